@@ -1,0 +1,30 @@
+#include "lib/nvme/buffer.h"
+
+#include <string.h>
+
+static const uint8_t pattern[8] = {0xd3, 0x9e, 0xb7, 0xc5, 0xa9, 0xe1, 0x8d, 0xf2};
+
+uint8_t *buffer_new(size_t length)
+{
+    uint8_t *buffer = xpages(length + BUFFER_PADDING);
+    buffer_fill(buffer, 0, length + BUFFER_PADDING);
+    return buffer;
+}
+
+void buffer_fill(uint8_t *buffer, size_t from, size_t to)
+{
+    for (; from < to && from % 8; from++)
+        buffer[from] = pattern[from % 8];
+    for (; from + 8 <= to; from += 8)
+        memcpy(buffer + from, pattern, 8);
+    for (; from < to; from++)
+        buffer[from] = pattern[from % 8];
+}
+
+bool buffer_untouched(const uint8_t *buffer, size_t from, size_t to)
+{
+    for (; from < to; from++)
+        if (buffer[from] != pattern[from % 8])
+            return false;
+    return true;
+}

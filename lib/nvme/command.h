@@ -1,0 +1,158 @@
+/* Commands and completions, and builders for the commands that the suite sends. */
+#pragma once
+
+#include "lib/util/extent.h"
+
+#define NSID_ALL UINT32_C(0xffffffff)
+
+enum queue { ADMIN_QUEUE, IO_QUEUE };
+
+enum admin_opcode {
+    ADMIN_CREATE_SQ = 0x01,
+    ADMIN_GET_LOG_PAGE = 0x02,
+    ADMIN_CREATE_CQ = 0x05,
+    ADMIN_IDENTIFY = 0x06,
+    ADMIN_SET_FEATURES = 0x09,
+    ADMIN_GET_FEATURES = 0x0a,
+    ADMIN_EVENT_REQUEST = 0x0c,
+    ADMIN_KEEP_ALIVE = 0x18,
+    ADMIN_GET_LBA_STATUS = 0x86,
+};
+
+enum io_opcode {
+    IO_FLUSH = 0x00,
+    IO_WRITE = 0x01,
+    IO_READ = 0x02,
+    IO_WRITE_UNCORRECTABLE = 0x04,
+    IO_COMPARE = 0x05,
+    IO_WRITE_ZEROES = 0x08,
+};
+
+/* CDW12 flags of the block commands. */
+#define IO_FUA (UINT32_C(1) << 30)
+#define IO_LIMITED_RETRY (UINT32_C(1) << 31)
+
+enum cns {
+    CNS_NAMESPACE = 0x00,
+    CNS_CONTROLLER = 0x01,
+    CNS_ACTIVE_NAMESPACES = 0x02,
+    CNS_NAMESPACE_IDS = 0x03,
+    CNS_NVM_CONTROLLER = 0x06,
+    CNS_INDEPENDENT_NAMESPACE = 0x08,
+};
+
+enum lid {
+    LID_ERRORS = 0x01,
+    LID_HEALTH = 0x02,
+    LID_EFFECTS = 0x05,
+    LID_HOST_TELEMETRY = 0x07,
+    LID_CONTROLLER_TELEMETRY = 0x08,
+    LID_LBA_STATUS = 0x0e,
+    LID_DISCOVERY = 0x70,
+};
+
+/* CDW10 flags of Get Log Page. */
+enum log_flags { LOG_RELEASE = 0, LOG_CREATE = 1 << 8, LOG_RAE = 1 << 15 };
+
+enum fid {
+    FID_TEMPERATURE = 0x04,
+    FID_ERROR_RECOVERY = 0x05,
+    FID_WRITE_CACHE = 0x06,
+    FID_QUEUES = 0x07,
+    FID_EVENTS = 0x0b,
+    FID_LBA_STATUS = 0x15,
+    FID_HOST_BEHAVIOR = 0x16,
+};
+
+enum select { SELECT_CURRENT, SELECT_DEFAULT, SELECT_SAVED };
+
+enum atype { ATYPE_SCAN = 0x10, ATYPE_TRACKED = 0x11 };
+
+/* A back end that is told which form to use gives it only the alignment that the spec demands. */
+enum psdt { PSDT_ANY, PSDT_PRP, PSDT_METADATA_SGL };
+
+/* SCT and SC together. */
+enum status {
+    STATUS_SUCCESS = 0x000,
+    STATUS_INVALID_OPCODE = 0x001,
+    STATUS_INVALID_FIELD = 0x002,
+    STATUS_INVALID_NAMESPACE = 0x00b,
+    STATUS_COMMAND_INTERRUPTED = 0x021,
+    STATUS_LBA_OUT_OF_RANGE = 0x080,
+    STATUS_NAMESPACE_NOT_READY = 0x082,
+};
+
+enum { IDENTIFY_SIZE = 4096, HOST_BEHAVIOR_SIZE = 512, SQE_SIZE = 64, CQE_SIZE = 16 };
+
+struct command {
+    enum queue queue;
+    uint8_t opcode;
+    enum psdt psdt;
+    uint32_t nsid;
+    uint32_t cdw10, cdw11, cdw12, cdw13, cdw14, cdw15;
+    uint8_t *data; /* from buffer_new(), so that an overrun lands in its padding */
+    uint32_t data_length;
+    uint8_t *metadata;
+    uint32_t metadata_length;
+    bool meant_to_fail;
+};
+
+struct completion {
+    uint16_t status; /* SCT and SC */
+    uint8_t crd;
+    bool more;
+    bool dnr;
+    uint32_t dw0;
+    bool has_ids; /* whether the transport shows the next two */
+    uint16_t sqid;
+    uint16_t cid;
+};
+
+struct command cmd_identify(uint8_t cns, uint32_t nsid, uint8_t *data);
+struct command cmd_get_log(uint8_t lid, unsigned flags, uint64_t offset, uint8_t *data,
+                           uint32_t length);
+/* `data` matters only for feature 16h. */
+struct command cmd_get_feature(uint8_t fid, enum select select, uint32_t nsid, uint8_t *data);
+struct command cmd_set_feature(uint8_t fid, uint32_t nsid, uint32_t value, uint8_t *data);
+struct command cmd_get_lba_status(uint32_t nsid, uint8_t atype, uint64_t slba, uint16_t rl,
+                                  uint8_t *data, uint32_t length);
+struct command cmd_blocks(enum io_opcode opcode, uint32_t nsid, struct extent blocks,
+                          uint32_t flags);
+struct command cmd_flush(uint32_t nsid);
+
+static inline bool is_admin(const struct command *command, enum admin_opcode opcode)
+{
+    return command->queue == ADMIN_QUEUE && command->opcode == opcode;
+}
+
+static inline bool sends_data(const struct command *command)
+{
+    return (command->opcode & 1) && command->data_length;
+}
+
+/* The LID, FID or CNS. */
+static inline uint8_t selector_of(const struct command *command)
+{
+    return (uint8_t)command->cdw10;
+}
+
+static inline uint64_t slba_of(const struct command *command)
+{
+    return (uint64_t)command->cdw11 << 32 | command->cdw10;
+}
+
+static inline struct extent blocks_of(const struct command *command)
+{
+    return (struct extent){slba_of(command), (command->cdw12 & 0xffffU) + 1};
+}
+
+static inline uint64_t log_offset_of(const struct command *command)
+{
+    return (uint64_t)command->cdw13 << 32 | command->cdw12;
+}
+
+/* Leaves PSDT and the pointers zero, for the transport to fill. */
+void command_encode(const struct command *command, uint16_t cid, uint8_t sqe[SQE_SIZE]);
+/* `field` is the status field without the phase tag. */
+struct completion completion_of(uint16_t field, uint32_t dw0);
+struct completion completion_decode(const uint8_t cqe[CQE_SIZE]);

@@ -1,0 +1,18 @@
+/* Commands and replies in words, for the people who read a failure. */
+#pragma once
+
+#include "lib/nvme/command.h"
+#include "lib/util/text.h"
+
+/* How much of a reply is kept to be described. */
+enum { REPLY_EXCERPT = 512 };
+
+/* The bytes of the reply that may be shown: none that could be user data. */
+uint32_t showable_length(const struct command *command, const struct completion *completion);
+
+void describe_command(struct text *text, const struct command *command);
+/* `reply` holds the first `length` bytes of the data. */
+void describe_reply(struct text *text, const struct command *command,
+                    const struct completion *completion, const uint8_t *reply, uint32_t length);
+/* The nvme-cli line that sends the same command to `node`. */
+void describe_passthru(struct text *text, const struct command *command, const char *node);

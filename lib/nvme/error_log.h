@@ -1,0 +1,22 @@
+/* A view of an Error Information log entry (ECN 003 Figure 74). */
+#pragma once
+
+#include "lib/util/base.h"
+
+enum { ERROR_ENTRY_SIZE = 64, NO_COMMAND = 0xffff };
+
+struct error_entry {
+    uint64_t count; /* 0: the entry is not valid */
+    uint16_t sqid;
+    uint16_t cid;
+    uint16_t status; /* SCT and SC */
+    uint16_t location;
+    uint64_t lba;
+    uint32_t nsid;
+    uint8_t vendor_log;
+    bool reserved_clear; /* bytes 62:42, which no revision defines */
+};
+
+struct error_entry error_entry_parse(const uint8_t bytes[ERROR_ENTRY_SIZE]);
+/* Whether `count` comes after `earlier`, allowing for the roll-over to 1 of later revisions. */
+bool error_count_follows(uint64_t count, uint64_t earlier);

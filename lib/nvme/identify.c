@@ -1,0 +1,83 @@
+#include "lib/nvme/identify.h"
+
+#include "lib/util/bytes.h"
+#include "lib/util/text.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static void copy_string(char *out, size_t size, const uint8_t *field)
+{
+    size_t length = (size - 1) / 4;
+    while (length && (field[length - 1] == ' ' || field[length - 1] == '\0'))
+        length--;
+    for (; length && field[0] == ' '; length--)
+        field++;
+    char *safe = printable_bytes(field, length);
+    snprintf(out, size, "%s", safe);
+    free(safe);
+}
+
+struct id_controller id_controller_parse(const uint8_t *page)
+{
+    struct id_controller id = {
+        .vid = get16(page),
+        .mdts = page[77],
+        .cntlid = get16(page + 78),
+        .ver = get32(page + 80),
+        .oaes = get32(page + 92),
+        .crdt = {get16(page + 128), get16(page + 130), get16(page + 132)},
+        .oacs = get16(page + 256),
+        .lpa = page[261],
+        .elpe = page[262],
+        .nn = get32(page + 516),
+        .oncs = get16(page + 520),
+        .write_cache = page[525] & 1, /* the other bits describe Flush */
+        .sgls = get32(page + 536),
+        .ioccsz = get32(page + 1792),
+        .icdoff = get16(page + 1800),
+    };
+    copy_string(id.sn, sizeof id.sn, page + 4);
+    copy_string(id.mn, sizeof id.mn, page + 24);
+    copy_string(id.fr, sizeof id.fr, page + 64);
+    return id;
+}
+
+void id_controller_parse_nvm(struct id_controller *controller, const uint8_t *page)
+{
+    controller->wusl = page[2];
+    controller->atype_allocated = page[18] & 1;
+}
+
+struct id_namespace id_namespace_parse(uint32_t nsid, const uint8_t *page)
+{
+    uint8_t flbas = page[26];
+    size_t format = (flbas & 0x0fU) | (page[25] >= 16 ? (flbas & 0x60U) >> 1 : 0);
+    const uint8_t *lbaf = page + 128 + 4 * format;
+    struct id_namespace ns = {
+        .nsid = nsid,
+        .nsze = get64(page),
+        .block_size = lbaf[2] >= 9 && lbaf[2] <= 17 ? UINT32_C(1) << lbaf[2] : 0,
+        .ms = get16(lbaf),
+        .extended = flbas & 0x10,
+        .write_protected = page[99] & 1,
+    };
+    memcpy(ns.nguid_eui64, page + 104, sizeof ns.nguid_eui64);
+    return ns;
+}
+
+void id_namespace_parse_ids(struct id_namespace *ns, const uint8_t *page)
+{
+    enum { NIDT_UUID = 3, NIDT_CSI = 4, HEADER = 4 };
+    for (size_t at = 0; at + HEADER <= IDENTIFY_SIZE && page[at + 1];) {
+        size_t nidl = page[at + 1];
+        if (at + HEADER + nidl > IDENTIFY_SIZE)
+            return;
+        if (page[at] == NIDT_UUID && nidl == sizeof ns->uuid)
+            memcpy(ns->uuid, page + at + HEADER, nidl);
+        if (page[at] == NIDT_CSI && nidl == 1)
+            ns->csi = page[at + HEADER];
+        at += HEADER + nidl;
+    }
+}

@@ -1,0 +1,82 @@
+/* Views of the Identify data structures. */
+#pragma once
+
+#include "lib/nvme/command.h"
+
+#define NVME_VERSION(major, minor) ((uint32_t)(major) << 16 | (uint32_t)(minor) << 8)
+
+enum {
+    OACS_GET_LBA_STATUS = 1 << 9,
+    OAES_LBA_STATUS = 1 << 13,
+    LPA_EFFECTS = 1 << 1,
+    LPA_EXTENDED = 1 << 2,
+    LPA_TELEMETRY = 1 << 3,
+    LPA_DATA_AREA_4 = 1 << 6,
+    ONCS_COMPARE = 1 << 0,
+    ONCS_WRITE_UNCORRECTABLE = 1 << 1,
+    ONCS_WRITE_ZEROES = 1 << 3,
+    ONCS_SELECT = 1 << 4,
+    SGLS_SUPPORTED = 3,
+    SGLS_METADATA_SGL = 1 << 19,
+};
+
+struct id_controller {
+    /* Trimmed and escaped, so safe to show; an escape takes four characters. */
+    char sn[20 * 4 + 1];
+    char mn[40 * 4 + 1];
+    char fr[8 * 4 + 1];
+    uint16_t vid;
+    uint16_t cntlid;
+    uint32_t ver;
+    uint32_t oaes;
+    uint16_t oacs;
+    uint8_t mdts;
+    uint8_t lpa;
+    uint8_t elpe;
+    uint16_t crdt[3];
+    uint32_t nn;
+    uint16_t oncs;
+    bool write_cache;
+    uint32_t sgls;
+    uint32_t ioccsz;
+    uint16_t icdoff;
+    /* From CNS 06h, where the drive has it. */
+    uint8_t wusl;
+    bool atype_allocated;
+};
+
+struct id_namespace {
+    uint32_t nsid;
+    uint64_t nsze;
+    uint32_t block_size; /* 0 if LBADS makes no sense */
+    uint16_t ms;
+    bool extended; /* the metadata travels inside the data buffer */
+    bool write_protected;
+    uint8_t nguid_eui64[24];
+    /* From CNS 03h and 08h, where the drive has them. */
+    uint8_t uuid[16];
+    uint8_t csi;
+    bool no_write_cache;
+};
+
+/* Each `page` is IDENTIFY_SIZE bytes. */
+struct id_controller id_controller_parse(const uint8_t *page);
+void id_controller_parse_nvm(struct id_controller *controller, const uint8_t *page);
+struct id_namespace id_namespace_parse(uint32_t nsid, const uint8_t *page);
+void id_namespace_parse_ids(struct id_namespace *ns, const uint8_t *page);
+
+static inline struct extent whole(const struct id_namespace *ns)
+{
+    return (struct extent){0, ns->nsze};
+}
+
+/* Bytes per block in the data buffer and in the separate metadata buffer. */
+static inline uint32_t data_stride(const struct id_namespace *ns)
+{
+    return ns->block_size + (ns->extended ? ns->ms : 0U);
+}
+
+static inline uint32_t metadata_stride(const struct id_namespace *ns)
+{
+    return ns->extended ? 0U : ns->ms;
+}

@@ -1,0 +1,100 @@
+#include "lib/util/files.h"
+
+#include "lib/util/parse.h"
+#include "lib/util/text.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+bool make_folders(const char *path, struct error *error)
+{
+    char *prefix = xstrdup(path);
+    int cause = 0;
+    for (size_t end = 1; end <= strlen(path); end++) {
+        if (path[end] != '/' && path[end] != '\0')
+            continue;
+        prefix[end] = '\0';
+        if (mkdir(prefix, 0777) && errno != EEXIST)
+            cause = errno;
+        prefix[end] = path[end];
+    }
+    free(prefix);
+    struct stat status;
+    if (stat(path, &status) == 0 && S_ISDIR(status.st_mode))
+        return true;
+    return failed(error, "cannot create the folder %s: %s", path,
+                  strerror(cause ? cause : ENOTDIR));
+}
+
+bool write_at(int fd, const void *data, size_t length, uint64_t offset)
+{
+    for (size_t done = 0; done < length;) {
+        ssize_t n = pwrite(fd, (const uint8_t *)data + done, length - done, (off_t)(offset + done));
+        if (n < 0 && errno != EINTR)
+            return false;
+        done += n > 0 ? (size_t)n : 0;
+    }
+    return true;
+}
+
+bool read_at(int fd, void *data, size_t length, uint64_t offset)
+{
+    for (size_t done = 0; done < length;) {
+        ssize_t n = pread(fd, (uint8_t *)data + done, length - done, (off_t)(offset + done));
+        if (n == 0)
+            errno = EIO;
+        if (n <= 0 && errno != EINTR)
+            return false;
+        done += n > 0 ? (size_t)n : 0;
+    }
+    return true;
+}
+
+bool sync_folder(const char *folder)
+{
+    int fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (fd < 0)
+        return false;
+    /* Some network file systems cannot sync a folder, and have no need to. */
+    bool ok = fsync(fd) == 0 || errno == EINVAL;
+    close(fd);
+    return ok;
+}
+
+bool replace_file(const char *folder, const char *name, const void *data, size_t length,
+                  struct error *error)
+{
+    char *path = formatted("%s/%s", folder, name);
+    char *draft = formatted("%s/.%s.new", folder, name);
+    unlink(draft);
+    int fd = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+    bool ok = fd >= 0 && write_at(fd, data, length, 0) && fsync(fd) == 0 &&
+              rename(draft, path) == 0 && sync_folder(folder);
+    if (!ok) {
+        failed(error, "cannot write %s: %s", path, strerror(errno));
+        unlink(draft);
+    }
+    if (fd >= 0)
+        close(fd);
+    free(draft);
+    free(path);
+    return ok;
+}
+
+void read_line(const char *folder, const char *name, char *line, size_t size)
+{
+    char *path = formatted("%s/%s", folder, name);
+    FILE *file = fopen(path, "re");
+    if (!file || !fgets(line, (int)size, file))
+        line[0] = '\0';
+    if (file)
+        fclose(file);
+    free(path);
+    const char *start = trimmed(line);
+    memmove(line, start, strlen(start) + 1);
+}

@@ -1,0 +1,16 @@
+/* File operations that finish their job or say why not. */
+#pragma once
+
+#include "lib/util/base.h"
+
+bool make_folders(const char *path, struct error *error);
+/* These two set errno when they fail; an early end of file is EIO. */
+bool write_at(int fd, const void *data, size_t length, uint64_t offset);
+bool read_at(int fd, void *data, size_t length, uint64_t offset);
+/* Makes the creation, renaming or removal of the folder's entries durable. */
+bool sync_folder(const char *folder);
+/* A reader sees the old file or the new one, whole, even after a crash. */
+bool replace_file(const char *folder, const char *name, const void *data, size_t length,
+                  struct error *error);
+/* The first line of a small file such as a sysfs attribute, trimmed; empty if unreadable. */
+void read_line(const char *folder, const char *name, char *line, size_t size);

@@ -1,0 +1,6 @@
+/* SIGINT, SIGTERM and SIGHUP only raise a flag, so that the drive is always put back. */
+#pragma once
+
+void interrupt_catch(void);
+/* The first signal that came, or 0. */
+int interrupted(void);

@@ -1,0 +1,156 @@
+#include "lib/util/text.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+static void reserve(struct text *text, size_t more)
+{
+    if (text->length + more < text->capacity)
+        return;
+    text->capacity = (text->length + more) * 2 + 64;
+    text->chars = xresize(text->chars, text->capacity, 1);
+}
+
+static void add_bytes(struct text *text, const uint8_t *bytes, size_t length)
+{
+    reserve(text, length);
+    memcpy(text->chars + text->length, bytes, length);
+    text->length += length;
+    text->chars[text->length] = '\0';
+}
+
+void text_vadd(struct text *text, const char *format, va_list args)
+{
+    char *piece = NULL;
+    int length = vasprintf(&piece, format, args);
+    if (length < 0)
+        return;
+    add_bytes(text, (const uint8_t *)piece, (size_t)length);
+    free(piece);
+}
+
+void text_add(struct text *text, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    text_vadd(text, format, args);
+    va_end(args);
+}
+
+void text_join(struct text *text, const char *separator, const char *item)
+{
+    text_add(text, "%s%s", text->length ? separator : "", item);
+}
+
+const char *text_of(const struct text *text)
+{
+    return text->chars ? text->chars : "";
+}
+
+char *text_take(struct text *text)
+{
+    char *chars = text->chars ? text->chars : xstrdup("");
+    *text = (struct text){0};
+    return chars;
+}
+
+void text_free(struct text *text)
+{
+    free(text->chars);
+    *text = (struct text){0};
+}
+
+char *formatted(const char *format, ...)
+{
+    struct text text = {0};
+    va_list args;
+    va_start(args, format);
+    text_vadd(&text, format, args);
+    va_end(args);
+    return text_take(&text);
+}
+
+static bool harmless(uint32_t code)
+{
+    bool surrogate = code >= 0xd800 && code <= 0xdfff;
+    bool reorders = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
+    return code >= 0xa0 && code <= 0x10ffff && (code & 0xfffe) != 0xfffe && !surrogate && !reorders;
+}
+
+/* The length of the printable character at `p`, or 0 if there is none. */
+static size_t character_length(const uint8_t *p, size_t left)
+{
+    static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
+    if (p[0] < 0x80)
+        return p[0] >= 0x20 && p[0] < 0x7f;
+    if (p[0] < 0xc0 || p[0] >= 0xf8)
+        return 0;
+    size_t length = 2U + (p[0] >= 0xe0) + (p[0] >= 0xf0);
+    if (length > left)
+        return 0;
+    uint32_t code = p[0] & (0x7fU >> length);
+    for (size_t i = 1; i < length; i++) {
+        if ((p[i] & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | (p[i] & 0x3fU);
+    }
+    return code >= least[length] && harmless(code) ? length : 0;
+}
+
+static char *escaped(const uint8_t *bytes, size_t length, bool keep_lines)
+{
+    struct text text = {0};
+    for (size_t at = 0; at < length;) {
+        size_t n = keep_lines && bytes[at] == '\n' ? 1 : character_length(bytes + at, length - at);
+        if (n)
+            add_bytes(&text, bytes + at, n);
+        else
+            text_add(&text, "\\x%02X", bytes[at]);
+        at += n ? n : 1;
+    }
+    return text_take(&text);
+}
+
+char *printable_bytes(const uint8_t *bytes, size_t length)
+{
+    return escaped(bytes, length, false);
+}
+
+char *printable(const char *string)
+{
+    return escaped((const uint8_t *)string, strlen(string), false);
+}
+
+char *printable_lines(const char *string)
+{
+    return escaped((const uint8_t *)string, strlen(string), true);
+}
+
+void text_add_shell_word(struct text *text, const char *word)
+{
+    static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+                                "0123456789_-+=.,:/@";
+    if (*word && !word[strspn(word, plain)]) {
+        text_add(text, "%s", word);
+        return;
+    }
+    text_add(text, "'");
+    for (; *word; word++)
+        text_add(text, *word == '\'' ? "'\\'%c" : "%c", *word);
+    text_add(text, "'");
+}
+
+void complain(const char *format, ...)
+{
+    struct text text = {0};
+    va_list args;
+    va_start(args, format);
+    text_vadd(&text, format, args);
+    va_end(args);
+    char *safe = printable(text_of(&text));
+    fflush(stdout);
+    fprintf(stderr, "nvme-cts: %s\n", safe);
+    free(safe);
+    text_free(&text);
+}

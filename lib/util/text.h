@@ -1,0 +1,35 @@
+/* Growing strings, and making foreign text safe to show. */
+#pragma once
+
+#include "lib/util/base.h"
+
+#include <stdarg.h>
+
+struct text {
+    char *chars;
+    size_t length;
+    size_t capacity;
+};
+
+void text_add(struct text *text, const char *format, ...) PRINTF_LIKE(2, 3);
+void text_vadd(struct text *text, const char *format, va_list args) PRINTF_LIKE(2, 0);
+/* Adds `separator` first, unless the text is empty. */
+void text_join(struct text *text, const char *separator, const char *item);
+const char *text_of(const struct text *text);
+/* Hands the string to the caller, who frees it, and empties the text. */
+char *text_take(struct text *text);
+void text_free(struct text *text);
+
+char *formatted(const char *format, ...) PRINTF_LIKE(1, 2);
+
+/* Copies with control characters and invalid UTF-8 written as \xNN. The caller frees. */
+char *printable_bytes(const uint8_t *bytes, size_t length);
+char *printable(const char *string);
+/* As printable(), but line feeds stay. */
+char *printable_lines(const char *string);
+
+/* Adds `word` so that a POSIX shell reads it back as one word. */
+void text_add_shell_word(struct text *text, const char *word);
+
+/* Prints "nvme-cts: ..." as one safe line on standard error. */
+void complain(const char *format, ...) PRINTF_LIKE(1, 2);
