@@ -1,0 +1,97 @@
+/* Get Log Page, and the small logs: errors (ECN 003 5.10.1.1), health and command effects. */
+#include "refdrive/model/drive.h"
+
+void log_error(struct drive *d, const struct ref_command *c)
+{
+    memmove(d->errors + 1, d->errors, d->config.elpe * sizeof *d->errors);
+    d->errors[0] = (struct nvme_error_log_page){
+        .error_count = htole64(++d->error_count),
+        .sqid = htole16(c->sqid),
+        .cmdid = htole16(c->cid),
+        .status_field = htole16((uint16_t)(c->status << 1 | 1)),
+        .parm_error_location = htole16(c->error_location),
+        .lba = htole64(c->error_lba),
+        .nsid = htole32(c->nsid),
+    };
+    reach_moment(d, AFTER_ERROR_LOGGED);
+}
+
+/* From the drive's past: two failed commands, and between them an error that had none. */
+void start_error_log(struct drive *d)
+{
+    const struct ref_command past[] = {
+        {.cid = 7, .status = NVME_SC_INVALID_FIELD, .error_location = AT_CDW10},
+        {.sqid = NOWHERE, .cid = NOWHERE, .status = NVME_SC_INTERNAL, .error_location = NOWHERE},
+        {.sqid = 1, .cid = 9, .nsid = 1, .status = NVME_SC_LBA_RANGE, .error_location = AT_CDW10},
+    };
+    const size_t count = d->config.more ? min64(COUNT_OF(past), d->config.error_count) : 0;
+    d->error_count = d->config.error_count - count;
+    for (size_t i = 0; i < count; i++)
+        log_error(d, &past[i]);
+}
+
+static void get_health(const struct drive *d, struct ref_command *c)
+{
+    const uint16_t kelvin = 300;
+    const uint64_t errors = htole64(d->error_count);
+    struct nvme_smart_log log = {
+        .temperature = {kelvin & 0xff, kelvin >> 8}, .avail_spare = 100, .spare_thresh = 10};
+    memcpy(log.num_err_log_entries, &errors, sizeof errors);
+    reply_with(c, &log, sizeof log, log_offset(c));
+}
+
+static void get_effects(const struct drive *d, struct ref_command *c)
+{
+    static const uint8_t admin[] = {nvme_admin_get_log_page, nvme_admin_identify,
+                                    nvme_admin_abort_cmd,    nvme_admin_set_features,
+                                    nvme_admin_get_features, nvme_admin_async_event};
+    const __le32 reads = htole32(NVME_CMD_EFFECTS_CSUPP);
+    const __le32 writes = htole32(NVME_CMD_EFFECTS_CSUPP | NVME_CMD_EFFECTS_LBCC);
+    const uint64_t oncs = d->config.oncs;
+    struct nvme_cmd_effects_log log = {0};
+    for (size_t i = 0; i < COUNT_OF(admin); i++)
+        log.acs[admin[i]] = reads;
+    log.acs[nvme_admin_get_lba_status] = d->config.oacs || d->config.allocated ? reads : 0;
+    log.iocs[nvme_cmd_flush] = log.iocs[nvme_cmd_read] = reads;
+    log.iocs[nvme_cmd_write] = writes;
+    log.iocs[nvme_cmd_compare] = oncs & NVME_CTRL_ONCS_COMPARE ? reads : 0;
+    log.iocs[nvme_cmd_write_uncor] =
+        (oncs & NVME_CTRL_ONCS_WRITE_UNCORRECTABLE) || d->config.wusl ? writes : 0;
+    log.iocs[nvme_cmd_write_zeroes] = oncs & NVME_CTRL_ONCS_WRITE_ZEROES ? writes : 0;
+    reply_with(c, &log, sizeof log, log_offset(c));
+}
+
+static bool is_well_formed(const struct drive *d, struct ref_command *c)
+{
+    const uint64_t numd = (uint64_t)(c->cdw11 & 0xffff) << 16 | c->cdw10 >> 16;
+    const bool extended = d->config.lpa & NVME_CTRL_LPA_EXTENDED;
+    if ((numd + 1) * 4 > c->length)
+        return !refuse(c, NVME_SC_SGL_INVALID_DATA, AT_DPTR);
+    if (log_offset(c) % 4 || (!extended && (log_offset(c) || numd >> 12)))
+        return !refuse(c, NVME_SC_INVALID_FIELD, AT_CDW12);
+    c->length = (uint32_t)(numd + 1) * 4;
+    return true;
+}
+
+void get_log_page(struct drive *d, struct ref_command *c)
+{
+    const uint8_t lid = (uint8_t)c->cdw10;
+    const size_t errors_size = (d->config.elpe + 1) * sizeof *d->errors;
+    const bool telemetry = lid == NVME_LOG_LID_TELEMETRY_HOST || lid == NVME_LOG_LID_TELEMETRY_CTRL;
+    if (!is_well_formed(d, c))
+        return;
+    if (lid == NVME_LOG_LID_ERROR && c->length > errors_size)
+        refuse(c, NVME_SC_INVALID_FIELD, AT_CDW10 + 2);
+    else if (lid == NVME_LOG_LID_ERROR)
+        reply_with(c, d->errors, errors_size, log_offset(c));
+    else if (lid == NVME_LOG_LID_SMART)
+        get_health(d, c);
+    else if (lid == NVME_LOG_LID_CMD_EFFECTS && (d->config.lpa & NVME_CTRL_LPA_CMD_EFFECTS))
+        get_effects(d, c);
+    else if (telemetry && (d->config.lpa & NVME_CTRL_LPA_TELEMETRY))
+        get_telemetry(d, c);
+    else if (lid == NVME_LOG_LID_LBA_STATUS && (d->config.oacs & NVME_CTRL_OACS_LBA_STATUS))
+        get_lba_log(d, c);
+    else
+        refuse(c, d->config.version > 0x20000 ? INVALID_LOG_PAGE : NVME_SC_INVALID_FIELD, AT_CDW10);
+}

@@ -1,0 +1,153 @@
+#include "refdrive/model/media.h"
+
+#include <search.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { CACHE_BLOCKS = 4096, LARGEST_BLOCK = 4096 + 64 };
+
+/* NULL contents are the generated pattern. */
+struct block {
+    uint64_t lba;
+    uint8_t *durable;
+    uint8_t *cached;
+    bool dirty;
+};
+
+void generate(uint8_t *out, size_t length, uint64_t seed)
+{
+    typedef uint64_t lanes __attribute__((vector_size(16)));
+    const uint64_t stride = UINT64_C(0x9e3779b97f4a7c15);
+    const uint64_t start = scramble(seed);
+    const lanes step = {4 * stride, 4 * stride};
+    lanes low = {start, start + stride};
+    lanes high = {start + 2 * stride, start + 3 * stride};
+    for (size_t at = 0; at < length; at += 2 * sizeof low, low += step, high += step) {
+        memcpy(out + at, &low, sizeof low);
+        memcpy(out + at + sizeof low, &high, sizeof high);
+    }
+}
+
+static int by_lba(const void *a, const void *b)
+{
+    uint64_t x = ((const struct block *)a)->lba;
+    uint64_t y = ((const struct block *)b)->lba;
+    return (x > y) - (x < y);
+}
+
+static struct block *find(const struct media *m, uint64_t lba)
+{
+    const struct block key = {.lba = lba};
+    struct block *const *node = tfind(&key, &m->tree, by_lba);
+    return node ? *node : NULL;
+}
+
+static void read_pattern(const struct media *m, uint64_t lba, uint8_t *data, uint8_t *metadata)
+{
+    uint8_t tail[64];
+    generate(data, m->block_size, m->seed ^ lba);
+    if (m->ms) {
+        generate(tail, sizeof tail, ~m->seed ^ lba);
+        memcpy(metadata, tail, m->ms);
+    }
+}
+
+void media_read(const struct media *m, uint64_t lba, uint8_t *data, uint8_t *metadata)
+{
+    const struct block *block = find(m, lba);
+    const uint8_t *contents = NULL;
+    if (block)
+        contents = block->dirty ? block->cached : block->durable;
+    if (!contents) {
+        read_pattern(m, lba, data, metadata);
+        return;
+    }
+    memcpy(data, contents, m->block_size);
+    if (m->ms)
+        memcpy(metadata, contents + m->block_size, m->ms);
+}
+
+static uint8_t *contents_of(const struct media *m, uint64_t lba, const uint8_t *data,
+                            const uint8_t *metadata)
+{
+    uint8_t pattern[LARGEST_BLOCK];
+    read_pattern(m, lba, pattern, pattern + m->block_size);
+    if (data && !memcmp(data, pattern, m->block_size) &&
+        (!m->ms || (metadata && !memcmp(metadata, pattern + m->block_size, m->ms))))
+        return NULL;
+    uint8_t *contents = xcalloc(1, m->block_size + m->ms);
+    if (data)
+        memcpy(contents, data, m->block_size);
+    if (metadata && m->ms)
+        memcpy(contents + m->block_size, metadata, m->ms);
+    return contents;
+}
+
+static void free_block(void *node)
+{
+    struct block *block = node;
+    free(block->durable);
+    free(block->cached);
+    free(block);
+}
+
+/* Ends a block's stay in the cache, one way or the other. */
+static void settle(struct media *m, struct block *block, bool keep)
+{
+    if (!block || !block->dirty)
+        return;
+    free(keep ? block->durable : block->cached);
+    block->durable = keep ? block->cached : block->durable;
+    block->cached = NULL;
+    block->dirty = false;
+    if (!block->durable) {
+        tdelete(block, &m->tree, by_lba);
+        free(block);
+        m->stored--;
+    }
+}
+
+void media_write(struct media *m, uint64_t lba, const uint8_t *data, const uint8_t *metadata,
+                 bool durable)
+{
+    if (m->cached_count == CACHE_BLOCKS)
+        media_flush(m);
+    uint8_t *contents = contents_of(m, lba, data, metadata);
+    struct block *block = find(m, lba);
+    if (!block && !contents)
+        return;
+    if (!block) {
+        block = xcalloc(1, sizeof *block);
+        block->lba = lba;
+        tsearch(block, &m->tree, by_lba);
+        m->stored++;
+    }
+    free(block->cached);
+    block->cached = contents;
+    block->dirty = true;
+    if (durable) {
+        settle(m, block, true);
+        return;
+    }
+    if (!m->cached)
+        m->cached = xcalloc(CACHE_BLOCKS, sizeof *m->cached);
+    m->cached[m->cached_count++] = lba;
+}
+
+void media_flush(struct media *m)
+{
+    while (m->cached_count)
+        settle(m, find(m, m->cached[--m->cached_count]), true);
+}
+
+void media_lose_cache(struct media *m)
+{
+    while (m->cached_count)
+        settle(m, find(m, m->cached[--m->cached_count]), false);
+}
+
+void media_free(struct media *m)
+{
+    tdestroy(m->tree, free_block);
+    free(m->cached);
+}

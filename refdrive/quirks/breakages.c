@@ -1,0 +1,120 @@
+/* Prototype firmware that hangs, lies or disappears. A run must survive each of them. */
+#include "refdrive/quirks/quirk.h"
+
+/* The worst time: the host has just spoiled blocks, and has yet to put them back. */
+static bool strikes(struct drive *d, const struct ref_command *c)
+{
+    return action_type(c) == SCAN &&
+           marks_find(&d->namespaces[0].marks, 0, UINT64_MAX, UNCORRECTABLE) && !d->memory[0]++;
+}
+
+static bool hang_once(struct drive *d, struct ref_command *c)
+{
+    c->mishap = strikes(d, c) ? REF_HANGS : REF_ANSWERS;
+    return c->mishap;
+}
+
+static bool hang_always(struct drive *d, struct ref_command *c)
+{
+    c->mishap = REF_HANGS;
+    return true;
+}
+
+static bool drop_link(struct drive *d, struct ref_command *c)
+{
+    c->mishap = strikes(d, c) ? REF_DROPS_LINK : REF_ANSWERS;
+    return c->mishap;
+}
+
+static bool vanish(struct drive *d, struct ref_command *c)
+{
+    d->vanished = drop_link(d, c);
+    return d->vanished;
+}
+
+static bool huge_pdu(struct drive *d, struct ref_command *c)
+{
+    c->mishap = strikes(d, c) ? REF_SENDS_HUGE_PDU : REF_ANSWERS;
+    return c->mishap;
+}
+
+static bool path_error(struct drive *d, struct ref_command *c)
+{
+    return strikes(d, c) && refuse(c, NVME_SCT_PATH << NVME_SCT_SHIFT, NOWHERE);
+}
+
+static bool refuse_writes(struct drive *d, struct ref_command *c)
+{
+    return refuse(c, NVME_SC_NS_WRITE_PROTECTED, NOWHERE);
+}
+
+static bool skip_reading(struct drive *d, struct ref_command *c)
+{
+    return true;
+}
+
+static void spoil_neighbours(struct drive *d, struct ref_command *c)
+{
+    const uint64_t end = command_slba(c) + (c->cdw12 & 0xffff) + 1;
+    struct volume *ns = find_namespace(d, c->nsid);
+    if (c->opcode == nvme_cmd_write_uncor)
+        go_bad(d, ns, command_slba(c) / 8 * 8, min64((end + 7) / 8 * 8, ns->nsze),
+               UNCORRECTABLE | TRACKED);
+}
+
+static void absurd_nlsd(struct drive *d, struct ref_command *c)
+{
+    list_of(c)->nlsd = UINT32_MAX;
+}
+
+static void absurd_lslplen(struct drive *d)
+{
+    d->log.page->lslplen = htole32(UINT32_MAX - 3);
+}
+
+static void absurd_nlslne(struct drive *d)
+{
+    d->log.page->nlslne = UINT32_MAX;
+}
+
+static void absurd_nlrd(struct drive *d)
+{
+    if (first_element(d))
+        first_element(d)->nlrd = htole32(UINT32_MAX - 1);
+}
+
+static void absurd_but_consistent(struct drive *d)
+{
+    absurd_lslplen(d);
+    d->log.page->nlslne = htole32(UINT32_MAX / 32);
+}
+
+static void overrun(struct drive *d, struct ref_command *c)
+{
+    memset(c->data + c->returned, 0x66, c->length + REF_SLACK - c->returned);
+    c->returned = c->length + REF_SLACK;
+}
+
+const struct quirk breakages[] = {
+    {"hangs-once", "one scan never completes, with blocks spoiled", .on = LBA_LIST,
+     .before = hang_once},
+    {"hangs-on-log", "every read of log 0Eh hangs", .on = LBA_LOG, .before = hang_always},
+    {"drops-link", "the link drops once, with blocks spoiled", .on = LBA_LIST, .before = drop_link},
+    {"vanishes", "the drive goes away until a power cycle, with blocks spoiled", .on = LBA_LIST,
+     .before = vanish},
+    {"huge-pdu", "one PDU claims to be 4 GiB long", .on = LBA_LIST, .before = huge_pdu},
+    {"path-error", "one scan ends with a path status", .on = LBA_LIST, .before = path_error},
+    {"read-only-media", "Write is refused, but Write Uncorrectable is not", .on = WRITE_COMMAND,
+     .before = refuse_writes},
+    {"reads-nothing", "reads succeed without data", .on = READ_COMMAND, .before = skip_reading},
+    {"spoils-neighbours", "Write Uncorrectable takes out whole units of 8 blocks", .on = IO_COMMAND,
+     .after = spoil_neighbours},
+    {"absurd-nlsd", "NLSD is FFFFFFFFh", .on = LBA_LIST, .after = absurd_nlsd},
+    {"absurd-lslplen", "LSLPLEN is nearly 4 GiB", .at = AFTER_LOG_BUILT, .then = absurd_lslplen},
+    {"absurd-nlslne", "NLSLNE is FFFFFFFFh", .at = AFTER_LOG_BUILT, .then = absurd_nlslne},
+    {"absurd-nlrd", "NLRD is FFFFFFFEh", .at = AFTER_LOG_BUILT, .then = absurd_nlrd},
+    {"absurd-log", "LSLPLEN and NLSLNE agree on a log of 2 GiB", .at = AFTER_LOG_BUILT,
+     .then = absurd_but_consistent},
+    {"overruns", "each list runs 4 KiB past its buffer", .on = LBA_LIST, .after = overrun},
+    {0},
+};

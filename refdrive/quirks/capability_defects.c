@@ -1,0 +1,54 @@
+/* Drives that advertise what they lack, or have what they do not advertise. */
+#include "refdrive/quirks/quirk.h"
+
+static struct nvme_id_ctrl *identity(const struct ref_command *c)
+{
+    return (struct nvme_id_ctrl *)(void *)c->data;
+}
+
+static void hide_capability(struct drive *d, struct ref_command *c)
+{
+    identity(c)->oacs = 0;
+}
+
+static void hide_offsets(struct drive *d, struct ref_command *c)
+{
+    identity(c)->lpa &= (uint8_t)~NVME_CTRL_LPA_EXTENDED;
+}
+
+static void unlist_command(struct drive *d, struct ref_command *c)
+{
+    if (!log_offset(c) && c->length >= sizeof(struct nvme_cmd_effects_log))
+        ((struct nvme_cmd_effects_log *)(void *)c->data)->acs[nvme_admin_get_lba_status] = 0;
+}
+
+static void blame_a_field(struct drive *d, struct ref_command *c)
+{
+    refuse_field(d, c);
+}
+
+static bool refuse_controller_log(struct drive *d, struct ref_command *c)
+{
+    return !is_host_log(c) && refuse_field(d, c);
+}
+
+const struct quirk capability_defects[] = {
+    {"oaes-missing", "OAES bit 13 is clear", "CAP-01", .set = "oaes=0x100"},
+    {"offsets-unadvertised", "LPA bit 2 is clear", "CAP-02", .on = ID_CONTROLLER,
+     .after = hide_offsets},
+    {"log-missing", "log 0Eh is refused", "CAP-03", .on = LBA_LOG, .before = refuse_field},
+    {"feature-missing", "feature 15h cannot be read", "CAP-03", .on = GET_FEATURE,
+     .fid = NVME_FEAT_FID_LBA_STS_INTERVAL, .before = refuse_field},
+    {"command-unadvertised", "86h works with OACS bit 9 clear", "CAP-04", .on = ID_CONTROLLER,
+     .after = hide_capability},
+    {"command-wrongly-refused", "an unsupported 86h gets Invalid Field", "CAP-04", .set = "oacs=0",
+     .on = LBA_LIST, .after_error = blame_a_field},
+    {"effects-missing", "log 05h does not list 86h", "CAP-05", .on = EFFECTS_LOG,
+     .after = unlist_command},
+    {"area4-without-telemetry", "LPA has bit 6 without bit 3", "CAP-06", .set = "lpa=0x46"},
+    {"behavior-missing", "feature 16h cannot be read", "CAP-06", .on = GET_FEATURE,
+     .fid = NVME_FEAT_FID_HOST_BEHAVIOR, .before = refuse_field},
+    {"controller-log-missing", "log 08h is refused", "CAP-07", .on = TELEMETRY_LOG,
+     .before = refuse_controller_log},
+    {0},
+};

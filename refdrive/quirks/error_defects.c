@@ -1,0 +1,130 @@
+/* Defects of the Error Information log. */
+#include "refdrive/quirks/quirk.h"
+
+#define LOGGED .at = AFTER_ERROR_LOGGED
+
+static bool for_a_command(const struct drive *d)
+{
+    return d->errors[0].sqid != NOWHERE;
+}
+
+static void short_read_skips_newest(struct drive *d, struct ref_command *c)
+{
+    if (c->length < (d->config.elpe + 1) * sizeof *d->errors)
+        reply_with(c, d->errors + 1, c->length, 0);
+}
+
+static void repeat_count(struct drive *d)
+{
+    d->error_count -= d->memory[0]++ % 2;
+}
+
+static void oldest_first(struct drive *d, struct ref_command *c)
+{
+    const size_t valid = min64(d->error_count, d->config.elpe + 1);
+    for (size_t i = 0; i < valid && i < c->length / sizeof *d->errors; i++)
+        memcpy(c->data + i * sizeof *d->errors, &d->errors[valid - 1 - i], sizeof *d->errors);
+}
+
+static void junk_in_the_tail(struct drive *d, struct ref_command *c)
+{
+    const size_t from = 40 * sizeof *d->errors;
+    for (size_t at = from; at + 32 <= c->length; at += 32)
+        generate(c->data + at, 32, at);
+}
+
+static void forget_io_errors(struct drive *d)
+{
+    if (le16toh(d->errors[0].sqid) == 1 && d->error_count > 3) {
+        memmove(d->errors, d->errors + 1, d->config.elpe * sizeof *d->errors);
+        d->errors[d->config.elpe].error_count = 0;
+        d->error_count--;
+    }
+}
+
+static void status_unshifted(struct drive *d)
+{
+    d->errors[0].status_field = htole16(le16toh(d->errors[0].status_field) >> 1);
+}
+
+static void no_command_id(struct drive *d)
+{
+    d->errors[0].cmdid = for_a_command(d) ? 0 : NOWHERE;
+}
+
+static void location_in_bits(struct drive *d)
+{
+    if (d->errors[0].parm_error_location != NOWHERE)
+        d->errors[0].parm_error_location =
+            htole16((uint16_t)(le16toh(d->errors[0].parm_error_location) * 4));
+}
+
+static void location_zero(struct drive *d)
+{
+    d->errors[0].parm_error_location = for_a_command(d) ? 0 : NOWHERE;
+}
+
+static void unbound_with_id(struct drive *d)
+{
+    d->errors[0].cmdid = for_a_command(d) ? d->errors[0].cmdid : 0;
+}
+
+static void name_slba(struct drive *d, struct ref_command *c)
+{
+    c->error_lba = command_slba(c);
+}
+
+static void no_namespace(struct drive *d)
+{
+    d->errors[0].nsid = 0;
+}
+
+static void low_vendor_log(struct drive *d)
+{
+    d->errors[0].vs = 1;
+}
+
+static void dirty_reserved(struct drive *d)
+{
+    ((uint8_t *)d->errors)[50] = 0xee;
+}
+
+static void restart_count(struct drive *d)
+{
+    d->error_count = 0;
+    memset(d->errors, 0, sizeof d->errors);
+}
+
+const struct quirk error_defects[] = {
+    {"error-log-refused", "the error log is refused", "ERR-01", .on = ERROR_LOG,
+     .before = refuse_field},
+    {"short-read-not-newest", "a short read leaves out the newest entry", "ERR-01", .on = ERROR_LOG,
+     .after = short_read_skips_newest},
+    {"error-count-repeats", "pairs of entries share a count", "ERR-02", LOGGED,
+     .then = repeat_count},
+    {"errors-oldest-first", "the oldest entry comes first", "ERR-02", .on = ERROR_LOG,
+     .after = oldest_first},
+    {"error-log-junk", "the end of the error log is uninitialised memory", "ERR-02",
+     .on = ERROR_LOG, .after = junk_in_the_tail},
+    {"io-errors-unlogged", "I/O errors set More and add no entry", "ERR-03", LOGGED,
+     .then = forget_io_errors},
+    {"error-status-unshifted", "the logged status is in bits 14:0", "ERR-04", LOGGED,
+     .then = status_unshifted},
+    {"error-cid-zero", "the logged command ID is always 0", "ERR-04", LOGGED,
+     .then = no_command_id},
+    {"location-too-large", "the error location is four times the byte", "ERR-05", LOGGED,
+     .then = location_in_bits},
+    {"location-zero", "the error location is always byte 0", "ERR-05", LOGGED,
+     .then = location_zero},
+    {"unbound-error-has-cid", "SQID FFFFh comes with command ID 0", "ERR-06", LOGGED,
+     .then = unbound_with_id},
+    {"error-lba-is-slba", "a read error logs the command's SLBA", "ERR-07", .on = READ_COMMAND,
+     .after_error = name_slba},
+    {"error-nsid-zero", "a read error logs no namespace", "ERR-07", LOGGED, .then = no_namespace},
+    {"vendor-log-low", "the vendor log byte is 01h", "ERR-08", LOGGED, .then = low_vendor_log},
+    {"error-reserved-set", "byte 50 of each entry is not zero", "ERR-08", LOGGED,
+     .then = dirty_reserved},
+    {"error-count-restarts", "a power cycle restarts the error count", "ERR-09",
+     .at = AFTER_POWER_ON, .then = restart_count},
+    {0},
+};

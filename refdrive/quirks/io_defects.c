@@ -1,0 +1,137 @@
+/* Defects of error recovery, the metadata pointer and the write cache. */
+#include "refdrive/quirks/quirk.h"
+
+static bool keep_low_byte(struct drive *d, struct ref_command *c)
+{
+    c->cdw11 &= 0xff;
+    return false;
+}
+
+static uint64_t never_limit(const struct drive *d, const struct ref_command *c, uint32_t tler)
+{
+    return c->opcode == nvme_cmd_read ? REF_NEVER : recovery_limit(d, c, tler);
+}
+
+static uint64_t in_seconds(const struct drive *d, const struct ref_command *c, uint32_t tler)
+{
+    return recovery_limit(d, c, tler * 10);
+}
+
+static uint64_t zero_is_zero(const struct drive *d, const struct ref_command *c, uint32_t tler)
+{
+    return c->cdw12 & LR_BIT ? tler * (100 * MILLISECOND) : REF_NEVER;
+}
+
+static uint64_t always_limit(const struct drive *d, const struct ref_command *c, uint32_t tler)
+{
+    return tler ? tler * (100 * MILLISECOND) : REF_NEVER;
+}
+
+static uint64_t limit_reads_only(const struct drive *d, const struct ref_command *c, uint32_t tler)
+{
+    return c->opcode == nvme_cmd_read ? recovery_limit(d, c, tler) : REF_NEVER;
+}
+
+static bool refuse_limited_zeroes(struct drive *d, struct ref_command *c)
+{
+    return c->opcode == nvme_cmd_write_zeroes && (c->cdw12 & LR_BIT) && refuse_field(d, c);
+}
+
+static bool demand_16_bytes(struct drive *d, struct ref_command *c)
+{
+    return c->psdt == 2 && c->mptr_low % 16 && refuse_field(d, c);
+}
+
+static void metadata_goes_astray(struct drive *d, struct ref_command *c)
+{
+    if (c->psdt == 2 && c->metadata_length)
+        memset(c->metadata, 0, c->metadata_length);
+}
+
+static void round_mptr_down(struct drive *d, struct ref_command *c)
+{
+    if (c->psdt == 0 && c->mptr_low % 8 && c->metadata_length > 4)
+        memmove(c->metadata, c->metadata + 4, c->metadata_length - 4);
+}
+
+/* A read that finds its block in the cache twice gets the media's copy instead. */
+static bool read_around_cache(struct drive *d, struct ref_command *c)
+{
+    struct volume *ns = find_namespace(d, c->nsid);
+    size_t copies = 0;
+    for (size_t i = 0; ns && i < ns->media.cached_count; i++)
+        copies += ns->media.cached[i] == command_slba(c);
+    if (copies > 1)
+        media_lose_cache(&ns->media);
+    return false;
+}
+
+static bool drop_fua(struct drive *d, struct ref_command *c)
+{
+    c->cdw12 &= ~FUA_BIT;
+    return false;
+}
+
+static bool skip_flush(struct drive *d, struct ref_command *c)
+{
+    return c->opcode == nvme_cmd_flush;
+}
+
+static bool cache_anyway(struct drive *d, struct ref_command *c)
+{
+    const uint32_t enabled = d->features.write_cache;
+    d->features.write_cache = 1;
+    model_execute(d, c);
+    d->features.write_cache = enabled;
+    return true;
+}
+
+static void tear_cached_blocks(struct drive *d)
+{
+    struct media *m = &d->namespaces[0].media;
+    uint8_t block[4096 + 64];
+    for (size_t i = m->cached_count; i-- > 0;) {
+        media_read(m, m->cached[i], block, block + m->block_size);
+        memset(block + m->block_size / 2, 0xff, m->block_size / 2);
+        media_write(m, m->cached[i], block, block + m->block_size, true);
+    }
+}
+
+const struct quirk io_defects[] = {
+    {"tler-8-bits", "TLER keeps only its low byte", "TLER-01", .on = SET_FEATURE,
+     .fid = NVME_FEAT_FID_ERR_RECOVERY, .before = keep_low_byte},
+    {"recovery-feature-missing", "feature 05h is refused", "TLER-01", .on = GET_FEATURE,
+     .fid = NVME_FEAT_FID_ERR_RECOVERY, .before = refuse_field},
+    {"limited-retry-ignored", "reads recover for as long as it takes", "TLER-02",
+     .policy.recovery_limit = never_limit},
+    {"tler-in-seconds", "TLER is taken as seconds", "TLER-02 TLER-04",
+     .policy.recovery_limit = in_seconds},
+    {"tler-zero-fails", "TLER 0 allows no recovery", "TLER-03",
+     .policy.recovery_limit = zero_is_zero},
+    {"limit-unasked", "TLER applies without Limited Retry", "TLER-03",
+     .policy.recovery_limit = always_limit},
+    {"compare-unlimited", "Compare ignores Limited Retry", "TLER-04",
+     .policy.recovery_limit = limit_reads_only},
+    {"zeroes-refuse-limit", "Write Zeroes refuses Limited Retry", "TLER-04", .on = IO_COMMAND,
+     .before = refuse_limited_zeroes},
+    {"segment-needs-16", "a metadata SGL segment must be 16-byte aligned", "MSGL-01",
+     .on = IO_COMMAND, .before = demand_16_bytes},
+    {"segment-read-astray", "metadata read through an SGL segment is lost", "MSGL-01",
+     .on = READ_COMMAND, .after = metadata_goes_astray},
+    {"mptr-rounded", "MPTR is rounded down to a Qword for reads", "MSGL-02", .on = READ_COMMAND,
+     .after = round_mptr_down},
+    {"overwrite-lost", "a block written twice in the cache reads as neither", "VWC-01",
+     .on = READ_COMMAND, .before = read_around_cache},
+    {"fua-ignored", "FUA writes stay in the cache", "VWC-02", .on = WRITE_COMMAND,
+     .before = drop_fua},
+    {"flush-ignored", "Flush does nothing", "VWC-03", .on = IO_COMMAND, .before = skip_flush},
+    {"cache-always-on", "writes are cached with the cache off", "VWC-04", .on = WRITE_COMMAND,
+     .before = cache_anyway},
+    {"shutdown-drops-cache", "a normal shutdown loses the cache", "VWC-05", .at = BEFORE_SHUTDOWN,
+     .then = lose_cache},
+    {"abrupt-drops-cache", "an abrupt shutdown loses the cache", "VWC-05",
+     .at = BEFORE_ABRUPT_SHUTDOWN, .then = lose_cache},
+    {"torn-blocks", "power loss leaves cached blocks half written", "VWC-06",
+     .at = BEFORE_POWER_LOSS, .then = tear_cached_blocks},
+    {0},
+};
