@@ -1,0 +1,115 @@
+/* The one interface to a controller. A case asks what a device can do, never what it is. */
+#pragma once
+
+#include "lib/nvme/command.h"
+
+/* What became of a command. Only DELIVERED carries the drive's own answer. */
+enum outcome {
+    DELIVERED,
+    TOO_LARGE,    /* the host cannot carry that much at once */
+    NOT_CAPTURED, /* a dump does not hold the answer */
+    HOST_ERROR,   /* the host refused it; the link still works */
+    LINK_LOST,    /* a timeout or a broken link: reconnect before going on */
+};
+
+enum hook_event {
+    HOOK_POWER_CYCLE,
+    HOOK_MEDIA_ERROR,
+    HOOK_COMPONENT_FAILURE,
+    HOOK_SLOW_RECOVERY,
+    HOOK_TELEMETRY_CAPTURE,
+};
+
+struct stimulus {
+    enum hook_event event;
+    uint32_t nsid;
+    struct extent blocks;
+    uint32_t recovery_ms;
+};
+
+struct event {
+    uint32_t dw0;
+    uint64_t time; /* when the host saw it, which is never before it was sent */
+};
+
+struct device;
+
+/* Only submit and close are required. A call that fails leaves its reason in device->error. */
+struct device_ops {
+    enum outcome (*submit)(struct device *, const struct command *, uint64_t timeout,
+                           struct completion *);
+    /* Starts collecting asynchronous events. */
+    bool (*listen)(struct device *);
+    /* Tends the link until `deadline`, a new event or a signal. False if the link broke. */
+    bool (*idle)(struct device *, uint64_t deadline);
+    bool (*reset)(struct device *);
+    bool (*shut_down)(struct device *, bool abrupt);
+    /* One attempt to get a working controller back after a fault or a power cycle. */
+    bool (*reconnect)(struct device *);
+    /* Keeps others off a namespace from now on. False if someone is using it. */
+    bool (*claim)(struct device *, uint32_t nsid);
+    /* Hook events that need no hook program. */
+    bool (*stimulate)(struct device *, const struct stimulus *);
+    /* A clock other than the monotonic one. */
+    uint64_t (*now)(struct device *);
+    /* The bytes of a log that a dump holds. */
+    uint64_t (*captured_length)(struct device *, uint8_t lid);
+    /* The name of a node on which nvme-cli could repeat a command. */
+    const char *(*node)(struct device *, const struct command *);
+    void (*close)(struct device *);
+};
+
+enum { EVENT_QUEUE_DEPTH = 32 };
+
+struct device {
+    const struct device_ops *ops;
+    const char *kind; /* for the report: how the drive was reached */
+    uint32_t max_transfer;
+    uint32_t default_nsid; /* set when the name meant one namespace */
+    bool fabrics;
+    bool offline;           /* captured pages: nothing can be changed or provoked */
+    bool ephemeral;         /* it ends with the process, so a journal would serve nobody */
+    bool chooses_psdt;      /* honours command.psdt */
+    bool separate_metadata; /* can carry command.metadata */
+    bool power_cycled;      /* set for the reconnect that follows one */
+    struct event events[EVENT_QUEUE_DEPTH];
+    unsigned event_count;
+    struct error error;
+};
+
+struct device_options {
+    const char *hostnqn;
+    bool digests;
+    uint64_t timeout;
+};
+
+/* Each returns NULL, with a cause and a cure in `error`, if it cannot. */
+struct device *linux_open(const char *path, struct error *error);
+struct device *tcp_open(const char *url, const struct device_options *options, struct error *error);
+struct device *vfio_open(const char *address, const struct device_options *options,
+                         struct error *error);
+struct device *dump_open(const char *folder, struct error *error);
+struct device *ref_open(const char *names, struct error *error);
+/* Whether `name` has a form that could be opened. It touches no device. */
+bool device_check_name(const char *name, struct error *error);
+/* Picks the back end from the form of `name`. */
+struct device *device_open(const char *name, const struct device_options *options,
+                           struct error *error);
+void device_close(struct device *device);
+
+uint64_t device_now(struct device *device);
+bool device_idle(struct device *device, uint64_t deadline);
+/* Takes the oldest event that has arrived. */
+bool device_take_event(struct device *device, struct event *event);
+
+/* For back ends. */
+void device_add_event(struct device *device, uint32_t dw0);
+/* Hands the reason for a failed open to the caller, closes the device and returns NULL. */
+struct device *device_abandon(struct device *device, struct error *error);
+/* Excludes other runs on this host until the descriptor is closed. -1 if one holds `key`. */
+int device_lock(const char *key, struct error *error);
+/* Whether a wait begun at `start` should end. A signal cuts it to two more seconds. */
+bool wait_is_over(uint64_t start, uint64_t timeout);
+
+/* libnvme's name for a status. */
+const char *status_name(uint16_t status);

@@ -1,0 +1,190 @@
+#include "lib/device/linux_sysfs.h"
+
+#include "lib/util/files.h"
+#include "lib/util/text.h"
+
+#include <errno.h>
+#include <glob.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+#include <unistd.h>
+
+static struct words matching(const char *pattern)
+{
+    struct words paths = {0};
+    glob_t found;
+    if (glob(pattern, 0, NULL, &found) == 0)
+        for (size_t i = 0; i < found.gl_pathc; i++)
+            words_add(&paths, found.gl_pathv[i]);
+    globfree(&found);
+    return paths;
+}
+
+static const char *last_part(const char *path)
+{
+    return strrchr(path, '/') + 1;
+}
+
+static bool has(const char *folder, const char *name)
+{
+    char *path = formatted("%s/%s", folder, name);
+    bool present = access(path, F_OK) == 0;
+    free(path);
+    return present;
+}
+
+static bool is_live(const char *folder)
+{
+    char state[32];
+    read_line(folder, "state", state, sizeof state);
+    return !strcmp(state, "live");
+}
+
+/* False if the folder is not a controller's. */
+static bool describe(const char *folder, struct linux_controller *c)
+{
+    char path[PATH_MAX];
+    char transport[16];
+    read_line(folder, "transport", transport, sizeof transport);
+    if (!has(folder, "cntlid") || !realpath(folder, path))
+        return false;
+    snprintf(c->name, sizeof c->name, "%s", last_part(path));
+    read_line(folder, "serial", c->serial, sizeof c->serial);
+    read_line(folder, "subsysnqn", c->subsysnqn, sizeof c->subsysnqn);
+    read_line(folder, "address", c->address, sizeof c->address);
+    /* The source port and address of a fabric may change with each connection. */
+    char *source = strstr(c->address, ",src_addr");
+    if (source)
+        *source = '\0';
+    c->fabrics = strcmp(transport, "pcie") != 0;
+    return true;
+}
+
+/* A namespace hangs from its controller or, with multipath, from a subsystem of several. */
+static bool describe_parent(const char *folder, struct linux_controller *c)
+{
+    char *parent = formatted("%s/device", folder);
+    char *pattern = formatted("%s/nvme[0-9]*", parent);
+    struct words members = matching(pattern);
+    bool found = describe(parent, c);
+    for (size_t i = 0; i < 2 * members.count && !found; i++)
+        found = (i >= members.count || is_live(members.items[i])) &&
+                describe(members.items[i % members.count], c);
+    words_free(&members);
+    free(pattern);
+    free(parent);
+    return found;
+}
+
+static uint32_t nsid_of(const char *folder)
+{
+    char line[16];
+    uint64_t nsid = 0;
+    read_line(folder, "nsid", line, sizeof line);
+    return parse_number(line, &nsid) ? (uint32_t)nsid : 0;
+}
+
+bool linux_find_controller(const char *path, struct linux_controller *c, uint32_t *nsid,
+                           struct error *error)
+{
+    struct stat node;
+    if (stat(path, &node) != 0)
+        return failed(error, "no such device: %s; %s", strerror(errno),
+                      path[0] == '/'
+                          ? "'ls /dev/nvme*' shows the drives"
+                          : "give ref, /dev/nvmeN, tcp://HOST, vfio:ADDRESS or dump:DIR");
+    char folder[64];
+    snprintf(folder, sizeof folder, "/sys/dev/%s/%u:%u", S_ISBLK(node.st_mode) ? "block" : "char",
+             major(node.st_rdev), minor(node.st_rdev));
+    const bool is_node = S_ISBLK(node.st_mode) || S_ISCHR(node.st_mode);
+    if (is_node && has(folder, "partition") && has(folder, "../nsid"))
+        return failed(error, "it is a partition, and a run may touch any part of its namespace; "
+                             "give the namespace or the controller");
+    if (is_node && describe(folder, c))
+        return true;
+    if (!is_node || !describe_parent(folder, c))
+        return failed(error, "not an NVMe device; give a node such as /dev/nvme0%s",
+                      S_ISDIR(node.st_mode) ? ", or dump:DIR for saved pages" : "");
+    *nsid = nsid_of(folder);
+    return *nsid ||
+           failed(error, "its namespace cannot be told; give the controller, /dev/%s, and --nsid",
+                  c->name);
+}
+
+bool linux_find_again(struct linux_controller *c)
+{
+    struct words folders = matching("/sys/class/nvme/nvme*");
+    bool found = false;
+    for (size_t i = 0; i < folders.count && !found; i++) {
+        struct linux_controller other;
+        found = is_live(folders.items[i]) && describe(folders.items[i], &other) &&
+                !strcmp(other.serial, c->serial) && !strcmp(other.subsysnqn, c->subsysnqn) &&
+                !strcmp(other.address, c->address);
+        if (found)
+            *c = other;
+    }
+    words_free(&folders);
+    return found;
+}
+
+static bool belongs_to(const char *disk, const struct linux_controller *c)
+{
+    char *parent = formatted("%s/device", disk);
+    struct linux_controller owner;
+    bool ours = describe(parent, &owner) ? !strcmp(owner.name, c->name) : has(parent, c->name);
+    free(parent);
+    return ours;
+}
+
+/* The paths of a multipath namespace are disks too, with names such as nvme0c1n1 and no node. */
+static bool is_path(const char *disk)
+{
+    return strchr(last_part(disk), 'c');
+}
+
+static void add_node(struct words *nodes, const char *disk)
+{
+    char *node = formatted("/dev/%s", last_part(disk));
+    words_add(nodes, node);
+    free(node);
+}
+
+struct words linux_namespace_nodes(const struct linux_controller *c, uint32_t nsid)
+{
+    struct words disks = matching("/sys/block/nvme*");
+    struct words nodes = {0};
+    size_t own = 0;
+    while (own < disks.count && (is_path(disks.items[own]) || nsid_of(disks.items[own]) != nsid ||
+                                 !belongs_to(disks.items[own], c)))
+        own++;
+    if (own < disks.count) {
+        char wwid[256];
+        read_line(disks.items[own], "wwid", wwid, sizeof wwid);
+        add_node(&nodes, disks.items[own]);
+        for (size_t i = 0; i < disks.count; i++) {
+            char other[256];
+            read_line(disks.items[i], "wwid", other, sizeof other);
+            if (i != own && !is_path(disks.items[i]) && *wwid && !strcmp(wwid, other))
+                add_node(&nodes, disks.items[i]);
+        }
+    }
+    words_free(&disks);
+    return nodes;
+}
+
+bool linux_parse_event(const char *record, const char *controller, uint32_t *dw0)
+{
+    /* Priorities above 7 have a facility, and so were written by a program, not by the kernel. */
+    const char *message = strchr(record, ';');
+    char *prefix = formatted(";nvme %s: async event result ", controller);
+    bool ours =
+        message && strtoul(record, NULL, 10) <= 7 && !strncmp(message, prefix, strlen(prefix));
+    if (ours)
+        *dw0 = (uint32_t)strtoul(message + strlen(prefix), NULL, 16);
+    free(prefix);
+    return ours;
+}

@@ -1,0 +1,56 @@
+#include "lib/device/registers.h"
+
+#include <unistd.h>
+
+enum { CC_EN = 1, CC_SHN_SHIFT = 14, CSTS_SHST = 3 << 2, CSTS_SHST_COMPLETE = 2 << 2 };
+
+static bool await_status(const struct registers *r, uint32_t mask, uint32_t wanted,
+                         uint64_t timeout, const char *what)
+{
+    const uint64_t start = monotonic_now();
+    for (uint32_t csts = 0, pause = 100; r->read(r->device, REG_CSTS, &csts);
+         pause = (uint32_t)min64(pause * UINT64_C(2), 20000)) {
+        if (csts == UINT32_MAX)
+            return failed(&r->device->error, "the controller has gone from the bus");
+        if ((csts & mask) == wanted)
+            return true;
+        if (wanted && (csts & CSTS_CFS))
+            return failed(&r->device->error, "the controller reports a fatal status (CSTS.CFS)");
+        if (wait_is_over(start, timeout))
+            return failed(&r->device->error, "the controller did not %s within %g s", what,
+                          seconds(timeout));
+        usleep(pause);
+    }
+    return false;
+}
+
+static uint64_t ready_timeout(const struct registers *r)
+{
+    return max64(r->cap >> 24 & 0xff, 2) * 500 * MILLISECOND;
+}
+
+bool controller_disable(const struct registers *r)
+{
+    uint32_t cc = 0;
+    return r->read(r->device, REG_CC, &cc) &&
+           r->write(r->device, REG_CC, cc & ~(CC_EN | 3U << CC_SHN_SHIFT)) &&
+           await_status(r, CSTS_RDY, 0, ready_timeout(r), "stop");
+}
+
+bool controller_enable(const struct registers *r)
+{
+    const uint32_t entry_sizes = 4 << 20 | 6 << 16;
+    const uint32_t mps = (uint32_t)(r->cap >> 48 & 0xf) << 7;
+    const bool only_by_command_sets = !(r->cap >> 37 & 1) && (r->cap >> 43 & 1);
+    return r->write(r->device, REG_CC,
+                    entry_sizes | mps | (only_by_command_sets ? 6U << 4 : 0) | CC_EN) &&
+           await_status(r, CSTS_RDY, CSTS_RDY, ready_timeout(r), "become ready");
+}
+
+bool controller_shut_down(const struct registers *r, bool abrupt, uint64_t timeout)
+{
+    uint32_t cc = 0;
+    return r->read(r->device, REG_CC, &cc) &&
+           r->write(r->device, REG_CC, cc | (abrupt ? 2U : 1U) << CC_SHN_SHIFT) &&
+           await_status(r, CSTS_SHST, CSTS_SHST_COMPLETE, timeout, "finish its shutdown");
+}

@@ -1,0 +1,269 @@
+/* Sockets, the Fabrics commands, and the discovery log. */
+#include "lib/device/tcp_host.h"
+#include "lib/nvme/buffer.h"
+#include "lib/nvme/identify.h"
+#include "lib/util/bytes.h"
+#include "lib/util/parse.h"
+#include "lib/util/text.h"
+
+#include <errno.h>
+#include <netdb.h>
+#include <netinet/tcp.h>
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { FABRICS = 0x7f, PROPERTY_SET = 0x00, CONNECT = 0x01, PROPERTY_GET = 0x04 };
+enum { CONNECT_DATA_SIZE = 1024, ADMIN_ENTRIES = 32, KATO_MS = 30000 };
+
+static bool dial_one(struct tcp_host *h, struct tcp_queue *q, const struct sockaddr *address,
+                     socklen_t length)
+{
+    const int on = 1;
+    int cause = 0;
+    socklen_t size = sizeof cause;
+    q->start = monotonic_now();
+    q->timeout = min64(h->timeout, 10 * SECOND);
+    q->fd = socket(address->sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
+    if (q->fd < 0 || (connect(q->fd, address, length) && errno != EINPROGRESS))
+        cause = errno;
+    while (!cause && poll(&(struct pollfd){q->fd, POLLOUT, 0}, 1, 50) <= 0)
+        cause = wait_is_over(q->start, q->timeout) ? ETIMEDOUT : 0;
+    if (!cause)
+        getsockopt(q->fd, SOL_SOCKET, SO_ERROR, &cause, &size);
+    if (cause) {
+        tcp_queue_close(q);
+        return failed(&h->device.error,
+                      "cannot connect to %s port %s: %s; check that the target is listening there",
+                      h->address.host, h->address.port, strerror(cause));
+    }
+    setsockopt(q->fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+    return true;
+}
+
+bool tcp_dial(struct tcp_host *h, struct tcp_queue *q)
+{
+    if (h->peer_length)
+        return dial_one(h, q, (const struct sockaddr *)&h->peer, h->peer_length);
+    const struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
+    struct addrinfo *addresses;
+    int status = getaddrinfo(h->address.host, h->address.port, &hints, &addresses);
+    if (status)
+        return failed(&h->device.error, "cannot find the host %s: %s", h->address.host,
+                      gai_strerror(status));
+    for (const struct addrinfo *a = addresses; a && !h->peer_length; a = a->ai_next)
+        if (dial_one(h, q, a->ai_addr, a->ai_addrlen))
+            memcpy(&h->peer, a->ai_addr, h->peer_length = a->ai_addrlen);
+    freeaddrinfo(addresses);
+    return h->peer_length;
+}
+
+static bool property(struct tcp_host *h, uint8_t type, uint32_t offset, uint64_t *value)
+{
+    struct tcp_request request = {.sqe = {FABRICS, [4] = type, [40] = offset == REG_CAP}};
+    uint8_t cqe[CQE_SIZE];
+    put32(request.sqe + 44, offset);
+    put64(request.sqe + 48, *value);
+    if (!tcp_execute(h, &h->admin, &request, h->timeout, cqe))
+        return false;
+    *value = get64(cqe);
+    return !completion_decode(cqe).status ||
+           failed(&h->device.error, "the target refuses property %02Xh with status %03Xh", offset,
+                  completion_decode(cqe).status);
+}
+
+static bool read_register(struct device *device, uint32_t offset, uint32_t *value)
+{
+    uint64_t wide = 0;
+    bool ok = property((struct tcp_host *)device, PROPERTY_GET, offset, &wide);
+    *value = (uint32_t)wide;
+    return ok;
+}
+
+static bool write_register(struct device *device, uint32_t offset, uint32_t value)
+{
+    return property((struct tcp_host *)device, PROPERTY_SET, offset, &(uint64_t){value});
+}
+
+static bool explain_refusal(struct tcp_host *h, const char *nqn, struct completion done)
+{
+    enum { BUSY = 0x181, INVALID_PARAMETERS = 0x182, INVALID_HOST = 0x184 };
+    struct error *error = &h->device.error;
+    if (done.status == INVALID_HOST)
+        return failed(error,
+                      "the target does not admit the host %s; give one that it does with --hostnqn",
+                      h->hostnqn);
+    if (done.status == BUSY)
+        return failed(error, "the controller is busy with another host; disconnect that one first");
+    if (done.status == INVALID_PARAMETERS)
+        return failed(error,
+                      "the target has no subsystem %s, or refuses the parameters of Connect; leave "
+                      "the NQN out to ask its discovery log",
+                      nqn);
+    return failed(error, "the target refuses to connect to %s, with status %03Xh", nqn,
+                  done.status);
+}
+
+static bool connect_queue(struct tcp_host *h, struct tcp_queue *q, const char *nqn,
+                          uint32_t entries, uint32_t kato_ms)
+{
+    const uint32_t wants_authentication = 3 << 17;
+    struct tcp_request request = {.sqe = {FABRICS, [4] = CONNECT},
+                                  .data = xcalloc(1, CONNECT_DATA_SIZE),
+                                  .length = CONNECT_DATA_SIZE,
+                                  .to_controller = true};
+    uint8_t cqe[CQE_SIZE] = {0};
+    put16(request.sqe + 42, q->qid);
+    put16(request.sqe + 44, (uint16_t)(entries - 1));
+    put32(request.sqe + 48, kato_ms);
+    memcpy(request.data, h->hostid, sizeof h->hostid);
+    put16(request.data + 16, q->qid ? h->cntlid : UINT16_MAX);
+    snprintf((char *)request.data + 256, 256, "%s", nqn);
+    snprintf((char *)request.data + 512, 256, "%s", h->hostnqn);
+    q->start = monotonic_now();
+    q->timeout = h->timeout;
+    bool ok = tcp_queue_start(q, h->digests) && tcp_execute(h, q, &request, h->timeout, cqe);
+    free(request.data);
+
+    const struct completion done = completion_decode(cqe);
+    if (ok && done.status)
+        ok = explain_refusal(h, nqn, done);
+    else if (ok && (done.dw0 & wants_authentication))
+        ok = failed(&h->device.error, "the target wants authentication, which this host lacks; "
+                                      "connect with the kernel and give /dev/nvmeN");
+    if (ok && !q->qid)
+        h->cntlid = (uint16_t)done.dw0;
+    if (!ok)
+        tcp_queue_close(q);
+    return ok;
+}
+
+bool tcp_associate(struct tcp_host *h, const char *nqn)
+{
+    const bool discovery = !strcmp(nqn, DISCOVERY_NQN);
+    h->registers = (struct registers){&h->device, read_register, write_register, 0};
+    h->running = connect_queue(h, &h->admin, nqn, ADMIN_ENTRIES, discovery ? 0 : KATO_MS) &&
+                 property(h, PROPERTY_GET, REG_CAP, &h->registers.cap) &&
+                 controller_enable(&h->registers);
+    h->keep_alive_due = discovery ? 0 : monotonic_now() + SECOND;
+    return h->running;
+}
+
+static bool succeeds(struct tcp_host *h, struct command command, const char *what)
+{
+    struct completion done;
+    return tcp_command(h, &h->admin, &command, h->timeout, &done) &&
+           (!done.status ||
+            failed(&h->device.error, "the target refuses %s with status %03Xh", what, done.status));
+}
+
+bool tcp_connect_io(struct tcp_host *h)
+{
+    uint8_t *page = buffer_new(IDENTIFY_SIZE);
+    bool ok = succeeds(h, cmd_identify(CNS_CONTROLLER, 0, page), "Identify");
+    const struct id_controller id = id_controller_parse(page);
+    free(page);
+    /* A target that has one queue to give needs no asking, so a refusal is not fatal. */
+    struct completion ignored;
+    const struct command one_queue = cmd_set_feature(FID_QUEUES, 0, 0, NULL);
+    ok = ok && tcp_command(h, &h->admin, &one_queue, h->timeout, &ignored);
+
+    /* After a reset the target may still be taking the old queue down. */
+    const uint32_t entries =
+        (uint32_t)max64(min64(cap_queue_entries(h->registers.cap), ADMIN_ENTRIES), 2);
+    for (unsigned tries = 0; ok && h->admin.fd >= 0 && tries < 5; tries++) {
+        if (tcp_dial(h, &h->io) && connect_queue(h, &h->io, h->address.nqn, entries, 0)) {
+            h->io.capsule_data = id.icdoff || id.ioccsz < 4
+                                     ? 0
+                                     : (uint32_t)min64((id.ioccsz - UINT64_C(4)) * 16, MIB);
+            return true;
+        }
+        poll(NULL, 0, 10 << tries);
+    }
+    return false;
+}
+
+void tcp_hang_up(struct tcp_host *h)
+{
+    tcp_queue_close(&h->io);
+    tcp_queue_close(&h->admin);
+    h->running = h->keep_alive_outstanding = false;
+    h->event_cid = h->event_refusal = 0;
+}
+
+enum { RECORD_SIZE = 1024, MOST_RECORDS = 256 };
+
+struct offers {
+    struct words nqns;
+    struct words ports;
+};
+
+static void add_offer(struct offers *offers, uint8_t *record, const char *only_port)
+{
+    enum { TRTYPE_TCP = 3, SUBTYPE_NVM = 2 };
+    record[32 + 31] = record[256 + NQN_MOST] = '\0';
+    const char *port = trimmed((char *)record + 32);
+    const char *nqn = trimmed((char *)record + 256);
+    bool wanted = record[0] == TRTYPE_TCP && record[2] == SUBTYPE_NVM &&
+                  (!only_port || !strcmp(port, only_port));
+    for (size_t i = 0; i < offers->nqns.count; i++)
+        wanted = wanted && strcmp(offers->nqns.items[i], nqn) != 0;
+    if (wanted && *nqn) {
+        words_add(&offers->nqns, nqn);
+        words_add(&offers->ports, port);
+    }
+}
+
+static bool choose_offer(struct tcp_host *h, uint8_t *log, size_t records)
+{
+    struct offers offers = {0};
+    for (size_t i = 1; i <= records; i++)
+        add_offer(&offers, log + i * RECORD_SIZE, h->address.port);
+    for (size_t i = 1, on_this_port = offers.nqns.count; i <= records && !on_this_port; i++)
+        add_offer(&offers, log + i * RECORD_SIZE, NULL);
+
+    /* Guessing could write to the wrong drive. The host stays the one that the user named. */
+    const bool one = offers.nqns.count == 1;
+    struct text list = {0};
+    for (size_t i = 0; i < offers.nqns.count; i++)
+        text_join(&list, ", ", offers.nqns.items[i]);
+    if (one) {
+        snprintf(h->address.nqn, sizeof h->address.nqn, "%s", offers.nqns.items[0]);
+        snprintf(h->address.port, sizeof h->address.port, "%s", offers.ports.items[0]);
+    } else {
+        failed(&h->device.error,
+               "the discovery log offers %zu subsystems; name one after the port, as /NQN%s%s",
+               offers.nqns.count, list.length ? ": " : "", text_of(&list));
+    }
+    text_free(&list);
+    words_free(&offers.nqns);
+    words_free(&offers.ports);
+    return one;
+}
+
+bool tcp_discover(struct tcp_host *h)
+{
+    const size_t piece = 4 * (size_t)RECORD_SIZE;
+    uint8_t *log = buffer_new((MOST_RECORDS + 1) * (size_t)RECORD_SIZE);
+    if (!tcp_dial(h, &h->admin)) {
+        free(log);
+        return false;
+    }
+    bool ok = tcp_associate(h, DISCOVERY_NQN) &&
+              succeeds(h, cmd_get_log(LID_DISCOVERY, LOG_RELEASE, 0, log, RECORD_SIZE),
+                       "the discovery log");
+    const size_t records = ok ? min64(get64(log + 8), MOST_RECORDS) : 0;
+    for (size_t at = 0, size = (records + 1) * RECORD_SIZE; ok && records && at < size; at += piece)
+        ok = succeeds(h,
+                      cmd_get_log(LID_DISCOVERY, LOG_RELEASE, at, log + at,
+                                  (uint32_t)min64(size - at, piece)),
+                      "the discovery log");
+    if (!ok)
+        failed(&h->device.error, "no NQN was given and discovery failed: %s", h->device.error.text);
+    ok = ok && choose_offer(h, log, records);
+    free(log);
+    tcp_hang_up(h);
+    h->peer_length = 0;
+    return ok;
+}

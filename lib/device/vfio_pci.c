@@ -1,0 +1,176 @@
+#include "lib/device/vfio_pci.h"
+
+#include "lib/util/files.h"
+#include "lib/util/text.h"
+
+#include <dirent.h>
+#include <endian.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <fnmatch.h>
+#include <limits.h>
+#include <linux/pci_regs.h>
+#include <linux/vfio.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+bool pci_check_address(const char *address, struct error *error)
+{
+#define HEX "[0-9a-f]"
+    return fnmatch(HEX HEX HEX HEX ":" HEX HEX ":" HEX HEX ".[0-7]", address, 0) == 0 ||
+           failed(error, "'%s' is not a PCI address such as 0000:01:00.0; 'lspci -D' shows them",
+                  address);
+}
+
+/* The last part of where a function's sysfs link points; empty if there is none. */
+static void link_name(const char *address, const char *link, char name[NAME_MAX + 1])
+{
+    char path[PATH_MAX];
+    char target[PATH_MAX] = "";
+    snprintf(path, sizeof path, "/sys/bus/pci/devices/%s/%s", address, link);
+    const char *slash = readlink(path, target, sizeof target - 1) > 0 ? strrchr(target, '/') : NULL;
+    snprintf(name, NAME_MAX + 1, "%.255s", slash ? slash + 1 : "");
+}
+
+static bool blame_neighbours(const char *address, const char *group, struct error *error)
+{
+    char path[PATH_MAX];
+    struct text others = {0};
+    snprintf(path, sizeof path, "/sys/kernel/iommu_groups/%s/devices", group);
+    DIR *dir = opendir(path);
+    for (const struct dirent *entry; dir && (entry = readdir(dir));)
+        if (entry->d_name[0] != '.' && strcmp(entry->d_name, address) != 0)
+            text_join(&others, ", ", entry->d_name);
+    if (dir)
+        closedir(dir);
+    failed(error,
+           "it shares IOMMU group %s with %s, which the kernel is driving; move the drive to a "
+           "slot of its own, or bind those to vfio-pci too",
+           group, text_of(&others));
+    text_free(&others);
+    return false;
+}
+
+static bool check_function(const char *address, char group[NAME_MAX + 1], struct error *error)
+{
+    char folder[PATH_MAX];
+    char class[16];
+    char driver[NAME_MAX + 1];
+    snprintf(folder, sizeof folder, "/sys/bus/pci/devices/%s", address);
+    read_line(folder, "class", class, sizeof class);
+    link_name(address, "iommu_group", group);
+    link_name(address, "driver", driver);
+    if (!*class)
+        return failed(error, "no such PCI device; 'lspci -D' shows them");
+    if (strcmp(class, "0x010802") != 0)
+        return failed(error, "not an NVMe controller: its PCI class is %s", class);
+    if (!*group)
+        return failed(error, "there is no IOMMU; enable VT-d or AMD-Vi in the firmware and boot "
+                             "with intel_iommu=on");
+    if (strcmp(driver, "vfio-pci") != 0)
+        return failed(
+            error,
+            "it is bound to %s, not vfio-pci; run.sh with --allow reset lends it for the run",
+            *driver ? driver : "no driver");
+    return true;
+}
+
+static bool open_group(struct pci_function *pci, const char *address, const char *group,
+                       struct error *error)
+{
+    char path[PATH_MAX];
+    struct vfio_group_status status = {.argsz = sizeof status};
+    snprintf(path, sizeof path, "/dev/vfio/%s", group);
+    pci->container = open("/dev/vfio/vfio", O_RDWR | O_CLOEXEC);
+    pci->group = pci->container < 0 ? -1 : open(path, O_RDWR | O_CLOEXEC);
+    if (pci->group < 0 && errno == EBUSY)
+        return failed(error, "another program or nvme-cts run is using %s; wait for it to end",
+                      path);
+    if (pci->group < 0)
+        return failed(error, "cannot open %s: %s; run as root, with sudo", path, strerror(errno));
+    if (ioctl(pci->group, VFIO_GROUP_GET_STATUS, &status) ||
+        !(status.flags & VFIO_GROUP_FLAGS_VIABLE))
+        return blame_neighbours(address, group, error);
+    if (ioctl(pci->group, VFIO_GROUP_SET_CONTAINER, &pci->container) ||
+        ioctl(pci->container, VFIO_SET_IOMMU, VFIO_TYPE1v2_IOMMU))
+        return failed(
+            error,
+            "VFIO cannot use the IOMMU: %s; it needs vfio_iommu_type1 and interrupt remapping",
+            strerror(errno));
+    pci->device = ioctl(pci->group, VFIO_GROUP_GET_DEVICE_FD, address);
+    return pci->device >= 0 ||
+           failed(error, "VFIO does not hand the device over: %s", strerror(errno));
+}
+
+static bool enable_function(struct pci_function *pci, struct error *error)
+{
+    struct vfio_region_info bar = {.argsz = sizeof bar, .index = VFIO_PCI_BAR0_REGION_INDEX};
+    struct vfio_region_info config = {.argsz = sizeof config,
+                                      .index = VFIO_PCI_CONFIG_REGION_INDEX};
+    /* The queues are polled, so no interrupt may be left asserted. */
+    const uint16_t command =
+        htole16(PCI_COMMAND_MEMORY | PCI_COMMAND_MASTER | PCI_COMMAND_INTX_DISABLE);
+    if (ioctl(pci->device, VFIO_DEVICE_GET_REGION_INFO, &bar) ||
+        ioctl(pci->device, VFIO_DEVICE_GET_REGION_INFO, &config) ||
+        !write_at(pci->device, &command, sizeof command, config.offset + PCI_COMMAND))
+        return failed(error, "cannot enable the PCI function: %s", strerror(errno));
+    void *registers =
+        mmap(NULL, bar.size, PROT_READ | PROT_WRITE, MAP_SHARED, pci->device, (off_t)bar.offset);
+    if (registers == MAP_FAILED)
+        return failed(error, "cannot map the controller's registers: %s", strerror(errno));
+    pci->bar = registers;
+    pci->bar_size = bar.size;
+    return true;
+}
+
+bool pci_open(struct pci_function *pci, const char *address, struct error *error)
+{
+    char group[NAME_MAX + 1];
+    *pci = (struct pci_function){.container = -1, .group = -1, .device = -1};
+    return pci_check_address(address, error) && check_function(address, group, error) &&
+           open_group(pci, address, group, error) && enable_function(pci, error);
+}
+
+bool pci_map_memory(struct pci_function *pci, size_t size, struct error *error)
+{
+    /* Ordinary pages will do: the IOMMU makes them contiguous. */
+    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    if (memory == MAP_FAILED)
+        return failed(error, "cannot allocate memory for the queues: %s", strerror(errno));
+    pci->memory = memory;
+    pci->memory_size = size;
+    struct vfio_iommu_type1_dma_map map = {.argsz = sizeof map,
+                                           .flags =
+                                               VFIO_DMA_MAP_FLAG_READ | VFIO_DMA_MAP_FLAG_WRITE,
+                                           .vaddr = (uintptr_t)memory,
+                                           .iova = PCI_MEMORY_ADDRESS,
+                                           .size = size};
+    if (ioctl(pci->container, VFIO_IOMMU_MAP_DMA, &map) == 0)
+        return true;
+    struct rlimit limit;
+    if (errno == ENOMEM && getrlimit(RLIMIT_MEMLOCK, &limit) == 0 &&
+        limit.rlim_cur != RLIM_INFINITY)
+        return failed(error,
+                      "the memlock limit is %ju KiB and %zu KiB must be locked; raise it with "
+                      "'ulimit -l %zu'",
+                      (uintmax_t)limit.rlim_cur / 1024, size / 1024, size / 512);
+    return failed(error, "cannot map memory for the device: %s", strerror(errno));
+}
+
+void pci_close(struct pci_function *pci)
+{
+    /* The device first, which stops its DMA. */
+    const int descriptors[] = {pci->device, pci->group, pci->container};
+    if (pci->bar)
+        munmap((void *)pci->bar, pci->bar_size);
+    for (size_t i = 0; i < COUNT_OF(descriptors); i++)
+        if (descriptors[i] >= 0)
+            close(descriptors[i]);
+    if (pci->memory)
+        munmap(pci->memory, pci->memory_size);
+    *pci = (struct pci_function){.container = -1, .group = -1, .device = -1};
+}
