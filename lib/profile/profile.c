@@ -1,0 +1,222 @@
+#include "lib/profile/profile.h"
+
+#include "lib/profile/encoding.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <ini.h>
+#include <libgen.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+#include <unistd.h>
+
+static const char *const sections[] = {"run", "drive", "waivers"};
+
+struct reading {
+    struct settings *settings;
+    char *rest; /* the text still to read */
+    char *line; /* the current line, whole */
+    int number;
+    int failed_line;
+    struct error error;
+};
+
+/* Lower case, with '_' and ' ' as '-'. */
+static char *normal_name(const char *name)
+{
+    char *copy = xstrdup(name);
+    const char *start = trimmed(copy);
+    memmove(copy, start, strlen(start) + 1);
+    for (char *p = copy; *p; p++)
+        *p = (char)(*p == '_' || *p == ' ' ? '-' : tolower((unsigned char)*p));
+    return copy;
+}
+
+/* inih reports a section only with its first key, and a mistyped empty one would go unseen. */
+static bool check_section(const char *line, struct error *error)
+{
+    char *inner = formatted("%.*s", (int)strcspn(line + 1, "]"), line + 1);
+    char *name = normal_name(inner);
+    struct nearest nearest = {.typed = name};
+    for (size_t i = 0; i < COUNT_OF(sections); i++)
+        nearest_offer(&nearest, sections[i]);
+    bool ok = !nearest.distance ||
+              failed(error, "unknown section [%s]; did you mean [%s]?", inner, nearest.best);
+    free(name);
+    free(inner);
+    return ok;
+}
+
+/*
+ * inih's line buffer is small and fixed, so it gets the head of each line and the value is taken
+ * from the whole. Trimming keeps it from reading an indented key as a continuation.
+ */
+static char *next_line(char *buffer, int size, void *stream)
+{
+    struct reading *r = stream;
+    if (!r->rest || r->failed_line)
+        return NULL;
+    r->line = trimmed(strsep(&r->rest, "\n"));
+    r->number++;
+    if (r->line[0] == '[' && !check_section(r->line, &r->error)) {
+        r->failed_line = r->number;
+        return NULL;
+    }
+    snprintf(buffer, (size_t)size, "%.*s\n", size - 3, r->line);
+    return buffer;
+}
+
+/* Takes off quotes, or else a trailing comment. Prose keeps its '#' and ';'. */
+static char *bare_value(char *value, bool prose)
+{
+    value = trimmed(value);
+    bool quoted = *value == '"' || *value == '\'';
+    for (char *close = value + strlen(value); quoted && --close > value;) {
+        if (*close == *value && strchr(";#", close[1 + strspn(close + 1, " \t")])) {
+            *close = '\0';
+            return value + 1;
+        }
+    }
+    for (char *p = value; *p && !prose; p++)
+        if (strchr(";#", *p) && (p == value || isspace((unsigned char)p[-1])))
+            p[0] = p[1] = '\0';
+    return trimmed(value);
+}
+
+static bool check_format(const char *value, struct error *error)
+{
+    uint64_t format;
+    if (!parse_number(value, &format) || !format)
+        return failed(error, "format: '%s' is not a format version", value);
+    return format <= PROFILE_FORMAT ||
+           failed(error, "this profile has format %s; it needs a newer nvme-cts", value);
+}
+
+static bool set_key(struct reading *r, const char *section, const char *name, const char *value)
+{
+    if (strcmp(name, "format") == 0)
+        return check_format(value, &r->error);
+    const struct key *key = settings_key(name);
+    if (!key) {
+        struct nearest nearest = {.typed = name};
+        nearest_offer(&nearest, "format");
+        for (size_t i = 0; i < settings_key_count; i++)
+            nearest_offer(&nearest, settings_keys[i].name);
+        return failed(&r->error, "unknown key '%s'; did you mean '%s'?", name, nearest.best);
+    }
+    if (strcmp(key->section, *section ? section : "run") != 0)
+        return failed(&r->error, "'%s' belongs under [%s]", name, key->section);
+    return settings_set(r->settings, key, value, &r->error) ||
+           failed(&r->error, "%s: %s", name, r->error.text);
+}
+
+static int take_pair(void *user, const char *raw_section, const char *raw_name, const char *head)
+{
+    (void)head;
+    struct reading *r = user;
+    char *section = normal_name(raw_section);
+    char *name = normal_name(raw_name);
+    bool waiver = strcmp(section, "waivers") == 0;
+    char *separator = r->line + strcspn(r->line, "=:");
+    const char *value = bare_value(*separator ? separator + 1 : separator, waiver);
+    for (char *p = name; waiver && *p; p++)
+        *p = (char)toupper((unsigned char)*p);
+    if (waiver ? !settings_waive(r->settings, name, value, &r->error)
+               : !set_key(r, section, name, value))
+        r->failed_line = r->number;
+    free(name);
+    free(section);
+    return !r->failed_line;
+}
+
+bool profile_parse(struct settings *settings, const char *file, const uint8_t *bytes, size_t length,
+                   struct error *error)
+{
+    char *text = decode_text(bytes, length, error);
+    if (!text)
+        return failed(error, "%s:%s", file, error->text);
+    struct reading r = {.settings = settings, .rest = text};
+    int line = ini_parse_stream(next_line, &r, take_pair, &r);
+    free(text);
+    settings_next_source(settings);
+    if (line && line != r.failed_line)
+        return failed(error, "%s:%d: expected 'key = value' or '[section]'", file, line);
+    return !r.failed_line || failed(error, "%s:%d: %s", file, r.failed_line, r.error.text);
+}
+
+/* The shipped profiles lie relative to the program, so an installation can be moved. */
+static char *find_profile(const char *name)
+{
+    static const char *const folders[] = {"../share/nvme-cts/profiles", "../profiles"};
+    char program[PATH_MAX] = "";
+    if (strchr(name, '/') || access(name, F_OK) == 0 ||
+        readlink("/proc/self/exe", program, sizeof program - 1) <= 0)
+        return xstrdup(name);
+    const char *home = dirname(program);
+    for (size_t i = 0; i < COUNT_OF(folders); i++) {
+        char *path =
+            formatted("%s/%s/%s%s", home, folders[i], name, strchr(name, '.') ? "" : ".ini");
+        if (access(path, F_OK) == 0)
+            return path;
+        free(path);
+    }
+    return xstrdup(name);
+}
+
+bool profile_load(struct settings *settings, const char *name, struct error *error)
+{
+    const size_t most = 4 * MIB;
+    char *path = find_profile(name);
+    uint8_t *bytes = xcalloc(most, 1);
+    FILE *file = fopen(path, "re");
+    size_t length = file ? fread(bytes, 1, most, file) : 0;
+    bool ok;
+    if (!file || ferror(file))
+        ok = failed(error, "cannot read the profile %s: %s", path, strerror(errno));
+    else if (length == most)
+        ok = failed(error, "%s is too large to be a profile", path);
+    else
+        ok = profile_parse(settings, path, bytes, length, error);
+    if (file)
+        fclose(file);
+    free(bytes);
+    free(path);
+    return ok;
+}
+
+static void write_pair(struct text *text, const char *name, const char *value)
+{
+    char *safe = printable(value);
+    text_add(text, "%s = \"%s\"\n", name, safe);
+    free(safe);
+}
+
+static void write_key(struct text *text, const struct settings *settings, const struct key *key)
+{
+    if (key->type == KEY_DEVICE) {
+        for (size_t i = 0; i < settings->devices.count; i++)
+            write_pair(text, key->name, settings->devices.items[i]);
+        return;
+    }
+    struct text value = {0};
+    describe_value(&value, settings, key);
+    write_pair(text, key->name, text_of(&value));
+    text_free(&value);
+}
+
+void profile_write(struct text *text, const struct settings *settings)
+{
+    text_add(text, "format = %d\n", PROFILE_FORMAT);
+    for (size_t s = 0; s < COUNT_OF(sections); s++) {
+        text_add(text, "[%s]\n", sections[s]);
+        for (size_t i = 0; i < settings_key_count; i++)
+            if (!strcmp(settings_keys[i].section, sections[s]) &&
+                settings_given(settings, settings_keys[i].name))
+                write_key(text, settings, &settings_keys[i]);
+    }
+    for (size_t i = 0; i < settings->waived_ids.count; i++)
+        write_pair(text, settings->waived_ids.items[i], settings->waiver_reasons.items[i]);
+}

@@ -1,0 +1,14 @@
+/* Profiles: settings, declared traits and waivers in an INI file. */
+#pragma once
+
+#include "lib/profile/settings.h"
+
+enum { PROFILE_FORMAT = 1 };
+
+/* `name` is a path, or the name of a profile that came with the program. */
+bool profile_load(struct settings *settings, const char *name, struct error *error);
+/* `file` names the bytes in messages. */
+bool profile_parse(struct settings *settings, const char *file, const uint8_t *bytes, size_t length,
+                   struct error *error);
+/* A profile that gives the same settings. */
+void profile_write(struct text *text, const struct settings *settings);

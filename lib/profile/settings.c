@@ -1,0 +1,341 @@
+#include "lib/profile/settings.h"
+
+#include <fnmatch.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+#define AT(field) offsetof(struct settings, field)
+
+const struct key settings_keys[] = {
+    {"run", "device", KEY_DEVICE, AT(devices), "D", "the drive to check; repeat it for several"},
+    {"run", "allow", KEY_ALLOW, AT(allow), "LIST", "change, write, reset, all or none"},
+    {"run", "nsid", KEY_NUMBER, AT(nsid), "N", "the namespace to work in (first active one)"},
+    {"run", "only", KEY_GLOBS, AT(only), "GLOBS", "run just these IDs, as in 'GLS-*,RAE-01'"},
+    {"run", "skip", KEY_GLOBS, AT(skip), "GLOBS", "leave these IDs out"},
+    {"run", "strict", KEY_FLAG, AT(strict), NULL, "warnings and stale waivers fail"},
+    {"run", "soak", KEY_FLAG, AT(soak), NULL, "run the long cases in full"},
+    {"run", "require", KEY_REQUIRE, AT(require), "LIST",
+     "fail without get-lba-status, telemetry or data-area-4"},
+    {"run", "write-range", KEY_RANGE, AT(write_range), "FIRST-LAST", "write only to these blocks"},
+    {"run", "hook", KEY_STRING, AT(hook), "PROGRAM", "cuts power and injects faults"},
+    {"run", "timeout", KEY_SECONDS, AT(timeout), "SECONDS",
+     "for one command (30; scans and captures 300)"},
+    {"run", "hook-timeout", KEY_SECONDS, AT(hook_timeout), "SECONDS",
+     "for one hook event (as --timeout, else 120)"},
+    {"run", "max-wait", KEY_SECONDS, AT(max_wait), "SECONDS",
+     "skip what needs a longer wait (300)"},
+    {"run", "grace", KEY_SECONDS, AT(grace), "SECONDS", "added to the drive's intervals (5)"},
+    {"run", "hostnqn", KEY_STRING, AT(hostnqn), "NQN", "this host's name on NVMe/TCP"},
+    {"run", "digests", KEY_FLAG, AT(digests), NULL, "ask for NVMe/TCP header and data digests"},
+    {"run", "check-events", KEY_FLAG, AT(check_events), NULL,
+     "first prove that events arrive, with a temperature one"},
+    {"run", "jobs", KEY_NUMBER, AT(jobs), "N", "drives to check at once (all)"},
+    {"run", "label", KEY_STRING, AT(label), "TEXT", "what the reports call the drive"},
+    {"run", "out", KEY_STRING, AT(out), "DIR", "for the reports (a new folder under reports/)"},
+    {"run", "verbose", KEY_FLAG, AT(verbose), NULL, "show each command and reply"},
+    {"drive", "no-alert-threshold", KEY_FLAG, AT(no_alert_threshold), NULL, NULL},
+    {"drive", "no-background-scan", KEY_FLAG, AT(no_background_scan), NULL, NULL},
+    {"drive", "lsiri-values", KEY_INTERVALS, AT(lsiri_values), NULL, NULL},
+    {"drive", "try-metadata-sgl", KEY_FLAG, AT(try_metadata_sgl), NULL, NULL},
+};
+const size_t settings_key_count = COUNT_OF(settings_keys);
+
+struct choice {
+    const char *name;
+    unsigned bits;
+};
+
+/* Each list ends with a NULL name. */
+static const struct choice permissions[] = {{"all", ALLOW_ALL},
+                                            {"write", ALLOW_WRITE | ALLOW_CHANGE},
+                                            {"change", ALLOW_CHANGE},
+                                            {"reset", ALLOW_RESET},
+                                            {"none", 0},
+                                            {NULL, 0}};
+static const struct choice features[] = {{"get-lba-status", REQUIRE_LBA_STATUS},
+                                         {"telemetry", REQUIRE_TELEMETRY},
+                                         {"data-area-4", REQUIRE_AREA_4},
+                                         {"none", 0},
+                                         {NULL, 0}};
+static const struct choice switches[] = {{"yes", 1},   {"no", 0}, {"true", 1},
+                                         {"false", 0}, {"on", 1}, {"off", 0},
+                                         {"1", 1},     {"0", 0},  {NULL, 0}};
+
+struct settings settings_defaults(void)
+{
+    return (struct settings){
+        .max_wait = 300 * SECOND, .grace = 5 * SECOND, .write_range = {0, UINT64_MAX}};
+}
+
+static void *field_of(struct settings *settings, const struct key *key)
+{
+    return (char *)settings + key->offset;
+}
+
+static bool is_list(const struct key *key)
+{
+    return key->type == KEY_DEVICE || key->type == KEY_GLOBS || key->type == KEY_INTERVALS;
+}
+
+void settings_free(struct settings *settings)
+{
+    for (size_t i = 0; i < settings_key_count; i++) {
+        if (is_list(&settings_keys[i]))
+            words_free(field_of(settings, &settings_keys[i]));
+        if (settings_keys[i].type == KEY_STRING)
+            free(*(char **)field_of(settings, &settings_keys[i]));
+    }
+    words_free(&settings->waived_ids);
+    words_free(&settings->waiver_reasons);
+    words_free(&settings->known_ids);
+}
+
+const struct key *settings_key(const char *name)
+{
+    for (size_t i = 0; i < settings_key_count; i++)
+        if (strcmp(settings_keys[i].name, name) == 0)
+            return &settings_keys[i];
+    return NULL;
+}
+
+static uint32_t bit_of(const struct key *key)
+{
+    return UINT32_C(1) << (key - settings_keys);
+}
+
+bool settings_given(const struct settings *settings, const char *name)
+{
+    return settings->given & bit_of(settings_key(name));
+}
+
+void settings_next_source(struct settings *settings)
+{
+    settings->given_here = 0;
+}
+
+static bool choose(const struct choice *choices, const char *word, unsigned *bits,
+                   struct error *error)
+{
+    struct nearest nearest = {.typed = word};
+    for (const struct choice *choice = choices; choice->name; choice++) {
+        if (strcasecmp(choice->name, word) == 0) {
+            *bits |= choice->bits;
+            return true;
+        }
+        nearest_offer(&nearest, choice->name);
+    }
+    return failed(error, "'%s' is not known here; did you mean '%s'?", word, nearest.best);
+}
+
+static bool matches(const char *glob, const char *id)
+{
+    return fnmatch(glob, id, FNM_CASEFOLD) == 0;
+}
+
+static bool no_such_id(const struct settings *settings, const char *typed, struct error *error)
+{
+    struct nearest nearest = {.typed = typed, .best = "", .distance = SIZE_MAX};
+    for (size_t i = 0; i < settings->known_ids.count; i++)
+        nearest_offer(&nearest, settings->known_ids.items[i]);
+    return failed(error, "'%s' matches no requirement ID; did you mean '%s'?", typed, nearest.best);
+}
+
+static bool add_item(struct settings *settings, const struct key *key, const char *item,
+                     struct error *error)
+{
+    void *field = field_of(settings, key);
+    if (key->type == KEY_ALLOW || key->type == KEY_REQUIRE)
+        return choose(key->type == KEY_ALLOW ? permissions : features, item, field, error);
+    words_add(field, item);
+    if (key->type == KEY_INTERVALS) {
+        uint64_t value;
+        return (parse_number(item, &value) && value <= UINT16_MAX) ||
+               failed(error, "'%s' is not a number from 0 to 65535", item);
+    }
+    for (size_t i = 0; i < settings->known_ids.count; i++)
+        if (matches(item, settings->known_ids.items[i]))
+            return true;
+    return no_such_id(settings, item, error);
+}
+
+static bool add_items(struct settings *settings, const struct key *key, const char *list,
+                      struct error *error)
+{
+    struct words items = {0};
+    words_split(&items, list);
+    bool ok = items.count || failed(error, "the list is empty");
+    for (size_t i = 0; ok && i < items.count; i++)
+        ok = add_item(settings, key, items.items[i], error);
+    words_free(&items);
+    return ok;
+}
+
+static bool set_range(struct extent *range, const char *value, struct error *error)
+{
+    char *copy = xstrdup(value);
+    char *rest = copy;
+    const char *head = trimmed(strsep(&rest, "-"));
+    uint64_t first = 0;
+    uint64_t last = 0;
+    bool ok = rest && parse_number(head, &first) && parse_number(trimmed(rest), &last) &&
+              first <= last && last < UINT64_MAX;
+    free(copy);
+    *range = between(first, last + 1);
+    return ok || failed(error, "'%s' is not a range of blocks such as 2048-1050623", value);
+}
+
+static bool set_value(struct settings *settings, const struct key *key, const char *value,
+                      struct error *error)
+{
+    void *field = field_of(settings, key);
+    uint64_t number = 0;
+    unsigned on = 0;
+    switch (key->type) {
+    case KEY_FLAG:
+        if (!choose(switches, value, &on, error))
+            return failed(error, "'%s' is neither yes nor no", value);
+        *(bool *)field = on;
+        return true;
+    case KEY_NUMBER:
+        if (!parse_number(value, &number) || !number || number >= UINT32_MAX)
+            return failed(error, "'%s' is not a number from 1 to %u", value, UINT32_MAX - 1);
+        *(uint32_t *)field = (uint32_t)number;
+        return true;
+    case KEY_SECONDS:
+        if (!parse_seconds(value, field))
+            return failed(error, "'%s' is not a number of seconds such as 30 or 0.5", value);
+        return *(uint64_t *)field || !strstr(key->name, "timeout") ||
+               failed(error, "a timeout must be above 0");
+    case KEY_STRING:
+        free(*(char **)field);
+        *(char **)field = xstrdup(value);
+        return true;
+    case KEY_DEVICE:
+        words_add(field, value);
+        return true;
+    case KEY_RANGE:
+        return set_range(field, value, error);
+    default:
+        return add_items(settings, key, value, error);
+    }
+}
+
+bool settings_set(struct settings *settings, const struct key *key, const char *value,
+                  struct error *error)
+{
+    if (!*value)
+        return failed(error, "the value is empty");
+    if (is_list(key) && !(settings->given_here & bit_of(key)))
+        words_free(field_of(settings, key));
+    /* The last word on permissions is the whole of it: a later 'none' must mean none. */
+    if (key->type == KEY_ALLOW ||
+        (key->type == KEY_REQUIRE && !(settings->given_here & bit_of(key))))
+        *(unsigned *)field_of(settings, key) = 0;
+    settings->given |= bit_of(key);
+    settings->given_here |= bit_of(key);
+    return set_value(settings, key, value, error);
+}
+
+bool settings_waive(struct settings *settings, const char *id, const char *reason,
+                    struct error *error)
+{
+    for (size_t i = 0; i < settings->known_ids.count; i++) {
+        const char *known = settings->known_ids.items[i];
+        if (strcasecmp(known, id) != 0)
+            continue;
+        if (!*reason)
+            return failed(error, "the waiver of %s gives no reason", known);
+        if (settings_waiver(settings, known))
+            return failed(error, "%s is waived twice", known);
+        words_add(&settings->waived_ids, known);
+        words_add(&settings->waiver_reasons, reason);
+        return true;
+    }
+    return no_such_id(settings, id, error);
+}
+
+static bool any_matches(const struct words *globs, const char *id)
+{
+    for (size_t i = 0; i < globs->count; i++)
+        if (matches(globs->items[i], id))
+            return true;
+    return false;
+}
+
+bool settings_select(const struct settings *settings, const char *id)
+{
+    return (!settings->only.count || any_matches(&settings->only, id)) &&
+           !any_matches(&settings->skip, id);
+}
+
+const char *settings_waiver(const struct settings *settings, const char *id)
+{
+    for (size_t i = 0; i < settings->waived_ids.count; i++)
+        if (strcmp(settings->waived_ids.items[i], id) == 0)
+            return settings->waiver_reasons.items[i];
+    return NULL;
+}
+
+bool is_guest(const char *device)
+{
+    return !strcmp(device, "qemu") || !strcmp(device, "nvmet") || !strcmp(device, "qemu-vfio");
+}
+
+unsigned settings_allow(const struct settings *settings, const char *device)
+{
+    if (settings_given(settings, "allow"))
+        return settings->allow;
+    bool throwaway = !strcmp(device, "ref") || !strncmp(device, "ref:", 4) || is_guest(device);
+    return throwaway ? ALLOW_ALL : 0;
+}
+
+static void describe_bits(struct text *text, const struct choice *choices, unsigned bits)
+{
+    struct text list = {0};
+    for (unsigned left = bits; choices->name; choices++) {
+        if ((choices->bits & bits) == choices->bits && (choices->bits & left)) {
+            text_join(&list, ",", choices->name);
+            left &= ~choices->bits;
+        }
+    }
+    text_add(text, "%s", bits ? text_of(&list) : "none");
+    text_free(&list);
+}
+
+void describe_allow(struct text *text, unsigned allow)
+{
+    describe_bits(text, permissions, allow);
+}
+
+void describe_value(struct text *text, const struct settings *settings, const struct key *key)
+{
+    const void *field = (const char *)settings + key->offset;
+    const struct words *list = field;
+    switch (key->type) {
+    case KEY_FLAG:
+        text_add(text, "%s", *(const bool *)field ? "yes" : "no");
+        break;
+    case KEY_NUMBER:
+        text_add(text, "%u", *(const uint32_t *)field);
+        break;
+    case KEY_SECONDS:
+        text_add(text, "%.10g", seconds(*(const uint64_t *)field));
+        break;
+    case KEY_STRING:
+        text_add(text, "%s", *(char *const *)field);
+        break;
+    case KEY_ALLOW:
+    case KEY_REQUIRE:
+        describe_bits(text, key->type == KEY_ALLOW ? permissions : features,
+                      *(const unsigned *)field);
+        break;
+    case KEY_RANGE:
+        text_add(text, "%" PRIu64 "-%" PRIu64, settings->write_range.start,
+                 last_of(settings->write_range));
+        break;
+    default:
+        for (size_t i = 0; i < list->count; i++)
+            text_add(text, "%s%s", i ? "," : "", list->items[i]);
+    }
+}

@@ -1,0 +1,102 @@
+/* Everything that a run can be told, whether by option or by profile. */
+#pragma once
+
+#include "lib/util/extent.h"
+#include "lib/util/parse.h"
+#include "lib/util/text.h"
+
+enum permission {
+    ALLOW_CHANGE = 1 << 0,
+    ALLOW_WRITE = 1 << 1,
+    ALLOW_RESET = 1 << 2,
+    ALLOW_ALL = 7
+};
+
+enum required { REQUIRE_LBA_STATUS = 1 << 0, REQUIRE_TELEMETRY = 1 << 1, REQUIRE_AREA_4 = 1 << 2 };
+
+struct settings {
+    struct words devices;
+    unsigned allow;
+    uint32_t nsid; /* 0: the first active one */
+    struct words only;
+    struct words skip;
+    bool strict;
+    bool soak;
+    bool verbose;
+    bool digests;
+    bool check_events;
+    char *hook;
+    char *hostnqn;
+    char *label;
+    char *out;
+    uint32_t jobs;
+    uint64_t timeout;      /* 0: by kind of command */
+    uint64_t hook_timeout; /* 0: as `timeout` */
+    uint64_t max_wait;
+    uint64_t grace;
+    struct extent write_range;
+    unsigned require;
+
+    /* What only the vendor knows. */
+    bool no_alert_threshold;
+    bool no_background_scan;
+    bool try_metadata_sgl;
+    struct words lsiri_values;
+
+    /* Parallel lists. */
+    struct words waived_ids;
+    struct words waiver_reasons;
+
+    /* The requirement IDs that selections and waivers may name. */
+    struct words known_ids;
+    /* Bit n: the nth key was given. Of those, the ones given by the source now being read. */
+    uint32_t given;
+    uint32_t given_here;
+};
+
+enum key_type {
+    KEY_FLAG,
+    KEY_NUMBER,
+    KEY_SECONDS,
+    KEY_STRING,
+    KEY_DEVICE,
+    KEY_GLOBS,
+    KEY_ALLOW,
+    KEY_REQUIRE,
+    KEY_RANGE,
+    KEY_INTERVALS,
+};
+
+/* Keys of the section "run" are also long options. */
+struct key {
+    const char *section;
+    const char *name;
+    enum key_type type;
+    size_t offset;
+    const char *argument;
+    const char *help;
+};
+
+extern const struct key settings_keys[];
+extern const size_t settings_key_count;
+
+struct settings settings_defaults(void);
+void settings_free(struct settings *settings);
+const struct key *settings_key(const char *name);
+bool settings_given(const struct settings *settings, const char *name);
+/* Within one source a repeated list grows. A later source replaces it. */
+void settings_next_source(struct settings *settings);
+bool settings_set(struct settings *settings, const struct key *key, const char *value,
+                  struct error *error);
+bool settings_waive(struct settings *settings, const char *id, const char *reason,
+                    struct error *error);
+
+bool settings_select(const struct settings *settings, const char *id);
+/* The reason, or NULL. */
+const char *settings_waiver(const struct settings *settings, const char *id);
+/* The permissions on a device: all on the built-in drive and the guests, unless stated. */
+unsigned settings_allow(const struct settings *settings, const char *device);
+bool is_guest(const char *device);
+void describe_allow(struct text *text, unsigned allow);
+/* The value of a key as settings_set() would take it. */
+void describe_value(struct text *text, const struct settings *settings, const struct key *key);

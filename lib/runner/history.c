@@ -1,0 +1,87 @@
+/* What a case did last, kept to explain a failure. */
+#include "lib/runner/test.h"
+
+#include <stdlib.h>
+
+void history_add(struct history *h, const struct command *command,
+                 const struct completion *completion)
+{
+    struct past_exchange *past = &h->ring[h->count++ % HISTORY_DEPTH];
+    past->action = NULL;
+    past->command = *command;
+    past->completion = *completion;
+    uint32_t length = showable_length(command, completion);
+    if (length)
+        memcpy(past->reply, command->data, length);
+}
+
+void history_add_action(struct history *h, const char *action, struct extent blocks)
+{
+    struct past_exchange *past = &h->ring[h->count++ % HISTORY_DEPTH];
+    past->action = action;
+    past->blocks = blocks;
+}
+
+void history_add_spoil(struct history *h, const char *how, struct extent blocks)
+{
+    /* The latest matter most: earlier ones belong to clauses that passed. */
+    if (h->spoil_count == MOST_SPOILS)
+        memmove(h->spoils, h->spoils + 1, --h->spoil_count * sizeof *h->spoils);
+    h->spoils[h->spoil_count].how = how;
+    h->spoils[h->spoil_count++].blocks = blocks;
+}
+
+void history_describe_spoils(const struct history *h, struct text *text)
+{
+    for (size_t i = 0; i < h->spoil_count; i++) {
+        bool first = i == 0 || h->spoils[i - 1].how != h->spoils[i].how;
+        bool last = i + 1 == h->spoil_count || h->spoils[i + 1].how != h->spoils[i].how;
+        struct extent blocks = h->spoils[i].blocks;
+        if (first)
+            text_add(text, "%s block%s ", i ? ", then" : ", with",
+                     last && blocks.count == 1 ? "" : "s");
+        else
+            text_add(text, "%s", last ? " and " : ", ");
+        text_add(text, "%" PRIu64, blocks.start);
+        if (blocks.count > 1)
+            text_add(text, "-%" PRIu64, last_of(blocks));
+        if (last)
+            text_add(text, " %s", h->spoils[i].how);
+    }
+}
+
+static void describe_past(struct text *line, const struct past_exchange *past)
+{
+    if (past->action) {
+        text_add(line, "(%s", past->action);
+        if (past->blocks.count)
+            text_add(line, ", blocks %" PRIu64 "-%" PRIu64, past->blocks.start,
+                     last_of(past->blocks));
+        text_add(line, ")");
+        return;
+    }
+    describe_command(line, &past->command);
+    text_add(line, " -> ");
+    describe_reply(line, &past->command, &past->completion, past->reply,
+                   showable_length(&past->command, &past->completion));
+}
+
+void history_explain(const struct history *h, struct device *device, struct result *result)
+{
+    struct text line = {0};
+    words_free(&result->evidence);
+    for (uint64_t i = h->count - min64(h->count, HISTORY_DEPTH); i < h->count; i++) {
+        describe_past(&line, &h->ring[i % HISTORY_DEPTH]);
+        words_add(&result->evidence, text_of(&line));
+        text_free(&line);
+    }
+
+    /* A case that sent nothing has judged Identify Controller. */
+    struct command culprit = h->has_culprit ? h->culprit : cmd_identify(CNS_CONTROLLER, 0, NULL);
+    const char *node = culprit.queue == IO_QUEUE ? "/dev/nvme0n1" : "/dev/nvme0";
+    describe_passthru(&line, &culprit,
+                      device->ops->node ? device->ops->node(device, &culprit) : node);
+    free(result->reproduce);
+    result->reproduce = printable(text_of(&line));
+    text_free(&line);
+}

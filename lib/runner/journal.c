@@ -1,0 +1,253 @@
+#include "lib/runner/journal.h"
+
+#include "lib/util/bytes.h"
+#include "lib/util/crc32c.h"
+#include "lib/util/files.h"
+#include "lib/util/text.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* The header is one sector, so that rewriting it to commit is atomic. */
+enum {
+    AT_FORMAT = 16,
+    AT_NSID = 20,
+    AT_COMMITTED = 24,
+    AT_NSZE = 32,
+    AT_BLOCK_SIZE = 40,
+    AT_MS = 44,
+    AT_EXTENDED = 46,
+    AT_VID = 48,
+    AT_NGUID = 56,
+    AT_UUID = 80,
+    AT_SN = 96,
+    AT_MN = 192,
+    AT_CRC = 508,
+    HEADER_SIZE = 512,
+    RECORD_HEAD_SIZE = 32,
+};
+
+static const char magic[16] = {'n', 'v', 'm', 'e', '-', 'c',  't', 's',
+                               ' ', 'u', 'n', 'd', 'o', '\n', 0,   0};
+static const uint64_t largest_payload = 4 * MIB;
+static const size_t most_records = 65536;
+
+struct journal journal_new(const char *folder, const struct id_controller *controller,
+                           const struct id_namespace *ns)
+{
+    return (struct journal){.folder = folder, .fd = -1, .controller = *controller, .ns = *ns};
+}
+
+static bool write_header(const struct journal *j)
+{
+    uint8_t h[HEADER_SIZE] = {0};
+    memcpy(h, magic, sizeof magic);
+    put32(h + AT_FORMAT, JOURNAL_FORMAT);
+    put32(h + AT_NSID, j->ns.nsid);
+    put64(h + AT_COMMITTED, j->length);
+    put64(h + AT_NSZE, j->ns.nsze);
+    put32(h + AT_BLOCK_SIZE, j->ns.block_size);
+    put16(h + AT_MS, j->ns.ms);
+    h[AT_EXTENDED] = j->ns.extended;
+    put16(h + AT_VID, j->controller.vid);
+    memcpy(h + AT_NGUID, j->ns.nguid_eui64, sizeof j->ns.nguid_eui64);
+    memcpy(h + AT_UUID, j->ns.uuid, sizeof j->ns.uuid);
+    memcpy(h + AT_SN, j->controller.sn, sizeof j->controller.sn - 1);
+    memcpy(h + AT_MN, j->controller.mn, sizeof j->controller.mn - 1);
+    put32(h + AT_CRC, crc32c(0, h, AT_CRC));
+    return write_at(j->fd, h, sizeof h, 0);
+}
+
+static void parse_header(struct journal *j, const uint8_t *h)
+{
+    j->length = get64(h + AT_COMMITTED);
+    j->ns = (struct id_namespace){.nsid = get32(h + AT_NSID),
+                                  .nsze = get64(h + AT_NSZE),
+                                  .block_size = get32(h + AT_BLOCK_SIZE),
+                                  .ms = get16(h + AT_MS),
+                                  .extended = h[AT_EXTENDED]};
+    j->controller.vid = get16(h + AT_VID);
+    memcpy(j->ns.nguid_eui64, h + AT_NGUID, sizeof j->ns.nguid_eui64);
+    memcpy(j->ns.uuid, h + AT_UUID, sizeof j->ns.uuid);
+    memcpy(j->controller.sn, h + AT_SN, sizeof j->controller.sn - 1);
+    memcpy(j->controller.mn, h + AT_MN, sizeof j->controller.mn - 1);
+}
+
+static bool cannot(const struct journal *j, const char *verb, struct error *error)
+{
+    return failed(error, "cannot %s %s/" JOURNAL_NAME ": %s", verb,
+                  j->folder ? j->folder : "memory", strerror(errno));
+}
+
+static int open_file(const char *folder, int flags)
+{
+    char *path = formatted("%s/" JOURNAL_NAME, folder);
+    int fd = open(path, flags | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK, 0600);
+    free(path);
+    return fd;
+}
+
+static bool create(struct journal *j)
+{
+    j->length = HEADER_SIZE;
+    j->fd = j->folder ? open_file(j->folder, O_RDWR | O_CREAT | O_EXCL)
+                      : memfd_create(JOURNAL_NAME, MFD_CLOEXEC);
+    /* The lock tells `restore` and other runs that the owner is still alive. */
+    if (j->fd >= 0)
+        flock(j->fd, LOCK_EX);
+    return j->fd >= 0 && write_header(j) &&
+           (!j->folder || (fsync(j->fd) == 0 && sync_folder(j->folder)));
+}
+
+static void keep(struct journal *j, const struct record *record)
+{
+    j->records = xresize(j->records, j->count + 1, sizeof *j->records);
+    j->records[j->count++] = *record;
+}
+
+bool journal_append(struct journal *j, struct record record, const uint8_t *payload,
+                    struct error *error)
+{
+    if (j->fd < 0 && !create(j))
+        return cannot(j, "create", error);
+    record.offset = j->length + RECORD_HEAD_SIZE;
+    record.crc = crc32c(0, payload, record.length);
+    uint8_t head[RECORD_HEAD_SIZE];
+    put32(head, record.type);
+    put32(head + 4, record.length);
+    put64(head + 8, record.a);
+    put64(head + 16, record.b);
+    put32(head + 24, record.crc);
+    put32(head + 28, crc32c(0, head, 28));
+    if (!write_at(j->fd, head, sizeof head, j->length) ||
+        !write_at(j->fd, payload, record.length, record.offset))
+        return cannot(j, "write", error);
+    j->length = record.offset + record.length;
+    keep(j, &record);
+    return true;
+}
+
+bool journal_commit(struct journal *j, struct error *error)
+{
+    /* Records first, then the length that admits them: a torn tail then differs from damage. */
+    return !j->folder || (fdatasync(j->fd) == 0 && write_header(j) && fdatasync(j->fd) == 0) ||
+           cannot(j, "write", error);
+}
+
+bool journal_read(const struct journal *j, const struct record *record, uint8_t *payload,
+                  struct error *error)
+{
+    if (!read_at(j->fd, payload, record->length, record->offset))
+        return cannot(j, "read", error);
+    return crc32c(0, payload, record->length) == record->crc ||
+           failed(error, "the undo journal is damaged at byte %" PRIu64, record->offset);
+}
+
+static bool makes_sense(const struct journal *j, const struct record *r)
+{
+    struct extent blocks = {r->a, r->b};
+    bool in_namespace =
+        blocks.count && end_of(blocks) < UINT64_MAX && inside(blocks, whole(&j->ns));
+    switch (r->type) {
+    case RECORD_BLOCKS:
+        return in_namespace && r->length <= largest_payload && r->b <= r->length &&
+               r->length == r->b * ((uint64_t)j->ns.block_size + j->ns.ms);
+    case RECORD_OWNED:
+        return in_namespace && !r->length;
+    case RECORD_FEATURE:
+        return r->a <= UINT8_MAX &&
+               r->length == (r->a == FID_HOST_BEHAVIOR ? HOST_BEHAVIOR_SIZE : 0);
+    case RECORD_LOG:
+        return (r->a == LID_LBA_STATUS || r->a == LID_CONTROLLER_TELEMETRY) && !r->length;
+    }
+    return false;
+}
+
+static void load_records(struct journal *j)
+{
+    for (uint64_t at = HEADER_SIZE; at < j->length && !j->damaged;) {
+        uint8_t head[RECORD_HEAD_SIZE] = {0};
+        bool intact =
+            read_at(j->fd, head, sizeof head, at) && get32(head + 28) == crc32c(0, head, 28);
+        struct record record = {.type = (enum record_type)get32(head),
+                                .length = get32(head + 4),
+                                .a = get64(head + 8),
+                                .b = get64(head + 16),
+                                .offset = at + RECORD_HEAD_SIZE,
+                                .crc = get32(head + 24)};
+        j->damaged = !intact || !makes_sense(j, &record) || j->count == most_records;
+        if (!j->damaged)
+            keep(j, &record);
+        at = record.offset + record.length;
+    }
+}
+
+static enum journal_state load(struct journal *j, struct error *error)
+{
+    struct stat status;
+    uint8_t h[HEADER_SIZE];
+    if (flock(j->fd, LOCK_EX | LOCK_NB) && errno == EWOULDBLOCK) {
+        failed(error, "the run that writes %s/" JOURNAL_NAME " is still going", j->folder);
+        return JOURNAL_BUSY;
+    }
+    if (fstat(j->fd, &status) == 0 && status.st_size == 0)
+        return JOURNAL_OPEN; /* killed while creating it, before any change */
+    bool ours = read_at(j->fd, h, sizeof h, 0) && memcmp(h, magic, sizeof magic) == 0;
+    if (ours && get32(h + AT_FORMAT) > JOURNAL_FORMAT) {
+        failed(error, "%s/" JOURNAL_NAME " has format %u; it needs a newer nvme-cts", j->folder,
+               get32(h + AT_FORMAT));
+        return JOURNAL_UNREADABLE;
+    }
+    if (!ours || get32(h + AT_CRC) != crc32c(0, h, AT_CRC)) {
+        failed(error, "%s/" JOURNAL_NAME " is not an undo journal, or its header is damaged",
+               j->folder);
+        return JOURNAL_UNREADABLE;
+    }
+    parse_header(j, h);
+    load_records(j);
+    return JOURNAL_OPEN;
+}
+
+enum journal_state journal_open(struct journal *j, const char *folder, struct error *error)
+{
+    *j = (struct journal){.folder = folder, .fd = open_file(folder, O_RDWR)};
+    if (j->fd < 0) {
+        bool absent = errno == ENOENT || errno == ENOTDIR;
+        cannot(j, "open", error);
+        return absent ? JOURNAL_ABSENT : JOURNAL_UNREADABLE;
+    }
+    enum journal_state state = load(j, error);
+    if (state != JOURNAL_OPEN)
+        journal_close(j);
+    return state;
+}
+
+bool journal_remove(struct journal *j, struct error *error)
+{
+    bool ok = true;
+    if (j->fd >= 0 && j->folder) {
+        char *path = formatted("%s/" JOURNAL_NAME, j->folder);
+        ok = unlink(path) == 0 ? sync_folder(j->folder) : errno == ENOENT;
+        if (!ok)
+            cannot(j, "remove", error);
+        free(path);
+    }
+    journal_close(j);
+    return ok;
+}
+
+void journal_close(struct journal *j)
+{
+    if (j->fd >= 0)
+        close(j->fd);
+    free(j->records);
+    j->fd = -1;
+    j->records = NULL;
+    j->count = 0;
+}

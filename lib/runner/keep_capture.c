@@ -1,0 +1,121 @@
+/* A capture that the drive made before the run may be a vendor's only trace of a fault. */
+#include "lib/nvme/telemetry.h"
+#include "lib/runner/log_stream.h"
+#include "lib/runner/test.h"
+#include "lib/util/files.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <sys/statvfs.h>
+#include <unistd.h>
+
+#define UNSAVED "it would discard the drive's own telemetry capture, "
+
+struct copy {
+    char path[PATH_MAX];
+    int cause; /* errno */
+};
+
+/* The file is opened for each chunk, as any command may end the case and skip a close. */
+static void append(struct test *t, void *context, struct extent blocks, const uint8_t *bytes)
+{
+    (void)t;
+    struct copy *copy = context;
+    int fd = open(copy->path, O_WRONLY | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
+    if (fd < 0 ||
+        !write_at(fd, bytes, blocks.count * TELEMETRY_BLOCK, blocks.start * TELEMETRY_BLOCK))
+        copy->cause = errno;
+    if (fd >= 0)
+        close(fd);
+}
+
+static bool read_header(struct test *t, struct telemetry *header)
+{
+    uint8_t *bytes = case_buffer(t, TELEMETRY_BLOCK);
+    struct completion done =
+        submit_aside(t, cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RAE, 0, bytes, TELEMETRY_BLOCK));
+    *header = telemetry_parse(LID_CONTROLLER_TELEMETRY, bytes);
+    return done.status == STATUS_SUCCESS;
+}
+
+static void check_room(struct test *t, uint64_t size)
+{
+    struct statvfs disk;
+    bool fits = statvfs(t->runner->run->out, &disk) != 0 ||
+                size + 16 * MIB <= (uint64_t)disk.f_bavail * disk.f_frsize;
+    EXERCISED_IF(t, fits, UNSAVED "and --out has no room for its %" PRIu64 " MiB", size / MIB + 1);
+    EXERCISED_IF(t, size <= 256 * MIB || may(t, SOAK),
+                 UNSAVED "whose %" PRIu64 " MiB are saved only with --soak", size / MIB);
+}
+
+static void publish(struct test *t, const struct copy *copy)
+{
+    const char *out = t->runner->run->out;
+    char path[PATH_MAX];
+    unsigned number = 0;
+    do
+        snprintf(path, sizeof path, "%s/telemetry-08-saved-%u.bin", out, ++number);
+    while (access(path, F_OK) == 0);
+
+    int fd = open(copy->path, O_WRONLY | O_CLOEXEC);
+    bool ok = fd >= 0 && fsync(fd) == 0 && rename(copy->path, path) == 0 && sync_folder(out);
+    int cause = errno;
+    if (fd >= 0)
+        close(fd);
+    EXERCISED_IF(t, ok, UNSAVED "which could not be saved: %s", strerror(cause));
+    notice(t->runner, "the drive held a telemetry capture of its own; it is saved as %s", path);
+}
+
+static void save(struct test *t, bool area_4)
+{
+    struct copy copy = {0};
+    snprintf(copy.path, sizeof copy.path, "%s/.telemetry-08.new", t->runner->run->out);
+    for (unsigned tries = 0; tries < 3; tries++) {
+        struct telemetry header;
+        struct telemetry after;
+        EXERCISED_IF(t, read_header(t, &header), UNSAVED "which could not be read");
+        uint64_t last = area_4 ? header.last_block[4] : 0;
+        for (size_t area = 1; area <= 3; area++)
+            last = max64(last, header.last_block[area]);
+        struct stream stream = {.lid = LID_CONTROLLER_TELEMETRY,
+                                .blocks = {0, min64(last + 1, reachable_blocks(t))},
+                                .take = append,
+                                .context = &copy};
+        check_room(t, stream.blocks.count * TELEMETRY_BLOCK);
+        unlink(copy.path);
+        bool whole = stream_log(t, &stream).whole;
+        if (whole && !copy.cause && read_header(t, &after) &&
+            after.generation == header.generation) {
+            publish(t, &copy);
+            return;
+        }
+        unlink(copy.path);
+        EXERCISED_IF(t, !copy.cause, UNSAVED "which could not be saved: %s", strerror(copy.cause));
+    }
+    skip(t, NOT_EXERCISED, UNSAVED "which could not be read whole (see TEL-06 and DA4-03)");
+}
+
+static bool set_etdas(struct test *t, uint8_t *behavior, uint8_t etdas)
+{
+    behavior[HBS_ETDAS] = etdas;
+    return submit_aside(t, cmd_set_feature(FID_HOST_BEHAVIOR, 0, 0, behavior)).status == 0;
+}
+
+void keep_capture(struct test *t)
+{
+    struct telemetry header;
+    if (t->runner->capture_kept || !(controller_of(t)->lpa & LPA_TELEMETRY))
+        return;
+    if (read_header(t, &header) && header.available) {
+        uint8_t *behavior = case_buffer(t, HOST_BEHAVIOR_SIZE);
+        struct command get = cmd_get_feature(FID_HOST_BEHAVIOR, SELECT_CURRENT, 0, behavior);
+        bool has_area_4 = (controller_of(t)->lpa & LPA_DATA_AREA_4) && !submit_aside(t, get).status;
+        bool shown = has_area_4 && behavior[HBS_ETDAS];
+        bool raised = has_area_4 && !shown && may(t, CHANGE) && set_etdas(t, behavior, 1);
+        save(t, shown || raised);
+        if (raised)
+            set_etdas(t, behavior, 0);
+    }
+    t->runner->capture_kept = true;
+}

@@ -1,0 +1,124 @@
+#include "lib/runner/leftovers.h"
+
+#include "lib/runner/undo.h"
+
+#include <dirent.h>
+#include <stdlib.h>
+#include <string.h>
+
+char *restore_advice(const char *device, const char *folder)
+{
+    struct text text = {0};
+    text_add(&text, "nvme-cts restore --device ");
+    text_add_shell_word(&text, device);
+    text_add(&text, " --out ");
+    text_add_shell_word(&text, folder);
+    return text_take(&text);
+}
+
+static void look_in(const char *folder, const struct id_controller *drive, struct words *found)
+{
+    struct journal journal;
+    struct error ignored;
+    if (journal_open(&journal, folder, &ignored) != JOURNAL_OPEN)
+        return;
+    char *path = realpath(folder, NULL);
+    bool wanted = path && journal.count && same_drive(&journal.controller, drive);
+    for (size_t i = 0; wanted && i < found->count; i++)
+        wanted = strcmp(found->items[i], path) != 0;
+    if (wanted)
+        words_add(found, path);
+    free(path);
+    journal_close(&journal);
+}
+
+/* The subfolders of `parent`; `numbered` keeps only those of a run on several drives. */
+static struct words subfolders(const char *parent, bool numbered)
+{
+    struct words paths = {0};
+    DIR *dir = opendir(parent);
+    for (const struct dirent *entry; dir && paths.count < 10000 && (entry = readdir(dir));) {
+        const char *name = entry->d_name;
+        if (name[0] == '.' || (entry->d_type != DT_DIR && entry->d_type != DT_UNKNOWN) ||
+            (numbered && name[strspn(name, "0123456789")]))
+            continue;
+        char *path = formatted("%s/%s", parent, name);
+        words_add(&paths, path);
+        free(path);
+    }
+    if (dir)
+        closedir(dir);
+    return paths;
+}
+
+static void look_under(const char *parent, const struct id_controller *drive, struct words *found)
+{
+    struct words runs = subfolders(parent, false);
+    for (size_t i = 0; i < runs.count; i++) {
+        struct words drives = subfolders(runs.items[i], true);
+        look_in(runs.items[i], drive, found);
+        for (size_t j = 0; j < drives.count; j++)
+            look_in(drives.items[j], drive, found);
+        words_free(&drives);
+    }
+    words_free(&runs);
+}
+
+void find_leftovers(const char *out, const struct id_controller *drive, struct words *folders)
+{
+    char *parent = formatted("%s/..", out);
+    look_in(parent, drive, folders);
+    look_under(parent, drive, folders);
+    look_under("reports", drive, folders);
+    free(parent);
+}
+
+static bool has_blocks(const struct journal *journal)
+{
+    for (size_t i = 0; i < journal->count; i++)
+        if (journal->records[i].type == RECORD_BLOCKS)
+            return true;
+    return false;
+}
+
+static bool restore_on(struct undo *undo, bool force)
+{
+    struct session *s = undo->session;
+    const struct journal *j = &undo->journal;
+    if (!session_identify(s, j->ns.nsid, true))
+        return false;
+    if (!same_drive(&s->controller, &j->controller))
+        return failed(&s->error, "the journal is for %s, serial %s, but this is %s, serial %s",
+                      j->controller.mn, j->controller.sn, s->controller.mn, s->controller.sn);
+    if (j->ns.nsid && !same_namespace(&s->ns, &j->ns))
+        return failed(&s->error,
+                      "namespace %u has another size, format or identifier than the "
+                      "one that the journal was made from",
+                      j->ns.nsid);
+    if (has_blocks(j) && metadata_stride(&s->ns) && !s->device->separate_metadata)
+        return failed(&s->error, "this transport cannot carry the blocks' separate metadata");
+    if (has_blocks(j) && s->device->ops->claim && !s->device->ops->claim(s->device, s->ns.nsid))
+        return failed(&s->error, "%s", s->device->error.text);
+    s->case_id = "undo";
+    return undo_restore(undo, force ? RESTORE_ALL : RESTORE_UNLESS_NEWER);
+}
+
+enum restored restore_from(const char *folder, const char *device,
+                           const struct device_options *options, bool force, struct error *message)
+{
+    static const struct observer nobody;
+    struct session session = {.observer = &nobody, .timeout = options->timeout};
+    struct undo undo = {.session = &session};
+    enum journal_state state = journal_open(&undo.journal, folder, message);
+    if (state != JOURNAL_OPEN)
+        return state == JOURNAL_ABSENT ? NOTHING_TO_RESTORE : NOT_RESTORED;
+    if (!undo.journal.count && !undo.journal.damaged)
+        return journal_remove(&undo.journal, message) ? NOTHING_TO_RESTORE : NOT_RESTORED;
+
+    session.device = device_open(device, options, &session.error);
+    bool ok = session.device && restore_on(&undo, force);
+    *message = ok ? undo.stuck_feature : session.error;
+    journal_close(&undo.journal);
+    device_close(session.device);
+    return ok ? RESTORED : NOT_RESTORED;
+}

@@ -1,0 +1,71 @@
+#include "lib/runner/permission.h"
+
+#include "lib/profile/settings.h"
+
+static unsigned for_io(const struct command *c)
+{
+    switch (c->opcode) {
+    case IO_READ:
+    case IO_FLUSH:
+        return 0;
+    case IO_COMPARE:
+        return CHANGE; /* a mismatch is a logged error */
+    case IO_WRITE:
+    case IO_WRITE_UNCORRECTABLE:
+    case IO_WRITE_ZEROES:
+        return WRITE;
+    default:
+        return FORBIDDEN;
+    }
+}
+
+static unsigned for_log(const struct command *c)
+{
+    bool plain = (c->cdw10 & 0xff00) == LOG_RAE;
+    switch (selector_of(c)) {
+    case LID_EFFECTS:
+        return 0;
+    case LID_ERRORS:
+    case LID_HOST_TELEMETRY:
+    case LID_CONTROLLER_TELEMETRY:
+        return plain ? 0 : CHANGE;
+    default:
+        return CHANGE; /* log 0Eh too: RAE 1 freezes it, and RAE 0 clears an event */
+    }
+}
+
+static unsigned for_admin(const struct command *c)
+{
+    const uint32_t save = UINT32_C(1) << 31;
+    switch (c->opcode) {
+    case ADMIN_IDENTIFY:
+    case ADMIN_GET_FEATURES:
+        return 0;
+    case ADMIN_GET_LOG_PAGE:
+        return for_log(c);
+    case ADMIN_SET_FEATURES:
+        return c->cdw10 & save ? FORBIDDEN : CHANGE;
+    case ADMIN_GET_LBA_STATUS:
+        return c->cdw13 >> 24 == ATYPE_TRACKED ? 0 : CHANGE;
+    default:
+        return FORBIDDEN;
+    }
+}
+
+unsigned permission_for(const struct command *command)
+{
+    unsigned need = command->queue == IO_QUEUE ? for_io(command) : for_admin(command);
+    return !need && command->meant_to_fail ? CHANGE : need;
+}
+
+unsigned permissions_in(unsigned needs)
+{
+    unsigned allow = 0;
+    if (needs & (CHANGE | TELEMETRY_CAPTURE))
+        allow |= ALLOW_CHANGE;
+    if (needs & (WRITE | MEDIA_ERROR | COMPONENT_FAILURE | SLOW_RECOVERY))
+        allow |= ALLOW_CHANGE | ALLOW_WRITE;
+    if (needs & (RESET | POWER_CYCLE))
+        allow |= ALLOW_RESET;
+    return allow;
+}

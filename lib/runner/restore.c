@@ -1,0 +1,185 @@
+/* The restoring half of undo.h. */
+#include "lib/nvme/buffer.h"
+#include "lib/nvme/lba_status.h"
+#include "lib/nvme/telemetry.h"
+#include "lib/runner/saved_blocks.h"
+#include "lib/util/bytes.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum contents { ORIGINAL, SPOILED, FOREIGN };
+
+static bool owned(const struct undo *undo, uint64_t lba)
+{
+    return !undo_first_unowned(undo, one_block(lba)).count;
+}
+
+static bool all_original(struct undo *undo, const struct blocks *saved)
+{
+    struct blocks now = blocks_new(&undo->session->ns, saved->where);
+    bool same = blocks_read(undo->session, &now) && blocks_equal(&now, saved);
+    blocks_free(&now);
+    return same;
+}
+
+static enum contents contents_of(struct undo *undo, const struct blocks *saved)
+{
+    struct blocks now = blocks_new(&undo->session->ns, saved->where);
+    enum contents contents = SPOILED;
+    if (blocks_read(undo->session, &now)) {
+        bool zeroed =
+            owned(undo, now.where.start) && all_zero(now.data, undo->session->ns.block_size);
+        if (blocks_equal(&now, saved))
+            contents = ORIGINAL;
+        else if (!zeroed && memcmp(now.data, PATTERN_MARK, strlen(PATTERN_MARK)) != 0 &&
+                 memcmp(now.data, saved->data, undo->session->ns.block_size) != 0)
+            contents = FOREIGN;
+    }
+    blocks_free(&now);
+    return contents;
+}
+
+/* Even blocks that read well are rewritten: that is what ends a slow recovery or a stale mark. */
+static bool rewrite_owned(struct undo *undo, const struct blocks *saved)
+{
+    for (struct extent left = saved->where; left.count;) {
+        struct extent gap = undo_first_unowned(undo, left);
+        struct blocks part = blocks_part(saved, gap.count ? between(left.start, gap.start) : left);
+        if (part.where.count && !blocks_write_durably(undo->session, &part))
+            return false;
+        left = between(gap.count ? end_of(gap) : end_of(left), end_of(left));
+    }
+    return true;
+}
+
+/* The slow way, for a record that does not read back as it was saved. */
+static bool mend_each(struct undo *undo, const struct blocks *saved, enum restore_mode mode)
+{
+    struct session *s = undo->session;
+    bool ok = true;
+    for (uint64_t lba = saved->where.start; lba < end_of(saved->where) && !s->link_lost; lba++) {
+        struct blocks block = blocks_part(saved, one_block(lba));
+        enum contents contents = contents_of(undo, &block);
+        if (s->link_lost || (contents != SPOILED && !owned(undo, lba)))
+            continue;
+        if (contents == FOREIGN && mode == RESTORE_UNLESS_NEWER)
+            ok = failed(&s->error,
+                        "block %" PRIu64 " has been written since the run, so it was left alone; "
+                        "--force overwrites it with the saved data",
+                        lba);
+        else if (!blocks_write_durably(s, &block))
+            ok = false;
+        else if (!all_original(undo, &block) && !s->link_lost)
+            ok = failed(&s->error, "block %" PRIu64 " does not read back as it was written", lba);
+    }
+    return ok && !s->link_lost;
+}
+
+static bool flush(struct session *s)
+{
+    struct command command = cmd_flush(s->ns.nsid);
+    struct completion completion;
+    return session_submit(s, &command, &completion) == DELIVERED;
+}
+
+static bool restore_blocks(struct undo *undo, const struct record *record, enum restore_mode mode)
+{
+    struct blocks saved = blocks_new(&undo->session->ns, extent_of(record));
+    bool ok = blocks_load(undo, record, &saved);
+    if (ok) {
+        bool blind = mode == RESTORE_ALL || all_original(undo, &saved);
+        ok = (blind && rewrite_owned(undo, &saved) && flush(undo->session) &&
+              all_original(undo, &saved)) ||
+             (mend_each(undo, &saved, mode) && flush(undo->session));
+    }
+    blocks_free(&saved);
+    return ok;
+}
+
+/* A drive may keep rewritten blocks in its log until Get LBA Status has covered them. */
+static void purge_tracking(struct session *s, struct extent blocks, uint8_t *buffer)
+{
+    struct extent around = widened(blocks, 64, whole(&s->ns));
+    struct command command =
+        cmd_get_lba_status(s->ns.nsid, ATYPE_TRACKED, around.start,
+                           (uint16_t)min64(around.count, UINT16_MAX), buffer, room_for(255));
+    struct completion completion;
+    if (s->controller.oacs & OACS_GET_LBA_STATUS)
+        session_submit(s, &command, &completion);
+}
+
+static bool feature_is(struct session *s, const struct record *r, const uint8_t *saved)
+{
+    uint8_t *data = buffer_new(HOST_BEHAVIOR_SIZE);
+    struct command get = cmd_get_feature((uint8_t)r->a, SELECT_CURRENT, s->ns.nsid, data);
+    struct completion done;
+    bool same = session_submit(s, &get, &done) == DELIVERED && done.status == STATUS_SUCCESS &&
+                (r->length ? !memcmp(data, saved, r->length) : done.dw0 == r->b);
+    free(data);
+    return same;
+}
+
+static bool restore_feature(struct undo *undo, const struct record *r, uint8_t *buffer)
+{
+    struct session *s = undo->session;
+    if (!journal_read(&undo->journal, r, buffer, &s->error))
+        return false;
+    if (feature_is(s, r, buffer))
+        return true;
+    struct command set =
+        cmd_set_feature((uint8_t)r->a, s->ns.nsid, r->length ? 0 : (uint32_t)r->b, buffer);
+    struct completion done;
+    if (session_submit(s, &set, &done) != DELIVERED)
+        return false;
+    /* Trying again later would not help, so this is reported and the journal may go. */
+    if (!feature_is(s, r, buffer) && !s->link_lost)
+        failed(&undo->stuck_feature, "the drive would not take back its old value of feature %02Xh",
+               (unsigned)r->a);
+    return true;
+}
+
+static void release_log(struct session *s, uint8_t lid, uint8_t *buffer)
+{
+    uint32_t length = lid == LID_LBA_STATUS ? LBA_LOG_UNIT : TELEMETRY_BLOCK;
+    struct command command = cmd_get_log(lid, LOG_RELEASE, 0, buffer, length);
+    struct completion completion;
+    session_submit(s, &command, &completion);
+}
+
+bool undo_restore(struct undo *undo, enum restore_mode mode)
+{
+    struct session *s = undo->session;
+    struct journal *j = &undo->journal;
+    uint8_t *buffer = buffer_new(room_for(255));
+    struct error first = {""};
+
+    /* In the order of the types: the user's data first, and a log only once it is tidy. */
+    for (unsigned type = RECORD_BLOCKS; type <= RECORD_LOG; type++) {
+        for (size_t i = 0; i < j->count; i++) {
+            const struct record *r = &j->records[i];
+            bool ok = true;
+            if (r->type != type)
+                continue;
+            if (type == RECORD_BLOCKS)
+                ok = restore_blocks(undo, r, mode);
+            else if (type == RECORD_OWNED)
+                purge_tracking(s, extent_of(r), buffer);
+            else if (type == RECORD_FEATURE)
+                ok = restore_feature(undo, r, buffer);
+            else
+                release_log(s, (uint8_t)r->a, buffer);
+            /* Tidying is a courtesy: a drive that hangs on it must not cost the features. */
+            if (ok && s->link_lost && (type == RECORD_OWNED || type == RECORD_LOG))
+                ok = session_reconnect(s, 0);
+            if ((!ok || s->link_lost) && !first.text[0])
+                first = s->error;
+        }
+    }
+    free(buffer);
+    if (first.text[0])
+        return failed(&s->error, "%s", first.text);
+    if (j->damaged)
+        return failed(&s->error, "the journal is cut or damaged; what it still held was restored");
+    return journal_remove(j, &s->error);
+}

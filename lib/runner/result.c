@@ -1,0 +1,118 @@
+#include "lib/runner/result.h"
+
+#include <stdlib.h>
+
+const char *verdict_name(enum verdict verdict)
+{
+    static const char *const names[] = {"pass",          "warn",         "fail",
+                                        "waived",        "error",        "not applicable",
+                                        "not exercised", "not permitted"};
+    return names[verdict];
+}
+
+void tally_add(struct tally *tally, enum verdict verdict, bool partial)
+{
+    tally->of[verdict]++;
+    tally->total++;
+    tally->partial += partial && verdict <= VERDICT_WARN;
+}
+
+unsigned tally_skipped(const struct tally *tally)
+{
+    return tally->of[NOT_APPLICABLE] + tally->of[NOT_EXERCISED] + tally->of[NOT_PERMITTED];
+}
+
+unsigned tally_exercised(const struct tally *tally)
+{
+    return tally->total - tally_skipped(tally) - tally->of[VERDICT_ERROR];
+}
+
+void describe_tally(struct text *text, const struct tally *tally)
+{
+    text_add(text, "%u passed", tally->of[VERDICT_PASS]);
+    if (tally->of[VERDICT_WARN])
+        text_add(text, ", %u warned", tally->of[VERDICT_WARN]);
+    text_add(text, ", %u failed", tally->of[VERDICT_FAIL]);
+    if (tally->of[VERDICT_WAIVED])
+        text_add(text, ", %u waived", tally->of[VERDICT_WAIVED]);
+    if (tally->of[VERDICT_ERROR])
+        text_add(text, ", %u in error", tally->of[VERDICT_ERROR]);
+    text_add(text, ", %u skipped", tally_skipped(tally));
+}
+
+struct tally run_tally(const struct run *run, const struct feature *feature,
+                       const struct specification *specification)
+{
+    struct tally tally = {0};
+    for (size_t i = 0; i < run->count; i++) {
+        const struct result *result = &run->results[i];
+        if ((!feature || feature_of(result->spec) == feature) &&
+            (!specification || specification_of(result->spec) == specification))
+            tally_add(&tally, result->verdict, result->partial.count);
+    }
+    return tally;
+}
+
+const char *run_support(const struct run *run, const struct feature *feature)
+{
+    if (!run->identified)
+        return "unknown";
+    if (feature->need)
+        return run->features & feature->need ? "supported" : "not supported";
+    struct tally tally = run_tally(run, feature, NULL);
+    return tally.total && tally.of[NOT_APPLICABLE] == tally.total ? "not supported" : "applies";
+}
+
+enum exit_status run_exit_status(const struct run *run)
+{
+    struct tally tally = run_tally(run, NULL, NULL);
+    if (tally.of[VERDICT_FAIL])
+        return EXIT_FAILED;
+    if (tally.of[VERDICT_ERROR] || run->unrestored || !tally_exercised(&tally))
+        return EXIT_UNTESTED;
+    return EXIT_PASSED;
+}
+
+struct run run_new(const struct settings *settings, const char *device, const char *out)
+{
+    struct run run = {.settings = settings,
+                      .device = device,
+                      .out = out,
+                      .allow = settings_allow(settings, device),
+                      .started = time(NULL),
+                      .results = xcalloc(catalogue_size(), sizeof *run.results)};
+    /* An error until proven otherwise: no way out of a run can leave a pass behind. */
+    for (size_t i = 0; i < catalogue_size(); i++)
+        if (settings_select(settings, catalogue_at(i)->id))
+            run.results[run.count++] =
+                (struct result){.spec = catalogue_at(i), .verdict = VERDICT_ERROR};
+    return run;
+}
+
+void run_abandon(struct run *run, const char *why)
+{
+    char *message = formatted("not run: %s", why);
+    for (size_t i = 0; i < run->count; i++)
+        if (run->results[i].verdict == VERDICT_ERROR && !run->results[i].message)
+            run->results[i].message = printable(message);
+    free(message);
+}
+
+void result_clear(struct result *result)
+{
+    free(result->message);
+    free(result->reproduce);
+    free(result->waiver);
+    words_free(&result->warnings);
+    words_free(&result->partial);
+    words_free(&result->evidence);
+    *result = (struct result){.spec = result->spec, .verdict = VERDICT_ERROR};
+}
+
+void run_free(struct run *run)
+{
+    for (size_t i = 0; i < run->count; i++)
+        result_clear(&run->results[i]);
+    free(run->results);
+    words_free(&run->notices);
+}

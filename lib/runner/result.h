@@ -1,0 +1,105 @@
+/* What a run found. The reports are made from this alone. */
+#pragma once
+
+#include "lib/nvme/identify.h"
+#include "lib/profile/settings.h"
+#include "lib/runner/catalogue.h"
+
+#include <time.h>
+
+enum exit_status { EXIT_PASSED, EXIT_FAILED, EXIT_USAGE, EXIT_UNTESTED };
+
+enum verdict {
+    VERDICT_PASS,
+    VERDICT_WARN,
+    VERDICT_FAIL,
+    VERDICT_WAIVED,
+    VERDICT_ERROR,
+    /* The skips, from the least to the most that the user can do about them. */
+    NOT_APPLICABLE,
+    NOT_EXERCISED,
+    NOT_PERMITTED,
+    VERDICT_COUNT,
+};
+
+enum { FIGURE_ROWS = 4, FIGURE_MARKS = 96 };
+
+/* A picture of what a case saw. */
+struct figure {
+    enum { FIGURE_NONE, FIGURE_BARS, FIGURE_POINTS } kind;
+    const char *caption;
+    struct extent axis;
+    /* Bars: each row's extents. Points: one row, with x in `start` and y in `count`. */
+    struct figure_row {
+        const char *label;
+        struct extent marks[FIGURE_MARKS];
+        size_t count;
+    } rows[FIGURE_ROWS];
+};
+
+/* Every string is safe to print. */
+struct result {
+    const struct case_spec *spec;
+    enum verdict verdict;
+    char *message;         /* NULL for a pass */
+    char *reproduce;       /* an nvme-cli line, or NULL */
+    char *waiver;          /* the reason, if a waiver names this case */
+    bool stale_waiver;     /* it was waived, and passed */
+    struct words warnings; /* those other than `message` */
+    struct words partial;  /* clauses that were not exercised, and why */
+    struct words evidence; /* the last commands and replies before the violation */
+    struct figure figure;
+    uint64_t duration;
+};
+
+struct run {
+    const struct settings *settings;
+    const char *device; /* as the user named it */
+    const char *out;
+    unsigned allow;
+    time_t started;
+    uint64_t duration;
+    uint64_t commands;
+    uint64_t waited; /* by the device's clock */
+    bool identified; /* the next four are known */
+    const char *transport;
+    struct id_controller controller;
+    struct id_namespace ns;
+    unsigned features; /* enum need */
+    struct words notices;
+    bool unrestored;
+    struct result *results;
+    size_t count;
+};
+
+struct tally {
+    unsigned of[VERDICT_COUNT];
+    unsigned total;
+    unsigned partial;
+};
+
+static inline bool is_skip(enum verdict verdict)
+{
+    return verdict >= NOT_APPLICABLE;
+}
+
+/* "pass", "not applicable" and so on. */
+const char *verdict_name(enum verdict verdict);
+void tally_add(struct tally *tally, enum verdict verdict, bool partial);
+unsigned tally_skipped(const struct tally *tally);
+unsigned tally_exercised(const struct tally *tally);
+/* As in "98 passed, 1 failed, 3 skipped". */
+void describe_tally(struct text *text, const struct tally *tally);
+/* Of the cases of one feature or one specification; NULL for no restriction. */
+struct tally run_tally(const struct run *run, const struct feature *feature,
+                       const struct specification *specification);
+/* "supported" or "not supported"; "unknown" if the drive never answered. */
+const char *run_support(const struct run *run, const struct feature *feature);
+enum exit_status run_exit_status(const struct run *run);
+
+/* Lists the selected cases, with no verdicts yet. */
+struct run run_new(const struct settings *settings, const char *device, const char *out);
+/* Makes an error of every case that has no verdict yet. */
+void run_abandon(struct run *run, const char *why);
+void result_clear(struct result *result);
+void run_free(struct run *run);

@@ -1,0 +1,283 @@
+#include "lib/runner/runner.h"
+
+#include "lib/runner/leftovers.h"
+#include "lib/runner/test.h"
+#include "lib/util/interrupt.h"
+
+#include <CUnit/CUnit.h>
+#include <stdlib.h>
+
+enum { MOST_ATTEMPTS = 12 }; /* one second look, and transfers halving from 2 MiB to 4 KiB */
+
+/* CUnit's test functions take no argument. */
+static struct runner *current;
+static size_t finished;
+
+struct settings runner_settings(void)
+{
+    struct settings settings = settings_defaults();
+    for (size_t i = 0; i < catalogue_size(); i++)
+        words_add(&settings.known_ids, catalogue_at(i)->id);
+    return settings;
+}
+
+struct device_options device_options_of(const struct settings *settings)
+{
+    return (struct device_options){
+        .hostnqn = settings->hostnqn, .digests = settings->digests, .timeout = settings->timeout};
+}
+
+void notice(struct runner *runner, const char *format, ...)
+{
+    struct text text = {0};
+    va_list args;
+    va_start(args, format);
+    text_vadd(&text, format, args);
+    va_end(args);
+    char *safe = printable(text_of(&text));
+    struct words *notices = &runner->run->notices;
+    if (!notices->count || strcmp(notices->items[notices->count - 1], safe) != 0) {
+        words_add(notices, safe);
+        if (runner->session.observer->notice)
+            runner->session.observer->notice(safe);
+    }
+    free(safe);
+    text_free(&text);
+}
+
+static const struct {
+    unsigned need;
+    unsigned required;
+    const char *absence;
+} optional[] = {
+    {GET_LBA_STATUS, REQUIRE_LBA_STATUS, "Get LBA Status is not supported (OACS bit 9 is clear)"},
+    {TELEMETRY, REQUIRE_TELEMETRY, "telemetry is not supported (LPA bit 3 is clear)"},
+    {DATA_AREA_4, REQUIRE_AREA_4, "Data Area 4 is not supported (LPA bit 6 is clear)"},
+};
+
+static void gated_body(struct test *t)
+{
+    unsigned lacking = t->result->spec->needs & ~t->runner->run->features;
+    for (size_t i = 0; i < COUNT_OF(optional); i++)
+        if ((lacking & optional[i].need) && (settings_of(t)->require & optional[i].required))
+            violated(t, "expected a feature that this run requires, but %s", optional[i].absence);
+    for (size_t i = 0; i < COUNT_OF(optional); i++)
+        APPLIES_IF(t, !(lacking & optional[i].need), "%s", optional[i].absence);
+    t->result->spec->body(t);
+}
+
+static bool revive(struct runner *r)
+{
+    if (!r->session.link_lost && !r->session.shut_down)
+        return true;
+    if (session_reconnect(&r->session, 5 * SECOND))
+        return true;
+    failed(&r->halt, "the device is gone: %s", r->session.error.text);
+    return false;
+}
+
+/* Undoes a case. If that fails, the journal stays and the run halts. */
+static void clean_up(struct runner *r)
+{
+    struct session *s = &r->session;
+    bool restored = false;
+    s->case_id = "undo";
+    for (unsigned tries = 0; !restored && tries < 3 && revive(r); tries++)
+        restored = undo_restore(&r->undo, RESTORE_ALL);
+    if (r->undo.stuck_feature.text[0])
+        notice(r, "%s", r->undo.stuck_feature.text);
+    r->undo.stuck_feature.text[0] = '\0';
+    if (restored || !r->undo.journal.count)
+        return;
+
+    r->run->unrestored = true;
+    if (!r->halt.text[0])
+        failed(&r->halt, "the drive could not be restored: %s", s->error.text);
+    char *command = restore_advice(r->run->device, r->run->out);
+    notice(r, "THE DRIVE IS NOT RESTORED (%s). Before using it, run: %s", s->error.text, command);
+    free(command);
+}
+
+static void replace_message(struct result *result, enum verdict verdict, const char *message)
+{
+    if (result->message && !is_skip(result->verdict))
+        words_add(&result->warnings, result->message);
+    free(result->message);
+    result->message = printable(message);
+    result->verdict = verdict;
+}
+
+static void apply_policy(const struct settings *settings, struct result *result)
+{
+    const char *waiver = settings_waiver(settings, result->spec->id);
+    bool broken = result->verdict == VERDICT_FAIL || result->verdict == VERDICT_WARN;
+    result->waiver = waiver ? printable(waiver) : NULL;
+    result->stale_waiver = waiver && result->verdict == VERDICT_PASS;
+    if (broken && waiver)
+        result->verdict = VERDICT_WAIVED;
+    else if (broken && settings->strict)
+        result->verdict = VERDICT_FAIL;
+    else if (result->stale_waiver && settings->strict)
+        replace_message(result, VERDICT_FAIL,
+                        "stale waiver: the case passes now, so remove its waiver");
+}
+
+static void run_case(struct runner *r, struct result *result, void (*body)(struct test *))
+{
+    const uint64_t start = monotonic_now();
+    bool second_look = false;
+    bool again = true;
+    for (unsigned tries = 0; again && tries < MOST_ATTEMPTS && !r->halt.text[0]; tries++) {
+        result_clear(result);
+        r->session.case_id = result->spec->id;
+        again = attempt(r, result, body, &second_look);
+        clean_up(r);
+    }
+    bool decided = !again && (result->verdict == VERDICT_FAIL || result->verdict == VERDICT_ERROR);
+    if (!decided && (again || r->run->unrestored))
+        replace_message(result, VERDICT_ERROR,
+                        r->halt.text[0] ? r->halt.text : "the host refused every transfer size");
+    result->duration = monotonic_now() - start;
+    if (r->session.trace)
+        fflush(r->session.trace);
+}
+
+static bool halted(struct runner *r)
+{
+    if (interrupted() && !r->halt.text[0])
+        failed(&r->halt, "interrupted by signal %d (%s)", interrupted(), strsignal(interrupted()));
+    return r->halt.text[0];
+}
+
+static void cunit_test(void)
+{
+    struct run *run = current->run;
+    const struct observer *observer = current->session.observer;
+    struct result *result = run->results;
+    while (strcmp(result->spec->id, CU_get_current_test()->pName) != 0)
+        result++;
+    if (halted(current))
+        return;
+    if (observer->case_begins)
+        observer->case_begins(result, finished++, run->count);
+    run_case(current, result, gated_body);
+    apply_policy(run->settings, result);
+    if (observer->case_ends)
+        observer->case_ends(result);
+    CU_ASSERT(result->verdict != VERDICT_FAIL && result->verdict != VERDICT_ERROR);
+}
+
+/* One CUnit suite per group, after one for the cases that have a head start. */
+static void run_under_cunit(struct runner *r)
+{
+    const struct run *run = r->run;
+    if (CU_initialize_registry() != CUE_SUCCESS) {
+        failed(&r->halt, "CUnit: %s", CU_get_error_msg());
+        return;
+    }
+    CU_pSuite suite = CU_add_suite("first", NULL, NULL);
+    for (unsigned lead = 4; lead-- > 0;) {
+        for (size_t i = 0; suite && i < run->count; i++) {
+            const struct case_spec *spec = run->results[i].spec;
+            if (spec->head_start != lead)
+                continue;
+            if (!lead && strcmp(suite->pName, spec->group) != 0)
+                suite = CU_add_suite(spec->group, NULL, NULL);
+            CU_add_test(suite, spec->id, cunit_test);
+        }
+    }
+    current = r;
+    finished = 0;
+    CU_run_all_tests();
+    current = NULL;
+    CU_cleanup_registry();
+}
+
+static void look_before_running(struct runner *r)
+{
+    for (size_t i = 0; i < r->run->count && !halted(r); i++) {
+        struct result scratch = {.spec = r->run->results[i].spec};
+        if (scratch.spec->before_run)
+            run_case(r, &scratch, scratch.spec->before_run);
+        result_clear(&scratch);
+    }
+}
+
+static void run_event_check(struct runner *r, void (*check)(struct test *))
+{
+    static const struct case_spec spec = {.id = "events", .needs = CHANGE};
+    struct result result = {.spec = &spec};
+    run_case(r, &result, check);
+    if (result.message)
+        notice(r, "event check: %s", result.message);
+    result_clear(&result);
+}
+
+static void mention_leftovers(struct runner *r)
+{
+    struct words folders = {0};
+    find_leftovers(r->run->out, &r->session.controller, &folders);
+    for (size_t i = 0; i < folders.count; i++) {
+        char *command = restore_advice(r->run->device, folders.items[i]);
+        notice(r,
+               "an earlier run left an unfinished undo journal for this drive; finish it with: %s",
+               command);
+        free(command);
+    }
+    words_free(&folders);
+}
+
+static void record_identity(struct run *run, const struct session *s)
+{
+    run->identified = true;
+    run->transport = s->device->kind;
+    run->controller = s->controller;
+    run->ns = s->ns;
+    run->features = (s->controller.oacs & OACS_GET_LBA_STATUS ? GET_LBA_STATUS : 0U) |
+                    (s->controller.lpa & LPA_TELEMETRY ? TELEMETRY : 0U) |
+                    (s->controller.lpa & LPA_DATA_AREA_4 ? DATA_AREA_4 : 0U);
+}
+
+bool run_cases(struct run *run, const struct rig *rig, struct error *error)
+{
+    static const struct observer nobody;
+    const struct observer *observer = rig->observer ? rig->observer : &nobody;
+    struct device *device = rig->device;
+    const uint64_t start = monotonic_now();
+    struct runner *r = xcalloc(1, sizeof *r);
+    struct session *s = &r->session;
+    r->run = run;
+    *s = (struct session){.device = device,
+                          .observer = observer,
+                          .trace = rig->trace,
+                          .timeout = run->settings->timeout};
+
+    bool began = session_identify(s, run->settings->nsid, run->allow & ALLOW_WRITE);
+    if (began) {
+        record_identity(run, s);
+        if (observer->identified)
+            observer->identified(run);
+        r->undo.session = s;
+        r->undo.journal = journal_new(device->ephemeral ? NULL : run->out, &s->controller, &s->ns);
+        if (!device->ephemeral && !device->offline)
+            mention_leftovers(r);
+        look_before_running(r);
+        if (rig->event_check)
+            run_event_check(r, rig->event_check);
+        run_under_cunit(r);
+        if (r->halt.text[0])
+            notice(r, "the run ended early: %s", r->halt.text);
+        if (run->unrestored)
+            journal_close(&r->undo.journal);
+        else
+            journal_remove(&r->undo.journal, error);
+    } else {
+        r->halt = *error = s->error;
+    }
+    run_abandon(run, r->halt.text);
+    run->commands = s->commands;
+    run->duration = monotonic_now() - start;
+    notebook_free(&r->notebook);
+    free(r);
+    return began;
+}

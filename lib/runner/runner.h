@@ -1,0 +1,24 @@
+/* Runs the selected cases on one device. */
+#pragma once
+
+#include "lib/runner/result.h"
+#include "lib/runner/session.h"
+
+/* Settings that know the catalogue's IDs. */
+struct settings runner_settings(void);
+struct device_options device_options_of(const struct settings *settings);
+
+/* All but the device may be NULL. */
+struct rig {
+    struct device *device;
+    FILE *trace;
+    const struct observer *observer;
+    /* Runs like a case, before them all, and has no verdict. */
+    void (*event_check)(struct test *);
+};
+
+/*
+ * Gives each case of the run a verdict, and leaves the drive as it was.
+ * False, with every case an error, if it could not even begin.
+ */
+bool run_cases(struct run *run, const struct rig *rig, struct error *error);

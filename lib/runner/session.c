@@ -1,0 +1,261 @@
+#include "lib/runner/session.h"
+
+#include "lib/nvme/buffer.h"
+#include "lib/nvme/describe.h"
+#include "lib/util/bytes.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static const uint64_t largest_transfer = 2 * MIB;
+static const uint64_t smallest_transfer = 4 * KIB;
+
+static uint64_t timeout_for(const struct session *s, const struct command *c)
+{
+    bool scan = is_admin(c, ADMIN_GET_LBA_STATUS) && c->cdw13 >> 24 != ATYPE_TRACKED;
+    bool capture = is_admin(c, ADMIN_GET_LOG_PAGE) && (c->cdw10 & LOG_CREATE);
+    if (s->timeout)
+        return s->timeout;
+    return scan || capture ? 300 * SECOND : 30 * SECOND;
+}
+
+static void blame(struct session *s, const struct command *command, const char *cause)
+{
+    struct text text = {0};
+    describe_command(&text, command);
+    failed(&s->error, "%s: %s", text_of(&text), cause);
+    text_free(&text);
+}
+
+static enum outcome submit_once(struct session *s, const struct command *command,
+                                struct completion *completion)
+{
+    struct exchange x = {.case_id = s->case_id, .command = command};
+    uint64_t start = device_now(s->device);
+    x.outcome = s->device->ops->submit(s->device, command, timeout_for(s, command), &x.completion);
+    x.time = start - s->epoch;
+    x.latency = device_now(s->device) - start;
+    s->commands++;
+    if (s->trace)
+        trace_write(s->trace, &x);
+    if (s->observer->exchange)
+        s->observer->exchange(&x);
+    *completion = x.completion;
+
+    if (x.outcome == DELIVERED && completion->status >> 8 == 3) {
+        failed(&s->device->error, "path status %03Xh (%s)", completion->status,
+               status_name(completion->status));
+        x.outcome = HOST_ERROR;
+    }
+    if (x.outcome == TOO_LARGE && command->data_length <= smallest_transfer)
+        x.outcome = HOST_ERROR;
+    if (x.outcome == TOO_LARGE)
+        s->max_transfer = (uint32_t)max64(command->data_length / 2 / smallest_transfer, 1) * 4096;
+    if (x.outcome != DELIVERED)
+        blame(s, command, s->device->error.text);
+    s->link_lost |= x.outcome == LINK_LOST;
+    return x.outcome;
+}
+
+enum outcome session_submit(struct session *s, const struct command *command,
+                            struct completion *completion)
+{
+    if (s->shut_down)
+        session_reconnect(s, 5 * SECOND);
+    for (unsigned tries = 1;; tries++) {
+        enum outcome outcome = s->link_lost ? LINK_LOST : submit_once(s, command, completion);
+        if (outcome != DELIVERED)
+            return outcome;
+        bool busy = completion->status == STATUS_COMMAND_INTERRUPTED;
+        bool waking = completion->status == STATUS_NAMESPACE_NOT_READY;
+        if (busy || completion->crd) {
+            s->saw_retry_request = true;
+            s->retry_request = *completion;
+        }
+        if (!(busy || waking) || completion->dnr || tries == (busy ? 5 : 50))
+            return DELIVERED;
+        uint64_t tenths = completion->crd ? s->controller.crdt[completion->crd - 1] : waking;
+        uint64_t until = device_now(s->device) + min64(tenths, 20) * 100 * MILLISECOND;
+        if (!device_idle(s->device, until))
+            session_lose_link(s);
+    }
+}
+
+static bool succeeded(struct session *s, const struct command *command, uint16_t status)
+{
+    if (status == STATUS_SUCCESS)
+        return true;
+    char *cause = formatted("status %03Xh (%s)", status, status_name(status));
+    blame(s, command, cause);
+    free(cause);
+    return false;
+}
+
+bool session_succeeds(struct session *s, const struct command *command)
+{
+    struct completion completion;
+    return session_submit(s, command, &completion) == DELIVERED &&
+           succeeded(s, command, completion.status);
+}
+
+bool session_transfer(struct session *s, enum io_opcode opcode, struct extent blocks,
+                      uint32_t flags, uint8_t *data, uint8_t *metadata)
+{
+    const uint32_t stride = data_stride(&s->ns);
+    const uint32_t ms = metadata_stride(&s->ns);
+    for (uint64_t done = 0; done < blocks.count;) {
+        uint64_t count = min64(blocks.count - done, max64(s->max_transfer / stride, 1));
+        struct command c = cmd_blocks(opcode, s->ns.nsid, slice(blocks, done, count), flags);
+        c.data = data + done * stride;
+        c.data_length = (uint32_t)(count * stride);
+        c.metadata = ms ? metadata + done * ms : NULL;
+        c.metadata_length = (uint32_t)(count * ms);
+        struct completion completion;
+        enum outcome outcome = session_submit(s, &c, &completion);
+        if (outcome == TOO_LARGE && count > 1)
+            continue;
+        if (outcome != DELIVERED || !succeeded(s, &c, completion.status))
+            return false;
+        done += count;
+    }
+    return true;
+}
+
+static bool identify(struct session *s, uint8_t cns, uint32_t nsid, uint8_t *page)
+{
+    memset(page, 0, IDENTIFY_SIZE);
+    struct command command = cmd_identify(cns, nsid, page);
+    return session_succeeds(s, &command);
+}
+
+static void list_namespaces(struct session *s, uint8_t *page)
+{
+    s->active_count = 0;
+    if (identify(s, CNS_ACTIVE_NAMESPACES, 0, page)) {
+        for (size_t i = 0; i < MOST_NAMESPACES && get32(page + 4 * i); i++)
+            s->active[s->active_count++] = get32(page + 4 * i);
+        return;
+    }
+    /* Revision 1.0 has no such list. */
+    for (uint32_t nsid = 1; nsid <= min64(s->controller.nn, 32) && !s->link_lost; nsid++)
+        if (identify(s, CNS_NAMESPACE, nsid, page) && get64(page))
+            s->active[s->active_count++] = nsid;
+}
+
+static bool identify_namespace(struct session *s, uint32_t nsid, bool thorough, uint8_t *page,
+                               struct id_namespace *ns)
+{
+    if (!identify(s, CNS_NAMESPACE, nsid, page))
+        return false;
+    *ns = id_namespace_parse(nsid, page);
+    if (thorough && identify(s, CNS_NAMESPACE_IDS, nsid, page))
+        id_namespace_parse_ids(ns, page);
+    if (thorough && identify(s, CNS_INDEPENDENT_NAMESPACE, nsid, page))
+        ns->no_write_cache = page[0] & 1 << 5;
+    return !s->link_lost;
+}
+
+static bool choose_namespace(struct session *s, uint32_t nsid, bool thorough, uint8_t *page)
+{
+    list_namespaces(s, page);
+    if (s->link_lost)
+        return false;
+    bool active = !nsid || (s->active_count == MOST_NAMESPACES && nsid != NSID_ALL);
+    struct text list = {0};
+    for (size_t i = 0; i < s->active_count; i++) {
+        active |= s->active[i] == nsid;
+        if (i < 16)
+            text_add(&list, "%s%u", i ? ", " : "", s->active[i]);
+    }
+    if (!active)
+        failed(&s->error, "namespace %u is not active; give --nsid one of: %s", nsid,
+               list.length ? text_of(&list) : "(the controller has none)");
+    text_free(&list);
+    if (!active || !s->active_count)
+        return active;
+    return identify_namespace(s, nsid ? nsid : s->active[0], thorough, page, &s->ns);
+}
+
+bool session_identify(struct session *s, uint32_t nsid, bool thorough)
+{
+    uint8_t *page = buffer_new(IDENTIFY_SIZE);
+    s->case_id = "identify";
+    s->epoch = device_now(s->device);
+    bool ok = identify(s, CNS_CONTROLLER, 0, page);
+    if (ok) {
+        s->controller = id_controller_parse(page);
+        /* MDTS counts in pages of at least 4 KiB, so this is never too much. */
+        uint8_t mdts = s->controller.mdts;
+        uint64_t limit = mdts && mdts < 16 ? smallest_transfer << mdts : largest_transfer;
+        s->max_transfer = (uint32_t)min64(min64(limit, largest_transfer), s->device->max_transfer);
+        ok = choose_namespace(s, nsid ? nsid : s->device->default_nsid, thorough, page);
+    }
+    free(page);
+    return ok;
+}
+
+void session_identify_nvm(struct session *s)
+{
+    if (s->asked_nvm)
+        return;
+    uint8_t *page = buffer_new(IDENTIFY_SIZE);
+    if (identify(s, CNS_NVM_CONTROLLER, 0, page))
+        id_controller_parse_nvm(&s->controller, page);
+    s->asked_nvm = !s->link_lost;
+    free(page);
+}
+
+bool same_drive(const struct id_controller *a, const struct id_controller *b)
+{
+    return a->vid == b->vid && !strcmp(a->sn, b->sn) && !strcmp(a->mn, b->mn);
+}
+
+bool same_namespace(const struct id_namespace *a, const struct id_namespace *b)
+{
+    bool both_have_uuid = !all_zero(a->uuid, sizeof a->uuid) && !all_zero(b->uuid, sizeof b->uuid);
+    return a->nsid == b->nsid && a->nsze == b->nsze && a->block_size == b->block_size &&
+           a->ms == b->ms && a->extended == b->extended &&
+           !memcmp(a->nguid_eui64, b->nguid_eui64, sizeof a->nguid_eui64) &&
+           (!both_have_uuid || !memcmp(a->uuid, b->uuid, sizeof a->uuid));
+}
+
+bool session_recognise(struct session *s)
+{
+    uint8_t *page = buffer_new(IDENTIFY_SIZE);
+    struct id_namespace ns = s->ns;
+    bool has_uuid = !all_zero(ns.uuid, sizeof ns.uuid);
+    bool ok = identify(s, CNS_CONTROLLER, 0, page);
+    struct id_controller controller = id_controller_parse(page);
+    ok = ok && (!ns.nsid || identify_namespace(s, ns.nsid, has_uuid, page, &ns));
+    free(page);
+    if (ok && !(same_drive(&controller, &s->controller) && same_namespace(&ns, &s->ns)))
+        ok = failed(&s->error, "a different drive or namespace answers at this address now");
+    if (ok)
+        s->controller.cntlid = controller.cntlid;
+    s->link_lost = !ok;
+    return ok;
+}
+
+bool session_lose_link(struct session *s)
+{
+    s->link_lost = true;
+    s->error = s->device->error;
+    return false;
+}
+
+bool session_reconnect(struct session *s, uint64_t patience)
+{
+    uint64_t start = monotonic_now();
+    for (uint64_t pause = 5 * MILLISECOND; s->device->ops->reconnect; pause *= 2) {
+        s->link_lost = s->shut_down = false;
+        if (s->device->ops->reconnect(s->device) ? session_recognise(s) : session_lose_link(s))
+            return true;
+        if (monotonic_now() - start >= patience || s->device->ephemeral)
+            break;
+        pause = min64(pause, 250 * MILLISECOND);
+        usleep((useconds_t)pause);
+    }
+    s->link_lost = true;
+    return false;
+}

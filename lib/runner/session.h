@@ -1,0 +1,66 @@
+/* An open, identified controller, and the raw path to it. Cases go through the gate instead. */
+#pragma once
+
+#include "lib/nvme/identify.h"
+#include "lib/runner/trace.h"
+
+struct result;
+struct run;
+
+/* Any member may be NULL. */
+struct observer {
+    void (*identified)(const struct run *);
+    void (*case_begins)(const struct result *, size_t done, size_t total);
+    void (*case_ends)(const struct result *);
+    void (*progress)(const char *what, uint64_t done, uint64_t total);
+    void (*exchange)(const struct exchange *);
+    void (*notice)(const char *text);
+};
+
+enum { MOST_NAMESPACES = 1024 };
+
+struct session {
+    struct device *device;
+    const struct observer *observer;
+    FILE *trace;      /* may be NULL */
+    uint64_t timeout; /* 0: by kind of command */
+    const char *case_id;
+    uint64_t epoch;
+    uint64_t commands;
+
+    struct id_controller controller;
+    struct id_namespace ns; /* NSID 0 if the controller has none */
+    uint32_t active[MOST_NAMESPACES];
+    size_t active_count;
+    bool asked_nvm;
+    uint32_t max_transfer;
+
+    bool link_lost;
+    bool shut_down; /* the next command has to reconnect first */
+    /* The last completion with a retry delay or Command Interrupted, which a retry would hide. */
+    bool saw_retry_request;
+    struct completion retry_request;
+    struct error error;
+};
+
+/* `nsid` 0 picks one. `thorough` also asks for pages that an older drive may refuse. */
+bool session_identify(struct session *session, uint32_t nsid, bool thorough);
+/* Adds CNS 06h to the controller's identity. Left until needed, as a refusal is logged. */
+void session_identify_nvm(struct session *session);
+
+/* Traces the command, and repeats it while the drive asks for that. Faults go to `error`. */
+enum outcome session_submit(struct session *session, const struct command *command,
+                            struct completion *completion);
+/* True if the drive answered with success. Any other end is put into `error`. */
+bool session_succeeds(struct session *session, const struct command *command);
+/* Reads or writes any number of blocks of the namespace, in commands that fit. */
+bool session_transfer(struct session *session, enum io_opcode opcode, struct extent blocks,
+                      uint32_t flags, uint8_t *data, uint8_t *metadata);
+/* Keeps trying for `patience`, and makes sure that it is the same drive that came back. */
+bool session_reconnect(struct session *session, uint64_t patience);
+/* After a reset. If another drive answers, or none, the link counts as lost. */
+bool session_recognise(struct session *session);
+/* Marks the link as broken, for the reason that the device gives. Always false. */
+bool session_lose_link(struct session *session);
+bool same_drive(const struct id_controller *a, const struct id_controller *b);
+bool same_namespace(const struct id_namespace *a, const struct id_namespace *b);

@@ -1,0 +1,89 @@
+#include "lib/runner/trace.h"
+
+#include "lib/nvme/describe.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { REPLY_BYTES = 64 };
+
+FILE *trace_open(const char *folder, struct error *error)
+{
+    static char buffer[64 * KIB];
+    char *path = formatted("%s/trace.jsonl", folder);
+    FILE *trace = fopen(path, "we");
+    if (trace)
+        setvbuf(trace, buffer, _IOFBF, sizeof buffer);
+    else
+        failed(error, "cannot write %s: %s", path, strerror(errno));
+    free(path);
+    return trace;
+}
+
+/*
+ * Formatted by hand, because this runs for every command and printf would cost more than a fast
+ * drive takes. No string here comes from a device or a user, so none needs escaping.
+ */
+static char *put_number(char *at, const char *key, uint64_t value)
+{
+    char digits[20];
+    size_t count = 0;
+    do
+        digits[count++] = (char)('0' + value % 10);
+    while (value /= 10);
+    while (*key)
+        *at++ = *key++;
+    while (count)
+        *at++ = digits[--count];
+    return at;
+}
+
+static char *put_reply(char *at, const struct exchange *x)
+{
+    static const char hex[] = "0123456789abcdef";
+    at = put_number(at, ",\"status\":", x->completion.status);
+    at = put_number(at, ",\"crd\":", x->completion.crd);
+    at = stpcpy(at, x->completion.more ? ",\"more\":true" : ",\"more\":false");
+    at = put_number(at, ",\"dw0\":", x->completion.dw0);
+    size_t length = min64(showable_length(x->command, &x->completion), REPLY_BYTES);
+    if (!length)
+        return at;
+    at = stpcpy(at, ",\"reply\":\"");
+    for (size_t i = 0; i < length; i++) {
+        *at++ = hex[x->command->data[i] >> 4];
+        *at++ = hex[x->command->data[i] & 15];
+    }
+    *at++ = '"';
+    return at;
+}
+
+void trace_write(FILE *trace, const struct exchange *x)
+{
+    static const char *const faults[] = {[TOO_LARGE] = ",\"error\":\"too-large\"",
+                                         [NOT_CAPTURED] = ",\"error\":\"not-captured\"",
+                                         [HOST_ERROR] = ",\"error\":\"host\"",
+                                         [LINK_LOST] = ",\"error\":\"link\""};
+    const struct command *c = x->command;
+    char line[512 + 2 * REPLY_BYTES];
+    char *at = put_number(line, "{\"format\":", TRACE_FORMAT);
+    at = stpcpy(stpcpy(at, ",\"case\":\""), x->case_id);
+    at = put_number(at, "\",\"time_us\":", x->time);
+    at = put_number(at,
+                    c->queue == IO_QUEUE ? ",\"queue\":\"io\",\"opcode\":"
+                                         : ",\"queue\":\"admin\",\"opcode\":",
+                    c->opcode);
+    at = put_number(at, ",\"nsid\":", c->nsid);
+    at = put_number(at, ",\"cdw10\":", c->cdw10);
+    at = put_number(at, ",\"cdw11\":", c->cdw11);
+    at = put_number(at, ",\"cdw12\":", c->cdw12);
+    at = put_number(at, ",\"cdw13\":", c->cdw13);
+    at = put_number(at, ",\"cdw14\":", c->cdw14);
+    at = put_number(at, ",\"cdw15\":", c->cdw15);
+    at = put_number(at, ",\"length\":", c->data_length);
+    at = put_number(at, ",\"latency_us\":", x->latency);
+    at = x->outcome == DELIVERED ? put_reply(at, x) : stpcpy(at, faults[x->outcome]);
+    *at++ = '}';
+    *at++ = '\n';
+    fwrite_unlocked(line, 1, (size_t)(at - line), trace);
+}

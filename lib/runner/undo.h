@@ -1,0 +1,45 @@
+/* Saving what a case is about to change, and putting it back. */
+#pragma once
+
+#include "lib/runner/journal.h"
+#include "lib/runner/session.h"
+
+/* Each block that a case makes up begins with this, which tells it from a user's data. */
+#define PATTERN_MARK "nvme-cts pattern"
+
+struct undo {
+    struct session *session;
+    struct journal journal;
+    bool writes_work;
+    /* Set by undo_restore() for a feature that the drive would not take back. */
+    struct error stuck_feature;
+};
+
+/* All but SAVED leave their reason in session->error. */
+enum saving {
+    SAVED,
+    CANNOT_SAVE,    /* it could not be put back, so it must not be changed */
+    JOURNAL_FAILED, /* nothing more may be changed */
+};
+
+/* The blocks are about to be changed. */
+enum saving undo_save_blocks(struct undo *undo, struct extent blocks);
+/* The blocks should stay as they are, but faulty firmware might hit them. */
+enum saving undo_guard_blocks(struct undo *undo, struct extent blocks);
+enum saving undo_save_feature(struct undo *undo, uint8_t fid);
+/* The log may be left frozen, or with an event pending. */
+enum saving undo_save_log(struct undo *undo, uint8_t lid);
+/* The part of `blocks` that the run has not claimed; its count is 0 if it owns them all. */
+struct extent undo_first_unowned(const struct undo *undo, struct extent blocks);
+
+/* Copies the saved contents of owned blocks. */
+bool undo_original(struct undo *undo, struct extent blocks, uint8_t *data, uint8_t *metadata);
+
+enum restore_mode {
+    RESTORE_ALL,
+    /* After a crash: a block that holds what the run did not write may be someone's newer data. */
+    RESTORE_UNLESS_NEWER,
+};
+
+/* Puts everything back durably, checks it, and removes the journal. Safe to repeat. */
+bool undo_restore(struct undo *undo, enum restore_mode mode);

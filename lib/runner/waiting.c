@@ -1,0 +1,68 @@
+/* Time and asynchronous events, as a case sees them. */
+#include "lib/runner/test.h"
+
+uint64_t now(const struct test *t)
+{
+    return device_now(t->session->device);
+}
+
+uint64_t time_waited(const struct test *t)
+{
+    return t->runner->run->waited;
+}
+
+void afford_wait(struct test *t, uint64_t duration)
+{
+    EXERCISED_IF(t, duration <= settings_of(t)->max_wait,
+                 "it would need to wait %.1f s, and --max-wait is %g", seconds(duration),
+                 seconds(settings_of(t)->max_wait));
+}
+
+/* Even a deadline that has passed gets one look at the link, for events that came meanwhile. */
+static void idle_until(struct test *t, uint64_t deadline, bool stop_at_event)
+{
+    struct device *device = t->session->device;
+    const uint64_t start = now(t);
+    uint64_t time = start;
+    do {
+        check_alive(t);
+        if (stop_at_event && device->event_count)
+            break;
+        /* In slices, so that a long wait shows on the console. */
+        uint64_t slice_end = device->ops->now ? deadline : min64(deadline, time + SECOND / 2);
+        if (!device_idle(device, slice_end))
+            session_lose_link(t->session);
+        time = now(t);
+        if (time - start >= SECOND && deadline > start)
+            show_progress(t, "waiting", time - start, deadline - start);
+    } while (time < deadline);
+    t->runner->run->waited += time - start;
+    check_alive(t);
+}
+
+void pause_for(struct test *t, uint64_t duration)
+{
+    afford_wait(t, duration);
+    idle_until(t, now(t) + duration, false);
+}
+
+void listen_for_events(struct test *t)
+{
+    struct device *device = t->session->device;
+    require(t, CHANGE); /* an event that the suite takes is lost to everyone else */
+    EXERCISED_IF(t, device->ops->listen, "this back end shows no events; tcp:// and vfio: do");
+    EXERCISED_IF(t, device->ops->listen(device), "%s", device->error.text);
+}
+
+bool await_event(struct test *t, uint64_t deadline, struct event *event)
+{
+    const uint64_t start = now(t);
+    const uint64_t limit = start + settings_of(t)->max_wait;
+    idle_until(t, min64(deadline, limit), true);
+    if (device_take_event(t->session->device, event))
+        return true;
+    if (deadline > limit)
+        afford_wait(t, deadline - start);
+    listen_for_events(t); /* silence means nothing if the request was refused meanwhile */
+    return false;
+}
