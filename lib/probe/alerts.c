@@ -1,0 +1,85 @@
+#include "lib/probe/alerts.h"
+
+bool await_notice(struct test *t, uint8_t info, uint8_t lid, uint64_t deadline, struct event *event)
+{
+    /* Bounded, since a drive may send other events without end. */
+    for (unsigned others = 0; await_event(t, deadline, event); others++) {
+        uint32_t wrong = event_fields(event->dw0) ^ notice_dword(info, lid);
+        if (!(wrong & 0xff0000) || !(wrong & 0x00ffff))
+            return true;
+        EXERCISED_IF(t, others < 1000, "the drive sends other events without end");
+    }
+    return false;
+}
+
+static bool alert_by(struct test *t, uint64_t deadline, struct event *event)
+{
+    return await_notice(t, INFO_LBA_STATUS, LID_LBA_STATUS, deadline, event);
+}
+
+void enable_alerts(struct test *t)
+{
+    listen_for_events(t);
+    afford_wait(t, shortest_interval(t));
+    enable_notice(t, NOTICE_LBA_STATUS, true, "AEN-01");
+}
+
+bool alert_within(struct test *t, uint64_t duration)
+{
+    struct event event;
+    return alert_by(t, now(t) + duration, &event);
+}
+
+uint64_t clear_alert(struct test *t)
+{
+    /* An alert that is dropped may have come just after the read, and would then still be pending.
+     */
+    uint64_t start = 0;
+    bool dropped = true;
+    for (unsigned tries = 0; dropped && tries < 4; tries++) {
+        start = now(t);
+        release_log(t);
+        dropped = alert_within(t, 0);
+    }
+    return start;
+}
+
+void wait_for_silence(struct test *t)
+{
+    for (unsigned tries = 0; tries < 3; tries++) {
+        clear_alert(t);
+        if (!alert_within(t, quiet_for(current_interval(t))))
+            return;
+    }
+    skip(t, NOT_EXERCISED, "alerts keep coming without a new cause (see AEN-06 and AEN-09)");
+}
+
+bool await_alert(struct test *t, struct event *event)
+{
+    return alert_by(t, now(t) + current_interval(t) + settings_of(t)->grace, event);
+}
+
+struct alert provoke_alert(struct test *t, struct extent blocks)
+{
+    static const char key;
+    bool *seen = run_notes(t, &key, sizeof *seen);
+    struct alert alert = {.came_before = *seen};
+    uint16_t lsgc = glance_at_log(t).lsgc;
+    uint64_t start = clear_alert(t);
+    plant(t, ATYPE_TRACKED, blocks);
+    alert.came = await_alert(t, &alert.event);
+    if (alert.came)
+        alert.took = alert.event.time - min64(start, alert.event.time);
+    else
+        alert.lsgc_moved = glance_at_log(t).lsgc != lsgc;
+    *seen |= alert.came;
+    return alert;
+}
+
+struct alert control_alert(struct test *t)
+{
+    struct alert alert = provoke_alert(t, unlogged_area(t, 8));
+    EXERCISED_IF(t, alert.came, "new tracked blocks raise no alert (see %s)",
+                 alert.came_before ? "AEN-07" : "AEN-03");
+    return alert;
+}

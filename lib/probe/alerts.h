@@ -1,0 +1,45 @@
+/* Provoking and awaiting LBA Status Information alerts. */
+#pragma once
+
+#include "lib/probe/features.h"
+#include "lib/probe/lba_log.h"
+
+enum { EVENT_NOTICE = 2, INFO_TELEMETRY = 0x02, INFO_LBA_STATUS = 0x05 };
+
+static inline uint32_t notice_dword(uint8_t info, uint8_t lid)
+{
+    return (uint32_t)lid << 16 | (uint32_t)info << 8 | EVENT_NOTICE;
+}
+
+/* The type, information and log page of an event, without the reserved bits. */
+static inline uint32_t event_fields(uint32_t dw0)
+{
+    return dw0 & 0x00ffff07;
+}
+
+/* Waits for an event about that log, even a misspelt one; other events are passed over. */
+bool await_notice(struct test *t, uint8_t info, uint8_t lid, uint64_t deadline,
+                  struct event *event);
+
+/* Listens, shortens LSIRI and sets the enable bit. */
+void enable_alerts(struct test *t);
+/* Reads the log with RAE 0, drops alerts that came before, and returns when that read began. */
+uint64_t clear_alert(struct test *t);
+bool alert_within(struct test *t, uint64_t duration);
+/* Lets alerts for earlier troubles come and go, so that the next one has only one cause. */
+void wait_for_silence(struct test *t);
+
+struct alert {
+    bool came;
+    struct event event;
+    uint64_t took;    /* since the last read with RAE 0 */
+    bool lsgc_moved;  /* known only if it did not come */
+    bool came_before; /* an earlier alert in this run shows that the drive can send them */
+};
+
+/* Waits for the drive's interval and the grace time. */
+bool await_alert(struct test *t, struct event *event);
+/* Clears the event, plants the blocks as tracked, and waits. */
+struct alert provoke_alert(struct test *t, struct extent blocks);
+/* The positive control: the same in a new place, skipping if no alert comes. */
+struct alert control_alert(struct test *t);

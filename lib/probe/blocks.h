@@ -1,0 +1,39 @@
+/* Reading, writing, spoiling and repairing blocks of the namespace under test. */
+#pragma once
+
+#include "lib/runner/case.h"
+
+/* The contents of some blocks. */
+struct payload {
+    struct extent blocks;
+    uint8_t *data;
+    uint8_t *metadata;
+};
+
+/* The most blocks that one command can carry. */
+uint64_t blocks_per_command(struct test *t);
+struct payload empty_payload(struct test *t, struct extent blocks);
+/* Contents that differ for each block and each `tag`. */
+struct payload pattern(struct test *t, struct extent blocks, uint64_t tag);
+struct payload original(struct test *t, struct extent blocks);
+bool same_data(struct test *t, struct payload a, struct payload b, uint64_t lba);
+bool same_metadata(struct test *t, struct payload a, struct payload b, uint64_t lba);
+
+/* The payload must fit one command. */
+struct command cmd_transfer(struct test *t, enum io_opcode opcode, struct payload payload,
+                            uint32_t flags);
+/* Skips if the write fails, for then the case has no stimulus. */
+void write_blocks(struct test *t, struct payload payload, uint32_t flags);
+void flush(struct test *t);
+/* Whether all of any number of blocks can be read. */
+bool readable(struct test *t, struct extent blocks);
+
+bool has_write_uncorrectable(struct test *t);
+void write_uncorrectable(struct test *t, struct extent blocks);
+void inject(struct test *t, enum hook_event event, struct extent blocks);
+/* Makes blocks unreadable, by Write Uncorrectable or else through the hook. */
+void spoil(struct test *t, struct extent blocks);
+/* Writes back what blocks that the case has spoiled held before. */
+void repair(struct test *t, struct extent blocks);
+/* Whether they read back as they were before the case. */
+bool repaired(struct test *t, struct extent blocks);

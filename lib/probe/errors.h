@@ -1,0 +1,62 @@
+/* Provoking errors, and reading the Error Information log. */
+#pragma once
+
+#include "lib/nvme/error_log.h"
+#include "lib/runner/case.h"
+
+enum { MOST_ERRORS_READ = 64 }; /* longer reads have crashed drives */
+
+struct error_log {
+    const uint8_t *bytes;
+    size_t slots;
+};
+
+static inline struct error_entry entry_at(const struct error_log *log, size_t index)
+{
+    return error_entry_parse(log->bytes + index * ERROR_ENTRY_SIZE);
+}
+
+/* How many entries one read may ask for. */
+size_t error_slots(const struct test *t);
+/* Returns the status. `log` has no slots unless they all arrived. */
+uint16_t try_errors(struct test *t, size_t slots, struct error_log *log);
+/* Skips if the log cannot be read. */
+struct error_log read_errors(struct test *t);
+size_t valid_entries(const struct error_log *log);
+/* The count of the first valid entry, or 0. */
+uint64_t newest_count(const struct error_log *log);
+/* Why the log is not a list of real entries, newest first; or NULL. */
+const char *error_log_disorder(struct test *t, const struct error_log *log);
+/* As read_errors(), but also skips on disorder, which is ERR-02's to report. */
+struct error_log orderly_errors(struct test *t);
+
+/* For .before_run: keeps the entries that the run's own errors would push out. */
+void remember_errors(struct test *t);
+struct error_log errors_at_start(struct test *t);
+
+/* A harmless command that every drive has to refuse, and the bytes of it that are at fault. */
+struct fault {
+    const char *name;
+    struct command command;
+    uint8_t first_byte;
+    uint8_t last_byte;
+};
+
+enum { FAULT_KINDS = 4 };
+
+/* False if this drive cannot be sent that kind. */
+bool make_fault(struct test *t, unsigned kind, struct fault *fault);
+/* Sends one of each kind. */
+void provoke_errors(struct test *t);
+
+/* What one failed command did to the log. */
+struct logged {
+    struct completion completion;
+    bool owed;  /* it failed with More set */
+    bool added; /* the log has a new entry */
+    bool found; /* `entry` names this command; else it is the new entry most like it */
+    uint64_t count_before;
+    struct error_entry entry;
+};
+
+struct logged submit_and_look(struct test *t, struct command command);

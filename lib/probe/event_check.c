@@ -1,0 +1,30 @@
+#include "lib/probe/event_check.h"
+
+#include "lib/probe/alerts.h"
+
+void check_events(struct test *t)
+{
+    enum {
+        TEMPERATURE_WARNING = 1 << 1,
+        HEALTH_EVENT = 1,
+        INFO_TEMPERATURE = 0x01,
+        FREEZING = 273
+    };
+    const uint32_t expected = LID_HEALTH << 16 | INFO_TEMPERATURE << 8 | HEALTH_EVENT;
+    listen_for_events(t);
+    const uint32_t threshold = feature_value(t, FID_TEMPERATURE, "--check-events");
+    enable_notice(t, TEMPERATURE_WARNING, true, "--check-events");
+
+    set_feature(t, FID_TEMPERATURE, FREEZING);
+    const uint64_t deadline = now(t) + settings_of(t)->grace;
+    struct event event;
+    bool came = false;
+    while (!came && now(t) < deadline && await_event(t, deadline, &event))
+        came = event_fields(event.dw0) == expected;
+    set_feature(t, FID_TEMPERATURE, threshold);
+    submit(t, cmd_get_log(LID_HEALTH, LOG_RELEASE, 0, case_buffer(t, 512), 512));
+
+    EXERCISED_IF(t, came, "no event came for a temperature above its threshold");
+    checked(t);
+    announce(t, "event check: a temperature event arrived (type 1, information 01h, log 02h)");
+}

@@ -1,0 +1,78 @@
+#include "lib/probe/features.h"
+
+uint16_t get_feature(struct test *t, uint8_t fid, enum select select, uint32_t *value)
+{
+    uint32_t nsid = fid == FID_ERROR_RECOVERY ? namespace_of(t)->nsid : 0;
+    struct completion done = submit(t, cmd_get_feature(fid, select, nsid, NULL));
+    if (done.status == STATUS_SUCCESS)
+        *value = done.dw0;
+    return done.status;
+}
+
+struct completion set_feature(struct test *t, uint8_t fid, uint32_t value)
+{
+    uint32_t nsid = fid == FID_ERROR_RECOVERY ? namespace_of(t)->nsid : 0;
+    return submit(t, cmd_set_feature(fid, nsid, value, NULL));
+}
+
+uint32_t feature_value(struct test *t, uint8_t fid, const char *owner)
+{
+    uint32_t value = 0;
+    uint16_t status = get_feature(t, fid, SELECT_CURRENT, &value);
+    EXERCISED_IF(t, status == STATUS_SUCCESS, "Get Features %02Xh ends with %s (see %s)", fid,
+                 status_text(t, status), owner);
+    return value;
+}
+
+void enable_notice(struct test *t, uint32_t bit, bool on, const char *owner)
+{
+    uint32_t others = feature_value(t, FID_EVENTS, owner) & ~bit;
+    uint16_t status = set_feature(t, FID_EVENTS, others | (on ? bit : 0)).status;
+    EXERCISED_IF(t, status == STATUS_SUCCESS, "Set Features 0Bh ends with %s (see %s)",
+                 status_text(t, status), owner);
+}
+
+uint8_t *host_behavior(struct test *t)
+{
+    uint8_t *data = case_buffer(t, HOST_BEHAVIOR_SIZE);
+    struct completion done = submit(t, cmd_get_feature(FID_HOST_BEHAVIOR, SELECT_CURRENT, 0, data));
+    return done.status == STATUS_SUCCESS && !buffer_untouched(data, 0, 8) ? data : NULL;
+}
+
+uint16_t set_host_behavior(struct test *t, size_t byte, uint8_t value)
+{
+    require(t, CHANGE);
+    uint8_t *data = host_behavior(t);
+    EXERCISED_IF(t, data, "feature 16h cannot be read (see CAP-06)");
+    data[byte] = value;
+    return submit(t, cmd_set_feature(FID_HOST_BEHAVIOR, 0, 0, data)).status;
+}
+
+bool from_version_2_1(struct test *t)
+{
+    return controller_of(t)->ver >= NVME_VERSION(2, 1) || nvm_controller_of(t)->atype_allocated;
+}
+
+const char *restart_name(enum restart restart)
+{
+    return restart == BY_RESET ? "a controller reset" : "a power cycle";
+}
+
+void for_each_restart(struct test *t, void (*body)(struct test *, unsigned))
+{
+    clause_with(t, restart_name(BY_RESET), body, BY_RESET);
+    clause_with(t, restart_name(BY_POWER_CYCLE), body, BY_POWER_CYCLE);
+}
+
+void prepare_restart(struct test *t, enum restart restart)
+{
+    require(t, restart == BY_RESET ? RESET : POWER_CYCLE);
+}
+
+void restart_controller(struct test *t, enum restart restart)
+{
+    if (restart == BY_RESET)
+        reset_controller(t);
+    else
+        power_cycle(t);
+}

@@ -1,0 +1,37 @@
+/* Get and Set Features, and the version rules that several groups share. */
+#pragma once
+
+#include "lib/runner/case.h"
+
+/* `value` is set only on success. */
+uint16_t get_feature(struct test *t, uint8_t fid, enum select select, uint32_t *value);
+struct completion set_feature(struct test *t, uint8_t fid, uint32_t value);
+/* The current value. If it cannot be read, skips and points to the requirement `owner`. */
+uint32_t feature_value(struct test *t, uint8_t fid, const char *owner);
+/* Changes one bit of Asynchronous Event Configuration. Skips likewise. */
+void enable_notice(struct test *t, uint32_t bit, bool on, const char *owner);
+
+enum { NOTICE_TELEMETRY = 1 << 10, NOTICE_LBA_STATUS = 1 << 13 };
+
+/* The Host Behavior Support structure, or NULL if the drive will not return it. */
+uint8_t *host_behavior(struct test *t);
+/* Changes one byte and keeps the rest, since a Set replaces them all. Returns the status. */
+uint16_t set_host_behavior(struct test *t, size_t byte, uint8_t value);
+
+/* Version 2.1 relaxed some Get LBA Status rules; a drive with ATYPE 02h follows that text too. */
+bool from_version_2_1(struct test *t);
+
+/* Whether a counter of `range` values has held still or moved forward by less than half of it. */
+static inline bool holds_or_advances(uint32_t before, uint32_t after, uint32_t range)
+{
+    return (after + range - before) % range < range / 2;
+}
+
+/* The two ways to restart a controller, as arguments of a clause. */
+enum restart { BY_RESET, BY_POWER_CYCLE };
+
+void for_each_restart(struct test *t, void (*body)(struct test *, unsigned restart));
+/* Skips unless restart_controller() will be able to. */
+void prepare_restart(struct test *t, enum restart restart);
+void restart_controller(struct test *t, enum restart restart);
+const char *restart_name(enum restart restart);

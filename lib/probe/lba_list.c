@@ -1,0 +1,218 @@
+#include "lib/probe/lba_list.h"
+
+#include <stdio.h>
+
+enum { RUN_SPACING = 128, MOST_DESCRIPTORS = 1 << 18 };
+
+struct command cmd_list(struct test *t, enum atype atype, struct extent range, uint32_t length)
+{
+    uint16_t rl = range.count > UINT16_MAX ? 0 : (uint16_t)range.count;
+    return cmd_get_lba_status(namespace_of(t)->nsid, (uint8_t)atype, range.start, rl,
+                              case_buffer(t, length), length);
+}
+
+const char *list_flaw(struct test *t, const struct lba_list *list)
+{
+    enum { SIZE = 120 };
+    char *flaw = case_memory(t, 1, SIZE);
+    if (buffer_untouched(list->bytes, 0, LIST_HEADER_SIZE))
+        return "no data at all";
+    if (list->nlsd > list->room) {
+        snprintf(flaw, SIZE, "NLSD %u in a buffer with room for %u", list->nlsd, list->room);
+        return flaw;
+    }
+    for (uint32_t i = 0; i < list->count; i++) {
+        if (buffer_untouched(list->bytes, room_for(i + 1) - 8, room_for(i + 1))) {
+            snprintf(flaw, SIZE, "NLSD %u, but only %u descriptors", list->nlsd, i);
+            return flaw;
+        }
+    }
+    return NULL;
+}
+
+struct lba_list raw_list(struct test *t, struct command command)
+{
+    uint16_t status = submit(t, command).status;
+    if (status != STATUS_SUCCESS) {
+        /* If the plainest command fails too, that is GLS-01's finding and not this case's. */
+        struct extent first = intersection((struct extent){0, 8}, whole(namespace_of(t)));
+        struct command plain = cmd_list(t, (enum atype)(command.cdw13 >> 24), first, room_for(255));
+        EXERCISED_IF(t, submit_aside(t, plain).status == STATUS_SUCCESS,
+                     "Get LBA Status ends with %s (see GLS-01)", status_text(t, status));
+        violated(t, "expected a valid Get LBA Status to succeed, got %s", status_text(t, status));
+    }
+    return lba_list_parse(command.data, command.data_length);
+}
+
+static struct lba_list sound_list(struct test *t, struct command command)
+{
+    struct lba_list list = raw_list(t, command);
+    EXERCISED_IF(t, !list_flaw(t, &list), "a list came with %s (see GLS-01 and CMPC-05)",
+                 list_flaw(t, &list));
+    return list;
+}
+
+struct lba_list get_lba_status(struct test *t, enum atype atype, struct extent range,
+                               uint32_t length)
+{
+    return sound_list(t, cmd_list(t, atype, range, length));
+}
+
+static size_t capacity_for(size_t count)
+{
+    size_t capacity = 64;
+    while (capacity < count)
+        capacity *= 4;
+    return capacity;
+}
+
+void survey_add(struct test *t, struct survey *s, const struct lba_list *list)
+{
+    size_t total = s->count + list->count;
+    EXERCISED_IF(t, total <= MOST_DESCRIPTORS, "the drive reports more than %d runs of bad blocks",
+                 MOST_DESCRIPTORS);
+    if (!s->blocks || total > capacity_for(s->count)) {
+        struct survey old = *s;
+        s->blocks = case_memory(t, capacity_for(total), sizeof *s->blocks);
+        s->status = case_memory(t, capacity_for(total), 1);
+        for (size_t i = 0; old.blocks && i < old.count; i++) {
+            s->blocks[i] = old.blocks[i];
+            s->status[i] = old.status[i];
+        }
+    }
+    for (uint32_t i = 0; i < list->count; i++) {
+        struct descriptor d = descriptor_at(list, i);
+        s->blocks[s->count] = d.blocks;
+        s->status[s->count++] = d.status;
+    }
+}
+
+static struct survey page_through(struct test *t, uint32_t nsid, enum atype atype,
+                                  struct extent range, bool to_end)
+{
+    const uint32_t large = (uint32_t)min64(max_transfer(t), 64 * KIB) - LIST_HEADER_SIZE;
+    uint32_t length = room_for(255);
+    uint8_t *buffer = case_buffer(t, length);
+    struct survey found = {0};
+    unsigned stalls = 0;
+    for (uint64_t at = range.start, commands = 0; at < end_of(range); commands++) {
+        EXERCISED_IF(t, commands < 20000, "the drive's list does not end after 20,000 commands");
+        uint16_t rl = to_end ? 0 : (uint16_t)min64(end_of(range) - at, UINT16_MAX);
+        buffer_fill(buffer, 0, length);
+        struct lba_list list =
+            sound_list(t, cmd_get_lba_status(nsid, (uint8_t)atype, at, rl, buffer, length));
+        survey_add(t, &found, &list);
+
+        uint64_t next = at;
+        for (uint32_t i = 0; i < list.count; i++)
+            next = max64(next, end_of(descriptor_at(&list, i).blocks));
+        /* Only 2h with room to spare is believed; from 2.1 a scan may pause with nothing found. */
+        bool full = list.count == list.room;
+        bool paused = !list.count && list.cmpc == CMPC_MORE && ++stalls <= 8;
+        if (!paused && (next == at || (list.cmpc == CMPC_COMPLETE && !full)))
+            next = to_end ? end_of(range) : at + rl;
+        at = next;
+        if (full && length < large)
+            buffer = case_buffer(t, length = large);
+    }
+    return found;
+}
+
+struct survey survey_of(struct test *t, uint32_t nsid, enum atype atype, struct extent range)
+{
+    return page_through(t, nsid, atype, range, false);
+}
+
+struct survey survey(struct test *t, enum atype atype, struct extent range)
+{
+    return survey_of(t, namespace_of(t)->nsid, atype, range);
+}
+
+struct survey survey_to_end(struct test *t, enum atype atype, uint64_t slba)
+{
+    const struct id_namespace *ns = namespace_of(t);
+    return page_through(t, ns->nsid, atype, between(slba, ns->nsze), true);
+}
+
+struct extent missing_from(const struct survey *s, struct extent blocks)
+{
+    return first_gap(blocks, s->blocks, s->count);
+}
+
+bool covers(const struct survey *s, struct extent blocks)
+{
+    return !missing_from(s, blocks).count;
+}
+
+bool touches(const struct survey *s, struct extent blocks)
+{
+    return missing_from(s, blocks).count != blocks.count;
+}
+
+bool reported(struct test *t, enum atype atype, struct extent blocks)
+{
+    /* A little wider, so that a fault at the edge of a range stays with its own case. */
+    size_t mark = memory_mark(t);
+    struct survey found = survey(t, atype, widened(blocks, 4, whole(namespace_of(t))));
+    bool all = covers(&found, blocks);
+    release_to(t, mark);
+    return all;
+}
+
+void plant(struct test *t, enum atype atype, struct extent blocks)
+{
+    if (has_write_uncorrectable(t)) {
+        write_uncorrectable(t, blocks);
+        /* A drive may track such blocks only once a scan has come across them. */
+        if (reported(t, atype, blocks) ||
+            (atype == ATYPE_TRACKED && reported(t, ATYPE_SCAN, blocks) &&
+             reported(t, atype, blocks)))
+            return;
+        EXERCISED_IF(
+            t, may(t, MEDIA_ERROR),
+            "ATYPE %02Xh does not report all blocks of Write Uncorrectable (see %s), so it "
+            "needs a --hook that can do media-error",
+            atype, atype == ATYPE_SCAN ? "GLS-04" : "GLS-05");
+    }
+    inject(t, HOOK_MEDIA_ERROR, blocks);
+    EXERCISED_IF(t, reported(t, atype, blocks),
+                 "ATYPE %02Xh does not report all blocks with a media error (see GLS-16)", atype);
+}
+
+struct extent run_in(struct extent area, unsigned index)
+{
+    static const uint8_t lengths[] = {8, 3, 1, 16, 5, 2};
+    return slice(area, (uint64_t)index * RUN_SPACING + 8 + index,
+                 lengths[index % COUNT_OF(lengths)]);
+}
+
+struct extent plant_runs(struct test *t, enum atype atype, unsigned runs)
+{
+    struct extent area = clean_area(t, (uint64_t)runs * RUN_SPACING);
+    /* The odd ones first: neither the order of planting nor its reverse is the order of LBAs. */
+    for (unsigned parity = 2; parity-- > 0;)
+        for (unsigned i = parity; i < runs; i += 2)
+            plant(t, atype, run_in(area, i));
+    return area;
+}
+
+void for_each_atype(struct test *t, void (*body)(struct test *, unsigned))
+{
+    clause_with(t, "ATYPE 11h", body, ATYPE_TRACKED);
+    clause_with(t, "ATYPE 10h", body, ATYPE_SCAN);
+}
+
+void show_blocks(struct test *t, struct extent area, const struct extent *planted, size_t count,
+                 const struct survey *s)
+{
+    struct figure *figure = figure_of(t);
+    *figure = (struct figure){.kind = FIGURE_BARS,
+                              .caption = "Planted against reported blocks, by LBA",
+                              .axis = area,
+                              .rows = {{.label = "planted"}, {.label = "reported"}}};
+    for (size_t i = 0; i < min64(count, FIGURE_MARKS); i++)
+        figure->rows[0].marks[figure->rows[0].count++] = planted[i];
+    for (size_t i = 0; i < s->count && figure->rows[1].count < FIGURE_MARKS; i++)
+        if (overlap(s->blocks[i], area))
+            figure->rows[1].marks[figure->rows[1].count++] = s->blocks[i];
+}

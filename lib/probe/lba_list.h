@@ -1,0 +1,48 @@
+/* Asking with Get LBA Status, and planting blocks for it to find. */
+#pragma once
+
+#include "lib/nvme/lba_status.h"
+#include "lib/probe/areas.h"
+#include "lib/probe/blocks.h"
+
+/* With a new buffer of `length` bytes. A range above 65,535 blocks is sent as RL 0. */
+struct command cmd_list(struct test *t, enum atype atype, struct extent range, uint32_t length);
+/* What is wrong with the list's form, or NULL. */
+const char *list_flaw(struct test *t, const struct lba_list *list);
+/* Sends a valid command and returns its list as it came. Being refused is a failure. */
+struct lba_list raw_list(struct test *t, struct command command);
+/* One command, whose list is well formed; else the case skips. */
+struct lba_list get_lba_status(struct test *t, enum atype atype, struct extent range,
+                               uint32_t length);
+
+/* Everything that the drive reports for a range, over as many commands as that takes. */
+struct survey {
+    struct extent *blocks;
+    uint8_t *status;
+    size_t count;
+};
+
+struct survey survey(struct test *t, enum atype atype, struct extent range);
+struct survey survey_of(struct test *t, uint32_t nsid, enum atype atype, struct extent range);
+/* With RL 0 in every command. */
+struct survey survey_to_end(struct test *t, enum atype atype, uint64_t slba);
+/* For hosts that page by their own rules. */
+void survey_add(struct test *t, struct survey *survey, const struct lba_list *list);
+
+/* The first stretch of `blocks` that is not reported; its count is 0 if they all are. */
+struct extent missing_from(const struct survey *survey, struct extent blocks);
+bool covers(const struct survey *survey, struct extent blocks);
+bool touches(const struct survey *survey, struct extent blocks);
+/* Whether a question about just these blocks returns them all. */
+bool reported(struct test *t, enum atype atype, struct extent blocks);
+
+/* Makes the blocks bad in a way that `atype` reports. Skips if this drive offers none. */
+void plant(struct test *t, enum atype atype, struct extent blocks);
+/* Plants `runs` separate runs in a clean area, in a shuffled order, and returns the area. */
+struct extent plant_runs(struct test *t, enum atype atype, unsigned runs);
+struct extent run_in(struct extent area, unsigned index);
+
+void for_each_atype(struct test *t, void (*body)(struct test *, unsigned atype));
+/* Draws planted against reported blocks in the report. */
+void show_blocks(struct test *t, struct extent area, const struct extent *planted, size_t count,
+                 const struct survey *survey);

@@ -1,0 +1,215 @@
+/* Reading and interpreting the log. log_watch.c has the waiting. */
+#include "lib/probe/lba_log.h"
+
+#include "lib/util/bytes.h"
+
+#include <stdio.h>
+
+enum { FIRST_READ = 4096 };
+static const uint64_t most_held = 4 * MIB;
+
+static uint16_t read_piece(struct test *t, unsigned flags, uint8_t *bytes, uint64_t offset,
+                           uint64_t length)
+{
+    struct command command =
+        cmd_get_log(LID_LBA_STATUS, flags, offset, bytes + offset, (uint32_t)length);
+    return submit(t, command).status;
+}
+
+static struct lba_log read_head(struct test *t, unsigned flags)
+{
+    uint8_t *bytes = case_buffer(t, FIRST_READ);
+    uint64_t held = min64(FIRST_READ, captured_length(t, LID_LBA_STATUS));
+    uint16_t status = read_piece(t, flags, bytes, 0, FIRST_READ);
+    if (status != STATUS_SUCCESS) /* some drives refuse to read past the end of a log */
+        status = read_piece(t, flags, bytes, 0, held = LBA_LOG_UNIT);
+    EXERCISED_IF(t, status == STATUS_SUCCESS && !buffer_untouched(bytes, 8, LBA_LOG_UNIT),
+                 "log 0Eh cannot be read: %s (see CAP-03)",
+                 status ? status_text(t, status) : "no data");
+    return lba_log_parse(bytes, held);
+}
+
+/* LSLPLEN alone is not trusted: only as much is fetched as the elements' counts call for. */
+static uint64_t wanted(const struct lba_log *log, uint64_t limit)
+{
+    uint64_t bytes = min64(log->needed + LBA_LOG_UNIT, (uint64_t)log->lslplen + 3) / 4 * 4;
+    return min64(bytes, limit);
+}
+
+static struct lba_log read_whole(struct test *t, unsigned flags, uint64_t limit)
+{
+    const size_t mark = memory_mark(t);
+    struct lba_log log = read_head(t, flags);
+    while (wanted(&log, limit) > log.held) {
+        uint64_t size = min64(max64(wanted(&log, limit), log.held * 2), limit);
+        size = min64(size, ((uint64_t)log.lslplen + 3) / 4 * 4);
+        release_to(t, mark);
+        uint8_t *bytes = case_buffer(t, size);
+        uint64_t held = 0;
+        while (held < size &&
+               !read_piece(t, flags, bytes, held, min64(size - held, max_transfer(t))))
+            held += min64(size - held, max_transfer(t));
+        if (!held)
+            return read_head(t, flags);
+        log = lba_log_parse(bytes, held);
+        if (held < size)
+            break;
+    }
+    return log;
+}
+
+static void try_control(struct test *t)
+{
+    log_control(t);
+}
+
+struct lba_log freeze_log(struct test *t)
+{
+    /* On a drive that never thaws, this is the last chance to see the log move. */
+    static const char key;
+    bool *tried = run_notes(t, &key, sizeof *tried);
+    if (!*tried && may(t, WRITE)) {
+        *tried = true;
+        clause(t, NULL, try_control);
+    }
+    bool offsets = (controller_of(t)->lpa & LPA_EXTENDED) || device_of(t)->offline;
+    return read_whole(t, LOG_RAE, offsets ? most_held : min64(max_transfer(t), 16 * KIB));
+}
+
+void release_log(struct test *t)
+{
+    size_t mark = memory_mark(t);
+    submit_aside(
+        t, cmd_get_log(LID_LBA_STATUS, LOG_RELEASE, 0, case_buffer(t, LBA_LOG_UNIT), LBA_LOG_UNIT));
+    release_to(t, mark);
+}
+
+struct lba_log read_log(struct test *t)
+{
+    struct lba_log log = freeze_log(t);
+    release_log(t);
+    return log;
+}
+
+struct lba_log glance_at_log(struct test *t)
+{
+    return read_whole(t, LOG_RELEASE, max_transfer(t));
+}
+
+const char *log_flaw(struct test *t, const struct lba_log *log)
+{
+    enum { SIZE = 160 };
+    char *flaw = case_memory(t, 1, SIZE);
+    uint64_t end = min64(log->needed, log->held);
+    bool stopped_early =
+        log->held < min64(log->needed, most_held) && (controller_of(t)->lpa & LPA_EXTENDED);
+    if (log->lslplen < LBA_LOG_UNIT)
+        snprintf(flaw, SIZE, "LSLPLEN %u, which is less than the header", log->lslplen);
+    else if (log->needed > log->lslplen)
+        snprintf(flaw, SIZE,
+                 "LSLPLEN %u, while %u elements and their descriptors take at least %" PRIu64
+                 " bytes",
+                 log->lslplen, log->nlslne, log->needed);
+    else if (stopped_early || buffer_untouched(log->bytes, end - 8, end))
+        snprintf(flaw, SIZE, "LSLPLEN %u, while the drive does not return that many bytes",
+                 log->lslplen);
+    return *flaw ? flaw : NULL;
+}
+
+bool is_attached(const struct test *t, uint32_t nsid)
+{
+    size_t count;
+    const uint32_t *active = active_namespaces(t, &count);
+    for (size_t i = 0; i < count; i++)
+        if (active[i] == nsid)
+            return true;
+    /* A dump, or a list that fills its page, does not name them all. */
+    bool unlisted =
+        device_of(t)->offline || (count == IDENTIFY_SIZE / 4 && nsid > active[count - 1]);
+    return unlisted && nsid && nsid <= controller_of(t)->nn;
+}
+
+bool has_stray_range(struct test *t, const struct lba_log *log, const struct log_element *element)
+{
+    const uint64_t at = element->offset + LBA_LOG_UNIT;
+    if (element->nlrd != NLRD_UNKNOWN || at + LBA_LOG_UNIT > min64(log->held, log->lslplen))
+        return false;
+    const uint8_t *next = log->bytes + at;
+    bool like_element = element->index + 1 < log->nlslne && is_attached(t, get32(next)) &&
+                        (next[8] == ATYPE_SCAN || next[8] == ATYPE_TRACKED);
+    bool like_range = !all_zero(next, 12) && all_zero(next + 12, 4) && log->lslplen > log->needed;
+    return like_range && !like_element;
+}
+
+void require_sound(struct test *t, const struct lba_log *log)
+{
+    size_t mark = memory_mark(t);
+    EXERCISED_IF(t, !log_flaw(t, log), "the log has %s (see LOG-01)", log_flaw(t, log));
+    EXERCISED_IF(t, log->needed <= log->held,
+                 "the log's %" PRIu64 " bytes are more than can be read", log->needed);
+    for (struct log_element e = {0}; next_element(log, &e);)
+        EXERCISED_IF(t, !has_stray_range(t, log, &e),
+                     "descriptors follow NLRD FFFFFFFFh (see LOG-04)");
+    release_to(t, mark);
+}
+
+uint64_t first_difference(const struct lba_log *a, const struct lba_log *b)
+{
+    /* Bytes past the elements are undefined. Logs of two lengths differ before the shorter ends. */
+    uint64_t length = min64(min64(a->needed, a->held), min64(b->needed, b->held));
+    length = min64(length, max64(a->lslplen, LBA_LOG_UNIT));
+    for (uint64_t i = 0; i < length; i++)
+        if (a->bytes[i] != b->bytes[i])
+            return i;
+    return UINT64_MAX;
+}
+
+bool same_log(const struct lba_log *a, const struct lba_log *b)
+{
+    return first_difference(a, b) == UINT64_MAX;
+}
+
+bool find_element(struct test *t, const struct lba_log *log, uint8_t ratype, struct log_element *e)
+{
+    for (*e = (struct log_element){0}; next_element(log, e);)
+        if (e->neid == namespace_of(t)->nsid && (!ratype || e->ratype == ratype))
+            return true;
+    return false;
+}
+
+struct lead lead_to(struct test *t, const struct lba_log *log, struct extent blocks)
+{
+    enum { MOST = 32768 };
+    const size_t mark = memory_mark(t);
+    const size_t room = min64(blocks.count * 2 + 64, MOST);
+    struct extent *ranges = case_memory(t, room, sizeof *ranges);
+    struct lead by_range = {BY_RANGE, 0};
+    struct lead otherwise = {!log->nlslne && log->estulb ? BY_ESTIMATE : NO_LEAD, 0};
+    size_t count = 0;
+    for (struct log_element e = {0}; next_element(log, &e);) {
+        if (e.neid != namespace_of(t)->nsid)
+            continue;
+        if (e.nlrd == NLRD_UNKNOWN)
+            otherwise = (struct lead){BY_NAMESPACE, e.ratype};
+        for (uint32_t i = 0; i < e.ranges && count < room; i++) {
+            if (overlap(range_at(&e, i), blocks)) {
+                ranges[count++] = range_at(&e, i);
+                by_range.ratype = e.ratype;
+            }
+        }
+    }
+    bool covered = !first_gap(blocks, ranges, count).count;
+    release_to(t, mark);
+    return covered ? by_range : otherwise;
+}
+
+struct extent unlogged_area(struct test *t, uint64_t count)
+{
+    require(t, WRITE);
+    size_t mark = memory_mark(t);
+    struct lba_log log = glance_at_log(t);
+    struct extent area;
+    bool found = find_clean_area(t, count, usual_window(t), &log, &area);
+    release_to(t, mark);
+    return found ? area : clean_area(t, count);
+}

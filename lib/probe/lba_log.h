@@ -1,0 +1,72 @@
+/* Reading the LBA Status Information log, and waiting for it to move. */
+#pragma once
+
+#include "lib/probe/lba_list.h"
+
+/* The whole log with RAE 1, which leaves it frozen. */
+struct lba_log freeze_log(struct test *t);
+void release_log(struct test *t);
+/* As a host should read it: frozen, then released. */
+struct lba_log read_log(struct test *t);
+/* As much as one command with RAE 0 returns. It never freezes the log. */
+struct lba_log glance_at_log(struct test *t);
+
+/* Why the log's counts and its length disagree, or NULL. */
+const char *log_flaw(struct test *t, const struct lba_log *log);
+/* Whether what follows an element with NLRD FFFFFFFFh looks like a range descriptor. */
+bool has_stray_range(struct test *t, const struct lba_log *log, const struct log_element *element);
+/* Skips unless the whole log is there and can be walked. */
+void require_sound(struct test *t, const struct lba_log *log);
+/* The offset of the first byte that differs, or UINT64_MAX. */
+uint64_t first_difference(const struct lba_log *a, const struct lba_log *b);
+bool same_log(const struct lba_log *a, const struct lba_log *b);
+bool is_attached(const struct test *t, uint32_t nsid);
+
+/* How the log points a host at some blocks of the namespace under test. */
+struct lead {
+    enum { NO_LEAD, BY_ESTIMATE, BY_NAMESPACE, BY_RANGE } kind;
+    uint8_t ratype; /* 0 without an element */
+};
+
+struct lead lead_to(struct test *t, const struct lba_log *log, struct extent blocks);
+/* The first element of the namespace under test; with that RATYPE, unless `ratype` is 0. */
+bool find_element(struct test *t, const struct lba_log *log, uint8_t ratype,
+                  struct log_element *element);
+/* A clean area that none of the log's ranges touches, if there is one; else any clean area. */
+struct extent unlogged_area(struct test *t, uint64_t count);
+
+/* The longer of LSIPI and LSIRI. */
+uint64_t current_interval(struct test *t);
+/* The same, after bringing LSIRI down to LSIPI. */
+uint64_t shortest_interval(struct test *t);
+/* How long to watch for something that took `took` when it did happen. */
+uint64_t quiet_for(uint64_t took);
+
+struct watch {
+    bool (*until)(struct test *, const struct lba_log *, struct watch *);
+    const struct lba_log *before; /* for `until` */
+    struct extent blocks;         /* for `until` */
+    void *context;                /* for `until` */
+    enum { READ_AND_RELEASE, STAY_FROZEN, NEVER_FREEZE } reading;
+    struct lba_log log; /* the last that was read */
+    uint64_t took;
+};
+
+/* Polls for the drive's interval and the grace time. False if `until` never held. */
+bool await_log(struct test *t, struct watch *watch);
+/* Conditions for `until`. */
+bool leads_there(struct test *t, const struct lba_log *log, struct watch *watch);
+bool has_changed(struct test *t, const struct lba_log *log, struct watch *watch);
+/* Plants tracked blocks in a new place and waits until the log leads there. Skips if it does not.
+ */
+struct watch plant_and_await(struct test *t, bool stay_frozen);
+
+/* What new tracked blocks did to the log before the run had ever frozen it. */
+struct log_control {
+    bool moved;
+    bool led;
+    uint64_t took;
+};
+
+/* Skips unless the log moved. */
+struct log_control log_control(struct test *t);

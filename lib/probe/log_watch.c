@@ -1,0 +1,133 @@
+/* The waiting half of lba_log.h. */
+#include "lib/probe/features.h"
+#include "lib/probe/lba_log.h"
+
+static const uint64_t interval_unit = 100 * MILLISECOND;
+
+uint64_t current_interval(struct test *t)
+{
+    uint32_t both = feature_value(t, FID_LBA_STATUS, "CAP-03");
+    return max64(both >> 16, both & 0xffff) * interval_unit;
+}
+
+uint64_t shortest_interval(struct test *t)
+{
+    /* No shorter than LSIPI, which the text tells a host not to ask for. */
+    uint32_t both = feature_value(t, FID_LBA_STATUS, "CAP-03");
+    uint32_t lsipi = both >> 16;
+    if ((both & 0xffff) <= lsipi)
+        return lsipi * interval_unit;
+    set_feature(t, FID_LBA_STATUS, lsipi << 16 | lsipi);
+    return current_interval(t);
+}
+
+uint64_t quiet_for(uint64_t took)
+{
+    return took + took / 2 + 100 * MILLISECOND;
+}
+
+static bool look(struct test *t, struct watch *w, size_t mark)
+{
+    release_to(t, mark);
+    w->log = w->reading == NEVER_FREEZE ? glance_at_log(t) : freeze_log(t);
+    bool done = w->until(t, &w->log, w);
+    if (w->reading == READ_AND_RELEASE || (w->reading == STAY_FROZEN && !done))
+        release_log(t);
+    return done;
+}
+
+/*
+ * Each poll ends with RAE 0 and so restarts the interval, and a drive may refresh its log only
+ * when that runs out. So the gaps double, and the last is longer than the interval.
+ */
+bool await_log(struct test *t, struct watch *w)
+{
+    const uint64_t grace = settings_of(t)->grace;
+    const size_t mark = memory_mark(t);
+    const uint64_t start = now(t);
+    w->took = 0;
+    if (look(t, w, mark))
+        return true;
+
+    const uint64_t interval = shortest_interval(t);
+    const uint64_t quick = min64(grace, settings_of(t)->max_wait);
+    uint64_t gap = min64(interval + interval / 8 + 20 * MILLISECOND, 250 * MILLISECOND);
+    for (bool last = false; !last; gap *= 2) {
+        uint64_t elapsed = now(t) - start;
+        last = elapsed + gap >= quick;
+        if (last) {
+            gap = interval + max64(grace - min64(elapsed, grace), grace / 4);
+            afford_wait(t, elapsed + gap);
+        }
+        pause_for(t, gap);
+        w->took = now(t) - start;
+        if (look(t, w, mark))
+            return true;
+    }
+    return false;
+}
+
+bool leads_there(struct test *t, const struct lba_log *log, struct watch *w)
+{
+    require_sound(t, log);
+    return lead_to(t, log, w->blocks).kind != NO_LEAD;
+}
+
+bool has_changed(struct test *t, const struct lba_log *log, struct watch *w)
+{
+    (void)t;
+    return !same_log(log, w->before);
+}
+
+struct watch plant_and_await(struct test *t, bool stay_frozen)
+{
+    struct watch watch = {.until = leads_there,
+                          .blocks = unlogged_area(t, 8),
+                          .reading = stay_frozen ? STAY_FROZEN : READ_AND_RELEASE};
+    plant(t, ATYPE_TRACKED, watch.blocks);
+    EXERCISED_IF(t, await_log(t, &watch), "the log does not show new tracked blocks (see LOG-07)");
+    return watch;
+}
+
+/* A change that is news, and not just an earlier case's blocks leaving a lagging log. */
+static bool has_news(struct test *t, const struct lba_log *log, struct watch *w)
+{
+    return !same_log(log, w->before) &&
+           (log->lsgc != w->before->lsgc || lead_to(t, log, w->blocks).kind != NO_LEAD);
+}
+
+static struct log_control measure(struct test *t)
+{
+    struct extent blocks = unlogged_area(t, 8);
+    struct lba_log before = glance_at_log(t);
+    if (lead_to(t, &before, blocks).kind != NO_LEAD) {
+        pause_for(t, quiet_for(shortest_interval(t)));
+        before = glance_at_log(t);
+    }
+    struct watch watch = {
+        .until = has_news, .before = &before, .blocks = blocks, .reading = NEVER_FREEZE};
+    plant(t, ATYPE_TRACKED, blocks);
+    struct log_control control = {.moved = await_log(t, &watch)};
+    struct lead lead = lead_to(t, &watch.log, blocks);
+    control.led = lead.kind != NO_LEAD && lead.ratype != ATYPE_SCAN;
+    control.took = watch.took;
+    repair(t, blocks);
+    reported(t, ATYPE_TRACKED, blocks); /* lets the drive forget them */
+    return control;
+}
+
+struct log_control log_control(struct test *t)
+{
+    static const char key;
+    struct {
+        bool known;
+        struct log_control control;
+    } *notes = run_notes(t, &key, sizeof *notes);
+    require(t, WRITE);
+    if (!notes->known)
+        notes->control = measure(t);
+    notes->known = true;
+    EXERCISED_IF(t, notes->control.moved,
+                 "new tracked blocks do not change the log even when it is not frozen");
+    return notes->control;
+}

@@ -1,0 +1,208 @@
+#include "lib/probe/telemetry.h"
+
+#include "lib/util/crc32c.h"
+
+uint16_t try_header(struct test *t, uint8_t lid, unsigned flags, struct telemetry *header,
+                    bool *arrived)
+{
+    size_t mark = memory_mark(t);
+    uint8_t *bytes = case_buffer(t, TELEMETRY_BLOCK);
+    uint16_t status = submit(t, cmd_get_log(lid, flags, 0, bytes, TELEMETRY_BLOCK)).status;
+    *arrived =
+        status == STATUS_SUCCESS && !buffer_untouched(bytes, TELEMETRY_BLOCK - 8, TELEMETRY_BLOCK);
+    *header = telemetry_parse(lid, bytes);
+    release_to(t, mark);
+    return status;
+}
+
+static struct telemetry read_header(struct test *t, uint8_t lid, unsigned flags, const char *owner)
+{
+    struct telemetry header;
+    bool arrived;
+    uint16_t status = try_header(t, lid, flags, &header, &arrived);
+    EXERCISED_IF(t, arrived, "reading log %02Xh gives %s (see %s)", lid,
+                 status ? status_text(t, status) : "no header", owner);
+    return header;
+}
+
+struct telemetry header_of(struct test *t, uint8_t lid)
+{
+    return read_header(t, lid, LOG_RAE, "CAP-07");
+}
+
+struct telemetry create_capture(struct test *t)
+{
+    return read_header(t, LID_HOST_TELEMETRY, LOG_RAE | LOG_CREATE, "TEL-07");
+}
+
+void release_capture(struct test *t)
+{
+    read_header(t, LID_CONTROLLER_TELEMETRY, LOG_RELEASE, "CAP-07");
+}
+
+bool moved_on(struct test *t, const struct telemetry *header)
+{
+    uint8_t *bytes = case_buffer(t, TELEMETRY_BLOCK);
+    if (submit_aside(t, cmd_get_log(header->lid, LOG_RAE, 0, bytes, TELEMETRY_BLOCK)).status)
+        return false;
+    struct telemetry latest = telemetry_parse(header->lid, bytes);
+    return latest.generation != header->generation ||
+           (header->lid == LID_CONTROLLER_TELEMETRY && latest.available != header->available);
+}
+
+struct telemetry controller_capture(struct test *t)
+{
+    const struct stimulus capture = {.event = HOOK_TELEMETRY_CAPTURE};
+    require(t, TELEMETRY_CAPTURE);
+    struct telemetry before = header_of(t, LID_CONTROLLER_TELEMETRY);
+    stimulate(t, capture);
+    struct telemetry header = header_of(t, LID_CONTROLLER_TELEMETRY);
+    /* A drive may hold on to a capture until the host has released it. */
+    if (before.available && header.generation == before.generation) {
+        release_capture(t);
+        before = header_of(t, LID_CONTROLLER_TELEMETRY);
+        stimulate(t, capture);
+        header = header_of(t, LID_CONTROLLER_TELEMETRY);
+    }
+    const uint64_t deadline = now(t) + settings_of(t)->grace;
+    uint64_t gap = 10 * MILLISECOND;
+    for (; header.generation == before.generation && header.available == before.available &&
+           now(t) < deadline;
+         gap *= 2) {
+        pause_for(t, min64(gap, SECOND));
+        header = header_of(t, LID_CONTROLLER_TELEMETRY);
+    }
+    return header;
+}
+
+struct telemetry new_capture(struct test *t, uint8_t lid)
+{
+    if (lid == LID_HOST_TELEMETRY)
+        return create_capture(t);
+    struct telemetry header = controller_capture(t);
+    EXERCISED_IF(t, header.available, "a capture does not set Data Available (see TEL-16)");
+    return header;
+}
+
+void set_etdas(struct test *t, uint8_t etdas)
+{
+    uint16_t status = set_host_behavior(t, HBS_ETDAS, etdas);
+    const uint8_t *behavior = host_behavior(t);
+    EXERCISED_IF(t, status == STATUS_SUCCESS && behavior && behavior[HBS_ETDAS] == etdas,
+                 "ETDAS cannot be set to %u (see HBS-01)", etdas);
+}
+
+struct extent area_blocks(const struct test *t, const struct telemetry *header, unsigned area)
+{
+    return between(1, min64((uint64_t)header->last_block[area] + 1, reachable_blocks(t)));
+}
+
+void shall_be_whole(struct test *t, uint8_t lid, struct stream_end end)
+{
+    SHALL(t, end.whole, "expected log %02Xh to return %s, got %s", lid, blocks_text(t, end.missed),
+          end.status ? status_text(t, end.status) : "success without that data");
+}
+
+void file_shall_hold(struct test *t, const struct telemetry *header, unsigned area)
+{
+    uint64_t held = captured_length(t, header->lid);
+    uint64_t claimed = ((uint64_t)header->last_block[area] + 1) * TELEMETRY_BLOCK;
+    uint64_t through_3 = ((uint64_t)header->last_block[3] + 1) * TELEMETRY_BLOCK;
+    EXERCISED_IF(t, area <= 3 || held >= through_3,
+                 "the file ends before area 4 begins (see TEL-06)");
+    for (unsigned earlier = 1; earlier < area && held < claimed; earlier++)
+        EXERCISED_IF(t,
+                     !header->last_block[earlier] ||
+                         held != ((uint64_t)header->last_block[earlier] + 1) * TELEMETRY_BLOCK,
+                     "log-%02x.bin was saved only through area %u; save it with --data-area %u",
+                     header->lid, earlier, area);
+    SHALL(t, held >= claimed,
+          "expected log-%02x.bin to hold the %" PRIu64 " bytes that its header claims through area "
+          "%u, got %" PRIu64 ": the drive returned too little, or the file was cut short",
+          header->lid, claimed, area, held);
+}
+
+static void add_to_crc(struct test *t, void *context, struct extent blocks, const uint8_t *bytes)
+{
+    (void)t;
+    uint32_t *crc = context;
+    *crc = crc32c(*crc, bytes, blocks.count * TELEMETRY_BLOCK);
+}
+
+struct fingerprint fingerprint_of(struct test *t, uint8_t lid)
+{
+    struct fingerprint print = {.header = header_of(t, lid)};
+    print.crc = crc32c(crc32c(0, print.header.bytes + 8, 6), print.header.bytes + 384, 128);
+    struct stream stream = {.lid = lid,
+                            .blocks = area_blocks(t, &print.header, 3),
+                            .take = add_to_crc,
+                            .context = &print.crc};
+    bool whole = stream_log(t, &stream).whole;
+    print.steady = header_of(t, lid).generation == print.header.generation;
+    EXERCISED_IF(t, whole || !print.steady,
+                 "log %02Xh cannot be read whole (see TEL-06 and DA4-04)", lid);
+    return print;
+}
+
+struct fingerprint steady_fingerprint(struct test *t, uint8_t lid)
+{
+    for (unsigned tries = 0; tries < GENERATION_RETRIES; tries++) {
+        struct fingerprint print = fingerprint_of(t, lid);
+        if (print.steady)
+            return print;
+    }
+    skip(t, NOT_EXERCISED, "the generation number of log %02Xh changes during every read", lid);
+}
+
+void for_each_log(struct test *t, void (*body)(struct test *, unsigned))
+{
+    clause_with(t, "log 07h", body, LID_HOST_TELEMETRY);
+    clause_with(t, "log 08h", body, LID_CONTROLLER_TELEMETRY);
+}
+
+struct judging {
+    void (*judge)(struct test *, const struct telemetry *);
+};
+
+static struct judging *judging_of(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(struct judging));
+}
+
+static void judge_as_found(struct test *t, unsigned lid)
+{
+    struct telemetry header = header_of(t, (uint8_t)lid);
+    judging_of(t)->judge(t, &header);
+}
+
+static void judge_new(struct test *t, unsigned lid)
+{
+    struct telemetry header = new_capture(t, (uint8_t)lid);
+    judging_of(t)->judge(t, &header);
+}
+
+void judge_headers(struct test *t, void (*judge)(struct test *, const struct telemetry *))
+{
+    judging_of(t)->judge = judge;
+    for_each_log(t, judge_as_found);
+    clause_with(t, NULL, judge_new, LID_HOST_TELEMETRY);
+    clause_with(t, NULL, judge_new, LID_CONTROLLER_TELEMETRY);
+}
+
+void show_areas(struct test *t, const struct telemetry *header)
+{
+    static const char *const labels[] = {"area 1", "area 2", "area 3", "area 4"};
+    struct figure figure = {.kind = FIGURE_BARS,
+                            .caption = header->lid == LID_HOST_TELEMETRY
+                                           ? "Data areas of log 07h, in blocks of 512 bytes"
+                                           : "Data areas of log 08h, in blocks of 512 bytes",
+                            .axis = {1, 0}};
+    for (size_t i = 0; i < (controller_of(t)->lpa & LPA_DATA_AREA_4 ? 4U : 3U); i++) {
+        struct extent area = {1, header->last_block[i + 1]};
+        figure.rows[i] = (struct figure_row){labels[i], {area}, area.count > 0};
+        figure.axis.count = max64(figure.axis.count, area.count);
+    }
+    if (figure.axis.count)
+        *figure_of(t) = figure;
+}

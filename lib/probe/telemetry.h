@@ -1,0 +1,49 @@
+/* Making and reading telemetry captures. */
+#pragma once
+
+#include "lib/nvme/telemetry.h"
+#include "lib/probe/features.h"
+#include "lib/runner/log_stream.h"
+
+/* A capture that lands in the middle of a read spoils the read, not the drive's verdict. */
+enum { GENERATION_RETRIES = 4 };
+
+/* Returns the status, and sets `header` if one arrived. */
+uint16_t try_header(struct test *t, uint8_t lid, unsigned flags, struct telemetry *header,
+                    bool *arrived);
+/* With RAE 1. Skips if it cannot be read. */
+struct telemetry header_of(struct test *t, uint8_t lid);
+struct telemetry create_capture(struct test *t);
+/* Through the hook. Returns the header once it shows the capture, or after the grace time. */
+struct telemetry controller_capture(struct test *t);
+/* One of those two, by log. Skips if a controller-initiated capture does not show. */
+struct telemetry new_capture(struct test *t, uint8_t lid);
+void release_capture(struct test *t);
+/* Whether the log has been captured anew, or released, since `header` was read. */
+bool moved_on(struct test *t, const struct telemetry *header);
+/* Skips unless ETDAS then has that value. */
+void set_etdas(struct test *t, uint8_t etdas);
+
+/* Blocks 1 to the end of `area`, as far as the drive lets a host reach. */
+struct extent area_blocks(const struct test *t, const struct telemetry *header, unsigned area);
+/* Fails the case unless the stream's blocks all arrived. */
+void shall_be_whole(struct test *t, uint8_t lid, struct stream_end end);
+/* For a dump: fails if the file stops short of `area`, unless it was saved up to an earlier one. */
+void file_shall_hold(struct test *t, const struct telemetry *header, unsigned area);
+
+/* A checksum of areas 1 to 3, their sizes and the reason identifier. */
+struct fingerprint {
+    struct telemetry header;
+    uint32_t crc;
+    bool steady; /* the generation number held while it was read */
+};
+
+struct fingerprint fingerprint_of(struct test *t, uint8_t lid);
+/* Retries until it is steady, and skips if it never is. */
+struct fingerprint steady_fingerprint(struct test *t, uint8_t lid);
+
+void for_each_log(struct test *t, void (*body)(struct test *, unsigned lid));
+/* Judges both headers as they are, and those of new captures where the run may make them. */
+void judge_headers(struct test *t, void (*judge)(struct test *, const struct telemetry *));
+/* Draws the areas to scale in the report. */
+void show_areas(struct test *t, const struct telemetry *header);

@@ -1,0 +1,259 @@
+/* AEN: the LBA Status Information alert. */
+#include "lib/probe/alerts.h"
+
+CASE(AEN_01, "The notice can be enabled and disabled", .source = "TP 4016 Figure 4",
+     .needs = GET_LBA_STATUS | CHANGE)
+{
+    require(t, CHANGE);
+    uint32_t start = 0;
+    uint16_t status = get_feature(t, FID_EVENTS, SELECT_CURRENT, &start);
+    SHALL(t, status == STATUS_SUCCESS, "expected feature 0Bh to be readable, got %s",
+          status_text(t, status));
+
+    for (unsigned on = 2; on-- > 0;) {
+        uint32_t bit = on ? NOTICE_LBA_STATUS : 0;
+        status = set_feature(t, FID_EVENTS, (start & ~(uint32_t)NOTICE_LBA_STATUS) | bit).status;
+        SHALL(t, status == STATUS_SUCCESS, "expected bit 13 of feature 0Bh to accept %u, got %s",
+              on, status_text(t, status));
+        uint32_t value = feature_value(t, FID_EVENTS, "AEN-01");
+        SHALL(t, (value & NOTICE_LBA_STATUS) == bit,
+              "expected bit 13 of feature 0Bh to read back %u, got %08Xh", on, value);
+    }
+}
+
+static void fail_a_component(struct test *t)
+{
+    require(t, COMPONENT_FAILURE);
+    inject(t, HOOK_COMPONENT_FAILURE, clean_area(t, 8));
+}
+
+static bool notices_enabled(struct test *t)
+{
+    return feature_value(t, FID_EVENTS, "AEN-01") & NOTICE_LBA_STATUS;
+}
+
+static void shall_stay_silent(struct test *t, uint64_t duration, const char *state)
+{
+    struct extent blocks = unlogged_area(t, 8);
+    clear_alert(t);
+    plant(t, ATYPE_TRACKED, blocks);
+    clause(t, NULL, fail_a_component);
+    SHALL(t, !alert_within(t, duration),
+          "expected no alert while bit 13 of feature 0Bh %s, got one", state);
+}
+
+/* It goes early because the other cases set the bit. */
+CASE(AEN_02, "No alert comes while the notice is disabled", .source = "TP 4016 Figure 4",
+     .needs = GET_LBA_STATUS | WRITE, .head_start = 1)
+{
+    require(t, WRITE);
+    listen_for_events(t);
+    const uint64_t interval = shortest_interval(t);
+    const bool never_set = !notices_enabled(t);
+    afford_wait(t, quiet_for(interval));
+    if (never_set)
+        shall_stay_silent(t, quiet_for(interval), "has never been set");
+
+    enable_alerts(t);
+    uint64_t took = control_alert(t).took;
+    if (!never_set || took > quiet_for(interval))
+        partial(t, "never set: %s",
+                never_set ? "alerts come later than the wait allowed for"
+                          : "the bit was set already");
+
+    enable_notice(t, NOTICE_LBA_STATUS, false, "AEN-01");
+    EXERCISED_IF(t, !notices_enabled(t), "the bit cannot be cleared (see AEN-01)");
+    shall_stay_silent(t, quiet_for(max64(took, interval)), "is cleared");
+}
+
+/* An alert is owed only where the drive believes itself enabled and has counted the news. */
+static void require_alert_owed(struct test *t, struct alert alert)
+{
+    EXERCISED_IF(t, alert.came || notices_enabled(t), "the bit does not stay set (see AEN-01)");
+    EXERCISED_IF(t, alert.came || alert.lsgc_moved,
+                 "LSGC did not move, so no alert was owed (see GEN-01)");
+}
+
+CASE(AEN_03, "New tracked blocks raise an alert", .source = "TP 4016 5.21.1.NEW, 8.NEW",
+     .needs = GET_LBA_STATUS | WRITE)
+{
+    struct extent blocks = unlogged_area(t, 8);
+    enable_alerts(t);
+    wait_for_silence(t);
+
+    struct alert alert = provoke_alert(t, blocks);
+
+    require_alert_owed(t, alert);
+    EXERCISED_IF(t, alert.came || !alert.came_before,
+                 "alerts stopped after an earlier one (see AEN-07)");
+    SHALL(t, alert.came, "expected an alert within %.1f s and %.1f s of grace, got none",
+          seconds(current_interval(t)), seconds(settings_of(t)->grace));
+}
+
+CASE(AEN_04, "The alert is a notice 05h for log 0Eh", .source = "TP 4016 Figure 49",
+     .needs = GET_LBA_STATUS | WRITE)
+{
+    require(t, WRITE);
+    enable_alerts(t);
+    uint32_t dw0 = control_alert(t).event.dw0;
+    SHALL(t, event_fields(dw0) == notice_dword(INFO_LBA_STATUS, LID_LBA_STATUS),
+          "expected type 2, information 05h and log 0Eh, got type %u, information %02Xh and log "
+          "%02Xh",
+          dw0 & 7, dw0 >> 8 & 0xff, dw0 >> 16 & 0xff);
+}
+
+/* An LSIRI that is long enough to measure and, where that is cheap, tells itself from LSIPI. */
+static uint64_t measurable_interval(struct test *t)
+{
+    const uint64_t unit = 100 * MILLISECOND;
+    const uint32_t lsipi = feature_value(t, FID_LBA_STATUS, "CAP-03") >> 16;
+    uint32_t lsiri = 0;
+    for (uint32_t asked = (uint32_t)max64(2 * (uint64_t)lsipi, 6);
+         asked <= 100 && lsiri < max64(lsipi + 1, 5); asked *= 2) {
+        set_feature(t, FID_LBA_STATUS, lsipi << 16 | asked);
+        lsiri = feature_value(t, FID_LBA_STATUS, "CAP-03") & 0xffff;
+    }
+    if (lsiri * unit > min64(10 * SECOND, settings_of(t)->max_wait / 2))
+        shortest_interval(t);
+    return (feature_value(t, FID_LBA_STATUS, "CAP-03") & 0xffff) * unit;
+}
+
+CASE(AEN_05, "An alert waits out LSIRI from the last release", .source = "TP 4016 5.21.1.NEW",
+     .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+{
+    struct extent blocks = unlogged_area(t, 8);
+    enable_alerts(t);
+    const uint64_t lsiri = measurable_interval(t);
+    EXERCISED_IF(t, lsiri, "it needs an LSIRI above 0");
+    const uint64_t soonest =
+        lsiri - lsiri / 5; /* the accuracy of the timer is the drive's choice */
+
+    /* A timer that the release does not restart will now run out half an interval early. */
+    control_alert(t);
+    pause_for(t, lsiri / 2);
+    const uint64_t start = clear_alert(t);
+    plant(t, ATYPE_TRACKED, blocks);
+    EXERCISED_IF(t, confirmed(t, now(t) - start < soonest),
+                 "making bad blocks takes longer than LSIRI");
+
+    struct event event;
+    EXERCISED_IF(t, await_alert(t, &event), "no second alert comes (see AEN-07)");
+    SHALL_IF(t, settings_of(t)->no_alert_threshold, event.time >= start + soonest,
+             "expected no alert within LSIRI, %.1f s, of a read with RAE 0, got one after %.2f s",
+             seconds(lsiri), seconds(event.time - min64(start, event.time)));
+}
+
+CASE(AEN_06, "No second alert comes while LSGC is unchanged", .source = "TP 4016 5.21.1.NEW",
+     .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+{
+    require(t, WRITE);
+    enable_alerts(t);
+    const uint64_t quiet = quiet_for(max64(control_alert(t).took, current_interval(t)));
+    for (unsigned round = 0; round < 3; round++) {
+        uint16_t lsgc = glance_at_log(t).lsgc;
+        if (!alert_within(t, quiet)) {
+            control_alert(t); /* the silence was the drive's choice, not a masked event */
+            checked(t);
+            return;
+        }
+        /* One read is needed to see LSGC and one to release; a lagging log may have moved. */
+        if (glance_at_log(t).lsgc == lsgc) {
+            SHALL_IF(t, settings_of(t)->no_alert_threshold, confirmed(t, false),
+                     "expected no second alert while LSGC stays %u, got one", lsgc);
+            return;
+        }
+    }
+    skip(t, NOT_EXERCISED, "LSGC does not hold still (see GEN-02)");
+}
+
+CASE(AEN_07, "Only a read with RAE 0 clears the event", .source = "TP 4016 5.14.1.NEW, Figure 49",
+     .needs = GET_LBA_STATUS | WRITE)
+{
+    require(t, WRITE);
+    read_log(t);
+    struct extent places[] = {unlogged_area(t, 8), unlogged_area(t, 8), unlogged_area(t, 8)};
+    enable_alerts(t);
+    struct alert alert = provoke_alert(t, places[0]);
+    EXERCISED_IF(t, alert.came || alert.came_before,
+                 "new tracked blocks raise no alert (see AEN-03)");
+
+    if (alert.came) {
+        freeze_log(t);
+        plant(t, ATYPE_TRACKED, places[1]);
+        clause(t, NULL, fail_a_component); /* which alerts even though the freeze holds LSGC */
+        SHALL(t, !alert_within(t, quiet_for(max64(alert.took, current_interval(t)))),
+              "expected the event to stay pending after a read with RAE 1, got another alert");
+        release_log(t);
+        alert = provoke_alert(t, places[2]);
+    }
+    require_alert_owed(t, alert);
+    SHALL(t, alert.came,
+          "expected another alert once a read with RAE 0 had cleared the last, got none");
+}
+
+CASE(AEN_08, "A component failure raises an alert", .source = "TP 4016 8.NEW",
+     .needs = GET_LBA_STATUS | WRITE | COMPONENT_FAILURE)
+{
+    require(t, COMPONENT_FAILURE);
+    struct extent blocks = clean_area(t, 32);
+    enable_alerts(t);
+    wait_for_silence(t);
+
+    inject(t, HOOK_COMPONENT_FAILURE, blocks);
+    struct event event;
+    bool came = await_alert(t, &event);
+
+    if (!came) {
+        struct alert control = provoke_alert(t, unlogged_area(t, 8));
+        EXERCISED_IF(t, notices_enabled(t), "the bit does not stay set (see AEN-01)");
+        EXERCISED_IF(t, control.came || !control.came_before,
+                     "alerts stopped after an earlier one (see AEN-07)");
+    }
+    SHALL(t, came,
+          "expected an alert for a component failure within %.1f s and %.1f s of grace, got none",
+          seconds(current_interval(t)), seconds(settings_of(t)->grace));
+}
+
+static bool anything_tracked(struct test *t)
+{
+    size_t count;
+    const uint32_t *active = active_namespaces(t, &count);
+    bool any = false;
+    for (size_t i = 0; i < count && !any; i++) {
+        size_t mark = memory_mark(t);
+        struct command command =
+            cmd_list(t, ATYPE_TRACKED, (struct extent){0, UINT64_MAX}, room_for(255));
+        command.nsid = active[i];
+        struct completion done = submit_aside(t, command);
+        EXERCISED_IF(t, done.status == STATUS_SUCCESS, "namespace %u cannot be asked (see GLS-01)",
+                     active[i]);
+        any = lba_list_parse(command.data, command.data_length).nlsd != 0;
+        release_to(t, mark);
+    }
+    return any;
+}
+
+static void shall_not_cry_wolf(struct test *t, uint64_t duration)
+{
+    EXERCISED_IF(t, !anything_tracked(t), "it needs a drive without tracked blocks of its own");
+    clear_alert(t);
+    bool came = alert_within(t, duration);
+    EXERCISED_IF(t, !came || !anything_tracked(t), "the drive found bad blocks meanwhile");
+    /* The first may be owed for an earlier component failure. */
+    SHALL(t, confirmed(t, !came),
+          "expected no alert without tracked blocks or a component failure, got one");
+}
+
+CASE(AEN_09, "No alert comes without a cause", .source = "TP 4016 5.21.1.NEW",
+     .needs = GET_LBA_STATUS | WRITE)
+{
+    enable_alerts(t);
+    shall_not_cry_wolf(t, quiet_for(current_interval(t)));
+
+    /* The control, and the same silence once its blocks are repaired. */
+    struct extent blocks = unlogged_area(t, 8);
+    struct alert control = provoke_alert(t, blocks);
+    EXERCISED_IF(t, control.came, "new tracked blocks raise no alert either (see AEN-03)");
+    repair(t, blocks);
+    shall_not_cry_wolf(t, quiet_for(max64(control.took, current_interval(t))));
+}

@@ -1,0 +1,126 @@
+/* CAP: what is advertised is there. */
+#include "lib/probe/lba_list.h"
+#include "lib/probe/telemetry.h"
+#include "lib/util/bytes.h"
+
+CASE(CAP_01, "Get LBA Status comes with its notices", .source = "TP 4016 8.NEW",
+     .needs = GET_LBA_STATUS)
+{
+    uint32_t oaes = controller_of(t)->oaes;
+    SHALL(t, oaes & OAES_LBA_STATUS, "expected OAES bit 13 with OACS bit 9, got OAES %08Xh", oaes);
+}
+
+CASE(CAP_02, "Get LBA Status comes with log page offsets", .source = "TP 4016 8.NEW",
+     .needs = GET_LBA_STATUS)
+{
+    uint8_t lpa = controller_of(t)->lpa;
+    SHALL(t, lpa & LPA_EXTENDED, "expected LPA bit 2 with OACS bit 9, got LPA %02Xh", lpa);
+}
+
+static void shall_work(struct test *t, const char *what, uint16_t status)
+{
+    SHALL(t, status == STATUS_SUCCESS, "expected %s to work with OACS bit 9 set, got %s", what,
+          status_text(t, status));
+}
+
+static void command_works(struct test *t)
+{
+    struct command command = cmd_list(t, ATYPE_TRACKED, one_block(0), room_for(255));
+    shall_work(t, "opcode 86h", submit(t, command).status);
+}
+
+static void log_works(struct test *t)
+{
+    uint8_t *header = case_buffer(t, LBA_LOG_UNIT);
+    shall_work(t, "log 0Eh",
+               submit(t, cmd_get_log(LID_LBA_STATUS, LOG_RELEASE, 0, header, LBA_LOG_UNIT)).status);
+    SHALL(t, !buffer_untouched(header, 8, LBA_LOG_UNIT),
+          "expected the header of log 0Eh, got success without data");
+}
+
+static void feature_reads(struct test *t)
+{
+    uint32_t value;
+    shall_work(t, "Get Features 15h", get_feature(t, FID_LBA_STATUS, SELECT_CURRENT, &value));
+}
+
+static void feature_sets(struct test *t)
+{
+    require(t, CHANGE);
+    uint32_t unchanged = feature_value(t, FID_LBA_STATUS, "CAP-03");
+    shall_work(t, "Set Features 15h", set_feature(t, FID_LBA_STATUS, unchanged).status);
+}
+
+CASE(CAP_03, "The command, the log and the feature all work", .source = "TP 4016 8.NEW",
+     .needs = GET_LBA_STATUS | CHANGE)
+{
+    clause(t, "opcode 86h", command_works);
+    clause(t, "log 0Eh", log_works);
+    clause(t, "getting feature 15h", feature_reads);
+    clause(t, "setting feature 15h", feature_sets);
+}
+
+static void is_refused(struct test *t, unsigned atype)
+{
+    require(t, CHANGE);
+    uint16_t status = submit_to_fail(t, cmd_list(t, atype, one_block(0), room_for(255))).status;
+    bool lawful = status == STATUS_INVALID_OPCODE ||
+                  (status != STATUS_SUCCESS && nvm_controller_of(t)->atype_allocated);
+    SHALL(t, lawful, "expected Invalid Opcode for ATYPE %02Xh with OACS bit 9 clear, got %s", atype,
+          status_text(t, status));
+}
+
+CASE(CAP_04, "Without the capability the command is refused", .source = "TP 4016 Figure 1 (OACS)",
+     .needs = CHANGE)
+{
+    APPLIES_IF(t, !(controller_of(t)->oacs & OACS_GET_LBA_STATUS),
+               "it is for drives without Get LBA Status");
+    for_each_atype(t, is_refused);
+}
+
+CASE(CAP_05, "The effects log lists the command", .source = "TP 4016 Figure 2",
+     .needs = GET_LBA_STATUS)
+{
+    const uint32_t csupp = 1;
+    APPLIES_IF(t, controller_of(t)->lpa & LPA_EFFECTS, "there is no log 05h (LPA bit 1 is clear)");
+    uint8_t *log = case_buffer(t, 4096);
+    uint16_t status = submit(t, cmd_get_log(LID_EFFECTS, LOG_RELEASE, 0, log, 4096)).status;
+    EXERCISED_IF(t, status == STATUS_SUCCESS && !buffer_untouched(log, 1016, 1024),
+                 "reading log 05h gives %s", status ? status_text(t, status) : "no data");
+
+    uint32_t entry = get32(log + sizeof entry * ADMIN_GET_LBA_STATUS);
+    SHALL(t, entry & csupp, "expected CSUPP set for admin opcode 86h in log 05h, got %08Xh", entry);
+}
+
+static void telemetry_is_advertised(struct test *t)
+{
+    uint8_t lpa = controller_of(t)->lpa;
+    SHALL(t, lpa & LPA_TELEMETRY, "expected LPA bit 3 with LPA bit 6, got LPA %02Xh", lpa);
+}
+
+static void host_behavior_reads(struct test *t)
+{
+    SHALL(t, host_behavior(t), "expected feature 16h with LPA bit 6, got no Host Behavior data");
+}
+
+CASE(CAP_06, "Data Area 4 comes with telemetry and feature 16h",
+     .source = "TP 4079 Figure 250 (LPA)", .needs = DATA_AREA_4)
+{
+    clause(t, "LPA bit 3", telemetry_is_advertised);
+    clause(t, "feature 16h", host_behavior_reads);
+}
+
+static void header_reads(struct test *t, unsigned lid)
+{
+    struct telemetry header;
+    bool arrived;
+    uint16_t status = try_header(t, (uint8_t)lid, LOG_RAE, &header, &arrived);
+    SHALL(t, arrived, "expected the header of log %02Xh with LPA bit 3 set, got %s", lid,
+          status ? status_text(t, status) : "success without data");
+}
+
+CASE(CAP_07, "Both telemetry headers can be read", .source = "TP 4079 Figure 250 (LPA)",
+     .needs = TELEMETRY)
+{
+    for_each_log(t, header_reads);
+}

@@ -1,0 +1,190 @@
+/* GEN: the LBA Status Generation Counter. */
+#include "lib/probe/features.h"
+#include "lib/probe/lba_log.h"
+
+enum { LSGC_RANGE = 65536 };
+
+static bool lsgc_moved(struct test *t, const struct lba_log *log, struct watch *w)
+{
+    (void)t;
+    return log->lsgc != w->before->lsgc;
+}
+
+static void shall_advance_for(struct test *t, struct extent blocks)
+{
+    struct lba_log before = read_log(t);
+    EXERCISED_IF(t, lead_to(t, &before, blocks).kind != BY_RANGE,
+                 "the log's ranges cover every new place");
+    struct watch watch = {.until = leads_there, .blocks = blocks};
+    plant(t, ATYPE_TRACKED, blocks);
+    EXERCISED_IF(t, await_log(t, &watch), "the log does not show new tracked blocks (see LOG-07)");
+    EXERCISED_IF(t, lead_to(t, &watch.log, blocks).kind == BY_RANGE, "the log gives no ranges");
+
+    uint16_t lsgc = watch.log.lsgc;
+    EXERCISED_IF(t, lsgc != UINT16_MAX || before.lsgc != lsgc,
+                 "LSGC is stuck at FFFFh (see GEN-04)");
+    SHALL(t, lsgc != before.lsgc && holds_or_advances(before.lsgc, lsgc, LSGC_RANGE),
+          "expected LSGC to advance from %u when the ranges newly cover %s, got %u", before.lsgc,
+          blocks_text(t, blocks), lsgc);
+}
+
+static void advances_for_new_ranges(struct test *t)
+{
+    shall_advance_for(t, unlogged_area(t, 8));
+    shall_advance_for(t, unlogged_area(t, 8));
+}
+
+/* The number of ranges and the length of the log stay the same here. */
+static void advances_for_a_longer_range(struct test *t)
+{
+    struct extent area = unlogged_area(t, 64);
+    shall_advance_for(t, slice(area, 0, 16));
+    shall_advance_for(t, slice(area, 16, 48));
+}
+
+CASE(GEN_01, "LSGC advances when the ranges cover new blocks",
+     .source = "TP 4016 Figure 5.14.1.NEW_Figure_1", .needs = GET_LBA_STATUS | WRITE)
+{
+    advances_for_new_ranges(t);
+    clause(t, NULL, advances_for_a_longer_range);
+}
+
+static bool same_but_for_lsgc(const struct lba_log *a, const struct lba_log *b)
+{
+    return a->needed == b->needed && !memcmp(a->bytes, b->bytes, 14) &&
+           !memcmp(a->bytes + LBA_LOG_UNIT, b->bytes + LBA_LOG_UNIT, a->needed - LBA_LOG_UNIT);
+}
+
+CASE(GEN_02, "LSGC holds still while nothing is new",
+     .source = "TP 4016 Figure 5.14.1.NEW_Figure_1", .level = LEVEL_SHOULD,
+     .needs = GET_LBA_STATUS | WRITE)
+{
+    require(t, WRITE);
+    uint16_t start = read_log(t).lsgc;
+    struct watch shown = plant_and_await(t, false);
+    EXERCISED_IF(t, shown.log.lsgc != start,
+                 "LSGC does not move for new blocks either (see GEN-01)");
+
+    struct lba_log last = shown.log;
+    for (unsigned look = 0; look < 3; look++) {
+        if (look == 2)
+            pause_for(t, quiet_for(max64(shown.took, min64(shortest_interval(t), SECOND))));
+        struct lba_log log = read_log(t);
+        require_sound(t, &log);
+        if (same_but_for_lsgc(&last, &log))
+            SHOULD(t, confirmed(t, log.lsgc == last.lsgc),
+                   "expected LSGC to stay %u while the log is otherwise the same, got %u",
+                   last.lsgc, log.lsgc);
+        last = log;
+    }
+}
+
+/* Steps the counter with new tracked blocks. False if it does not move. */
+static bool step(struct test *t, struct extent blocks, struct lba_log *log)
+{
+    const struct lba_log before = {.lsgc = log->lsgc};
+    struct watch watch = {.until = lsgc_moved, .before = &before, .reading = NEVER_FREEZE};
+    plant(t, ATYPE_TRACKED, blocks);
+    bool moved = await_log(t, &watch);
+    *log = watch.log;
+    return moved;
+}
+
+static void survives(struct test *t, unsigned restart)
+{
+    require(t, WRITE);
+    prepare_restart(t, restart);
+    /* A counter that starts again can look like a long jump ahead, but not twice in a row. */
+    for (unsigned round = 0; round < 2; round++) {
+        /* Far enough that counting its own bad blocks again does not bring the drive back here. */
+        struct lba_log log = glance_at_log(t);
+        bool moves = true;
+        for (unsigned steps = 0; moves && (steps < 2 || log.lsgc < 3); steps++)
+            moves = steps < 8 && step(t, unlogged_area(t, 8), &log);
+        uint16_t before = glance_at_log(t).lsgc;
+        EXERCISED_IF(t, moves || before, "LSGC stays 0, so starting again would not show");
+
+        restart_controller(t, restart);
+        uint16_t after = glance_at_log(t).lsgc;
+        SHALL(t, holds_or_advances(before, after, LSGC_RANGE),
+              "expected LSGC to hold or advance from %u over %s, got %u", before,
+              restart_name(restart), after);
+        if (after == before)
+            return;
+    }
+}
+
+CASE(GEN_03, "LSGC survives a reset and a power cycle",
+     .source = "TP 4016 Figure 5.14.1.NEW_Figure_1",
+     .needs = GET_LBA_STATUS | WRITE | RESET | POWER_CYCLE)
+{
+    for_each_restart(t, survives);
+}
+
+/* Walks the counter forward by spoiling one of two places while the other is repaired. */
+struct walk {
+    struct extent places[2];
+    uint64_t steps;
+    uint16_t lsgc;
+};
+
+/* Returns how far the counter moved, modulo 2^16. */
+static uint16_t walk_on(struct test *t, struct walk *w)
+{
+    size_t mark = memory_mark(t);
+    struct extent next = w->places[w->steps % 2];
+    struct extent previous = w->places[(w->steps + 1) % 2];
+    struct lba_log log = {.lsgc = w->lsgc};
+    if (w->steps++) {
+        repair(t, previous);
+        reported(t, ATYPE_TRACKED, previous);
+    }
+    if (!step(t, next, &log)) {
+        bool owed = w->lsgc == UINT16_MAX && lead_to(t, &log, next).kind == BY_RANGE;
+        EXERCISED_IF(t, owed && (w->steps > 1 || !step(t, unlogged_area(t, 8), &log)),
+                     "LSGC stays %u when blocks go bad (see GEN-01)", w->lsgc);
+        violated(t, "expected LSGC to roll over from FFFFh, got FFFFh again");
+    }
+    uint16_t moved = (uint16_t)(log.lsgc - w->lsgc);
+    SHALL(t, holds_or_advances(w->lsgc, log.lsgc, LSGC_RANGE),
+          "expected LSGC to count modulo 2^16, got %u after %u", log.lsgc, w->lsgc);
+    w->lsgc = log.lsgc;
+    release_to(t, mark);
+    return moved;
+}
+
+/* It goes first because other cases would carry a counter that is near the top past it. */
+CASE(GEN_04, "LSGC wraps modulo 2^16", .source = "TP 4016 Figure 5.14.1.NEW_Figure_1",
+     .needs = GET_LBA_STATUS | WRITE | SOAK, .head_start = 2)
+{
+    const unsigned near = 64;
+    require(t, WRITE);
+    release_log(t);
+    struct walk walk = {.lsgc = glance_at_log(t).lsgc};
+    const unsigned distance = LSGC_RANGE - walk.lsgc;
+    EXERCISED_IF(t, distance <= near || may(t, SOAK),
+                 "it needs --soak, as LSGC is %u steps from the top", distance);
+    walk.places[0] = unlogged_area(t, 1);
+    walk.places[1] = unlogged_area(t, 1);
+    walk.lsgc = glance_at_log(t).lsgc;
+
+    /* Two more steps after the wrap show the stride of a counter that began at the very top. */
+    const uint64_t waited = time_waited(t);
+    uint16_t landed = 0;
+    bool by_ones = true;
+    for (unsigned since_wrap = 0; since_wrap < 3;) {
+        uint16_t from = walk.lsgc;
+        uint16_t moved = walk_on(t, &walk);
+        if (!since_wrap && walk.lsgc < from)
+            landed = walk.lsgc;
+        else
+            by_ones &= moved == 1;
+        since_wrap += since_wrap || walk.lsgc < from;
+        if (walk.steps == 3 && !since_wrap)
+            afford_wait(t, (time_waited(t) - waited) / 3 * (distance / moved));
+        if (walk.steps % 256 == 0)
+            show_progress(t, "counting", walk.lsgc, LSGC_RANGE);
+    }
+    SHALL(t, !by_ones || landed == 0,
+          "expected a counter that steps by one to pass through 0, got %u", landed);
+}

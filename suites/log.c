@@ -1,0 +1,363 @@
+/* LOG: the LBA Status Information log. */
+#include "lib/probe/lba_log.h"
+#include "lib/util/bytes.h"
+
+/* A rule about the form of the log, which holds for any log that is read. */
+struct rule {
+    void (*judge)(struct test *, const struct lba_log *);
+};
+
+static struct rule *rule_of(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(struct rule));
+}
+
+static void judge_as_found(struct test *t)
+{
+    struct lba_log log = read_log(t);
+    rule_of(t)->judge(t, &log);
+}
+
+static bool judge_until_news(struct test *t, const struct lba_log *log, struct watch *w)
+{
+    rule_of(t)->judge(t, log);
+    return lead_to(t, log, w->blocks).kind != NO_LEAD ||
+           (log->nlslne && log->lsgc != w->before->lsgc);
+}
+
+enum trouble { TRACKED_BLOCKS, LAST_BLOCK, FAILED_COMPONENT };
+
+static void judge_after(struct test *t, unsigned trouble)
+{
+    require(t, trouble == FAILED_COMPONENT ? COMPONENT_FAILURE : WRITE);
+    struct extent area =
+        trouble == LAST_BLOCK ? one_block(namespace_of(t)->nsze - 1) : unlogged_area(t, 256);
+    struct lba_log before = read_log(t);
+    struct watch watch = {.until = judge_until_news, .before = &before, .blocks = area};
+    if (trouble == LAST_BLOCK) {
+        EXERCISED_IF(t, inside(area, writable(t)) && is_clean(t, area),
+                     "it is bad already, or not writable");
+        plant(t, ATYPE_TRACKED, area);
+    } else if (trouble == FAILED_COMPONENT) {
+        inject(t, HOOK_COMPONENT_FAILURE, watch.blocks = run_in(area, 0));
+    } else {
+        plant(t, ATYPE_TRACKED, run_in(area, 1));
+        plant(t, ATYPE_TRACKED, watch.blocks = run_in(area, 0));
+    }
+    EXERCISED_IF(t, await_log(t, &watch), "the log does not show the new bad blocks (see LOG-07)");
+}
+
+static void judge_logs(struct test *t, void (*judge)(struct test *, const struct lba_log *))
+{
+    rule_of(t)->judge = judge;
+    clause(t, "the log as it was", judge_as_found);
+    if (device_of(t)->offline)
+        return;
+    clause_with(t, "with new bad blocks", judge_after, TRACKED_BLOCKS);
+    clause_with(t, NULL, judge_after, FAILED_COMPONENT);
+}
+
+static void length_holds_the_elements(struct test *t, const struct lba_log *log)
+{
+    SHALL(t, !log_flaw(t, log), "expected a length in bytes that holds the whole log, got %s",
+          log_flaw(t, log));
+    EXERCISED_IF(t, log->needed <= log->held, "the log is too long to be read whole");
+    SHOULD(t, log->lslplen - log->needed <= 64 * KIB,
+           "expected LSLPLEN near the %" PRIu64 " bytes that the elements take, got %u",
+           log->needed, log->lslplen);
+}
+
+CASE(LOG_01, "The log's length holds its elements", .source = "TP 4016 Figure 5.14.1.NEW_Figure_1",
+     .needs = GET_LBA_STATUS | WRITE)
+{
+    judge_logs(t, length_holds_the_elements);
+}
+
+/* Gives the reason for a skip, should no log have had an element to judge. */
+static void lacking_elements(struct test *t)
+{
+    skip(t, NOT_EXERCISED, "it needs a log with namespace elements");
+}
+
+static void namespaces_are_attached(struct test *t, const struct lba_log *log)
+{
+    require_sound(t, log);
+    for (struct log_element e = {0}; next_element(log, &e);)
+        SHALL(t, is_attached(t, e.neid),
+              "expected an attached namespace in element %u, got NEID %u", e.index, e.neid);
+}
+
+CASE(LOG_02, "Elements name attached namespaces only", .source = "TP 4016 5.14.1.NEW",
+     .needs = GET_LBA_STATUS | CHANGE)
+{
+    judge_logs(t, namespaces_are_attached);
+    if (device_of(t)->offline)
+        partial(t, "a dump does not say which valid NSIDs are attached");
+    clause(t, NULL, lacking_elements);
+}
+
+static void action_types_are_defined(struct test *t, const struct lba_log *log)
+{
+    require_sound(t, log);
+    for (struct log_element e = {0}; next_element(log, &e);)
+        SHALL(t, e.ratype == ATYPE_SCAN || e.ratype == ATYPE_TRACKED,
+              "expected RATYPE 10h or 11h for namespace %u, got %02Xh", e.neid, e.ratype);
+}
+
+CASE(LOG_03, "The recommended action type is defined",
+     .source = "TP 4016 Figure 5.14.1.NEW_Figure_2", .needs = GET_LBA_STATUS | WRITE)
+{
+    judge_logs(t, action_types_are_defined);
+    clause(t, NULL, lacking_elements);
+}
+
+/* 0 if the drive or the dump does not say. */
+static uint64_t size_of_namespace(struct test *t, uint32_t nsid)
+{
+    size_t count;
+    const uint32_t *active = active_namespaces(t, &count);
+    uint8_t *page = case_buffer(t, IDENTIFY_SIZE);
+    for (size_t i = 0; i < count; i++)
+        if (active[i] == nsid && !submit_aside(t, cmd_identify(CNS_NAMESPACE, nsid, page)).status)
+            return id_namespace_parse(nsid, page).nsze;
+    return 0;
+}
+
+static void ranges_are_inside(struct test *t, const struct lba_log *log)
+{
+    for (struct log_element e = {0}; next_element(log, &e);)
+        if (e.nlrd == NLRD_UNKNOWN)
+            SHALL(t, !has_stray_range(t, log, &e),
+                  "expected no descriptors after NLRD FFFFFFFFh, got one at byte %" PRIu64,
+                  e.offset + LBA_LOG_UNIT);
+    require_sound(t, log);
+    for (struct log_element e = {0}; next_element(log, &e) && e.index < 1024;) {
+        size_t mark = memory_mark(t);
+        struct extent ns = {0, size_of_namespace(t, e.neid)};
+        for (uint32_t i = 0; ns.count && i < e.ranges; i++)
+            SHALL(t, inside(range_at(&e, i), ns),
+                  "expected ranges inside the %" PRIu64 " blocks of namespace %u, got %s", ns.count,
+                  e.neid, blocks_text(t, range_at(&e, i)));
+        release_to(t, mark);
+    }
+}
+
+CASE(LOG_04, "Ranges lie inside their namespace", .source = "TP 4016 Figure 5.14.1.NEW_Figure_3",
+     .needs = GET_LBA_STATUS | WRITE)
+{
+    judge_logs(t, ranges_are_inside);
+    /* Only here does a 1's based RNLB, or a coarse range that is not cut, leave the namespace. */
+    if (!device_of(t)->offline)
+        clause_with(t, "the namespace's last block", judge_after, LAST_BLOCK);
+    clause(t, NULL, lacking_elements);
+}
+
+static void reserved_bytes_are_zero(struct test *t, const struct lba_log *log)
+{
+    SHOULD(t, !get16(log->bytes + 12), "expected bytes 13:12 of the log zero, got %04Xh",
+           get16(log->bytes + 12));
+    require_sound(t, log);
+    for (struct log_element e = {0}; next_element(log, &e);) {
+        SHOULD(t, all_zero(e.bytes + 9, 7),
+               "expected bytes 15:9 of element %u zero, got %014" PRIX64 "h", e.index,
+               get64(e.bytes + 8) >> 8);
+        for (size_t i = 1; i <= e.ranges; i++)
+            SHOULD(t, all_zero(e.bytes + i * LBA_LOG_UNIT + 12, 4),
+                   "expected bytes 15:12 of range descriptor %zu zero, got %08Xh", i - 1,
+                   get32(e.bytes + i * LBA_LOG_UNIT + 12));
+    }
+}
+
+CASE(LOG_05, "Reserved bytes of the log are zero", .source = "TP 4016 5.14.1.NEW",
+     .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+{
+    judge_logs(t, reserved_bytes_are_zero);
+}
+
+static void piece_shall_match(struct test *t, const struct lba_log *log, uint64_t offset,
+                              uint32_t length)
+{
+    size_t mark = memory_mark(t);
+    uint8_t *piece = case_buffer(t, length);
+    struct command read = cmd_get_log(LID_LBA_STATUS, LOG_RAE, offset, piece, length);
+    uint16_t status = submit(t, read).status;
+    SHALL(t, status == STATUS_SUCCESS, "expected %u bytes at offset %" PRIu64 ", got %s", length,
+          offset, status_text(t, status));
+    if (memcmp(piece, log->bytes + offset, length) != 0) {
+        struct lba_log again = freeze_log(t);
+        EXERCISED_IF(t, confirmed(t, same_log(log, &again)), "the frozen log changes (see RAE-01)");
+        submit(t, read);
+    }
+    SHALL(t, !memcmp(piece, log->bytes + offset, length),
+          "expected the %u bytes at offset %" PRIu64 " as in one whole read, got others", length,
+          offset);
+    release_to(t, mark);
+}
+
+static void pieces_match(struct test *t, unsigned with_new_blocks)
+{
+    static const uint32_t sizes[] = {16, 4, 40};
+    if (with_new_blocks) {
+        log_control(t);
+        plant_runs(t, ATYPE_TRACKED, 2);
+        plant_and_await(t, true);
+    }
+    struct lba_log log = freeze_log(t);
+    require_sound(t, &log);
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        for (uint64_t at = 0; at < log.needed; at += sizes[i]) {
+            if (at >= 256 && at + 256 < log.needed) /* of a long log, only both ends */
+                at = log.needed - 256;
+            piece_shall_match(t, &log, at, (uint32_t)min64(sizes[i], log.needed - at));
+        }
+    }
+    release_log(t);
+}
+
+CASE(LOG_06, "Reading in pieces gives the same bytes", .source = "TP 4016 8.NEW",
+     .needs = GET_LBA_STATUS | WRITE)
+{
+    require(t, CHANGE);
+    EXERCISED_IF(t, controller_of(t)->lpa & LPA_EXTENDED, "offsets are not supported (see CAP-02)");
+    clause_with(t, "the log as it was", pieces_match, false);
+    clause_with(t, "with new bad blocks", pieces_match, true);
+}
+
+enum { RUNS = 4 };
+
+struct sightings {
+    struct extent runs[RUNS];
+    bool seen[RUNS];
+    bool exempt[RUNS]; /* seen with RATYPE 10h, which a read with RAE 0 releases */
+    bool moved;
+};
+
+static bool leads_to_all(struct test *t, const struct lba_log *log, struct watch *w)
+{
+    struct sightings *s = w->context;
+    bool all = true;
+    require_sound(t, log);
+    s->moved |= !same_log(log, w->before);
+    for (size_t i = 0; i < RUNS; i++) {
+        struct lead lead = lead_to(t, log, s->runs[i]);
+        s->exempt[i] |= lead.ratype == ATYPE_SCAN;
+        s->seen[i] = s->exempt[i] || lead.kind != NO_LEAD;
+        all = all && s->seen[i];
+    }
+    return all;
+}
+
+static void shall_lead_to_all(struct test *t, struct watch *w, const char *when)
+{
+    const struct sightings *s = w->context;
+    await_log(t, w);
+    for (size_t i = 0; i < RUNS; i++) {
+        EXERCISED_IF(t, s->seen[i] || s->moved, "the log did not change at all within %.1f s",
+                     seconds(w->took));
+        EXERCISED_IF(t, s->seen[i] || reported(t, ATYPE_TRACKED, s->runs[i]),
+                     "the blocks did not stay tracked (see GLS-16)");
+        if (!s->seen[i])
+            read_log(t); /* so that the failure quotes the log */
+        SHALL(t, s->seen[i],
+              "expected the log to lead to tracked %s %s, got no range for them in %.1f s",
+              blocks_text(t, s->runs[i]), when, seconds(w->took));
+    }
+}
+
+CASE(LOG_07, "The log leads to every tracked block", .source = "TP 4016 5.14.1.NEW",
+     .needs = GET_LBA_STATUS | WRITE)
+{
+    struct sightings s = {0};
+    for (unsigned i = 0; i < RUNS; i++)
+        s.runs[i] = run_in(unlogged_area(t, 32), 0);
+    s.runs[1].count = 1;
+    s.runs[2].count = 19;
+    struct lba_log before = read_log(t);
+    for (size_t i = 0; i < RUNS; i++)
+        plant(t, ATYPE_TRACKED, s.runs[i]);
+
+    struct watch watch = {.until = leads_to_all, .before = &before, .context = &s};
+    shall_lead_to_all(t, &watch, "once they are tracked");
+    shall_lead_to_all(t, &watch, "after a read with RAE 0 as well");
+}
+
+static bool has_no_element(struct test *t, const struct lba_log *log, struct watch *w)
+{
+    (void)w;
+    struct log_element element;
+    require_sound(t, log);
+    return !find_element(t, log, 0, &element);
+}
+
+CASE(LOG_08, "A namespace with nothing to report has no element", .source = "TP 4016 5.14.1.NEW",
+     .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+{
+    require(t, WRITE);
+    EXERCISED_IF(t, !survey_to_end(t, ATYPE_TRACKED, 0).count,
+                 "it needs a namespace without bad blocks of its own");
+    struct watch shown = plant_and_await(t, false);
+    EXERCISED_IF(t, lead_to(t, &shown.log, shown.blocks).ratype == ATYPE_TRACKED,
+                 "the drive lists tracked blocks in no lasting element");
+
+    repair(t, shown.blocks);
+    reported(t, ATYPE_SCAN, shown.blocks);
+    EXERCISED_IF(t, !survey_to_end(t, ATYPE_TRACKED, 0).count,
+                 "blocks are still tracked (see GLS-11)");
+
+    struct watch gone = {.until = has_no_element};
+    bool vanished = await_log(t, &gone);
+    EXERCISED_IF(t, vanished || !survey_to_end(t, ATYPE_TRACKED, 0).count,
+                 "the drive found new bad blocks");
+    SHOULD(t, vanished,
+           "expected no element for namespace %u, got one %.1f s after its last repair",
+           namespace_of(t)->nsid, seconds(gone.took));
+}
+
+static bool recommends_scan(struct test *t, const struct lba_log *log, struct watch *w)
+{
+    struct log_element element;
+    require_sound(t, log);
+    return find_element(t, log, ATYPE_SCAN, &element) &&
+           (element.nlrd == NLRD_UNKNOWN || lead_to(t, log, w->blocks).kind == BY_RANGE);
+}
+
+CASE(LOG_09, "A released scan recommendation is not repeated",
+     .source = "TP 4016 5.14.1.NEW, after Figure 3",
+     .needs = GET_LBA_STATUS | WRITE | COMPONENT_FAILURE)
+{
+    require(t, COMPONENT_FAILURE);
+    struct watch watch = {.until = recommends_scan, .blocks = unlogged_area(t, 32)};
+    read_log(t);
+    inject(t, HOOK_COMPONENT_FAILURE, watch.blocks);
+    EXERCISED_IF(t, await_log(t, &watch), "a component failure brings no element with RATYPE 10h");
+
+    /* At once, and again when the log has had time to be rebuilt. */
+    for (unsigned look = 0; look < 2; look++) {
+        if (look)
+            pause_for(t, quiet_for(max64(watch.took, shortest_interval(t))));
+        struct lba_log log = read_log(t);
+        SHALL(t, confirmed(t, !recommends_scan(t, &log, &watch)),
+              "expected the element with RATYPE 10h to be gone after a read with RAE 0, got it "
+              "again");
+    }
+}
+
+CASE(LOG_10, "Adjacent ranges are merged", .source = "TP 4016 Figure 5.14.1.NEW_Figure_3",
+     .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+{
+    struct watch watch = {.until = leads_there, .blocks = slice(unlogged_area(t, 64), 8, 40)};
+    read_log(t);
+    plant(t, ATYPE_TRACKED, slice(watch.blocks, 0, 8));
+    plant(t, ATYPE_TRACKED, slice(watch.blocks, 21, 19));
+    plant(t, ATYPE_TRACKED, slice(watch.blocks, 8, 13));
+    EXERCISED_IF(t, await_log(t, &watch), "the log does not show new tracked blocks (see LOG-07)");
+    EXERCISED_IF(t, lead_to(t, &watch.log, watch.blocks).kind == BY_RANGE,
+                 "the log gives no ranges");
+
+    bool merged = false;
+    for (struct log_element e = {0}; next_element(&watch.log, &e);)
+        for (uint32_t i = 0; e.neid == namespace_of(t)->nsid && i < e.ranges; i++)
+            merged |= inside(watch.blocks, range_at(&e, i));
+    SHOULD(t, merged, "expected one range for %s, got several", blocks_text(t, watch.blocks));
+}

@@ -1,0 +1,61 @@
+/* MSGL: the two forms of the metadata pointer. */
+#include "lib/probe/lba_list.h"
+
+static void require_separate_metadata(struct test *t)
+{
+    EXERCISED_IF(t, device_of(t)->chooses_psdt, "this back end cannot choose PSDT; vfio: can");
+    APPLIES_IF(t, metadata_stride(namespace_of(t)),
+               "namespace %u has no separate metadata; try another --nsid", namespace_of(t)->nsid);
+}
+
+static bool transfers(struct test *t, enum io_opcode opcode, struct payload payload, enum psdt psdt,
+                      bool binding)
+{
+    struct command command = cmd_transfer(t, opcode, payload, 0);
+    command.psdt = psdt;
+    uint16_t status = submit(t, command).status;
+    EXERCISED_IF(t, psdt != PSDT_ANY || status == STATUS_SUCCESS,
+                 "an ordinary command ends with %s", status_text(t, status));
+    SHALL_IF(t, binding, status == STATUS_SUCCESS, "expected a %s with PSDT %s to succeed, got %s",
+             opcode == IO_READ ? "Read" : "Write", psdt == PSDT_PRP ? "00b" : "10b",
+             status_text(t, status));
+    return status == STATUS_SUCCESS;
+}
+
+/* Each way is paired with an ordinary command, or two equal mistakes would cancel out. */
+static void goes_both_ways(struct test *t, enum psdt psdt, bool binding)
+{
+    struct extent blocks = clean_area(t, min64(blocks_per_command(t), 4));
+    for (unsigned reading = 0; reading <= 1; reading++) {
+        struct payload written = pattern(t, blocks, reading);
+        struct payload read = empty_payload(t, blocks);
+        if (!transfers(t, IO_WRITE, written, reading ? PSDT_ANY : psdt, binding) ||
+            !transfers(t, IO_READ, read, reading ? psdt : PSDT_ANY, binding))
+            continue;
+        for (uint64_t lba = blocks.start; lba < end_of(blocks); lba++)
+            SHALL_IF(t, binding,
+                     same_data(t, written, read, lba) && same_metadata(t, written, read, lba),
+                     "expected block %" PRIu64 " whole after a %s with PSDT %s, got other %s", lba,
+                     reading ? "Read" : "Write", psdt == PSDT_PRP ? "00b" : "10b",
+                     same_data(t, written, read, lba) ? "metadata" : "data");
+    }
+}
+
+CASE(MSGL_01, "Metadata goes through a one-descriptor SGL segment", .source = "ECN 003 Figure 12",
+     .needs = WRITE)
+{
+    const bool advertised = controller_of(t)->sgls & SGLS_METADATA_SGL;
+    require_separate_metadata(t);
+    APPLIES_IF(t, advertised || settings_of(t)->try_metadata_sgl,
+               "SGLS bit 19 is clear; try-metadata-sgl in a profile tries it anyway");
+    /* A drive without SGLs would take the descriptors for addresses. */
+    APPLIES_IF(t, controller_of(t)->sgls & SGLS_SUPPORTED, "SGLs are not supported");
+    goes_both_ways(t, PSDT_METADATA_SGL, advertised);
+}
+
+CASE(MSGL_02, "Metadata goes through a Dword-aligned buffer", .source = "ECN 003 Figure 12",
+     .needs = WRITE)
+{
+    require_separate_metadata(t);
+    goes_both_ways(t, PSDT_PRP, true);
+}

@@ -1,0 +1,257 @@
+/* RI: the report interval, feature 15h. */
+#include "lib/probe/features.h"
+
+#include <stdlib.h>
+
+enum { VALUES = 65536 };
+
+struct intervals {
+    uint16_t lsipi;
+    uint16_t lsiri;
+};
+
+static struct intervals split(uint32_t dword)
+{
+    return (struct intervals){(uint16_t)(dword >> 16), (uint16_t)dword};
+}
+
+static struct intervals current(struct test *t)
+{
+    return split(feature_value(t, FID_LBA_STATUS, "CAP-03"));
+}
+
+static struct completion set_intervals(struct test *t, uint16_t lsipi, uint16_t lsiri)
+{
+    return set_feature(t, FID_LBA_STATUS, (uint32_t)lsipi << 16 | lsiri);
+}
+
+/* Round numbers that a drive is likely to support, and odd ones that it is not. */
+static const uint16_t samples[] = {0,    1,    2,    3,     5,     7,     10,    13,
+                                   20,   30,   50,   100,   257,   300,   600,   1000,
+                                   3000, 4099, 6000, 18000, 32768, 36000, 50021, 65535};
+
+CASE(RI_01, "Set returns both intervals, and Get agrees", .source = "TP 4016 5.21.1.NEW",
+     .needs = GET_LBA_STATUS | CHANGE)
+{
+    require(t, CHANGE);
+    const struct intervals start = current(t);
+    for (size_t i = 0; i <= COUNT_OF(samples); i++) {
+        struct completion set = set_intervals(t, start.lsipi, i ? samples[i - 1] : start.lsiri);
+        if (set.status != STATUS_SUCCESS)
+            continue; /* RI-04 judges that */
+        uint32_t got = feature_value(t, FID_LBA_STATUS, "CAP-03");
+        SHALL(t, set.dw0 == got,
+              "expected Dword 0 of Set Features to match the following Get, LSIPI %u and LSIRI %u, "
+              "got "
+              "LSIPI %u and LSIRI %u",
+              split(got).lsipi, split(got).lsiri, split(set.dw0).lsipi, split(set.dw0).lsiri);
+    }
+}
+
+CASE(RI_02, "The host cannot change LSIPI", .source = "TP 4016 5.21.1.NEW",
+     .needs = GET_LBA_STATUS | CHANGE)
+{
+    require(t, CHANGE);
+    const struct intervals start = current(t);
+    EXERCISED_IF(t, set_intervals(t, start.lsipi, start.lsiri).status == STATUS_SUCCESS,
+                 "the feature cannot be set at all (see CAP-03)");
+    const uint16_t others[] = {(uint16_t)(start.lsipi + 1), (uint16_t)(start.lsipi * 2 + 10), 0,
+                               UINT16_MAX};
+    for (size_t i = 0; i < COUNT_OF(others); i++) {
+        set_intervals(t, others[i], start.lsiri); /* it may refuse, or ignore the field */
+        uint16_t lsipi = current(t).lsipi;
+        SHALL(t, lsipi == start.lsipi, "expected LSIPI to stay %u after a Set with %u, got %u",
+              start.lsipi, others[i], lsipi);
+    }
+}
+
+CASE(RI_03, "The default LSIRI equals LSIPI", .source = "TP 4016 5.21.1.NEW",
+     .needs = GET_LBA_STATUS)
+{
+    uint32_t dword = 0;
+    current(t);
+    if (controller_of(t)->oncs & ONCS_SELECT) {
+        uint16_t status = get_feature(t, FID_LBA_STATUS, SELECT_DEFAULT, &dword);
+        SHALL(t, status == STATUS_SUCCESS,
+              "expected the default value, as ONCS bit 4 is set, got %s", status_text(t, status));
+    } else {
+        /* Without Select nothing can have been saved, so a reset brings the default back. */
+        reset_controller(t);
+        dword = feature_value(t, FID_LBA_STATUS, "CAP-03");
+    }
+    SHALL(t, split(dword).lsiri == split(dword).lsipi,
+          "expected a default LSIRI of %u, as LSIPI is, got %u", split(dword).lsipi,
+          split(dword).lsiri);
+}
+
+CASE(RI_04, "An unsupported LSIRI is not refused", .source = "TP 4016 5.21.1.NEW",
+     .needs = GET_LBA_STATUS | CHANGE)
+{
+    require(t, CHANGE);
+    const struct intervals start = current(t);
+    EXERCISED_IF(t, set_intervals(t, start.lsipi, start.lsiri).status == STATUS_SUCCESS,
+                 "the feature cannot be set at all (see CAP-03)");
+    bool met_one = false;
+    for (size_t i = 0; i < COUNT_OF(samples); i++) {
+        uint16_t status = set_intervals(t, start.lsipi, samples[i]).status;
+        SHALL(t, status == STATUS_SUCCESS, "expected LSIRI %u to be rounded if unsupported, got %s",
+              samples[i], status_text(t, status));
+        met_one |= current(t).lsiri != samples[i];
+    }
+    EXERCISED_IF(t, met_one, "the drive supports every LSIRI that was tried");
+}
+
+/* What the drive made of each LSIRI that was asked for. */
+struct rounding {
+    uint16_t lsipi;
+    unsigned probes;
+    bool *asked;
+    bool *supported;
+    uint16_t *answer;
+};
+
+static void ask(struct test *t, struct rounding *r, uint32_t value)
+{
+    /* Each new answer is asked for in turn, to see whether it comes back unchanged. */
+    for (unsigned chain = 0; chain < 4 && value < VALUES && !r->asked[value]; chain++) {
+        struct completion set = set_intervals(t, r->lsipi, (uint16_t)value);
+        EXERCISED_IF(t, set.status == STATUS_SUCCESS, "LSIRI %u is refused (see RI-04)", value);
+        uint16_t answer = split(set.dw0).lsiri;
+        EXERCISED_IF(t, r->probes++ > 64 || current(t).lsiri == answer,
+                     "Set and Get disagree (see RI-01)");
+        r->asked[value] = true;
+        r->answer[value] = answer;
+        r->supported[value] |= answer == value;
+        value = answer;
+    }
+}
+
+/* Rounding goes wrong near the midpoints. Asking there may also turn up more supported values. */
+static void ask_around_midpoints(struct test *t, struct rounding *r, unsigned budget)
+{
+    for (unsigned before = 0; before != r->probes && r->probes < budget;) {
+        before = r->probes;
+        for (uint32_t low = VALUES, high = 0; high < VALUES && r->probes < budget; high++) {
+            if (!r->supported[high])
+                continue;
+            const uint32_t middle = (low + high) / 2;
+            const uint32_t places[] = {middle, middle + 1, middle - 1, low + 1, high - 1};
+            for (size_t i = 0; low < high && high - low > 1 && i < COUNT_OF(places); i++)
+                ask(t, r, places[i]);
+            low = high;
+        }
+    }
+}
+
+static void show_rounding(struct test *t, const struct rounding *r)
+{
+    struct figure *figure = figure_of(t);
+    *figure = (struct figure){.kind = FIGURE_POINTS,
+                              .caption = "Returned against requested LSIRI, in units of 100 ms",
+                              .axis = {0, VALUES},
+                              .rows = {{.label = "requested"}, {.label = "returned"}}};
+    struct figure_row *row = &figure->rows[0];
+    /* Spaced evenly on the figure's logarithmic axis. */
+    for (uint32_t value = 0; value < VALUES && row->count < FIGURE_MARKS; value++) {
+        if (r->asked[value]) {
+            row->marks[row->count++] = (struct extent){value, r->answer[value]};
+            value += value / 9;
+        }
+    }
+}
+
+static void shall_be_closest(struct test *t, const struct rounding *r, uint32_t value)
+{
+    const uint16_t answer = r->answer[value];
+    const uint32_t off = (uint32_t)abs((int)value - answer);
+    uint32_t closer = answer;
+    for (uint32_t d = off; d-- > 0;) {
+        closer = value >= d && r->supported[value - d] ? value - d : closer;
+        closer = value + d < VALUES && r->supported[value + d] ? value + d : closer;
+    }
+    if (closer != answer || (r->asked[answer] && !r->supported[answer]))
+        set_intervals(t, r->lsipi, (uint16_t)value); /* so that the failure quotes this command */
+    SHALL(t, closer == answer,
+          "expected LSIRI %u to become %u, the closest supported value, got %u", value, closer,
+          answer);
+    SHALL(t, !r->asked[answer] || r->supported[answer],
+          "expected LSIRI %u to become a supported value, got %u, which itself becomes %u", value,
+          answer, r->answer[answer]);
+}
+
+static void shall_match_the_profile(struct test *t, struct rounding *r)
+{
+    const struct words *stated = &settings_of(t)->lsiri_values;
+    bool *listed = case_memory(t, VALUES, sizeof *listed);
+    for (size_t i = 0; i < stated->count; i++) {
+        uint64_t value = 0;
+        parse_number(stated->items[i], &value);
+        listed[value] = true;
+        ask(t, r, (uint32_t)value);
+        SHALL(t, r->supported[value],
+              "expected LSIRI %" PRIu64 " unchanged, as the profile lists it, got %u", value,
+              r->answer[value]);
+    }
+    for (uint32_t value = 0; stated->count && value < VALUES; value++)
+        SHALL(t, !r->asked[value] || listed[r->answer[value]],
+              "expected LSIRI %u to become a value that the profile lists, got %u", value,
+              r->answer[value]);
+}
+
+CASE(RI_05, "LSIRI is rounded to the closest supported value", .source = "TP 4016 5.21.1.NEW",
+     .needs = GET_LBA_STATUS | CHANGE)
+{
+    require(t, CHANGE);
+    struct rounding r = {.lsipi = current(t).lsipi,
+                         .asked = case_memory(t, VALUES, sizeof *r.asked),
+                         .supported = case_memory(t, VALUES, sizeof *r.supported),
+                         .answer = case_memory(t, VALUES, sizeof *r.answer)};
+    ask(t, &r, r.lsipi);
+    for (size_t i = 0; i < COUNT_OF(samples); i++)
+        ask(t, &r, samples[i]);
+    shall_match_the_profile(t, &r);
+    ask_around_midpoints(t, &r, 600);
+    for (uint32_t value = 0; may(t, SOAK) && value < VALUES; value++) {
+        ask(t, &r, value);
+        if (value % 1024 == 0)
+            show_progress(t, "trying", value, VALUES);
+    }
+    shall_match_the_profile(t, &r);
+    show_rounding(t, &r);
+
+    bool rounded = false;
+    for (uint32_t value = 0; value < VALUES; value++) {
+        if (r.asked[value] && r.answer[value] != value) {
+            shall_be_closest(t, &r, value);
+            rounded = true;
+        }
+    }
+    EXERCISED_IF(t, rounded, "the drive supports every LSIRI that was tried");
+}
+
+CASE(RI_06, "An unsaved LSIRI does not survive a reset", .source = "TP 4016 Figure 6",
+     .needs = GET_LBA_STATUS | CHANGE | RESET)
+{
+    require(t, CHANGE | RESET);
+    const struct intervals start = current(t);
+    /* It must differ from all that a reset might rightly bring back. */
+    uint32_t saved = start.lsipi;
+    uint32_t preset = start.lsipi;
+    if (controller_of(t)->oncs & ONCS_SELECT) {
+        get_feature(t, FID_LBA_STATUS, SELECT_SAVED, &saved);
+        get_feature(t, FID_LBA_STATUS, SELECT_DEFAULT, &preset);
+    }
+    uint16_t lsiri = start.lsiri;
+    bool distinct = false;
+    for (size_t i = COUNT_OF(samples); !distinct && i-- > 0;) {
+        set_intervals(t, start.lsipi, samples[i]);
+        lsiri = current(t).lsiri;
+        distinct =
+            lsiri != start.lsiri && lsiri != split(saved).lsiri && lsiri != split(preset).lsiri;
+    }
+    EXERCISED_IF(t, distinct, "it needs a second supported LSIRI");
+
+    reset_controller(t);
+    SHALL(t, current(t).lsiri != lsiri, "expected LSIRI %u after a reset, got the unsaved %u",
+          split(saved).lsiri, lsiri);
+}

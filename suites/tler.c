@@ -1,0 +1,160 @@
+/* TLER: time-limited error recovery. */
+#include "lib/probe/features.h"
+#include "lib/probe/lba_list.h"
+
+static const uint64_t tler_unit = 100 * MILLISECOND;
+static const uint32_t dulbe = UINT32_C(1) << 16;
+
+CASE(TLER_01, "Error Recovery keeps all 16 bits of TLER", .source = "ECN 003 Figure 96",
+     .needs = CHANGE)
+{
+    static const uint16_t limits[] = {0xffff, 0x5555, 0xaaaa, 1, 0};
+    const bool binding = !device_of(t)->fabrics;
+    uint32_t start = 0;
+    uint16_t status = get_feature(t, FID_ERROR_RECOVERY, SELECT_CURRENT, &start);
+    SHALL_IF(t, binding, status == STATUS_SUCCESS, "expected feature 05h to exist, got %s",
+             status_text(t, status));
+
+    for (size_t i = 0; i < COUNT_OF(limits) && status == STATUS_SUCCESS; i++) {
+        uint32_t wanted = (start & dulbe) | limits[i];
+        status = set_feature(t, FID_ERROR_RECOVERY, wanted).status;
+        SHALL_IF(t, binding, status == STATUS_SUCCESS, "expected TLER %04Xh to be accepted, got %s",
+                 limits[i], status_text(t, status));
+        uint32_t got = feature_value(t, FID_ERROR_RECOVERY, "TLER-01") & (dulbe | 0xffff);
+        SHALL_IF(t, binding, status || got == wanted,
+                 "expected feature 05h to read back %05Xh, got %05Xh", wanted, got);
+    }
+}
+
+static void set_limit(struct test *t, uint16_t tler)
+{
+    uint32_t wanted = (feature_value(t, FID_ERROR_RECOVERY, "TLER-01") & dulbe) | tler;
+    set_feature(t, FID_ERROR_RECOVERY, wanted);
+    EXERCISED_IF(t, (feature_value(t, FID_ERROR_RECOVERY, "TLER-01") & 0xffff) == tler,
+                 "TLER cannot be set to %u (see TLER-01)", tler);
+}
+
+struct timed {
+    uint16_t status;
+    uint64_t took;
+};
+
+static struct timed timed(struct test *t, enum io_opcode opcode, struct payload payload,
+                          uint32_t flags)
+{
+    const uint64_t start = now(t);
+    uint16_t status = submit(t, cmd_transfer(t, opcode, payload, flags)).status;
+    return (struct timed){status, now(t) - start};
+}
+
+static void slow_down(struct test *t, struct extent block, uint64_t recovery)
+{
+    afford_wait(t, recovery);
+    stimulate(t, (struct stimulus){.event = HOOK_SLOW_RECOVERY,
+                                   .blocks = block,
+                                   .recovery_ms = (uint32_t)(recovery / MILLISECOND)});
+}
+
+/* For Read and Compare. */
+static void is_limited(struct test *t, unsigned opcode)
+{
+    const uint16_t tler = 3;
+    const uint64_t margin = 400 * MILLISECOND;
+    require(t, SLOW_RECOVERY);
+    set_limit(t, tler);
+    struct payload block = empty_payload(t, clean_area(t, 1));
+    const uint64_t normal = timed(t, IO_READ, block, 0).took;
+    const uint64_t limit = tler * tler_unit + normal + margin;
+    slow_down(t, block.blocks, 2 * limit);
+
+    /* A busy host can only make a command look slower, so the better of two tries counts. */
+    struct timed limited = timed(t, opcode, block, IO_LIMITED_RETRY);
+    if (limited.took > limit) {
+        slow_down(t, block.blocks, 2 * limit);
+        limited = timed(t, opcode, block, IO_LIMITED_RETRY);
+    }
+    SHALL(t, limited.took <= limit,
+          "expected a %s with Limited Retry and TLER %.1f s to end within %.2f s, got %s after "
+          "%.2f s",
+          opcode == IO_READ ? "Read" : "Compare", seconds(tler * tler_unit), seconds(limit),
+          status_text(t, limited.status), seconds(limited.took));
+    EXERCISED_IF(t, limited.status != STATUS_SUCCESS,
+                 "the hook said it was done, but the block needs no recovery");
+    SHALL(t, limited.status != STATUS_INVALID_FIELD,
+          "expected Limited Retry to be accepted, got %s", status_text(t, limited.status));
+}
+
+CASE(TLER_02, "Limited Retry ends a read in time", .source = "ECN 003 Figure 96",
+     .needs = WRITE | SLOW_RECOVERY)
+{
+    is_limited(t, IO_READ);
+}
+
+static struct timed slow_read(struct test *t, uint64_t recovery, uint32_t flags)
+{
+    struct payload block = empty_payload(t, clean_area(t, 1));
+    slow_down(t, block.blocks, recovery);
+    struct timed read = timed(t, IO_READ, block, flags);
+    EXERCISED_IF(t, read.status || read.took >= recovery / 2,
+                 "the hook said it was done, but the block needs no recovery");
+    return read;
+}
+
+static void zero_means_no_limit(struct test *t)
+{
+    const uint64_t recovery = 700 * MILLISECOND;
+    set_limit(t, 1); /* which a drive that ignores 0 would keep */
+    set_limit(t, 0);
+    struct timed read = slow_read(t, recovery, IO_LIMITED_RETRY);
+    SHALL(t, read.status == STATUS_SUCCESS,
+          "expected %.1f s of recovery to finish with TLER 0, got %s after %.2f s",
+          seconds(recovery), status_text(t, read.status), seconds(read.took));
+}
+
+static void no_limit_unless_asked(struct test *t)
+{
+    const uint64_t recovery = 400 * MILLISECOND;
+    set_limit(t, 1);
+    struct timed read = slow_read(t, recovery, 0);
+    SHOULD(t, read.status == STATUS_SUCCESS,
+           "expected %.1f s of recovery to finish without Limited Retry, got %s after %.2f s",
+           seconds(recovery), status_text(t, read.status), seconds(read.took));
+}
+
+CASE(TLER_03, "Recovery is not cut short without a limit", .source = "ECN 003 Figure 96, section 6",
+     .needs = WRITE | SLOW_RECOVERY)
+{
+    require(t, SLOW_RECOVERY);
+    clause(t, "TLER 0", zero_means_no_limit);
+    clause(t, "without Limited Retry", no_limit_unless_asked);
+}
+
+static void accepts_limited_retry(struct test *t, unsigned opcode)
+{
+    struct payload block = pattern(t, clean_area(t, 1), opcode);
+    write_blocks(t, block, 0);
+    for (unsigned limited = 0; limited <= 1; limited++) {
+        uint32_t flags = limited ? IO_LIMITED_RETRY : 0;
+        struct command command =
+            opcode == IO_WRITE_ZEROES
+                ? cmd_blocks(opcode, namespace_of(t)->nsid, block.blocks, flags)
+                : cmd_transfer(t, opcode, block, flags);
+        uint16_t status = submit(t, command).status;
+        EXERCISED_IF(t, limited || status == STATUS_SUCCESS,
+                     "it ends with %s even without Limited Retry", status_text(t, status));
+        SHALL(t, status == STATUS_SUCCESS, "expected opcode %02Xh to accept Limited Retry, got %s",
+              opcode, status_text(t, status));
+    }
+}
+
+CASE(TLER_04, "Compare, Write and Write Zeroes take Limited Retry", .source = "ECN 003 section 6",
+     .needs = WRITE | SLOW_RECOVERY)
+{
+    clause_with(t, "Write", accepts_limited_retry, IO_WRITE);
+    if (controller_of(t)->oncs & ONCS_WRITE_ZEROES)
+        clause_with(t, "Write Zeroes", accepts_limited_retry, IO_WRITE_ZEROES);
+    if (controller_of(t)->oncs & ONCS_COMPARE) {
+        clause_with(t, "Compare", accepts_limited_retry, IO_COMPARE);
+        clause_with(t, "the limit on Compare", is_limited, IO_COMPARE);
+    }
+}

@@ -1,0 +1,159 @@
+/* VWC: what a completed write promises, with and without a volatile cache. */
+#include "lib/probe/features.h"
+#include "lib/probe/lba_list.h"
+
+#define SOURCE "ECN 003 6.3"
+#define CUTS_POWER (WRITE | RESET | POWER_CYCLE)
+
+enum { OLDER = 1, NEWER = 2 };
+
+static bool has_cache(struct test *t)
+{
+    return controller_of(t)->write_cache && !namespace_of(t)->no_write_cache;
+}
+
+/* Whether the cache is then as wanted. */
+static bool switch_cache(struct test *t, bool on)
+{
+    uint32_t state = !on;
+    if (!has_cache(t))
+        return !on;
+    if (get_feature(t, FID_WRITE_CACHE, SELECT_CURRENT, &state) == STATUS_SUCCESS &&
+        (state & 1) != on) {
+        set_feature(t, FID_WRITE_CACHE, on);
+        get_feature(t, FID_WRITE_CACHE, SELECT_CURRENT, &state);
+    }
+    return (state & 1) == on;
+}
+
+static void require_cache(struct test *t, bool on)
+{
+    APPLIES_IF(t, !on || has_cache(t), "there is no volatile write cache");
+    EXERCISED_IF(t, switch_cache(t, on), "the write cache cannot be switched %s",
+                 on ? "on" : "off");
+}
+
+static struct extent some_blocks(struct test *t)
+{
+    require(t, WRITE);
+    return clean_area(t, min64(blocks_per_command(t), 8));
+}
+
+static struct payload read_back(struct test *t, struct extent blocks, const char *when)
+{
+    struct payload read = empty_payload(t, blocks);
+    uint16_t status = submit(t, cmd_transfer(t, IO_READ, read, 0)).status;
+    SHALL(t, status == STATUS_SUCCESS, "expected %s to be readable %s, got %s",
+          blocks_text(t, blocks), when, status_text(t, status));
+    return read;
+}
+
+static void shall_hold(struct test *t, struct payload written, const char *when)
+{
+    struct payload read = read_back(t, written.blocks, when);
+    struct payload older = pattern(t, written.blocks, OLDER);
+    for (uint64_t lba = written.blocks.start; lba < end_of(written.blocks); lba++)
+        SHALL(t, same_data(t, written, read, lba),
+              "expected the data last written to block %" PRIu64 " %s, got %s", lba, when,
+              same_data(t, older, read, lba) ? "the data of the write before" : "other data");
+}
+
+static void reads_see_writes(struct test *t, unsigned cache_on)
+{
+    struct extent blocks = some_blocks(t);
+    require_cache(t, cache_on);
+    for (unsigned tag = OLDER; tag <= NEWER + 1; tag++) {
+        struct payload written = pattern(t, blocks, tag);
+        write_blocks(t, written, 0);
+        shall_hold(t, written, cache_on ? "with the cache on" : "without a cache");
+    }
+}
+
+CASE(VWC_01, "A read returns the last completed write", .source = SOURCE, .needs = WRITE)
+{
+    require(t, WRITE);
+    if (has_cache(t))
+        clause_with(t, "cache on", reads_see_writes, true);
+    clause_with(t, "cache off", reads_see_writes, false);
+}
+
+/* Blocks whose older data is safely on the media, so that a lost write shows as that data. */
+static struct extent durable_blocks(struct test *t)
+{
+    require(t, CUTS_POWER);
+    struct extent blocks = some_blocks(t);
+    write_blocks(t, pattern(t, blocks, OLDER), IO_FUA);
+    flush(t);
+    prepare_power_cut(t);
+    return blocks;
+}
+
+static struct payload write_newer(struct test *t, struct extent blocks, uint32_t flags)
+{
+    struct payload written = pattern(t, blocks, NEWER);
+    write_blocks(t, written, flags);
+    return written;
+}
+
+CASE(VWC_02, "A write with FUA survives power loss", .source = SOURCE, .needs = CUTS_POWER)
+{
+    struct extent blocks = durable_blocks(t);
+    switch_cache(t, true);
+    struct payload written = write_newer(t, blocks, IO_FUA);
+    power_cycle(t);
+    shall_hold(t, written, "with FUA, after power loss");
+}
+
+CASE(VWC_03, "A flushed write survives power loss", .source = SOURCE, .needs = CUTS_POWER)
+{
+    struct extent blocks = durable_blocks(t);
+    switch_cache(t, true);
+    struct payload written = write_newer(t, blocks, 0);
+    flush(t);
+    power_cycle(t);
+    shall_hold(t, written, "and flushed, after power loss");
+}
+
+CASE(VWC_04, "A write without a cache survives power loss", .source = SOURCE, .needs = CUTS_POWER)
+{
+    struct extent blocks = durable_blocks(t);
+    require_cache(t, false);
+    struct payload written = write_newer(t, blocks, 0);
+    power_cycle(t);
+    shall_hold(t, written, "without a cache, after power loss");
+}
+
+static void survives_shutdown(struct test *t, unsigned abrupt)
+{
+    struct extent blocks = durable_blocks(t);
+    require_cache(t, true);
+    struct payload written = write_newer(t, blocks, 0);
+    shut_down(t, abrupt);
+    power_cycle(t);
+    shall_hold(t, written, abrupt ? "before an abrupt shutdown" : "before a normal shutdown");
+}
+
+CASE(VWC_05, "A cached write survives a completed shutdown", .source = SOURCE, .needs = CUTS_POWER)
+{
+    clause_with(t, "normal shutdown", survives_shutdown, false);
+    clause_with(t, "abrupt shutdown", survives_shutdown, true);
+}
+
+CASE(VWC_06, "Power loss leaves new data or older data", .source = SOURCE, .needs = CUTS_POWER)
+{
+    struct extent blocks = durable_blocks(t);
+    switch_cache(t, true);
+    struct payload written = write_newer(t, blocks, 0);
+    power_cycle(t);
+
+    struct payload read = read_back(t, blocks, "after power loss");
+    struct payload older = pattern(t, blocks, OLDER);
+    struct payload oldest = original(t, blocks);
+    for (uint64_t lba = blocks.start; lba < end_of(blocks); lba++)
+        SHALL(t,
+              same_data(t, read, written, lba) || same_data(t, read, older, lba) ||
+                  same_data(t, read, oldest, lba),
+              "expected new or older data in block %" PRIu64
+              " after power loss, got data that was never written there",
+              lba);
+}
