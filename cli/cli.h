@@ -1,0 +1,59 @@
+/* The subcommands, and the option parsing that they share. */
+#pragma once
+
+#include "lib/runner/result.h"
+
+/* Each takes its own name as argv[0], and returns the exit status. */
+int run_command(int argc, char **argv);
+int list_command(int argc, char **argv);
+int serve_command(int argc, char **argv);
+int report_command(int argc, char **argv);
+int restore_command(int argc, char **argv);
+
+struct option_spec {
+    const char *name;
+    char letter;          /* 0 for none */
+    const char *argument; /* NULL for a flag */
+    const char *help;
+};
+
+struct usage {
+    const char *synopsis;
+    const char *before; /* the text above the options, and below them */
+    const char *after;
+    const struct option_spec *options;
+    size_t option_count;
+    bool takes_operands;
+};
+
+struct arguments {
+    /* Parallel lists, in the order given. A flag's value is "yes". */
+    struct words names;
+    struct words values;
+    struct words operands;
+};
+
+/* False if the command is over: `status` is then 0 after --help or --version, else 2. */
+bool parse_arguments(const struct usage *usage, int argc, char **argv, struct arguments *arguments,
+                     int *status);
+/* The last value given, or NULL. */
+const char *argument(const struct arguments *arguments, const char *name);
+void arguments_free(struct arguments *arguments);
+/* An option that a profile can set too. */
+struct option_spec option_for(const char *key);
+/* Applies those of the arguments that are keys of the settings. */
+bool apply_arguments(struct settings *settings, const struct arguments *arguments,
+                     struct error *error);
+/* Reads --format, which is text or markdown. */
+bool read_format(const struct arguments *arguments, bool *markdown, struct error *error);
+/* Prints the message, and returns EXIT_USAGE. */
+int usage_error(const char *message);
+
+/* run_one.c and run_many.c */
+int run_one(const struct settings *settings, const char *device, const char *out);
+int run_many(const struct settings *settings, const char *out);
+/* Writes reports in which every case is an error. */
+void report_not_run(const struct settings *settings, const char *device, const char *out,
+                    const char *why);
+/* Makes `out`, or a new folder under reports/ if that is NULL. The caller frees the name. */
+char *make_output_folder(const char *out, struct error *error);

@@ -1,0 +1,82 @@
+/* nvme-cts list */
+#include "cli/cli.h"
+#include "lib/runner/runner.h"
+#include "refdrive/refdrive.h"
+
+#include <string.h>
+
+static void list_cases(const struct settings *settings, bool markdown)
+{
+    printf(
+        markdown
+            ? "## Cases\n\n| ID | Level | Needs | Requirement | Source |\n|---|---|---|---|---|\n"
+            : "Cases\n");
+    for (size_t i = 0; i < catalogue_size(); i++) {
+        const struct case_spec *spec = catalogue_at(i);
+        struct text needs = {0};
+        if (!settings_select(settings, spec->id))
+            continue;
+        describe_needs(&needs, spec->needs);
+        if (markdown)
+            printf("| %s | %s | %s%s%s | %s | %s |\n", spec->id, level_name(spec->level),
+                   needs.length ? "`" : "", text_of(&needs), needs.length ? "`" : "", spec->title,
+                   spec->source);
+        else
+            printf("  %-8s %-6s %s (%s)%s%s\n", spec->id, level_name(spec->level), spec->title,
+                   spec->source, needs.length ? "; needs " : "", text_of(&needs));
+        text_free(&needs);
+    }
+}
+
+static void list_names(enum ref_kind kind, bool markdown)
+{
+    static const char *const headings[] = {[REF_DEFECT] = "Defects of the reference drive",
+                                           [REF_VARIANT] = "Lawful variants of the reference drive",
+                                           [REF_BREAKAGE] =
+                                               "Ways for the reference drive to break down",
+                                           [REF_PARAMETER] = "Parameters of the reference drive"};
+    printf(markdown ? "\n## %s\n\n| Name | What it is |\n|---|---|\n" : "\n%s\n", headings[kind]);
+    struct ref_name name;
+    for (size_t i = 0; ref_name_at(i, &name); i++) {
+        struct text label = {0};
+        if (name.kind != kind)
+            continue;
+        text_add(&label, "ref:%s%s", name.name, kind == REF_PARAMETER ? "=N" : "");
+        printf(markdown ? "| `%s` | %s" : "  %-37s %s", text_of(&label), name.summary);
+        if (name.fails)
+            printf(" (breaks %s%s)", name.fails, name.soak ? ", with --soak" : "");
+        printf(markdown ? " |\n" : "\n");
+        text_free(&label);
+    }
+}
+
+int list_command(int argc, char **argv)
+{
+    const struct option_spec options[] = {
+        option_for("only"), option_for("skip"), {"format", 0, "FORMAT", "text or markdown"}};
+    const struct usage usage = {.synopsis = "list [OPTION]...",
+                                .before = "Shows the cases and, unless some are selected, the "
+                                          "names that --device ref:NAME takes.",
+                                .options = options,
+                                .option_count = COUNT_OF(options)};
+    struct arguments arguments;
+    int status = EXIT_PASSED;
+    if (!parse_arguments(&usage, argc, argv, &arguments, &status))
+        return status;
+
+    struct settings settings = runner_settings();
+    struct error error;
+    bool markdown = false;
+    if (apply_arguments(&settings, &arguments, &error) &&
+        read_format(&arguments, &markdown, &error)) {
+        list_cases(&settings, markdown);
+        for (unsigned kind = REF_DEFECT;
+             kind <= REF_PARAMETER && !settings.only.count && !settings.skip.count; kind++)
+            list_names(kind, markdown);
+    } else {
+        status = usage_error(error.text);
+    }
+    settings_free(&settings);
+    arguments_free(&arguments);
+    return status;
+}

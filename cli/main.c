@@ -1,0 +1,57 @@
+#include "cli/cli.h"
+#include "lib/util/version.h"
+
+#include <stdio.h>
+#include <string.h>
+
+static const struct {
+    const char *name;
+    int (*function)(int, char **);
+    const char *summary;
+} commands[] = {
+    {"run", run_command, "check a drive, and write junit.xml and report.html"},
+    {"list", list_command, "show the cases, and the reference drive's defects and variants"},
+    {"serve", serve_command, "offer the reference drive as an NVMe/TCP target"},
+    {"report", report_command, "merge runs, or compare them with a baseline"},
+    {"restore", restore_command, "put a drive back after a run was killed"},
+};
+
+static void print_help(FILE *to)
+{
+    fputs("Usage: nvme-cts COMMAND [OPTION]...\n\n"
+          "Checks an NVMe controller against TP 4016, TP 4079 and ECN 003.\n\n",
+          to);
+    for (size_t i = 0; i < COUNT_OF(commands); i++)
+        fprintf(to, "  %-9s%s\n", commands[i].name, commands[i].summary);
+    fputs("\n'nvme-cts COMMAND --help' lists a command's options.\n", to);
+}
+
+int main(int argc, char **argv)
+{
+    if (argc < 2) {
+        print_help(stderr);
+        return EXIT_USAGE;
+    }
+    if (!strcmp(argv[1], "--help") || !strcmp(argv[1], "-h") || !strcmp(argv[1], "help")) {
+        print_help(stdout);
+        return EXIT_PASSED;
+    }
+    if (!strcmp(argv[1], "--version") || !strcmp(argv[1], "-V")) {
+        puts("nvme-cts " CTS_VERSION);
+        return EXIT_PASSED;
+    }
+    struct nearest nearest = {.typed = argv[1]};
+    nearest_offer(&nearest, "run");
+    nearest_offer(&nearest, "--help");
+    nearest_offer(&nearest, "--version");
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+        if (!strcmp(argv[1], commands[i].name))
+            return commands[i].function(argc - 1, argv + 1);
+        nearest_offer(&nearest, commands[i].name);
+    }
+    if (argv[1][0] == '-' && nearest.distance > 2)
+        complain("a command comes before its options, as in: nvme-cts run %s", argv[1]);
+    else
+        complain("unknown command '%s'; did you mean '%s'?", argv[1], nearest.best);
+    return EXIT_USAGE;
+}

@@ -1,0 +1,103 @@
+/* nvme-cts report */
+#include "cli/cli.h"
+#include "lib/report/junit.h"
+#include "lib/report/merge.h"
+#include "lib/report/page.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+static bool same_folder(const char *a, const char *b)
+{
+    struct stat x;
+    struct stat y;
+    return stat(a, &x) == 0 && stat(b, &y) == 0 && x.st_dev == y.st_dev && x.st_ino == y.st_ino;
+}
+
+static bool check_not_among(const char *out, const struct past_runs *runs, struct error *error)
+{
+    for (size_t i = 0; out && i < runs->count; i++)
+        if (same_folder(out, runs->runs[i].folder))
+            return failed(
+                error,
+                "--out: the merge would replace the reports of the run in %s; give another folder",
+                out);
+    return true;
+}
+
+static bool load(const struct arguments *arguments, struct past_runs *runs,
+                 struct past_runs *baseline, struct error *error)
+{
+    const char *out = argument(arguments, "out");
+    if (!arguments->operands.count)
+        return failed(error,
+                      "name the --out folder of at least one run; see 'nvme-cts report --help'");
+    for (size_t i = 0; i < arguments->operands.count; i++)
+        if (!past_runs_load(runs, arguments->operands.items[i], error))
+            return false;
+    return (!argument(arguments, "baseline") ||
+            past_runs_load(baseline, argument(arguments, "baseline"), error)) &&
+           check_not_among(out, runs, error) && check_not_among(out, baseline, error);
+}
+
+static int publish(const struct comparison *comparison, const char *wanted_out, bool markdown)
+{
+    struct error error;
+    struct text text = {0};
+    (markdown ? merge_as_markdown : merge_as_text)(&text, comparison);
+    fputs(text_of(&text), stdout);
+    text_free(&text);
+
+    char *out = make_output_folder(wanted_out, &error);
+    const bool written = out && merge_write(comparison, out, &error);
+    if (written) {
+        char *safe = printable(out);
+        fprintf(markdown ? stderr : stdout, "\nReports: %s/" PAGE_NAME " and " JUNIT_NAME "\n",
+                safe);
+        free(safe);
+    } else {
+        complain("%s", error.text);
+    }
+    free(out);
+    if (comparison->regressions)
+        return EXIT_FAILED;
+    return written ? EXIT_PASSED : EXIT_UNTESTED;
+}
+
+int report_command(int argc, char **argv)
+{
+    const struct option_spec options[] = {
+        {"baseline", 0, "DIR", "an earlier run to compare with"},
+        {"format", 0, "FORMAT", "of standard output: text or markdown"},
+        option_for("out")};
+    const struct usage usage = {
+        .synopsis = "report [OPTION]... DIR...",
+        .before = "Merges runs into one junit.xml and one drives-by-requirements report.html.",
+        .after = "Exit status: 0 done, 1 a regression from the baseline, 2 wrong usage or input, 3 "
+                 "could not write.",
+        .options = options,
+        .option_count = COUNT_OF(options),
+        .takes_operands = true};
+    struct arguments arguments;
+    int status = EXIT_PASSED;
+    if (!parse_arguments(&usage, argc, argv, &arguments, &status))
+        return status;
+
+    struct past_runs runs = {0};
+    struct past_runs baseline = {0};
+    struct comparison comparison = {0};
+    struct error error;
+    bool markdown = false;
+    if (read_format(&arguments, &markdown, &error) && load(&arguments, &runs, &baseline, &error) &&
+        compare_runs(&comparison, &runs, &baseline, &error))
+        status = publish(&comparison, argument(&arguments, "out"), markdown);
+    else
+        status = usage_error(error.text);
+    comparison_free(&comparison);
+    past_runs_free(&runs);
+    past_runs_free(&baseline);
+    arguments_free(&arguments);
+    return status;
+}

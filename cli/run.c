@@ -1,0 +1,136 @@
+/* nvme-cts run: from the command line to checked settings. */
+#include "cli/cli.h"
+#include "lib/device/tcp_address.h"
+#include "lib/profile/profile.h"
+#include "lib/runner/runner.h"
+#include "lib/util/interrupt.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+static bool is_program(const char *path)
+{
+    struct stat status;
+    return stat(path, &status) == 0 && S_ISREG(status.st_mode) && access(path, X_OK) == 0;
+}
+
+static bool check_hook(const char *hook, struct error *error)
+{
+    const char *search = getenv("PATH");
+    char *folders = xstrdup(search ? search : "");
+    bool found = strchr(hook, '/') && is_program(hook);
+    for (char *rest = folders; rest && !found && !strchr(hook, '/');) {
+        char *path = formatted("%s/%s", strsep(&rest, ":"), hook);
+        found = is_program(path);
+        free(path);
+    }
+    free(folders);
+    return found || failed(error,
+                           "--hook: %s is not an executable file%s; it is run without a shell, so "
+                           "it takes no arguments",
+                           hook, strchr(hook, '/') ? "" : " on the PATH (try ./ before it)");
+}
+
+static bool check_settings(const struct settings *s, struct error *error)
+{
+    bool selected = false;
+    for (size_t i = 0; i < catalogue_size(); i++)
+        selected |= settings_select(s, catalogue_at(i)->id);
+    if (!selected)
+        return failed(error, "--only and --skip leave no case to run");
+    if (s->hostnqn && strlen(s->hostnqn) > NQN_MOST)
+        return failed(error, "--hostnqn: an NQN has at most %d bytes", NQN_MOST);
+    for (size_t i = 0; i < s->devices.count; i++) {
+        const char *device = s->devices.items[i];
+        if (!device_check_name(device, error))
+            return failed(error, "--device: %s", error->text);
+        if (is_guest(device) && !getenv("NVME_CTS_LAUNCHER"))
+            return failed(error, "--device: the guest '%s' is started by run.sh, in a checkout",
+                          device);
+        if (is_guest(device) && s->hook)
+            return failed(error,
+                          "--hook: a program on this machine cannot reach into the guest '%s'",
+                          device);
+    }
+    return !s->hook || check_hook(s->hook, error);
+}
+
+static bool read_settings(struct settings *settings, const struct arguments *arguments,
+                          struct error *error)
+{
+    for (size_t i = 0; i < arguments->names.count; i++)
+        if (!strcmp(arguments->names.items[i], "profile") &&
+            !profile_load(settings, arguments->values.items[i], error))
+            return false;
+    return apply_arguments(settings, arguments, error) &&
+           (settings->devices.count ||
+            settings_set(settings, settings_key("device"), "ref", error)) &&
+           check_settings(settings, error);
+}
+
+static int carry_out(const struct settings *settings)
+{
+    struct error error;
+    char *out = make_output_folder(settings->out, &error);
+    if (!out) {
+        complain("%s; choose another with --out", error.text);
+        return EXIT_UNTESTED;
+    }
+    interrupt_catch();
+    int status = settings->devices.count == 1 ? run_one(settings, settings->devices.items[0], out)
+                                              : run_many(settings, out);
+    if (!settings->out)
+        rmdir(out); /* only if nothing came of the run */
+    free(out);
+    return status;
+}
+
+int run_command(int argc, char **argv)
+{
+    struct option_spec options[32];
+    size_t count = 0;
+    for (size_t i = 0; i < settings_key_count; i++)
+        if (!strcmp(settings_keys[i].section, "run"))
+            options[count++] = option_for(settings_keys[i].name);
+    options[count++] = (struct option_spec){"profile", 0, "FILE",
+                                            "settings, traits and waivers; options override it"};
+    options[count++] = (struct option_spec){"dry-run", 0, NULL,
+                                            "print the settings as a profile, and touch nothing"};
+    const struct usage usage = {
+        .synopsis = "run [OPTION]...",
+        .before = "Checks a drive. It is only read unless --allow says more, and what is changed "
+                  "is put back.",
+        .after = "Devices:\n"
+                 "  ref, ref:NAME[,NAME]     the built-in drive (the default); 'nvme-cts list' has "
+                 "the names\n"
+                 "  /dev/nvme0               through the Linux driver, as root\n"
+                 "  tcp://HOST[:PORT][/NQN]  NVMe/TCP from user space\n"
+                 "  vfio:0000:01:00.0        PCIe, driven directly\n"
+                 "  dump:DIR                 pages saved with nvme-cli\n"
+                 "  qemu, nvmet, qemu-vfio   throwaway guests, through run.sh\n\n"
+                 "Exit status: 0 passed, 1 a case failed, 2 wrong usage, 3 could not test.",
+        .options = options,
+        .option_count = count};
+    struct arguments arguments;
+    int status = EXIT_PASSED;
+    if (!parse_arguments(&usage, argc, argv, &arguments, &status))
+        return status;
+
+    struct settings settings = runner_settings();
+    struct error error;
+    if (!read_settings(&settings, &arguments, &error)) {
+        status = usage_error(error.text);
+    } else if (argument(&arguments, "dry-run")) {
+        struct text text = {0};
+        profile_write(&text, &settings);
+        fputs(text_of(&text), stdout);
+        text_free(&text);
+    } else {
+        status = carry_out(&settings);
+    }
+    settings_free(&settings);
+    arguments_free(&arguments);
+    return status;
+}

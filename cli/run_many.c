@@ -1,0 +1,145 @@
+/* Several drives at once, each in its own process and folder, so that none holds up another. */
+#include "cli/cli.h"
+#include "lib/report/junit.h"
+#include "lib/report/merge.h"
+#include "lib/report/page.h"
+#include "lib/util/files.h"
+#include "lib/util/interrupt.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+struct job {
+    const char *device;
+    char *out;
+    pid_t pid; /* 0 unless it is running */
+    int status;
+};
+
+static _Noreturn void work(const struct settings *settings, const struct job *job, pid_t parent)
+{
+    /* If the parent is killed, each run still ends in order and restores its drive. */
+    prctl(PR_SET_PDEATHSIG, SIGTERM);
+    if (getppid() != parent)
+        _exit(EXIT_UNTESTED);
+    char *path = formatted("%s/console.txt", job->out);
+    int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+    free(path);
+    if (fd >= 0)
+        dup2(fd, STDOUT_FILENO);
+    struct settings own = *settings;
+    own.label = settings->label ? formatted("%s %s", settings->label, job->device) : NULL;
+    int status = run_one(&own, job->device, job->out);
+    fflush(NULL);
+    _exit(status);
+}
+
+static void start(const struct settings *settings, struct job *job)
+{
+    struct error error;
+    char *stale = formatted("%s/" JUNIT_NAME, job->out);
+    const pid_t parent = getpid();
+    unlink(stale);
+    free(stale);
+    fflush(NULL);
+    if (!make_folders(job->out, &error))
+        complain("%s", error.text);
+    else if (!interrupted() && (job->pid = fork()) == 0)
+        work(settings, job, parent);
+    job->pid = job->pid < 0 ? 0 : job->pid;
+}
+
+/* False if nothing is running. */
+static bool await_one(struct job *jobs, size_t count)
+{
+    static const char *const words[] = {"passed", "FAILED", "could not test", "could not test"};
+    static bool told;
+    int status;
+    pid_t pid;
+    while ((pid = waitpid(-1, &status, WNOHANG)) == 0) {
+        for (size_t i = 0; interrupted() && !told && i < count; i++)
+            if (jobs[i].pid)
+                kill(jobs[i].pid, SIGTERM);
+        told = interrupted();
+        usleep(5000);
+    }
+    for (size_t i = 0; pid > 0 && i < count; i++) {
+        if (jobs[i].pid != pid)
+            continue;
+        char *safe = printable(jobs[i].device);
+        jobs[i].pid = 0;
+        jobs[i].status = WIFEXITED(status) && WEXITSTATUS(status) <= EXIT_UNTESTED
+                             ? WEXITSTATUS(status)
+                             : EXIT_UNTESTED;
+        printf("drive %zu of %zu, %s: %s\n", i + 1, count, safe, words[jobs[i].status]);
+        fflush(stdout);
+        free(safe);
+    }
+    return pid > 0;
+}
+
+static bool merge(const struct settings *settings, const struct job *jobs, size_t count,
+                  const char *out)
+{
+    const struct past_runs no_baseline = {0};
+    struct past_runs runs = {0};
+    struct comparison comparison = {0};
+    struct error error;
+    bool ok = true;
+    for (size_t i = 0; ok && i < count; i++) {
+        if (past_runs_load(&runs, jobs[i].out, &error))
+            continue;
+        report_not_run(settings, jobs[i].device, jobs[i].out,
+                       interrupted() ? "interrupted" : "the run ended without a report");
+        ok = past_runs_load(&runs, jobs[i].out, &error);
+    }
+    ok = ok && compare_runs(&comparison, &runs, &no_baseline, &error) &&
+         merge_write(&comparison, out, &error);
+    if (ok) {
+        struct text text = {0};
+        char *safe = printable(out);
+        merge_as_text(&text, &comparison);
+        printf("\n%s\nReports: %s/" PAGE_NAME " and " JUNIT_NAME
+               "; each drive's own are in its numbered folder\n",
+               text_of(&text), safe);
+        free(safe);
+        text_free(&text);
+    } else {
+        complain("%s", error.text);
+    }
+    comparison_free(&comparison);
+    past_runs_free(&runs);
+    return ok;
+}
+
+int run_many(const struct settings *settings, const char *out)
+{
+    const size_t count = settings->devices.count;
+    struct job *jobs = xcalloc(count, sizeof *jobs);
+    for (size_t i = 0, running = 0; i < count; i++) {
+        jobs[i] = (struct job){settings->devices.items[i], formatted("%s/%zu", out, i + 1), 0,
+                               EXIT_UNTESTED};
+        if (settings->jobs && running == settings->jobs)
+            running -= await_one(jobs, count);
+        start(settings, &jobs[i]);
+        running += jobs[i].pid != 0;
+    }
+    while (await_one(jobs, count))
+        continue;
+
+    int status = merge(settings, jobs, count, out) ? EXIT_PASSED : EXIT_UNTESTED;
+    for (size_t i = 0; i < count; i++) {
+        if (jobs[i].status != EXIT_PASSED && status != EXIT_FAILED)
+            status = jobs[i].status == EXIT_FAILED ? EXIT_FAILED : EXIT_UNTESTED;
+        free(jobs[i].out);
+    }
+    free(jobs);
+    return status;
+}

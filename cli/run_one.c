@@ -1,0 +1,165 @@
+/* A run on one device, from its output folder to its reports. */
+#include "cli/cli.h"
+#include "lib/probe/event_check.h"
+#include "lib/profile/profile.h"
+#include "lib/report/console.h"
+#include "lib/report/junit.h"
+#include "lib/report/page.h"
+#include "lib/runner/journal.h"
+#include "lib/runner/leftovers.h"
+#include "lib/runner/runner.h"
+#include "lib/util/files.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+char *make_output_folder(const char *out, struct error *error)
+{
+    if (!make_folders(out ? out : "reports", error))
+        return NULL;
+    if (out)
+        return xstrdup(out);
+    char stamp[32];
+    struct tm parts;
+    strftime(stamp, sizeof stamp, "%Y%m%d-%H%M%S", localtime_r(&(time_t){time(NULL)}, &parts));
+    for (unsigned number = 1;; number++) {
+        char *folder = formatted(number == 1 ? "reports/%s" : "reports/%s-%u", stamp, number);
+        if (mkdir(folder, 0777) == 0)
+            return folder;
+        const bool taken = errno == EEXIST;
+        failed(error, "cannot create the folder %s: %s", folder, strerror(errno));
+        free(folder);
+        if (!taken)
+            return NULL;
+    }
+}
+
+/* A journal that a killed run left here is the only copy of some user data. */
+static bool check_no_journal(const char *device, const char *out, struct error *error)
+{
+    struct journal journal;
+    enum journal_state state = journal_open(&journal, out, error);
+    if (state != JOURNAL_OPEN)
+        return state == JOURNAL_ABSENT;
+    if (!journal.count && !journal.damaged)
+        return journal_remove(&journal, error);
+    char *command = restore_advice(device, out);
+    failed(error, "%s holds an unfinished undo journal for %s, serial %s; finish it first with: %s",
+           out, journal.controller.mn, journal.controller.sn, command);
+    free(command);
+    journal_close(&journal);
+    return false;
+}
+
+/* Space that is held until the reports need it. The file has no name, so it cannot be left behind.
+ */
+static int reserve_space(const char *out, struct error *error)
+{
+    char *path = formatted("%s/.reserve-%d", out, (int)getpid());
+    int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    int cause = fd < 0 ? errno : 0;
+    unlink(path);
+    free(path);
+    if (!cause)
+        cause = posix_fallocate(fd, 0, 512 * KIB);
+    if (!cause)
+        return fd;
+    failed(error,
+           "cannot write to %s: %s; the drive was not touched; free some space or choose another "
+           "--out",
+           out, strerror(cause));
+    if (fd >= 0)
+        close(fd);
+    return -1;
+}
+
+static bool write_reports(const struct run *run)
+{
+    struct error error;
+    bool ok = junit_write(run, &error) && page_write_run(run, &error);
+    if (!ok)
+        complain("%s", error.text);
+    return ok;
+}
+
+void report_not_run(const struct settings *settings, const char *device, const char *out,
+                    const char *why)
+{
+    struct run run = run_new(settings, device, out);
+    run_abandon(&run, why);
+    write_reports(&run);
+    run_free(&run);
+}
+
+/* Guests, and borrowing a device from the kernel, are run.sh's job. It gets the settings as a
+ * profile. */
+static int hand_to_launcher(const char *launcher, const struct settings *settings,
+                            const char *device, const char *out)
+{
+    struct settings own = *settings;
+    struct text profile = {0};
+    struct text allow = {0};
+    own.devices = (struct words){0};
+    profile_write(&profile, &own);
+    describe_allow(&allow, settings_allow(settings, device));
+    fflush(NULL);
+    execl(launcher, launcher, device, out, text_of(&allow), text_of(&profile), (char *)NULL);
+    complain("cannot run %s: %s", launcher, strerror(errno));
+    text_free(&profile);
+    text_free(&allow);
+    return EXIT_UNTESTED;
+}
+
+static int finish(const struct run *run, bool traced)
+{
+    console_summary(run);
+    const bool written = write_reports(run);
+    char *safe = printable(run->out);
+    if (written)
+        printf("Reports: %s/" PAGE_NAME " and " JUNIT_NAME "\n", safe);
+    if (!traced)
+        complain("the trace in %s is incomplete: the disk is full", run->out);
+    free(safe);
+    const enum exit_status status = run_exit_status(run);
+    return (int)(status == EXIT_PASSED && !(written && traced) ? EXIT_UNTESTED : status);
+}
+
+int run_one(const struct settings *settings, const char *device, const char *out)
+{
+    const char *launcher = getenv("NVME_CTS_LAUNCHER");
+    if (launcher && (is_guest(device) || !strncmp(device, "vfio:", 5)))
+        return hand_to_launcher(launcher, settings, device, out);
+
+    struct error error;
+    int reserve = check_no_journal(device, out, &error) ? reserve_space(out, &error) : -1;
+    if (reserve < 0) {
+        complain("%s", error.text);
+        return EXIT_UNTESTED;
+    }
+    const struct device_options options = device_options_of(settings);
+    struct run run = run_new(settings, device, out);
+    struct rig rig = {.device = device_open(device, &options, &error),
+                      .observer = console_observer(settings->verbose),
+                      .event_check = settings->check_events ? check_events : NULL};
+    rig.trace = rig.device ? trace_open(out, &error) : NULL;
+    const bool began = rig.trace && run_cases(&run, &rig, &error);
+    device_close(rig.device);
+    const bool traced = rig.trace && !(ferror(rig.trace) | fclose(rig.trace));
+    close(reserve);
+
+    int status = EXIT_UNTESTED;
+    if (began) {
+        status = finish(&run, traced);
+    } else {
+        complain("%s: %s", device, error.text);
+        /* A CI job must not find the reports of an earlier run in its folder. */
+        if (settings->out || settings->devices.count > 1)
+            report_not_run(settings, device, out, error.text);
+    }
+    run_free(&run);
+    return status;
+}

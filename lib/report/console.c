@@ -1,0 +1,184 @@
+#include "lib/report/console.h"
+
+#include "lib/nvme/describe.h"
+#include "lib/report/wording.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static struct {
+    bool terminal;
+    bool colour;
+    const struct run *run;
+    const struct result *running;
+    size_t done;
+    size_t total;
+    uint64_t drawn_at;
+} console;
+
+static const char *paint(const char *code)
+{
+    return console.colour ? code : "";
+}
+
+static void wipe(void)
+{
+    if (console.terminal)
+        fputs("\r\033[K", stdout);
+}
+
+static void show_identity(const struct run *run)
+{
+    struct text version = {0};
+    struct text allow = {0};
+    char *name = run_name(run);
+    console.run = run;
+    describe_version(&version, run->controller.ver);
+    describe_allow(&allow, run->allow);
+    printf("%s%s%s, firmware %s, serial %s, NVMe version %s\n", paint("\033[1m"),
+           run->controller.mn, paint("\033[0m"), run->controller.fr, run->controller.sn,
+           text_of(&version));
+    printf("%s: %s; ", name, run->transport);
+    if (run->ns.nsid)
+        printf("namespace %u; ", run->ns.nsid);
+    printf("allowed: %s\n\n", run->allow ? text_of(&allow) : "none (read-only)");
+    fflush(stdout);
+    free(name);
+    text_free(&version);
+    text_free(&allow);
+}
+
+/* Short enough never to wrap, which would leave lines behind. */
+static void draw_status(const char *extra)
+{
+    wipe();
+    printf("[%zu/%zu] %s %s", console.done + 1, console.total, console.running->spec->id, extra);
+    fflush(stdout);
+    console.drawn_at = monotonic_now();
+}
+
+static void show_case_begins(const struct result *result, size_t done, size_t total)
+{
+    console.running = result;
+    console.done = done;
+    console.total = total;
+    if (console.terminal)
+        draw_status("");
+}
+
+static void show_progress(const char *what, uint64_t done, uint64_t total)
+{
+    enum { WIDTH = 24 };
+    if (!console.terminal || !console.running || !total ||
+        monotonic_now() - console.drawn_at < 100 * MILLISECOND)
+        return;
+    const double part = (double)min64(done, total) / (double)total;
+    char bar[80];
+    snprintf(bar, sizeof bar, "%s [%-*.*s] %.0f%%", what, WIDTH, (int)(part * WIDTH),
+             "########################", part * 100);
+    draw_status(bar);
+}
+
+static void show_case_ends(const struct result *r)
+{
+    static const char *const tags[VERDICT_COUNT] = {"PASS",  "WARN", "FAIL", "WAIVED",
+                                                    "ERROR", "SKIP", "SKIP", "SKIP"};
+    static const char *const colours[VERDICT_COUNT] = {"\033[32m", "\033[33m",   "\033[1;31m",
+                                                       "\033[36m", "\033[1;35m", "\033[2m",
+                                                       "\033[2m",  "\033[2m"};
+    struct text outcome = {0};
+    struct text details = {0};
+    describe_outcome(&outcome, r);
+    describe_details(&details, console.run, r, "  ");
+    wipe();
+    printf("%s%s%s %s %s", paint(colours[r->verdict]), tags[r->verdict], paint("\033[0m"),
+           r->spec->id, r->spec->title);
+    if (is_skip(r->verdict))
+        printf(" - %s", text_of(&outcome));
+    else if (r->message)
+        printf(" (%s)\n  %s", r->spec->source, text_of(&outcome));
+    printf("\n%s", text_of(&details));
+    fflush(stdout);
+    text_free(&outcome);
+    text_free(&details);
+}
+
+static void show_exchange(const struct exchange *x)
+{
+    struct text line = {0};
+    describe_command(&line, x->command);
+    text_add(&line, " -> ");
+    if (x->outcome == DELIVERED)
+        describe_reply(&line, x->command, &x->completion, x->command->data,
+                       showable_length(x->command, &x->completion));
+    else
+        text_add(&line, "no answer");
+    wipe();
+    printf("%s  %s: %s (%" PRIu64 " us)%s\n", paint("\033[2m"), x->case_id, text_of(&line),
+           x->latency, paint("\033[0m"));
+    fflush(stdout);
+    text_free(&line);
+}
+
+static void show_notice(const char *text)
+{
+    wipe();
+    printf("%sNOTE%s %s\n", paint("\033[1m"), paint("\033[0m"), text);
+    fflush(stdout);
+}
+
+const struct observer *console_observer(bool verbose)
+{
+    static struct observer observer = {.identified = show_identity,
+                                       .case_begins = show_case_begins,
+                                       .case_ends = show_case_ends,
+                                       .progress = show_progress,
+                                       .notice = show_notice};
+    const char *term = getenv("TERM");
+    const char *no_colour = getenv("NO_COLOR");
+    console.terminal = isatty(STDOUT_FILENO) && !(term && !strcmp(term, "dumb"));
+    console.colour = console.terminal && !(no_colour && *no_colour);
+    observer.exchange = verbose ? show_exchange : NULL;
+    return &observer;
+}
+
+static void show_feature(const struct run *run, const struct feature *feature)
+{
+    const struct tally tally = run_tally(run, feature, NULL);
+    if (!tally.total)
+        return;
+    printf("%-17s %-14s %2u of %2u exercised", feature->name, run_support(run, feature),
+           tally_exercised(&tally), tally.total);
+    if (tally.partial)
+        printf(" (%u in part)", tally.partial);
+    for (unsigned verdict = VERDICT_WARN; verdict < VERDICT_COUNT; verdict++)
+        if (tally.of[verdict])
+            printf(", %u %s", tally.of[verdict], verdict_name(verdict));
+    printf("\n");
+}
+
+void console_summary(const struct run *run)
+{
+    static const char *const conclusions[] = {
+        [EXIT_PASSED] = "PASSED", [EXIT_FAILED] = "FAILED", [EXIT_UNTESTED] = "COULD NOT TEST"};
+    const struct tally tally = run_tally(run, NULL, NULL);
+    const enum exit_status status = run_exit_status(run);
+    wipe();
+    printf("\n");
+    for (size_t i = 0; i < FEATURE_COUNT; i++)
+        show_feature(run, &features[i]);
+
+    struct text failures = {0};
+    struct text counts = {0};
+    for (size_t i = 0; i < run->count; i++)
+        if (run->results[i].verdict == VERDICT_FAIL)
+            text_join(&failures, " ", run->results[i].spec->id);
+    describe_tally(&counts, &tally);
+    if (failures.length)
+        printf("\nFailed: %s", text_of(&failures));
+    printf("\n%s%s%s: %s, in %.1f s\n", paint(status == EXIT_PASSED ? "\033[1;32m" : "\033[1;31m"),
+           conclusions[status], paint("\033[0m"), text_of(&counts), seconds(run->duration));
+    text_free(&failures);
+    text_free(&counts);
+}

@@ -1,0 +1,116 @@
+#include "lib/report/junit.h"
+
+#include "lib/report/wording.h"
+#include "lib/util/version.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+xmlDoc *junit_new(void)
+{
+    xmlDoc *document = xmlNewDoc(XML("1.0"));
+    xmlDocSetRootElement(document,
+                         set_attribute(xmlNewNode(NULL, XML("testsuites")), "name", "nvme-cts"));
+    return document;
+}
+
+/* Jenkins refuses more than three decimals, a missing `errors`, and `skipped` on the root. */
+void junit_set_totals(xmlNode *node, const struct tally *tally, double time)
+{
+    set_attribute(node, "tests", "%u", tally->total);
+    set_attribute(node, "failures", "%u", tally->of[VERDICT_FAIL]);
+    set_attribute(node, "errors", "%u", tally->of[VERDICT_ERROR]);
+    if (xmlStrEqual(node->name, XML("testsuite")))
+        set_attribute(node, "skipped", "%u", tally_skipped(tally) + tally->of[VERDICT_WAIVED]);
+    set_attribute(node, "time", "%.3f", time);
+}
+
+static xmlNode *add_property(xmlNode *properties, const char *name, const char *value)
+{
+    return set_attribute(set_attribute(add_node(properties, "property"), "name", "%s", name),
+                         "value", "%s", value);
+}
+
+static void add_properties(xmlNode *suite, const struct run *run)
+{
+    xmlNode *list = add_node(suite, "properties");
+    struct text text = {0};
+    char *name = run_name(run);
+    set_attribute(add_property(list, "format", ""), "value", "%d", REPORT_FORMAT);
+    add_property(list, "tool", "nvme-cts " CTS_VERSION);
+    add_property(list, "device", name);
+    describe_options(&text, run);
+    add_property(list, "options", text_of(&text));
+    text_free(&text);
+    free(name);
+    for (size_t i = 0; i < run->notices.count; i++)
+        set_attribute(add_property(list, "", run->notices.items[i]), "name", "note-%zu", i + 1);
+    if (!run->identified)
+        return;
+    add_property(list, "transport", run->transport);
+    add_property(list, "model", run->controller.mn);
+    add_property(list, "serial", run->controller.sn);
+    add_property(list, "firmware", run->controller.fr);
+    describe_version(&text, run->controller.ver);
+    add_property(list, "nvme-version", text_of(&text));
+    text_free(&text);
+    set_attribute(add_property(list, "nsid", ""), "value", "%u", run->ns.nsid);
+}
+
+static void add_case(xmlNode *suite, const struct run *run, const struct result *r)
+{
+    xmlNode *node = add_node(suite, "testcase");
+    set_attribute(node, "name", "%s %s", r->spec->id, r->spec->title);
+    set_attribute(node, "classname", "%s", r->spec->group);
+    set_attribute(node, "time", "%.3f", seconds(r->duration));
+
+    struct text outcome = {0};
+    struct text body = {0};
+    describe_outcome(&outcome, r);
+    if (r->message)
+        text_add(&body, "%s%s\n", r->verdict == VERDICT_WARN ? "WARN " : "", text_of(&outcome));
+    if (r->reproduce)
+        text_add(&body, "Source: %s (%s)\n", r->spec->source, level_name(r->spec->level));
+    describe_details(&body, run, r, "");
+    for (size_t i = 0; i < r->evidence.count; i++)
+        text_add(&body, "%s  %s\n", i ? "" : "Last commands:\n", r->evidence.items[i]);
+
+    /* Both a message and text: Jenkins shows the one, and GitLab the other. */
+    if (r->verdict > VERDICT_WARN) {
+        const char *element = r->verdict == VERDICT_FAIL ? "failure" : "skipped";
+        xmlNode *child = add_node(node, r->verdict == VERDICT_ERROR ? "error" : element);
+        set_attribute(child, "message", "%s", text_of(&outcome));
+        set_attribute(child, "type", "%s", verdict_name(r->verdict));
+        add_text(child, "%s", text_of(&body));
+    } else if (body.length) {
+        add_text(add_node(node, "system-out"), "%s", text_of(&body));
+    }
+    text_free(&outcome);
+    text_free(&body);
+}
+
+bool junit_write(const struct run *run, struct error *error)
+{
+    xmlDoc *document = junit_new();
+    xmlNode *root = xmlDocGetRootElement(document);
+    struct text started = {0};
+    describe_time(&started, run->started);
+    for (size_t i = 0; i < run->count;) {
+        const char *group = run->results[i].spec->group;
+        xmlNode *suite = set_attribute(add_node(root, "testsuite"), "name", "%s", group);
+        struct tally tally = {0};
+        uint64_t time = 0;
+        add_properties(suite, run);
+        for (; i < run->count && !strcmp(run->results[i].spec->group, group); i++) {
+            add_case(suite, run, &run->results[i]);
+            tally_add(&tally, run->results[i].verdict, false);
+            time += run->results[i].duration;
+        }
+        junit_set_totals(suite, &tally, seconds(time));
+        set_attribute(suite, "timestamp", "%s", text_of(&started));
+    }
+    const struct tally total = run_tally(run, NULL, NULL);
+    junit_set_totals(root, &total, seconds(run->duration));
+    text_free(&started);
+    return save_xml(document, run->out, JUNIT_NAME, error);
+}

@@ -1,0 +1,292 @@
+/* The compliance report of one run. */
+#include "lib/report/page.h"
+#include "lib/report/wording.h"
+#include "lib/util/version.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+struct conclusion {
+    enum verdict tone;
+    const char *words;
+};
+
+/* It never claims more than was exercised. */
+static struct conclusion conclude(const struct tally *tally)
+{
+    const bool gaps = tally->of[NOT_EXERCISED] || tally->of[NOT_PERMITTED];
+    if (tally->of[VERDICT_FAIL])
+        return (struct conclusion){VERDICT_FAIL, "Failed"};
+    if (tally->of[VERDICT_ERROR])
+        return (struct conclusion){VERDICT_ERROR, "Incomplete"};
+    if (!tally_exercised(tally))
+        return (struct conclusion){NOT_EXERCISED, "Not tested"};
+    if (tally->of[VERDICT_WAIVED])
+        return (struct conclusion){VERDICT_WAIVED, "Passed with waivers"};
+    if (tally->of[VERDICT_WARN])
+        return (struct conclusion){VERDICT_WARN, "Passed with warnings"};
+    return (struct conclusion){VERDICT_PASS,
+                               gaps || tally->partial ? "Passed where tested" : "Passed"};
+}
+
+static void add_tally(xmlNode *node, const struct tally *tally)
+{
+    struct text text = {0};
+    describe_tally(&text, tally);
+    add_text(node, "%s", text_of(&text));
+    text_free(&text);
+}
+
+static xmlNode *add_fact(xmlNode *list, const char *name)
+{
+    add_text(add_node(list, "dt"), "%s", name);
+    return add_node(list, "dd");
+}
+
+static void add_heading(xmlNode *page, const struct run *run, const char *name)
+{
+    const struct tally tally = run_tally(run, NULL, NULL);
+    const struct conclusion conclusion = conclude(&tally);
+    xmlNode *header = add_node(page, "header");
+    xmlNode *title = add_node(header, "div");
+    add_text(add_styled(title, "p", "soft"), "NVMe conformance report");
+    add_text(add_node(title, "h1"), "%s", run->identified ? run->controller.mn : name);
+    xmlNode *box = set_attribute(add_node(header, "div"), "class", "conclusion %s",
+                                 verdict_class(conclusion.tone));
+    add_text(add_node(box, "strong"), "%s", conclusion.words);
+    add_tally(box, &tally);
+
+    struct text when = {0};
+    struct text version = {0};
+    struct text options = {0};
+    describe_time(&when, run->started);
+    describe_version(&version, run->controller.ver);
+    describe_options(&options, run);
+    xmlNode *facts = add_node(page, "dl");
+    add_text(add_fact(facts, "Firmware"), "%s", run->controller.fr);
+    add_text(add_fact(facts, "Tested"), "%.10s %s UTC, in %.1f s and %" PRIu64 " commands",
+             text_of(&when), when.length > 11 ? text_of(&when) + 11 : "", seconds(run->duration),
+             run->commands);
+    add_text(add_fact(facts, "Serial"), "%s", run->controller.sn);
+    add_text(add_fact(facts, "Device"), "%s: %s", name,
+             run->identified ? run->transport : "never reached");
+    add_text(add_fact(facts, "NVMe version"), "%s", text_of(&version));
+    add_text(add_fact(facts, "Options"), "%s", text_of(&options));
+    xmlNode *ns = add_fact(facts, "Namespace");
+    if (run->ns.nsid)
+        add_text(ns, "%u: %" PRIu64 " blocks of %u + %u bytes", run->ns.nsid, run->ns.nsze,
+                 run->ns.block_size, run->ns.ms);
+    add_text(add_fact(facts, "Tool"), "nvme-cts " CTS_VERSION);
+    text_free(&when);
+    text_free(&version);
+    text_free(&options);
+}
+
+static void add_support(xmlNode *cell, const struct run *run,
+                        const struct specification *specification)
+{
+    const unsigned needs[SPECIFICATION_COUNT] = {GET_LBA_STATUS, TELEMETRY | DATA_AREA_4, 0};
+    struct text text = {0};
+    for (size_t i = 0; i < FEATURE_COUNT; i++)
+        if (features[i].need & needs[specification - specifications])
+            text_add(&text, "%s%s: %s", text.length ? "; " : "", features[i].name,
+                     run_support(run, &features[i]));
+    add_text(add_node(cell, "small"), "%s", text.length ? text_of(&text) : specification->subject);
+    text_free(&text);
+}
+
+static void add_specifications(xmlNode *page, const struct run *run)
+{
+    add_text(add_node(page, "h2"), "Verdict by specification");
+    xmlNode *table = add_table(
+        page, "summary", (const char *[]){"Specification", "Verdict", "Exercised", "Cases", NULL});
+    for (const struct specification *s = specifications; s < specifications + SPECIFICATION_COUNT;
+         s++) {
+        const struct tally tally = run_tally(run, NULL, s);
+        const struct conclusion conclusion = conclude(&tally);
+        xmlNode *row = add_node(table, "tr");
+        xmlNode *cell = add_node(row, "td");
+        add_text(add_node(cell, "strong"), "%s", s->name);
+        add_support(cell, run, s);
+        add_text(set_attribute(add_node(add_node(row, "td"), "span"), "class", "badge %s",
+                               verdict_class(conclusion.tone)),
+                 "%s", conclusion.words);
+        cell = add_text(add_styled(row, "td", "tight"), "%u of %u", tally_exercised(&tally),
+                        tally.total);
+        if (tally.partial)
+            add_text(add_node(cell, "small"), "%u in part", tally.partial);
+        cell = add_node(row, "td");
+        add_tally(cell, &tally);
+        add_tally_bar(cell, &tally);
+    }
+}
+
+static bool same_reason(const struct result *a, const struct result *b)
+{
+    return a->verdict == b->verdict && !strcmp(a->message, b->message);
+}
+
+static void add_link(xmlNode *node, const struct result *result)
+{
+    if (node->children)
+        add_text(node, " ");
+    add_text(set_attribute(add_styled(node, "a", "tight"), "href", "#%s", result->spec->id), "%s",
+             result->spec->id);
+}
+
+/* One row for each reason, where it first comes up. */
+static void add_reason(xmlNode *table, const struct run *run, size_t first)
+{
+    const size_t most_named = 5;
+    const struct result *r = &run->results[first];
+    for (size_t i = 0; i < first; i++)
+        if (same_reason(&run->results[i], r))
+            return;
+    xmlNode *row = add_node(table, "tr");
+    xmlNode *number = add_node(row, "td");
+    add_badge(add_node(row, "td"), r->verdict);
+    add_text(add_node(row, "td"), "%s", r->message);
+    xmlNode *links = add_node(row, "td");
+    size_t count = 0;
+    for (size_t i = first; i < run->count; i++)
+        if (same_reason(&run->results[i], r) && count++ < most_named)
+            add_link(links, &run->results[i]);
+    if (count > most_named)
+        add_text(links, " and %zu more", count - most_named);
+    add_text(number, "%zu", count);
+}
+
+static void add_untested(xmlNode *page, const struct run *run)
+{
+    const struct tally tally = run_tally(run, NULL, NULL);
+    add_text(add_node(page, "h2"), "Not tested: %zu of %zu requirements",
+             catalogue_size() - tally_exercised(&tally), catalogue_size());
+    if (tally_exercised(&tally) < tally.total) {
+        xmlNode *table =
+            add_table(page, "summary", (const char *[]){"Cases", "Cause", "Why", "Which", NULL});
+        for (unsigned verdict = VERDICT_COUNT; verdict-- > VERDICT_ERROR;)
+            for (size_t i = 0; i < run->count; i++)
+                if (run->results[i].verdict == verdict)
+                    add_reason(table, run, i);
+    }
+    xmlNode *note = add_styled(page, "p", "soft");
+    if (run->count < catalogue_size())
+        add_text(note, "%zu were not selected for this run. ", catalogue_size() - run->count);
+    if (tally.partial)
+        add_text(note, "%u more were exercised only in part, and say so below. ", tally.partial);
+    add_text(note, "No test from outside can decide");
+    for (size_t i = 0; undecidable[i]; i++)
+        add_text(note, "%s%s%s", undecidable[i + 1] ? " " : " or ", undecidable[i],
+                 undecidable[i + 1] ? ";" : ".");
+}
+
+static void add_findings(xmlNode *page, const struct run *run)
+{
+    xmlNode *links = NULL;
+    for (size_t i = 0; i < run->count; i++) {
+        if (run->results[i].verdict != VERDICT_FAIL)
+            continue;
+        if (!links)
+            links = add_text(add_styled(page, "p", "finding fail"), "Failed:");
+        add_link(links, &run->results[i]);
+    }
+}
+
+static void add_notes(xmlNode *page, const struct run *run)
+{
+    if (!run->notices.count)
+        return;
+    add_text(add_node(page, "h2"), "Notes");
+    xmlNode *list = add_node(page, "ul");
+    for (size_t i = 0; i < run->notices.count; i++)
+        add_text(add_node(list, "li"), "%s", run->notices.items[i]);
+}
+
+static void add_waivers(xmlNode *page, const struct run *run)
+{
+    xmlNode *table = NULL;
+    for (const struct result *r = run->results; r < run->results + run->count; r++) {
+        if (!r->waiver)
+            continue;
+        if (!table) {
+            add_text(add_node(page, "h2"), "Waivers");
+            table =
+                add_table(page, NULL, (const char *[]){"Requirement", "Reason", "Effect", NULL});
+        }
+        xmlNode *row = add_node(table, "tr");
+        add_link(add_node(row, "td"), r);
+        add_text(add_node(row, "td"), "%s", r->waiver);
+        const char *unused = r->stale_waiver ? "stale: it no longer fails" : "unused";
+        add_text(add_styled(row, "td", "tight"), "%s",
+                 r->verdict == VERDICT_WAIVED ? "applied" : unused);
+    }
+}
+
+static void add_explanation(xmlNode *cell, const struct run *run, const struct result *r)
+{
+    /* Of the cases that passed, only these have a picture that says something about the drive. */
+    static const char illustrated[] = "GLS-04 RI-05 TEL-02 DA4-01";
+    const bool finding = r->reproduce && !is_skip(r->verdict);
+    struct text text = {0};
+    if (r->message)
+        add_text(set_attribute(add_node(cell, "p"), "class", "%s %s", finding ? "finding" : "soft",
+                               verdict_class(r->verdict)),
+                 "%s", r->message);
+    if (finding || (!is_skip(r->verdict) && strstr(illustrated, r->spec->id)))
+        add_figure(cell, &r->figure);
+    for (size_t i = 0; i < r->partial.count && !finding; i++)
+        add_text(add_node(cell, "small"), "Not exercised: %s", r->partial.items[i]);
+    if (!finding)
+        return;
+    for (size_t i = 0; i < r->evidence.count; i++)
+        text_join(&text, "\n", r->evidence.items[i]);
+    if (text.length) {
+        add_text(add_node(cell, "small"), "The last commands, and the drive's replies");
+        add_text(add_node(cell, "pre"), "%s", text_of(&text));
+    }
+    text_free(&text);
+    describe_details(&text, run, r, "");
+    add_text(add_node(cell, "small"), "To reproduce it");
+    add_text(add_node(cell, "pre"), "%s", text_of(&text));
+    text_free(&text);
+}
+
+static void add_requirements(xmlNode *page, const struct run *run)
+{
+    const struct tally tally = run_tally(run, NULL, NULL);
+    add_text(add_node(page, "h2"), "Requirements");
+    add_filter(page, &tally);
+    xmlNode *table =
+        add_table(page, "requirements",
+                  (const char *[]){"ID", "Requirement", "Source", "Level", "Verdict", NULL});
+    for (const struct result *r = run->results; r < run->results + run->count; r++) {
+        xmlNode *row = set_attribute(add_node(table, "tr"), "id", "%s", r->spec->id);
+        set_attribute(row, "data-verdict", "%s", verdict_class(r->verdict));
+        add_text(add_styled(row, "td", "tight"), "%s", r->spec->id);
+        add_explanation(add_text(add_node(row, "td"), "%s", r->spec->title), run, r);
+        add_text(add_node(row, "td"), "%s", r->spec->source);
+        add_text(add_styled(row, "td", "tight"), "%s", level_name(r->spec->level));
+        xmlNode *cell = add_styled(row, "td", "tight");
+        add_badge(cell, r->verdict);
+        if (r->partial.count && r->verdict <= VERDICT_WARN)
+            add_text(add_node(cell, "small"), "in part");
+    }
+}
+
+bool page_write_run(const struct run *run, struct error *error)
+{
+    char *name = run_name(run);
+    char *title = formatted("NVMe conformance: %s %s", run->identified ? run->controller.mn : name,
+                            run->controller.fr);
+    xmlNode *page = page_begin(title);
+    add_heading(page, run, name);
+    add_specifications(page, run);
+    add_findings(page, run);
+    add_untested(page, run);
+    add_notes(page, run);
+    add_waivers(page, run);
+    add_requirements(page, run);
+    free(title);
+    free(name);
+    return page_finish(page, run->out, error);
+}

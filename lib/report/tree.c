@@ -1,0 +1,92 @@
+#include "lib/report/tree.h"
+
+#include "lib/util/files.h"
+#include "lib/util/text.h"
+
+#include <libxml/HTMLtree.h>
+#include <stdlib.h>
+
+xmlNode *add_node(xmlNode *parent, const char *name)
+{
+    return xmlNewChild(parent, NULL, XML(name), NULL);
+}
+
+xmlNode *add_styled(xmlNode *parent, const char *name, const char *class)
+{
+    xmlNode *node = add_node(parent, name);
+    return class ? set_attribute(node, "class", "%s", class) : node;
+}
+
+static char *safe_text(const char *format, va_list args) PRINTF_LIKE(1, 0);
+
+static char *safe_text(const char *format, va_list args)
+{
+    struct text text = {0};
+    text_vadd(&text, format, args);
+    char *safe = printable_lines(text_of(&text));
+    text_free(&text);
+    return safe;
+}
+
+xmlNode *add_text(xmlNode *node, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    char *safe = safe_text(format, args);
+    va_end(args);
+    xmlAddChild(node, xmlNewText(XML(safe)));
+    free(safe);
+    return node;
+}
+
+xmlNode *set_attribute(xmlNode *node, const char *name, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    char *safe = safe_text(format, args);
+    va_end(args);
+    xmlSetProp(node, XML(name), XML(safe));
+    free(safe);
+    return node;
+}
+
+const char *attribute_of(const xmlNode *node, const char *name)
+{
+    const xmlAttr *attribute = node ? xmlHasProp(node, XML(name)) : NULL;
+    bool plain = attribute && attribute->type == XML_ATTRIBUTE_NODE && attribute->children &&
+                 attribute->children->content;
+    return plain ? (const char *)attribute->children->content : "";
+}
+
+xmlNode *named(xmlNode *node, const char *name)
+{
+    while (node && (node->type != XML_ELEMENT_NODE || !xmlStrEqual(node->name, XML(name))))
+        node = node->next;
+    return node;
+}
+
+static bool save(xmlDoc *document, xmlChar *bytes, int length, const char *folder, const char *name,
+                 struct error *error)
+{
+    bool ok = bytes ? replace_file(folder, name, bytes, (size_t)length, error)
+                    : failed(error, "libxml2 could not format %s", name);
+    xmlFree(bytes);
+    xmlFreeDoc(document);
+    return ok;
+}
+
+bool save_xml(xmlDoc *document, const char *folder, const char *name, struct error *error)
+{
+    xmlChar *bytes = NULL;
+    int length = 0;
+    xmlDocDumpFormatMemoryEnc(document, &bytes, &length, "UTF-8", 1);
+    return save(document, bytes, length, folder, name, error);
+}
+
+bool save_html(xmlDoc *document, const char *folder, const char *name, struct error *error)
+{
+    xmlChar *bytes = NULL;
+    int length = 0;
+    htmlDocDumpMemoryFormat(document, &bytes, &length, 0);
+    return save(document, bytes, length, folder, name, error);
+}

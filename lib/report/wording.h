@@ -1,0 +1,19 @@
+/* The sentences that the console and the report files share. */
+#pragma once
+
+#include "lib/runner/result.h"
+
+/* The label if there is one, else the device; safe to print. The caller frees it. */
+char *run_name(const struct run *run);
+void describe_version(struct text *text, uint32_t ver);
+/* The options and traits in force, as they would be typed. */
+void describe_options(struct text *text, const struct run *run);
+/* One line: a skip starts with its cause, a waived case with its reason. */
+void describe_outcome(struct text *text, const struct result *result);
+/* What an engineer needs beyond that line, each line indented by `indent` and ended. */
+void describe_details(struct text *text, const struct run *run, const struct result *result,
+                      const char *indent);
+void describe_time(struct text *text, time_t when);
+
+/* Rules of the three texts that no test from outside can decide. It ends with NULL. */
+extern const char *const undecidable[];
