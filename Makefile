@@ -40,3 +40,7 @@ clean:
 	rm -rf build
 
 -include $(wildcard $(BUILD)/obj/*/*.d $(BUILD)/obj/*/*/*.d)
+
+TEST_SUPPORT := $(call objects,tests/support/*.c)
+$(BUILD)/matrix: $(call objects,tests/matrix/matrix.c) $(TEST_SUPPORT) $(CORE_OBJECTS)
+	$(QUIET)$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@

@@ -35,7 +35,8 @@ static _Noreturn void work(const struct settings *settings, const struct job *jo
     if (fd >= 0)
         dup2(fd, STDOUT_FILENO);
     struct settings own = *settings;
-    own.label = settings->label ? formatted("%s %s", settings->label, job->device) : NULL;
+    if (settings->label)
+        own.label = formatted("%s %s", settings->label, job->device);
     int status = run_one(&own, job->device, job->out);
     fflush(NULL);
     _exit(status);

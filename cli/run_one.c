@@ -61,11 +61,9 @@ static int reserve_space(const char *out, struct error *error)
 {
     char *path = formatted("%s/.reserve-%d", out, (int)getpid());
     int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-    int cause = fd < 0 ? errno : 0;
+    int cause = fd < 0 ? errno : posix_fallocate(fd, 0, 512 * KIB);
     unlink(path);
     free(path);
-    if (!cause)
-        cause = posix_fallocate(fd, 0, 512 * KIB);
     if (!cause)
         return fd;
     failed(error,
@@ -131,10 +129,15 @@ static int finish(const struct run *run, bool traced)
 int run_one(const struct settings *settings, const char *device, const char *out)
 {
     const char *launcher = getenv("NVME_CTS_LAUNCHER");
-    if (launcher && (is_guest(device) || !strncmp(device, "vfio:", 5)))
+    const bool vfio = !strncmp(device, "vfio:", 5);
+    struct error error;
+    if (launcher && vfio && !linux_check_unused(device + 5, &error)) {
+        complain("%s: %s", device, error.text);
+        return EXIT_UNTESTED;
+    }
+    if (launcher && (vfio || is_guest(device)))
         return hand_to_launcher(launcher, settings, device, out);
 
-    struct error error;
     int reserve = check_no_journal(device, out, &error) ? reserve_space(out, &error) : -1;
     if (reserve < 0) {
         complain("%s", error.text);

@@ -21,12 +21,6 @@ CASE(AEN_01, "The notice can be enabled and disabled", .source = "TP 4016 Figure
     }
 }
 
-static void fail_a_component(struct test *t)
-{
-    require(t, COMPONENT_FAILURE);
-    inject(t, HOOK_COMPONENT_FAILURE, clean_area(t, 8));
-}
-
 static bool notices_enabled(struct test *t)
 {
     return feature_value(t, FID_EVENTS, "AEN-01") & NOTICE_LBA_STATUS;
@@ -84,7 +78,7 @@ CASE(AEN_03, "New tracked blocks raise an alert", .source = "TP 4016 5.21.1.NEW,
     struct alert alert = provoke_alert(t, blocks);
 
     require_alert_owed(t, alert);
-    EXERCISED_IF(t, alert.came || !alert.came_before,
+    EXERCISED_IF(t, alert.came || !alert.stopped,
                  "alerts stopped after an earlier one (see AEN-07)");
     SHALL(t, alert.came, "expected an alert within %.1f s and %.1f s of grace, got none",
           seconds(current_interval(t)), seconds(settings_of(t)->grace));
@@ -174,8 +168,7 @@ CASE(AEN_07, "Only a read with RAE 0 clears the event", .source = "TP 4016 5.14.
     struct extent places[] = {unlogged_area(t, 8), unlogged_area(t, 8), unlogged_area(t, 8)};
     enable_alerts(t);
     struct alert alert = provoke_alert(t, places[0]);
-    EXERCISED_IF(t, alert.came || alert.came_before,
-                 "new tracked blocks raise no alert (see AEN-03)");
+    EXERCISED_IF(t, alert.came || alert.stopped, "new tracked blocks raise no alert (see AEN-03)");
 
     if (alert.came) {
         freeze_log(t);
@@ -206,7 +199,7 @@ CASE(AEN_08, "A component failure raises an alert", .source = "TP 4016 8.NEW",
     if (!came) {
         struct alert control = provoke_alert(t, unlogged_area(t, 8));
         EXERCISED_IF(t, notices_enabled(t), "the bit does not stay set (see AEN-01)");
-        EXERCISED_IF(t, control.came || !control.came_before,
+        EXERCISED_IF(t, control.came || !control.stopped,
                      "alerts stopped after an earlier one (see AEN-07)");
     }
     SHALL(t, came,

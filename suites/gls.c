@@ -154,7 +154,7 @@ static void shall_stay_within(struct test *t, const struct survey *found, struct
         struct extent got = found->blocks[i];
         SHALL(t, got.start < end_of(range), "expected nothing past a range of %s, got %s",
               blocks_text(t, range), blocks_text(t, got));
-        SHOULD(t, end_of(got) <= end_of(range), "expected a run to be cut where %s end, got %s",
+        SHOULD(t, end_of(got) <= end_of(range), "expected a run cut to a range of %s, got %s",
                blocks_text(t, range), blocks_text(t, got));
     }
 }

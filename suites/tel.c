@@ -531,8 +531,10 @@ static struct notice provoke_notice(struct test *t, uint64_t patience)
     release_capture(t);
     EXERCISED_IF(t, !header_of(t, LID_CONTROLLER_TELEMETRY).available,
                  "Data Available never goes back to 0 (see TEL-11)");
-    for (unsigned stale = 0; stale < 4 && notice_by(t, now(t), &notice.event); stale++)
+    for (unsigned stale = 0; stale < 4 && notice_by(t, now(t), &notice.event); stale++) {
         release_capture(t);
+        notice.came_before = *seen = true;
+    }
 
     const uint64_t start = now(t);
     stimulate(t, (struct stimulus){.event = HOOK_TELEMETRY_CAPTURE});

@@ -96,6 +96,8 @@ bool device_check_name(const char *name, struct error *error);
 struct device *device_open(const char *name, const struct device_options *options,
                            struct error *error);
 void device_close(struct device *device);
+/* False if anything is mounted on, or holds, a namespace of the controller at that address. */
+bool linux_check_unused(const char *pci_address, struct error *error);
 
 uint64_t device_now(struct device *device);
 bool device_idle(struct device *device, uint64_t deadline);

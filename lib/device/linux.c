@@ -63,22 +63,41 @@ static void close_nodes_from(struct linux_device *l, size_t first)
 }
 
 /* The kernel refuses O_EXCL while the disk or any partition is mounted, swap, RAID or LVM. */
+static int open_node(const char *path, bool claim, struct error *error)
+{
+    int fd = open(path, O_RDONLY | O_CLOEXEC | (claim ? O_EXCL : 0));
+    if (fd < 0 && errno == EBUSY)
+        failed(error, "%s is mounted or held (a partition, swap, RAID or LVM); release it first",
+               path);
+    else if (fd < 0)
+        failed(error, "cannot open %s: %s%s", path, strerror(errno),
+               errno == EACCES ? "; run as root, with sudo" : "");
+    return fd;
+}
+
+bool linux_check_unused(const char *pci_address, struct error *error)
+{
+    struct words paths = linux_nodes_at(pci_address);
+    bool unused = true;
+    for (size_t i = 0; unused && i < paths.count; i++) {
+        int fd = open_node(paths.items[i], true, error);
+        unused = fd >= 0 && close(fd) == 0;
+    }
+    words_free(&paths);
+    return unused;
+}
+
 static bool open_nodes(struct linux_device *l, uint32_t nsid, bool claim)
 {
     struct words paths = linux_namespace_nodes(&l->controller, nsid);
     const size_t before = l->node_count;
     bool ok = true;
     for (size_t i = 0; ok && i < (claim ? paths.count : min64(paths.count, 1)); i++) {
-        struct node node = {nsid, open(paths.items[i], O_RDONLY | O_CLOEXEC | (claim ? O_EXCL : 0)),
-                            claim, ""};
+        struct node node = {nsid, open_node(paths.items[i], claim, &l->device.error), claim, ""};
         uint32_t actual = 0;
         snprintf(node.path, sizeof node.path, "%s", paths.items[i]);
-        if (node.fd < 0 && errno == EBUSY)
-            ok = failed(&l->device.error,
-                        "%s is mounted or held (a partition, swap, RAID or LVM); release it first",
-                        node.path);
-        else if (node.fd < 0)
-            ok = failed(&l->device.error, "cannot open %s: %s", node.path, strerror(errno));
+        if (node.fd < 0)
+            ok = false;
         else if (nvme_get_nsid(node.fd, &actual) || actual != nsid)
             ok = failed(&l->device.error, "%s is not namespace %u", node.path, nsid);
         if (node.fd >= 0) {

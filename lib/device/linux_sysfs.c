@@ -176,6 +176,28 @@ struct words linux_namespace_nodes(const struct linux_controller *c, uint32_t ns
     return nodes;
 }
 
+struct words linux_nodes_at(const char *pci_address)
+{
+    char *pattern = formatted("/sys/bus/pci/devices/%s/nvme/nvme*", pci_address);
+    struct words folders = matching(pattern);
+    struct words disks = matching("/sys/block/nvme*");
+    struct words nodes = {0};
+    struct linux_controller c;
+    for (size_t i = 0; folders.count && i < disks.count; i++) {
+        if (is_path(disks.items[i]) || !describe(folders.items[0], &c) ||
+            !belongs_to(disks.items[i], &c))
+            continue;
+        struct words same = linux_namespace_nodes(&c, nsid_of(disks.items[i]));
+        for (size_t j = 0; j < same.count; j++)
+            words_add(&nodes, same.items[j]);
+        words_free(&same);
+    }
+    words_free(&disks);
+    words_free(&folders);
+    free(pattern);
+    return nodes;
+}
+
 bool linux_parse_event(const char *record, const char *controller, uint32_t *dw0)
 {
     /* Priorities above 7 have a facility, and so were written by a program, not by the kernel. */

@@ -19,5 +19,7 @@ bool linux_find_controller(const char *path, struct linux_controller *controller
 bool linux_find_again(struct linux_controller *controller);
 /* The namespace's node first, then those by which other controllers reach the same blocks. */
 struct words linux_namespace_nodes(const struct linux_controller *controller, uint32_t nsid);
+/* The nodes of every namespace of the controller at a PCI address; none if the kernel lacks it. */
+struct words linux_nodes_at(const char *pci_address);
 /* Whether a /dev/kmsg record is this controller's report of an asynchronous event. */
 bool linux_parse_event(const char *record, const char *controller, uint32_t *dw0);

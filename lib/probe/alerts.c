@@ -12,9 +12,17 @@ bool await_notice(struct test *t, uint8_t info, uint8_t lid, uint64_t deadline, 
     return false;
 }
 
+static bool *seen_one(struct test *t)
+{
+    static const char key;
+    return run_notes(t, &key, sizeof(bool));
+}
+
 static bool alert_by(struct test *t, uint64_t deadline, struct event *event)
 {
-    return await_notice(t, INFO_LBA_STATUS, LID_LBA_STATUS, deadline, event);
+    bool came = await_notice(t, INFO_LBA_STATUS, LID_LBA_STATUS, deadline, event);
+    *seen_one(t) |= came;
+    return came;
 }
 
 void enable_alerts(struct test *t)
@@ -59,20 +67,35 @@ bool await_alert(struct test *t, struct event *event)
     return alert_by(t, now(t) + current_interval(t) + settings_of(t)->grace, event);
 }
 
+void fail_a_component(struct test *t)
+{
+    require(t, COMPONENT_FAILURE);
+    inject(t, HOOK_COMPONENT_FAILURE, clean_area(t, 8));
+}
+
+/* Whether alerts have stopped altogether, as they do when a release fails to clear the event. */
+static bool alerts_have_stopped(struct test *t)
+{
+    struct event event;
+    if (!*seen_one(t))
+        return false;
+    clause(t, NULL, fail_a_component);
+    return !may(t, COMPONENT_FAILURE) || !await_alert(t, &event);
+}
+
 struct alert provoke_alert(struct test *t, struct extent blocks)
 {
-    static const char key;
-    bool *seen = run_notes(t, &key, sizeof *seen);
-    struct alert alert = {.came_before = *seen};
+    struct alert alert = {0};
     uint16_t lsgc = glance_at_log(t).lsgc;
     uint64_t start = clear_alert(t);
     plant(t, ATYPE_TRACKED, blocks);
     alert.came = await_alert(t, &alert.event);
-    if (alert.came)
+    if (alert.came) {
         alert.took = alert.event.time - min64(start, alert.event.time);
-    else
-        alert.lsgc_moved = glance_at_log(t).lsgc != lsgc;
-    *seen |= alert.came;
+        return alert;
+    }
+    alert.lsgc_moved = glance_at_log(t).lsgc != lsgc;
+    alert.stopped = alerts_have_stopped(t);
     return alert;
 }
 
@@ -80,6 +103,6 @@ struct alert control_alert(struct test *t)
 {
     struct alert alert = provoke_alert(t, unlogged_area(t, 8));
     EXERCISED_IF(t, alert.came, "new tracked blocks raise no alert (see %s)",
-                 alert.came_before ? "AEN-07" : "AEN-03");
+                 alert.stopped ? "AEN-07" : "AEN-03");
     return alert;
 }

@@ -32,11 +32,14 @@ void wait_for_silence(struct test *t);
 struct alert {
     bool came;
     struct event event;
-    uint64_t took;    /* since the last read with RAE 0 */
-    bool lsgc_moved;  /* known only if it did not come */
-    bool came_before; /* an earlier alert in this run shows that the drive can send them */
+    uint64_t took; /* since the last read with RAE 0 */
+    /* If it did not come: */
+    bool lsgc_moved;
+    bool stopped; /* the run saw an earlier alert, and now nothing raises one */
 };
 
+/* The other cause of an alert. It suits clause(), for runs that have the hook. */
+void fail_a_component(struct test *t);
 /* Waits for the drive's interval and the grace time. */
 bool await_alert(struct test *t, struct event *event);
 /* Clears the event, plants the blocks as tracked, and waits. */

@@ -24,6 +24,12 @@ void history_add_action(struct history *h, const char *action, struct extent blo
 
 void history_add_spoil(struct history *h, const char *how, struct extent blocks)
 {
+    if (h->spoil_count && h->spoils[h->spoil_count - 1].how == how &&
+        end_of(h->spoils[h->spoil_count - 1].blocks) == blocks.start && blocks.count > 64) {
+        h->spoils[h->spoil_count - 1].blocks.count +=
+            blocks.count; /* one run, in several commands */
+        return;
+    }
     /* The latest matter most: earlier ones belong to clauses that passed. */
     if (h->spoil_count == MOST_SPOILS)
         memmove(h->spoils, h->spoils + 1, --h->spoil_count * sizeof *h->spoils);

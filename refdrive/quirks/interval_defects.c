@@ -82,7 +82,8 @@ static uint64_t after_interval(const struct drive *d, uint32_t tenths)
 
 static uint64_t whatever_the_bit(const struct drive *d)
 {
-    return d->log.news && tracked_blocks(d, 1) ? after_interval(d, d->features.lsiri) : REF_NEVER;
+    const bool owed = d->log.failure || (d->log.news && tracked_blocks(d, 1));
+    return owed ? after_interval(d, d->features.lsiri) : REF_NEVER;
 }
 
 static uint64_t only_for_failures(const struct drive *d)

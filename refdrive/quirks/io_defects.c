@@ -121,7 +121,7 @@ const struct quirk io_defects[] = {
     {"mptr-rounded", "MPTR is rounded down to a Qword for reads", "MSGL-02", .on = READ_COMMAND,
      .after = round_mptr_down},
     {"overwrite-lost", "a block written twice in the cache reads as neither", "VWC-01",
-     .on = READ_COMMAND, .before = read_around_cache},
+     .also = "MSGL-01 MSGL-02", .on = READ_COMMAND, .before = read_around_cache},
     {"fua-ignored", "FUA writes stay in the cache", "VWC-02", .on = WRITE_COMMAND,
      .before = drop_fua},
     {"flush-ignored", "Flush does nothing", "VWC-03", .on = IO_COMMAND, .before = skip_flush},

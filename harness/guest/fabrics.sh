@@ -1,0 +1,44 @@
+# shellcheck shell=bash
+# Inside a guest: Linux's own NVMe/TCP target and host, on the guest's loopback.
+
+readonly NVMET_NQN=nqn.2026-12.org.example.nvme-cts:nvmet
+
+# Two namespaces on RAM disks, at port 4420.
+start_nvmet() {
+    local config=/sys/kernel/config/nvmet nsid
+    local subsystem=$config/subsystems/$NVMET_NQN port=$config/ports/1
+    mkdir "$subsystem" "$port"
+    echo 1 >"$subsystem/attr_allow_any_host"
+    echo NVMET0001 >"$subsystem/attr_serial"
+    for nsid in 1 2; do
+        mkdir "$subsystem/namespaces/$nsid"
+        echo -n "/dev/ram$nsid" >"$subsystem/namespaces/$nsid/device_path"
+        echo 1 >"$subsystem/namespaces/$nsid/enable"
+    done
+    echo tcp >"$port/addr_trtype"
+    echo ipv4 >"$port/addr_adrfam"
+    echo 127.0.0.1 >"$port/addr_traddr"
+    echo 4420 >"$port/addr_trsvcid"
+    ln -s "$subsystem" "$port/subsystems/"
+}
+
+# The kernel scans for namespaces after the controller has appeared.
+await_namespaces() {
+    local tries
+    for ((tries = 0; tries < 300; tries++)); do
+        [[ -e /dev/$1n1 && -e /dev/$1n2 ]] && return
+        sleep 0.1
+    done
+    echo "nvme-cts: the namespaces of $1 did not appear in the guest" >&2
+    return 3
+}
+
+# Usage: connect_kernel PORT NQN [,OPTION...]. Prints the controller's node.
+connect_kernel() {
+    local fabrics answer
+    exec {fabrics}<>/dev/nvme-fabrics
+    echo "transport=tcp,traddr=127.0.0.1,trsvcid=$1,nqn=$2,reconnect_delay=1${3-}" >&"$fabrics"
+    IFS='=,' read -r _ answer _ <&"$fabrics"
+    exec {fabrics}>&-
+    await_namespaces "nvme$answer" && echo "/dev/nvme$answer"
+}

@@ -1,0 +1,112 @@
+/* The defect matrix: each defect fails exactly what it should, and no lawful variant fails. */
+#include "tests/support/trial.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static struct ref_name *names;
+static size_t name_count;
+
+static bool differs(const struct ref_name *name, const struct result *result, const char *expected)
+{
+    printf("FAIL ref:%s: %s should %s, but got %s: %s\n", name->name, result->spec->id, expected,
+           verdict_name(result->verdict), result->message ? result->message : "");
+    return false;
+}
+
+static bool is_restored(const struct ref_name *name, const struct trial *trial)
+{
+    if (!trial_left_no_trace(trial))
+        printf("FAIL ref:%s: the run left blocks or features changed\n", name->name);
+    return trial_left_no_trace(trial);
+}
+
+static bool fails_as_declared(const struct ref_name *name, const struct trial *trial)
+{
+    bool ok = is_restored(name, trial);
+    for (const struct result *r = trial->run.results; r < trial->run.results + trial->run.count;
+         r++) {
+        const bool expected =
+            lists_id(name->fails, r->spec->id) || lists_id(name->also, r->spec->id);
+        if (expected != (r->verdict == VERDICT_FAIL) || r->verdict == VERDICT_ERROR)
+            ok = differs(name, r, expected ? "fail" : "not fail");
+        else if (expected &&
+                 (!strstr(r->message, "expected") || !strstr(r->message, "got") || !r->reproduce))
+            ok = differs(name, r, "say what it expected and got, and how to reproduce it");
+    }
+    return ok;
+}
+
+/* In the whole suite, and again with its own requirements alone. */
+static bool check_defect(const struct ref_name *name)
+{
+    char *alone = formatted("strict = yes\nsoak = %d\nonly = %s\n", name->soak, name->fails);
+    for (char *p = strstr(alone, "only = ") + strlen("only = "); (p = strchr(p, ' '));)
+        *p = ',';
+    const char *profiles[] = {alone, "strict = yes\n"};
+    bool ok = true;
+    for (size_t i = 0; i < (name->soak ? 1U : 2U); i++) {
+        struct trial *trial = trial_of(name->name, profiles[i]);
+        ok &= fails_as_declared(name, trial);
+        trial_free(trial);
+    }
+    free(alone);
+    return ok;
+}
+
+static bool check_variant(const struct ref_name *name)
+{
+    struct trial *trial = trial_of(name->name, NULL);
+    bool ok = is_restored(name, trial);
+    for (const struct result *r = trial->run.results; r < trial->run.results + trial->run.count;
+         r++) {
+        const bool warns = lists_id(name->also, r->spec->id);
+        if (r->verdict == VERDICT_FAIL || r->verdict == VERDICT_ERROR ||
+            warns != (r->verdict == VERDICT_WARN))
+            ok = differs(name, r, warns ? "warn" : "pass or skip");
+    }
+    trial_free(trial);
+    return ok;
+}
+
+static bool check_name(size_t index)
+{
+    return names[index].kind == REF_DEFECT ? check_defect(&names[index])
+                                           : check_variant(&names[index]);
+}
+
+/* Each case has a defect, and passes alone on the default drive or on one without a feature. */
+static bool check_case(size_t index)
+{
+    static const char *const drives[] = {"", "no-lba-status", "no-area4"};
+    const char *id = catalogue_at(index)->id;
+    bool has_defect = false;
+    bool passes = false;
+    for (size_t i = 0; i < name_count; i++)
+        has_defect |= lists_id(names[i].fails, id);
+    char *profile = formatted("strict = yes\nonly = %s\n", id);
+    for (size_t i = 0; i < COUNT_OF(drives) && !passes; i++) {
+        struct trial *trial = trial_of(drives[i], profile);
+        passes = trial_result(trial, id)->verdict == VERDICT_PASS;
+        trial_free(trial);
+    }
+    free(profile);
+    if (!has_defect || !passes)
+        printf("FAIL %s: %s\n", id,
+               has_defect ? "it does not pass alone" : "no defect of the reference drive fails it");
+    return has_defect && passes;
+}
+
+int main(void)
+{
+    struct ref_name name;
+    for (size_t i = 0; ref_name_at(i, &name); i++) {
+        if (name.kind != REF_DEFECT && name.kind != REF_VARIANT)
+            continue;
+        names = xresize(names, name_count + 1, sizeof *names);
+        names[name_count++] = name;
+    }
+    const bool cases = check_in_parallel("cases", catalogue_size(), check_case);
+    const bool drives = check_in_parallel("matrix", name_count, check_name);
+    return cases && drives ? EXIT_SUCCESS : EXIT_FAILURE;
+}
