@@ -1,46 +1,127 @@
 # make            the program, in build/
-# make test       every test that needs no guest; make test-guests runs the rest
-# make bench, lint, fuzz, docs, install, deb, clean
+# make test       unit tests, the defect matrix, properties and end-to-end tests; all twice,
+#                 the second time under ASan and UBSan
+# make test-all   those, and test-workflow, test-guests and a brief fuzz
+# make lint | format | docs | fuzz | bench | install | deb | clean
+#
+# Targets install the packages that they need; NO_INSTALL=1 only names them. V=1 shows commands.
 
 PREFIX ?= /usr/local
 BUILD ?= build
 CFLAGS ?= -O2 -g
+FUZZ_SECONDS ?= 600
+
 QUIET := $(if $(V),,@)
-JOBS := $(shell nproc)
-# NO_INSTALL=1 makes the targets name missing packages instead of installing them.
-NEED := harness/packages.sh $(if $(NO_INSTALL),--no-install)
+NEED := $(QUIET)harness/packages.sh
+SUBMAKE := $(QUIET)$(MAKE) --no-print-directory -s $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
 LIBRARIES := libnvme cunit libxml-2.0 inih
 # Expanded late, so that a target can install the packages first.
 INCLUDES = -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
-	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES) 2>/dev/null))
+	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES)))
 LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lm
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes $(if $(WERROR),-Werror)
+SANITIZE := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 
-CORE := $(wildcard lib/*/*.c suites/*.c refdrive/*/*.c)
-CORE_OBJECTS := $(CORE:%.c=$(BUILD)/obj/%.o)
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
+# Objects, not an archive: each case registers itself, so nothing refers to it.
+CORE := $(call objects,lib/*/*.c suites/*.c refdrive/*/*.c)
+SUPPORT := $(call objects,tests/support/*.c)
+FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/fuzz-%,$(wildcard tests/fuzz/*.c))
+PROGRAMS := $(addprefix $(BUILD)/,nvme-cts unit matrix properties)
 
-.PHONY: all clean
+.PHONY: all programs fuzzers test test-build test-sanitized test-workflow test-guests test-all \
+	fuzz bench lint format docs install deb clean
 all: $(BUILD)/nvme-cts
+programs: $(PROGRAMS) $(BUILD)/bench
+fuzzers: $(FUZZERS)
 
 $(BUILD)/obj/%.o: %.c Makefile
 	@mkdir -p $(@D)
 	$(QUIET)$(CC) -std=c11 $(INCLUDES) $(CPPFLAGS) $(WARNINGS) $(CFLAGS) -MMD -MP -c $< -o $@
 
 $(BUILD)/obj/lib/report/page.o: lib/report/page.css lib/report/page.js
-# Every filter has the same signature, whether or not it needs both arguments.
+# Every filter has the same signature, and a table entry names only what it overrides.
 $(BUILD)/obj/refdrive/quirks/%.o: WARNINGS += -Wno-unused-parameter -Wno-missing-field-initializers
 
-# Objects, not an archive: each case registers itself, so nothing refers to it.
-$(BUILD)/nvme-cts: $(call objects,cli/*.c) $(CORE_OBJECTS)
+$(BUILD)/nvme-cts: $(call objects,cli/*.c)
+$(BUILD)/unit: $(call objects,tests/unit/*.c) $(SUPPORT)
+$(BUILD)/matrix $(BUILD)/properties: $(BUILD)/%: $(BUILD)/obj/tests/matrix/%.o $(SUPPORT)
+$(BUILD)/bench: $(call objects,bench/*.c)
+$(FUZZERS): $(BUILD)/fuzz-%: $(BUILD)/obj/tests/fuzz/%.o $(SUPPORT)
+$(PROGRAMS) $(BUILD)/bench $(FUZZERS): $(CORE)
 	$(QUIET)$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
+
+test:
+	$(NEED) build test
+	$(SUBMAKE) test-build
+	$(SUBMAKE) test-sanitized
+
+test-build: $(PROGRAMS)
+	$(BUILD)/unit
+	$(BUILD)/matrix
+	$(BUILD)/properties
+	CTS=$(abspath $(BUILD)/nvme-cts) tests/run-bats.sh tests/e2e/*.bats
+
+test-sanitized:
+	$(SUBMAKE) BUILD=build/sanitized CFLAGS='$(SANITIZE)' test-build
+
+test-workflow:
+	$(NEED) build test workflow deb
+	$(SUBMAKE) all
+	$(QUIET)tests/run-bats.sh tests/workflow/*.bats
+
+test-guests:
+	$(NEED) build test guest nvme-cli disks
+	$(SUBMAKE) all
+	$(QUIET)harness/guest-files.sh >/dev/null
+	$(QUIET)tests/run-bats.sh tests/guest/*.bats
+
+test-all:
+	$(SUBMAKE) test
+	$(SUBMAKE) test-workflow
+	$(SUBMAKE) test-guests
+	$(SUBMAKE) fuzz FUZZ_SECONDS=5
+
+fuzz:
+	$(NEED) build fuzz
+	$(SUBMAKE) BUILD=build/fuzz CC=clang CFLAGS='$(SANITIZE) -fsanitize=fuzzer-no-link' \
+		LDFLAGS=-fsanitize=fuzzer fuzzers
+	$(QUIET)tests/fuzz/run.sh build/fuzz $(FUZZ_SECONDS)
+
+bench:
+	$(NEED) build test guest nvme-cli
+	$(SUBMAKE) programs
+	$(QUIET)bench/run.sh
+
+lint:
+	$(NEED) build lint
+	$(SUBMAKE) BUILD=build/strict WERROR=1 programs
+	$(QUIET)harness/lint.sh $(INCLUDES)
+
+format:
+	$(NEED) lint
+	$(QUIET)git ls-files -co --exclude-standard '*.c' '*.h' | xargs clang-format -i
+
+docs: all
+	$(QUIET)harness/requirements-page.sh >docs/requirements.md
+
+ROOT := $(DESTDIR)$(PREFIX)
+install: all
+	install -D -m 755 $(BUILD)/nvme-cts "$(ROOT)/bin/nvme-cts"
+	install -D -m 644 -t "$(ROOT)/share/nvme-cts/profiles" profiles/*.ini
+	install -D -m 755 -t "$(ROOT)/share/nvme-cts/hooks" hooks/*
+	install -D -m 644 -t "$(ROOT)/share/man/man1" packaging/nvme-cts.1
+	install -D -m 644 packaging/completion.bash "$(ROOT)/share/bash-completion/completions/nvme-cts"
+	install -D -m 644 -t "$(ROOT)/share/doc/nvme-cts" README.md
+	install -D -m 644 -t "$(ROOT)/share/doc/nvme-cts/docs" docs/*
+
+deb:
+	$(NEED) build deb
+	$(SUBMAKE) all
+	$(QUIET)packaging/make-deb.sh
 
 clean:
 	rm -rf build
 
 -include $(wildcard $(BUILD)/obj/*/*.d $(BUILD)/obj/*/*/*.d)
-
-TEST_SUPPORT := $(call objects,tests/support/*.c)
-$(BUILD)/matrix: $(call objects,tests/matrix/matrix.c) $(TEST_SUPPORT) $(CORE_OBJECTS)
-	$(QUIET)$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@

@@ -6,6 +6,19 @@
 
 #include <unistd.h>
 
+/* "Nothing to restore" would be a dangerous answer for the top folder of a run on several drives.
+ */
+static bool point_to_subfolders(const char *out)
+{
+    struct words folders = numbered_leftovers(out);
+    const bool any = folders.count;
+    for (size_t i = 0; i < folders.count; i++)
+        complain("not restored: a drive's journal is in %s; give that folder as --out",
+                 folders.items[i]);
+    words_free(&folders);
+    return any;
+}
+
 static int restore(const struct settings *settings, bool force)
 {
     struct error message;
@@ -27,6 +40,8 @@ static int restore(const struct settings *settings, bool force)
         complain("not restored, and the journal is kept: %s", message.text);
         return EXIT_UNTESTED;
     }
+    if (outcome == NOTHING_TO_RESTORE && point_to_subfolders(settings->out))
+        return EXIT_UNTESTED;
     if (outcome == RESTORED && message.text[0])
         complain("%s", message.text);
     puts(outcome == RESTORED

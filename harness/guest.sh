@@ -15,7 +15,7 @@ trap '[[ ! $qemu ]] || kill "$qemu" 2>/dev/null; rm -rf "$job"' EXIT
 trap 'touch "$job/stop"' INT TERM HUP
 
 # shellcheck disable=SC2054 # QEMU's options have commas
-machine=(-M q35 -m 768 -smp "${GUEST_CPUS:-1}" -nodefaults -nic none -display none -no-reboot
+machine=(-M q35 -m 768 -nodefaults -nic none -display none -no-reboot
     -kernel "$files/vmlinuz" -initrd "$files/initramfs"
     -serial "file:$job/kernel.log" -chardev stdio,id=job,signal=off -serial chardev:job)
 append="console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable"
@@ -46,6 +46,10 @@ else
     add_namespace 2
     modules+=" nvme vfio_iommu_type1 vfio-pci"
 fi
+
+# Tests add hardware of their own.
+read -ra extra <<<"${GUEST_QEMU_OPTIONS-}"
+machine+=("${extra[@]}")
 
 echo "$modules" >"$job/modules"
 echo "$out" >"$job/out"

@@ -86,9 +86,11 @@ static void for_each_logged_fault(struct test *t, void (*judge)(struct test *, c
 
 static void adds_an_entry(struct test *t, const struct fault *fault, const struct logged *logged)
 {
-    SHALL(t, logged->added,
-          "expected an entry with a count above %" PRIu64 " after %s ended with More set, got none",
-          logged->count_before, fault->name);
+    SHALL(t, logged->added, "expected a new entry after %s ended with More set, got none",
+          fault->name);
+    SHALL(t, logged->counted,
+          "expected a count above %" PRIu64 " in the entry for %s, got %" PRIu64,
+          logged->count_before, fault->name, logged->entry.count);
 }
 
 CASE(ERR_03, "A completion with More adds an entry", .source = SOURCE, .needs = CHANGE)

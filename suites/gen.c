@@ -83,7 +83,10 @@ CASE(GEN_02, "LSGC holds still while nothing is new",
 static bool step(struct test *t, struct extent blocks, struct lba_log *log)
 {
     const struct lba_log before = {.lsgc = log->lsgc};
-    struct watch watch = {.until = lsgc_moved, .before = &before, .reading = NEVER_FREEZE};
+    struct watch watch = {.until = lsgc_moved,
+                          .decides = log->lsgc == UINT16_MAX,
+                          .before = &before,
+                          .reading = NEVER_FREEZE};
     plant(t, ATYPE_TRACKED, blocks);
     bool moved = await_log(t, &watch);
     *log = watch.log;

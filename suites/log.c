@@ -277,7 +277,7 @@ CASE(LOG_07, "The log leads to every tracked block", .source = "TP 4016 5.14.1.N
     for (size_t i = 0; i < RUNS; i++)
         plant(t, ATYPE_TRACKED, s.runs[i]);
 
-    struct watch watch = {.until = leads_to_all, .before = &before, .context = &s};
+    struct watch watch = {.until = leads_to_all, .decides = true, .before = &before, .context = &s};
     shall_lead_to_all(t, &watch, "once they are tracked");
     shall_lead_to_all(t, &watch, "after a read with RAE 0 as well");
 }
@@ -305,7 +305,7 @@ CASE(LOG_08, "A namespace with nothing to report has no element", .source = "TP 
     EXERCISED_IF(t, !survey_to_end(t, ATYPE_TRACKED, 0).count,
                  "blocks are still tracked (see GLS-11)");
 
-    struct watch gone = {.until = has_no_element};
+    struct watch gone = {.until = has_no_element, .decides = true};
     bool vanished = await_log(t, &gone);
     EXERCISED_IF(t, vanished || !survey_to_end(t, ATYPE_TRACKED, 0).count,
                  "the drive found new bad blocks");
@@ -343,8 +343,22 @@ CASE(LOG_09, "A released scan recommendation is not repeated",
     }
 }
 
-CASE(LOG_10, "Adjacent ranges are merged", .source = "TP 4016 Figure 5.14.1.NEW_Figure_3",
-     .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+static void existing_ranges_are_merged(struct test *t)
+{
+    struct lba_log log = read_log(t);
+    require_sound(t, &log);
+    for (struct log_element e = {0}; next_element(&log, &e);) {
+        for (uint32_t i = 1; i < e.ranges; i++) {
+            const struct extent first = range_at(&e, i - 1);
+            const struct extent second = range_at(&e, i);
+            SHOULD(t, end_of(first) != second.start || first.count + second.count > UINT32_MAX,
+                   "expected one range for %s and %s, got two", blocks_text(t, first),
+                   blocks_text(t, second));
+        }
+    }
+}
+
+static void new_ranges_are_merged(struct test *t)
 {
     struct watch watch = {.until = leads_there, .blocks = slice(unlogged_area(t, 64), 8, 40)};
     read_log(t);
@@ -360,4 +374,11 @@ CASE(LOG_10, "Adjacent ranges are merged", .source = "TP 4016 Figure 5.14.1.NEW_
         for (uint32_t i = 0; e.neid == namespace_of(t)->nsid && i < e.ranges; i++)
             merged |= inside(watch.blocks, range_at(&e, i));
     SHOULD(t, merged, "expected one range for %s, got several", blocks_text(t, watch.blocks));
+}
+
+CASE(LOG_10, "Adjacent ranges are merged", .source = "TP 4016 Figure 5.14.1.NEW_Figure_3",
+     .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+{
+    clause(t, "the log as it was", existing_ranges_are_merged);
+    clause(t, "with new bad blocks", new_ranges_are_merged);
 }

@@ -84,8 +84,10 @@ CASE(RAE_03, "A read with RAE 0 ends the freeze", .source = "TP 4016 8.NEW",
 
     /* Otherwise the drive may have nothing to add, and only a change that does come is evidence. */
     bool owed = control.led && lead_to(t, &frozen, blocks).kind == NO_LEAD;
-    struct watch watch = {
-        .until = owed ? leads_there : has_changed, .before = &frozen, .blocks = blocks};
+    struct watch watch = {.until = owed ? leads_there : has_changed,
+                          .decides = true,
+                          .before = &frozen,
+                          .blocks = blocks};
     bool thawed = await_log(t, &watch);
     EXERCISED_IF(t, thawed || owed, "new blocks add nothing to this drive's log");
     if (!thawed && !same_log(&frozen, &watch.log)) {

@@ -1,8 +1,6 @@
 /* RI: the report interval, feature 15h. */
 #include "lib/probe/features.h"
 
-#include <stdlib.h>
-
 enum { VALUES = 65536 };
 
 struct intervals {
@@ -160,15 +158,31 @@ static void show_rounding(struct test *t, const struct rounding *r)
     }
 }
 
-static void shall_be_closest(struct test *t, const struct rounding *r, uint32_t value)
+static uint32_t apart(uint32_t a, uint32_t b)
+{
+    return a > b ? a - b : b - a;
+}
+
+/* For each value, a supported one that is as close as any; VALUES if none is known. */
+static const uint32_t *closest_supported(struct test *t, const struct rounding *r)
+{
+    uint32_t *closest = case_memory(t, VALUES, sizeof *closest);
+    for (uint32_t value = 0, below = VALUES; value < VALUES; value++)
+        closest[value] = below = r->supported[value] ? value : below;
+    for (uint32_t value = VALUES, above = VALUES; value-- > 0;) {
+        above = r->supported[value] ? value : above;
+        if (above < VALUES && (closest[value] == VALUES || above - value < value - closest[value]))
+            closest[value] = above;
+    }
+    return closest;
+}
+
+static void shall_be_closest(struct test *t, const struct rounding *r, uint32_t value,
+                             uint32_t best)
 {
     const uint16_t answer = r->answer[value];
-    const uint32_t off = (uint32_t)abs((int)value - answer);
-    uint32_t closer = answer;
-    for (uint32_t d = off; d-- > 0;) {
-        closer = value >= d && r->supported[value - d] ? value - d : closer;
-        closer = value + d < VALUES && r->supported[value + d] ? value + d : closer;
-    }
+    const uint32_t closer =
+        best < VALUES && apart(value, best) < apart(value, answer) ? best : answer;
     if (closer != answer || (r->asked[answer] && !r->supported[answer]))
         set_intervals(t, r->lsipi, (uint16_t)value); /* so that the failure quotes this command */
     SHALL(t, closer == answer,
@@ -219,10 +233,11 @@ CASE(RI_05, "LSIRI is rounded to the closest supported value", .source = "TP 401
     shall_match_the_profile(t, &r);
     show_rounding(t, &r);
 
+    const uint32_t *closest = closest_supported(t, &r);
     bool rounded = false;
     for (uint32_t value = 0; value < VALUES; value++) {
         if (r.asked[value] && r.answer[value] != value) {
-            shall_be_closest(t, &r, value);
+            shall_be_closest(t, &r, value, closest[value]);
             rounded = true;
         }
     }

@@ -423,8 +423,8 @@ static void release_clears_available(struct test *t)
 CASE(TEL_11, "Data Available holds until it is released", .source = "TP 4079 Figure 206",
      .needs = TELEMETRY | CHANGE | TELEMETRY_CAPTURE)
 {
-    clause(t, "its value", available_is_a_flag);
     clause(t, "reads with RAE 1", available_survives_reads);
+    clause(t, "its value", available_is_a_flag);
     clause(t, "a read with RAE 0", release_clears_available);
 }
 

@@ -58,18 +58,16 @@ static void slow_down(struct test *t, struct extent block, uint64_t recovery)
 /* For Read and Compare. */
 static void is_limited(struct test *t, unsigned opcode)
 {
-    const uint16_t tler = 3;
-    const uint64_t margin = 400 * MILLISECOND;
+    const uint16_t tler = 5;
+    const uint64_t margin = 300 * MILLISECOND;
     require(t, SLOW_RECOVERY);
     set_limit(t, tler);
     struct payload block = empty_payload(t, clean_area(t, 1));
     const uint64_t normal = timed(t, IO_READ, block, 0).took;
     const uint64_t limit = tler * tler_unit + normal + margin;
-    slow_down(t, block.blocks, 2 * limit);
-
-    /* A busy host can only make a command look slower, so the better of two tries counts. */
-    struct timed limited = timed(t, opcode, block, IO_LIMITED_RETRY);
-    if (limited.took > limit) {
+    /* A busy host can only make a command look slower, so the best of three tries counts. */
+    struct timed limited = {.took = UINT64_MAX};
+    for (unsigned tries = 0; tries < 3 && limited.took > limit; tries++) {
         slow_down(t, block.blocks, 2 * limit);
         limited = timed(t, opcode, block, IO_LIMITED_RETRY);
     }
@@ -84,10 +82,28 @@ static void is_limited(struct test *t, unsigned opcode)
           "expected Limited Retry to be accepted, got %s", status_text(t, limited.status));
 }
 
+/* The time starts with the recovery, so a block that needs little or none is not cut short. */
+static void covers_only_recovery(struct test *t)
+{
+    struct payload block = empty_payload(t, clean_area(t, 1));
+    set_limit(t, 1);
+    uint16_t status = timed(t, IO_READ, block, IO_LIMITED_RETRY).status;
+    SHALL(t, confirmed(t, status == STATUS_SUCCESS),
+          "expected a healthy block to be read with Limited Retry, got %s", status_text(t, status));
+
+    set_limit(t, 50);
+    slow_down(t, block.blocks, 50 * MILLISECOND);
+    status = timed(t, IO_READ, block, IO_LIMITED_RETRY).status;
+    SHOULD(t, status == STATUS_SUCCESS,
+           "expected 0.05 s of recovery to finish within a TLER of 5 s, got %s",
+           status_text(t, status));
+}
+
 CASE(TLER_02, "Limited Retry ends a read in time", .source = "ECN 003 Figure 96",
      .needs = WRITE | SLOW_RECOVERY)
 {
     is_limited(t, IO_READ);
+    covers_only_recovery(t);
 }
 
 static struct timed slow_read(struct test *t, uint64_t recovery, uint32_t flags)

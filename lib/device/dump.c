@@ -134,7 +134,7 @@ static bool is_text(const uint8_t *head, size_t length)
 }
 
 /* The least that the file must hold to be what its name says. */
-static uint64_t least_size(const struct page *page, const uint8_t *head)
+static uint64_t least_size(const struct page *page, const uint8_t *head, size_t length)
 {
     if (page->kind != LOG_PAGE)
         return IDENTIFY_SIZE;
@@ -144,7 +144,9 @@ static uint64_t least_size(const struct page *page, const uint8_t *head)
     case LID_EFFECTS:
         return 4096;
     case LID_LBA_STATUS:
-        return max64(LBA_LOG_UNIT, min64(get32(head), lba_log_parse(head, LBA_LOG_UNIT).needed));
+        if (length < LBA_LOG_UNIT)
+            return LBA_LOG_UNIT;
+        return max64(LBA_LOG_UNIT, min64(get32(head), lba_log_parse(head, length).needed));
     case LID_HOST_TELEMETRY:
     case LID_CONTROLLER_TELEMETRY:
         return TELEMETRY_BLOCK; /* a short body is a finding of TEL-06 or DA4-03 */
@@ -153,29 +155,39 @@ static uint64_t least_size(const struct page *page, const uint8_t *head)
     }
 }
 
-static bool check_page(const struct page *page, const char *path, struct error *error)
+static bool check_contents(const struct page *page, const char *path, const uint8_t *head,
+                           size_t length, struct error *error)
 {
-    uint8_t head[512] = {0};
-    const size_t length = min64(page->size, sizeof head);
-    if (!least_size(page, head))
+    const uint64_t least = least_size(page, head, length);
+    if (!least)
         return true; /* a log that no case reads */
-    if (!read_at(page->fd, head, length, 0))
-        return failed(error, "cannot read %s: %s", path, strerror(errno));
-    if (is_text(head, length))
+    if (is_text(head, min64(length, 512)))
         return failed(error,
                       "%s is text or a hex dump, not the raw page; save it again with nvme-cli's "
                       "-b (--raw-binary)",
                       path);
-    if (page->size < least_size(page, head))
+    if (page->size < least)
         return failed(error,
                       "%s is cut short: it has %" PRIu64 " of %" PRIu64 " bytes; save it again",
-                      path, page->size, least_size(page, head));
+                      path, page->size, least);
     if (page->kind != LOG_PAGE && page->size > IDENTIFY_SIZE)
         return failed(error,
                       "%s has %" PRIu64
                       " bytes where an Identify page has 4096; was it converted as text?",
                       path, page->size);
     return true;
+}
+
+static bool check_page(const struct page *page, const char *path, struct error *error)
+{
+    const bool walked = page->kind == LOG_PAGE && page->id == LID_LBA_STATUS;
+    const size_t length = min64(page->size, walked ? 4 * MIB : 512);
+    uint8_t *head = xcalloc(length, 1);
+    bool ok = read_at(page->fd, head, length, 0)
+                  ? check_contents(page, path, head, length, error)
+                  : failed(error, "cannot read %s: %s", path, strerror(errno));
+    free(head);
+    return ok;
 }
 
 static bool add_page(struct dump *d, const char *folder, const char *name)

@@ -1,5 +1,5 @@
 /*
- * The Linux driver's passthrough. This is the only file that calls libnvme, and it keeps to the
+ * The Linux driver's passthrough. No other part of the program calls libnvme, and this keeps to the
  * calls that are the same from 1.0 to 1.16; the per-command helpers of 1.3 drop buffers and NSIDs.
  */
 #include "lib/device/device.h"

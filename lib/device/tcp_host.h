@@ -49,5 +49,10 @@ bool tcp_dial(struct tcp_host *host, struct tcp_queue *queue);
 bool tcp_associate(struct tcp_host *host, const char *nqn);
 bool tcp_connect_io(struct tcp_host *host);
 void tcp_hang_up(struct tcp_host *host);
-/* Fills in the address's NQN, and its port if the log gives another. */
+/* An admin command of the host's own; `what` names it if it is refused. */
+bool tcp_succeeds(struct tcp_host *host, struct command command, const char *what);
+
+/* tcp_discovery.c: these fill in the address's NQN, and its port if the log gives another. */
 bool tcp_discover(struct tcp_host *host);
+/* `log` holds the header and `records` entries. */
+bool tcp_choose_offer(struct tcp_host *host, uint8_t *log, size_t records);

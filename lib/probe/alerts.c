@@ -40,16 +40,19 @@ bool alert_within(struct test *t, uint64_t duration)
 
 uint64_t clear_alert(struct test *t)
 {
-    /* An alert that is dropped may have come just after the read, and would then still be pending.
+    /*
+     * An alert that is dropped may have come just after the read, and would still be pending. So
+     * the last step is always a read, even on a drive that alerts again at once.
      */
-    uint64_t start = 0;
-    bool dropped = true;
-    for (unsigned tries = 0; dropped && tries < 4; tries++) {
-        start = now(t);
+    for (unsigned tries = 1;; tries++) {
+        const uint64_t start = now(t);
+        unsigned dropped = 0;
         release_log(t);
-        dropped = alert_within(t, 0);
+        while (tries < 4 && dropped < EVENT_QUEUE_DEPTH && alert_within(t, 0))
+            dropped++;
+        if (!dropped)
+            return start;
     }
-    return start;
 }
 
 void wait_for_silence(struct test *t)

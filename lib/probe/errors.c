@@ -12,14 +12,20 @@ size_t error_slots(const struct test *t)
     return min64(controller_of(t)->elpe + 1U, MOST_ERRORS_READ);
 }
 
-uint16_t try_errors(struct test *t, size_t slots, struct error_log *log)
+static uint16_t fetch_errors(struct test *t, size_t slots, struct error_log *log,
+                             struct completion (*send)(struct test *, struct command))
 {
     uint32_t length = (uint32_t)(slots * ERROR_ENTRY_SIZE);
     uint8_t *bytes = case_buffer(t, length);
-    uint16_t status = submit(t, cmd_get_log(LID_ERRORS, LOG_RAE, 0, bytes, length)).status;
+    uint16_t status = send(t, cmd_get_log(LID_ERRORS, LOG_RAE, 0, bytes, length)).status;
     bool arrived = status == STATUS_SUCCESS && !buffer_untouched(bytes, length - 8, length);
     *log = (struct error_log){bytes, arrived ? slots : 0};
     return status;
+}
+
+uint16_t try_errors(struct test *t, size_t slots, struct error_log *log)
+{
+    return fetch_errors(t, slots, log, submit);
 }
 
 struct error_log read_errors(struct test *t)
@@ -164,20 +170,31 @@ static unsigned likeness(const struct error_entry *e, const struct command *comm
     return (unsigned)queue + (!done->has_ids || e->cid == done->cid) + (e->status == done->status);
 }
 
+static bool holds_entry(const struct error_log *log, const uint8_t *entry)
+{
+    for (size_t i = 0; i < log->slots; i++)
+        if (!memcmp(log->bytes + i * ERROR_ENTRY_SIZE, entry, ERROR_ENTRY_SIZE))
+            return true;
+    return false;
+}
+
 struct logged submit_and_look(struct test *t, struct command command)
 {
-    struct error_log before = orderly_errors(t);
+    struct error_log before = read_errors(t);
     struct logged logged = {.completion = submit_to_fail(t, command),
                             .count_before = newest_count(&before)};
     logged.owed = logged.completion.status != STATUS_SUCCESS && logged.completion.more;
     if (!logged.owed)
         return logged;
 
-    struct error_log after = orderly_errors(t);
+    /* New entries are told by their bytes, since their counts are part of what is judged. */
+    struct error_log after;
+    fetch_errors(t, error_slots(t), &after, submit_aside);
+    EXERCISED_IF(t, after.slots, "the error log cannot be read (see ERR-01)");
     unsigned best = 0;
     for (size_t i = 0; i < after.slots; i++) {
         struct error_entry e = entry_at(&after, i);
-        if (!e.count || (logged.count_before && !error_count_follows(e.count, logged.count_before)))
+        if (!e.count || is_junk(&e) || holds_entry(&before, after.bytes + i * ERROR_ENTRY_SIZE))
             continue;
         if (!logged.added || likeness(&e, &command, &logged.completion) > best) {
             best = likeness(&e, &command, &logged.completion);
@@ -185,6 +202,12 @@ struct logged submit_and_look(struct test *t, struct command command)
         }
         logged.added = true;
     }
+    logged.counted = logged.added && (!logged.count_before ||
+                                      error_count_follows(logged.entry.count, logged.count_before));
+    /* In a log that was out of order already, only a repeated count is this command's fault. */
+    if (!logged.counted && logged.entry.count != logged.count_before)
+        EXERCISED_IF(t, !error_log_disorder(t, &before), "the error log has %s (see ERR-02)",
+                     error_log_disorder(t, &before));
     logged.found = best == 3;
     return logged;
 }

@@ -52,9 +52,10 @@ void provoke_errors(struct test *t);
 /* What one failed command did to the log. */
 struct logged {
     struct completion completion;
-    bool owed;  /* it failed with More set */
-    bool added; /* the log has a new entry */
-    bool found; /* `entry` names this command; else it is the new entry most like it */
+    bool owed;    /* it failed with More set */
+    bool added;   /* the log has a new entry */
+    bool counted; /* and its count is above `count_before` */
+    bool found;   /* `entry` names this command; else it is the new entry most like it */
     uint64_t count_before;
     struct error_entry entry;
 };

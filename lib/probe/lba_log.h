@@ -48,6 +48,7 @@ struct watch {
     struct extent blocks;         /* for `until` */
     void *context;                /* for `until` */
     enum { READ_AND_RELEASE, STAY_FROZEN, NEVER_FREEZE } reading;
+    bool decides;       /* running out of time is a finding, and not only a reason to skip */
     struct lba_log log; /* the last that was read */
     uint64_t took;
 };

@@ -40,9 +40,8 @@ static bool look(struct test *t, struct watch *w, size_t mark)
  * Each poll ends with RAE 0 and so restarts the interval, and a drive may refresh its log only
  * when that runs out. So the gaps double, and the last is longer than the interval.
  */
-bool await_log(struct test *t, struct watch *w)
+static bool poll_log(struct test *t, struct watch *w, uint64_t grace)
 {
-    const uint64_t grace = settings_of(t)->grace;
     const size_t mark = memory_mark(t);
     const uint64_t start = now(t);
     w->took = 0;
@@ -65,6 +64,24 @@ bool await_log(struct test *t, struct watch *w)
             return true;
     }
     return false;
+}
+
+bool await_log(struct test *t, struct watch *w)
+{
+    /* A log that has stopped moving would otherwise cost every later case the whole grace time. */
+    static const char key;
+    struct {
+        unsigned timeouts; /* in a row */
+        uint64_t slowest;
+    } *past = run_notes(t, &key, sizeof *past);
+    uint64_t grace = settings_of(t)->grace;
+    if (past->timeouts >= 2 && !w->decides)
+        grace = min64(grace, quiet_for(past->slowest));
+
+    const bool came = poll_log(t, w, grace);
+    past->timeouts = came ? 0 : past->timeouts + 1;
+    past->slowest = came ? max64(past->slowest, w->took) : past->slowest;
+    return came;
 }
 
 bool leads_there(struct test *t, const struct lba_log *log, struct watch *w)
@@ -104,8 +121,11 @@ static struct log_control measure(struct test *t)
         pause_for(t, quiet_for(shortest_interval(t)));
         before = glance_at_log(t);
     }
-    struct watch watch = {
-        .until = has_news, .before = &before, .blocks = blocks, .reading = NEVER_FREEZE};
+    struct watch watch = {.until = has_news,
+                          .decides = true,
+                          .before = &before,
+                          .blocks = blocks,
+                          .reading = NEVER_FREEZE};
     plant(t, ATYPE_TRACKED, blocks);
     struct log_control control = {.moved = await_log(t, &watch)};
     struct lead lead = lead_to(t, &watch.log, blocks);

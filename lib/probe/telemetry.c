@@ -64,15 +64,20 @@ struct telemetry controller_capture(struct test *t)
         stimulate(t, capture);
         header = header_of(t, LID_CONTROLLER_TELEMETRY);
     }
-    const uint64_t deadline = now(t) + settings_of(t)->grace;
-    uint64_t gap = 10 * MILLISECOND;
-    for (; header.generation == before.generation && header.available == before.available &&
-           now(t) < deadline;
-         gap *= 2) {
-        pause_for(t, min64(gap, SECOND));
+    /* A hook that has once had no effect is not given the whole grace time again. */
+    static const char key;
+    bool *futile = run_notes(t, &key, sizeof *futile);
+    const uint64_t deadline = now(t) + (*futile ? 50 * MILLISECOND : settings_of(t)->grace);
+    for (uint64_t gap = 10 * MILLISECOND;; gap = min64(gap * 2, SECOND)) {
+        const bool unchanged =
+            header.generation == before.generation && header.available == before.available;
+        if (!unchanged || now(t) >= deadline) {
+            *futile = unchanged;
+            return header;
+        }
+        pause_for(t, gap);
         header = header_of(t, LID_CONTROLLER_TELEMETRY);
     }
-    return header;
 }
 
 struct telemetry new_capture(struct test *t, uint8_t lid)

@@ -23,8 +23,7 @@ static const char *missing_event(const struct test *t, unsigned needs)
 
 bool may(const struct test *t, unsigned needs)
 {
-    unsigned allow = device_of(t)->offline ? 0 : t->runner->run->allow;
-    return !(permissions_in(needs) & ~allow) && !missing_event(t, needs) &&
+    return !(permissions_in(needs) & ~t->runner->run->allow) && !missing_event(t, needs) &&
            (!(needs & SOAK) || settings_of(t)->soak);
 }
 

@@ -23,7 +23,7 @@ static void look_in(const char *folder, const struct id_controller *drive, struc
     if (journal_open(&journal, folder, &ignored) != JOURNAL_OPEN)
         return;
     char *path = realpath(folder, NULL);
-    bool wanted = path && journal.count && same_drive(&journal.controller, drive);
+    bool wanted = path && journal.count && (!drive || same_drive(&journal.controller, drive));
     for (size_t i = 0; wanted && i < found->count; i++)
         wanted = strcmp(found->items[i], path) != 0;
     if (wanted)
@@ -71,6 +71,16 @@ void find_leftovers(const char *out, const struct id_controller *drive, struct w
     look_under(parent, drive, folders);
     look_under("reports", drive, folders);
     free(parent);
+}
+
+struct words numbered_leftovers(const char *out)
+{
+    struct words drives = subfolders(out, true);
+    struct words found = {0};
+    for (size_t i = 0; i < drives.count; i++)
+        look_in(drives.items[i], NULL, &found);
+    words_free(&drives);
+    return found;
 }
 
 static bool has_blocks(const struct journal *journal)

@@ -9,6 +9,9 @@ char *restore_advice(const char *device, const char *folder);
 /* Adds each folder near `out`, or under reports/, with an unfinished journal for the drive. */
 void find_leftovers(const char *out, const struct id_controller *drive, struct words *folders);
 
+/* The numbered subfolders of a run on several drives that hold a journal. */
+struct words numbered_leftovers(const char *out);
+
 enum restored { NOTHING_TO_RESTORE, RESTORED, NOT_RESTORED };
 
 /* `message` says why not, or names a feature that the drive would not take back. */

@@ -247,6 +247,7 @@ bool run_cases(struct run *run, const struct rig *rig, struct error *error)
     struct runner *r = xcalloc(1, sizeof *r);
     struct session *s = &r->session;
     r->run = run;
+    run->allow = device->offline ? 0 : run->allow;
     *s = (struct session){.device = device,
                           .observer = observer,
                           .trace = rig->trace,

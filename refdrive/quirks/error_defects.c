@@ -100,7 +100,7 @@ const struct quirk error_defects[] = {
      .before = refuse_field},
     {"short-read-not-newest", "a short read leaves out the newest entry", "ERR-01", .on = ERROR_LOG,
      .after = short_read_skips_newest},
-    {"error-count-repeats", "pairs of entries share a count", "ERR-02", LOGGED,
+    {"error-count-repeats", "pairs of entries share a count", "ERR-02 ERR-03", LOGGED,
      .then = repeat_count},
     {"errors-oldest-first", "the oldest entry comes first", "ERR-02", .on = ERROR_LOG,
      .after = oldest_first},

@@ -143,6 +143,11 @@ static void stay_posted(struct drive *d, struct ref_command *c)
 
 static void overlook_failure(struct drive *d)
 {
+    const bool news = d->log.news;
+    if (d->log.failure && !d->log.frozen) {
+        rebuild_log(d);
+        d->log.news = news; /* or a worn drive would alert for the new ranges */
+    }
     d->log.failure = false;
 }
 

@@ -32,6 +32,13 @@ static uint64_t limit_reads_only(const struct drive *d, const struct ref_command
     return c->opcode == nvme_cmd_read ? recovery_limit(d, c, tler) : REF_NEVER;
 }
 
+/* As if the time ran from the command's arrival, and 100 ms went by before any recovery. */
+static bool time_from_arrival(struct drive *d, struct ref_command *c)
+{
+    return (c->cdw12 & LR_BIT) && d->features.error_recovery[0] == 1 &&
+           refuse(c, UNRECOVERED_READ_ERROR, NOWHERE);
+}
+
 static bool refuse_limited_zeroes(struct drive *d, struct ref_command *c)
 {
     return c->opcode == nvme_cmd_write_zeroes && (c->cdw12 & LR_BIT) && refuse_field(d, c);
@@ -106,6 +113,8 @@ const struct quirk io_defects[] = {
      .policy.recovery_limit = never_limit},
     {"tler-in-seconds", "TLER is taken as seconds", "TLER-02 TLER-04",
      .policy.recovery_limit = in_seconds},
+    {"tler-from-arrival", "TLER also counts the time before recovery starts", "TLER-02",
+     .on = READ_COMMAND, .before = time_from_arrival},
     {"tler-zero-fails", "TLER 0 allows no recovery", "TLER-03",
      .policy.recovery_limit = zero_is_zero},
     {"limit-unasked", "TLER applies without Limited Retry", "TLER-03",

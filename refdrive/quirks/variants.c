@@ -65,6 +65,12 @@ static void find_a_bad_block(struct drive *d, struct ref_command *c)
         log_outdated(d);
 }
 
+static uint64_t whenever_above_threshold(const struct drive *d)
+{
+    const bool enabled = d->features.events & NVME_FEATURE_AENCFG_NOTICE_LBA_STATUS;
+    return enabled && tracked_blocks(d, 5) >= 5 ? 0 : alert_time(d);
+}
+
 static void estimate_zero(struct drive *d)
 {
     d->log.page->estulb = 0;
@@ -239,6 +245,8 @@ const struct quirk variants[] = {
     {"lsiri-by-seconds", "LSIRI goes in steps of a second", .set = "lsipi=10,lsiri-step=10"},
     {"alert-threshold", "five tracked blocks alert at once", .also = "AEN-05",
      .set = "threshold=4"},
+    {"alert-threshold-repeats", "five tracked blocks alert again after each release",
+     .also = "AEN-05 AEN-06", .policy.alert_time = whenever_above_threshold},
     {"telemetry-no-offsets", "telemetry without LPA bit 2", .set = "no-lba-status,lpa=0x0a"},
     {"telemetry-1.3", "no host generation number, as on version 1.3",
      .set = "no-area4,version=0x10300", .on = TELEMETRY_LOG, .after = no_host_generation},

@@ -65,6 +65,17 @@ struct trial *trial_of(const char *names, const char *profile)
     return trial_run(trial_new(names, profile), NULL);
 }
 
+struct trial *trial_with_body(const char *names, const char *profile, void (*body)(struct test *))
+{
+    static struct case_spec spec = {
+        .title = "A test", .source = "TP 4016", .id = "GLS-99", .group = "GLS"};
+    struct trial *trial = trial_new(names, profile);
+    spec.body = body;
+    trial->run.results[0].spec = &spec;
+    trial->run.count = 1;
+    return trial_run(trial, NULL);
+}
+
 void trial_free(struct trial *trial)
 {
     remove_folder(trial->folder);

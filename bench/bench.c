@@ -1,0 +1,107 @@
+/* The workloads that a shell cannot make. */
+#include "lib/runner/case.h"
+#include "lib/runner/runner.h"
+
+#include <fcntl.h>
+#include <libnvme.h>
+#include <netinet/in.h>
+#include <stdlib.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum { ROUNDS = 15, PER_ROUND = 500, LOG_LENGTH = 64 };
+
+static int by_value(const void *a, const void *b)
+{
+    return (*(const uint64_t *)a > *(const uint64_t *)b) -
+           (*(const uint64_t *)a < *(const uint64_t *)b);
+}
+
+static double median_per_command(uint64_t times[ROUNDS])
+{
+    qsort(times, ROUNDS, sizeof *times, by_value);
+    return seconds(times[ROUNDS / 2]) / PER_ROUND;
+}
+
+static int bare_fd;
+
+/* In alternate rounds, so that both feel the same drift of the machine. */
+static void time_commands(struct test *t)
+{
+    uint64_t bare[ROUNDS];
+    uint64_t suite[ROUNDS];
+    const struct command read =
+        cmd_get_log(LID_ERRORS, LOG_RAE, 0, case_buffer(t, LOG_LENGTH), LOG_LENGTH);
+    struct nvme_passthru_cmd same = {.opcode = read.opcode,
+                                     .nsid = read.nsid,
+                                     .addr = (uintptr_t)read.data,
+                                     .data_len = LOG_LENGTH,
+                                     .cdw10 = read.cdw10};
+    for (size_t round = 0; round < ROUNDS; round++) {
+        const uint64_t start = monotonic_now();
+        for (size_t i = 0; i < PER_ROUND; i++)
+            SHALL(t, !nvme_submit_admin_passthru(bare_fd, &same, NULL), "the bare command failed");
+        const uint64_t middle = monotonic_now();
+        for (size_t i = 0; i < PER_ROUND; i++)
+            SHALL(t, !submit(t, read).status, "the command failed");
+        bare[round] = middle - start;
+        suite[round] = monotonic_now() - middle;
+    }
+    printf("%.9f %.9f\n", median_per_command(suite), median_per_command(bare));
+}
+
+/* Prints the time of one command through the gate with the trace on, and of one bare ioctl. */
+static bool commands(const char *node, const char *out)
+{
+    static const struct case_spec spec = {
+        .title = "", .source = "ECN 003", .body = time_commands, .id = "ERR-00", .group = "ERR"};
+    struct settings settings = runner_settings();
+    struct run run = run_new(&settings, node, out);
+    struct error error = {""};
+    const struct rig rig = {.device = linux_open(node, &error), .trace = trace_open(out, &error)};
+    bare_fd = open(node, O_RDONLY);
+    run.results[0].spec = &spec;
+    run.count = 1;
+    const bool ok = rig.device && rig.trace && run_cases(&run, &rig, &error) &&
+                    run.results[0].verdict == VERDICT_PASS;
+    if (!ok)
+        complain("%s%s", error.text, run.results[0].message ? run.results[0].message : "");
+    return ok;
+}
+
+/* One process sends that many bytes to another over loopback, a MiB at a time. */
+static bool copy(uint64_t bytes)
+{
+    struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    socklen_t length = sizeof address;
+    const int listener = socket(AF_INET, SOCK_STREAM, 0);
+    if (bind(listener, (struct sockaddr *)&address, length) || listen(listener, 1) ||
+        getsockname(listener, (struct sockaddr *)&address, &length))
+        return false;
+    static uint8_t buffer[MIB];
+    memset(buffer, 1, sizeof buffer);
+    if (fork() == 0) {
+        const int out = socket(AF_INET, SOCK_STREAM, 0);
+        bool ok = connect(out, (struct sockaddr *)&address, length) == 0;
+        for (uint64_t sent = 0; ok && sent < bytes; sent += sizeof buffer)
+            ok = write(out, buffer, sizeof buffer) == sizeof buffer;
+        _exit(!ok);
+    }
+    const int in = accept(listener, NULL, NULL);
+    uint64_t received = 0;
+    for (ssize_t n; (n = read(in, buffer, sizeof buffer)) > 0;)
+        received += (uint64_t)n;
+    wait(NULL);
+    return received >= bytes;
+}
+
+int main(int argc, char **argv)
+{
+    uint64_t bytes;
+    if (argc == 4 && !strcmp(argv[1], "commands"))
+        return !commands(argv[2], argv[3]);
+    if (argc == 3 && !strcmp(argv[1], "copy") && parse_number(argv[2], &bytes))
+        return !copy(bytes);
+    fputs("Usage: bench commands NODE FOLDER | bench copy BYTES\n", stderr);
+    return EXIT_USAGE;
+}

@@ -1,0 +1,85 @@
+#!/usr/bin/env bash
+# Prints each speed and memory target as a ratio between two things measured in this run.
+# docs/performance.md has the method.
+set -euo pipefail
+shopt -s inherit_errexit
+export LC_ALL=C
+
+top=$(readlink -f "$(dirname "${BASH_SOURCE[0]}")/..")
+# shellcheck source=bench/timing.sh
+source "$top/bench/timing.sh"
+cts=$top/build/nvme-cts
+work=$(mktemp -d)
+servers=()
+trap 'kill "${servers[@]}" 2>/dev/null; rm -rf "$work"' EXIT
+
+# Usage: row WORK VALUE BESIDE-VALUE UNIT BESIDE OPERATOR TARGET
+row() {
+    awk -v work="$1" -v a="$2" -v b="$3" -v unit="$4" -v beside="$5" -v operator="$6" -v target="$7" 'BEGIN {
+        scale = unit == "us" ? 1e6 : unit == "MiB" ? 1 / 1024 : 1
+        ratio = operator == ">=" ? b / a : a / b
+        met = operator == ">=" ? ratio >= target : ratio <= target
+        printf "| %s | %.4g %s | %s | %.5g %s | %.2fx%s | %s %gx | %s |\n", work, a * scale, unit, beside, b * scale,
+            unit, ratio, operator == ">=" ? " the speed" : "", operator == ">=" ? "at least" : "at most", target,
+            met ? "met" : "MISSED"
+    }'
+}
+
+# Sets url.
+serve() {
+    local announcement
+    exec {announcement}< <(exec "$cts" serve --listen 127.0.0.1:0 -d "ref:$1")
+    servers+=("$!")
+    read -r url <&"$announcement"
+}
+
+read_area_4() {
+    /usr/bin/time -f %M -o "$work/peak" "$cts" run -d "$url" --allow change --soak --only DA4-03 --out "$work/out"
+}
+
+# Usage: full_run N. Times a whole run on N served drives.
+full_run() {
+    local devices=() i
+    for ((i = 0; i < $1; i++)); do
+        serve ""
+        devices+=(-d "$url")
+    done
+    took=$(best_of 1 "$cts" run "${devices[@]}" --allow all --hook "$top/hooks/served-drive" --out "$work/$1")
+}
+
+echo "| Work | Measured | Beside | Measured | Ratio | Target | |"
+echo "|---|---|---|---|---|---|---|"
+
+figures=$("$top/harness/guest.sh" qemu "$work" "$top/bench/in-guest.sh" commands)
+read -r ours bare script <<<"$figures"
+row "A command through the Linux back end, trace on" "$ours" "$bare" us "a bare libnvme ioctl" "<=" 1.25
+row "The same" "$ours" "$script" us "\`nvme admin-passthru\`" ">=" 100
+
+figures=$("$top/harness/guest.sh" nvmet "$work" "$top/bench/in-guest.sh" telemetry)
+read -r ours theirs <<<"$figures"
+row "32 MiB of telemetry through the kernel" "$ours" "$theirs" s "\`nvme telemetry-log\`" ">=" 3
+
+serve "old-capture=0,area4=$((400 * 2048 - 1))"
+small=$(best_of 5 read_area_4)
+small_peak=$(<"$work/peak")
+serve "old-capture=0,area4=$((4096 * 2048 - 1))"
+large=$(best_of 5 read_area_4)
+large_peak=$(<"$work/peak")
+copy=$(best_of 5 "$top/build/bench" copy $((4096 << 20)))
+row "4 GiB of Data Area 4 over TCP" "$large" "$copy" s "a plain loopback copy" ">=" 0.5
+row "The same" "$large" "$small" s "400 MiB; linear is 10.24x" "<=" 11.3
+row "Its peak memory" "$large_peak" "$small_peak" MiB "that for 400 MiB" "<=" 1.1
+row "The same" "$large_peak" 32768 MiB "the limit" "<=" 1
+
+full_run 1
+one=$took
+"$cts" run --out "$work/virtual" >/dev/null
+waits=$(jq -s '(last.time_us - length * 20) / 1e6' "$work/virtual/trace.jsonl")
+row "A full run on a served drive, LSIPI 200 ms" "$one" "$waits" s "its waits alone, on the virtual clock" "<=" 1.25
+full_run 16
+row "The same on 16 served drives" "$took" "$one" s "one drive" "<=" 2
+
+few=$(best_of 3 "$cts" run -d ref:worn=10000 --out "$work/out")
+many=$(best_of 3 "$cts" run -d ref:worn=100000 --out "$work/out")
+row "A full run with 100,000 bad runs" "$many" "$few" s "10,000 bad runs" "<=" 12
+row "The whole defect matrix" "$(best_of 1 "$top/build/matrix")" 10 s "the aim" "<=" 1

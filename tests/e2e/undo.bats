@@ -1,0 +1,120 @@
+#!/usr/bin/env bats
+# Signals, the journal, and the restore command.
+load ../support/helpers
+
+is_spoiled() {
+    [[ $(tell_drive state) != "$CLEAN" ]]
+}
+
+# Starts a run that waits for a minute with blocks spoiled and features changed. Sets RUNNER.
+start_and_stall() {
+    serve "keep-features=1,lsipi=600${1-}"
+    CLEAN=$(tell_drive state)
+    "$CTS" run -d "$URL" --allow write --only 'CAP-01,AEN-04,VWC-01' --out runs/out >log 2>&1 3>&- &
+    RUNNER=$!
+    eventually is_stalled
+}
+
+is_stalled() {
+    [[ $(tell_drive state) == *" bad-blocks=8 "* ]]
+}
+
+kill_the_run() {
+    kill -KILL "$RUNNER"
+    wait "$RUNNER" || true
+}
+
+@test "SIGINT, SIGTERM and SIGHUP restore the drive and still write the report" {
+    local signal status
+    for signal in INT TERM HUP; do
+        start_and_stall
+        kill "-$signal" "$RUNNER"
+        status=0
+        wait "$RUNNER" || status=$?
+        equal "$status $(verdicts runs/out | xargs)" "3 CAP-01 pass AEN-04 error VWC-01 error"
+        equal "$(tell_drive state)" "$CLEAN"
+        validates runs/out
+        [[ ! -e runs/out/undo.journal ]]
+    done
+}
+
+@test "after SIGKILL, restore finishes the job, durably, and is safe to repeat" {
+    start_and_stall
+    kill_the_run
+    equal "$(stat -c %a runs/out/undo.journal)" 600
+    is_spoiled
+    run -0 "$CTS" restore -d "$URL" --out runs/out
+    has "Restored"
+    equal "$(tell_drive state)" "$CLEAN"
+    tell_drive power-cycle
+    equal "$(tell_drive state)" "$CLEAN"
+    [[ ! -e runs/out/undo.journal ]]
+    run -0 "$CTS" restore -d "$URL" --out runs/out
+    has "Nothing to restore"
+}
+
+@test "two runs on one controller exclude each other, and restore waits its turn too" {
+    start_and_stall
+    run -3 "$CTS" run -d "tcp://localhost:$PORT" --out second
+    has "another nvme-cts run is using this controller"
+    run -3 "$CTS" restore -d "$URL" --out runs/out
+    has "is still going"
+    kill_the_run
+}
+
+@test "a new run speaks of an unfinished journal first, and never overwrites one" {
+    start_and_stall
+    kill_the_run
+    cp runs/out/undo.journal kept
+    run -3 "$CTS" run -d "$URL" --allow write --out runs/out
+    has "holds an unfinished undo journal"
+    run -0 "$CTS" run -d "$URL" --allow write --only VWC-01 --out runs/next
+    [[ ${lines[2]} == "NOTE an earlier run left an unfinished undo journal"*"restore --device $URL --out $PWD/runs/out" ]]
+    cmp kept runs/out/undo.journal
+    mkdir many && mv runs/out many/2
+    run -3 "$CTS" restore -d "$URL" --out many
+    has "many/2"
+}
+
+@test "restore refuses another drive, another namespace and a damaged journal" {
+    start_and_stall ,serial=7
+    kill_the_run
+    local own=$URL
+    serve serial=8
+    run -3 "$CTS" restore -d "$URL" --out runs/out
+    has "serial REF00000007, but this is"
+    serve serial=7,blocks-4k
+    run -3 "$CTS" restore -d "$URL" --out runs/out
+    has "another size, format or identifier"
+
+    cp runs/out/undo.journal whole
+    truncate -s -100 runs/out/undo.journal
+    run -3 "$CTS" restore -d "$own" --out runs/out
+    has "the journal is kept"
+    echo junk >runs/out/undo.journal
+    run -3 "$CTS" restore -d "$own" --out runs/out
+    has "not an undo journal"
+    cp whole runs/out/undo.journal
+    run -0 "$CTS" restore -d "$own" --out runs/out
+}
+
+@test "a full disk stops the run before the drive is touched" {
+    serve ""
+    CLEAN=$(tell_drive state)
+    # shellcheck disable=SC2016 # expanded by the inner shell
+    local limited=(bash -c 'ulimit -f "$0" && exec "$@"')
+    run -3 "${limited[@]}" 8 "$CTS" run -d "$URL" --allow write --out out
+    has "the drive was not touched"
+    # Room for the reports, but not for the blocks that FLOW-01 has to save.
+    run -3 "${limited[@]}" 600 "$CTS" run -d "$URL" --allow write --only FLOW-01,VWC-01 --out out
+    has "cannot write out/undo.journal"
+    equal "$(verdicts out | xargs) $(tell_drive state)" "FLOW-01 error VWC-01 error $CLEAN"
+}
+
+@test "reports are replaced by renaming, never rewritten in place" {
+    run -0 "$CTS" run --only CAP-01 --out out
+    ln out/junit.xml old.xml
+    ln out/report.html old.html
+    run -0 "$CTS" run --only CAP-02 --out out
+    run -1 grep -l CAP-02 old.xml old.html
+}

@@ -1,0 +1,77 @@
+/* The files that the program reads back: profiles, reports and undo journals. */
+#include "lib/util/files.h"
+#include "lib/profile/profile.h"
+#include "lib/report/junit.h"
+#include "lib/report/merge.h"
+#include "lib/runner/undo.h"
+#include "lib/util/crc32c.h"
+#include "tests/fuzz/fuzz.h"
+#include "tests/support/trial.h"
+
+static void read_profile(const uint8_t *data, size_t size)
+{
+    struct settings settings = runner_settings();
+    struct text text = {0};
+    struct error error;
+    if (profile_parse(&settings, "fuzz", data, size, &error)) {
+        profile_write(&text, &settings);
+        for (size_t i = 0; i < settings.devices.count; i++)
+            device_check_name(settings.devices.items[i], &error);
+    }
+    text_free(&text);
+    settings_free(&settings);
+}
+
+static void read_report(const char *folder, const uint8_t *data, size_t size)
+{
+    struct past_runs runs = {0};
+    struct comparison comparison = {0};
+    struct text text = {0};
+    struct error error;
+    replace_file(folder, JUNIT_NAME, data, size, &error);
+    if (past_runs_load(&runs, folder, &error) && compare_runs(&comparison, &runs, &runs, &error)) {
+        merge_as_markdown(&text, &comparison);
+        merge_write(&comparison, folder, &error);
+    }
+    text_free(&text);
+    comparison_free(&comparison);
+    past_runs_free(&runs);
+}
+
+/* With the checksums made right, or nothing behind them would be reached. */
+static void read_journal(const char *folder, const uint8_t *data, size_t size)
+{
+    static const struct observer nobody;
+    uint8_t *copy = xcalloc(size + 1024, 1);
+    memcpy(copy, data, size);
+    put32(copy + 508, crc32c(0, copy, 508));
+    for (uint64_t at = 512; at + 32 <= size; at += 32 + (uint64_t)get32(copy + at + 4)) {
+        put32(copy + at + 24,
+              crc32c(0, copy + at + 32, min64(get32(copy + at + 4), size - at - 32)));
+        put32(copy + at + 28, crc32c(0, copy + at, 28));
+    }
+    struct session session = {.observer = &nobody};
+    struct undo undo = {.session = &session};
+    replace_file(folder, JOURNAL_NAME, copy, size, &session.error);
+    free(copy);
+    if (journal_open(&undo.journal, folder, &session.error) != JOURNAL_OPEN)
+        return;
+    session.device = ref_open("serial=1,ms=0", &session.error);
+    if (session_identify(&session, 0, true) && same_namespace(&session.ns, &undo.journal.ns))
+        undo_restore(&undo, RESTORE_UNLESS_NEWER);
+    journal_close(&undo.journal);
+    device_close(session.device);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    char folder[64];
+    if (!size || (data[0] != '<' && data[0] != 'n')) {
+        read_profile(data, size);
+        return 0;
+    }
+    make_scratch_folder(folder);
+    (data[0] == '<' ? read_report : read_journal)(folder, data, size);
+    remove_folder(folder);
+    return 0;
+}

@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# Usage: run.sh BUILD SECONDS. Runs each fuzzer for that long, one per core, from a fixed seed.
+# The corpus stays in BUILD/corpus, and an input that breaks something is left in BUILD.
+set -euo pipefail
+
+build=$1 top=$(dirname "${BASH_SOURCE[0]}")/../..
+fuzzers=()
+for source in "$top"/tests/fuzz/*.c; do
+    fuzzers+=("$(basename "$source" .c)")
+    mkdir -p "$build/corpus/${fuzzers[-1]}"
+done
+cp "$top"/profiles/*.ini "$top"/tests/fixtures/format-1/* "$build/corpus/files/"
+printf '\377' >"$build/corpus/answers/whole-suite"
+
+# shellcheck disable=SC2016 # expanded by the inner shell
+printf '%s\n' "${fuzzers[@]}" | xargs -n 1 -P "$(nproc)" bash -c '
+    if "$0/fuzz-$2" -seed=1 -max_total_time="$1" -timeout=60 -max_len=20000 -malloc_limit_mb=64 \
+        -artifact_prefix="$0/$2-" "$0/corpus/$2" &>"$0/$2.log"; then
+        echo "fuzz $2: clean; $(tail -n 1 "$0/$2.log")"
+    else
+        tail -n 60 "$0/$2.log"
+        echo "fuzz $2: FAILED"
+        exit 1
+    fi' "$build" "$2"

@@ -1,0 +1,29 @@
+#!/usr/bin/env bats
+# run.sh against QEMU's controller and Linux's target.
+load ../support/helpers
+
+@test "qemu passes its gate, and qemu-vfio agrees with it and goes further" {
+    run -0 "$TOP/run.sh" -d qemu --profile "$TOP/profiles/qemu.ini" --out kernel
+    has "Get LBA Status    not supported"
+    has "PASS CAP-04"
+    validates kernel
+    equal "$(jq -s '[.[] | select(.case == "CAP-04" and .opcode == 134 and .status == 1)] | length' kernel/trace.jsonl)" 2
+
+    run -0 "$TOP/run.sh" -d qemu-vfio --out 'by,vfio driver'
+    has "PASS MSGL-01"
+    has "PASS MSGL-02"
+    has "a temperature event arrived"
+    diff <(verdicts kernel | grep -v MSGL) <(verdicts 'by,vfio driver' | grep -v MSGL)
+}
+
+@test "nvmet passes its gate with every waiver in use, and its error log is exercised" {
+    run -0 "$TOP/run.sh" -d nvmet --profile "$TOP/profiles/nvmet.ini" --out out
+    has "Get LBA Status    not supported"
+    equal "$(verdicts out | grep -v ' not ' | xargs)" "CAP-04 pass ERR-01 pass ERR-02 pass ERR-03 pass ERR-04 pass \
+ERR-05 waived ERR-06 pass ERR-08 pass TLER-01 waived TLER-04 pass VWC-01 pass"
+}
+
+@test "a guest's failure comes back as exit 1, also beside other drives" {
+    run -1 "$TOP/run.sh" -d nvmet -d ref --strict --only TLER-01 --out out
+    equal "$(verdict out/1 TLER-01) $(verdict out/2 TLER-01)" "fail pass"
+}

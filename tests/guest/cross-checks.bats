@@ -1,0 +1,52 @@
+#!/usr/bin/env bats
+# Our host against Linux's target, and Linux's host against our target. One guest does the work.
+load ../support/helpers
+
+setup_file() {
+    "$TOP/harness/guest.sh" nvmet "$BATS_FILE_TMPDIR" "$BATS_TEST_DIRNAME/inside/fabrics.sh" "$BATS_FILE_TMPDIR"
+}
+
+setup() {
+    cd "$BATS_FILE_TMPDIR" || return
+}
+
+@test "our TCP host gives on nvmet the verdicts that the kernel's gives" {
+    diff <(verdicts nvmet-kernel) <(verdicts nvmet-tcp)
+    diff <(verdicts nvmet-kernel) <(verdicts nvmet-digests)
+    equal "$(verdict nvmet-tcp ERR-04) $(verdict nvmet-tcp VWC-01)" "pass pass"
+    cmp nvmet-before.sum nvmet-after.sum
+}
+
+@test "our TCP host can reset nvmet, write through R2T, and is told when it is not admitted" {
+    equal "$(verdict nvmet-reset VWC-03) $(verdict nvmet-reset VWC-05)" "pass pass"
+    grep -F "does not admit the host" nvmet-refused.log
+}
+
+@test "through Linux's host, the served drive gets the verdicts of ref, alerts included" {
+    "$CTS" run --out ref >/dev/null
+    # The kernel can neither choose PSDT nor shut a controller down.
+    diff <(verdicts ref | grep -v -e MSGL -e VWC-05) <(verdicts served | grep -v -e MSGL -e VWC-05)
+    equal "$(verdicts served | grep -c '^AEN-.* pass')" 9
+    cmp served-before.state served-after.state
+}
+
+@test "through Linux's host, planted defects are caught, and another controller's alerts are not ours" {
+    equal "$(verdicts defective | xargs)" "CMPC-03 fail AEN-03 fail"
+    grep -F "nvme admin-passthru /dev/nvme" defective/junit.xml
+    equal "$(verdict noisy AEN-03)" pass
+}
+
+@test "nvme-cli decodes the ranges that were planted" {
+    grep -E 'RSLBA.*: 4096$' lba-status-log.txt
+    grep -E 'RNLB.*: 7$' lba-status-log.txt
+    grep -E 'RSLBA.*: 4294967301$' lba-status-log.txt
+    grep -E 'RNLB.*: 99$' lba-status-log.txt
+}
+
+@test "the manual's capture commands give a dump that is judged" {
+    run -0 "$CTS" run -d dump:drive-dump --strict --out dumped
+    local id
+    for id in CAP-05 LOG-04 TEL-06 TEL-10 ERR-02; do
+        has "PASS $id"
+    done
+}

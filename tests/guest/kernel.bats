@@ -1,0 +1,66 @@
+#!/usr/bin/env bats
+# The guards of the Linux and VFIO back ends, on QEMU's controller. One guest does the work.
+load ../support/helpers
+
+setup_file() {
+    # A second controller, which shares its IOMMU group with another function of its slot.
+    GUEST_QEMU_OPTIONS="-device nvme,serial=SHARED,addr=09.0,multifunction=on -device virtio-rng-pci,addr=09.1" \
+        "$TOP/harness/guest.sh" qemu-vfio "$BATS_FILE_TMPDIR" "$BATS_TEST_DIRNAME/inside/pcie.sh" "$BATS_FILE_TMPDIR"
+}
+
+setup() {
+    cd "$BATS_FILE_TMPDIR" || return
+}
+
+# Usage: ended NAME STATUS TEXT
+ended() {
+    output=$(<"$1.log")
+    has "$3"
+    equal "${output##*$'\n'}" "exit $2"
+}
+
+@test "a drive is only read by default, and a namespace's node selects that namespace" {
+    ended read-only 0 "allowed: none (read-only)"
+    ended by-node 0 "namespace 2;"
+    ended unprivileged 3 "run as root, with sudo"
+    ended partition 3 "it is a partition"
+}
+
+@test "data and metadata are back after a run on either back end" {
+    ended writes 0 "PASS VWC-01"
+    ended vfio 0 "PASS MSGL-02"
+    cmp before.sum after-kernel.sum
+    cmp before.sum after-vfio.sum
+}
+
+@test "nothing is written to a namespace with a mounted partition or swap" {
+    ended mounted 3 "not permitted: /dev/nvme0n2 is mounted or held"
+    ended swap 3 "not permitted: /dev/nvme0n2 is mounted or held"
+    ended mounted-elsewhere 0 "SKIP VWC-02"
+    equal "$(verdicts mounted-elsewhere | xargs)" "VWC-01 pass VWC-02 not permitted"
+}
+
+@test "both back ends come back after a power cycle's hook, and VFIO shuts down" {
+    ended kernel-cycle 0 "PASS VWC-02"
+    ended vfio 0 "PASS VWC-05"
+}
+
+@test "the device is taken only with --allow reset, and only when nothing holds it" {
+    ended vfio-forbidden 3 "needs --allow reset"
+    ended vfio-mounted 3 "is mounted or held"
+    ended vfio-unbound 3 "it is bound to nvme, not vfio-pci"
+}
+
+@test "the device is given back however the run ends" {
+    equal "$(xargs <drivers)" "nvme nvme nvme nvme"
+    ended vfio-term 3 "interrupted by signal"
+    ended restore 0 "Restored"
+    cmp before.sum after-kill.sum
+}
+
+@test "a low memlock limit, a shared group and no IOMMU each get their cause and cure" {
+    ended vfio-memlock 3 "raise it with 'ulimit -l"
+    ended vfio-shared 3 "it shares IOMMU group"
+    run -3 "$TOP/harness/guest.sh" qemu . "$TOP/run.sh" -d vfio:0000:00:08.0 --allow reset --out no-iommu
+    has "there is no IOMMU; enable"
+}

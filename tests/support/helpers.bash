@@ -1,0 +1,106 @@
+# shellcheck shell=bash disable=SC2034,SC2154 # bats sets `output`; the tests read these variables
+bats_require_minimum_version 1.5.0
+
+TOP=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
+CTS=${CTS:-$TOP/build/nvme-cts}
+HOOK=$TOP/hooks/served-drive
+# Optional: a JUnit schema and pages of real drives, which are other people's and not kept here.
+DATA=${NVME_CTS_TEST_DATA:-$TOP/../shared/data}
+unset NVME_CTS_LAUNCHER
+SERVERS=()
+
+setup() {
+    cd "$BATS_TEST_TMPDIR" || return
+}
+
+teardown() {
+    stop_servers
+}
+
+# Usage: serve NAMES [OPTION]... Sets URL, PORT and SERVER.
+serve() {
+    local announcement=$BATS_TEST_TMPDIR/server.${#SERVERS[@]}
+    rm -f "$announcement"
+    mkfifo "$announcement"
+    "$CTS" serve --listen 127.0.0.1:0 -d "ref:$1" "${@:2}" >"$announcement" 3>&- &
+    SERVER=$!
+    SERVERS+=("$SERVER")
+    read -r URL <"$announcement"
+    [[ $URL =~ :([0-9]+)/nqn ]]
+    PORT=${BASH_REMATCH[1]}
+}
+
+# A sanitizer's finding in a server shows in its exit status.
+stop_servers() {
+    local server status=0
+    for server in "${SERVERS[@]}"; do
+        kill -CONT "$server" && kill "$server" && wait "$server" || status=1
+    done
+    SERVERS=()
+    return "$status"
+}
+
+# Sends one line to the served drive, and prints its answer.
+tell_drive() {
+    local link answer
+    exec {link}<>"/dev/tcp/127.0.0.1/$PORT"
+    echo "$*" >&"$link"
+    read -r answer <&"$link"
+    exec {link}>&-
+    echo "$answer"
+}
+
+# Retries a command for up to a minute.
+eventually() {
+    local tries
+    for ((tries = 0; tries < 1200; tries++)); do
+        "$@" && return
+        sleep 0.05
+    done
+    return 1
+}
+
+has() {
+    [[ $output == *"$1"* ]] || { echo "missing from the output: $1" && false; }
+}
+
+lacks() {
+    [[ $output != *"$1"* ]] || { echo "unexpected in the output: $1" && false; }
+}
+
+equal() {
+    [[ $1 == "$2" ]] || { echo "got '$1', expected '$2'" && false; }
+}
+
+xpath() {
+    xmllint --xpath "$2" "$1/junit.xml"
+}
+
+# Usage: verdicts DIR. Prints "ID verdict" for each case.
+verdicts() {
+    xmllint --format "$1/junit.xml" | awk '
+        function flush() { if (id) print id, verdict }
+        /<testcase / { flush(); id = $2; sub(/name="/, "", id); verdict = "pass" }
+        /<system-out>WARN/ { verdict = "warn" }
+        /<(failure|error|skipped) / && match($0, /type="[a-z ]*"/) { verdict = substr($0, RSTART + 6, RLENGTH - 7) }
+        END { flush() }'
+}
+
+verdict() {
+    verdicts "$1" | sed -n "s/^$2 //p"
+}
+
+validates() {
+    xmllint --noout "$1/junit.xml"
+    [[ ! -f $DATA/junit-10.xsd ]] || xmllint --noout --schema "$DATA/junit-10.xsd" "$1/junit.xml"
+}
+
+need_data() {
+    [[ -e $DATA/$1 ]] || skip "NVME_CTS_TEST_DATA has no $1"
+}
+
+# Usage: make_hook NAME BODY
+make_hook() {
+    printf '#!/usr/bin/env bash\n%s\n' "$2" >"$1"
+    chmod +x "$1"
+}

@@ -1,0 +1,93 @@
+#include "lib/device/linux_sysfs.h"
+#include "lib/device/tcp_host.h"
+#include "lib/nvme/buffer.h"
+#include "lib/util/bytes.h"
+#include "tests/unit/unit.h"
+
+#include <stdio.h>
+#include <unistd.h>
+
+TEST(tcp_addresses_have_defaults)
+{
+    struct tcp_address a;
+    struct error error;
+    CU_ASSERT(tcp_address_parse(&a, "tcp://host", &error) && !strcmp(a.port, "4420") && !a.nqn[0]);
+    CU_ASSERT(tcp_address_parse(&a, "tcp://[fe80::1%eth0]:8009/nqn.a:b/c", &error));
+    ASSERT_TEXT(a.host, "fe80::1%eth0");
+    ASSERT_TEXT(a.port, "8009");
+    ASSERT_TEXT(a.nqn, "nqn.a:b/c");
+    CU_ASSERT_FALSE(tcp_address_parse(&a, "tcp://", &error) ||
+                    tcp_address_parse(&a, "tcp://h:", &error) ||
+                    tcp_address_parse(&a, "tcp://[::1", &error) ||
+                    tcp_address_parse(&a, "tcp://[::1]x", &error));
+}
+
+TEST(only_the_kernels_report_for_this_controller_is_an_event)
+{
+    uint32_t dw0 = 0;
+    CU_ASSERT(
+        linux_parse_event("4,9,1,-;nvme nvme1: async event result 000e0502\n", "nvme1", &dw0) &&
+        dw0 == 0xe0502);
+    CU_ASSERT_FALSE(
+        linux_parse_event("4,9,1,-;nvme nvme10: async event result 000e0502\n", "nvme1", &dw0));
+    CU_ASSERT_FALSE(
+        linux_parse_event("12,9,1,-;nvme nvme1: async event result 000e0502\n", "nvme1", &dw0));
+}
+
+static void offer(uint8_t *log, size_t index, const char *port, const char *nqn)
+{
+    uint8_t *record = log + 1024 * index;
+    record[0] = 3;
+    record[2] = 2;
+    snprintf((char *)record + 32, 32, "%-31s", port);
+    snprintf((char *)record + 256, 256, "%s", nqn);
+}
+
+TEST(discovery_never_guesses_between_subsystems)
+{
+    static uint8_t log[4 * 1024];
+    struct tcp_host host = {.address = {.port = "8009"}};
+    offer(log, 1, "4420", "nqn.a");
+    offer(log, 2, "4420", "nqn.a");
+    offer(log, 3, "4421", "nqn.b");
+    CU_ASSERT_FALSE(tcp_choose_offer(&host, log, 3));
+    ASSERT_CONTAINS(host.device.error.text, "nqn.a, nqn.b");
+    CU_ASSERT(tcp_choose_offer(&host, log, 2) && !strcmp(host.address.port, "4420"));
+    CU_ASSERT(tcp_choose_offer(&host, log, 3) && !strcmp(host.address.nqn, "nqn.a"));
+}
+
+/* Gives the PDU to a host that has an 8-byte read outstanding as command 5. */
+static bool receive_pdu(const uint8_t *pdu, size_t length, uint8_t *data, bool *completed,
+                        struct error *error)
+{
+    int ends[2];
+    uint8_t cqe[CQE_SIZE];
+    CU_ASSERT_FATAL(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) == 0);
+    CU_ASSERT(write(ends[1], pdu, length) == (ssize_t)length);
+    close(ends[1]);
+    struct tcp_queue queue = {.fd = ends[0], .error = error};
+    struct tcp_request request = {.sqe = {[2] = 5}, .data = data, .length = 8};
+    const bool ok = tcp_queue_receive(&queue, &request, cqe, completed);
+    tcp_queue_close(&queue);
+    return ok;
+}
+
+TEST(data_pdus_are_checked_before_they_land)
+{
+    uint8_t pdu[36] = {7, 4 | 8, 24, 24, 32, 0, 0, 0, 5, [16] = 8, [24] = 0xaa};
+    uint8_t *data = buffer_new(8);
+    struct error error;
+    bool completed = false;
+    CU_ASSERT(receive_pdu(pdu, 32, data, &completed, &error) && completed && data[0] == 0xaa);
+    CU_ASSERT_FALSE(receive_pdu(pdu, 30, data, &completed, &error));
+    ASSERT_CONTAINS(error.text, "closed the connection");
+
+    pdu[1] |= 2;
+    pdu[4] = 36;
+    CU_ASSERT_FALSE(receive_pdu(pdu, 36, data, &completed, &error));
+    ASSERT_CONTAINS(error.text, "data digest");
+    put32(pdu + 12, UINT32_MAX - 3);
+    CU_ASSERT_FALSE(receive_pdu(pdu, 36, data, &completed, &error));
+    ASSERT_CONTAINS(error.text, "that no command asked for");
+    free(data);
+}

@@ -1,0 +1,219 @@
+/* The verdict rules and the gate, seen through cases written to misbehave. */
+#include "lib/probe/features.h"
+#include "lib/probe/lba_list.h"
+#include "tests/support/trial.h"
+#include "tests/unit/unit.h"
+
+static void assert_ends(const struct trial *trial, enum verdict verdict, const char *message)
+{
+    const struct result *result = trial->run.results;
+    ASSERT_TEXT(verdict_name(result->verdict), verdict_name(verdict));
+    ASSERT_CONTAINS(result->message ? result->message : "", message);
+    CU_ASSERT(trial_left_no_trace(trial));
+}
+
+static void checks_nothing(struct test *t)
+{
+    namespace_of(t);
+}
+
+TEST_OF_RUN(a_case_without_a_check_cannot_pass, trial_with_body("", NULL, checks_nothing))
+{
+    assert_ends(trial, NOT_EXERCISED, "nothing to judge");
+}
+
+static void checks_then_skips(struct test *t)
+{
+    checked(t);
+    skip(t, NOT_EXERCISED, "no stimulus");
+}
+
+static void skips_in_a_clause(struct test *t)
+{
+    clause(t, "first", checks_then_skips);
+}
+
+TEST_OF_RUN(checks_on_the_way_to_a_skip_earn_no_pass, trial_with_body("", NULL, skips_in_a_clause))
+{
+    assert_ends(trial, NOT_EXERCISED, "no stimulus");
+}
+
+static void passes_in_part(struct test *t)
+{
+    clause(t, "first", checks_then_skips);
+    clause(t, "second", checked);
+}
+
+TEST_OF_RUN(one_exercised_clause_is_a_partial_pass, trial_with_body("", NULL, passes_in_part))
+{
+    assert_ends(trial, VERDICT_PASS, "");
+    CU_ASSERT_FATAL(trial->run.results->partial.count == 1);
+    ASSERT_TEXT(trial->run.results->partial.items[0], "first: no stimulus");
+}
+
+static void is_surprised_once(struct test *t)
+{
+    static uint64_t first_place;
+    const struct extent area = clean_area(t, 8);
+    spoil(t, area);
+    first_place = first_place ? first_place : area.start;
+    SHALL(t, confirmed(t, area.start != first_place), "expected another place, got the same");
+}
+
+TEST_OF_RUN(a_surprise_is_confirmed_in_another_place, trial_with_body("", NULL, is_surprised_once))
+{
+    assert_ends(trial, VERDICT_PASS, "");
+}
+
+static void changes_much_and_fails(struct test *t)
+{
+    write_blocks(t, pattern(t, (struct extent){100, 20}, 1), 0);
+    spoil(t, (struct extent){110, 40});
+    set_feature(t, FID_WRITE_CACHE, 0);
+    set_host_behavior(t, 1, 1);
+    violated(t, "expected this, got that");
+}
+
+TEST_OF_RUN(a_failing_case_is_undone_with_its_metadata,
+            trial_with_body("", NULL, changes_much_and_fails))
+{
+    assert_ends(trial, VERDICT_FAIL, "with blocks 110-149 written uncorrectable");
+}
+
+static void spoils_without_asking(struct test *t)
+{
+    submit(t, cmd_blocks(IO_WRITE_UNCORRECTABLE, 1, (struct extent){99, 2}, 0));
+    checked(t);
+}
+
+TEST_OF_RUN(the_gate_stops_a_case_that_forgets_to_ask,
+            trial_with_body("", "allow = change,reset", spoils_without_asking))
+{
+    assert_ends(trial, NOT_PERMITTED, "--allow write");
+}
+
+TEST_OF_RUN(the_gate_keeps_to_the_write_range,
+            trial_with_body("", "write-range = 100-200", spoils_without_asking))
+{
+    assert_ends(trial, NOT_PERMITTED, "outside --nsid or --write-range");
+}
+
+TEST_OF_RUN(the_gate_keeps_to_the_namespace, trial_with_body("", "nsid = 2", spoils_without_asking))
+{
+    assert_ends(trial, NOT_PERMITTED, "outside --nsid or --write-range");
+}
+
+TEST_OF_RUN(nothing_is_spoiled_that_could_not_be_rewritten,
+            trial_with_body("read-only-media", NULL, spoils_without_asking))
+{
+    assert_ends(trial, NOT_EXERCISED, "could not have been undone");
+}
+
+TEST_OF_RUN(a_read_without_data_is_not_saved_as_the_users,
+            trial_with_body("reads-nothing", NULL, spoils_without_asking))
+{
+    assert_ends(trial, NOT_EXERCISED, "without returning them all");
+}
+
+TEST_OF_RUN(neighbours_that_the_firmware_spoils_come_back,
+            trial_with_body("spoils-neighbours", NULL, spoils_without_asking))
+{
+    assert_ends(trial, VERDICT_PASS, "");
+}
+
+static void overwrites_lost_blocks(struct test *t)
+{
+    write_blocks(t, pattern(t, (struct extent){0, 64}, 1), 0);
+    checked(t);
+}
+
+TEST_OF_RUN(blocks_that_were_unreadable_are_never_overwritten,
+            trial_with_body("nsze=64,worn=2", NULL, overwrites_lost_blocks))
+{
+    CU_ASSERT(trial->before.bad_blocks > 0);
+    assert_ends(trial, NOT_EXERCISED, "could not have been undone");
+}
+
+static void formats_the_drive(struct test *t)
+{
+    submit(t, (struct command){.opcode = 0x80, .nsid = 1});
+}
+
+TEST_OF_RUN(no_permission_admits_a_destructive_opcode, trial_with_body("", NULL, formats_the_drive))
+{
+    assert_ends(trial, VERDICT_ERROR, "may not send opcode 80h");
+}
+
+static void asks_for_too_much(struct test *t)
+{
+    case_memory(t, UINT32_MAX, 16);
+}
+
+TEST_OF_RUN(memory_has_a_limit, trial_with_body("", NULL, asks_for_too_much))
+{
+    assert_ends(trial, VERDICT_ERROR, "more than 32 MiB");
+}
+
+/* As the Linux driver does with a buffer of too many segments. */
+static const struct device_ops *real_ops;
+
+static enum outcome refuse_large(struct device *device, const struct command *command,
+                                 uint64_t timeout, struct completion *completion)
+{
+    return command->data_length > 20000 ? TOO_LARGE
+                                        : real_ops->submit(device, command, timeout, completion);
+}
+
+static struct trial *with_a_narrow_host(void)
+{
+    static struct device_ops ops;
+    struct trial *trial = trial_new("telemetry-40m", "only = DA4-03,FLOW-01,TEL-06");
+    real_ops = trial->device->ops;
+    ops = *real_ops;
+    ops.submit = refuse_large;
+    trial->device->ops = &ops;
+    return trial_run(trial, NULL);
+}
+
+TEST_OF_RUN(transfers_that_the_host_refuses_are_halved, with_a_narrow_host())
+{
+    CU_ASSERT_EQUAL(run_tally(&trial->run, NULL, NULL).of[VERDICT_PASS], 3);
+}
+
+/* A drive that takes every stimulus and shows none of it. */
+static enum outcome ignore_stimuli(struct device *device, const struct command *command,
+                                   uint64_t timeout, struct completion *completion)
+{
+    *completion = (struct completion){0};
+    const bool ignored = command->queue == IO_QUEUE && command->opcode == IO_WRITE_UNCORRECTABLE;
+    return ignored ? DELIVERED : real_ops->submit(device, command, timeout, completion);
+}
+
+static bool pretend(struct device *device, const struct stimulus *stimulus)
+{
+    return device && stimulus;
+}
+
+static struct trial *with_a_deaf_drive(void)
+{
+    static struct device_ops ops;
+    struct trial *trial = trial_new(
+        "lsgc-new,more=0",
+        "only = "
+        "GLS-*,ORD-*,CMPC-*,LOG-*,RAE-*,GEN-*,AEN-*,FLOW-*,TEL-1[2346],ERR-0[2-9],TLER-0[23]\n"
+        "skip = GLS-0[1-5],GLS-1[37],CMPC-0[12],LOG-0[156],AEN-01");
+    real_ops = trial->device->ops;
+    ops = *real_ops;
+    ops.submit = ignore_stimuli;
+    ops.stimulate = pretend;
+    trial->device->ops = &ops;
+    return trial_run(trial, NULL);
+}
+
+TEST_OF_RUN(no_case_that_needs_a_stimulus_passes_without_one, with_a_deaf_drive())
+{
+    char *passed = trial_ids(trial, VERDICT_PASS);
+    ASSERT_TEXT(passed, "");
+    CU_ASSERT_EQUAL(run_tally(&trial->run, NULL, NULL).of[NOT_EXERCISED], trial->run.count);
+    free(passed);
+}

@@ -1,0 +1,55 @@
+#!/usr/bin/env bats
+# The ways that people get the program.
+load ../support/helpers
+
+works_from_an_empty_folder() {
+    mkdir empty && cd empty || return
+    run -0 "$1/bin/nvme-cts" run --profile in-service
+    has "allowed: none (read-only)"
+    local reports=(reports/*/{junit.xml,report.html})
+    [[ -s ${reports[0]} && -s ${reports[1]} ]]
+    run -0 man -M "$1/share/man" nvme-cts
+    has "restore"
+    [[ -f $1/share/bash-completion/completions/nvme-cts && -x $1/share/nvme-cts/hooks/served-drive ]]
+}
+
+@test "make install honours PREFIX and DESTDIR" {
+    make -s -C "$TOP" install PREFIX=/opt/cts DESTDIR="$PWD/stage dir"
+    works_from_an_empty_folder "$PWD/stage dir/opt/cts"
+}
+
+@test "the package installs, writes both reports from an empty folder, and is removed whole" {
+    make -s -C "$TOP" deb
+    local package=("$TOP"/build/nvme-cts_*.deb)
+    dpkg-deb --field "${package[0]}" Depends | grep libnvme
+    # Into a root of its own, so that the test leaves this machine's packages alone.
+    mkdir -p root/var/lib/dpkg
+    local dpkg=(env PATH="$PATH:/usr/sbin:/sbin" dpkg --root="$PWD/root" --log=/dev/null --force-not-root --force-depends)
+    "${dpkg[@]}" --install "${package[0]}"
+    works_from_an_empty_folder "$PWD/root/usr"
+    "${dpkg[@]}" --purge nvme-cts
+    [[ ! -e ../root/usr/bin/nvme-cts ]]
+}
+
+@test "a fresh clone builds and runs from anywhere with one command" {
+    git -C "$TOP" rev-parse HEAD || skip "this is not a git checkout"
+    git clone -q "file://$TOP" "a clone"
+    run -0 "a clone/run.sh" --no-install
+    has "0 failed"
+    validates reports/*
+    run -0 "a clone/run.sh" list --only CAP-01
+    lacks "Building"
+    equal "$(git -C "a clone" status --porcelain)" ""
+}
+
+@test "missing packages are named, installed on request, and left alone with --no-install" {
+    mkdir bin
+    make_hook bin/pkg-config '[[ $* != *libnvme* ]]'
+    make_hook bin/apt-get "echo \"\$*\" >>$PWD/apt-calls"
+    make_hook bin/sudo 'exec "$@"'
+    PATH=$PWD/bin:$PATH run -3 "$TOP/harness/packages.sh" --no-install build
+    has "Missing packages: libnvme-dev"
+    [[ ! -e apt-calls ]]
+    NO_INSTALL='' PATH=$PWD/bin:$PATH run -0 "$TOP/harness/packages.sh" build
+    grep -q "install .* libnvme-dev$" apt-calls
+}
