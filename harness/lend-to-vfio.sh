@@ -43,9 +43,9 @@ fi
     refuse "the kernel has no vfio-pci driver; install its modules"
 
 override=$(<"$function/driver_override")
-exec {lease}> >(exec setsid "${BASH_SOURCE[0]}" --give-back "$address" "$driver" "${override#(null)}")
+exec 9> >(exec setsid "${BASH_SOURCE[0]}" --give-back "$address" "$driver" "${override#(null)}")
 keeper=$!
-trap 'exec {lease}>&-; wait "$keeper"' EXIT
+trap 'exec 9>&-; wait "$keeper"' EXIT
 
 rebind vfio-pci probe || refuse "could not be bound to vfio-pci"
 

@@ -184,7 +184,7 @@ CASE(GEN_04, "LSGC wraps modulo 2^16", .source = "TP 4016 Figure 5.14.1.NEW_Figu
             by_ones &= moved == 1;
         since_wrap += since_wrap || walk.lsgc < from;
         if (walk.steps == 3 && !since_wrap)
-            afford_wait(t, (time_waited(t) - waited) / 3 * (distance / moved));
+            afford_wait(t, (time_waited(t) - waited) / 3 * (distance / max64(moved, 1)));
         if (walk.steps % 256 == 0)
             show_progress(t, "counting", walk.lsgc, LSGC_RANGE);
     }

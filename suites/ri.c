@@ -251,15 +251,15 @@ CASE(RI_06, "An unsaved LSIRI does not survive a reset", .source = "TP 4016 Figu
     const struct intervals start = current(t);
     /* It must differ from all that a reset might rightly bring back. */
     uint32_t saved = start.lsipi;
-    uint32_t preset = start.lsipi;
+    uint32_t preset = saved;
     if (controller_of(t)->oncs & ONCS_SELECT) {
         get_feature(t, FID_LBA_STATUS, SELECT_SAVED, &saved);
         get_feature(t, FID_LBA_STATUS, SELECT_DEFAULT, &preset);
     }
     uint16_t lsiri = start.lsiri;
     bool distinct = false;
-    for (size_t i = COUNT_OF(samples); !distinct && i-- > 0;) {
-        set_intervals(t, start.lsipi, samples[i]);
+    for (size_t i = COUNT_OF(samples); !distinct && i > 0; i--) {
+        set_intervals(t, start.lsipi, samples[i - 1]);
         lsiri = current(t).lsiri;
         distinct =
             lsiri != start.lsiri && lsiri != split(saved).lsiri && lsiri != split(preset).lsiri;

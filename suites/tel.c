@@ -448,6 +448,8 @@ static void controller_generation_rolls(struct test *t)
 {
     const uint64_t start = now(t);
     uint8_t generation = shall_step_for_capture(t);
+    if (saw_generation_roll(t))
+        return;
     uint64_t estimate = (now(t) - start) * (GENERATIONS - (unsigned)generation);
     EXERCISED_IF(t, estimate <= 20 * SECOND || may(t, SOAK),
                  "it needs --soak, as %u more captures take about %.0f s",

@@ -3,11 +3,23 @@
 
 readonly NVMET_NQN=nqn.2026-12.org.example.nvme-cts:nvmet
 
+# Usage: add_nvmet_port PORT [BYTES-OF-IN-CAPSULE-DATA]
+add_nvmet_port() {
+    local config=/sys/kernel/config/nvmet
+    local port=$config/ports/$1
+    mkdir "$port"
+    echo tcp >"$port/addr_trtype"
+    echo ipv4 >"$port/addr_adrfam"
+    echo 127.0.0.1 >"$port/addr_traddr"
+    echo "$1" >"$port/addr_trsvcid"
+    [[ ! ${2-} ]] || echo "$2" >"$port/param_inline_data_size"
+    ln -s "$config/subsystems/$NVMET_NQN" "$port/subsystems/"
+}
+
 # Two namespaces on RAM disks, at port 4420.
 start_nvmet() {
-    local config=/sys/kernel/config/nvmet nsid
-    local subsystem=$config/subsystems/$NVMET_NQN port=$config/ports/1
-    mkdir "$subsystem" "$port"
+    local subsystem=/sys/kernel/config/nvmet/subsystems/$NVMET_NQN nsid
+    mkdir "$subsystem"
     echo 1 >"$subsystem/attr_allow_any_host"
     echo NVMET0001 >"$subsystem/attr_serial"
     for nsid in 1 2; do
@@ -15,11 +27,7 @@ start_nvmet() {
         echo -n "/dev/ram$nsid" >"$subsystem/namespaces/$nsid/device_path"
         echo 1 >"$subsystem/namespaces/$nsid/enable"
     done
-    echo tcp >"$port/addr_trtype"
-    echo ipv4 >"$port/addr_adrfam"
-    echo 127.0.0.1 >"$port/addr_traddr"
-    echo 4420 >"$port/addr_trsvcid"
-    ln -s "$subsystem" "$port/subsystems/"
+    add_nvmet_port 4420
 }
 
 # The kernel scans for namespaces after the controller has appeared.

@@ -71,9 +71,10 @@ static bool describe_parent(const char *folder, struct linux_controller *c)
     char *pattern = formatted("%s/nvme[0-9]*", parent);
     struct words members = matching(pattern);
     bool found = describe(parent, c);
-    for (size_t i = 0; i < 2 * members.count && !found; i++)
-        found = (i >= members.count || is_live(members.items[i])) &&
-                describe(members.items[i % members.count], c);
+    for (size_t i = 0; i < members.count && !found; i++)
+        found = is_live(members.items[i]) && describe(members.items[i], c);
+    for (size_t i = 0; i < members.count && !found; i++)
+        found = describe(members.items[i], c);
     words_free(&members);
     free(pattern);
     free(parent);

@@ -57,9 +57,9 @@ static bool pump(struct tcp_host *h, const struct tcp_queue *own, struct tcp_req
                  uint64_t wait, uint8_t cqe[CQE_SIZE], bool *finished)
 {
     struct tcp_queue *queues[] = {&h->admin, &h->io};
-    struct pollfd fds[] = {{h->admin.fd, POLLIN, 0}, {own == &h->io ? h->io.fd : -1, POLLIN, 0}};
-    const bool buffered =
-        tcp_queue_has_input(&h->admin) || (own == &h->io && tcp_queue_has_input(&h->io));
+    const bool on_io = own && own->qid;
+    struct pollfd fds[] = {{h->admin.fd, POLLIN, 0}, {on_io ? h->io.fd : -1, POLLIN, 0}};
+    const bool buffered = tcp_queue_has_input(&h->admin) || (on_io && tcp_queue_has_input(&h->io));
     if (!buffered)
         ppoll(fds, COUNT_OF(fds),
               &(struct timespec){0, (long)min64(wait, 100 * MILLISECOND) * 1000}, NULL);

@@ -50,6 +50,22 @@ bool moved_on(struct test *t, const struct telemetry *header)
            (header->lid == LID_CONTROLLER_TELEMETRY && latest.available != header->available);
 }
 
+struct capture_notes {
+    bool futile; /* the last call of the hook had no effect */
+    bool rolled;
+};
+
+static struct capture_notes *capture_notes(struct test *t)
+{
+    static const char key;
+    return run_notes(t, &key, sizeof(struct capture_notes));
+}
+
+bool saw_generation_roll(struct test *t)
+{
+    return capture_notes(t)->rolled;
+}
+
 struct telemetry controller_capture(struct test *t)
 {
     const struct stimulus capture = {.event = HOOK_TELEMETRY_CAPTURE};
@@ -65,14 +81,14 @@ struct telemetry controller_capture(struct test *t)
         header = header_of(t, LID_CONTROLLER_TELEMETRY);
     }
     /* A hook that has once had no effect is not given the whole grace time again. */
-    static const char key;
-    bool *futile = run_notes(t, &key, sizeof *futile);
-    const uint64_t deadline = now(t) + (*futile ? 50 * MILLISECOND : settings_of(t)->grace);
+    struct capture_notes *notes = capture_notes(t);
+    const uint64_t deadline = now(t) + (notes->futile ? 50 * MILLISECOND : settings_of(t)->grace);
     for (uint64_t gap = 10 * MILLISECOND;; gap = min64(gap * 2, SECOND)) {
         const bool unchanged =
             header.generation == before.generation && header.available == before.available;
         if (!unchanged || now(t) >= deadline) {
-            *futile = unchanged;
+            notes->futile = unchanged;
+            notes->rolled |= before.generation == UINT8_MAX && header.generation == 0;
             return header;
         }
         pause_for(t, gap);

@@ -16,6 +16,8 @@ struct telemetry header_of(struct test *t, uint8_t lid);
 struct telemetry create_capture(struct test *t);
 /* Through the hook. Returns the header once it shows the capture, or after the grace time. */
 struct telemetry controller_capture(struct test *t);
+/* Whether such a capture, in any case of this run, took the generation number from FFh to 0. */
+bool saw_generation_roll(struct test *t);
 /* One of those two, by log. Skips if a controller-initiated capture does not show. */
 struct telemetry new_capture(struct test *t, uint8_t lid);
 void release_capture(struct test *t);

@@ -6,12 +6,12 @@
 #include <libxml/HTMLtree.h>
 
 /* Embedded whole, so that they can be edited as what they are. */
-#define EMBED(name, path) \
-    __asm__(".pushsection .rodata\n" #name ": .incbin \"" path "\"\n.byte 0\n.popsection"); \
-    extern const char name[] __attribute__((visibility("hidden")))
-
-EMBED(page_style, "lib/report/page.css");
-EMBED(page_script, "lib/report/page.js");
+__asm__(".pushsection .rodata\n"
+        "page_style: .incbin \"lib/report/page.css\"\n.byte 0\n"
+        "page_script: .incbin \"lib/report/page.js\"\n.byte 0\n"
+        ".popsection");
+extern const char page_style[] __attribute__((visibility("hidden")));
+extern const char page_script[] __attribute__((visibility("hidden")));
 
 static void add_meta(xmlNode *head, const char *key, const char *name, const char *content)
 {

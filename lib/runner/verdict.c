@@ -163,14 +163,14 @@ static bool completes(struct test *t, jmp_buf escape, const struct part *part)
         return false;
     if (part->plain)
         part->plain(t);
-    else
+    else if (part->with_argument)
         part->with_argument(t, part->argument);
     return true;
 }
 
 static void run_clause(struct test *t, const char *name, const struct part *part)
 {
-    jmp_buf escape;
+    jmp_buf escape = {0};
     jmp_buf *outer = t->end_of_clause;
     const unsigned checks = t->checks;
     const enum verdict cause = t->skip_cause;

@@ -18,7 +18,7 @@ size_t marks_from(const struct marks *m, uint64_t lba)
 
 static void insert(struct marks *m, size_t index, struct mark mark)
 {
-    if (m->count == m->capacity) {
+    if (!m->at || m->count == m->capacity) {
         m->capacity = m->capacity * 2 + 16;
         m->at = xresize(m->at, m->capacity, sizeof *m->at);
     }

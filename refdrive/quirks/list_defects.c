@@ -52,13 +52,13 @@ static void forget_uncorrectable(struct drive *d, struct ref_command *c)
 
 static void one_too_many(struct drive *d, struct ref_command *c)
 {
-    EACH_DESCRIPTOR(desc, c)
+    EACH_DESCRIPTOR(c)
         add_to_nlb(desc, 1);
 }
 
 static void one_too_few(struct drive *d, struct ref_command *c)
 {
-    EACH_DESCRIPTOR(desc, c)
+    EACH_DESCRIPTOR(c)
         add_to_nlb(desc, desc->nlb ? -1 : 0);
 }
 
@@ -82,7 +82,7 @@ static bool cap_rl_zero(struct drive *d, struct ref_command *c)
 
 static void run_past_range(struct drive *d, struct ref_command *c)
 {
-    EACH_DESCRIPTOR(desc, c) {
+    EACH_DESCRIPTOR(c) {
         const uint64_t end = le64toh(desc->dslba) + le32toh(desc->nlb) + 1;
         const struct mark *rest =
             marks_find(&find_namespace(d, c->nsid)->marks, end, end + 1, TRACKED);
@@ -93,7 +93,7 @@ static void run_past_range(struct drive *d, struct ref_command *c)
 
 static void truncate_dslba(struct drive *d, struct ref_command *c)
 {
-    EACH_DESCRIPTOR(desc, c)
+    EACH_DESCRIPTOR(c)
         desc->dslba = htole64((uint32_t)le64toh(desc->dslba));
 }
 
@@ -122,19 +122,19 @@ static void heal_and_forget_rest(struct drive *d, struct volume *ns, uint64_t fi
 
 static void always_uncorrectable(struct drive *d, struct ref_command *c)
 {
-    EACH_DESCRIPTOR(desc, c)
+    EACH_DESCRIPTOR(c)
         desc->status |= 2;
 }
 
 static void no_status(struct drive *d, struct ref_command *c)
 {
-    EACH_DESCRIPTOR(desc, c)
+    EACH_DESCRIPTOR(c)
         desc->status = 0;
 }
 
 static void dirty_reserved(struct drive *d, struct ref_command *c)
 {
-    EACH_DESCRIPTOR(desc, c)
+    EACH_DESCRIPTOR(c)
         desc->rsvd12 = 0x5a;
 }
 
@@ -279,7 +279,7 @@ static bool resume_too_far(struct drive *d, struct ref_command *c)
 static void keep_cursor(struct drive *d, struct ref_command *c)
 {
     d->memory[0] = 0;
-    EACH_DESCRIPTOR(desc, c)
+    EACH_DESCRIPTOR(c)
         d->memory[0] = list_of(c)->cmpc == 1 ? le64toh(desc->dslba) + le32toh(desc->nlb) + 1 : 0;
 }
 

@@ -105,11 +105,12 @@ static void split_last_range(struct drive *d)
         le32toh(first_element(d)->lba_rd[count - 1].rnlb) < 32)
         return;
     grow_page(d);
-    struct nvme_lba_rd *ranges = first_element(d)->lba_rd + count - 1;
+    struct nvme_lbas_ns_element *element = (void *)(d->log.page + 1); /* the page has moved */
+    struct nvme_lba_rd *ranges = element->lba_rd + count - 1;
     ranges[1].rslba = htole64(le64toh(ranges[0].rslba) + 32);
     ranges[1].rnlb = htole32(le32toh(ranges[0].rnlb) - 32);
     ranges[0].rnlb = htole32(31);
-    first_element(d)->nlrd = htole32(count + 1);
+    element->nlrd = htole32(count + 1);
 }
 
 static void thaw(struct drive *d, struct ref_command *c)

@@ -72,9 +72,10 @@ static inline uint32_t list_room(const struct ref_command *c)
     return c->cdw12 < 1 ? 0 : (c->cdw12 - 1) / 4;
 }
 
-#define EACH_DESCRIPTOR(desc, c) \
+/* A loop in which `desc` is each descriptor of the command's list. */
+#define EACH_DESCRIPTOR(c) \
     for (struct nvme_lba_status_desc *desc = list_of(c)->descs; \
-         (desc) < list_of(c)->descs + listed(c); (desc)++)
+         desc < list_of(c)->descs + listed(c); desc++)
 
 /* The first element of the log page that was just built, or NULL. */
 static inline struct nvme_lbas_ns_element *first_element(const struct drive *d)

@@ -40,7 +40,7 @@ static void list_single_blocks(struct drive *d, struct ref_command *c)
     struct nvme_lba_status_desc *descs = list_of(c)->descs;
     const uint32_t room = list_room(c);
     uint64_t total = 0;
-    EACH_DESCRIPTOR(desc, c)
+    EACH_DESCRIPTOR(c)
         total += le32toh(desc->nlb) + UINT64_C(1);
     for (uint64_t i = listed(c), at = total; i-- > 0;) {
         const struct nvme_lba_status_desc run = descs[i];

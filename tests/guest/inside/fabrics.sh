@@ -27,13 +27,15 @@ tell() {
 }
 
 start_nvmet
-head -c 16M /dev/zero | tr '\0' u >/dev/ram1
+head -c 16M /dev/zero | tr '\0' u | dd of=/dev/ram1 bs=1M conv=fsync status=none
 cksum </dev/ram1 >nvmet-before.sum
 suite nvmet-kernel -d "$(connect_kernel 4420 "$NVMET_NQN")" --allow all
 suite nvmet-tcp -d "tcp://127.0.0.1/$NVMET_NQN" --allow all
 suite nvmet-digests -d tcp://127.0.0.1 --allow all --digests
 # A hook that cuts no power still takes the host through shutting down and reconnecting.
-suite nvmet-reset -d tcp://127.0.0.1 --allow all --hook /bin/true --only 'VWC-*'
+# This port takes so little in a capsule that every write goes through R2T.
+add_nvmet_port 4430 1024
+suite nvmet-reset -d tcp://127.0.0.1:4430 --digests --allow all --hook /bin/true --only 'VWC-*'
 blockdev --flushbufs /dev/ram1
 cksum </dev/ram1 >nvmet-after.sum
 echo 0 >"/sys/kernel/config/nvmet/subsystems/$NVMET_NQN/attr_allow_any_host"
