@@ -15,11 +15,12 @@ QUIET := $(if $(V),,@)
 NEED := $(QUIET)harness/packages.sh
 SUBMAKE := $(QUIET)$(MAKE) --no-print-directory -s $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
-LIBRARIES := libnvme cunit libxml-2.0 inih
+# libnvme is linked by name: Debian's .pc file for it asks for packages that nothing here needs.
+LIBRARIES := cunit libxml-2.0 inih
 # Expanded late, so that a target can install the packages first.
 INCLUDES = -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES)))
-LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lm
+LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lnvme -lm
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes $(if $(WERROR),-Werror)
 SANITIZE := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 
@@ -36,7 +37,12 @@ all: $(BUILD)/nvme-cts
 programs: $(PROGRAMS) $(BUILD)/bench
 fuzzers: $(FUZZERS)
 
-$(BUILD)/obj/%.o: %.c Makefile
+# A missing library should be named, not show as a missing header.
+$(BUILD)/obj:
+	$(NEED) --no-install build
+	@mkdir -p $@
+
+$(BUILD)/obj/%.o: %.c Makefile | $(BUILD)/obj
 	@mkdir -p $(@D)
 	$(QUIET)$(CC) -std=c11 $(INCLUDES) $(CPPFLAGS) $(WARNINGS) $(CFLAGS) -MMD -MP -c $< -o $@
 

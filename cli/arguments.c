@@ -106,27 +106,35 @@ static bool scan(const struct usage *usage, int argc, char **argv, struct argume
     return true;
 }
 
-bool parse_arguments(const struct usage *usage, int argc, char **argv, struct arguments *arguments,
-                     int *status)
+static int respond(const struct usage *usage, const char *command,
+                   const struct arguments *arguments, int (*act)(const struct arguments *))
 {
-    *arguments = (struct arguments){0};
-    const bool understood = scan(usage, argc, argv, arguments);
-    const bool informed =
-        understood && (argument(arguments, "help") || argument(arguments, "version"));
-    const bool stray =
-        understood && !informed && arguments->operands.count && !usage->takes_operands;
-    if (informed && argument(arguments, "help"))
+    if (argument(arguments, "help")) {
         print_usage(usage);
-    else if (informed)
+        return EXIT_PASSED;
+    }
+    if (argument(arguments, "version")) {
         puts("nvme-cts " CTS_VERSION);
-    if (stray)
+        return EXIT_PASSED;
+    }
+    if (arguments->operands.count && !usage->takes_operands) {
         complain("'%s' is not an option; see 'nvme-cts %s --help'", arguments->operands.items[0],
-                 argv[0]);
-    if (understood && !informed && !stray)
-        return true;
-    *status = informed ? EXIT_PASSED : EXIT_USAGE;
-    arguments_free(arguments);
-    return false;
+                 command);
+        return EXIT_USAGE;
+    }
+    return act(arguments);
+}
+
+int with_arguments(const struct usage *usage, int argc, char **argv,
+                   int (*act)(const struct arguments *))
+{
+    struct arguments arguments = {0};
+    const int status =
+        scan(usage, argc, argv, &arguments) ? respond(usage, argv[0], &arguments, act) : EXIT_USAGE;
+    words_free(&arguments.names);
+    words_free(&arguments.values);
+    words_free(&arguments.operands);
+    return status;
 }
 
 const char *argument(const struct arguments *arguments, const char *name)
@@ -135,13 +143,6 @@ const char *argument(const struct arguments *arguments, const char *name)
         if (!strcmp(arguments->names.items[i], name))
             return arguments->values.items[i];
     return NULL;
-}
-
-void arguments_free(struct arguments *arguments)
-{
-    words_free(&arguments->names);
-    words_free(&arguments->values);
-    words_free(&arguments->operands);
 }
 
 struct option_spec option_for(const char *name)

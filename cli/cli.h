@@ -33,12 +33,11 @@ struct arguments {
     struct words operands;
 };
 
-/* False if the command is over: `status` is then 0 after --help or --version, else 2. */
-bool parse_arguments(const struct usage *usage, int argc, char **argv, struct arguments *arguments,
-                     int *status);
+/* Handles --help, --version and mistakes itself; else returns what `act` does. */
+int with_arguments(const struct usage *usage, int argc, char **argv,
+                   int (*act)(const struct arguments *));
 /* The last value given, or NULL. */
 const char *argument(const struct arguments *arguments, const char *name);
-void arguments_free(struct arguments *arguments);
 /* An option that a profile can set too. */
 struct option_spec option_for(const char *key);
 /* Applies those of the arguments that are keys of the settings. */

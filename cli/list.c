@@ -50,6 +50,25 @@ static void list_names(enum ref_kind kind, bool markdown)
     }
 }
 
+static int list(const struct arguments *arguments)
+{
+    int status = EXIT_PASSED;
+    struct settings settings = runner_settings();
+    struct error error;
+    bool markdown = false;
+    if (apply_arguments(&settings, arguments, &error) &&
+        read_format(arguments, &markdown, &error)) {
+        list_cases(&settings, markdown);
+        for (unsigned kind = REF_DEFECT;
+             kind <= REF_PARAMETER && !settings.only.count && !settings.skip.count; kind++)
+            list_names(kind, markdown);
+    } else {
+        status = usage_error(error.text);
+    }
+    settings_free(&settings);
+    return status;
+}
+
 int list_command(int argc, char **argv)
 {
     const struct option_spec options[] = {
@@ -59,24 +78,5 @@ int list_command(int argc, char **argv)
                                           "names that --device ref:NAME takes.",
                                 .options = options,
                                 .option_count = COUNT_OF(options)};
-    struct arguments arguments;
-    int status = EXIT_PASSED;
-    if (!parse_arguments(&usage, argc, argv, &arguments, &status))
-        return status;
-
-    struct settings settings = runner_settings();
-    struct error error;
-    bool markdown = false;
-    if (apply_arguments(&settings, &arguments, &error) &&
-        read_format(&arguments, &markdown, &error)) {
-        list_cases(&settings, markdown);
-        for (unsigned kind = REF_DEFECT;
-             kind <= REF_PARAMETER && !settings.only.count && !settings.skip.count; kind++)
-            list_names(kind, markdown);
-    } else {
-        status = usage_error(error.text);
-    }
-    settings_free(&settings);
-    arguments_free(&arguments);
-    return status;
+    return with_arguments(&usage, argc, argv, list);
 }

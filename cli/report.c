@@ -66,6 +66,25 @@ static int publish(const struct comparison *comparison, const char *wanted_out, 
     return written ? EXIT_PASSED : EXIT_UNTESTED;
 }
 
+static int report(const struct arguments *arguments)
+{
+    int status;
+    struct past_runs runs = {0};
+    struct past_runs baseline = {0};
+    struct comparison comparison = {0};
+    struct error error;
+    bool markdown = false;
+    if (read_format(arguments, &markdown, &error) && load(arguments, &runs, &baseline, &error) &&
+        compare_runs(&comparison, &runs, &baseline, &error))
+        status = publish(&comparison, argument(arguments, "out"), markdown);
+    else
+        status = usage_error(error.text);
+    comparison_free(&comparison);
+    past_runs_free(&runs);
+    past_runs_free(&baseline);
+    return status;
+}
+
 int report_command(int argc, char **argv)
 {
     const struct option_spec options[] = {
@@ -80,24 +99,5 @@ int report_command(int argc, char **argv)
         .options = options,
         .option_count = COUNT_OF(options),
         .takes_operands = true};
-    struct arguments arguments;
-    int status = EXIT_PASSED;
-    if (!parse_arguments(&usage, argc, argv, &arguments, &status))
-        return status;
-
-    struct past_runs runs = {0};
-    struct past_runs baseline = {0};
-    struct comparison comparison = {0};
-    struct error error;
-    bool markdown = false;
-    if (read_format(&arguments, &markdown, &error) && load(&arguments, &runs, &baseline, &error) &&
-        compare_runs(&comparison, &runs, &baseline, &error))
-        status = publish(&comparison, argument(&arguments, "out"), markdown);
-    else
-        status = usage_error(error.text);
-    comparison_free(&comparison);
-    past_runs_free(&runs);
-    past_runs_free(&baseline);
-    arguments_free(&arguments);
-    return status;
+    return with_arguments(&usage, argc, argv, report);
 }

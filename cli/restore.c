@@ -50,6 +50,17 @@ static int restore(const struct settings *settings, bool force)
     return EXIT_PASSED;
 }
 
+static int restore_with(const struct arguments *arguments)
+{
+    struct settings settings = runner_settings();
+    struct error error;
+    const int status = apply_arguments(&settings, arguments, &error)
+                           ? restore(&settings, argument(arguments, "force"))
+                           : usage_error(error.text);
+    settings_free(&settings);
+    return status;
+}
+
 int restore_command(int argc, char **argv)
 {
     const struct option_spec options[] = {
@@ -67,16 +78,5 @@ int restore_command(int argc, char **argv)
         .after = "Exit status: 0 restored or nothing to do, 2 wrong usage, 3 not restored.",
         .options = options,
         .option_count = COUNT_OF(options)};
-    struct arguments arguments;
-    int status = EXIT_PASSED;
-    if (!parse_arguments(&usage, argc, argv, &arguments, &status))
-        return status;
-    struct settings settings = runner_settings();
-    struct error error;
-    status = apply_arguments(&settings, &arguments, &error)
-                 ? restore(&settings, argument(&arguments, "force"))
-                 : usage_error(error.text);
-    settings_free(&settings);
-    arguments_free(&arguments);
-    return status;
+    return with_arguments(&usage, argc, argv, restore_with);
 }

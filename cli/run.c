@@ -87,6 +87,25 @@ static int carry_out(const struct settings *settings)
     return status;
 }
 
+static int run_with(const struct arguments *arguments)
+{
+    int status = EXIT_PASSED;
+    struct settings settings = runner_settings();
+    struct error error;
+    if (!read_settings(&settings, arguments, &error)) {
+        status = usage_error(error.text);
+    } else if (argument(arguments, "dry-run")) {
+        struct text text = {0};
+        profile_write(&text, &settings);
+        fputs(text_of(&text), stdout);
+        text_free(&text);
+    } else {
+        status = carry_out(&settings);
+    }
+    settings_free(&settings);
+    return status;
+}
+
 int run_command(int argc, char **argv)
 {
     struct option_spec options[32];
@@ -113,24 +132,5 @@ int run_command(int argc, char **argv)
                  "Exit status: 0 passed, 1 a case failed, 2 wrong usage, 3 could not test.",
         .options = options,
         .option_count = count};
-    struct arguments arguments;
-    int status = EXIT_PASSED;
-    if (!parse_arguments(&usage, argc, argv, &arguments, &status))
-        return status;
-
-    struct settings settings = runner_settings();
-    struct error error;
-    if (!read_settings(&settings, &arguments, &error)) {
-        status = usage_error(error.text);
-    } else if (argument(&arguments, "dry-run")) {
-        struct text text = {0};
-        profile_write(&text, &settings);
-        fputs(text_of(&text), stdout);
-        text_free(&text);
-    } else {
-        status = carry_out(&settings);
-    }
-    settings_free(&settings);
-    arguments_free(&arguments);
-    return status;
+    return with_arguments(&usage, argc, argv, run_with);
 }

@@ -61,11 +61,5 @@ int serve_command(int argc, char **argv)
             "The example hook, hooks/served-drive, injects faults into it from the same machine.",
         .options = options,
         .option_count = COUNT_OF(options)};
-    struct arguments arguments;
-    int status = EXIT_PASSED;
-    if (!parse_arguments(&usage, argc, argv, &arguments, &status))
-        return status;
-    status = serve(&arguments);
-    arguments_free(&arguments);
-    return status;
+    return with_arguments(&usage, argc, argv, serve);
 }

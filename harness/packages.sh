@@ -3,13 +3,13 @@
 # Says which packages the groups lack and, on Debian and Ubuntu, installs them.
 set -euo pipefail
 
-# Group, package, and how to tell that it is there: a command, a pkg-config module or a file.
+# Group, package, and how to tell that it is there: a command, a pkg-config module, and so on.
 readonly TABLE='
 build    gcc                  command cc
 build    make                 command make
-build    libc6-dev            file    /usr/include/stdio.h
+build    libc6-dev            header  stdio.h
 build    pkg-config           command pkg-config
-build    libnvme-dev          module  libnvme
+build    libnvme-dev          header  libnvme.h
 build    libcunit1-dev        module  cunit
 build    libxml2-dev          module  libxml-2.0
 build    libinih-dev          module  inih
@@ -52,6 +52,7 @@ is_present() {
     case $1 in
     command) command -v "$2" >/dev/null ;;
     module) pkg-config --exists "$2" 2>/dev/null ;;
+    header) cc -E -include "$2" - </dev/null &>/dev/null ;;
     file) compgen -G "$2" >/dev/null ;;
     static) command -v "$2" >/dev/null && ! ldd "$(command -v "$2")" &>/dev/null ;;
     esac

@@ -30,11 +30,11 @@ start_nvmet() {
     add_nvmet_port 4420
 }
 
-# The kernel scans for namespaces after the controller has appeared.
+# Usage: await_namespaces CONTROLLER [COUNT]. The kernel scans for them after the controller has appeared.
 await_namespaces() {
     local tries
     for ((tries = 0; tries < 300; tries++)); do
-        [[ -e /dev/$1n1 && -e /dev/$1n2 ]] && return
+        [[ -e /dev/$1n1 && -e /dev/$1n${2-2} ]] && return
         sleep 0.1
     done
     echo "nvme-cts: the namespaces of $1 did not appear in the guest" >&2

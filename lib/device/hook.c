@@ -89,11 +89,14 @@ enum hook_outcome hook_run(const char *program, const char *device_name, struct 
         become_hook(program, device_name, stimulus);
 
     int status = 0;
-    if (child < 0)
-        failed(error, "cannot start the hook: %s", strerror(errno));
-    else if (!await_exit(child, device, stimulus->event == HOOK_POWER_CYCLE, timeout, &status))
+    if (child > 0 &&
+        !await_exit(child, device, stimulus->event == HOOK_POWER_CYCLE, timeout, &status)) {
         failed(error, "the hook did not finish %s within %g s and was killed (see --hook-timeout)",
                event, seconds(timeout));
+        return HOOK_HUNG;
+    }
+    if (child < 0)
+        failed(error, "cannot start the hook: %s", strerror(errno));
     else if (WIFSIGNALED(status))
         failed(error, "the hook was ended by signal %d during %s", WTERMSIG(status), event);
     else if (WEXITSTATUS(status) == 0)

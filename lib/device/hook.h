@@ -4,7 +4,7 @@
 #include "lib/device/device.h"
 #include "lib/util/parse.h"
 
-enum hook_outcome { HOOK_DONE, HOOK_CANNOT, HOOK_FAILED };
+enum hook_outcome { HOOK_DONE, HOOK_CANNOT, HOOK_FAILED, HOOK_HUNG };
 
 const char *hook_event_name(enum hook_event event);
 /* The event and its numbers, as the program gets them. */

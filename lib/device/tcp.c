@@ -76,11 +76,8 @@ static bool tcp_shut_down(struct device *device, bool abrupt)
 
 static void tcp_close(struct device *device)
 {
+    /* No shutdown: hanging up ends the association, and all that was written is flushed. */
     struct tcp_host *h = host_of(device);
-    tcp_queue_close(&h->io);
-    h->timeout = min64(h->timeout, 2 * SECOND);
-    if (h->running)
-        tcp_shut_down(device, false);
     tcp_hang_up(h);
     if (h->lock >= 0)
         close(h->lock);

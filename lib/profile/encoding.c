@@ -41,6 +41,16 @@ static void tidy(char *text)
     *out = '\0';
 }
 
+/* Whether the last line of the text so far is a comment. */
+static bool ends_in_comment(const char *text)
+{
+    const char *line = text + strlen(text);
+    while (line > text && line[-1] != '\n' && line[-1] != '\r')
+        line--;
+    line += strspn(line, " \t");
+    return *line == '#' || *line == ';';
+}
+
 char *decode_text(const uint8_t *bytes, size_t length, struct error *error)
 {
     const char *encoding = encoding_of(bytes, length);
@@ -53,8 +63,13 @@ char *decode_text(const uint8_t *bytes, size_t length, struct error *error)
     char *text = xcalloc(room + 1, 1);
     char *in = (char *)bytes;
     char *out = text;
-    bool whole = iconv(converter, &in, &length, &out, &room) != (size_t)-1 &&
-                 strlen(text) == (size_t)(out - text);
+    /* Nobody reads a comment, so a legacy code page does no harm there. */
+    while (iconv(converter, &in, &length, &out, &room) == (size_t)-1 &&
+           !strcmp(encoding, "UTF-8") && ends_in_comment(text)) {
+        for (; length && *in != '\n' && *in != '\r'; length--)
+            in++;
+    }
+    const bool whole = !length && strlen(text) == (size_t)(out - text);
     iconv_close(converter);
     tidy(text);
     if (whole)

@@ -177,7 +177,7 @@ void console_summary(const struct run *run)
     describe_tally(&counts, &tally);
     if (failures.length)
         printf("\nFailed: %s", text_of(&failures));
-    printf("\n%s%s%s: %s, in %.1f s\n", paint(status == EXIT_PASSED ? "\033[1;32m" : "\033[1;31m"),
+    printf("\n%s%s%s: %s, in %.2f s\n", paint(status == EXIT_PASSED ? "\033[1;32m" : "\033[1;31m"),
            conclusions[status], paint("\033[0m"), text_of(&counts), seconds(run->duration));
     text_free(&failures);
     text_free(&counts);

@@ -64,7 +64,7 @@ static void add_heading(xmlNode *page, const struct run *run, const char *name)
     describe_options(&options, run);
     xmlNode *facts = add_node(page, "dl");
     add_text(add_fact(facts, "Firmware"), "%s", run->controller.fr);
-    add_text(add_fact(facts, "Tested"), "%.10s %s UTC, in %.1f s and %" PRIu64 " commands",
+    add_text(add_fact(facts, "Tested"), "%.10s %s UTC, in %.2f s and %" PRIu64 " commands",
              text_of(&when), when.length > 11 ? text_of(&when) + 11 : "", seconds(run->duration),
              run->commands);
     add_text(add_fact(facts, "Serial"), "%s", run->controller.sn);

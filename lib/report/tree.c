@@ -17,22 +17,11 @@ xmlNode *add_styled(xmlNode *parent, const char *name, const char *class)
     return class ? set_attribute(node, "class", "%s", class) : node;
 }
 
-static char *safe_text(const char *format, va_list args) PRINTF_LIKE(1, 0);
-
-static char *safe_text(const char *format, va_list args)
-{
-    struct text text = {0};
-    text_vadd(&text, format, args);
-    char *safe = printable_lines(text_of(&text));
-    text_free(&text);
-    return safe;
-}
-
 xmlNode *add_text(xmlNode *node, const char *format, ...)
 {
     va_list args;
     va_start(args, format);
-    char *safe = safe_text(format, args);
+    char *safe = vprintable(true, format, args);
     va_end(args);
     xmlAddChild(node, xmlNewText(XML(safe)));
     free(safe);
@@ -43,7 +32,7 @@ xmlNode *set_attribute(xmlNode *node, const char *name, const char *format, ...)
 {
     va_list args;
     va_start(args, format);
-    char *safe = safe_text(format, args);
+    char *safe = vprintable(true, format, args);
     va_end(args);
     xmlSetProp(node, XML(name), XML(safe));
     free(safe);

@@ -33,12 +33,13 @@ void require(struct test *t, unsigned needs)
     EXERCISED_IF(t, !wanted || !device_of(t)->offline, "it needs a live drive, not a dump");
     if (wanted & ~t->runner->run->allow) {
         /* Name all that the case takes, or the next run would stop one step later. */
-        struct text list = {0};
-        struct error option;
-        describe_allow(&list, wanted | permissions_in(t->result->spec->needs));
-        failed(&option, "%s", text_of(&list));
-        text_free(&list);
-        skip(t, NOT_PERMITTED, "it needs --allow %s", option.text);
+        static const char *const options[] = {[ALLOW_CHANGE] = "change",
+                                              [ALLOW_CHANGE | ALLOW_WRITE] = "write",
+                                              [ALLOW_RESET] = "reset",
+                                              [ALLOW_CHANGE | ALLOW_RESET] = "change,reset",
+                                              [ALLOW_ALL] = "write,reset"};
+        skip(t, NOT_PERMITTED, "it needs --allow %s",
+             options[wanted | permissions_in(t->result->spec->needs)]);
     }
     EXERCISED_IF(t, !missing_event(t, needs), "it needs a --hook that can do %s",
                  missing_event(t, needs));
@@ -179,6 +180,8 @@ static void run_hook(struct test *t, const struct stimulus *stimulus)
     uint64_t timeout = settings->hook_timeout ? settings->hook_timeout : settings->timeout;
     struct error error;
     enum hook_outcome outcome;
+    if (t->runner->hung_events >> stimulus->event & 1)
+        end_in_error(t, "the hook hung on %s earlier in this run", name);
     if (settings->hook)
         outcome = hook_run(settings->hook, t->runner->run->device, device, stimulus,
                            timeout ? timeout : 120 * SECOND, &error);
@@ -186,7 +189,8 @@ static void run_hook(struct test *t, const struct stimulus *stimulus)
         outcome = device->ops->stimulate(device, stimulus) ? HOOK_DONE : HOOK_CANNOT;
     EXERCISED_IF(t, outcome != HOOK_CANNOT, "it needs a --hook that can do %s; this one cannot",
                  name);
-    if (outcome == HOOK_FAILED) {
+    t->runner->hung_events |= (unsigned)(outcome == HOOK_HUNG) << stimulus->event;
+    if (outcome != HOOK_DONE) {
         /* Nobody knows whether the power was cut. */
         if (stimulus->event == HOOK_POWER_CYCLE)
             t->session->link_lost = device->power_cycled = true;

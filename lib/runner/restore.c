@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum contents { ORIGINAL, SPOILED, FOREIGN };
+enum contents { ORIGINAL, UNREADABLE, OURS, FOREIGN };
 
 static bool owned(const struct undo *undo, uint64_t lba)
 {
@@ -26,15 +26,14 @@ static bool all_original(struct undo *undo, const struct blocks *saved)
 static enum contents contents_of(struct undo *undo, const struct blocks *saved)
 {
     struct blocks now = blocks_new(&undo->session->ns, saved->where);
-    enum contents contents = SPOILED;
+    enum contents contents = UNREADABLE;
     if (blocks_read(undo->session, &now)) {
-        bool zeroed =
-            owned(undo, now.where.start) && all_zero(now.data, undo->session->ns.block_size);
-        if (blocks_equal(&now, saved))
-            contents = ORIGINAL;
-        else if (!zeroed && memcmp(now.data, PATTERN_MARK, strlen(PATTERN_MARK)) != 0 &&
-                 memcmp(now.data, saved->data, undo->session->ns.block_size) != 0)
-            contents = FOREIGN;
+        const size_t size = undo->session->ns.block_size;
+        const bool marked = !memcmp(now.data, PATTERN_MARK, strlen(PATTERN_MARK));
+        /* Write Zeroes leaves no mark, and a fault may spare the data but not the metadata. */
+        const bool blank_or_same = all_zero(now.data, size) || !memcmp(now.data, saved->data, size);
+        contents = marked || (blank_or_same && owned(undo, now.where.start)) ? OURS : FOREIGN;
+        contents = blocks_equal(&now, saved) ? ORIGINAL : contents;
     }
     blocks_free(&now);
     return contents;
@@ -53,15 +52,61 @@ static bool rewrite_owned(struct undo *undo, const struct blocks *saved)
     return true;
 }
 
+/* The block's descriptor status, or -1 if the drive does not list it. */
+static int listed_status(struct session *s, uint64_t lba)
+{
+    uint8_t *buffer = buffer_new(room_for(1));
+    struct command command =
+        cmd_get_lba_status(s->ns.nsid, ATYPE_SCAN, lba, 1, buffer, room_for(1));
+    int status = -1;
+    if ((s->controller.oacs & OACS_GET_LBA_STATUS) && session_succeeds(s, &command)) {
+        const struct lba_list list = lba_list_parse(buffer, room_for(1));
+        if (list.count && overlap(descriptor_at(&list, 0).blocks, one_block(lba)))
+            status = descriptor_at(&list, 0).status;
+    }
+    free(buffer);
+    return status;
+}
+
+/*
+ * Whether it was the run that made a neighbour unreadable, through firmware that is off by one or
+ * works in 4 KiB units. One that the drive lost by itself is not the run's to repair.
+ */
+static bool is_collateral(struct undo *undo, const struct blocks *saved,
+                          const enum contents *contents, uint64_t lba)
+{
+    const uint64_t base = saved->where.start;
+    const uint64_t unit = max64(4 * KIB / undo->session->ns.block_size, 1);
+    uint64_t first = lba;
+    uint64_t end = lba + 1;
+    while (first > base && contents[first - 1 - base] == UNREADABLE && !owned(undo, first - 1))
+        first--;
+    while (end < end_of(saved->where) && contents[end - base] == UNREADABLE && !owned(undo, end))
+        end++;
+    const bool follows = first && owned(undo, first - 1);
+    const bool precedes = owned(undo, end);
+    const bool fills_unit = (follows || first % unit == 0) && (precedes || end % unit == 0);
+    const int status = listed_status(undo->session, lba);
+    if (status >= 0 && (status & STATUS_UNCORRECTABLE))
+        return true;
+    return (follows || precedes) && (status < 0 || (fills_unit && end - first > 1));
+}
+
 /* The slow way, for a record that does not read back as it was saved. */
 static bool mend_each(struct undo *undo, const struct blocks *saved, enum restore_mode mode)
 {
     struct session *s = undo->session;
+    enum contents *found = xcalloc(saved->where.count, sizeof *found);
     bool ok = true;
+    for (uint64_t i = 0; i < saved->where.count && !s->link_lost; i++) {
+        const struct blocks block = blocks_part(saved, slice(saved->where, i, 1));
+        found[i] = contents_of(undo, &block);
+    }
     for (uint64_t lba = saved->where.start; lba < end_of(saved->where) && !s->link_lost; lba++) {
-        struct blocks block = blocks_part(saved, one_block(lba));
-        enum contents contents = contents_of(undo, &block);
-        if (s->link_lost || (contents != SPOILED && !owned(undo, lba)))
+        const struct blocks block = blocks_part(saved, one_block(lba));
+        const enum contents contents = found[lba - saved->where.start];
+        if (!owned(undo, lba) && contents != OURS &&
+            !(contents == UNREADABLE && is_collateral(undo, saved, found, lba)))
             continue;
         if (contents == FOREIGN && mode == RESTORE_UNLESS_NEWER)
             ok = failed(&s->error,
@@ -73,6 +118,7 @@ static bool mend_each(struct undo *undo, const struct blocks *saved, enum restor
         else if (!all_original(undo, &block) && !s->link_lost)
             ok = failed(&s->error, "block %" PRIu64 " does not read back as it was written", lba);
     }
+    free(found);
     return ok && !s->link_lost;
 }
 

@@ -79,8 +79,11 @@ struct run run_new(const struct settings *settings, const char *device, const ch
                       .device = device,
                       .out = out,
                       .allow = settings_allow(settings, device),
-                      .started = time(NULL),
-                      .results = xcalloc(catalogue_size(), sizeof *run.results)};
+                      .started = time(NULL)};
+    size_t selected = 0;
+    for (size_t i = 0; i < catalogue_size(); i++)
+        selected += settings_select(settings, catalogue_at(i)->id);
+    run.results = xcalloc(selected, sizeof *run.results);
     /* An error until proven otherwise: no way out of a run can leave a pass behind. */
     for (size_t i = 0; i < catalogue_size(); i++)
         if (settings_select(settings, catalogue_at(i)->id))

@@ -29,12 +29,10 @@ struct device_options device_options_of(const struct settings *settings)
 
 void notice(struct runner *runner, const char *format, ...)
 {
-    struct text text = {0};
     va_list args;
     va_start(args, format);
-    text_vadd(&text, format, args);
+    char *safe = vprintable(false, format, args);
     va_end(args);
-    char *safe = printable(text_of(&text));
     struct words *notices = &runner->run->notices;
     if (!notices->count || strcmp(notices->items[notices->count - 1], safe) != 0) {
         words_add(notices, safe);
@@ -42,7 +40,6 @@ void notice(struct runner *runner, const char *format, ...)
             runner->session.observer->notice(safe);
     }
     free(safe);
-    text_free(&text);
 }
 
 static const struct {

@@ -23,6 +23,7 @@ struct runner {
     struct session session;
     struct undo undo;
     bool capture_kept;
+    unsigned hung_events; /* by bit; the hook is not waited for twice */
     struct notebook notebook;
     struct error halt; /* once set, why no more cases can run */
 };

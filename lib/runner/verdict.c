@@ -6,17 +6,6 @@
 
 enum { MOST_WARNINGS = 5 };
 
-static char *safe_message(const char *format, va_list args) PRINTF_LIKE(1, 0);
-
-static char *safe_message(const char *format, va_list args)
-{
-    struct text text = {0};
-    text_vadd(&text, format, args);
-    char *safe = printable(text_of(&text));
-    text_free(&text);
-    return safe;
-}
-
 /* The first warning is the message, until something worse takes its place. */
 static void set_message(struct result *result, char *message)
 {
@@ -65,7 +54,7 @@ static void note_warning(struct test *t, const char *format, char *message)
 #define FORMAT_INTO(message, format) \
     va_list args; \
     va_start(args, format); \
-    char *(message) = safe_message(format, args); \
+    char *(message) = vprintable(false, format, args); \
     va_end(args)
 
 void violated(struct test *t, const char *format, ...)

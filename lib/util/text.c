@@ -122,9 +122,13 @@ char *printable(const char *string)
     return escaped((const uint8_t *)string, strlen(string), false);
 }
 
-char *printable_lines(const char *string)
+char *vprintable(bool keep_lines, const char *format, va_list args)
 {
-    return escaped((const uint8_t *)string, strlen(string), true);
+    struct text text = {0};
+    text_vadd(&text, format, args);
+    char *safe = escaped((const uint8_t *)text_of(&text), text.length, keep_lines);
+    text_free(&text);
+    return safe;
 }
 
 void text_add_shell_word(struct text *text, const char *word)
@@ -143,14 +147,11 @@ void text_add_shell_word(struct text *text, const char *word)
 
 void complain(const char *format, ...)
 {
-    struct text text = {0};
     va_list args;
     va_start(args, format);
-    text_vadd(&text, format, args);
+    char *safe = vprintable(false, format, args);
     va_end(args);
-    char *safe = printable(text_of(&text));
     fflush(stdout);
     fprintf(stderr, "nvme-cts: %s\n", safe);
     free(safe);
-    text_free(&text);
 }

@@ -25,8 +25,9 @@ char *formatted(const char *format, ...) PRINTF_LIKE(1, 2);
 /* Copies with control characters and invalid UTF-8 written as \xNN. The caller frees. */
 char *printable_bytes(const uint8_t *bytes, size_t length);
 char *printable(const char *string);
-/* As printable(), but line feeds stay. */
-char *printable_lines(const char *string);
+
+/* Formats, and then makes printable; line feeds stay if `keep_lines`. */
+char *vprintable(bool keep_lines, const char *format, va_list args) PRINTF_LIKE(2, 0);
 
 /* Adds `word` so that a POSIX shell reads it back as one word. */
 void text_add_shell_word(struct text *text, const char *word);

@@ -209,9 +209,11 @@ static void take_capsule(struct target *t, struct link *link, const uint8_t *byt
     const uint64_t capsule_limit = link->qid ? t->drive->config.capsule : ADMIN_CAPSULE;
     link->head = (uint16_t)((link->head + 1U) % (link->entries ? link->entries : 32U));
 
-    if (c.length > LARGEST_TRANSFER ||
-        (inline_data && (pdu.sgl_address || c.length > length || length > capsule_limit))) {
+    if (c.length > t->largest_transfer)
+        refuse(&c, NVME_SC_INVALID_FIELD, AT_DPTR);
+    else if (inline_data && (pdu.sgl_address || c.length > length || length > capsule_limit))
         refuse(&c, NVME_SC_SGL_INVALID_DATA, AT_DPTR);
+    if (c.status) {
         send_completion(t, link, &c);
         return;
     }
@@ -304,7 +306,7 @@ void target_receive(struct target *t, struct link *link)
     while (!link->closing && link->input_length - used >= sizeof common) {
         memcpy(&common, link->input + used, sizeof common);
         const uint32_t plen = le32toh(common.plen);
-        if (plen < sizeof(struct transfer) || plen > LARGEST_PDU)
+        if (plen < sizeof(struct transfer) || plen > t->largest_pdu)
             terminate(t, link, BAD_HEADER);
         if (link->closing || link->input_length - used < plen)
             break;

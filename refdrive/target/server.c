@@ -81,8 +81,8 @@ static void accept_link(struct target *t, int listening)
 
 static void read_link(struct target *t, struct link *link)
 {
-    ssize_t n = recv(link->fd, link->input + link->input_length, LARGEST_PDU - link->input_length,
-                     MSG_DONTWAIT);
+    ssize_t n = recv(link->fd, link->input + link->input_length,
+                     t->largest_pdu - link->input_length, MSG_DONTWAIT);
     if (n > 0) {
         link->input_length += (size_t)n;
         target_receive(t, link);

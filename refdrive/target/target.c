@@ -9,7 +9,9 @@ void target_init(struct target *t, struct drive *drive,
     memset(t, 0, sizeof *t);
     t->drive = drive;
     t->send = send;
-    t->scratch = xpages(LARGEST_TRANSFER + 2 * (size_t)REF_SLACK);
+    t->largest_transfer = 4 * KIB << drive->config.mdts;
+    t->largest_pdu = drive->config.maxh2cdata + 12 * KIB; /* a capsule fits too */
+    t->scratch = xpages(t->largest_transfer + 2 * (size_t)REF_SLACK);
 }
 
 void target_free(struct target *t)
@@ -29,7 +31,7 @@ struct link *target_open_link(struct target *t, int fd)
         link->fd = fd;
         link->opened = t->now;
         link->host_alignment = 4;
-        link->input = xresize(NULL, 1, LARGEST_PDU);
+        link->input = xresize(NULL, 1, t->largest_pdu);
         return link;
     }
     return NULL;

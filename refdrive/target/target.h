@@ -57,14 +57,12 @@ struct target {
     struct controller controller;
     struct link links[MOST_LINKS];
     uint8_t *scratch; /* for data on its way to the host */
+    size_t largest_transfer;
+    size_t largest_pdu; /* and so the size of each link's input buffer */
     uint64_t now;
     /* Sends it all, or returns false. */
     bool (*send)(struct link *, const struct iovec *, size_t count);
 };
-
-/* The largest PDU that is accepted, and so the size of a link's input buffer. */
-#define LARGEST_PDU (MIB + 4 * KIB)
-#define LARGEST_TRANSFER (2 * MIB)
 
 void target_init(struct target *target, struct drive *drive,
                  bool (*send)(struct link *, const struct iovec *, size_t));

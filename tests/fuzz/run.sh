@@ -15,6 +15,7 @@ printf '\377' >"$build/corpus/answers/whole-suite"
 # shellcheck disable=SC2016 # expanded by the inner shell
 printf '%s\n' "${fuzzers[@]}" | xargs -n 1 -P "$(nproc)" bash -c '
     if "$0/fuzz-$2" -seed=1 -max_total_time="$1" -timeout=60 -max_len=20000 -malloc_limit_mb=64 \
+        -entropic_scale_per_exec_time=1 \
         -artifact_prefix="$0/$2-" "$0/corpus/$2" &>"$0/$2.log"; then
         echo "fuzz $2: clean; $(tail -n 1 "$0/$2.log")"
     else

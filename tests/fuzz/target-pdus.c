@@ -17,7 +17,7 @@ static bool swallow(struct link *link, const struct iovec *parts, size_t count)
 
 static void feed(struct target *target, struct link *link, const uint8_t *bytes, size_t length)
 {
-    length = min64(length, LARGEST_PDU - link->input_length);
+    length = min64(length, target->largest_pdu - link->input_length);
     memcpy(link->input + link->input_length, bytes, length);
     link->input_length += length;
     target_receive(target, link);
@@ -58,7 +58,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct input input = {data, size};
     struct error error;
     struct drive *drive =
-        ref_create(take8(&input) & 1 ? "worn=20,nsze=4096,mdts=3,extended=1" : "mdts=3",
+        ref_create(take8(&input) & 1 ? "worn=20,nsze=4096,mdts=3,maxh2cdata=4096,extended=1"
+                                     : "mdts=3,maxh2cdata=4096",
                    REF_DEFAULT_NQN, &error);
     target_init(&target, drive, swallow);
     struct link *links[4] = {connected(&target, 0, REF_DEFAULT_NQN)};

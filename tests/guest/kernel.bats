@@ -3,8 +3,15 @@
 load ../support/helpers
 
 setup_file() {
-    # A second controller, which shares its IOMMU group with another function of its slot.
-    GUEST_QEMU_OPTIONS="-device nvme,serial=SHARED,addr=09.0,multifunction=on -device virtio-rng-pci,addr=09.1" \
+    local hardware=(
+        # Namespaces with protection information, in a separate buffer and after the data.
+        "-drive if=none,id=pi,format=raw,file=$BATS_FILE_TMPDIR/pi.img -device nvme-ns,drive=pi,nsid=3,ms=8,pi=1"
+        "-drive if=none,id=ex,format=raw,file=$BATS_FILE_TMPDIR/ex.img -device nvme-ns,drive=ex,nsid=4,ms=16,mset=1,pi=1"
+        # A controller that shares its IOMMU group with another function of its slot.
+        "-device nvme,serial=SHARED,addr=09.0,multifunction=on -device virtio-rng-pci,addr=09.1"
+    )
+    truncate -s 16M "$BATS_FILE_TMPDIR"/{pi,ex}.img
+    GUEST_QEMU_OPTIONS=${hardware[*]} \
         "$TOP/harness/guest.sh" qemu-vfio "$BATS_FILE_TMPDIR" "$BATS_TEST_DIRNAME/inside/pcie.sh" "$BATS_FILE_TMPDIR"
 }
 
@@ -31,6 +38,23 @@ ended() {
     ended vfio 0 "PASS MSGL-02"
     cmp before.sum after-kernel.sum
     cmp before.sum after-vfio.sum
+}
+
+@test "protection information is back too, separate or extended" {
+    local run
+    for run in {3,4}-{kernel,vfio}; do
+        ended "protected-$run" 0 "PASS VWC-01"
+        cmp "protected-${run%-*}.sum" "protected-$run.sum"
+    done
+}
+
+@test "a command that outlasts --timeout is an error on either back end, and the run goes on" {
+    GUEST_QEMU_OPTIONS="-drive if=none,id=slow,driver=null-co,read-zeroes=on,latency-ns=1500000000 -device nvme-ns,drive=slow,nsid=3" \
+        "$TOP/harness/guest.sh" qemu-vfio . "$BATS_TEST_DIRNAME/inside/slow.sh" "$PWD"
+    local run
+    for run in slow-kernel slow-vfio; do
+        equal "$run $(verdicts "$run" | xargs)" "$run ERR-07 error TLER-01 pass"
+    done
 }
 
 @test "nothing is written to a namespace with a mounted partition or swap" {

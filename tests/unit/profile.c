@@ -34,7 +34,7 @@ TEST(files_as_people_save_them_read_like_clean_ones)
         clean,
         written,
         "\xef\xbb\xbf[run]\r\nnsid = 0x10\r\nstrict = ON\r\n[waivers]\r\nGLS-06 = a; b # c",
-        "[run]\rnsid=10h\rstrict=1\r[waivers]\rGLS-06=a; b # c\r",
+        "# caf\xe9\n[run]\rnsid=10h\rstrict=1\r[waivers]\rGLS-06=a; b # c\r",
         "  [ RUN ] ; note\n\tNSID : '16' ; note\n    Strict = true # note\n\n[Waivers]\n gls-06 = "
         "\"a; b # c\" ; note\n",
         "nsid\xc2\xa0=\xc2\xa0\xe2\x80\x9c"

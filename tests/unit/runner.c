@@ -115,10 +115,33 @@ TEST_OF_RUN(a_read_without_data_is_not_saved_as_the_users,
     assert_ends(trial, NOT_EXERCISED, "without returning them all");
 }
 
+TEST_OF_RUN(neighbours_come_back_without_a_status_bit_too,
+            trial_with_body("spoils-neighbours,status-empty", NULL, spoils_without_asking))
+{
+    assert_ends(trial, VERDICT_PASS, "");
+}
+
 TEST_OF_RUN(neighbours_that_the_firmware_spoils_come_back,
             trial_with_body("spoils-neighbours", NULL, spoils_without_asking))
 {
     assert_ends(trial, VERDICT_PASS, "");
+}
+
+static void loses_neighbours_by_itself(struct test *t)
+{
+    spoil(t, (struct extent){100, 3});
+    struct drive *drive = ref_drive_of((struct device *)device_of(t));
+    ref_inject(drive, "media-error", (uint64_t[]){1, 103, 1}, 3);
+    ref_inject(drive, "media-error", (uint64_t[]){1, 90, 2}, 3);
+    checked(t);
+}
+
+TEST_OF_RUN(neighbours_that_the_drive_lost_by_itself_are_left_alone,
+            trial_with_body("", NULL, loses_neighbours_by_itself))
+{
+    const struct ref_state state = ref_state(ref_drive_of(trial->device));
+    CU_ASSERT(trial->run.results->verdict == VERDICT_PASS && state.bad_blocks == 3 &&
+              state.bad_block_sum == 90 + 91 + 103);
 }
 
 static void overwrites_lost_blocks(struct test *t)

@@ -44,12 +44,12 @@ works_from_an_empty_folder() {
 
 @test "missing packages are named, installed on request, and left alone with --no-install" {
     mkdir bin
-    make_hook bin/pkg-config '[[ $* != *libnvme* ]]'
+    make_hook bin/pkg-config '[[ $* != *inih* ]]'
     make_hook bin/apt-get "echo \"\$*\" >>$PWD/apt-calls"
     make_hook bin/sudo 'exec "$@"'
     PATH=$PWD/bin:$PATH run -3 "$TOP/harness/packages.sh" --no-install build
-    has "Missing packages: libnvme-dev"
+    has "Missing packages: libinih-dev"
     [[ ! -e apt-calls ]]
     NO_INSTALL='' PATH=$PWD/bin:$PATH run -0 "$TOP/harness/packages.sh" build
-    grep -q "install .* libnvme-dev$" apt-calls
+    grep -q "install .* libinih-dev$" apt-calls
 }

@@ -33,10 +33,10 @@ note_driver() {
         sleep 0.1
     done
     basename "$(readlink "/sys/bus/pci/devices/$ADDRESS/driver")" >>drivers
-    await_namespaces nvme0
+    await_namespaces nvme0 4
 }
 
-await_namespaces nvme0
+await_namespaces nvme0 4
 head -c 262144 /dev/urandom >/run/data
 head -c 4096 /dev/urandom >/run/metadata
 nvme write /dev/nvme0n1 -s 0 -c 511 -z 262144 -y 4096 -d /run/data -M /run/metadata &>/dev/null
@@ -71,6 +71,33 @@ logged vfio-unbound env -u NVME_CTS_LAUNCHER "$cts" run -d "vfio:$ADDRESS" --out
 suite vfio -d "vfio:$ADDRESS" --allow all "${RANGE[@]}" --hook /bin/true --skip 'TLER-*,ERR-*'
 note_driver
 checksum after-vfio
+
+# Usage: protected NSID OPCODE -r|-w. Moves 64 blocks with their metadata.
+protected() {
+    local lengths=(-l 32768 -m 512 -M /run/metadata)
+    (($1 == 3)) || lengths=(-l 33792)
+    nvme io-passthru "/dev/nvme0n$1" -n "$1" -o "$2" --cdw12=63 "${lengths[@]}" -i /run/data "${@:3}" &>/dev/null
+}
+
+protected_sum() {
+    rm /run/data /run/metadata
+    touch /run/metadata
+    protected "$1" 2 -r
+    [[ -s /run/data ]]
+    cat /run/data /run/metadata | cksum >"protected-$1${2-}.sum"
+}
+
+for nsid in 3 4; do
+    head -c 33792 /dev/urandom >/run/data
+    head -c 512 /dev/urandom >/run/metadata
+    protected "$nsid" 1 -w
+    protected_sum "$nsid"
+    for route in kernel:/dev/nvme0 "vfio:vfio:$ADDRESS"; do
+        suite "protected-$nsid-${route%%:*}" -d "${route#*:}" --nsid "$nsid" --allow all --write-range 0-63 --only VWC-01
+        await_namespaces nvme0 4
+        protected_sum "$nsid" "-${route%%:*}"
+    done
+done
 
 # The hook runs with blocks changed, and signals the script that has the device on loan.
 # shellcheck disable=SC2016 # expanded by the hook
