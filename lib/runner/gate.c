@@ -109,11 +109,11 @@ static bool pass_through(struct test *t, const struct command *c, bool aside,
 {
     check_alive(t);
     admit(t, c);
-    if (!aside) {
+    enum outcome outcome = session_submit(t->session, c, completion);
+    if (!aside || outcome >= HOST_ERROR) {
         t->history.culprit = *c;
         t->history.has_culprit = true;
     }
-    enum outcome outcome = session_submit(t->session, c, completion);
     EXERCISED_IF(t, outcome != NOT_CAPTURED, "%s", device_of(t)->error.text);
     if (outcome == TOO_LARGE)
         return false;

@@ -84,7 +84,8 @@ void end_in_error(struct test *t, const char *format, ...)
 {
     FORMAT_INTO(message, format);
     set_message(t->result, message);
-    history_explain(&t->history, t->session->device, t->result);
+    if (t->history.has_culprit)
+        history_explain(&t->history, t->session->device, t->result);
     decide(t, VERDICT_ERROR);
 }
 

@@ -5,5 +5,5 @@ set -euo pipefail
 top=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/../../..
 until [[ -e /dev/nvme0n3 ]] || ((SECONDS > 60)); do sleep 0.1; done
 for run in slow-kernel:/dev/nvme0 slow-vfio:vfio:0000:00:08.0; do
-    "$top/run.sh" -d "${run#*:}" --nsid 3 --allow all --timeout 0.7 --only ERR-07,TLER-01 --out "$1/${run%%:*}" || true
+    "$top/run.sh" -d "${run#*:}" --nsid 3 --allow all --timeout 0.3 --only ERR-07,TLER-01 --out "$1/${run%%:*}" || true
 done
