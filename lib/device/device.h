@@ -71,7 +71,8 @@ struct device {
     bool ephemeral;         /* it ends with the process, so a journal would serve nobody */
     bool chooses_psdt;      /* honours command.psdt */
     bool separate_metadata; /* can carry command.metadata */
-    bool power_cycled;      /* set for the reconnect that follows one */
+    bool answers_late; /* it may deliver after the timeout, having aborted or reset meanwhile */
+    bool power_cycled; /* set for the reconnect that follows one */
     struct event events[EVENT_QUEUE_DEPTH];
     unsigned event_count;
     struct error error;

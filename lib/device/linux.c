@@ -318,8 +318,10 @@ struct device *linux_open(const char *path, struct error *error)
                                           .node = linux_node,
                                           .close = linux_close};
     struct linux_device *l = xcalloc(1, sizeof *l);
-    l->device =
-        (struct device){.ops = &ops, .kind = "the Linux NVMe driver", .max_transfer = UINT32_MAX};
+    l->device = (struct device){.ops = &ops,
+                                .kind = "the Linux NVMe driver",
+                                .answers_late = true,
+                                .max_transfer = UINT32_MAX};
     l->fd = l->lock = l->kmsg = -1;
     if (!linux_find_controller(path, &l->controller, &l->device.default_nsid, &l->device.error) ||
         !open_controller(l))

@@ -84,7 +84,9 @@ void history_explain(const struct history *h, struct device *device, struct resu
 
     /* A case that sent nothing has judged Identify Controller. */
     struct command culprit = h->has_culprit ? h->culprit : cmd_identify(CNS_CONTROLLER, 0, NULL);
-    const char *node = culprit.queue == IO_QUEUE ? "/dev/nvme0n1" : "/dev/nvme0";
+    char node[32];
+    snprintf(node, sizeof node, culprit.queue == IO_QUEUE ? "/dev/nvme0n%u" : "/dev/nvme0",
+             culprit.nsid);
     describe_passthru(&line, &culprit,
                       device->ops->node ? device->ops->node(device, &culprit) : node);
     free(result->reproduce);

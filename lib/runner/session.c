@@ -32,10 +32,15 @@ static enum outcome submit_once(struct session *s, const struct command *command
                                 struct completion *completion)
 {
     struct exchange x = {.case_id = s->case_id, .command = command};
-    uint64_t start = device_now(s->device);
-    x.outcome = s->device->ops->submit(s->device, command, timeout_for(s, command), &x.completion);
+    const uint64_t timeout = timeout_for(s, command);
+    const uint64_t start = device_now(s->device);
+    x.outcome = s->device->ops->submit(s->device, command, timeout, &x.completion);
     x.time = start - s->epoch;
     x.latency = device_now(s->device) - start;
+    if (x.outcome == DELIVERED && x.latency > timeout && s->device->answers_late) {
+        failed(&s->device->error, "no completion within %g s (see --timeout)", seconds(timeout));
+        x.outcome = LINK_LOST;
+    }
     s->commands++;
     if (s->trace)
         trace_write(s->trace, &x);

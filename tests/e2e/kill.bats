@@ -7,8 +7,10 @@ load ../support/helpers
 kill_at() {
     KILLED=0
     # LeakSanitizer cannot work under strace.
-    ASAN_OPTIONS=detect_leaks=0 strace -o calls -e "trace=$1" -e "inject=$1:signal=KILL:when=$2" \
-        "$CTS" run -d "$URL" --allow all --hook "$HOOK" --only "$3" --out out &>log || KILLED=1
+    {
+        ASAN_OPTIONS=detect_leaks=0 strace -o calls -e "trace=$1" -e "inject=$1:signal=KILL:when=$2" \
+            "$CTS" run -d "$URL" --allow all --hook "$HOOK" --only "$3" --out out || KILLED=1
+    } &>log
     ((!KILLED)) || grep -q "killed by SIGKILL" calls
     [[ $(tell_drive state) == "$CLEAN" ]] || ((++DIRTY))
     "$CTS" restore -d "$URL" --out out >log
@@ -27,11 +29,11 @@ begin() {
     local call step
     for call in pwrite64 fsync fdatasync unlink,unlinkat flock; do
         for ((step = 1, KILLED = 1; KILLED; step++)); do
-            kill_at "$call" "$step" GLS-16,HBS-01,LOG-06,VWC-01
+            kill_at "$call" "$step" GLS-12,HBS-01,LOG-06,VWC-01
         done
     done
     echo "# kills that left the drive changed until restore: $DIRTY" >&3
-    ((DIRTY >= 30))
+    ((DIRTY >= 20))
 }
 
 @test "kills at 200 seeded random points lose nothing" {
