@@ -197,6 +197,8 @@ CASE(AEN_08, "A component failure raises an alert", .source = "TP 4016 8.NEW",
     bool came = await_alert(t, &event);
 
     if (!came) {
+        EXERCISED_IF(t, !readable(t, blocks),
+                     "the hook said it was done, but the blocks can still be read");
         struct alert control = provoke_alert(t, unlogged_area(t, 8));
         EXERCISED_IF(t, notices_enabled(t), "the bit does not stay set (see AEN-01)");
         EXERCISED_IF(t, control.came || !control.stopped,
