@@ -42,7 +42,7 @@ CASE(AEN_02, "No alert comes while the notice is disabled", .source = "TP 4016 F
 {
     require(t, WRITE);
     listen_for_events(t);
-    const uint64_t interval = shortest_interval(t);
+    const uint64_t interval = shortest_interval(t) + log_lag(t);
     const bool never_set = !notices_enabled(t);
     afford_wait(t, quiet_for(interval));
     if (never_set)
@@ -80,7 +80,8 @@ CASE(AEN_03, "New tracked blocks raise an alert", .source = "TP 4016 5.21.1.NEW,
     require_alert_owed(t, alert);
     EXERCISED_IF(t, alert.came || !alert.stopped,
                  "alerts stopped after an earlier one (see AEN-07)");
-    SHALL(t, alert.came, "expected an alert within %.1f s and %.1f s of grace, got none",
+    SHALL(t, confirmed(t, alert.came),
+          "expected an alert within %.1f s and %.1f s of grace, got none",
           seconds(current_interval(t)), seconds(settings_of(t)->grace));
 }
 
@@ -96,14 +97,16 @@ CASE(AEN_04, "The alert is a notice 05h for log 0Eh", .source = "TP 4016 Figure 
           dw0 & 7, dw0 >> 8 & 0xff, dw0 >> 16 & 0xff);
 }
 
-/* An LSIRI that is long enough to measure and, where that is cheap, tells itself from LSIPI. */
+/* An LSIRI that is long enough to measure and, where that is cheap, tells itself from LSIPI and a
+ * lag. */
 static uint64_t measurable_interval(struct test *t)
 {
     const uint64_t unit = 100 * MILLISECOND;
     const uint32_t lsipi = feature_value(t, FID_LBA_STATUS, "CAP-03") >> 16;
+    const uint32_t least = (uint32_t)max64(max64(lsipi + 1, 5), log_lag(t) * 3 / 2 / unit);
     uint32_t lsiri = 0;
-    for (uint32_t asked = (uint32_t)max64(2 * (uint64_t)lsipi, 6);
-         asked <= 100 && lsiri < max64(lsipi + 1, 5); asked *= 2) {
+    for (uint32_t asked = (uint32_t)max64(2 * (uint64_t)lsipi, least + 1);
+         asked <= 100 && lsiri < least; asked *= 2) {
         set_feature(t, FID_LBA_STATUS, lsipi << 16 | asked);
         lsiri = feature_value(t, FID_LBA_STATUS, "CAP-03") & 0xffff;
     }
@@ -115,6 +118,7 @@ static uint64_t measurable_interval(struct test *t)
 CASE(AEN_05, "An alert waits out LSIRI from the last release", .source = "TP 4016 5.21.1.NEW",
      .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
 {
+    log_lag(t);
     struct extent blocks = unlogged_area(t, 8);
     enable_alerts(t);
     const uint64_t lsiri = measurable_interval(t);
@@ -164,7 +168,7 @@ CASE(AEN_07, "Only a read with RAE 0 clears the event", .source = "TP 4016 5.14.
      .needs = GET_LBA_STATUS | WRITE)
 {
     require(t, WRITE);
-    read_log(t);
+    log_lag(t); /* now, or the freeze below would measure it, with reads that clear the event */
     struct extent places[] = {unlogged_area(t, 8), unlogged_area(t, 8), unlogged_area(t, 8)};
     enable_alerts(t);
     struct alert alert = provoke_alert(t, places[0]);

@@ -150,6 +150,20 @@ static void shall_fit(struct test *t, enum atype atype, struct extent area, uint
           list.count, mndw, list.room);
 }
 
+/* Firmware might go by the data pointer's length instead. A fabric may refuse the mismatch. */
+static void shall_ignore_a_longer_buffer(struct test *t, enum atype atype, struct extent area)
+{
+    struct command command = cmd_list(t, atype, area, 4096);
+    command.cdw12 = room_for(2) / 4 - 1;
+    if (submit_to_fail(t, command).status != STATUS_SUCCESS)
+        return;
+    const struct lba_list list = lba_list_parse(command.data, command.data_length);
+    const bool spilled = descriptor_at(&list, 2).blocks.start - area.start < area.count;
+    SHALL(t, list.nlsd <= 2 && !spilled,
+          "expected 2 descriptors at most with MNDW %u in a larger buffer, got NLSD %u%s",
+          command.cdw12, list.nlsd, spilled ? " and a third descriptor" : "");
+}
+
 static void mndw_is_honoured(struct test *t, unsigned atype)
 {
     struct extent area = plant_runs(t, atype, 4);
@@ -158,6 +172,7 @@ static void mndw_is_honoured(struct test *t, unsigned atype)
                                 room_for(3) + 8, room_for(4),     room_for(5),     room_for(255)};
     for (size_t i = 0; i < COUNT_OF(lengths); i++)
         shall_fit(t, atype, area, lengths[i]);
+    shall_ignore_a_longer_buffer(t, atype, area);
 }
 
 CASE(CMPC_05, "MNDW is honoured", .source = "TP 4016 Figures 5.New_3, 5.New_5",

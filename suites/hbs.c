@@ -58,14 +58,17 @@ CASE(HBS_02, "Reserved values of ETDAS and ACRE are refused", .source = "TP 4079
     should_refuse(t, HBS_ACRE, 0xff);
 }
 
-/* The slow commands, which are the likeliest to be interrupted. */
+/* The slow commands, which are the likeliest to be interrupted, and many quick ones. */
 static void keep_it_busy(struct test *t)
 {
     if (controller_of(t)->lpa & LPA_TELEMETRY)
         create_capture(t);
     if (controller_of(t)->oacs & OACS_GET_LBA_STATUS)
         submit(t, cmd_list(t, ATYPE_SCAN, one_block(0), room_for(255)));
-    readable(t, one_block(0));
+    for (unsigned i = 0; i < 32; i++) {
+        host_behavior(t);
+        readable(t, one_block(0));
+    }
 }
 
 CASE(HBS_03, "With ACRE 0 no retry is asked for", .source = "TP 4079 Figure 316", .needs = CHANGE)

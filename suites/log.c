@@ -322,25 +322,31 @@ static bool recommends_scan(struct test *t, const struct lba_log *log, struct wa
            (element.nlrd == NLRD_UNKNOWN || lead_to(t, log, w->blocks).kind == BY_RANGE);
 }
 
+static bool recommends_no_scan(struct test *t, const struct lba_log *log, struct watch *w)
+{
+    return !recommends_scan(t, log, w);
+}
+
 CASE(LOG_09, "A released scan recommendation is not repeated",
      .source = "TP 4016 5.14.1.NEW, after Figure 3",
      .needs = GET_LBA_STATUS | WRITE | COMPONENT_FAILURE)
 {
     require(t, COMPONENT_FAILURE);
     struct watch watch = {.until = recommends_scan, .blocks = unlogged_area(t, 32)};
-    read_log(t);
+    struct watch gone = {.until = recommends_no_scan, .blocks = watch.blocks, .decides = true};
+    await_log(t, &gone); /* an earlier failure's element must not be taken for this one's */
     inject(t, HOOK_COMPONENT_FAILURE, watch.blocks);
     EXERCISED_IF(t, await_log(t, &watch), "a component failure brings no element with RATYPE 10h");
 
-    /* At once, and again when the log has had time to be rebuilt. */
-    for (unsigned look = 0; look < 2; look++) {
-        if (look)
-            pause_for(t, quiet_for(max64(watch.took, shortest_interval(t))));
-        struct lba_log log = read_log(t);
-        SHALL(t, confirmed(t, !recommends_scan(t, &log, &watch)),
-              "expected the element with RATYPE 10h to be gone after a read with RAE 0, got it "
-              "again");
-    }
+    /* Only a log that lagged in showing the element may lag in dropping it. */
+    const bool dropped = await_log(t, &gone) && (!gone.took || watch.took);
+    SHALL(t, confirmed(t, dropped),
+          "expected the element with RATYPE 10h to be gone after a read with RAE 0, got it again");
+
+    pause_for(t, quiet_for(max64(watch.took, shortest_interval(t))));
+    struct lba_log log = read_log(t);
+    SHALL(t, confirmed(t, !recommends_scan(t, &log, &watch)),
+          "expected the element with RATYPE 10h to stay away once released, got it again");
 }
 
 static void existing_ranges_are_merged(struct test *t)

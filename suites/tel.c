@@ -1,7 +1,8 @@
 /* TEL: telemetry logs 07h and 08h. */
 #include "lib/probe/alerts.h"
+#include "lib/probe/notices.h"
+#include "lib/probe/rereading.h"
 #include "lib/probe/telemetry.h"
-#include "lib/util/crc32c.h"
 
 enum { GENERATIONS = 256 };
 
@@ -117,52 +118,6 @@ CASE(TEL_05, "An offset off a multiple of 512 is refused", .source = "TP 4079 5.
     for_each_log(t, odd_offset_is_refused);
 }
 
-/* A checksum of each block from one read, to hold other reads against. */
-struct comparison {
-    struct extent blocks;
-    uint32_t *crcs;
-    bool recording;
-    bool differs;
-    uint64_t block; /* the first that differs */
-    uint32_t chunk; /* of the read that did */
-};
-
-static void compare_blocks(struct test *t, void *context, struct extent blocks,
-                           const uint8_t *bytes)
-{
-    (void)t;
-    struct comparison *c = context;
-    for (uint64_t i = 0; i < blocks.count && !c->differs; i++) {
-        uint32_t crc = crc32c(0, bytes + i * TELEMETRY_BLOCK, TELEMETRY_BLOCK);
-        uint32_t *recorded = &c->crcs[blocks.start + i - c->blocks.start];
-        if (c->recording)
-            *recorded = crc;
-        c->differs = crc != *recorded;
-        c->block = blocks.start + i;
-        c->chunk = (uint32_t)(blocks.count * TELEMETRY_BLOCK);
-    }
-}
-
-static struct stream_end read_every_way(struct test *t, uint8_t lid, struct comparison *c)
-{
-    const struct extent all = c->blocks;
-    const uint64_t tail = min64(all.count, 8);
-    const struct stream ways[] = {
-        {.blocks = all},
-        {.blocks = slice(all, 0, min64(all.count, 32)), .chunk = TELEMETRY_BLOCK},
-        {.blocks = slice(all, all.count - tail, tail), .chunk = TELEMETRY_BLOCK},
-        {.blocks = slice(all, 0, min64(all.count / 2 + 1, 1024)), .chunk = 7 * TELEMETRY_BLOCK},
-        {.blocks = all, .chunk = max_transfer(t) / 2 + TELEMETRY_BLOCK},
-    };
-    struct stream_end end = {.whole = true};
-    for (size_t i = 0; i < COUNT_OF(ways) && end.whole && !c->differs; i++) {
-        c->recording = i == 0;
-        end =
-            stream_log(t, &(struct stream){lid, ways[i].blocks, ways[i].chunk, compare_blocks, c});
-    }
-    return end;
-}
-
 /* What lies past the end is undefined, but the blocks before it must still come. */
 static void read_past_the_end(struct test *t, const struct telemetry *h)
 {
@@ -200,12 +155,10 @@ static void every_block_is_returned(struct test *t, unsigned lid)
             partial(t, "other chunk sizes: they need a live drive");
             return;
         }
-        struct comparison c = {.blocks = area_blocks(t, &h, 3)};
-        c.crcs = case_memory(t, c.blocks.count, sizeof *c.crcs);
-        struct stream_end end = read_every_way(t, h.lid, &c);
+        const struct rereading c = read_every_way(t, &h);
         if (moved_on(t, &h))
             continue;
-        shall_be_whole(t, h.lid, end);
+        shall_be_whole(t, h.lid, c.end);
         if (c.differs && lid == LID_HOST_TELEMETRY)
             EXERCISED_IF(t, fingerprint_of(t, h.lid).crc == fingerprint_of(t, h.lid).crc,
                          "the data changes from read to read (see TEL-07)");
@@ -512,49 +465,6 @@ CASE(TEL_13, "A controller-initiated capture survives resets", .source = "TP 407
     for_each_restart(t, capture_survives);
 }
 
-struct notice {
-    bool came;
-    bool came_before; /* earlier in this run */
-    struct event event;
-    uint64_t took;
-};
-
-static bool notice_by(struct test *t, uint64_t deadline, struct event *event)
-{
-    return await_notice(t, INFO_TELEMETRY, LID_CONTROLLER_TELEMETRY, deadline, event);
-}
-
-/* Takes Data Available from 0 to 1, and waits for a notice. */
-static struct notice provoke_notice(struct test *t, uint64_t patience)
-{
-    static const char key;
-    bool *seen = run_notes(t, &key, sizeof *seen);
-    struct notice notice = {.came_before = *seen};
-    release_capture(t);
-    EXERCISED_IF(t, !header_of(t, LID_CONTROLLER_TELEMETRY).available,
-                 "Data Available never goes back to 0 (see TEL-11)");
-    for (unsigned stale = 0; stale < 4 && notice_by(t, now(t), &notice.event); stale++) {
-        release_capture(t);
-        notice.came_before = *seen = true;
-    }
-
-    const uint64_t start = now(t);
-    stimulate(t, (struct stimulus){.event = HOOK_TELEMETRY_CAPTURE});
-    notice.came = notice_by(t, now(t) + patience, &notice.event);
-    notice.took = now(t) - start;
-    EXERCISED_IF(t, notice.came || header_of(t, LID_CONTROLLER_TELEMETRY).available,
-                 "a capture does not set Data Available (see TEL-16)");
-    *seen |= notice.came;
-    return notice;
-}
-
-static void prepare_notices(struct test *t)
-{
-    require(t, TELEMETRY_CAPTURE);
-    listen_for_events(t);
-    controller_capture(t); /* a hook that cannot must not cost the drive's own capture */
-}
-
 CASE(TEL_14, "The Telemetry Log Changed notice follows its enable bit", .source = "TP 4079 8.14",
      .needs = TELEMETRY | CHANGE | TELEMETRY_CAPTURE)
 {
@@ -564,7 +474,7 @@ CASE(TEL_14, "The Telemetry Log Changed notice follows its enable bit", .source 
     SHALL(t, status == STATUS_SUCCESS, "expected bit 10 of feature 0Bh to be settable, got %s",
           status_text(t, status));
 
-    struct notice notice = provoke_notice(t, settings_of(t)->grace);
+    struct telemetry_notice notice = provoke_notice(t, settings_of(t)->grace);
     SHALL(t, notice.came, "expected a notice within %.1f s of Data Available going to 1, got none",
           seconds(notice.took));
     SHALL(t,
@@ -611,7 +521,7 @@ static void release_allows_another_notice(struct test *t)
 {
     prepare_notices(t);
     enable_notice(t, NOTICE_TELEMETRY, true, "TEL-14");
-    struct notice notice = provoke_notice(t, settings_of(t)->grace);
+    struct telemetry_notice notice = provoke_notice(t, settings_of(t)->grace);
     EXERCISED_IF(t, notice.came || notice.came_before, "no first notice comes (see TEL-14)");
     if (notice.came)
         notice = provoke_notice(t, settings_of(t)->grace);

@@ -58,20 +58,9 @@ static struct lba_log read_whole(struct test *t, unsigned flags, uint64_t limit)
     return log;
 }
 
-static void try_control(struct test *t)
-{
-    log_control(t);
-}
-
 struct lba_log freeze_log(struct test *t)
 {
-    /* On a drive that never thaws, this is the last chance to see the log move. */
-    static const char key;
-    bool *tried = run_notes(t, &key, sizeof *tried);
-    if (!*tried && may(t, WRITE)) {
-        *tried = true;
-        clause(t, NULL, try_control);
-    }
+    log_lag(t); /* on a drive that never thaws, this is the last chance to see the log move */
     bool offsets = (controller_of(t)->lpa & LPA_EXTENDED) || device_of(t)->offline;
     return read_whole(t, LOG_RAE, offsets ? most_held : min64(max_transfer(t), 16 * KIB));
 }

@@ -71,3 +71,5 @@ struct log_control {
 
 /* Skips unless the log moved. */
 struct log_control log_control(struct test *t);
+/* How long the log took then; 0 if that could not be measured. It never skips. */
+uint64_t log_lag(struct test *t);

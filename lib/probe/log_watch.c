@@ -136,13 +136,21 @@ static struct log_control measure(struct test *t)
     return control;
 }
 
-struct log_control log_control(struct test *t)
+struct control_notes {
+    bool tried;
+    bool known;
+    struct log_control control;
+};
+
+static struct control_notes *control_notes(struct test *t)
 {
     static const char key;
-    struct {
-        bool known;
-        struct log_control control;
-    } *notes = run_notes(t, &key, sizeof *notes);
+    return run_notes(t, &key, sizeof(struct control_notes));
+}
+
+struct log_control log_control(struct test *t)
+{
+    struct control_notes *notes = control_notes(t);
     require(t, WRITE);
     if (!notes->known)
         notes->control = measure(t);
@@ -150,4 +158,19 @@ struct log_control log_control(struct test *t)
     EXERCISED_IF(t, notes->control.moved,
                  "new tracked blocks do not change the log even when it is not frozen");
     return notes->control;
+}
+
+static void try_control(struct test *t)
+{
+    log_control(t);
+}
+
+uint64_t log_lag(struct test *t)
+{
+    struct control_notes *notes = control_notes(t);
+    if (!notes->tried && may(t, WRITE)) {
+        notes->tried = true;
+        clause(t, NULL, try_control);
+    }
+    return notes->control.moved ? notes->control.took : 0;
 }

@@ -255,6 +255,12 @@ static bool mndw_minus_one(struct drive *d, struct ref_command *c)
     return false;
 }
 
+static bool fill_the_buffer(struct drive *d, struct ref_command *c)
+{
+    c->cdw12 = c->length / 4 - 1;
+    return false;
+}
+
 static void count_what_was_cut(struct drive *d, struct ref_command *c)
 {
     list_of(c)->nlsd = htole32(listed(c) + (list_of(c)->cmpc == 1));
@@ -363,6 +369,8 @@ const struct quirk list_defects[] = {
      .before = mndw_plus_one},
     {"mndw-ones-based", "MNDW is taken as a plain count", "CMPC-05", .also = "CMPC-06",
      .on = LBA_LIST, .before = mndw_minus_one},
+    {"mndw-ignored", "the length of the buffer is used instead of MNDW", "CMPC-05", .on = LBA_LIST,
+     .before = fill_the_buffer},
     {"nlsd-counts-cut", "NLSD counts a descriptor that did not fit", "CMPC-05", .on = LBA_LIST,
      .after = count_what_was_cut},
     {"paging-skips", "the page after a cut list misses a run", "CMPC-06", .on = LBA_LIST,

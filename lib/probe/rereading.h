@@ -1,0 +1,15 @@
+/* Reading areas 1 to 3 in chunks of several sizes, and comparing the blocks. */
+#pragma once
+
+#include "lib/probe/telemetry.h"
+
+struct rereading {
+    struct extent blocks;
+    struct stream_end end; /* of the last read */
+    bool differs;
+    uint64_t block; /* the first that differs */
+    uint32_t chunk; /* of the read in which it did */
+};
+
+/* The areas must not be empty. */
+struct rereading read_every_way(struct test *t, const struct telemetry *header);
