@@ -23,7 +23,7 @@ uint64_t shortest_interval(struct test *t)
 
 uint64_t quiet_for(uint64_t took)
 {
-    return took + took / 2 + 100 * MILLISECOND;
+    return took + took / 2 + 50 * MILLISECOND;
 }
 
 static bool look(struct test *t, struct watch *w, size_t mark)
@@ -38,7 +38,7 @@ static bool look(struct test *t, struct watch *w, size_t mark)
 
 /*
  * Each poll ends with RAE 0 and so restarts the interval, and a drive may refresh its log only
- * when that runs out. So the gaps double, and the last is longer than the interval.
+ * when that runs out. So the gaps grow, and the last is longer than the interval.
  */
 static bool poll_log(struct test *t, struct watch *w, uint64_t grace)
 {
@@ -50,8 +50,8 @@ static bool poll_log(struct test *t, struct watch *w, uint64_t grace)
 
     const uint64_t interval = shortest_interval(t);
     const uint64_t quick = min64(grace, settings_of(t)->max_wait);
-    uint64_t gap = min64(interval + interval / 8 + 20 * MILLISECOND, 250 * MILLISECOND);
-    for (bool last = false; !last; gap *= 2) {
+    uint64_t gap = min64(interval + interval / 16 + 10 * MILLISECOND, 250 * MILLISECOND);
+    for (bool last = false; !last; gap += gap < interval ? gap : gap / 8 + 5 * MILLISECOND) {
         uint64_t elapsed = now(t) - start;
         last = elapsed + gap >= quick;
         if (last) {
