@@ -66,8 +66,8 @@ CASE(RI_02, "The host cannot change LSIPI", .source = "TP 4016 5.21.1.NEW",
 CASE(RI_03, "The default LSIRI equals LSIPI", .source = "TP 4016 5.21.1.NEW",
      .needs = GET_LBA_STATUS)
 {
+    const uint16_t lsipi = current(t).lsipi;
     uint32_t dword = 0;
-    current(t);
     if (controller_of(t)->oncs & ONCS_SELECT) {
         uint16_t status = get_feature(t, FID_LBA_STATUS, SELECT_DEFAULT, &dword);
         SHALL(t, status == STATUS_SUCCESS,
@@ -77,9 +77,8 @@ CASE(RI_03, "The default LSIRI equals LSIPI", .source = "TP 4016 5.21.1.NEW",
         reset_controller(t);
         dword = feature_value(t, FID_LBA_STATUS, "CAP-03");
     }
-    SHALL(t, split(dword).lsiri == split(dword).lsipi,
-          "expected a default LSIRI of %u, as LSIPI is, got %u", split(dword).lsipi,
-          split(dword).lsiri);
+    SHALL(t, split(dword).lsiri == lsipi, "expected a default LSIRI of %u, as LSIPI is, got %u",
+          lsipi, split(dword).lsiri);
 }
 
 CASE(RI_04, "An unsupported LSIRI is not refused", .source = "TP 4016 5.21.1.NEW",

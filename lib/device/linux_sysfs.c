@@ -94,7 +94,7 @@ bool linux_find_controller(const char *path, struct linux_controller *c, uint32_
 {
     struct stat node;
     if (stat(path, &node) != 0)
-        return failed(error, "no such device: %s; %s", strerror(errno),
+        return failed(error, "%s; %s", errno == ENOENT ? "no such device" : strerror(errno),
                       path[0] == '/'
                           ? "'ls /dev/nvme*' shows the drives"
                           : "give ref, /dev/nvmeN, tcp://HOST, vfio:ADDRESS or dump:DIR");

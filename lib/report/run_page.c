@@ -11,22 +11,34 @@ struct conclusion {
     const char *words;
 };
 
-/* It never claims more than was exercised. */
-static struct conclusion conclude(const struct tally *tally)
+/* The optional features of one specification, or of them all. */
+static unsigned features_of(const struct specification *specification)
 {
-    const bool gaps = tally->of[NOT_EXERCISED] || tally->of[NOT_PERMITTED];
-    if (tally->of[VERDICT_FAIL])
+    return specification ? specification->features : GET_LBA_STATUS | TELEMETRY | DATA_AREA_4;
+}
+
+/* It never claims more than was exercised. `specification` is NULL for the whole run. */
+static struct conclusion conclude(const struct run *run, const struct specification *specification)
+{
+    const struct tally tally = run_tally(run, NULL, specification);
+    const unsigned wanted = features_of(specification);
+    const bool gaps = tally.of[NOT_EXERCISED] || tally.of[NOT_PERMITTED] ||
+                      (wanted & ~run->features) || run->count < catalogue_size();
+    if (tally.of[VERDICT_FAIL])
         return (struct conclusion){VERDICT_FAIL, "Failed"};
-    if (tally->of[VERDICT_ERROR])
+    if (tally.of[VERDICT_ERROR])
         return (struct conclusion){VERDICT_ERROR, "Incomplete"};
-    if (!tally_exercised(tally))
+    /* Refusing a command that it does not have is no pass of the feature. */
+    if (specification && wanted && !(wanted & run->features))
+        return (struct conclusion){NOT_APPLICABLE, "Not supported"};
+    if (!tally_exercised(&tally))
         return (struct conclusion){NOT_EXERCISED, "Not tested"};
-    if (tally->of[VERDICT_WAIVED])
+    if (tally.of[VERDICT_WAIVED])
         return (struct conclusion){VERDICT_WAIVED, "Passed with waivers"};
-    if (tally->of[VERDICT_WARN])
+    if (tally.of[VERDICT_WARN])
         return (struct conclusion){VERDICT_WARN, "Passed with warnings"};
     return (struct conclusion){VERDICT_PASS,
-                               gaps || tally->partial ? "Passed where tested" : "Passed"};
+                               gaps || tally.partial ? "Passed where tested" : "Passed"};
 }
 
 static void add_tally(xmlNode *node, const struct tally *tally)
@@ -46,7 +58,7 @@ static xmlNode *add_fact(xmlNode *list, const char *name)
 static void add_heading(xmlNode *page, const struct run *run, const char *name)
 {
     const struct tally tally = run_tally(run, NULL, NULL);
-    const struct conclusion conclusion = conclude(&tally);
+    const struct conclusion conclusion = conclude(run, NULL);
     xmlNode *header = add_node(page, "header");
     xmlNode *title = add_node(header, "div");
     add_text(add_styled(title, "p", "soft"), "NVMe conformance report");
@@ -85,10 +97,10 @@ static void add_heading(xmlNode *page, const struct run *run, const char *name)
 static void add_support(xmlNode *cell, const struct run *run,
                         const struct specification *specification)
 {
-    const unsigned needs[SPECIFICATION_COUNT] = {GET_LBA_STATUS, TELEMETRY | DATA_AREA_4, 0};
+
     struct text text = {0};
     for (size_t i = 0; i < FEATURE_COUNT; i++)
-        if (features[i].need & needs[specification - specifications])
+        if (features[i].need & specification->features)
             text_add(&text, "%s%s: %s", text.length ? "; " : "", features[i].name,
                      run_support(run, &features[i]));
     add_text(add_node(cell, "small"), "%s", text.length ? text_of(&text) : specification->subject);
@@ -103,7 +115,7 @@ static void add_specifications(xmlNode *page, const struct run *run)
     for (const struct specification *s = specifications; s < specifications + SPECIFICATION_COUNT;
          s++) {
         const struct tally tally = run_tally(run, NULL, s);
-        const struct conclusion conclusion = conclude(&tally);
+        const struct conclusion conclusion = conclude(run, s);
         xmlNode *row = add_node(table, "tr");
         xmlNode *cell = add_node(row, "td");
         add_text(add_node(cell, "strong"), "%s", s->name);
@@ -254,7 +266,7 @@ static void add_explanation(xmlNode *cell, const struct run *run, const struct r
 static void add_requirements(xmlNode *page, const struct run *run)
 {
     const struct tally tally = run_tally(run, NULL, NULL);
-    add_text(add_node(page, "h2"), "Requirements");
+    add_text(add_styled(page, "h2", "new-page"), "Requirements");
     add_filter(page, &tally);
     xmlNode *table =
         add_table(page, "requirements",

@@ -5,9 +5,9 @@
 #include <string.h>
 
 const struct specification specifications[SPECIFICATION_COUNT] = {
-    {"TP 4016", "Get LBA Status"},
-    {"TP 4079", "Telemetry and Data Area 4"},
-    {"ECN 003", "Error log, error recovery, metadata, write cache"},
+    {"TP 4016", "Get LBA Status", GET_LBA_STATUS},
+    {"TP 4079", "Telemetry and Data Area 4", TELEMETRY | DATA_AREA_4},
+    {"ECN 003", "Error log, error recovery, metadata, write cache", 0},
 };
 
 /* This is also the order of the groups in every report. */

@@ -43,6 +43,7 @@ enum { SPECIFICATION_COUNT = 3 };
 struct specification {
     const char *name;
     const char *subject;
+    unsigned features; /* enum need; 0 if it applies to every drive */
 };
 
 extern const struct specification specifications[SPECIFICATION_COUNT];

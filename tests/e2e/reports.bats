@@ -26,6 +26,14 @@ load ../support/helpers
     equal "$(xpath out 'string(/testsuites/@errors)')" "$(xpath out 'count(//error)')"
 }
 
+@test "the report claims no pass for a feature that the drive lacks, or for cases that did not run" {
+    local page=(xmllint --html --xpath)
+    run -0 "$CTS" run -d ref:no-lba-status --out out
+    equal "$("${page[@]}" 'string(//tr[td/strong="TP 4016"]//span)' out/report.html 2>/dev/null)" "Not supported"
+    run -0 "$CTS" run --only CAP-01 --out out
+    equal "$("${page[@]}" 'string(//header//strong)' out/report.html 2>/dev/null)" "Passed where tested"
+}
+
 @test "hostile Identify strings stay text on the console and in every file" {
     run -0 "$CTS" run -d ref:odd-strings --only CAP-01 --out out
     lacks $'\e'
