@@ -69,7 +69,9 @@ boot() {
     qemu=$!
     SECONDS=0
     while kill -0 "$qemu" 2>/dev/null; do
-        [[ -e $job/started ]] || ((SECONDS < patience)) || kill "$qemu"
+        if [[ ! -e $job/started ]] && { [[ -e $job/stop ]] || ((SECONDS >= patience)); }; then
+            kill "$qemu" 2>/dev/null || true
+        fi
         sleep 0.1 || true
     done
     qemu=
@@ -79,7 +81,11 @@ boot() {
 # /dev/kvm may be there and still not work, as in some nested machines.
 { [[ -r /dev/kvm && -w /dev/kvm ]] && boot kvm 20 host; } || boot tcg 180 Nehalem || true
 
-if [[ ! -s $job/status ]]; then
+# 143 is death by SIGTERM; once the suite runs, it catches that and writes its reports.
+if [[ -e $job/stop && (! -s $job/status || $(<"$job/status") == 143) ]]; then
+    echo "nvme-cts: interrupted while the guest was starting; nothing was tested" >&2
+    exit 3
+elif [[ ! -s $job/status ]]; then
     echo "nvme-cts: the guest ended without a result; its last words were:" >&2
     tail -q -n 15 "$job/qemu.log" "$job/kernel.log" >&2
     exit 3

@@ -27,3 +27,12 @@ ERR-05 waived ERR-06 pass ERR-08 pass TLER-01 waived TLER-04 pass VWC-01 pass"
     run -1 "$TOP/run.sh" -d nvmet -d ref --strict --only TLER-01 --out out
     equal "$(verdict out/1 TLER-01) $(verdict out/2 TLER-01)" "fail pass"
 }
+
+@test "a signal while the guest starts is exit 3, with its cause" {
+    mkdir out
+    "$TOP/harness/guest.sh" qemu out bash -c 'touch out/up; exec sleep 600' 2>log &
+    while [[ ! -e out/up ]] && kill -0 $!; do sleep 0.1; done
+    kill $!
+    wait $! || status=$?
+    equal "$status $(<log)" "3 nvme-cts: interrupted while the guest was starting; nothing was tested"
+}
