@@ -6,8 +6,7 @@
 
 #include <unistd.h>
 
-/* "Nothing to restore" would be a dangerous answer for the top folder of a run on several drives.
- */
+/* "Nothing to restore" would be a dangerous answer for the top folder of a many-drive run. */
 static bool point_to_subfolders(const char *out)
 {
     struct words folders = numbered_leftovers(out);

@@ -55,8 +55,7 @@ static bool check_no_journal(const char *device, const char *out, struct error *
     return false;
 }
 
-/* Space that is held until the reports need it. The file has no name, so it cannot be left behind.
- */
+/* Space held until the reports need it. The file has no name, so it cannot be left behind. */
 static int reserve_space(const char *out, struct error *error)
 {
     char *path = formatted("%s/.reserve-%d", out, (int)getpid());
@@ -93,8 +92,7 @@ void report_not_run(const struct settings *settings, const char *device, const c
     run_free(&run);
 }
 
-/* Guests, and borrowing a device from the kernel, are run.sh's job. It gets the settings as a
- * profile. */
+/* Guests and lending to VFIO are run.sh's job. It gets the settings as a profile's text. */
 static int hand_to_launcher(const char *launcher, const struct settings *settings,
                             const char *device, const char *out)
 {

@@ -97,8 +97,7 @@ CASE(AEN_04, "The alert is a notice 05h for log 0Eh", .source = "TP 4016 Figure 
           dw0 & 7, dw0 >> 8 & 0xff, dw0 >> 16 & 0xff);
 }
 
-/* An LSIRI that is long enough to measure and, where that is cheap, tells itself from LSIPI and a
- * lag. */
+/* An LSIRI long enough to measure and, where that is cheap, to tell from LSIPI and a lag. */
 static uint64_t measurable_interval(struct test *t)
 {
     const uint64_t unit = 100 * MILLISECOND;

@@ -40,8 +40,7 @@ CASE(RI_01, "Set returns both intervals, and Get agrees", .source = "TP 4016 5.2
         uint32_t got = feature_value(t, FID_LBA_STATUS, "CAP-03");
         SHALL(t, set.dw0 == got,
               "expected Dword 0 of Set Features to match the following Get, LSIPI %u and LSIRI %u, "
-              "got "
-              "LSIPI %u and LSIRI %u",
+              "got LSIPI %u and LSIRI %u",
               split(got).lsipi, split(got).lsiri, split(set.dw0).lsipi, split(set.dw0).lsiri);
     }
 }

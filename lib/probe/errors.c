@@ -124,8 +124,7 @@ static bool has_namespace(const struct test *t)
 
 bool make_fault(struct test *t, unsigned kind, struct fault *fault)
 {
-    /* Values that no revision assigns, and outside the vendors' ranges, where anything may happen.
-     */
+    /* Assigned by no revision, and outside the vendors' ranges, where anything may happen. */
     const uint8_t reserved_lid = 0x6e;
     const uint8_t reserved_fid = 0x6e;
     const uint8_t reserved_cns = 0x6e;
@@ -162,8 +161,7 @@ void provoke_errors(struct test *t)
 static unsigned likeness(const struct error_entry *e, const struct command *command,
                          const struct completion *done)
 {
-    /* Without the completion's IDs, all that is known of the queue is whether it is the admin one.
-     */
+    /* Without the completion's IDs, we know only whether the queue is the admin one. */
     bool queue = e->sqid != NO_COMMAND && (e->sqid == 0) == (command->queue == ADMIN_QUEUE);
     if (done->has_ids)
         queue = e->sqid == done->sqid;

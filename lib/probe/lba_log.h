@@ -58,8 +58,7 @@ bool await_log(struct test *t, struct watch *watch);
 /* Conditions for `until`. */
 bool leads_there(struct test *t, const struct lba_log *log, struct watch *watch);
 bool has_changed(struct test *t, const struct lba_log *log, struct watch *watch);
-/* Plants tracked blocks in a new place and waits until the log leads there. Skips if it does not.
- */
+/* Plants tracked blocks in a new place and waits until the log leads there, or skips. */
 struct watch plant_and_await(struct test *t, bool stay_frozen);
 
 /* What new tracked blocks did to the log before the run had ever frozen it. */

@@ -143,8 +143,7 @@ uint64_t alert_time(const struct drive *d)
     return d->log.news && tracked_blocks(d, 1) ? interval_end(d) : REF_NEVER;
 }
 
-/* The page is otherwise rebuilt only when it is read, which spares a worn drive most of the work.
- */
+/* Otherwise only a read rebuilds the page, which spares a worn drive most of the work. */
 static bool alerts_wanted(const struct drive *d)
 {
     return d->lba_alert.state == NOTICE_CLEAR &&
