@@ -87,7 +87,7 @@ LOG-04 LOG-05 LOG-10 TEL-01 TEL-02 TEL-03 TEL-06 DA4-01 DA4-02 DA4-03 ERR-01 ERR
 }
 
 @test "pages of two real drives are judged with no failure" {
-    need_data drives
+    [[ $DATA ]] || skip "NVME_CTS_TEST_DATA is not set"
     run -0 "$CTS" run -d "dump:$DATA/drives/samsung-mpkd0p21" --strict --out out
     has "PASS CAP-01"
     has "Get LBA Status    supported"

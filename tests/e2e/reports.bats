@@ -13,7 +13,6 @@ load ../support/helpers
 }
 
 @test "every verdict has its JUnit form, and the file validates" {
-    need_data junit-10.xsd
     printf '[waivers]\nGLS-06 = known\n' >p.ini
     run -1 "$CTS" run -d ref:nlb-ones-based,cmpc-exact-fit,list-reserved-set,hangs-on-log,odd-strings --profile p.ini --out out
     validates out

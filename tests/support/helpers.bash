@@ -5,7 +5,7 @@ TOP=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd)
 CTS=${CTS:-$TOP/build/nvme-cts}
 HOOK=$TOP/hooks/served-drive
 # Optional: a JUnit schema and pages of real drives, which are other people's and not kept here.
-DATA=${NVME_CTS_TEST_DATA:-$TOP/../shared/data}
+DATA=${NVME_CTS_TEST_DATA:+$(cd "$TOP" && realpath "$NVME_CTS_TEST_DATA")}
 unset NVME_CTS_LAUNCHER
 SERVERS=()
 
@@ -92,11 +92,7 @@ verdict() {
 
 validates() {
     xmllint --noout "$1/junit.xml"
-    [[ ! -f $DATA/junit-10.xsd ]] || xmllint --noout --schema "$DATA/junit-10.xsd" "$1/junit.xml"
-}
-
-need_data() {
-    [[ -e $DATA/$1 ]] || skip "NVME_CTS_TEST_DATA has no $1"
+    [[ ! $DATA ]] || xmllint --noout --schema "$DATA/junit-10.xsd" "$1/junit.xml"
 }
 
 # Usage: make_hook NAME BODY
