@@ -13,12 +13,11 @@ uint8_t *buffer_new(size_t length)
 
 void buffer_fill(uint8_t *buffer, size_t from, size_t to)
 {
-    for (; from < to && from % 8; from++)
-        buffer[from] = pattern[from % 8];
-    for (; from + 8 <= to; from += 8)
-        memcpy(buffer + from, pattern, 8);
-    for (; from < to; from++)
-        buffer[from] = pattern[from % 8];
+    const size_t length = to - min64(from, to);
+    for (size_t i = 0; i < min64(length, 8); i++)
+        buffer[from + i] = pattern[(from + i) % 8];
+    for (size_t done = 8; done < length; done *= 2)
+        memcpy(buffer + from + done, buffer + from, min64(done, length - done));
 }
 
 bool buffer_untouched(const uint8_t *buffer, size_t from, size_t to)

@@ -7,7 +7,7 @@ uint64_t blocks_per_command(struct test *t)
 {
     uint32_t stride = data_stride(namespace_of(t));
     EXERCISED_IF(t, stride <= max_transfer(t), "one block is more than a command can carry");
-    return min64(max_transfer(t), 256 * KIB) / stride;
+    return max64(min64(max_transfer(t), 64 * KIB) / stride, 1);
 }
 
 struct payload empty_payload(struct test *t, struct extent blocks)

@@ -31,7 +31,7 @@ struct extent undo_first_unowned(const struct undo *undo, struct extent blocks)
 static enum saving copy_blocks(struct undo *undo, struct extent wanted)
 {
     struct session *s = undo->session;
-    uint64_t per_record = max64(256 * KIB / (s->ns.block_size + s->ns.ms), 1);
+    uint64_t per_record = max64(64 * KIB / (s->ns.block_size + s->ns.ms), 1);
     enum saving saving = SAVED;
     while (saving == SAVED) {
         struct extent gap = first_without(undo, RECORD_BLOCKS, wanted);

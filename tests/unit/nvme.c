@@ -1,4 +1,5 @@
 /* Bytes worked out from the figures of the specifications, not from either side's code. */
+#include "lib/nvme/buffer.h"
 #include "lib/nvme/describe.h"
 #include "lib/nvme/error_log.h"
 #include "lib/nvme/identify.h"
@@ -93,4 +94,18 @@ TEST(permissions_follow_from_the_bytes_of_a_command)
                     FORBIDDEN);
     CU_ASSERT_EQUAL(permission((struct command){.opcode = ADMIN_SET_FEATURES, .cdw10 = 0x80000005}),
                     FORBIDDEN);
+}
+
+TEST(a_fill_marks_its_bytes_and_no_others)
+{
+    bool exact = true;
+    for (size_t from = 0; from < 20; from++) {
+        for (size_t to = from; to < 100; to++) {
+            uint8_t bytes[100] = {0};
+            buffer_fill(bytes, from, to);
+            exact = exact && all_zero(bytes, from) && buffer_untouched(bytes, from, to) &&
+                    all_zero(bytes + to, sizeof bytes - to);
+        }
+    }
+    CU_ASSERT(exact);
 }
