@@ -23,6 +23,8 @@ INCLUDES = -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
 LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lnvme -lm
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes $(if $(WERROR),-Werror)
 SANITIZE := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
+# Freed memory is reused sooner than by default, since fresh pages cost more than the tests do.
+test-sanitized fuzz: export ASAN_OPTIONS ?= quarantine_size_mb=16:allocator_release_to_os_interval_ms=-1
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 # Objects, not an archive: each case registers itself, so nothing refers to it.

@@ -8,7 +8,7 @@ kill_at() {
     KILLED=0
     # LeakSanitizer cannot work under strace.
     {
-        ASAN_OPTIONS=detect_leaks=0 strace -o calls -e "trace=$1" -e "inject=$1:signal=KILL:when=$2" \
+        ASAN_OPTIONS=${ASAN_OPTIONS-}:detect_leaks=0 strace -o calls -e "trace=$1" -e "inject=$1:signal=KILL:when=$2" \
             "$CTS" run -d "$URL" --allow all --hook "$HOOK" --only "$3" --out out || KILLED=1
     } &>log
     ((!KILLED)) || grep -q "killed by SIGKILL" calls

@@ -82,7 +82,7 @@ load ../support/helpers
 @test "keep-alives go on during a long hook" {
     serve ""
     make_hook slow "sleep 4; exec $HOOK \"\$@\""
-    ASAN_OPTIONS=detect_leaks=0 run -0 strace -o calls -e trace=sendmsg -x "$CTS" run -d "$URL" --allow write --hook ./slow --only GLS-16 --out out
+    ASAN_OPTIONS=${ASAN_OPTIONS-}:detect_leaks=0 run -0 strace -o calls -e trace=sendmsg -x "$CTS" run -d "$URL" --allow write --hook ./slow --only GLS-16 --out out
     grep -qF '\x18\x40\xf0\xff' calls
 }
 
