@@ -280,8 +280,13 @@ CASE(TEL_09, "The host generation number rolls to 0", .source = "TP 4079 Figure 
     SHALL(t, generation == 0, "expected generation number 0 after FFh, got %02Xh", generation);
 }
 
-/* Returns whether there was anything but zeros to mirror. */
-static bool shall_mirror(struct test *t)
+static bool *mirrored_more_than_zeros(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(bool));
+}
+
+static void shall_mirror(struct test *t)
 {
     for (unsigned tries = 0; tries < GENERATION_RETRIES; tries++) {
         struct telemetry own = header_of(t, LID_CONTROLLER_TELEMETRY);
@@ -295,15 +300,10 @@ static bool shall_mirror(struct test *t)
                  "expected bytes 382 and 383 of log 07h to be %02Xh and %02Xh, as in log 08h, got "
                  "%02Xh and %02Xh",
                  own.available, own.generation, mirror.available, mirror.controller_generation);
-        return own.available || own.generation;
+        *mirrored_more_than_zeros(t) |= own.available || own.generation;
+        return;
     }
     skip(t, NOT_EXERCISED, "log 08h changes from read to read");
-}
-
-static void mirrors_as_found(struct test *t)
-{
-    if (!shall_mirror(t) && !may(t, TELEMETRY_CAPTURE))
-        partial(t, "values other than 0: they need a --hook that can do telemetry-capture");
 }
 
 static void mirrors_a_capture(struct test *t)
@@ -318,8 +318,10 @@ static void mirrors_a_capture(struct test *t)
 CASE(TEL_10, "Log 07h mirrors the state of log 08h", .source = "TP 4079 Figure 205",
      .needs = TELEMETRY)
 {
-    clause(t, "the headers as they were", mirrors_as_found);
+    clause(t, "the headers as they were", shall_mirror);
     clause(t, NULL, mirrors_a_capture);
+    if (!*mirrored_more_than_zeros(t))
+        partial(t, "values other than 0: they need a --hook that can do telemetry-capture");
 }
 
 static void shall_be_a_flag(struct test *t, const struct telemetry *h)

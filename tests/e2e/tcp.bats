@@ -95,3 +95,12 @@ load ../support/helpers
     run -3 "$CTS" run -d "$URL" --allow change --hook "$HOOK" --only TEL-12 --out huge
     has "it would discard the drive's own telemetry capture"
 }
+
+@test "a mirror of nothing but zeros is partial, also when the hook declines to capture" {
+    serve generation=0,old-capture=0
+    make_hook declines 'exit 77'
+    run -0 "$CTS" run -d "$URL" --allow change --hook ./declines --only TEL-10 --out out
+    has "PARTIAL values other than 0"
+    run -0 "$CTS" run -d "$URL" --allow change --hook "$HOOK" --only TEL-10 --out out
+    lacks PARTIAL
+}
