@@ -32,10 +32,9 @@ enum {
     NOWHERE = 0xffff
 };
 
-enum {
-    SCAN = NVME_LBA_STATUS_ATYPE_SCAN_UNTRACKED,
-    TRACKED_ONLY = NVME_LBA_STATUS_ATYPE_SCAN_TRACKED
-};
+/* libnvme lacks these in some release from 1.0 to 1.16, or has renamed them. */
+enum { SCAN = 0x10, TRACKED_ONLY = 0x11 };
+enum { LPA_DA4S = 1 << 6 };
 
 /* A namespace; tools that also read C++ stumble over that word. */
 struct volume {

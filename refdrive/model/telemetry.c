@@ -3,13 +3,13 @@
 
 static bool area_4_in_use(const struct drive *d)
 {
-    return (d->config.lpa & NVME_CTRL_LPA_DA4_TELEMETRY) && d->features.behavior.etdas;
+    return (d->config.lpa & LPA_DA4S) && d->features.behavior.etdas;
 }
 
 void take_capture(struct drive *d, struct capture *capture)
 {
     const struct config *config = &d->config;
-    uint64_t area4 = config->lpa & NVME_CTRL_LPA_DA4_TELEMETRY ? config->area3 : 0;
+    uint64_t area4 = config->lpa & LPA_DA4S ? config->area3 : 0;
     *capture = (struct capture){.last = {(uint32_t)config->area1, (uint32_t)config->area2,
                                          (uint32_t)config->area3,
                                          (uint32_t)(area_4_in_use(d) ? config->area4 : area4)},
