@@ -1,7 +1,7 @@
 # make            the program, in build/
-# make test       unit tests, the defect matrix, properties and end-to-end tests; all twice,
-#                 the second time under ASan and UBSan
-# make test-all   those, and test-workflow, test-guests and a brief fuzz
+# make test       unit tests, the defect matrix, properties and end-to-end tests
+# make test-sanitized | test-workflow | test-guests | test-cross | test-debian-13 | test-all
+# make strict     everything built with -Werror, by gcc and by clang
 # make lint | format | docs | fuzz | bench | install | deb | clean
 #
 # Targets install the packages that they need; NO_INSTALL=1 only names them. V=1 shows commands.
@@ -34,6 +34,7 @@ FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/fuzz-%,$(wildcard tests/fuzz/*.c))
 PROGRAMS := $(addprefix $(BUILD)/,nvme-cts unit matrix properties)
 
 .PHONY: all programs fuzzers test test-build test-sanitized test-workflow test-guests test-all \
+	test-cross test-debian-13 strict \
 	fuzz bench lint format docs install deb clean
 all: $(BUILD)/nvme-cts
 programs: $(PROGRAMS) $(BUILD)/bench
@@ -63,7 +64,6 @@ $(PROGRAMS) $(BUILD)/bench $(FUZZERS): $(CORE)
 test:
 	$(NEED) build test
 	$(SUBMAKE) test-build
-	$(SUBMAKE) test-sanitized
 
 test-build: $(PROGRAMS)
 	$(BUILD)/unit
@@ -72,6 +72,7 @@ test-build: $(PROGRAMS)
 	CTS=$(abspath $(BUILD)/nvme-cts) tests/run-bats.sh tests/e2e/*.bats
 
 test-sanitized:
+	$(NEED) build test
 	$(SUBMAKE) BUILD=build/sanitized CFLAGS='$(SANITIZE)' test-build
 
 test-workflow:
@@ -85,8 +86,17 @@ test-guests:
 	$(QUIET)harness/guest-files.sh >/dev/null
 	$(QUIET)tests/run-bats.sh tests/guest/*.bats
 
+test-cross:
+	$(NEED) build cross
+	$(QUIET)tests/cross.sh arm64 s390x
+
+test-debian-13:
+	$(QUIET)harness/debian-13.sh sh -ec './run.sh --out /tmp/ref >/tmp/log || ! cat /tmp/log; \
+		tail -n 2 /tmp/log; make --no-print-directory strict test test-guests'
+
 test-all:
 	$(SUBMAKE) test
+	$(SUBMAKE) test-sanitized
 	$(SUBMAKE) test-workflow
 	$(SUBMAKE) test-guests
 	$(SUBMAKE) fuzz FUZZ_SECONDS=5
@@ -102,9 +112,13 @@ bench:
 	$(SUBMAKE) programs
 	$(QUIET)bench/run.sh
 
-lint:
-	$(NEED) build lint
-	$(SUBMAKE) BUILD=build/strict WERROR=1 programs
+strict:
+	$(NEED) build clang
+	$(SUBMAKE) BUILD=build/strict CC=gcc WERROR=1 programs
+	$(SUBMAKE) BUILD=build/strict-clang CC=clang WERROR=1 programs
+
+lint: strict
+	$(NEED) lint
 	$(QUIET)harness/lint.sh $(INCLUDES)
 
 format:

@@ -58,7 +58,8 @@ static bool commands(const char *node, const char *out)
     struct settings settings = runner_settings();
     struct run run = run_new(&settings, node, out);
     struct error error = {""};
-    const struct rig rig = {.device = linux_open(node, &error), .trace = trace_open(out, &error)};
+    const struct rig rig = {.device = linux_open(node, &(struct device_options){0}, &error),
+                            .trace = trace_open(out, &error)};
     bare_fd = open(node, O_RDONLY);
     run.results[0].spec = &spec;
     run.count = 1;

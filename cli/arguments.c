@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { FIRST_LONG = 256, MOST_OPTIONS = 32 };
+enum { FIRST_LONG = 256, MOST_OPTIONS = 64 };
 
 static const struct option_spec everywhere[] = {{"help", 'h', NULL, "show this text"},
                                                 {"version", 'V', NULL, "show the version"}};

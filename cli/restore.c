@@ -31,7 +31,7 @@ static int restore(const struct settings *settings, bool force)
         complain("--out: there is no folder %s", settings->out);
         return EXIT_USAGE;
     }
-    const struct device_options options = device_options_of(settings);
+    const struct device_options options = device_options_of(settings, ALLOW_ALL);
     interrupt_catch();
     const enum restored outcome =
         restore_from(settings->out, settings->devices.items[0], &options, force, &message);
@@ -67,6 +67,7 @@ int restore_command(int argc, char **argv)
         {"out", 0, "DIR", "the run's output folder, which holds the journal"},
         {"force", 0, NULL, "overwrite blocks that have been written since the run"},
         option_for("timeout"),
+        option_for("ready-timeout"),
         option_for("hostnqn"),
         option_for("digests")};
     const struct usage usage = {

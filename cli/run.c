@@ -46,7 +46,7 @@ static bool check_settings(const struct settings *s, struct error *error)
         const char *device = s->devices.items[i];
         if (!device_check_name(device, error))
             return failed(error, "--device: %s", error->text);
-        if (is_guest(device) && !getenv("NVME_CTS_LAUNCHER"))
+        if (is_guest(device) && !getenv("NVME_CTS_LAUNCHER") && !getenv("NVME_CTS_GUEST_DEVICE"))
             return failed(error, "--device: the guest '%s' is started by run.sh, in a checkout",
                           device);
         if (is_guest(device) && s->hook)
@@ -108,7 +108,7 @@ static int run_with(const struct arguments *arguments)
 
 int run_command(int argc, char **argv)
 {
-    struct option_spec options[32];
+    struct option_spec options[62];
     size_t count = 0;
     for (size_t i = 0; i < settings_key_count; i++)
         if (!strcmp(settings_keys[i].section, "run"))
@@ -126,7 +126,7 @@ int run_command(int argc, char **argv)
                  "the names\n"
                  "  /dev/nvme0               through the Linux driver, as root\n"
                  "  tcp://HOST[:PORT][/NQN]  NVMe/TCP from user space\n"
-                 "  vfio:0000:01:00.0        PCIe, driven directly\n"
+                 "  vfio:/dev/nvme0          PCIe, driven directly; also by PCI address\n"
                  "  dump:DIR                 pages saved with nvme-cli\n"
                  "  qemu, nvmet, qemu-vfio   throwaway guests, through run.sh\n\n"
                  "Exit status: 0 passed, 1 a case failed, 2 wrong usage, 3 could not test.",

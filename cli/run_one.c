@@ -92,21 +92,18 @@ void report_not_run(const struct settings *settings, const char *device, const c
     run_free(&run);
 }
 
-/* Guests and lending to VFIO are run.sh's job. It gets the settings as a profile's text. */
+/* Guests are run.sh's job. It gets the settings as a profile's text. */
 static int hand_to_launcher(const char *launcher, const struct settings *settings,
                             const char *device, const char *out)
 {
     struct settings own = *settings;
     struct text profile = {0};
-    struct text allow = {0};
     own.devices = (struct words){0};
     profile_write(&profile, &own);
-    describe_allow(&allow, settings_allow(settings, device));
     fflush(NULL);
-    execl(launcher, launcher, device, out, text_of(&allow), text_of(&profile), (char *)NULL);
+    execl(launcher, launcher, device, out, text_of(&profile), (char *)NULL);
     complain("cannot run %s: %s", launcher, strerror(errno));
     text_free(&profile);
-    text_free(&allow);
     return EXIT_UNTESTED;
 }
 
@@ -124,26 +121,31 @@ static int finish(const struct run *run, bool traced)
     return (int)(status == EXIT_PASSED && !(written && traced) ? EXIT_UNTESTED : status);
 }
 
+/* Inside a guest the run keeps the guest's name, since the node's would mislead outside it. */
+static struct device *open_device(const struct run *run, struct error *error)
+{
+    const struct device_options options = device_options_of(run->settings, run->allow);
+    const bool guest = is_guest(run->device);
+    struct device *device =
+        device_open(guest ? getenv("NVME_CTS_GUEST_DEVICE") : run->device, &options, error);
+    if (device && guest)
+        device->ephemeral = true;
+    return device;
+}
+
 int run_one(const struct settings *settings, const char *device, const char *out)
 {
-    const char *launcher = getenv("NVME_CTS_LAUNCHER");
-    const bool vfio = !strncmp(device, "vfio:", 5);
     struct error error;
-    if (launcher && vfio && !linux_check_unused(device + 5, &error)) {
-        complain("%s: %s", device, error.text);
-        return EXIT_UNTESTED;
-    }
-    if (launcher && (vfio || is_guest(device)))
-        return hand_to_launcher(launcher, settings, device, out);
+    if (is_guest(device) && !getenv("NVME_CTS_GUEST_DEVICE"))
+        return hand_to_launcher(getenv("NVME_CTS_LAUNCHER"), settings, device, out);
 
     int reserve = check_no_journal(device, out, &error) ? reserve_space(out, &error) : -1;
     if (reserve < 0) {
         complain("%s", error.text);
         return EXIT_UNTESTED;
     }
-    const struct device_options options = device_options_of(settings);
     struct run run = run_new(settings, device, out);
-    struct rig rig = {.device = device_open(device, &options, &error),
+    struct rig rig = {.device = open_device(&run, &error),
                       .observer = console_observer(settings->verbose),
                       .event_check = settings->check_events ? check_events : NULL};
     rig.trace = rig.device ? trace_open(out, &error) : NULL;

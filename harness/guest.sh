@@ -78,8 +78,13 @@ boot() {
     [[ -e $job/started ]]
 }
 
-# /dev/kvm may be there and still not work, as in some nested machines.
-{ [[ -r /dev/kvm && -w /dev/kvm ]] && boot kvm 20 host; } || boot tcg 180 Nehalem || true
+# /dev/kvm may be there and still not work, as in some nested machines. That is found out once a boot.
+no_kvm=$files/no-kvm-$(</proc/sys/kernel/random/boot_id)
+if [[ -e $no_kvm || ! -r /dev/kvm || ! -w /dev/kvm ]]; then
+    boot tcg 180 Nehalem || true
+elif ! boot kvm 20 host && boot tcg 180 Nehalem; then
+    touch "$no_kvm"
+fi
 
 # 143 is death by SIGTERM; once the suite runs, it catches that and writes its reports.
 if [[ -e $job/stop && (! -s $job/status || $(<"$job/status") == 143) ]]; then

@@ -16,7 +16,7 @@ git grep --untracked '^#include "' -- cli suites lib refdrive | awk -F '[:"]' '
     rank($3) < rank($1) || (rank($1) == 8 && rank($3) == 9) { print $1 " may not include " $3; wrong = 1 }
     END { exit wrong }'
 echo "shellcheck"
-files '*.sh' '*.bash' '*.bats' .ci/run 'hooks/*' harness/guest/init | xargs -0 shellcheck -x
+files '*.sh' '*.bash' '*.bats' .ci/run 'hooks/*' harness/guest/init tests/guest/inside/{bus-reset,drop-port} | xargs -0 shellcheck -x
 echo "cppcheck"
 # It sees no system headers, so it is told the values that it cannot look up.
 cppcheck --quiet --error-exitcode=1 --enable=warning,performance,portability --std=c11 --inline-suppr \

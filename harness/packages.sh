@@ -3,47 +3,56 @@
 # Says which packages the groups lack and, on Debian and Ubuntu, installs them.
 set -euo pipefail
 
-# Group, package, and how to tell that it is there: a command, a pkg-config module, and so on.
+# Group, the package for apt and for dnf, and how to tell that it is there. A dash: there is none.
 readonly TABLE='
-build    gcc                  command cc
-build    make                 command make
-build    libc6-dev            header  stdio.h
-build    pkg-config           command pkg-config
-build    libnvme-dev          header  libnvme.h
-build    libcunit1-dev        module  cunit
-build    libxml2-dev          module  libxml-2.0
-build    libinih-dev          module  inih
-test     bats                 command bats
-test     libxml2-utils        command xmllint
-test     jq                   command jq
-test     strace               command strace
-test     time                 file    /usr/bin/time
-test     procps               command pgrep
-test     bsdutils             command script
-guest    qemu-system-x86      command qemu-system-x86_64
-guest    busybox-static       static  busybox
-guest    cpio                 command cpio
-guest    kmod                 command depmod
-guest    xz-utils             command xz
-guest    zstd                 command zstd
-nvme-cli nvme-cli             command nvme
-disks    fdisk                command sfdisk
-workflow chromium             command chromium
-workflow poppler-utils        command pdftotext
-workflow parallel             command parallel
-workflow openssh-server       command sshd
-workflow openssh-client       command ssh
-workflow rsync                command rsync
-workflow git                  command git
-workflow man-db               command man
-deb      dpkg-dev             command dpkg-shlibdeps
-fuzz     clang                command clang
-fuzz     libclang-rt-dev      file    /usr/lib/llvm-*/lib/clang/*/lib/linux/libclang_rt.fuzzer-*.a
-lint     clang-format         command clang-format
-lint     clang-tidy           command clang-tidy
-lint     cppcheck             command cppcheck
-lint     shellcheck           command shellcheck
-lint     git                  command git
+build    gcc                    gcc                    command cc
+build    make                   make                   command make
+build    libc6-dev              glibc-devel            header  stdio.h
+build    pkg-config             pkgconf-pkg-config     command pkg-config
+build    libnvme-dev            libnvme-devel          header  libnvme.h
+build    libcunit1-dev          CUnit-devel            module  cunit
+build    libxml2-dev            libxml2-devel          module  libxml-2.0
+build    libinih-dev            inih-devel             module  inih
+test     bats                   bats                   command bats
+test     libxml2-utils          libxml2                command xmllint
+test     jq                     jq                     command jq
+test     strace                 strace                 command strace
+test     time                   time                   file    /usr/bin/time
+test     procps                 procps-ng              command pgrep
+test     bsdutils               util-linux-script      command script
+guest    qemu-system-x86        qemu-system-x86-core   command qemu-system-x86_64
+guest    busybox-static         busybox                static  busybox
+guest    cpio                   cpio                   command cpio
+guest    kmod                   kmod                   command depmod
+guest    xz-utils               xz                     command xz
+guest    zstd                   zstd                   command zstd
+nvme-cli nvme-cli               nvme-cli               command nvme
+disks    fdisk                  util-linux             command sfdisk
+workflow chromium               chromium               command chromium
+workflow poppler-utils          poppler-utils          command pdftotext
+workflow parallel               parallel               command parallel
+workflow openssh-server         openssh-server         command sshd
+workflow openssh-client         openssh-clients        command ssh
+workflow rsync                  rsync                  command rsync
+workflow git                    git                    command git
+workflow man-db                 man-db                 command man
+deb      dpkg-dev               dpkg-dev               command dpkg-shlibdeps
+clang    clang                  clang                  command clang
+fuzz     clang                  clang                  command clang
+fuzz     libclang-rt-dev        compiler-rt            file    /usr/lib/llvm-*/lib/clang/*/lib/linux/libclang_rt.fuzzer-*.a
+lint     clang-format           clang-tools-extra      command clang-format
+lint     clang-tidy             clang-tools-extra      command clang-tidy
+lint     cppcheck               cppcheck               command cppcheck
+lint     shellcheck             ShellCheck             command shellcheck
+lint     git                    git                    command git
+chroot   mmdebstrap             -                      command mmdebstrap
+chroot   git                    git                    command git
+cross    mmdebstrap             -                      command mmdebstrap
+cross    qemu-user              qemu-user              command qemu-s390x
+cross    gcc-aarch64-linux-gnu  -                      command aarch64-linux-gnu-gcc
+cross    libc6-dev-arm64-cross  -                      file    /usr/aarch64-linux-gnu/include/stdio.h
+cross    gcc-s390x-linux-gnu    -                      command s390x-linux-gnu-gcc
+cross    libc6-dev-s390x-cross  -                      file    /usr/s390x-linux-gnu/include/stdio.h
 '
 
 PATH=$PATH:/usr/sbin:/sbin
@@ -63,11 +72,12 @@ if [[ ${1-} == --no-install ]]; then
     shift
 fi
 
-missing=()
-while read -r group package kind sign; do
+missing=() for_dnf=()
+while read -r group package rpm kind sign; do
     if [[ $group && " $* " == *" $group "* && " ${missing[*]} " != *" $package "* ]] &&
         ! is_present "$kind" "$sign"; then
         missing+=("$package")
+        [[ $rpm == - ]] || for_dnf+=("$rpm")
     fi
 done <<<"$TABLE"
 ((${#missing[@]})) || exit 0
@@ -75,6 +85,7 @@ done <<<"$TABLE"
 echo "Missing packages: ${missing[*]}" >&2
 if ! command -v apt-get >/dev/null; then
     echo "Those are Debian's names. Install this system's equivalents, then try again." >&2
+    echo "With dnf that should be, though it has not been tried: dnf install ${for_dnf[*]}" >&2
     exit 3
 fi
 as_root=()

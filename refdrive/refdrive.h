@@ -54,8 +54,10 @@ uint64_t ref_next_wake(const struct drive *drive);
 /* Call it only with an event request outstanding. */
 bool ref_take_event(struct drive *drive, uint32_t *dw0);
 void ref_reset(struct drive *drive);
-/* A new host connection, which on a fabric is a reset too. False if the drive has vanished. */
+/* A new host connection, which on a fabric is a reset too. False if the drive does not answer. */
 bool ref_attach(struct drive *drive);
+/* What CAP.TO and CRTO ask for. */
+uint64_t ref_ready_time(const struct drive *drive);
 void ref_shut_down(struct drive *drive, bool abrupt);
 
 enum ref_injection { REF_INJECTED, REF_UNKNOWN_EVENT, REF_BAD_ARGUMENTS };

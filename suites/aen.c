@@ -1,5 +1,6 @@
 /* AEN: the LBA Status Information alert. */
 #include "lib/probe/alerts.h"
+#include "lib/probe/namespaces.h"
 
 CASE(AEN_01, "The notice can be enabled and disabled", .source = "TP 4016 Figure 4",
      .needs = GET_LBA_STATUS | CHANGE)
@@ -212,31 +213,37 @@ CASE(AEN_08, "A component failure raises an alert", .source = "TP 4016 8.NEW",
           seconds(current_interval(t)), seconds(settings_of(t)->grace));
 }
 
-static bool anything_tracked(struct test *t)
+static bool has_tracked(struct test *t, uint32_t nsid)
 {
-    size_t count;
-    const uint32_t *active = active_namespaces(t, &count);
-    bool any = false;
-    for (size_t i = 0; i < count && !any; i++) {
-        size_t mark = memory_mark(t);
-        struct command command =
-            cmd_list(t, ATYPE_TRACKED, (struct extent){0, UINT64_MAX}, room_for(255));
-        command.nsid = active[i];
-        struct completion done = submit_aside(t, command);
-        EXERCISED_IF(t, done.status == STATUS_SUCCESS, "namespace %u cannot be asked (see GLS-01)",
-                     active[i]);
-        any = lba_list_parse(command.data, command.data_length).nlsd != 0;
-        release_to(t, mark);
-    }
+    const size_t mark = memory_mark(t);
+    struct command command =
+        cmd_list(t, ATYPE_TRACKED, (struct extent){0, UINT64_MAX}, room_for(255));
+    command.nsid = nsid;
+    EXERCISED_IF(t, submit_aside(t, command).status == STATUS_SUCCESS,
+                 "namespace %u cannot be asked (see GLS-01)", nsid);
+    const bool any = lba_list_parse(command.data, command.data_length).nlsd != 0;
+    release_to(t, mark);
+    return any;
+}
+
+static bool anything_tracked(struct test *t, const struct neighbours *others)
+{
+    bool any = has_tracked(t, namespace_of(t)->nsid);
+    for (size_t i = 0; i < others->count && !any; i++)
+        any = has_tracked(t, others->usable[i].nsid);
     return any;
 }
 
 static void shall_not_cry_wolf(struct test *t, uint64_t duration)
 {
-    EXERCISED_IF(t, !anything_tracked(t), "it needs a drive without tracked blocks of its own");
+    const struct neighbours others = other_namespaces(t);
+    EXERCISED_IF(t, !anything_tracked(t, &others),
+                 "it needs a drive without tracked blocks of its own");
     clear_alert(t);
     bool came = alert_within(t, duration);
-    EXERCISED_IF(t, !came || !anything_tracked(t), "the drive found bad blocks meanwhile");
+    EXERCISED_IF(t, !came || !anything_tracked(t, &others), "the drive found bad blocks meanwhile");
+    EXERCISED_IF(t, !came || !others.trouble, "an alert came, and %s, so it may have had a cause",
+                 others.trouble);
     /* The first may be owed for an earlier component failure. */
     SHALL(t, confirmed(t, !came),
           "expected no alert without tracked blocks or a component failure, got one");

@@ -66,22 +66,36 @@ CASE(ERR_02, "Entries have unique counts, newest first", .source = SOURCE,
                  "it needs two valid entries in the log");
 }
 
+struct judging {
+    void (*judge)(struct test *, const struct fault *, const struct logged *);
+    bool owed;
+};
+
+static struct judging *judging_of(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(struct judging));
+}
+
+static void judge_fault(struct test *t, unsigned kind)
+{
+    const struct fault fault = make_fault(t, kind);
+    const struct logged logged = submit_and_look(t, fault.command);
+    judging_of(t)->owed |= logged.owed;
+    if (logged.owed)
+        judging_of(t)->judge(t, &fault, &logged);
+}
+
 /* Sends each kind of fault, and judges those whose completion has More set. */
 static void for_each_logged_fault(struct test *t, void (*judge)(struct test *, const struct fault *,
                                                                 const struct logged *))
 {
-    bool owed = false;
     require(t, CHANGE);
-    for (unsigned kind = 0; kind < FAULT_KINDS; kind++) {
-        struct fault fault;
-        if (!make_fault(t, kind, &fault))
-            continue;
-        struct logged logged = submit_and_look(t, fault.command);
-        if (logged.owed)
-            judge(t, &fault, &logged);
-        owed |= logged.owed;
-    }
-    EXERCISED_IF(t, owed, "the drive never sets More, so it owes no entry");
+    *judging_of(t) = (struct judging){judge, false};
+    for (unsigned kind = 0; kind < IO_FAULT; kind++)
+        judge_fault(t, kind);
+    clause_with(t, "an I/O command", judge_fault, IO_FAULT);
+    EXERCISED_IF(t, judging_of(t)->owed, "the drive never sets More, so it owes no entry");
 }
 
 static void adds_an_entry(struct test *t, const struct fault *fault, const struct logged *logged)
@@ -280,6 +294,7 @@ CASE(ERR_09, "The error count survives a power cycle", .source = SOURCE,
     power_cycle(t);
 
     uint64_t after = count_after_errors(t, 1);
+    excuse_new_controller(t, error_count_follows(after, before));
     SHALL(t, error_count_follows(after, before),
           "expected a count above %" PRIu64 " after a power cycle, got %" PRIu64, before, after);
 }

@@ -109,6 +109,7 @@ static void survives(struct test *t, unsigned restart)
 
         restart_controller(t, restart);
         uint16_t after = glance_at_log(t).lsgc;
+        excuse_new_controller(t, after == before);
         SHALL(t, holds_or_advances(before, after, LSGC_RANGE),
               "expected LSGC to hold or advance from %u over %s, got %u", before,
               restart_name(restart), after);

@@ -1,6 +1,7 @@
 /* GLS: the Get LBA Status command. */
 #include "lib/probe/features.h"
 #include "lib/probe/lba_list.h"
+#include "lib/probe/namespaces.h"
 #include "lib/util/bytes.h"
 
 static struct extent first_blocks(struct test *t)
@@ -199,8 +200,10 @@ static void zero_length_reaches_the_end(struct test *t, unsigned atype)
     EXERCISED_IF(t, writable(t).count, "--write-range lies outside the namespace");
     struct extent last = one_block(last_of(writable(t)));
     if (!reported(t, atype, last)) {
-        EXERCISED_IF(t, changed_by_case(t, last) || readable(t, last), "%s is unreadable already",
-                     blocks_text(t, last));
+        const bool usable = changed_by_case(t, last) || readable(t, last);
+        if (!usable)
+            excuse_unwritten_blocks(t);
+        EXERCISED_IF(t, usable, "%s is unreadable already", blocks_text(t, last));
         plant(t, atype, last);
     }
 
@@ -262,22 +265,16 @@ CASE(GLS_09, "SLBA and DSLBA carry 64 bits", .source = "TP 4016 Figures 5.New_2,
     for_each_atype(t, addresses_have_64_bits);
 }
 
-/* The largest other namespace among the first few, which shares the most LBAs with this one. */
+/* The largest other namespace, which shares the most LBAs with this one. */
 static struct id_namespace other_namespace(struct test *t)
 {
-    size_t count;
-    const uint32_t *active = active_namespaces(t, &count);
+    const struct neighbours others = other_namespaces(t);
     struct id_namespace other = {0};
-    for (size_t i = 0; i < min64(count, 16); i++) {
-        uint8_t *page = case_buffer(t, IDENTIFY_SIZE);
-        if (active[i] == namespace_of(t)->nsid ||
-            submit_aside(t, cmd_identify(CNS_NAMESPACE, active[i], page)).status)
-            continue;
-        struct id_namespace ns = id_namespace_parse(active[i], page);
-        if (ns.nsze > other.nsze)
-            other = ns;
-    }
-    EXERCISED_IF(t, other.nsze, "it needs a second active namespace");
+    for (size_t i = 0; i < others.count; i++)
+        if (others.usable[i].nsze > other.nsze)
+            other = others.usable[i];
+    EXERCISED_IF(t, other.nsze, "it needs a second active namespace%s%s",
+                 others.trouble ? ", and " : "", others.trouble ? others.trouble : "");
     return other;
 }
 

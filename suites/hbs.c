@@ -76,8 +76,7 @@ CASE(HBS_03, "With ACRE 0 no retry is asked for", .source = "TP 4079 Figure 316"
     require(t, CHANGE);
     const uint8_t *behavior = host_behavior(t);
     APPLIES_IF(t, behavior, "feature 16h is not supported");
-    set_host_behavior(t, HBS_ACRE, 0);
-    EXERCISED_IF(t, !current_behavior(t)[HBS_ACRE], "ACRE cannot be cleared");
+    EXERCISED_IF(t, make_host_behavior(t, HBS_ACRE, 0), "ACRE cannot be cleared");
 
     struct completion done;
     take_retry_request(t, &done); /* one from before ACRE was cleared */

@@ -265,6 +265,7 @@ CASE(RI_06, "An unsaved LSIRI does not survive a reset", .source = "TP 4016 Figu
     EXERCISED_IF(t, distinct, "it needs a second supported LSIRI");
 
     reset_controller(t);
+    excuse_new_controller(t, false); /* which would start afresh whatever a reset does */
     SHALL(t, current(t).lsiri != lsiri, "expected LSIRI %u after a reset, got the unsaved %u",
           split(saved).lsiri, lsiri);
 }

@@ -445,6 +445,7 @@ static void capture_survives(struct test *t, unsigned restart)
 
         restart_controller(t, restart);
         struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
+        excuse_new_controller(t, h.available && h.generation == before.header.generation);
         SHALL(t, holds_or_advances(before.header.generation, h.generation, GENERATIONS),
               "expected generation number %u, or a later one, after %s, got %u",
               before.header.generation, restart_name(restart), h.generation);
@@ -452,6 +453,7 @@ static void capture_survives(struct test *t, unsigned restart)
               restart_name(restart));
         struct fingerprint after = steady_fingerprint(t, LID_CONTROLLER_TELEMETRY);
         if (after.header.generation == before.header.generation) {
+            excuse_new_controller(t, after.crc == before.crc);
             SHALL(t, after.crc == before.crc,
                   "expected areas 1 to 3 of log 08h to survive %s, got other data",
                   restart_name(restart));
@@ -496,13 +498,11 @@ CASE(TEL_15, "Host-initiated data survives a controller reset", .source = "TP 40
     struct fingerprint before = steady_fingerprint(t, LID_HOST_TELEMETRY);
     EXERCISED_IF(t, confirmed(t, before.crc == steady_fingerprint(t, LID_HOST_TELEMETRY).crc),
                  "the data changes without a reset too (see TEL-07)");
-    const uint16_t cntlid = controller_of(t)->cntlid;
 
     reset_controller(t);
 
     bool same = steady_fingerprint(t, LID_HOST_TELEMETRY).crc == before.crc;
-    EXERCISED_IF(t, same || controller_of(t)->cntlid == cntlid,
-                 "the fabric gave this host another controller");
+    excuse_new_controller(t, same);
     SHALL(t, confirmed(t, same),
           "expected the same host-initiated data after a controller reset, got different data");
 }

@@ -34,7 +34,8 @@ start_nvmet() {
 await_namespaces() {
     local tries
     for ((tries = 0; tries < 300; tries++)); do
-        [[ -e /dev/$1n1 && -e /dev/$1n${2-2} ]] && return
+        # Under multipath, the nodes are named for the subsystem.
+        compgen -G "/sys/class/nvme/$1/nvme*n${2-2}" >/dev/null && compgen -G "/sys/class/nvme/$1/nvme*n1" >/dev/null && return
         sleep 0.1
     done
     echo "nvme-cts: the namespaces of $1 did not appear in the guest" >&2

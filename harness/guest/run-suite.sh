@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Usage, inside a guest: run-suite.sh KIND OUT ALLOW SETTINGS
+# Usage, inside a guest: run-suite.sh KIND OUT DEFAULTS SETTINGS
 set -euo pipefail
 
 here=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
@@ -14,8 +14,9 @@ if [[ $1 == nvmet ]]; then
 else
     await_namespaces nvme0
 fi
-[[ $1 != qemu-vfio ]] || device=vfio:0000:00:08.0
+[[ $1 != qemu-vfio ]] || device=vfio:$device
 
+echo "$3" >/run/defaults.ini
 echo "$4" >/run/settings.ini
-export NVME_CTS_LAUNCHER=$here/../launch.sh
-exec "$here/../../build/nvme-cts" run --profile /run/settings.ini -d "$device" --out "$2" --allow "$3"
+NVME_CTS_GUEST_DEVICE=$device exec "$here/../../build/nvme-cts" run \
+    --profile /run/defaults.ini --profile /run/settings.ini -d "$1" --out "$2"

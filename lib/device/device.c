@@ -1,7 +1,7 @@
 #include "lib/device/device.h"
 
+#include "lib/device/pci_sysfs.h"
 #include "lib/device/tcp_address.h"
-#include "lib/device/vfio_pci.h"
 #include "lib/util/crc32c.h"
 #include "lib/util/interrupt.h"
 #include "refdrive/refdrive.h"
@@ -26,13 +26,13 @@ bool device_check_name(const char *name, struct error *error)
         return ref_check_names(after(name, "ref:"), error);
     if (after(name, "tcp://"))
         return tcp_address_parse(&address, name, error);
-    if (after(name, "vfio:"))
+    if (after(name, "vfio:") && !after(name, "vfio:/"))
         return pci_check_address(after(name, "vfio:"), error);
     return true;
 }
 
-struct device *device_open(const char *name, const struct device_options *options,
-                           struct error *error)
+static struct device *open_by_name(const char *name, const struct device_options *options,
+                                   struct error *error)
 {
     if (strcmp(name, "ref") == 0)
         return ref_open("", error);
@@ -44,7 +44,16 @@ struct device *device_open(const char *name, const struct device_options *option
         return vfio_open(after(name, "vfio:"), options, error);
     if (after(name, "dump:"))
         return dump_open(after(name, "dump:"), error);
-    return linux_open(name, error);
+    return linux_open(name, options, error);
+}
+
+struct device *device_open(const char *name, const struct device_options *options,
+                           struct error *error)
+{
+    struct device *device = open_by_name(name, options, error);
+    if (device)
+        device->ready_timeout = options->ready_timeout;
+    return device;
 }
 
 void device_close(struct device *device)
@@ -58,6 +67,11 @@ struct device *device_abandon(struct device *device, struct error *error)
     *error = device->error;
     device_close(device);
     return NULL;
+}
+
+uint64_t device_ready_timeout(const struct device *device)
+{
+    return device->ready_timeout ? device->ready_timeout : max64(device->ready_time, 60 * SECOND);
 }
 
 uint64_t device_now(struct device *device)

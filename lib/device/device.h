@@ -8,7 +8,8 @@ enum outcome {
     DELIVERED,
     TOO_LARGE,    /* the host cannot carry that much at once */
     NOT_CAPTURED, /* a dump does not hold the answer */
-    HOST_ERROR,   /* the host refused it; the link still works */
+    HOST_OBJECTS, /* the host will not pass it, or undid it; another route would do */
+    HOST_ERROR,   /* the host failed to send it; the link still works */
     LINK_LOST,    /* a timeout or a broken link: reconnect before going on */
 };
 
@@ -46,6 +47,12 @@ struct device_ops {
     bool (*shut_down)(struct device *, bool abrupt);
     /* One attempt to get a working controller back after a fault or a power cycle. */
     bool (*reconnect)(struct device *);
+    /* Before a hook's power cut. True if it has let go of the drive, and so has to reconnect. */
+    bool (*before_cut)(struct device *);
+    /* After it: whether the link showed that the controller went down. */
+    bool (*saw_cut)(struct device *);
+    /* False if I/O for the namespace would not, or might not, get to this controller. */
+    bool (*reaches)(struct device *, uint32_t nsid);
     /* Keeps others off a namespace from now on. False if someone is using it. */
     bool (*claim)(struct device *, uint32_t nsid);
     /* Hook events that need no hook program. */
@@ -54,7 +61,7 @@ struct device_ops {
     uint64_t (*now)(struct device *);
     /* The bytes of a log that a dump holds. */
     uint64_t (*captured_length)(struct device *, uint8_t lid);
-    /* The name of a node on which nvme-cli could repeat a command. */
+    /* The node on which nvme-cli could repeat a command, or NULL. */
     const char *(*node)(struct device *, const struct command *);
     void (*close)(struct device *);
 };
@@ -64,6 +71,13 @@ enum { EVENT_QUEUE_DEPTH = 32 };
 struct device {
     const struct device_ops *ops;
     const char *kind; /* for the report: how the drive was reached */
+    /* These three follow the drive when it comes back elsewhere. Any may be empty. */
+    char name[64]; /* for --device, if the user's own name may no longer find it */
+    char node[48];
+    char pci_address[32];
+    char direct[560];       /* a --device for the same controller that bypasses the kernel */
+    uint64_t ready_time;    /* what CAP.TO and CRTO ask for */
+    uint64_t ready_timeout; /* the user's word, or 0 */
     uint32_t max_transfer;
     uint32_t default_nsid; /* set when the name meant one namespace */
     bool fabrics;
@@ -71,6 +85,8 @@ struct device {
     bool ephemeral;         /* it ends with the process, so a journal would serve nobody */
     bool chooses_psdt;      /* honours command.psdt */
     bool separate_metadata; /* can carry command.metadata */
+    bool sets_features;     /* the host sets features of its own after each reset */
+    bool hides_health_events;
     bool answers_late; /* it may deliver after the timeout, having aborted or reset meanwhile */
     bool power_cycled; /* set for the reconnect that follows one */
     struct event events[EVENT_QUEUE_DEPTH];
@@ -82,12 +98,15 @@ struct device_options {
     const char *hostnqn;
     bool digests;
     uint64_t timeout;
+    uint64_t ready_timeout;
+    bool may_reset;
 };
 
 /* Each returns NULL, with a cause and a cure in `error`, if it cannot. */
-struct device *linux_open(const char *path, struct error *error);
+struct device *linux_open(const char *path, const struct device_options *options,
+                          struct error *error);
 struct device *tcp_open(const char *url, const struct device_options *options, struct error *error);
-struct device *vfio_open(const char *address, const struct device_options *options,
+struct device *vfio_open(const char *name, const struct device_options *options,
                          struct error *error);
 struct device *dump_open(const char *folder, struct error *error);
 struct device *ref_open(const char *names, struct error *error);
@@ -97,9 +116,9 @@ bool device_check_name(const char *name, struct error *error);
 struct device *device_open(const char *name, const struct device_options *options,
                            struct error *error);
 void device_close(struct device *device);
-/* False if anything is mounted on, or holds, a namespace of the controller at that address. */
-bool linux_check_unused(const char *pci_address, struct error *error);
 
+/* The longest that the controller may take to be ready after a reset or a power cycle. */
+uint64_t device_ready_timeout(const struct device *device);
 uint64_t device_now(struct device *device);
 bool device_idle(struct device *device, uint64_t deadline);
 /* Takes the oldest event that has arrived. */

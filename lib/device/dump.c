@@ -164,7 +164,7 @@ static bool check_contents(const struct page *page, const char *path, const uint
     if (is_text(head, min64(length, 512)))
         return failed(error,
                       "%s is text or a hex dump, not the raw page; save it again with nvme-cli's "
-                      "-b (--raw-binary)",
+                      "--raw-binary",
                       path);
     if (page->size < least)
         return failed(error,
@@ -238,7 +238,8 @@ struct device *dump_open(const char *folder, struct error *error)
     free(entries);
     if (ok && !find_page(d, CONTROLLER_PAGE, 0))
         ok = failed(&d->device.error,
-                    "%s has no id-ctrl.bin; save it with: nvme id-ctrl -b /dev/nvme0 > id-ctrl.bin",
+                    "%s has no id-ctrl.bin; save it with: nvme id-ctrl --raw-binary /dev/nvmeX > "
+                    "id-ctrl.bin",
                     folder);
     return ok ? &d->device : device_abandon(&d->device, error);
 }

@@ -34,7 +34,7 @@ struct words hook_arguments(const struct stimulus *s)
 }
 
 static _Noreturn void become_hook(const char *program, const char *device_name,
-                                  const struct stimulus *stimulus)
+                                  const struct device *device, const struct stimulus *stimulus)
 {
     /* Its own group: Ctrl-C must not stop a power switch halfway, and a hang is killed whole. */
     setpgid(0, 0);
@@ -48,6 +48,8 @@ static _Noreturn void become_hook(const char *program, const char *device_name,
         dup2(nothing, STDIN_FILENO);
     dup2(STDERR_FILENO, STDOUT_FILENO);
     setenv("NVME_CTS_DEVICE", device_name, 1);
+    setenv("NVME_CTS_NODE", device->node, 1);
+    setenv("NVME_CTS_PCI_ADDRESS", device->pci_address, 1);
 
     struct words arguments = hook_arguments(stimulus);
     char *argv[7] = {xstrdup(program)};
@@ -86,7 +88,7 @@ enum hook_outcome hook_run(const char *program, const char *device_name, struct 
     const char *event = hook_event_name(stimulus->event);
     pid_t child = fork();
     if (child == 0)
-        become_hook(program, device_name, stimulus);
+        become_hook(program, device_name, device, stimulus);
 
     int status = 0;
     if (child > 0 &&

@@ -1,9 +1,11 @@
 #include "lib/device/linux_sysfs.h"
 
+#include "lib/device/device.h"
 #include "lib/util/files.h"
 #include "lib/util/text.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <glob.h>
 #include <limits.h>
 #include <stdio.h>
@@ -37,11 +39,15 @@ static bool has(const char *folder, const char *name)
     return present;
 }
 
-static bool is_live(const char *folder)
+static enum linux_state state_of(const char *folder)
 {
     char state[32];
     read_line(folder, "state", state, sizeof state);
-    return !strcmp(state, "live");
+    if (!strcmp(state, "live"))
+        return LINUX_LIVE;
+    const bool starting =
+        !strcmp(state, "new") || !strcmp(state, "resetting") || !strcmp(state, "connecting");
+    return starting ? LINUX_STARTING : LINUX_GONE;
 }
 
 /* False if the folder is not a controller's. */
@@ -61,6 +67,7 @@ static bool describe(const char *folder, struct linux_controller *c)
     if (source)
         *source = '\0';
     c->fabrics = strcmp(transport, "pcie") != 0;
+    c->tcp = !strcmp(transport, "tcp");
     return true;
 }
 
@@ -72,7 +79,7 @@ static bool describe_parent(const char *folder, struct linux_controller *c)
     struct words members = matching(pattern);
     bool found = describe(parent, c);
     for (size_t i = 0; i < members.count && !found; i++)
-        found = is_live(members.items[i]) && describe(members.items[i], c);
+        found = state_of(members.items[i]) == LINUX_LIVE && describe(members.items[i], c);
     for (size_t i = 0; i < members.count && !found; i++)
         found = describe(members.items[i], c);
     words_free(&members);
@@ -97,7 +104,7 @@ bool linux_find_controller(const char *path, struct linux_controller *c, uint32_
         return failed(error, "%s; %s", errno == ENOENT ? "no such device" : strerror(errno),
                       path[0] == '/'
                           ? "'ls /dev/nvme*' shows the drives"
-                          : "give ref, /dev/nvmeN, tcp://HOST, vfio:ADDRESS or dump:DIR");
+                          : "give ref, /dev/nvmeN, tcp://HOST, vfio:/dev/nvmeN or dump:DIR");
     char folder[64];
     snprintf(folder, sizeof folder, "/sys/dev/%s/%u:%u", S_ISBLK(node.st_mode) ? "block" : "char",
              major(node.st_rdev), minor(node.st_rdev));
@@ -108,7 +115,7 @@ bool linux_find_controller(const char *path, struct linux_controller *c, uint32_
     if (is_node && describe(folder, c))
         return true;
     if (!is_node || !describe_parent(folder, c))
-        return failed(error, "not an NVMe device; give a node such as /dev/nvme0%s",
+        return failed(error, "not an NVMe device; give a node such as /dev/nvmeN%s",
                       S_ISDIR(node.st_mode) ? ", or dump:DIR for saved pages" : "");
     *nsid = nsid_of(folder);
     return *nsid ||
@@ -116,20 +123,63 @@ bool linux_find_controller(const char *path, struct linux_controller *c, uint32_
                   c->name);
 }
 
-bool linux_find_again(struct linux_controller *c)
+/* LINUX_GONE unless the folder is that of `c`, or of one that could be it under a new name. */
+static enum linux_state state_if_same(const char *folder, struct linux_controller *c)
 {
-    struct words folders = matching("/sys/class/nvme/nvme*");
-    bool found = false;
-    for (size_t i = 0; i < folders.count && !found; i++) {
-        struct linux_controller other;
-        found = is_live(folders.items[i]) && describe(folders.items[i], &other) &&
-                !strcmp(other.serial, c->serial) && !strcmp(other.subsysnqn, c->subsysnqn) &&
-                !strcmp(other.address, c->address);
-        if (found)
-            *c = other;
+    struct linux_controller other;
+    const enum linux_state state = state_of(folder);
+    if (state == LINUX_GONE || !describe(folder, &other) || strcmp(other.address, c->address) != 0)
+        return LINUX_GONE;
+    if (!strcmp(other.serial, c->serial) && !strcmp(other.subsysnqn, c->subsysnqn)) {
+        *c = other;
+        return state;
     }
+    /* It has no serial number until the driver has identified it. */
+    return state == LINUX_STARTING && !c->fabrics ? LINUX_STARTING : LINUX_GONE;
+}
+
+enum linux_state linux_find_again(struct linux_controller *c)
+{
+    /* Its old name first: a fabric can give one host several controllers at one address. */
+    char *own = formatted("/sys/class/nvme/%s", c->name);
+    struct words folders = matching("/sys/class/nvme/nvme*");
+    enum linux_state state = state_if_same(own, c);
+    for (size_t i = 0; i < folders.count && state == LINUX_GONE; i++)
+        state = state_if_same(folders.items[i], c);
     words_free(&folders);
-    return found;
+    free(own);
+    return state;
+}
+
+enum linux_state linux_state_at(const char *pci_address, struct linux_controller *c)
+{
+    char *pattern = formatted("/sys/bus/pci/devices/%s/nvme/nvme*", pci_address);
+    struct words folders = matching(pattern);
+    const enum linux_state state =
+        folders.count && describe(folders.items[0], c) ? state_of(folders.items[0]) : LINUX_GONE;
+    words_free(&folders);
+    free(pattern);
+    return state;
+}
+
+int linux_lock(const struct linux_controller *c, struct error *error)
+{
+    char *key = formatted("%s %s", c->serial, c->subsysnqn);
+    const int lock = device_lock(key, error);
+    free(key);
+    return lock;
+}
+
+int linux_open_node(const char *path, bool claim, struct error *error)
+{
+    int fd = open(path, O_RDONLY | O_CLOEXEC | (claim ? O_EXCL : 0));
+    if (fd < 0 && errno == EBUSY)
+        failed(error, "%s is mounted or held (a partition, swap, RAID or LVM); release it first",
+               path);
+    else if (fd < 0)
+        failed(error, "cannot open %s: %s%s", path, strerror(errno),
+               errno == EACCES ? "; run as root, with sudo" : "");
+    return fd;
 }
 
 static bool belongs_to(const char *disk, const struct linux_controller *c)
@@ -147,10 +197,15 @@ static bool is_path(const char *disk)
     return strchr(last_part(disk), 'c');
 }
 
+/* A disk that the kernel cannot use is hidden. It has at most a character node, such as ng0n1. */
 static void add_node(struct words *nodes, const char *disk)
 {
-    char *node = formatted("/dev/%s", last_part(disk));
-    words_add(nodes, node);
+    char hidden[4];
+    read_line(disk, "hidden", hidden, sizeof hidden);
+    const bool usable = strcmp(hidden, "1") != 0;
+    char *node = formatted("/dev/%s%s", usable ? "nvme" : "ng", last_part(disk) + strlen("nvme"));
+    if (usable || access(node, F_OK) == 0)
+        words_add(nodes, node);
     free(node);
 }
 
@@ -179,11 +234,11 @@ struct words linux_namespace_nodes(const struct linux_controller *c, uint32_t ns
 
 struct words linux_nodes_at(const char *pci_address)
 {
+    struct words nodes = {0};
+    struct linux_controller c;
     char *pattern = formatted("/sys/bus/pci/devices/%s/nvme/nvme*", pci_address);
     struct words folders = matching(pattern);
     struct words disks = matching("/sys/block/nvme*");
-    struct words nodes = {0};
-    struct linux_controller c;
     for (size_t i = 0; folders.count && i < disks.count; i++) {
         if (is_path(disks.items[i]) || !describe(folders.items[0], &c) ||
             !belongs_to(disks.items[i], &c))
@@ -199,6 +254,46 @@ struct words linux_nodes_at(const char *pci_address)
     return nodes;
 }
 
+static struct words namespaces_of(const struct linux_controller *c)
+{
+    char *pattern = formatted("/sys/class/nvme/%s/nvme*n*", c->name);
+    struct words disks = matching(pattern);
+    free(pattern);
+    return disks;
+}
+
+void linux_ana_state(const struct linux_controller *c, uint32_t nsid, char state[32])
+{
+    struct words disks = namespaces_of(c);
+    state[0] = '\0';
+    for (size_t i = 0; i < disks.count; i++)
+        if (nsid_of(disks.items[i]) == nsid)
+            read_line(disks.items[i], "ana_state", state, 32);
+    words_free(&disks);
+}
+
+struct linux_paths linux_paths_to(const struct linux_controller *c, const char *node)
+{
+    /* The paths of nvme2n1 or ng2n1 are nvme2cXn1. */
+    const char *subsystem = strpbrk(node, "0123456789");
+    const char *head = strrchr(node, 'n');
+    char *to_namespace =
+        formatted("/sys/block/nvme%.*sc*%s", (int)(head - subsystem), subsystem, head);
+    struct words disks = matching(to_namespace);
+    struct words namespaces = namespaces_of(c);
+    struct linux_paths paths = {.own = !disks.count, .only_namespace = namespaces.count == 1};
+    for (size_t i = 0; i < disks.count; i++) {
+        if (belongs_to(disks.items[i], c))
+            paths.own = true;
+        else
+            paths.others++;
+    }
+    words_free(&namespaces);
+    words_free(&disks);
+    free(to_namespace);
+    return paths;
+}
+
 bool linux_parse_event(const char *record, const char *controller, uint32_t *dw0)
 {
     /* Priorities above 7 have a facility, and so were written by a program, not by the kernel. */
@@ -210,4 +305,18 @@ bool linux_parse_event(const char *record, const char *controller, uint32_t *dw0
         *dw0 = (uint32_t)strtoul(message + strlen(prefix), NULL, 16);
     free(prefix);
     return ours;
+}
+
+bool linux_parse_uevent(const char *message, size_t length, const char *controller, uint32_t *dw0)
+{
+    bool ours = false;
+    bool event = false;
+    for (const char *line = message; line < message + length; line += strlen(line) + 1) {
+        ours |= !strncmp(line, "DEVNAME=", 8) && !strcmp(line + 8, controller);
+        if (!strncmp(line, "NVME_AEN=", 9)) {
+            *dw0 = (uint32_t)strtoul(line + 9, NULL, 16);
+            event = true;
+        }
+    }
+    return ours && event;
 }

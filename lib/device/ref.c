@@ -142,6 +142,7 @@ struct device *ref_open(const char *names, struct error *error)
     r->drive = drive;
     r->device = (struct device){.ops = &ops,
                                 .kind = "the built-in reference drive, a software model",
+                                .ready_time = ref_ready_time(drive),
                                 .max_transfer = UINT32_MAX,
                                 .ephemeral = true,
                                 .chooses_psdt = true,

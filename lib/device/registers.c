@@ -24,9 +24,13 @@ static bool await_status(const struct registers *r, uint32_t mask, uint32_t want
     return false;
 }
 
-static uint64_t ready_timeout(const struct registers *r)
+void learn_ready_time(const struct registers *r)
 {
-    return max64(r->cap >> 24 & 0xff, 2) * 500 * MILLISECOND;
+    uint32_t crto = 0;
+    if ((r->cap >> 59 & 3) && !r->read(r->device, REG_CRTO, &crto))
+        crto = 0;
+    const uint64_t longest = max64(r->cap >> 24 & 0xff, max64(crto & 0xffff, crto >> 16));
+    r->device->ready_time = longest * 500 * MILLISECOND;
 }
 
 bool controller_disable(const struct registers *r)
@@ -34,7 +38,7 @@ bool controller_disable(const struct registers *r)
     uint32_t cc = 0;
     return r->read(r->device, REG_CC, &cc) &&
            r->write(r->device, REG_CC, cc & ~(CC_EN | 3U << CC_SHN_SHIFT)) &&
-           await_status(r, CSTS_RDY, 0, ready_timeout(r), "stop");
+           await_status(r, CSTS_RDY, 0, device_ready_timeout(r->device), "stop");
 }
 
 bool controller_enable(const struct registers *r)
@@ -44,7 +48,7 @@ bool controller_enable(const struct registers *r)
     const bool only_by_command_sets = !(r->cap >> 37 & 1) && (r->cap >> 43 & 1);
     return r->write(r->device, REG_CC,
                     entry_sizes | mps | (only_by_command_sets ? 6U << 4 : 0) | CC_EN) &&
-           await_status(r, CSTS_RDY, CSTS_RDY, ready_timeout(r), "become ready");
+           await_status(r, CSTS_RDY, CSTS_RDY, device_ready_timeout(r->device), "become ready");
 }
 
 bool controller_shut_down(const struct registers *r, bool abrupt, uint64_t timeout)

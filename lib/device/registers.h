@@ -10,7 +10,8 @@ enum {
     REG_CSTS = 0x1c,
     REG_AQA = 0x24,
     REG_ASQ = 0x28,
-    REG_ACQ = 0x30
+    REG_ACQ = 0x30,
+    REG_CRTO = 0x68,
 };
 enum { CSTS_RDY = 1 << 0, CSTS_CFS = 1 << 1 };
 
@@ -36,7 +37,9 @@ static inline uint32_t cap_page_size(uint64_t cap)
     return UINT32_C(4096) << (cap >> 48 & 0xf);
 }
 
-/* Each waits for the controller, for as long as CAP.TO says. */
+/* Sets the device's ready_time from CAP.TO, and from CRTO where CAP.CRMS says that there is one. */
+void learn_ready_time(const struct registers *registers);
+/* These two wait for as long as device_ready_timeout() says. */
 bool controller_disable(const struct registers *registers);
 bool controller_enable(const struct registers *registers);
 bool controller_shut_down(const struct registers *registers, bool abrupt, uint64_t timeout);

@@ -43,7 +43,6 @@ static bool tcp_reconnect(struct device *device)
     struct tcp_host *h = host_of(device);
     tcp_hang_up(h);
     device->event_count = 0;
-    device->power_cycled = false;
     return tcp_dial(h, &h->admin) && tcp_associate(h, h->address.nqn);
 }
 
@@ -59,12 +58,32 @@ static bool tcp_reset(struct device *device)
     h->running = stopped && controller_enable(&h->registers);
     if (h->running || (!stopped && h->admin.fd >= 0))
         return h->running;
-    for (useconds_t pause = 10000; !tcp_reconnect(device); pause *= 2) {
-        if (pause > 2 * SECOND)
+    const uint64_t start = monotonic_now();
+    for (uint64_t pause = 10 * MILLISECOND; !tcp_reconnect(device); pause *= 2) {
+        if (wait_is_over(start, device_ready_timeout(device)))
             return false;
-        usleep(pause);
+        pause = min64(pause, 250 * MILLISECOND);
+        usleep((useconds_t)pause);
     }
     return true;
+}
+
+/* A target without power closes nothing, so only a question shows that the link is dead. */
+static uint64_t status_if_linked(struct tcp_host *h)
+{
+    uint32_t csts;
+    return h->registers.read(&h->device, REG_CSTS, &csts) ? csts : UINT64_MAX;
+}
+
+static bool tcp_before_cut(struct device *device)
+{
+    host_of(device)->csts_before_cut = status_if_linked(host_of(device));
+    return false;
+}
+
+static bool tcp_saw_cut(struct device *device)
+{
+    return status_if_linked(host_of(device)) != host_of(device)->csts_before_cut;
 }
 
 static bool tcp_shut_down(struct device *device, bool abrupt)
@@ -126,10 +145,13 @@ struct device *tcp_open(const char *url, const struct device_options *options, s
                                           .reset = tcp_reset,
                                           .shut_down = tcp_shut_down,
                                           .reconnect = tcp_reconnect,
+                                          .before_cut = tcp_before_cut,
+                                          .saw_cut = tcp_saw_cut,
                                           .close = tcp_close};
     struct tcp_host *h = xcalloc(1, sizeof *h);
     h->device = (struct device){.ops = &ops,
                                 .kind = "NVMe/TCP, from user space",
+                                .ready_timeout = options->ready_timeout,
                                 .max_transfer = UINT32_MAX,
                                 .fabrics = true};
     h->admin.fd = h->io.fd = h->lock = -1;

@@ -141,9 +141,12 @@ bool tcp_associate(struct tcp_host *h, const char *nqn)
 {
     const bool discovery = !strcmp(nqn, DISCOVERY_NQN);
     h->registers = (struct registers){&h->device, read_register, write_register, 0};
-    h->running = connect_queue(h, &h->admin, nqn, ADMIN_ENTRIES, discovery ? 0 : KATO_MS) &&
-                 property(h, PROPERTY_GET, REG_CAP, &h->registers.cap) &&
-                 controller_enable(&h->registers);
+    h->running = false;
+    if (!connect_queue(h, &h->admin, nqn, ADMIN_ENTRIES, discovery ? 0 : KATO_MS) ||
+        !property(h, PROPERTY_GET, REG_CAP, &h->registers.cap))
+        return false;
+    learn_ready_time(&h->registers);
+    h->running = controller_enable(&h->registers);
     h->keep_alive_due = discovery ? 0 : monotonic_now() + SECOND;
     return h->running;
 }

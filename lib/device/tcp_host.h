@@ -24,6 +24,8 @@ struct tcp_host {
     uint16_t cntlid;
     bool running; /* enabled, and not shut down */
 
+    uint64_t csts_before_cut; /* UINT64_MAX: the link was down already */
+
     uint16_t last_cid;
     uint16_t event_cid; /* of the outstanding request, or 0 */
     uint16_t event_requests;

@@ -1,5 +1,7 @@
 /* A small polled PCIe driver: one admin and one I/O queue, one command at a time. */
+#include "lib/device/pci_sysfs.h"
 #include "lib/device/registers.h"
+#include "lib/device/vfio_loan.h"
 #include "lib/device/vfio_pci.h"
 #include "lib/nvme/buffer.h"
 #include "lib/util/bytes.h"
@@ -30,7 +32,9 @@ struct queue_pair {
 
 struct vfio {
     struct device device;
-    char address[16];
+    struct loan loan;
+    struct pci_snapshot configured;
+    uint32_t csts_before_cut;
     uint64_t timeout;
     struct pci_function pci;
     struct registers registers;
@@ -51,14 +55,17 @@ static struct vfio *vfio_of(struct device *device)
 
 static bool read_register(struct device *device, uint32_t offset, uint32_t *value)
 {
-    *value = le32toh(vfio_of(device)->pci.bar[offset / 4]);
+    /* Like a function that has gone from the bus, once the kernel has recalled it. */
+    const volatile uint32_t *bar = vfio_of(device)->pci.bar;
+    *value = bar ? le32toh(bar[offset / 4]) : UINT32_MAX;
     return true;
 }
 
 static bool write_register(struct device *device, uint32_t offset, uint32_t value)
 {
     atomic_thread_fence(memory_order_seq_cst); /* the entry before its doorbell */
-    vfio_of(device)->pci.bar[offset / 4] = htole32(value);
+    if (vfio_of(device)->pci.bar)
+        vfio_of(device)->pci.bar[offset / 4] = htole32(value);
     return true;
 }
 
@@ -289,12 +296,20 @@ static size_t whole_pages(const struct vfio *v, size_t size)
 static bool vfio_reconnect(struct device *device)
 {
     struct vfio *v = vfio_of(device);
+    const char *address = v->loan.address;
     uint32_t low;
     uint32_t high;
-    v->running = device->power_cycled = false;
+    v->running = false;
+    /* Closing makes VFIO write the configuration back, so a loss of it shows only before. */
+    const bool cleared = pci_change_since(address, v->configured) == PCI_CLEARED;
     pci_close(&v->pci);
-    if (!pci_open(&v->pci, v->address, &device->error))
+    /* With hot-plug the kernel finds the function again. Without, that is up to us. */
+    const bool lost = (cleared && geteuid() == 0) || !pci_snapshot(address).enumeration;
+    if (lost && device->power_cycled && !pci_rediscover(address, &device->error))
         return false;
+    if (!loan_renew(&v->loan, &device->error) || !pci_open(&v->pci, address, &device->error))
+        return false;
+    v->configured = pci_snapshot(address);
     read_register(device, REG_CAP, &low);
     read_register(device, REG_CAP + 4, &high);
     v->registers =
@@ -304,11 +319,31 @@ static bool vfio_reconnect(struct device *device)
         return failed(&device->error, "CAP, %016" PRIX64 "h, makes no sense; is the drive powered?",
                       v->registers.cap);
 
+    learn_ready_time(&v->registers);
+
     v->metadata_at = offset_of(v, FIRST_BUFFER_PAGE);
     v->data_at = v->metadata_at + whole_pages(v, metadata_room + 4);
     const size_t size =
         (v->data_at + whole_pages(v, data_room + BUFFER_PADDING) + 0xffff) & ~(size_t)0xffff;
     return pci_map_memory(&v->pci, size, &device->error) && vfio_reset(device);
+}
+
+/* It holds on: closing would reset the function, which may well flush its cache. */
+static bool vfio_before_cut(struct device *device)
+{
+    read_register(device, REG_CSTS, &vfio_of(device)->csts_before_cut);
+    return false;
+}
+
+static bool vfio_saw_cut(struct device *device)
+{
+    struct vfio *v = vfio_of(device);
+    uint32_t csts;
+    /* First, since some hosts treat a read that no BAR answers as a fatal error. */
+    if (pci_change_since(v->loan.address, v->configured) != PCI_UNCHANGED)
+        return true;
+    read_register(device, REG_CSTS, &csts);
+    return csts != v->csts_before_cut;
 }
 
 static bool vfio_listen(struct device *device)
@@ -329,6 +364,10 @@ static bool vfio_idle(struct device *device, uint64_t deadline)
     struct completion done;
     /* No register is read here: during a hook the drive may have no power. */
     for (;;) {
+        if (pci_is_recalled(&v->pci)) {
+            pci_close(&v->pci);
+            return v->running = failed(&device->error, "the kernel has taken the device away");
+        }
         if (v->running && poll_queue(v, &v->queues[ADMIN_QUEUE], 0, &done) == BROKEN)
             return v->running = false;
         const uint64_t now = monotonic_now();
@@ -355,10 +394,11 @@ static void vfio_close(struct device *device)
     if (vfio_of(device)->running)
         vfio_shut_down(device, false);
     pci_close(&vfio_of(device)->pci);
+    loan_end(&vfio_of(device)->loan);
     free(device);
 }
 
-struct device *vfio_open(const char *address, const struct device_options *options,
+struct device *vfio_open(const char *name, const struct device_options *options,
                          struct error *error)
 {
     static const struct device_ops ops = {.submit = vfio_submit,
@@ -367,15 +407,23 @@ struct device *vfio_open(const char *address, const struct device_options *optio
                                           .reset = vfio_reset,
                                           .shut_down = vfio_shut_down,
                                           .reconnect = vfio_reconnect,
+                                          .before_cut = vfio_before_cut,
+                                          .saw_cut = vfio_saw_cut,
                                           .close = vfio_close};
     struct vfio *v = xcalloc(1, sizeof *v);
     v->device = (struct device){.ops = &ops,
                                 .kind = "PCIe, driven directly through VFIO",
+                                .ready_timeout = options->ready_timeout,
                                 .max_transfer = (uint32_t)data_room,
                                 .chooses_psdt = true,
                                 .separate_metadata = true};
-    v->pci = (struct pci_function){.container = -1, .group = -1, .device = -1};
+    v->pci = PCI_CLOSED;
     v->timeout = options->timeout ? options->timeout : 30 * SECOND;
-    snprintf(v->address, sizeof v->address, "%s", address);
+    if (!loan_begin(&v->loan, name, options, &v->device.error))
+        return device_abandon(&v->device, error);
+    /* The node is gone now, and may come back with another number. */
+    snprintf(v->device.name, sizeof v->device.name, "vfio:%s", v->loan.address);
+    snprintf(v->device.pci_address, sizeof v->device.pci_address, "%s", v->loan.address);
+    v->device.default_nsid = v->loan.nsid;
     return vfio_reconnect(&v->device) ? &v->device : device_abandon(&v->device, error);
 }

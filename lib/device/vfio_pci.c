@@ -1,5 +1,6 @@
 #include "lib/device/vfio_pci.h"
 
+#include "lib/device/pci_sysfs.h"
 #include "lib/util/files.h"
 #include "lib/util/text.h"
 
@@ -7,34 +8,17 @@
 #include <endian.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <fnmatch.h>
 #include <limits.h>
 #include <linux/pci_regs.h>
 #include <linux/vfio.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <sys/eventfd.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
-
-bool pci_check_address(const char *address, struct error *error)
-{
-#define HEX "[0-9a-f]"
-    return fnmatch(HEX HEX HEX HEX ":" HEX HEX ":" HEX HEX ".[0-7]", address, 0) == 0 ||
-           failed(error, "'%s' is not a PCI address such as 0000:01:00.0; 'lspci -D' shows them",
-                  address);
-}
-
-/* The last part of where a function's sysfs link points; empty if there is none. */
-static void link_name(const char *address, const char *link, char name[NAME_MAX + 1])
-{
-    char path[PATH_MAX];
-    char target[PATH_MAX] = "";
-    snprintf(path, sizeof path, "/sys/bus/pci/devices/%s/%s", address, link);
-    const char *slash = readlink(path, target, sizeof target - 1) > 0 ? strrchr(target, '/') : NULL;
-    snprintf(name, NAME_MAX + 1, "%.255s", slash ? slash + 1 : "");
-}
 
 static bool blame_neighbours(const char *address, const char *group, struct error *error)
 {
@@ -53,30 +37,6 @@ static bool blame_neighbours(const char *address, const char *group, struct erro
            group, text_of(&others));
     text_free(&others);
     return false;
-}
-
-static bool check_function(const char *address, char group[NAME_MAX + 1], struct error *error)
-{
-    char folder[PATH_MAX];
-    char class[16];
-    char driver[NAME_MAX + 1];
-    snprintf(folder, sizeof folder, "/sys/bus/pci/devices/%s", address);
-    read_line(folder, "class", class, sizeof class);
-    link_name(address, "iommu_group", group);
-    link_name(address, "driver", driver);
-    if (!*class)
-        return failed(error, "no such PCI device; 'lspci -D' shows them");
-    if (strcmp(class, "0x010802") != 0)
-        return failed(error, "not an NVMe controller: its PCI class is %s", class);
-    if (!*group)
-        return failed(error, "there is no IOMMU; enable VT-d or AMD-Vi in the firmware and boot "
-                             "with intel_iommu=on");
-    if (strcmp(driver, "vfio-pci") != 0)
-        return failed(
-            error,
-            "it is bound to %s, not vfio-pci; run.sh with --allow reset lends it for the run",
-            *driver ? driver : "no driver");
-    return true;
 }
 
 static bool open_group(struct pci_function *pci, const char *address, const char *group,
@@ -127,12 +87,35 @@ static bool enable_function(struct pci_function *pci, struct error *error)
     return true;
 }
 
+/* Not every kernel offers this, and the run can do without. */
+static void listen_for_recall(struct pci_function *pci)
+{
+    struct vfio_irq_set *set = xcalloc(1, sizeof *set + sizeof pci->recall);
+    pci->recall = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    *set = (struct vfio_irq_set){.argsz = sizeof *set + sizeof pci->recall,
+                                 .flags = VFIO_IRQ_SET_DATA_EVENTFD | VFIO_IRQ_SET_ACTION_TRIGGER,
+                                 .index = VFIO_PCI_REQ_IRQ_INDEX,
+                                 .count = 1};
+    memcpy(set->data, &pci->recall, sizeof pci->recall);
+    ioctl(pci->device, VFIO_DEVICE_SET_IRQS, set);
+    free(set);
+}
+
 bool pci_open(struct pci_function *pci, const char *address, struct error *error)
 {
     char group[NAME_MAX + 1];
-    *pci = (struct pci_function){.container = -1, .group = -1, .device = -1};
-    return pci_check_address(address, error) && check_function(address, group, error) &&
-           open_group(pci, address, group, error) && enable_function(pci, error);
+    *pci = PCI_CLOSED;
+    pci_link_name(address, "iommu_group", group);
+    if (!open_group(pci, address, group, error))
+        return false;
+    listen_for_recall(pci);
+    return enable_function(pci, error);
+}
+
+bool pci_is_recalled(const struct pci_function *pci)
+{
+    eventfd_t count;
+    return pci->recall >= 0 && eventfd_read(pci->recall, &count) == 0;
 }
 
 bool pci_map_memory(struct pci_function *pci, size_t size, struct error *error)
@@ -164,7 +147,7 @@ bool pci_map_memory(struct pci_function *pci, size_t size, struct error *error)
 void pci_close(struct pci_function *pci)
 {
     /* The device first, which stops its DMA. */
-    const int descriptors[] = {pci->device, pci->group, pci->container};
+    const int descriptors[] = {pci->device, pci->group, pci->container, pci->recall};
     if (pci->bar)
         munmap((void *)pci->bar, pci->bar_size);
     for (size_t i = 0; i < COUNT_OF(descriptors); i++)
@@ -172,5 +155,5 @@ void pci_close(struct pci_function *pci)
             close(descriptors[i]);
     if (pci->memory)
         munmap(pci->memory, pci->memory_size);
-    *pci = (struct pci_function){.container = -1, .group = -1, .device = -1};
+    *pci = PCI_CLOSED;
 }

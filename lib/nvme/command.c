@@ -111,3 +111,30 @@ struct completion completion_decode(const uint8_t cqe[CQE_SIZE])
     completion.cid = get16(cqe + 12);
     return completion;
 }
+
+const char *state_behind(uint16_t status)
+{
+    switch (status) {
+    case STATUS_WRITE_PROTECTED:
+        return "is write protected";
+    case STATUS_ACCESS_DENIED:
+        return "is locked";
+    case STATUS_NAMESPACE_NOT_READY:
+    case STATUS_ADMIN_MEDIA_NOT_READY:
+        return "is not ready";
+    case STATUS_ANA_PERSISTENT_LOSS:
+    case STATUS_ANA_INACCESSIBLE:
+    case STATUS_ANA_TRANSITION:
+        return "is unreachable through this controller (ANA)";
+    case STATUS_RESERVATION_CONFLICT:
+        return "is reserved by another host";
+    case STATUS_FORMAT_IN_PROGRESS:
+        return "is being formatted";
+    case STATUS_SANITIZE_IN_PROGRESS:
+        return "is being sanitized";
+    case STATUS_PROHIBITED_BY_LOCKDOWN:
+        return "has that command locked down";
+    default:
+        return NULL;
+    }
+}

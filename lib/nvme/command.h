@@ -77,10 +77,24 @@ enum status {
     STATUS_INVALID_OPCODE = 0x001,
     STATUS_INVALID_FIELD = 0x002,
     STATUS_INVALID_NAMESPACE = 0x00b,
+    STATUS_SANITIZE_IN_PROGRESS = 0x01d,
+    STATUS_WRITE_PROTECTED = 0x020,
     STATUS_COMMAND_INTERRUPTED = 0x021,
+    STATUS_PROHIBITED_BY_LOCKDOWN = 0x023,
+    STATUS_ADMIN_MEDIA_NOT_READY = 0x024,
     STATUS_LBA_OUT_OF_RANGE = 0x080,
     STATUS_NAMESPACE_NOT_READY = 0x082,
+    STATUS_RESERVATION_CONFLICT = 0x083,
+    STATUS_FORMAT_IN_PROGRESS = 0x084,
+    STATUS_ACCESS_DENIED = 0x286,
+    STATUS_UNWRITTEN_BLOCK = 0x287,
+    STATUS_ANA_PERSISTENT_LOSS = 0x301,
+    STATUS_ANA_INACCESSIBLE = 0x302,
+    STATUS_ANA_TRANSITION = 0x303,
 };
+
+/* The lawful state that a status stands for, as in "is locked"; NULL for any other status. */
+const char *state_behind(uint16_t status);
 
 enum { IDENTIFY_SIZE = 4096, HOST_BEHAVIOR_SIZE = 512, SQE_SIZE = 64, CQE_SIZE = 16 };
 
@@ -123,6 +137,17 @@ struct command cmd_flush(uint32_t nsid);
 static inline bool is_admin(const struct command *command, enum admin_opcode opcode)
 {
     return command->queue == ADMIN_QUEUE && command->opcode == opcode;
+}
+
+static inline bool is_io(const struct command *command, enum io_opcode opcode)
+{
+    return command->queue == IO_QUEUE && command->opcode == opcode;
+}
+
+static inline bool changes_blocks(const struct command *command)
+{
+    return is_io(command, IO_WRITE) || is_io(command, IO_WRITE_UNCORRECTABLE) ||
+           is_io(command, IO_WRITE_ZEROES);
 }
 
 static inline bool sends_data(const struct command *command)

@@ -133,18 +133,52 @@ void describe_reply(struct text *text, const struct command *command,
         describe_log(text, selector_of(command), reply, length);
 }
 
+/* nvme-cli pads a short input with zeros. Block data is never quoted: it may be the user's. */
+static uint32_t quoted_length(const struct command *c)
+{
+    uint32_t length = sends_data(c) && c->queue == ADMIN_QUEUE && c->data ? c->data_length : 0;
+    while (length && !c->data[length - 1])
+        length--;
+    return length;
+}
+
+static void add_transfer(struct text *text, const struct command *c)
+{
+    if (c->metadata_length)
+        text_add(text, " --metadata-len=%u%s", c->metadata_length,
+                 sends_data(c) ? " --metadata=/dev/zero" : "");
+    if (c->data_length)
+        text_add(text, " --data-len=%u %s", c->data_length, sends_data(c) ? "--write" : "--read");
+    if (sends_data(c) && !quoted_length(c))
+        text_add(text, " --input-file=/dev/zero");
+}
+
 void describe_passthru(struct text *text, const struct command *c, const char *node)
 {
-    text_add(text, "nvme %s-passthru ", c->queue == IO_QUEUE ? "io" : "admin");
-    text_add_shell_word(text, node);
-    text_add(text, c->nsid == NSID_ALL ? " -o 0x%02x -n 0x%x" : " -o 0x%02x -n %u", c->opcode,
-             c->nsid);
+    const bool io = c->queue == IO_QUEUE;
+    for (uint32_t i = 0; i < quoted_length(c); i++)
+        text_add(text, "%s\\%03o", i ? "" : "printf '", c->data[i]);
+    text_add(text, "%snvme %s-passthru ", quoted_length(c) ? "' | " : "", io ? "io" : "admin");
+    if (node)
+        text_add_shell_word(text, node);
+    else
+        text_add(text, PLACEHOLDER_NODE "%s", io ? "nY" : "");
+    text_add(text, " --opcode=0x%02x", c->opcode);
+    text_add(text, c->nsid == NSID_ALL ? " --namespace-id=0x%x" : " --namespace-id=%u", c->nsid);
     const uint32_t dwords[] = {c->cdw10, c->cdw11, c->cdw12, c->cdw13, c->cdw14, c->cdw15};
     for (size_t i = 0; i < COUNT_OF(dwords); i++)
         if (dwords[i])
             text_add(text, " --cdw%zu=0x%x", i + 10, dwords[i]);
-    if (c->metadata_length)
-        text_add(text, " -m %u", c->metadata_length);
-    if (c->data_length)
-        text_add(text, " -l %u %s", c->data_length, sends_data(c) ? "-w -i data.bin" : "-r");
+    add_transfer(text, c);
+}
+
+void describe_harm(struct text *text, const struct command *c)
+{
+    const uint8_t lid = is_admin(c, ADMIN_GET_LOG_PAGE) ? selector_of(c) : 0;
+    if (changes_blocks(c))
+        text_add(text, "DESTROYS THE DATA in blocks %" PRIu64 "-%" PRIu64 " of namespace %u.",
+                 blocks_of(c).start, last_of(blocks_of(c)), c->nsid);
+    else if ((lid == LID_HOST_TELEMETRY && (c->cdw10 & LOG_CREATE)) ||
+             (lid == LID_CONTROLLER_TELEMETRY && !(c->cdw10 & LOG_RAE)))
+        text_add(text, "Discards the telemetry capture that log %02Xh holds.", lid);
 }

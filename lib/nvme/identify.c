@@ -61,6 +61,7 @@ struct id_namespace id_namespace_parse(uint32_t nsid, const uint8_t *page)
         .block_size = lbaf[2] >= 9 && lbaf[2] <= 17 ? UINT32_C(1) << lbaf[2] : 0,
         .ms = get16(lbaf),
         .extended = flbas & 0x10,
+        .shared = page[30] & 1,
         .write_protected = page[99] & 1,
     };
     memcpy(ns.nguid_eui64, page + 104, sizeof ns.nguid_eui64);

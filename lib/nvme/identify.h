@@ -52,6 +52,7 @@ struct id_namespace {
     uint16_t ms;
     bool extended; /* the metadata travels inside the data buffer */
     bool write_protected;
+    bool shared; /* NMIC: other controllers may have it attached */
     uint8_t nguid_eui64[24];
     /* From CNS 03h and 08h, where the drive has them. */
     uint8_t uuid[16];

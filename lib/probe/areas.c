@@ -107,6 +107,8 @@ bool find_clean_area(struct test *t, uint64_t count, struct extent window,
                      const struct lba_log *log, struct extent *area)
 {
     require(t, WRITE);
+    EXERCISED_IF(t, !namespace_of(t)->write_protected, "namespace %u is write protected",
+                 namespace_of(t)->nsid);
     uint64_t *cursor = run_notes(t, &cursor_key, sizeof *cursor);
     struct used_areas *used = case_notes(t, &used_key, sizeof *used);
     const uint64_t alignment = window.count >= count + 8192 ? 256 : 8;
@@ -128,6 +130,7 @@ bool find_clean_area(struct test *t, uint64_t count, struct extent window,
         }
         failures++;
     }
+    excuse_unwritten_blocks(t);
     return false;
 }
 

@@ -106,9 +106,25 @@ static bool in_pieces(struct test *t, struct extent blocks,
     return ok;
 }
 
+static bool *met_unwritten(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(bool));
+}
+
 static bool read_piece(struct test *t, struct extent piece)
 {
-    return !submit_aside(t, cmd_transfer(t, IO_READ, empty_payload(t, piece), 0)).status;
+    const uint16_t status =
+        submit_aside(t, cmd_transfer(t, IO_READ, empty_payload(t, piece), 0)).status;
+    *met_unwritten(t) |= status == STATUS_UNWRITTEN_BLOCK;
+    return status == STATUS_SUCCESS;
+}
+
+void excuse_unwritten_blocks(struct test *t)
+{
+    EXERCISED_IF(t, !*met_unwritten(t),
+                 "unwritten blocks cannot be read (DULBE), and so could not be put back; give a "
+                 "--write-range that holds data");
 }
 
 bool readable(struct test *t, struct extent blocks)

@@ -115,46 +115,41 @@ struct error_log errors_at_start(struct test *t)
     return (struct error_log){start_notes(t)->bytes, start_notes(t)->slots};
 }
 
-static bool has_namespace(const struct test *t)
-{
-    size_t count;
-    active_namespaces(t, &count);
-    return count > 0;
-}
-
-bool make_fault(struct test *t, unsigned kind, struct fault *fault)
+struct fault make_fault(struct test *t, unsigned kind)
 {
     /* Assigned by no revision, and outside the vendors' ranges, where anything may happen. */
     const uint8_t reserved_lid = 0x6e;
     const uint8_t reserved_fid = 0x6e;
     const uint8_t reserved_cns = 0x6e;
     uint8_t *buffer = case_buffer(t, IDENTIFY_SIZE);
+    struct fault fault;
     if (kind == 0)
-        *fault = (struct fault){"a reserved log identifier",
-                                cmd_get_log(reserved_lid, LOG_RAE, 0, buffer, 512), 40, 40};
+        fault = (struct fault){"a reserved log identifier",
+                               cmd_get_log(reserved_lid, LOG_RAE, 0, buffer, 512), 40, 40};
     else if (kind == 1)
-        *fault = (struct fault){"a reserved feature identifier",
-                                cmd_get_feature(reserved_fid, SELECT_CURRENT, 0, NULL), 40, 40};
+        fault = (struct fault){"a reserved feature identifier",
+                               cmd_get_feature(reserved_fid, SELECT_CURRENT, 0, NULL), 40, 40};
     else if (kind == 2)
-        *fault = (struct fault){"a reserved CNS", cmd_identify(reserved_cns, 0, buffer), 40, 40};
-    else if (has_namespace(t) &&
-             (!metadata_stride(namespace_of(t)) || device_of(t)->separate_metadata))
-        *fault = (struct fault){
+        fault = (struct fault){"a reserved CNS", cmd_identify(reserved_cns, 0, buffer), 40, 40};
+    else
+        fault = (struct fault){
             "a read past the namespace",
             cmd_transfer(t, IO_READ, empty_payload(t, one_block(namespace_of(t)->nsze)), 0), 40,
             49};
-    else
-        return false;
-    fault->command.meant_to_fail = true;
-    return true;
+    fault.command.meant_to_fail = true;
+    return fault;
+}
+
+static void provoke(struct test *t, unsigned kind)
+{
+    submit(t, make_fault(t, kind).command);
 }
 
 void provoke_errors(struct test *t)
 {
-    struct fault fault;
-    for (unsigned kind = 0; kind < FAULT_KINDS; kind++)
-        if (make_fault(t, kind, &fault))
-            submit(t, fault.command);
+    for (unsigned kind = 0; kind < IO_FAULT; kind++)
+        provoke(t, kind);
+    clause_with(t, NULL, provoke, IO_FAULT);
 }
 
 /* How many of the queue, the command ID and the status agree. */

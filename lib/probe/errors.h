@@ -42,10 +42,11 @@ struct fault {
     uint8_t last_byte;
 };
 
-enum { FAULT_KINDS = 4 };
+/* The kinds before this one are admin commands. */
+enum { IO_FAULT = 3 };
 
-/* False if this drive cannot be sent that kind. */
-bool make_fault(struct test *t, unsigned kind, struct fault *fault);
+/* Skips if this drive cannot be sent that kind. */
+struct fault make_fault(struct test *t, unsigned kind);
 /* Sends one of each kind. */
 void provoke_errors(struct test *t);
 

@@ -12,6 +12,8 @@ void check_events(struct test *t)
     };
     const uint32_t expected = LID_HEALTH << 16 | INFO_TEMPERATURE << 8 | HEALTH_EVENT;
     listen_for_events(t);
+    EXERCISED_IF(t, !device_of(t)->hides_health_events,
+                 "the kernel passes health events on as uevents, which cannot be had here");
     const uint32_t threshold = feature_value(t, FID_TEMPERATURE, "--check-events");
     enable_notice(t, TEMPERATURE_WARNING, true, "--check-events");
 

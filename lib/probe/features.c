@@ -48,6 +48,18 @@ uint16_t set_host_behavior(struct test *t, size_t byte, uint8_t value)
     return submit(t, cmd_set_feature(FID_HOST_BEHAVIOR, 0, 0, data)).status;
 }
 
+bool make_host_behavior(struct test *t, size_t byte, uint8_t value)
+{
+    /* No Set unless it is needed, since some hosts pass none. */
+    const uint8_t *data = host_behavior(t);
+    if (data && data[byte] == value)
+        return true;
+    if (set_host_behavior(t, byte, value) != STATUS_SUCCESS)
+        return false;
+    data = host_behavior(t);
+    return data && data[byte] == value;
+}
+
 bool from_version_2_1(struct test *t)
 {
     return controller_of(t)->ver >= NVME_VERSION(2, 1) || nvm_controller_of(t)->atype_allocated;

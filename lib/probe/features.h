@@ -18,6 +18,9 @@ uint8_t *host_behavior(struct test *t);
 /* Changes one byte and keeps the rest, since a Set replaces them all. Returns the status. */
 uint16_t set_host_behavior(struct test *t, size_t byte, uint8_t value);
 
+/* Whether the byte has that value afterwards. */
+bool make_host_behavior(struct test *t, size_t byte, uint8_t value);
+
 /* Version 2.1 relaxed some Get LBA Status rules; a drive with ATYPE 02h follows that text too. */
 bool from_version_2_1(struct test *t);
 

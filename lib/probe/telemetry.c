@@ -107,9 +107,7 @@ struct telemetry new_capture(struct test *t, uint8_t lid)
 
 void set_etdas(struct test *t, uint8_t etdas)
 {
-    uint16_t status = set_host_behavior(t, HBS_ETDAS, etdas);
-    const uint8_t *behavior = host_behavior(t);
-    EXERCISED_IF(t, status == STATUS_SUCCESS && behavior && behavior[HBS_ETDAS] == etdas,
+    EXERCISED_IF(t, make_host_behavior(t, HBS_ETDAS, etdas),
                  "ETDAS cannot be set to %u (see HBS-01)", etdas);
 }
 

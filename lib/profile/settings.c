@@ -23,6 +23,8 @@ const struct key settings_keys[] = {
      "for one command (30; scans and captures 300)"},
     {"run", "hook-timeout", KEY_SECONDS, AT(hook_timeout), "SECONDS",
      "for one hook event (as --timeout, else 120)"},
+    {"run", "ready-timeout", KEY_SECONDS, AT(ready_timeout), "SECONDS",
+     "after a reset or a power cut (as the drive asks; at least 60)"},
     {"run", "max-wait", KEY_SECONDS, AT(max_wait), "SECONDS",
      "skip what needs a longer wait (300)"},
     {"run", "grace", KEY_SECONDS, AT(grace), "SECONDS", "added to the drive's intervals (5)"},
@@ -38,6 +40,8 @@ const struct key settings_keys[] = {
     {"drive", "no-background-scan", KEY_FLAG, AT(no_background_scan), NULL, NULL},
     {"drive", "lsiri-values", KEY_INTERVALS, AT(lsiri_values), NULL, NULL},
     {"drive", "try-metadata-sgl", KEY_FLAG, AT(try_metadata_sgl), NULL, NULL},
+    {"drive", "no-power-cycle-count", KEY_FLAG, AT(no_power_cycle_count), NULL, NULL},
+    {"drive", "sole-host", KEY_FLAG, AT(sole_host), NULL, NULL},
 };
 const size_t settings_key_count = COUNT_OF(settings_keys);
 
@@ -99,9 +103,10 @@ const struct key *settings_key(const char *name)
     return NULL;
 }
 
-static uint32_t bit_of(const struct key *key)
+static uint64_t bit_of(const struct key *key)
 {
-    return UINT32_C(1) << (key - settings_keys);
+    _Static_assert(COUNT_OF(settings_keys) <= 64, "each key has a bit in `given`");
+    return UINT64_C(1) << (key - settings_keys);
 }
 
 bool settings_given(const struct settings *settings, const char *name)

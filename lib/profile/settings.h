@@ -30,8 +30,9 @@ struct settings {
     char *label;
     char *out;
     uint32_t jobs;
-    uint64_t timeout;      /* 0: by kind of command */
-    uint64_t hook_timeout; /* 0: as `timeout` */
+    uint64_t timeout;       /* 0: by kind of command */
+    uint64_t hook_timeout;  /* 0: as `timeout` */
+    uint64_t ready_timeout; /* 0: as the drive asks */
     uint64_t max_wait;
     uint64_t grace;
     struct extent write_range;
@@ -40,6 +41,8 @@ struct settings {
     /* What only the vendor knows. */
     bool no_alert_threshold;
     bool no_background_scan;
+    bool no_power_cycle_count;
+    bool sole_host;
     bool try_metadata_sgl;
     struct words lsiri_values;
 
@@ -50,8 +53,8 @@ struct settings {
     /* The requirement IDs that selections and waivers may name. */
     struct words known_ids;
     /* Bit n: the nth key was given. Of those, the ones given by the source now being read. */
-    uint32_t given;
-    uint32_t given_here;
+    uint64_t given;
+    uint64_t given_here;
 };
 
 enum key_type {

@@ -68,8 +68,8 @@ static void describe_rerun(struct text *text, const struct run *run, const struc
 {
     static const char *const left_out[] = {"device",  "allow", "out",  "label",        "jobs",
                                            "verbose", "only",  "skip", "check-events", NULL};
-    const bool guest = run->settings->label && is_guest(run->settings->label);
-    char *device = printable(guest ? run->settings->label : run->device);
+    const bool guest = is_guest(run->device);
+    char *device = printable(run_device_now(run));
     text_add(text, "%s -d ", guest ? "./run.sh" : "nvme-cts run");
     text_add_shell_word(text, device);
     text_add(text, " ");
@@ -92,6 +92,8 @@ void describe_details(struct text *text, const struct run *run, const struct res
                       const char *indent)
 {
     if (r->reproduce && !is_skip(r->verdict)) {
+        if (r->caution)
+            text_add(text, "%s# %s\n", indent, r->caution);
         text_add(text, "%s%s\n%s", indent, r->reproduce, indent);
         describe_rerun(text, run, r);
         text_add(text, "\n");

@@ -58,6 +58,8 @@ const struct id_controller *nvm_controller_of(struct test *t);
 /* Skips if there is no namespace to work in. */
 const struct id_namespace *namespace_of(struct test *t);
 const uint32_t *active_namespaces(const struct test *t, size_t *count);
+/* Any active namespace. False if the drive will not describe it. */
+bool describe_namespace(struct test *t, uint32_t nsid, struct id_namespace *ns);
 const struct settings *settings_of(const struct test *t);
 const struct device *device_of(const struct test *t);
 uint32_t max_transfer(const struct test *t);
@@ -68,11 +70,17 @@ uint64_t captured_length(const struct test *t, uint8_t lid);
 bool may(const struct test *t, unsigned needs);
 void require(struct test *t, unsigned needs);
 
-/* These check the permission and save what is about to change. A fault ends the case. */
+/*
+ * These check the permission and save what is about to change. A fault ends the case. They skip if
+ * the host will not pass the command, or if the drive refuses it for being in a lawful state.
+ */
 struct completion submit(struct test *t, struct command command);
 /* For housekeeping, which is not the command that a failure offers to reproduce. */
 struct completion submit_aside(struct test *t, struct command command);
 struct completion submit_to_fail(struct test *t, struct command command);
+/* As submit_aside(), but false instead of skipping; obstacle() then says why. */
+bool submit_if_possible(struct test *t, struct command command, struct completion *completion);
+const char *obstacle(const struct test *t);
 /* False if the host cannot carry that much; max_transfer() is then smaller. */
 bool try_submit(struct test *t, struct command command, struct completion *completion);
 void stimulate(struct test *t, struct stimulus stimulus);
@@ -80,7 +88,10 @@ void reset_controller(struct test *t);
 void shut_down(struct test *t, bool abrupt);
 /* Flushes everyone's data, so call it before making the writes that the cut is meant to test. */
 void prepare_power_cut(struct test *t);
+/* Returns with the drive back, or ends in an error if nothing shows that the power was cut. */
 void power_cycle(struct test *t);
+/* Skips if what should have lasted has not, and the last restart brought another controller. */
+void excuse_new_controller(struct test *t, bool lasted);
 /* Saves blocks that the case will not write, but that faulty firmware might. */
 void guard_blocks(struct test *t, struct extent blocks);
 /* What blocks that the case has changed held before. */

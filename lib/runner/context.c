@@ -21,13 +21,20 @@ const struct id_controller *nvm_controller_of(struct test *t)
 const struct id_namespace *namespace_of(struct test *t)
 {
     const struct id_namespace *ns = &t->session->ns;
+    APPLIES_IF(t, ns->csi == 0, "namespace %u is not of the NVM command set; try another --nsid",
+               ns->nsid);
     EXERCISED_IF(t, ns->nsid && ns->nsze, "%s",
                  device_of(t)->offline ? "the dump has no id-ns-N.bin"
                                        : "it needs an active namespace");
     EXERCISED_IF(t, ns->block_size, "namespace %u reports no usable block size", ns->nsid);
-    APPLIES_IF(t, ns->csi == 0, "namespace %u is not of the NVM command set; try another --nsid",
-               ns->nsid);
     return ns;
+}
+
+bool describe_namespace(struct test *t, uint32_t nsid, struct id_namespace *ns)
+{
+    const bool described = session_identify_other(t->session, nsid, ns);
+    check_alive(t);
+    return described;
 }
 
 const uint32_t *active_namespaces(const struct test *t, size_t *count)

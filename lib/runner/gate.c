@@ -1,23 +1,18 @@
 /*
- * The one way from a case to the drive. Every command, hook event and reset is checked against
- * the permissions here, and what it may change is journalled first, so no case can forget.
+ * The one way from a case to the drive. Every command is checked against the permissions here, and
+ * what it may change is journalled first, so no case can forget.
  */
 #include "lib/device/hook.h"
 #include "lib/runner/permission.h"
 #include "lib/runner/test.h"
 
-static const unsigned hook_needs[] = {[HOOK_POWER_CYCLE] = POWER_CYCLE,
-                                      [HOOK_MEDIA_ERROR] = MEDIA_ERROR,
-                                      [HOOK_COMPONENT_FAILURE] = COMPONENT_FAILURE,
-                                      [HOOK_SLOW_RECOVERY] = SLOW_RECOVERY,
-                                      [HOOK_TELEMETRY_CAPTURE] = TELEMETRY_CAPTURE};
-
 /* The first hook event among `needs` that nothing can supply, or NULL. */
 static const char *missing_event(const struct test *t, unsigned needs)
 {
-    for (size_t i = 0; i < COUNT_OF(hook_needs); i++)
-        if ((needs & hook_needs[i]) && !settings_of(t)->hook && !device_of(t)->ops->stimulate)
-            return hook_event_name((enum hook_event)i);
+    for (enum hook_event event = HOOK_POWER_CYCLE; event <= HOOK_TELEMETRY_CAPTURE; event++)
+        if ((needs & need_of_event(event)) && !settings_of(t)->hook &&
+            !device_of(t)->ops->stimulate)
+            return hook_event_name(event);
     return NULL;
 }
 
@@ -46,7 +41,7 @@ void require(struct test *t, unsigned needs)
     EXERCISED_IF(t, may(t, needs), "it needs --soak");
 }
 
-static void settle(struct test *t, enum saving saving)
+void settle(struct test *t, enum saving saving)
 {
     if (saving == JOURNAL_FAILED) {
         t->runner->halt = t->session->error;
@@ -57,14 +52,43 @@ static void settle(struct test *t, enum saving saving)
                  t->session->error.text);
 }
 
-static void claim(struct test *t, uint32_t nsid)
+void claim(struct test *t, uint32_t nsid)
 {
     struct device *device = t->session->device;
     if (device->ops->claim && !device->ops->claim(device, nsid))
         skip(t, NOT_PERMITTED, "%s", device->error.text);
 }
 
-static void admit_write(struct test *t, uint32_t nsid, struct extent blocks)
+bool beside_other_hosts(const struct runner *r)
+{
+    return r->session.ns.shared && !r->run->settings->sole_host;
+}
+
+/* Once a case, and after each restart: the undo must get through even if the paths change. */
+static bool reaches(struct test *t, uint32_t nsid)
+{
+    struct device *device = t->session->device;
+    if (nsid != t->reached_nsid && device->ops->reaches && !device->ops->reaches(device, nsid))
+        return failed(&t->session->error, "%s", device->error.text);
+    t->reached_nsid = nsid;
+    return true;
+}
+
+static void mind_other_hosts(struct test *t, struct extent blocks)
+{
+    notice(t->runner,
+           "namespace %u is shared (NMIC), and another host may be using it unseen; if one is, "
+           "stop the run now",
+           namespace_of(t)->nsid);
+    if (undo_check_ours(&t->runner->undo, blocks))
+        return;
+    check_alive(t);
+    EXERCISED_IF(t, !state_behind(t->session->last_status), "%s", t->session->error.text);
+    t->runner->halt = t->session->error;
+    end_in_error(t, "%s", t->session->error.text);
+}
+
+void admit_write(struct test *t, uint32_t nsid, struct extent blocks)
 {
     const struct id_namespace *ns = namespace_of(t);
     if (nsid != ns->nsid || !inside(blocks, intersection(whole(ns), settings_of(t)->write_range)))
@@ -75,7 +99,10 @@ static void admit_write(struct test *t, uint32_t nsid, struct extent blocks)
                  "this transport cannot carry the separate metadata of namespace %u, so its "
                  "blocks could not be put back",
                  nsid);
+    EXERCISED_IF(t, reaches(t, nsid), "%s", obstacle(t));
     claim(t, nsid);
+    if (beside_other_hosts(t->runner))
+        mind_other_hosts(t, blocks);
     settle(t, undo_save_blocks(&t->runner->undo, blocks));
 }
 
@@ -93,6 +120,8 @@ static void admit(struct test *t, const struct command *c)
 
     if (need == WRITE)
         admit_write(t, c->nsid, blocks_of(c));
+    if (is_io(c, IO_WRITE_ZEROES))
+        settle(t, undo_expect_blank(undo, blocks_of(c)));
     if (is_admin(c, ADMIN_SET_FEATURES))
         settle(t, undo_save_feature(undo, selector_of(c)));
     /* With alerts enabled, one may be left pending and mask the host's other notices. */
@@ -104,171 +133,119 @@ static void admit(struct test *t, const struct command *c)
         keep_capture(t);
 }
 
-static bool pass_through(struct test *t, const struct command *c, bool aside,
-                         struct completion *completion)
+/* Adds the command that would do without the kernel what the kernel has just prevented. */
+static void explain_objection(struct test *t, const struct command *c)
+{
+    const struct run *run = t->runner->run;
+    const char *direct = device_of(t)->direct;
+    const bool guest = is_guest(run->device);
+    const bool behavior = is_admin(c, ADMIN_SET_FEATURES) && selector_of(c) == FID_HOST_BEHAVIOR;
+    struct text text = {0};
+    text_add(&text, "%s", t->session->error.text);
+    if (*direct && behavior && !(guest && device_of(t)->fabrics)) {
+        text_add(&text, "; to exercise it%s: %s -d ",
+                 device_of(t)->fabrics ? ", disconnect and run" : "",
+                 guest ? "./run.sh" : "nvme-cts run");
+        text_add_shell_word(&text, guest ? "qemu-vfio" : direct);
+        text_add(&text, " --allow change,reset --only 'DA4-*,HBS-*'");
+        if (run->settings->hook) {
+            text_add(&text, " --hook ");
+            text_add_shell_word(&text, run->settings->hook);
+        }
+    }
+    failed(&t->session->error, "%s", text_of(&text));
+    text_free(&text);
+}
+
+/* Whether the status stands for a state that any drive may be in. It then becomes the obstacle. */
+static bool refused_lawfully(struct test *t, const struct command *c, uint16_t status)
+{
+    const struct id_namespace *own = &t->session->ns;
+    const char *hint = "";
+    /* A drive that says so of a writable namespace, for a command that writes nothing, is wrong. */
+    if (!state_behind(status) || (status == STATUS_WRITE_PROTECTED && !changes_blocks(c) &&
+                                  c->nsid == own->nsid && !own->write_protected))
+        return false;
+    if (status == STATUS_ACCESS_DENIED && t->runner->cut_power)
+        hint = "; a self-encrypting drive locks again at each power cut, so turn its locking off";
+    if (t->session->gave_up_waiting && status != STATUS_ACCESS_DENIED)
+        hint = "; a longer --ready-timeout would wait for it";
+    if (c->nsid && c->nsid != NSID_ALL)
+        failed(&t->session->error, "namespace %u %s (status %03Xh)%s", c->nsid,
+               state_behind(status), status, hint);
+    else
+        failed(&t->session->error, "the drive %s (status %03Xh)%s", state_behind(status), status,
+               hint);
+    return true;
+}
+
+enum passage { ANSWERED, OBSTRUCTED, TOO_MUCH };
+
+static enum passage pass_through(struct test *t, const struct command *c, bool aside,
+                                 struct completion *completion)
 {
     check_alive(t);
     admit(t, c);
-    enum outcome outcome = session_submit(t->session, c, completion);
-    if (!aside || outcome >= HOST_ERROR) {
-        t->history.culprit = *c;
-        t->history.has_culprit = true;
-    }
-    EXERCISED_IF(t, outcome != NOT_CAPTURED, "%s", device_of(t)->error.text);
-    if (outcome == TOO_LARGE)
-        return false;
-    if (outcome != DELIVERED)
+    if (c->queue == IO_QUEUE && !reaches(t, c->nsid))
+        return OBSTRUCTED;
+    const enum outcome outcome = session_submit(t->session, c, completion);
+    if (!aside || outcome >= HOST_ERROR)
+        history_blame(&t->history, c);
+    if (outcome == NOT_CAPTURED)
+        t->session->error = device_of(t)->error;
+    if (outcome == HOST_OBJECTS)
+        explain_objection(t, c);
+    if (outcome >= HOST_ERROR)
         end_in_error(t, "%s", t->session->error.text);
+    if (outcome != DELIVERED)
+        return outcome == TOO_LARGE ? TOO_MUCH : OBSTRUCTED;
     history_add(&t->history, c, completion);
-    if (c->queue == IO_QUEUE && c->opcode == IO_WRITE_UNCORRECTABLE && !completion->status)
+    if (is_io(c, IO_WRITE_UNCORRECTABLE) && !completion->status)
         history_add_spoil(&t->history, "written uncorrectable", blocks_of(c));
-    if (c->queue == IO_QUEUE && c->opcode == IO_WRITE && t->history.spoil_count)
+    if (is_io(c, IO_WRITE) && t->history.spoil_count)
         history_add_spoil(&t->history, "rewritten", blocks_of(c));
-    return true;
+    return refused_lawfully(t, c, completion->status) ? OBSTRUCTED : ANSWERED;
+}
+
+const char *obstacle(const struct test *t)
+{
+    return t->session->error.text;
 }
 
 bool try_submit(struct test *t, struct command command, struct completion *completion)
 {
-    return pass_through(t, &command, false, completion);
+    const enum passage passage = pass_through(t, &command, false, completion);
+    EXERCISED_IF(t, passage != OBSTRUCTED, "%s", obstacle(t));
+    return passage == ANSWERED;
 }
 
-static struct completion submit_whole(struct test *t, const struct command *command, bool aside)
+bool submit_if_possible(struct test *t, struct command command, struct completion *completion)
 {
-    struct completion completion;
-    if (!pass_through(t, command, aside, &completion))
+    const enum passage passage = pass_through(t, &command, true, completion);
+    if (passage == TOO_MUCH)
         restart_case(t); /* with a smaller max_transfer() */
-    return completion;
+    return passage == ANSWERED;
 }
 
 struct completion submit(struct test *t, struct command command)
 {
-    return submit_whole(t, &command, false);
+    struct completion completion;
+    if (!try_submit(t, command, &completion))
+        restart_case(t);
+    return completion;
 }
 
 struct completion submit_aside(struct test *t, struct command command)
 {
-    return submit_whole(t, &command, true);
+    struct completion completion;
+    EXERCISED_IF(t, submit_if_possible(t, command, &completion), "%s", obstacle(t));
+    return completion;
 }
 
 struct completion submit_to_fail(struct test *t, struct command command)
 {
     command.meant_to_fail = true;
     return submit(t, command);
-}
-
-/* A reset or a power cut touches every namespace, the features, and the drive's own capture. */
-static void admit_reset(struct test *t)
-{
-    static const uint8_t fids[] = {FID_ERROR_RECOVERY, FID_WRITE_CACHE, FID_EVENTS, FID_LBA_STATUS,
-                                   FID_HOST_BEHAVIOR};
-    check_alive(t);
-    require(t, RESET);
-    for (size_t i = 0; i < t->session->active_count; i++)
-        claim(t, t->session->active[i]);
-    keep_capture(t);
-    for (size_t i = 0; i < COUNT_OF(fids); i++) {
-        enum saving saving = undo_save_feature(&t->runner->undo, fids[i]);
-        settle(t, saving == CANNOT_SAVE ? SAVED : saving); /* the drive lacks that one */
-    }
-}
-
-static void run_hook(struct test *t, const struct stimulus *stimulus)
-{
-    const struct settings *settings = settings_of(t);
-    struct device *device = t->session->device;
-    const char *name = hook_event_name(stimulus->event);
-    uint64_t timeout = settings->hook_timeout ? settings->hook_timeout : settings->timeout;
-    struct error error;
-    enum hook_outcome outcome;
-    if (t->runner->hung_events >> stimulus->event & 1)
-        end_in_error(t, "the hook hung on %s earlier in this run", name);
-    if (settings->hook)
-        outcome = hook_run(settings->hook, t->runner->run->device, device, stimulus,
-                           timeout ? timeout : 120 * SECOND, &error);
-    else
-        outcome = device->ops->stimulate(device, stimulus) ? HOOK_DONE : HOOK_CANNOT;
-    EXERCISED_IF(t, outcome != HOOK_CANNOT, "it needs a --hook that can do %s; this one cannot",
-                 name);
-    t->runner->hung_events |= (unsigned)(outcome == HOOK_HUNG) << stimulus->event;
-    if (outcome != HOOK_DONE) {
-        /* Nobody knows whether the power was cut. */
-        if (stimulus->event == HOOK_POWER_CYCLE)
-            t->session->link_lost = device->power_cycled = true;
-        check_signal(t);
-        end_in_error(t, "%s", error.text);
-    }
-    history_add_action(&t->history, name, stimulus->blocks);
-}
-
-void stimulate(struct test *t, struct stimulus stimulus)
-{
-    static const char *const effects[] = {[HOOK_MEDIA_ERROR] = "given a media error",
-                                          [HOOK_COMPONENT_FAILURE] = "lost to a component failure",
-                                          [HOOK_SLOW_RECOVERY] = "made slow to recover"};
-    check_alive(t);
-    require(t, hook_needs[stimulus.event]);
-    if (stimulus.event == HOOK_POWER_CYCLE) {
-        prepare_power_cut(t);
-        run_hook(t, &stimulus);
-        t->power_cut_prepared = false;
-        t->session->device->power_cycled = true;
-        if (!session_reconnect(t->session, 30 * SECOND))
-            end_in_error(t, "the drive did not come back after the power cycle: %s",
-                         t->session->error.text);
-    } else if (stimulus.event == HOOK_TELEMETRY_CAPTURE) {
-        keep_capture(t);
-        run_hook(t, &stimulus);
-        settle(t, undo_save_log(&t->runner->undo, LID_CONTROLLER_TELEMETRY));
-    } else {
-        stimulus.nsid = namespace_of(t)->nsid;
-        admit_write(t, stimulus.nsid, stimulus.blocks);
-        run_hook(t, &stimulus);
-        history_add_spoil(&t->history, effects[stimulus.event], stimulus.blocks);
-    }
-}
-
-void prepare_power_cut(struct test *t)
-{
-    if (t->power_cut_prepared)
-        return;
-    require(t, POWER_CYCLE);
-    admit_reset(t);
-    for (size_t i = 0; i < t->session->active_count; i++)
-        submit_aside(t, cmd_flush(t->session->active[i]));
-    t->power_cut_prepared = true;
-}
-
-void power_cycle(struct test *t)
-{
-    stimulate(t, (struct stimulus){.event = HOOK_POWER_CYCLE});
-}
-
-void reset_controller(struct test *t)
-{
-    struct device *device = t->session->device;
-    admit_reset(t);
-    EXERCISED_IF(t, device->ops->reset, "this back end cannot reset the controller");
-    if (!device->ops->reset(device))
-        session_lose_link(t->session);
-    else
-        session_recognise(t->session);
-    check_alive(t);
-    history_add_action(&t->history, "controller reset", (struct extent){0});
-}
-
-void shut_down(struct test *t, bool abrupt)
-{
-    struct device *device = t->session->device;
-    prepare_power_cut(t);
-    EXERCISED_IF(t, device->ops->shut_down,
-                 "this back end cannot shut the controller down; tcp:// and vfio: can");
-    bool completed = device->ops->shut_down(device, abrupt);
-    /* Either way, the controller takes no more commands until it is connected afresh. */
-    t->session->shut_down = true;
-    if (!completed)
-        end_in_error(t, "%s", device->error.text);
-    history_add_action(&t->history, abrupt ? "abrupt shutdown" : "normal shutdown",
-                       (struct extent){0});
 }
 
 void guard_blocks(struct test *t, struct extent blocks)

@@ -15,6 +15,14 @@ void history_add(struct history *h, const struct command *command,
         memcpy(past->reply, command->data, length);
 }
 
+void history_blame(struct history *h, const struct command *command)
+{
+    h->culprit = *command;
+    h->has_culprit = true;
+    if (is_admin(command, ADMIN_SET_FEATURES) && command->data_length)
+        memcpy(h->culprit_data, command->data, sizeof h->culprit_data);
+}
+
 void history_add_action(struct history *h, const char *action, struct extent blocks)
 {
     struct past_exchange *past = &h->ring[h->count++ % HISTORY_DEPTH];
@@ -83,13 +91,29 @@ void history_explain(const struct history *h, struct device *device, struct resu
     }
 
     /* A case that sent nothing has judged Identify Controller. */
-    struct command culprit = h->has_culprit ? h->culprit : cmd_identify(CNS_CONTROLLER, 0, NULL);
-    char node[32];
-    snprintf(node, sizeof node, culprit.queue == IO_QUEUE ? "/dev/nvme0n%u" : "/dev/nvme0",
-             culprit.nsid);
-    describe_passthru(&line, &culprit,
-                      device->ops->node ? device->ops->node(device, &culprit) : node);
+    free(result->culprit.data);
+    result->culprit = h->has_culprit ? h->culprit : cmd_identify(CNS_CONTROLLER, 0, NULL);
+    result->culprit.data = NULL;
+    if (h->has_culprit && is_admin(&h->culprit, ADMIN_SET_FEATURES) && h->culprit.data_length)
+        result->culprit.data =
+            memcpy(xcalloc(1, sizeof h->culprit_data), h->culprit_data, sizeof h->culprit_data);
+    write_reproduction(result, device);
+}
+
+void write_reproduction(struct result *result, struct device *device)
+{
+    /* In a guest, a node's name means another drive to whoever reads it. */
+    const bool named = device->ops->node && !device->ephemeral;
+    const char *node = named ? device->ops->node(device, &result->culprit) : NULL;
+    struct text line = {0};
+    struct text caution = {0};
+    describe_passthru(&line, &result->culprit, node);
+    describe_harm(&caution, &result->culprit);
+    if (!node)
+        text_join(&caution, " ", "Put the drive's own node in place of " PLACEHOLDER_NODE ".");
     free(result->reproduce);
+    free(result->caution);
     result->reproduce = printable(text_of(&line));
+    result->caution = caution.length ? text_take(&caution) : NULL;
     text_free(&line);
 }

@@ -66,6 +66,7 @@ static bool write_header(const struct journal *j)
 
 static void parse_header(struct journal *j, const uint8_t *h)
 {
+    j->blanks_unknown = get32(h + AT_FORMAT) == 1;
     j->length = get64(h + AT_COMMITTED);
     j->ns = (struct id_namespace){.nsid = get32(h + AT_NSID),
                                   .nsze = get64(h + AT_NSZE),
@@ -159,6 +160,7 @@ static bool makes_sense(const struct journal *j, const struct record *r)
         return in_namespace && r->length <= largest_payload && r->b <= r->length &&
                r->length == r->b * ((uint64_t)j->ns.block_size + j->ns.ms);
     case RECORD_OWNED:
+    case RECORD_BLANKED:
         return in_namespace && !r->length;
     case RECORD_FEATURE:
         return r->a <= UINT8_MAX &&

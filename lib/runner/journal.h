@@ -4,13 +4,15 @@
 #include "lib/nvme/identify.h"
 
 #define JOURNAL_NAME "undo.journal"
-enum { JOURNAL_FORMAT = 1 };
+enum { JOURNAL_FORMAT = 2 };
 
 enum record_type {
     RECORD_BLOCKS = 1,  /* a: SLBA, b: count; the payload is their data, then their metadata */
     RECORD_OWNED = 2,   /* a: SLBA, b: count; the run may change these blocks */
     RECORD_FEATURE = 3, /* a: FID, b: Dword 0; the payload is the feature's data, if any */
     RECORD_LOG = 4,     /* a: LID of a log to read with RAE 0 */
+    RECORD_BLANKED =
+        5, /* a: SLBA, b: count; the run may leave these blocks blank, and so unmarked */
 };
 
 struct record {
@@ -30,7 +32,8 @@ struct journal {
     struct record *records;
     size_t count;
     uint64_t length;
-    bool damaged; /* some committed records could not be read */
+    bool blanks_unknown; /* format 1 has no RECORD_BLANKED, so any owned block may be blank */
+    bool damaged;        /* some committed records could not be read */
 };
 
 enum journal_state { JOURNAL_ABSENT, JOURNAL_BUSY, JOURNAL_UNREADABLE, JOURNAL_OPEN };

@@ -49,7 +49,7 @@ static void check_room(struct test *t, uint64_t size)
                  UNSAVED "whose %" PRIu64 " MiB are saved only with --soak", size / MIB);
 }
 
-static void publish(struct test *t, const struct copy *copy)
+static void publish(struct test *t, const struct copy *copy, bool whole)
 {
     const char *out = t->runner->run->out;
     char path[PATH_MAX];
@@ -64,7 +64,8 @@ static void publish(struct test *t, const struct copy *copy)
     if (fd >= 0)
         close(fd);
     EXERCISED_IF(t, ok, UNSAVED "which could not be saved: %s", strerror(cause));
-    notice(t->runner, "the drive held a telemetry capture of its own; it is saved as %s", path);
+    notice(t->runner, "the drive held a telemetry capture of its own; it is saved as %s%s", path,
+           whole ? "" : ", without any area 4, since ETDAS could not be set");
 }
 
 static void save(struct test *t, bool area_4)
@@ -87,7 +88,7 @@ static void save(struct test *t, bool area_4)
         bool whole = stream_log(t, &stream).whole;
         if (whole && !copy.cause && read_header(t, &after) &&
             after.generation == header.generation) {
-            publish(t, &copy);
+            publish(t, &copy, area_4 || !(controller_of(t)->lpa & LPA_DATA_AREA_4));
             return;
         }
         unlink(copy.path);
@@ -99,7 +100,9 @@ static void save(struct test *t, bool area_4)
 static bool set_etdas(struct test *t, uint8_t *behavior, uint8_t etdas)
 {
     behavior[HBS_ETDAS] = etdas;
-    return submit_aside(t, cmd_set_feature(FID_HOST_BEHAVIOR, 0, 0, behavior)).status == 0;
+    struct completion done;
+    return submit_if_possible(t, cmd_set_feature(FID_HOST_BEHAVIOR, 0, 0, behavior), &done) &&
+           !done.status;
 }
 
 void keep_capture(struct test *t)

@@ -26,6 +26,7 @@ static unsigned for_log(const struct command *c)
     case LID_EFFECTS:
         return 0;
     case LID_ERRORS:
+    case LID_HEALTH:
     case LID_HOST_TELEMETRY:
     case LID_CONTROLLER_TELEMETRY:
         return plain ? 0 : CHANGE;
@@ -68,4 +69,9 @@ unsigned permissions_in(unsigned needs)
     if (needs & (RESET | POWER_CYCLE))
         allow |= ALLOW_RESET;
     return allow;
+}
+
+unsigned need_of_event(enum hook_event event)
+{
+    return (unsigned)POWER_CYCLE << event;
 }

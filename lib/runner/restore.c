@@ -23,20 +23,74 @@ static bool all_original(struct undo *undo, const struct blocks *saved)
     return same;
 }
 
-static enum contents contents_of(struct undo *undo, const struct blocks *saved)
+static bool is_blank(const uint8_t *data, size_t size)
 {
-    struct blocks now = blocks_new(&undo->session->ns, saved->where);
-    enum contents contents = UNREADABLE;
-    if (blocks_read(undo->session, &now)) {
-        const size_t size = undo->session->ns.block_size;
-        const bool marked = !memcmp(now.data, PATTERN_MARK, strlen(PATTERN_MARK));
-        /* Write Zeroes leaves no mark, and a fault may spare the data but not the metadata. */
-        const bool blank_or_same = all_zero(now.data, size) || !memcmp(now.data, saved->data, size);
-        contents = marked || (blank_or_same && owned(undo, now.where.start)) ? OURS : FOREIGN;
-        contents = blocks_equal(&now, saved) ? ORIGINAL : contents;
+    return (data[0] == 0 || data[0] == 0xff) && !memcmp(data, data + 1, size - 1);
+}
+
+/* Each holds one block. */
+static enum contents judge_block(const struct undo *undo, const struct blocks *saved,
+                                 const struct blocks *now)
+{
+    const size_t size = undo->session->ns.block_size;
+    if (blocks_equal(now, saved))
+        return ORIGINAL;
+    if (!memcmp(now->data, PATTERN_MARK, strlen(PATTERN_MARK)))
+        return OURS;
+    if (!owned(undo, now->where.start))
+        return FOREIGN;
+    const bool blanked =
+        undo->journal.blanks_unknown || !undo_first_without(undo, RECORD_BLANKED, now->where).count;
+    /* A fault may spare the data but not the metadata. */
+    const bool ours =
+        (blanked && is_blank(now->data, size)) || !memcmp(now->data, saved->data, size);
+    return ours ? OURS : FOREIGN;
+}
+
+/* What each block holds now, or NULL if the drive is in no state to say. The caller frees it. */
+static enum contents *contents_of(struct undo *undo, const struct blocks *saved)
+{
+    struct session *s = undo->session;
+    enum contents *found = xcalloc(saved->where.count, sizeof *found);
+    struct blocks now = blocks_new(&s->ns, saved->where);
+    const bool at_once = blocks_read(s, &now);
+    for (uint64_t i = 0; found && i < saved->where.count; i++) {
+        const struct blocks before = blocks_part(saved, slice(saved->where, i, 1));
+        struct blocks alone = blocks_new(&s->ns, before.where);
+        const struct blocks block = at_once ? blocks_part(&now, before.where) : alone;
+        found[i] =
+            at_once || blocks_read(s, &alone) ? judge_block(undo, &before, &block) : UNREADABLE;
+        blocks_free(&alone);
+        if (found[i] == UNREADABLE && (s->link_lost || state_behind(s->last_status))) {
+            free(found);
+            found = NULL;
+        }
     }
     blocks_free(&now);
-    return contents;
+    return found;
+}
+
+bool undo_check_ours(struct undo *undo, struct extent blocks)
+{
+    bool ok = true;
+    for (size_t i = 0; ok && i < undo->journal.count; i++) {
+        const struct record *r = &undo->journal.records[i];
+        if (r->type != RECORD_BLOCKS || !overlap(extent_of(r), blocks))
+            continue;
+        struct blocks saved = blocks_new(&undo->session->ns, extent_of(r));
+        const struct blocks part = blocks_part(&saved, intersection(saved.where, blocks));
+        enum contents *found = blocks_load(undo, r, &saved) ? contents_of(undo, &part) : NULL;
+        ok = found;
+        for (uint64_t at = 0; ok && at < part.where.count; at++)
+            if (found[at] == FOREIGN)
+                ok = failed(&undo->session->error,
+                            "block %" PRIu64 " holds data that this run did not write, so another "
+                            "host may be using the namespace",
+                            part.where.start + at);
+        free(found);
+        blocks_free(&saved);
+    }
+    return ok;
 }
 
 /* Even blocks that read well are rewritten: that is what ends a slow recovery or a stale mark. */
@@ -96,12 +150,10 @@ static bool is_collateral(struct undo *undo, const struct blocks *saved,
 static bool mend_each(struct undo *undo, const struct blocks *saved, enum restore_mode mode)
 {
     struct session *s = undo->session;
-    enum contents *found = xcalloc(saved->where.count, sizeof *found);
+    enum contents *found = contents_of(undo, saved);
     bool ok = true;
-    for (uint64_t i = 0; i < saved->where.count && !s->link_lost; i++) {
-        const struct blocks block = blocks_part(saved, slice(saved->where, i, 1));
-        found[i] = contents_of(undo, &block);
-    }
+    if (!found)
+        return false;
     for (uint64_t lba = saved->where.start; lba < end_of(saved->where) && !s->link_lost; lba++) {
         const struct blocks block = blocks_part(saved, one_block(lba));
         const enum contents contents = found[lba - saved->where.start];
@@ -176,12 +228,17 @@ static bool restore_feature(struct undo *undo, const struct record *r, uint8_t *
     struct command set =
         cmd_set_feature((uint8_t)r->a, s->ns.nsid, r->length ? 0 : (uint32_t)r->b, buffer);
     struct completion done;
-    if (session_submit(s, &set, &done) != DELIVERED)
+    const enum outcome outcome = session_submit(s, &set, &done);
+    if (outcome != DELIVERED && outcome != HOST_OBJECTS)
         return false;
     /* Trying again later would not help, so this is reported and the journal may go. */
     if (!feature_is(s, r, buffer) && !s->link_lost)
-        failed(&undo->stuck_feature, "the drive would not take back its old value of feature %02Xh",
-               (unsigned)r->a);
+        failed(
+            &undo->stuck_feature,
+            outcome == HOST_OBJECTS
+                ? "the kernel keeps feature %02Xh to itself, so it stays as the driver has set it"
+                : "the drive would not take back its old value of feature %02Xh",
+            (unsigned)r->a);
     return true;
 }
 
@@ -200,6 +257,7 @@ bool undo_restore(struct undo *undo, enum restore_mode mode)
     uint8_t *buffer = buffer_new(room_for(255));
     struct error first = {""};
 
+    s->gave_up_waiting = false; /* the user's data is worth another wait */
     /* In the order of the types: the user's data first, and a log only once it is tidy. */
     for (unsigned type = RECORD_BLOCKS; type <= RECORD_LOG; type++) {
         for (size_t i = 0; i < j->count; i++) {

@@ -73,6 +73,11 @@ enum exit_status run_exit_status(const struct run *run)
     return EXIT_PASSED;
 }
 
+const char *run_device_now(const struct run *run)
+{
+    return run->device_now[0] ? run->device_now : run->device;
+}
+
 struct run run_new(const struct settings *settings, const char *device, const char *out)
 {
     struct run run = {.settings = settings,
@@ -105,6 +110,8 @@ void result_clear(struct result *result)
 {
     free(result->message);
     free(result->reproduce);
+    free(result->caution);
+    free(result->culprit.data);
     free(result->waiver);
     words_free(&result->warnings);
     words_free(&result->partial);

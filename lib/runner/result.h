@@ -41,20 +41,23 @@ struct figure {
 struct result {
     const struct case_spec *spec;
     enum verdict verdict;
-    char *message;         /* NULL for a pass */
-    char *reproduce;       /* an nvme-cli line, or NULL */
-    char *waiver;          /* the reason, if a waiver names this case */
-    bool stale_waiver;     /* it was waived, and passed */
-    struct words warnings; /* those other than `message` */
-    struct words partial;  /* clauses that were not exercised, and why */
-    struct words evidence; /* the last commands and replies before the violation */
+    char *message;          /* NULL for a pass */
+    char *reproduce;        /* an nvme-cli line, or NULL */
+    char *caution;          /* what to know before running it, or NULL */
+    struct command culprit; /* the command of that line; it owns its data, if it has any */
+    char *waiver;           /* the reason, if a waiver names this case */
+    bool stale_waiver;      /* it was waived, and passed */
+    struct words warnings;  /* those other than `message` */
+    struct words partial;   /* clauses that were not exercised, and why */
+    struct words evidence;  /* the last commands and replies before the violation */
     struct figure figure;
     uint64_t duration;
 };
 
 struct run {
     const struct settings *settings;
-    const char *device; /* as the user named it */
+    const char *device;  /* as the user named it */
+    char device_now[64]; /* if that name may no longer find it */
     const char *out;
     unsigned allow;
     time_t started;
@@ -96,6 +99,8 @@ struct tally run_tally(const struct run *run, const struct feature *feature,
 /* "supported" or "not supported"; "unknown" if the drive never answered. */
 const char *run_support(const struct run *run, const struct feature *feature);
 enum exit_status run_exit_status(const struct run *run);
+/* The --device for a command that someone will run later. */
+const char *run_device_now(const struct run *run);
 
 /* Lists the selected cases, with no verdicts yet. */
 struct run run_new(const struct settings *settings, const char *device, const char *out);

@@ -21,10 +21,13 @@ struct settings runner_settings(void)
     return settings;
 }
 
-struct device_options device_options_of(const struct settings *settings)
+struct device_options device_options_of(const struct settings *settings, unsigned allow)
 {
-    return (struct device_options){
-        .hostnqn = settings->hostnqn, .digests = settings->digests, .timeout = settings->timeout};
+    return (struct device_options){.hostnqn = settings->hostnqn,
+                                   .digests = settings->digests,
+                                   .timeout = settings->timeout,
+                                   .ready_timeout = settings->ready_timeout,
+                                   .may_reset = allow & ALLOW_RESET};
 }
 
 void notice(struct runner *runner, const char *format, ...)
@@ -34,7 +37,7 @@ void notice(struct runner *runner, const char *format, ...)
     char *safe = vprintable(false, format, args);
     va_end(args);
     struct words *notices = &runner->run->notices;
-    if (!notices->count || strcmp(notices->items[notices->count - 1], safe) != 0) {
+    if (!words_has(notices, safe)) {
         words_add(notices, safe);
         if (runner->session.observer->notice)
             runner->session.observer->notice(safe);
@@ -52,6 +55,11 @@ static const struct {
     {DATA_AREA_4, REQUIRE_AREA_4, "Data Area 4 is not supported (LPA bit 6 is clear)"},
 };
 
+static bool cuts_power(const struct run *run, const struct case_spec *spec)
+{
+    return (spec->needs & POWER_CYCLE) && (run->allow & ALLOW_RESET);
+}
+
 static void gated_body(struct test *t)
 {
     unsigned lacking = t->result->spec->needs & ~t->runner->run->features;
@@ -60,6 +68,10 @@ static void gated_body(struct test *t)
             violated(t, "expected a feature that this run requires, but %s", optional[i].absence);
     for (size_t i = 0; i < COUNT_OF(optional); i++)
         APPLIES_IF(t, !(lacking & optional[i].need), "%s", optional[i].absence);
+    /* A drive that comes back locked, or not at all, must not do so with test data on it. */
+    const unsigned risky = WRITE | POWER_CYCLE;
+    if ((t->result->spec->needs & risky) == risky && may(t, risky))
+        clause(t, NULL, rehearse_power_cut);
     t->result->spec->body(t);
 }
 
@@ -67,10 +79,27 @@ static bool revive(struct runner *r)
 {
     if (!r->session.link_lost && !r->session.shut_down)
         return true;
-    if (session_reconnect(&r->session, 5 * SECOND))
+    const struct device *device = r->session.device;
+    const bool restarts = device->power_cycled || r->session.shut_down;
+    if (session_reconnect(&r->session, restarts ? device_ready_timeout(device) : 5 * SECOND))
         return true;
     failed(&r->halt, "the device is gone: %s", r->session.error.text);
     return false;
+}
+
+/* Whatever is printed for later use has to name the drive where it is now. */
+static void follow_drive(struct runner *r)
+{
+    struct device *device = r->session.device;
+    struct run *run = r->run;
+    if (!strcmp(run->device_now, device->name) || device->ephemeral)
+        return;
+    if (device->ops->node)
+        notice(r, "the drive has come back as %s", *device->name ? device->name : run->device);
+    snprintf(run->device_now, sizeof run->device_now, "%s", device->name);
+    for (size_t i = 0; i < run->count; i++)
+        if (run->results[i].reproduce)
+            write_reproduction(&run->results[i], device);
 }
 
 /* Undoes a case. If that fails, the journal stays and the run halts. */
@@ -80,7 +109,9 @@ static void clean_up(struct runner *r)
     bool restored = false;
     s->case_id = "undo";
     for (unsigned tries = 0; !restored && tries < 3 && revive(r); tries++)
-        restored = undo_restore(&r->undo, RESTORE_ALL);
+        restored =
+            undo_restore(&r->undo, beside_other_hosts(r) ? RESTORE_UNLESS_NEWER : RESTORE_ALL);
+    follow_drive(r);
     if (r->undo.stuck_feature.text[0])
         notice(r, "%s", r->undo.stuck_feature.text);
     r->undo.stuck_feature.text[0] = '\0';
@@ -90,7 +121,11 @@ static void clean_up(struct runner *r)
     r->run->unrestored = true;
     if (!r->halt.text[0])
         failed(&r->halt, "the drive could not be restored: %s", s->error.text);
-    char *command = restore_advice(r->run->device, r->run->out);
+    if (s->device->ephemeral) {
+        notice(r, "THE DRIVE IS NOT RESTORED (%s), but it ends with this run", s->error.text);
+        return;
+    }
+    char *command = restore_advice(run_device_now(r->run), r->run->out);
     notice(r, "THE DRIVE IS NOT RESTORED (%s). Before using it, run: %s", s->error.text, command);
     free(command);
 }
@@ -164,7 +199,12 @@ static void cunit_test(void)
     CU_ASSERT(result->verdict != VERDICT_FAIL && result->verdict != VERDICT_ERROR);
 }
 
-/* One CUnit suite per group, after one for the cases that have a head start. */
+/* A power cut may leave the drive locked, so the cases that make one go last. */
+static int turn_of(const struct run *run, const struct case_spec *spec)
+{
+    return cuts_power(run, spec) ? -1 : (int)spec->head_start;
+}
+
 static void run_under_cunit(struct runner *r)
 {
     const struct run *run = r->run;
@@ -172,17 +212,11 @@ static void run_under_cunit(struct runner *r)
         failed(&r->halt, "CUnit: %s", CU_get_error_msg());
         return;
     }
-    CU_pSuite suite = CU_add_suite("first", NULL, NULL);
-    for (unsigned lead = 4; lead-- > 0;) {
-        for (size_t i = 0; suite && i < run->count; i++) {
-            const struct case_spec *spec = run->results[i].spec;
-            if (spec->head_start != lead)
-                continue;
-            if (!lead && strcmp(suite->pName, spec->group) != 0)
-                suite = CU_add_suite(spec->group, NULL, NULL);
-            CU_add_test(suite, spec->id, cunit_test);
-        }
-    }
+    CU_pSuite suite = CU_add_suite("run", NULL, NULL);
+    for (int turn = 3; turn >= -1; turn--)
+        for (size_t i = 0; suite && i < run->count; i++)
+            if (turn_of(run, run->results[i].spec) == turn)
+                CU_add_test(suite, run->results[i].spec->id, cunit_test);
     current = r;
     finished = 0;
     CU_run_all_tests();
@@ -215,7 +249,7 @@ static void mention_leftovers(struct runner *r)
     struct words folders = {0};
     find_leftovers(r->run->out, &r->session.controller, &folders);
     for (size_t i = 0; i < folders.count; i++) {
-        char *command = restore_advice(r->run->device, folders.items[i]);
+        char *command = restore_advice(run_device_now(r->run), folders.items[i]);
         notice(r,
                "an earlier run left an unfinished undo journal for this drive; finish it with: %s",
                command);
@@ -253,6 +287,7 @@ bool run_cases(struct run *run, const struct rig *rig, struct error *error)
     bool began = session_identify(s, run->settings->nsid, run->allow & ALLOW_WRITE);
     if (began) {
         record_identity(run, s);
+        follow_drive(r);
         if (observer->identified)
             observer->identified(run);
         r->undo.session = s;

@@ -6,7 +6,7 @@
 
 /* Settings that know the catalogue's IDs. */
 struct settings runner_settings(void);
-struct device_options device_options_of(const struct settings *settings);
+struct device_options device_options_of(const struct settings *settings, unsigned allow);
 
 /* All but the device may be NULL. */
 struct rig {

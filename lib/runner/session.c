@@ -3,6 +3,7 @@
 #include "lib/nvme/buffer.h"
 #include "lib/nvme/describe.h"
 #include "lib/util/bytes.h"
+#include "lib/util/interrupt.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -48,7 +49,8 @@ static enum outcome submit_once(struct session *s, const struct command *command
         s->observer->exchange(&x);
     *completion = x.completion;
 
-    if (x.outcome == DELIVERED && completion->status >> 8 == 3) {
+    s->last_status = x.outcome == DELIVERED ? completion->status : STATUS_SUCCESS;
+    if (s->last_status >> 8 == 3 && !state_behind(s->last_status)) {
         failed(&s->device->error, "path status %03Xh (%s)", completion->status,
                status_name(completion->status));
         x.outcome = HOST_ERROR;
@@ -63,27 +65,63 @@ static enum outcome submit_once(struct session *s, const struct command *command
     return x.outcome;
 }
 
+/* By the device's clock, and to the end: events and signals do not cut it short. */
+static void rest(struct session *s, uint64_t duration)
+{
+    struct device *device = s->device;
+    const uint64_t until = device_now(device) + duration;
+    while (device_now(device) < until) {
+        if (!device->ops->now && (s->link_lost || interrupted()))
+            usleep((useconds_t)min64(duration, 10 * MILLISECOND));
+        else if (!device_idle(device, until))
+            session_lose_link(s);
+    }
+}
+
+/* Whether the namespace that the run works in, or the controller, only needs more time. */
+static bool is_waking(const struct session *s, const struct command *c,
+                      const struct completion *done)
+{
+    const bool not_yet = done->status == STATUS_NAMESPACE_NOT_READY ||
+                         done->status == STATUS_ADMIN_MEDIA_NOT_READY ||
+                         done->status == STATUS_ANA_TRANSITION;
+    const bool ours = !s->ns.nsid || !c->nsid || c->nsid == NSID_ALL || c->nsid == s->ns.nsid;
+    /* Just after a restart, some drives say Do Not Retry and come round all the same. */
+    return not_yet && ours && (!done->dnr || device_now(s->device) < s->waking_until);
+}
+
 enum outcome session_submit(struct session *s, const struct command *command,
                             struct completion *completion)
 {
     if (s->shut_down)
-        session_reconnect(s, 5 * SECOND);
+        session_reconnect(s, device_ready_timeout(s->device));
+    const uint64_t start = device_now(s->device);
     for (unsigned tries = 1;; tries++) {
         enum outcome outcome = s->link_lost ? LINK_LOST : submit_once(s, command, completion);
         if (outcome != DELIVERED)
             return outcome;
-        bool busy = completion->status == STATUS_COMMAND_INTERRUPTED;
-        bool waking = completion->status == STATUS_NAMESPACE_NOT_READY;
+        const bool busy = completion->status == STATUS_COMMAND_INTERRUPTED;
         if (busy || completion->crd) {
             s->saw_retry_request = true;
             s->retry_request = *completion;
         }
-        if (!(busy || waking) || completion->dnr || tries == (busy ? 5 : 50))
+        const uint64_t waited = device_now(s->device) - start;
+        const uint64_t tenths = completion->crd ? s->controller.crdt[completion->crd - 1] : 0;
+        const uint64_t delay = min64(tenths, 20) * 100 * MILLISECOND;
+        if (busy && !completion->dnr && tries < 5) {
+            rest(s, delay);
+        } else if (is_waking(s, command, completion) && !s->gave_up_waiting) {
+            const uint64_t timeout = device_ready_timeout(s->device);
+            s->gave_up_waiting =
+                waited >= timeout || (!s->device->ops->now && wait_is_over(start, timeout));
+            if (s->observer->progress)
+                s->observer->progress("waiting for the namespace", waited, timeout);
+            /* The gaps grow, since each refusal may be a logged error. */
+            if (!s->gave_up_waiting)
+                rest(s, max64(delay, min64(100 * MILLISECOND + waited / 4, 2 * SECOND)));
+        } else {
             return DELIVERED;
-        uint64_t tenths = completion->crd ? s->controller.crdt[completion->crd - 1] : waking;
-        uint64_t until = device_now(s->device) + min64(tenths, 20) * 100 * MILLISECOND;
-        if (!device_idle(s->device, until))
-            session_lose_link(s);
+        }
     }
 }
 
@@ -91,7 +129,9 @@ static bool succeeded(struct session *s, const struct command *command, uint16_t
 {
     if (status == STATUS_SUCCESS)
         return true;
-    char *cause = formatted("status %03Xh (%s)", status, status_name(status));
+    char *cause = state_behind(status)
+                      ? formatted("the namespace %s (status %03Xh)", state_behind(status), status)
+                      : formatted("status %03Xh (%s)", status, status_name(status));
     blame(s, command, cause);
     free(cause);
     return false;
@@ -151,11 +191,15 @@ static void list_namespaces(struct session *s, uint8_t *page)
 static bool identify_namespace(struct session *s, uint32_t nsid, bool thorough, uint8_t *page,
                                struct id_namespace *ns)
 {
-    if (!identify(s, CNS_NAMESPACE, nsid, page))
-        return false;
-    *ns = id_namespace_parse(nsid, page);
-    if (thorough && identify(s, CNS_NAMESPACE_IDS, nsid, page))
+    const bool described = identify(s, CNS_NAMESPACE, nsid, page);
+    const struct error refusal = s->error;
+    *ns = described ? id_namespace_parse(nsid, page) : (struct id_namespace){.nsid = nsid};
+    const bool has_ids = s->controller.ver >= NVME_VERSION(1, 3) && !s->device->offline;
+    if ((thorough || has_ids) && identify(s, CNS_NAMESPACE_IDS, nsid, page))
         id_namespace_parse_ids(ns, page);
+    /* A namespace of another command set need not have the NVM command set's page. */
+    if (!described && !ns->csi)
+        return failed(&s->error, "%s", refusal.text);
     if (thorough && identify(s, CNS_INDEPENDENT_NAMESPACE, nsid, page))
         ns->no_write_cache = page[0] & 1 << 5;
     return !s->link_lost;
@@ -200,6 +244,14 @@ bool session_identify(struct session *s, uint32_t nsid, bool thorough)
     return ok;
 }
 
+bool session_identify_other(struct session *s, uint32_t nsid, struct id_namespace *ns)
+{
+    uint8_t *page = buffer_new(IDENTIFY_SIZE);
+    const bool ok = identify_namespace(s, nsid, false, page, ns);
+    free(page);
+    return ok;
+}
+
 void session_identify_nvm(struct session *s)
 {
     if (s->asked_nvm)
@@ -229,7 +281,9 @@ bool session_recognise(struct session *s)
 {
     uint8_t *page = buffer_new(IDENTIFY_SIZE);
     struct id_namespace ns = s->ns;
-    bool has_uuid = !all_zero(ns.uuid, sizeof ns.uuid);
+    bool has_uuid = !all_zero(ns.uuid, sizeof ns.uuid) && s->controller.ver < NVME_VERSION(1, 3);
+    s->waking_until = device_now(s->device) + device_ready_timeout(s->device);
+    s->gave_up_waiting = false;
     bool ok = identify(s, CNS_CONTROLLER, 0, page);
     struct id_controller controller = id_controller_parse(page);
     ok = ok && (!ns.nsid || identify_namespace(s, ns.nsid, has_uuid, page, &ns));
@@ -251,15 +305,21 @@ bool session_lose_link(struct session *s)
 
 bool session_reconnect(struct session *s, uint64_t patience)
 {
-    uint64_t start = monotonic_now();
-    for (uint64_t pause = 5 * MILLISECOND; s->device->ops->reconnect; pause *= 2) {
+    struct device *device = s->device;
+    const uint64_t start = device_now(device);
+    for (uint64_t pause = 5 * MILLISECOND; device->ops->reconnect;
+         pause = min64(pause * 2, SECOND / 2)) {
         s->link_lost = s->shut_down = false;
-        if (s->device->ops->reconnect(s->device) ? session_recognise(s) : session_lose_link(s))
+        if (device->ops->reconnect(device) ? session_recognise(s) : session_lose_link(s)) {
+            device->power_cycled = false;
             return true;
-        if (monotonic_now() - start >= patience || s->device->ephemeral)
+        }
+        const uint64_t waited = device_now(device) - start;
+        if (waited >= patience)
             break;
-        pause = min64(pause, 250 * MILLISECOND);
-        usleep((useconds_t)pause);
+        if (s->observer->progress && waited >= SECOND)
+            s->observer->progress("waiting for the drive", waited, patience);
+        rest(s, pause);
     }
     s->link_lost = true;
     return false;

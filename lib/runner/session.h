@@ -35,6 +35,9 @@ struct session {
     bool asked_nvm;
     uint32_t max_transfer;
 
+    uint16_t last_status;
+    uint64_t waking_until; /* after a restart, when every namespace has to be ready */
+    bool gave_up_waiting;  /* for a namespace that is still not ready */
     bool link_lost;
     bool shut_down; /* the next command has to reconnect first */
     /* The last completion with a retry delay or Command Interrupted, which a retry would hide. */
@@ -56,6 +59,8 @@ bool session_succeeds(struct session *session, const struct command *command);
 /* Reads or writes any number of blocks of the namespace, in commands that fit. */
 bool session_transfer(struct session *session, enum io_opcode opcode, struct extent blocks,
                       uint32_t flags, uint8_t *data, uint8_t *metadata);
+/* What another namespace is like. False if the drive does not say. */
+bool session_identify_other(struct session *session, uint32_t nsid, struct id_namespace *ns);
 /* Keeps trying for `patience`, and makes sure that it is the same drive that came back. */
 bool session_reconnect(struct session *session, uint64_t patience);
 /* After a reset. If another drive answers, or none, the link counts as lost. */

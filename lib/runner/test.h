@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/nvme/describe.h"
+#include "lib/nvme/health.h"
 #include "lib/runner/case.h"
 #include "lib/runner/undo.h"
 
@@ -23,6 +24,8 @@ struct runner {
     struct session session;
     struct undo undo;
     bool capture_kept;
+    bool cut_power;       /* at least once */
+    bool survives_cut;    /* it has come back from one with its blocks in reach */
     unsigned hung_events; /* by bit; the hook is not waited for twice */
     struct notebook notebook;
     struct error halt; /* once set, why no more cases can run */
@@ -41,6 +44,7 @@ struct history {
     uint64_t count;
     bool has_culprit;
     struct command culprit;
+    uint8_t culprit_data[HOST_BEHAVIOR_SIZE];
     struct {
         const char *how;
         struct extent blocks;
@@ -62,10 +66,15 @@ struct test {
     unsigned checks;
     bool exercised;
     enum verdict skip_cause; /* of the skip that says most; VERDICT_PASS if none */
+    bool skip_is_weak;       /* it came from an extra, so a reason of the same rank says more */
     struct error skip_reason;
     struct error clause_reason;
     const char *last_warning;
+    uint32_t reached_nsid; /* I/O is known to get there */
     bool power_cut_prepared;
+    bool has_health;
+    struct health health; /* from before the cut */
+    bool new_controller;  /* the last restart gave this host another one */
 
     struct notebook notebook;
     void **allocations;
@@ -86,12 +95,29 @@ void notice(struct runner *runner, const char *format, ...) PRINTF_LIKE(2, 3);
 
 void history_add(struct history *history, const struct command *command,
                  const struct completion *completion);
+/* Makes it the command that a failure offers to reproduce. */
+void history_blame(struct history *history, const struct command *command);
 void history_add_action(struct history *history, const char *action, struct extent blocks);
 void history_add_spoil(struct history *history, const char *how, struct extent blocks);
 /* Adds ", with blocks ... written uncorrectable" to a message. */
 void history_describe_spoils(const struct history *history, struct text *text);
 /* Fills in the result's evidence and its reproducing command. */
 void history_explain(const struct history *history, struct device *device, struct result *result);
+
+/* Words the result's culprit for the device's nodes as they are now. */
+void write_reproduction(struct result *result, struct device *device);
+
+/* gate.c */
+void settle(struct test *t, enum saving saving);
+void claim(struct test *t, uint32_t nsid);
+void admit_write(struct test *t, uint32_t nsid, struct extent blocks);
+/* Whether hosts that the run cannot see may be writing to the namespace. */
+bool beside_other_hosts(const struct runner *runner);
+/* stimuli.c: false if the hook cannot do that event. */
+bool run_hook(struct test *t, const struct stimulus *stimulus);
+_Noreturn void skip_for_hook(struct test *t, enum hook_event event);
+/* restarts.c: cuts the power once with nothing at stake, before the first cut that has. */
+void rehearse_power_cut(struct test *t);
 
 /* Saves a controller-initiated capture that predates the run. Skips if it cannot. */
 void keep_capture(struct test *t);

@@ -62,6 +62,7 @@ void trace_write(FILE *trace, const struct exchange *x)
 {
     static const char *const faults[] = {[TOO_LARGE] = ",\"error\":\"too-large\"",
                                          [NOT_CAPTURED] = ",\"error\":\"not-captured\"",
+                                         [HOST_OBJECTS] = ",\"error\":\"host\"",
                                          [HOST_ERROR] = ",\"error\":\"host\"",
                                          [LINK_LOST] = ",\"error\":\"link\""};
     const struct command *c = x->command;

@@ -8,8 +8,8 @@
 /* Firmware that works in larger units can spoil the neighbours of the blocks that it was given. */
 enum { GUARD_BLOCKS = 16 };
 
-static struct extent first_without(const struct undo *undo, enum record_type type,
-                                   struct extent blocks)
+struct extent undo_first_without(const struct undo *undo, enum record_type type,
+                                 struct extent blocks)
 {
     const struct journal *j = &undo->journal;
     struct extent *have = xcalloc(j->count, sizeof *have);
@@ -24,7 +24,7 @@ static struct extent first_without(const struct undo *undo, enum record_type typ
 
 struct extent undo_first_unowned(const struct undo *undo, struct extent blocks)
 {
-    return first_without(undo, RECORD_OWNED, blocks);
+    return undo_first_without(undo, RECORD_OWNED, blocks);
 }
 
 /* Appends whichever of the blocks the journal lacks. */
@@ -34,7 +34,7 @@ static enum saving copy_blocks(struct undo *undo, struct extent wanted)
     uint64_t per_record = max64(64 * KIB / (s->ns.block_size + s->ns.ms), 1);
     enum saving saving = SAVED;
     while (saving == SAVED) {
-        struct extent gap = first_without(undo, RECORD_BLOCKS, wanted);
+        struct extent gap = undo_first_without(undo, RECORD_BLOCKS, wanted);
         if (!gap.count)
             break;
         struct blocks blocks = blocks_new(&s->ns, slice(gap, 0, min64(gap.count, per_record)));
@@ -84,6 +84,14 @@ enum saving undo_save_blocks(struct undo *undo, struct extent blocks)
     return saving == SAVED ? record(undo, owned, NULL) : saving;
 }
 
+enum saving undo_expect_blank(struct undo *undo, struct extent blocks)
+{
+    if (!undo_first_without(undo, RECORD_BLANKED, blocks).count)
+        return SAVED;
+    return record(
+        undo, (struct record){.type = RECORD_BLANKED, .a = blocks.start, .b = blocks.count}, NULL);
+}
+
 enum saving undo_guard_blocks(struct undo *undo, struct extent blocks)
 {
     enum saving saving = copy_blocks(undo, blocks);
@@ -130,7 +138,7 @@ enum saving undo_save_log(struct undo *undo, uint8_t lid)
 
 bool undo_original(struct undo *undo, struct extent blocks, uint8_t *data, uint8_t *metadata)
 {
-    bool ok = !first_without(undo, RECORD_BLOCKS, blocks).count ||
+    bool ok = !undo_first_without(undo, RECORD_BLOCKS, blocks).count ||
               failed(&undo->session->error, "those blocks were never saved");
     for (size_t i = 0; ok && i < undo->journal.count; i++) {
         const struct record *r = &undo->journal.records[i];

@@ -24,6 +24,8 @@ enum saving {
 
 /* The blocks are about to be changed. */
 enum saving undo_save_blocks(struct undo *undo, struct extent blocks);
+/* They are saved, and about to be zeroed. */
+enum saving undo_expect_blank(struct undo *undo, struct extent blocks);
 /* The blocks should stay as they are, but faulty firmware might hit them. */
 enum saving undo_guard_blocks(struct undo *undo, struct extent blocks);
 enum saving undo_save_feature(struct undo *undo, uint8_t fid);
@@ -32,14 +34,20 @@ enum saving undo_save_log(struct undo *undo, uint8_t lid);
 /* The part of `blocks` that the run has not claimed; its count is 0 if it owns them all. */
 struct extent undo_first_unowned(const struct undo *undo, struct extent blocks);
 
+/* Likewise for any type of record that names blocks. */
+struct extent undo_first_without(const struct undo *undo, enum record_type type,
+                                 struct extent blocks);
+
 /* Copies the saved contents of owned blocks. */
 bool undo_original(struct undo *undo, struct extent blocks, uint8_t *data, uint8_t *metadata);
 
 enum restore_mode {
     RESTORE_ALL,
-    /* After a crash: a block that holds what the run did not write may be someone's newer data. */
+    /* After a crash, or beside other hosts: what the run did not write may be someone's data. */
     RESTORE_UNLESS_NEWER,
 };
 
+/* False, with the reason, if a saved one among the blocks now holds someone else's data. */
+bool undo_check_ours(struct undo *undo, struct extent blocks);
 /* Puts everything back durably, checks it, and removes the journal. Safe to repeat. */
 bool undo_restore(struct undo *undo, enum restore_mode mode);

@@ -94,7 +94,8 @@ void skip(struct test *t, enum verdict cause, const char *format, ...)
     FORMAT_INTO(message, format);
     failed(&t->clause_reason, "%s", message);
     free(message);
-    if (cause > t->skip_cause) {
+    if (cause > t->skip_cause || (cause == t->skip_cause && t->skip_is_weak)) {
+        t->skip_is_weak = false;
         t->skip_cause = cause;
         t->skip_reason = t->clause_reason;
     }
@@ -164,6 +165,7 @@ static void run_clause(struct test *t, const char *name, const struct part *part
     jmp_buf *outer = t->end_of_clause;
     const unsigned checks = t->checks;
     const enum verdict cause = t->skip_cause;
+    const bool weak = t->skip_is_weak;
     const struct error reason = t->skip_reason;
     const size_t mark = memory_mark(t);
 
@@ -177,6 +179,8 @@ static void run_clause(struct test *t, const char *name, const struct part *part
     t->checks = checks;
     if (!completed && name)
         partial(t, "%s: %s", name, t->clause_reason.text);
+    if (!completed && !name)
+        t->skip_is_weak = cause == VERDICT_PASS || weak;
     if (!completed && !name && cause != VERDICT_PASS) {
         t->skip_cause = cause;
         t->skip_reason = reason;

@@ -68,6 +68,14 @@ void words_split(struct words *words, const char *list)
     free(copy);
 }
 
+bool words_has(const struct words *words, const char *word)
+{
+    for (size_t i = 0; i < words->count; i++)
+        if (!strcmp(words->items[i], word))
+            return true;
+    return false;
+}
+
 void words_free(struct words *words)
 {
     for (size_t i = 0; i < words->count; i++)

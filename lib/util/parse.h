@@ -18,6 +18,7 @@ struct words {
 void words_add(struct words *words, const char *word);
 /* Adds each non-empty item of a comma-separated list. */
 void words_split(struct words *words, const char *list);
+bool words_has(const struct words *words, const char *word);
 void words_free(struct words *words);
 
 /* Start with {.typed = ...}, offer each valid name, then read `best`. */

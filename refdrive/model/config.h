@@ -22,6 +22,10 @@
     X(lbads, "lbads", 9, 9, 12, "log2 of the block size") \
     X(ms, "ms", 8, 0, 64, "bytes of metadata per block; none on a fabric unless extended") \
     X(extended, "extended", 0, 0, 1, "1: metadata follows each block's data") \
+    X(shared, "shared", 0, 0, 1, "1: NMIC says that the namespaces may be shared") \
+    X(written, "written", UINT64_MAX, 0, UINT64_MAX, \
+      "namespace 1 is unwritten from this block on") \
+    X(dulbe, "dulbe", 0, 0, 1, "1: DULBE is set by default") \
     X(worn, "worn", 0, 0, 1000000, "runs of bad blocks that the drive starts with") \
     X(seed, "seed", 1, 0, UINT64_MAX, "where those runs lie") \
     X(untracked_wu, "untracked-wu", 0, 0, 1, "1: only a scan finds blocks written uncorrectable") \
@@ -52,6 +56,11 @@
     X(elpe, "elpe", 63, 0, 0xff, "ELPE") \
     X(error_count, "error-count", 3, 0, UINT64_MAX, "errors logged before the first command") \
     X(more, "more", 1, 0, 1, "0: errors are never logged, and More is never set") \
+    X(power_cycles, "power-cycles", 12, 0, UINT32_MAX, "power cycles so far; 0: none are counted") \
+    X(crto, "crto", 20, 1, 0xffff, "CRWMT, and CAP.TO as far as it goes, in units of 500 ms") \
+    X(start_time, "start-time", 0, 0, UINT32_MAX, "milliseconds from power-on until it answers") \
+    X(media_time, "media-time", 0, 0, UINT32_MAX, \
+      "milliseconds from power-on until its namespaces are ready") \
     X(keep_features, "keep-features", 0, 0, 1, "1: a new connection is no reset, as on PCIe") \
     X(capsule, "capsule", 8192, 0, 8192, "NVMe/TCP: bytes of in-capsule data for I/O") \
     X(maxh2cdata, "maxh2cdata", 0x20000, 4096, 0x100000, "NVMe/TCP: MAXH2CDATA") \

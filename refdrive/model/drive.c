@@ -35,6 +35,10 @@ static void build(struct drive *d)
                                    .ms = (uint32_t)d->config.ms};
     }
     wear(d, &d->namespaces[0]);
+    marks_append(&d->namespaces[0].holes, (struct mark){d->config.written, d->config.nsze, 1, 0});
+    d->cntlid = 1;
+    d->power_cycles = d->config.power_cycles;
+    d->unsafe_shutdowns = d->config.power_cycles / 4;
     d->features = default_features(d);
 
     rebuild_log(d);
@@ -77,6 +81,7 @@ void ref_destroy(struct drive *d)
     for (size_t i = 0; i < NAMESPACES; i++) {
         media_free(&d->namespaces[i].media);
         marks_free(&d->namespaces[i].marks);
+        marks_free(&d->namespaces[i].holes);
         marks_free(&d->namespaces[i].logged);
     }
     free(d->log.page);
@@ -119,6 +124,8 @@ void model_execute(struct drive *d, struct ref_command *c)
     c->status = NVME_SC_SUCCESS;
     if (c->length > UINT64_C(4096) << d->config.mdts)
         refuse(c, NVME_SC_INVALID_FIELD, AT_DPTR);
+    else if (d->now < d->media_from && (c->sqid || c->opcode == nvme_admin_get_lba_status))
+        c->status = NVME_SC_NS_NOT_READY;
     else if (c->sqid)
         execute_io(d, c);
     else if (c->opcode == nvme_admin_identify)
@@ -180,7 +187,7 @@ static void restart(struct drive *d)
 {
     d->features = default_features(d);
     d->lba_alert.state = d->telemetry_notice.state = NOTICE_CLEAR;
-    d->log.frozen = false;
+    d->log.frozen = d->was_shut_down = false;
     d->log.interval_start = d->now;
 }
 
@@ -193,9 +200,18 @@ void ref_reset(struct drive *d)
 
 bool ref_attach(struct drive *d)
 {
+    if (d->vanished || d->now < d->answers_from)
+        return false;
     if (!d->config.keep_features)
         restart(d);
-    return !d->vanished;
+    d->was_shut_down = false;
+    reach_moment(d, AFTER_ATTACH);
+    return true;
+}
+
+uint64_t ref_ready_time(const struct drive *d)
+{
+    return d->config.crto * 500 * MILLISECOND;
 }
 
 void lose_cache(struct drive *d)
@@ -209,12 +225,19 @@ void ref_shut_down(struct drive *d, bool abrupt)
     reach_moment(d, abrupt ? BEFORE_ABRUPT_SHUTDOWN : BEFORE_SHUTDOWN);
     for (size_t i = 0; i < d->config.namespaces; i++)
         media_flush(&d->namespaces[i].media);
+    d->was_shut_down = true;
 }
 
 static void cycle_power(struct drive *d)
 {
     reach_moment(d, BEFORE_POWER_LOSS);
     lose_cache(d);
+    if (d->config.power_cycles) {
+        d->power_cycles++;
+        d->unsafe_shutdowns += !d->was_shut_down;
+    }
+    d->answers_from = d->now + d->config.start_time * MILLISECOND;
+    d->media_from = d->now + d->config.media_time * MILLISECOND;
     restart(d);
     d->vanished = false;
     d->host_capture = (struct capture){.generation = d->host_capture.generation};

@@ -16,6 +16,7 @@ enum { NAMESPACES = 3, MOST_NSID = 8, MOST_QUIRKS = 16, IO_QUEUES = 8 };
 enum {
     UNRECOVERED_READ_ERROR = NVME_SCT_MEDIA << NVME_SCT_SHIFT | NVME_SC_READ_ERROR,
     COMPARE_FAILURE = NVME_SCT_MEDIA << NVME_SCT_SHIFT | NVME_SC_COMPARE_FAILED,
+    UNWRITTEN_BLOCK = NVME_SCT_MEDIA << NVME_SCT_SHIFT | NVME_SC_UNWRITTEN_BLOCK,
     FEATURE_NOT_SAVEABLE = NVME_SCT_CMD_SPECIFIC << NVME_SCT_SHIFT | NVME_SC_FEATURE_NOT_SAVEABLE,
     INVALID_LOG_PAGE = NVME_SCT_CMD_SPECIFIC << NVME_SCT_SHIFT | NVME_SC_INVALID_LOG_PAGE,
 };
@@ -34,7 +35,7 @@ enum {
 
 /* libnvme lacks these in some release from 1.0 to 1.16, or has renamed them. */
 enum { SCAN = 0x10, TRACKED_ONLY = 0x11 };
-enum { LPA_DA4S = 1 << 6 };
+enum { LPA_DA4S = 1 << 6, DULBE = 1 << 16 };
 
 /* A namespace; tools that also read C++ stumble over that word. */
 struct volume {
@@ -42,6 +43,7 @@ struct volume {
     uint64_t nsze;
     struct media media;
     struct marks marks;
+    struct marks holes;  /* the blocks that are not allocated */
     struct marks logged; /* the ranges of the current log page */
 };
 
@@ -99,6 +101,7 @@ struct policy {
 enum moment {
     BEFORE_RESET = 1,
     AFTER_RESET,
+    AFTER_ATTACH,
     BEFORE_POWER_LOSS,
     AFTER_POWER_ON,
     BEFORE_SHUTDOWN,
@@ -118,6 +121,12 @@ struct drive {
     char nqn[NVME_NQN_LENGTH]; /* empty unless on a fabric */
     uint64_t now;
     bool vanished;
+    uint16_t cntlid;
+    uint64_t answers_from; /* after power-on */
+    uint64_t media_from;
+    bool was_shut_down;
+    uint64_t power_cycles;
+    uint64_t unsafe_shutdowns;
 
     struct volume namespaces[NAMESPACES];
     struct features features;

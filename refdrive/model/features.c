@@ -4,8 +4,11 @@
 struct features default_features(const struct drive *d)
 {
     const uint32_t lsipi = (uint32_t)d->config.lsipi;
-    return (struct features){
+    struct features f = {
         .write_cache = d->config.vwc & NVME_CTRL_VWC_PRESENT, .lsiri = lsipi, .lsipi = lsipi};
+    for (size_t i = 0; d->config.dulbe && i < NAMESPACES; i++)
+        f.error_recovery[i] = DULBE;
+    return f;
 }
 
 void supported_around(const struct drive *d, uint16_t wanted, uint16_t *below, uint16_t *above)
@@ -121,7 +124,8 @@ void set_features(struct drive *d, struct ref_command *c)
     if (c->cdw10 >> 31)
         refuse(c, FEATURE_NOT_SAVEABLE, AT_CDW10 + 3);
     else if (fid == NVME_FEAT_FID_ERR_RECOVERY)
-        d->features.error_recovery[find_namespace(d, c->nsid) - d->namespaces] = c->cdw11 & 0xffff;
+        d->features.error_recovery[find_namespace(d, c->nsid) - d->namespaces] =
+            c->cdw11 & (DULBE | 0xffff);
     else if (fid == NVME_FEAT_FID_VOLATILE_WC)
         d->features.write_cache = c->cdw11 & 1;
     else if (fid == NVME_FEAT_FID_ASYNC_EVENT)

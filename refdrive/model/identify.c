@@ -18,7 +18,8 @@ static void describe_controller(const struct drive *d, struct nvme_id_ctrl *id)
     pad(id->mn, sizeof id->mn, "nvme-cts reference drive");
     pad(id->fr, sizeof id->fr, "1.0");
     id->mdts = (uint8_t)config->mdts;
-    id->cntlid = htole16(1);
+    id->cntlid = htole16(d->cntlid);
+    id->cmic = config->shared ? NVME_CTRL_CMIC_MULTI_CTRL : 0;
     id->ver = htole32((uint32_t)config->version);
     id->oaes = htole32((uint32_t)config->oaes);
     id->cntrltype = NVME_CTRL_CNTRLTYPE_IO;
@@ -50,6 +51,8 @@ static void describe_namespace(const struct drive *d, const struct volume *ns,
 {
     const uint64_t unique = htobe64(d->config.serial << 8 | ns->nsid);
     id->nsze = id->ncap = id->nuse = htole64(ns->nsze);
+    id->nsfeat = NVME_NS_FEAT_DULBE;
+    id->nmic = d->config.shared ? NVME_NS_NMIC_SHARED : 0;
     id->flbas = d->config.extended ? NVME_NS_FLBAS_META_EXT : 0;
     if (d->config.ms)
         id->mc = d->config.extended ? NVME_NS_MC_EXTENDED : NVME_NS_MC_SEPARATE;

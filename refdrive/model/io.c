@@ -29,9 +29,14 @@ static bool recover(struct drive *d, struct volume *ns, struct ref_command *c, u
 {
     const struct mark *trouble = marks_find(&ns->marks, first, end, UNREADABLE);
     const struct mark *slow = marks_find(&ns->marks, first, end, SLOW);
+    const struct mark *hole = marks_find(&ns->holes, first, end, UINT32_MAX);
+    const uint32_t recovery = d->features.error_recovery[ns - d->namespaces];
+    if (!trouble && hole && (recovery & DULBE)) {
+        c->error_lba = max64(hole->first, first);
+        return !refuse(c, UNWRITTEN_BLOCK, NOWHERE);
+    }
     if (!trouble && slow) {
-        uint64_t limit =
-            d->policy.recovery_limit(d, c, d->features.error_recovery[ns - d->namespaces]);
+        uint64_t limit = d->policy.recovery_limit(d, c, (uint16_t)recovery);
         c->delay = min64(slow->recovery_ms * MILLISECOND, limit);
         trouble = c->delay < slow->recovery_ms * MILLISECOND ? slow : NULL;
     }
@@ -102,6 +107,7 @@ static void write_blocks(struct drive *d, struct volume *ns, struct ref_command 
     for (uint64_t i = 0; i < count; i++)
         media_write(m, first + i, zeros ? NULL : data_of(d, m, c, i),
                     zeros ? NULL : metadata_of(d, m, c, i), durable);
+    marks_put(&ns->holes, (struct mark){first, first + count, 0, 0});
     d->policy.heal(d, ns, first, first + count);
 }
 

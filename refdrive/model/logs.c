@@ -30,13 +30,20 @@ void start_error_log(struct drive *d)
         log_error(d, &past[i]);
 }
 
+static void put_counter(uint8_t field[16], uint64_t count)
+{
+    const __le64 low_half = htole64(count);
+    memcpy(field, &low_half, sizeof low_half);
+}
+
 static void get_health(const struct drive *d, struct ref_command *c)
 {
     const uint16_t kelvin = 300;
-    const uint64_t errors = htole64(d->error_count);
     struct nvme_smart_log log = {
         .temperature = {kelvin & 0xff, kelvin >> 8}, .avail_spare = 100, .spare_thresh = 10};
-    memcpy(log.num_err_log_entries, &errors, sizeof errors);
+    put_counter(log.power_cycles, d->power_cycles);
+    put_counter(log.unsafe_shutdowns, d->unsafe_shutdowns);
+    put_counter(log.num_err_log_entries, d->error_count);
     reply_with(c, &log, sizeof log, log_offset(c));
 }
 

@@ -95,7 +95,14 @@ static void overrun(struct drive *d, struct ref_command *c)
     c->returned = c->length + REF_SLACK;
 }
 
+static void forget_power_cycle(struct drive *d)
+{
+    d->power_cycles = d->config.power_cycles;
+}
+
 const struct quirk breakages[] = {
+    {"power-count-stuck", "the count of power cycles stands still, as if a hook only reset it",
+     .at = AFTER_POWER_ON, .then = forget_power_cycle},
     {"hangs-once", "one scan never completes, with blocks spoiled", .on = LBA_LIST,
      .before = hang_once},
     {"hangs-on-log", "every read of log 0Eh hangs", .on = LBA_LOG, .before = hang_always},

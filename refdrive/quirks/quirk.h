@@ -49,6 +49,7 @@ extern const struct quirk telemetry_defects[];
 extern const struct quirk error_defects[];
 extern const struct quirk io_defects[];
 extern const struct quirk variants[];
+extern const struct quirk states[];
 extern const struct quirk breakages[];
 
 /* Filters and views that several tables use. */
@@ -88,6 +89,12 @@ static inline struct nvme_telemetry_log *header_in(const struct ref_command *c)
 {
     bool has = !log_offset(c) && c->returned >= sizeof(struct nvme_telemetry_log);
     return has ? (struct nvme_telemetry_log *)(void *)c->data : NULL;
+}
+
+static inline bool is_identify(const struct ref_command *c, uint8_t cns)
+{
+    return !c->sqid && c->opcode == nvme_admin_identify && (uint8_t)c->cdw10 == cns &&
+           c->length >= NVME_IDENTIFY_DATA_SIZE;
 }
 
 static inline bool is_host_log(const struct ref_command *c)

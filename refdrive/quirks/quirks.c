@@ -11,7 +11,8 @@ static const struct {
 } tables[] = {
     {capability_defects, REF_DEFECT}, {list_defects, REF_DEFECT},      {log_defects, REF_DEFECT},
     {interval_defects, REF_DEFECT},   {telemetry_defects, REF_DEFECT}, {error_defects, REF_DEFECT},
-    {io_defects, REF_DEFECT},         {variants, REF_VARIANT},         {breakages, REF_BREAKAGE}};
+    {io_defects, REF_DEFECT},         {variants, REF_VARIANT},         {states, REF_VARIANT},
+    {breakages, REF_BREAKAGE}};
 
 /* Leaves in `index` how far past the last quirk it is. */
 static const struct quirk *quirk_at(size_t *index, enum ref_kind *kind)
@@ -116,8 +117,7 @@ static bool is_target(const struct quirk *quirk, const struct ref_command *c)
     const bool log = !c->sqid && c->opcode == nvme_admin_get_log_page;
     switch (quirk->on) {
     case ID_CONTROLLER:
-        return !c->sqid && c->opcode == nvme_admin_identify && which == NVME_IDENTIFY_CNS_CTRL &&
-               c->length >= sizeof(struct nvme_id_ctrl);
+        return is_identify(c, NVME_IDENTIFY_CNS_CTRL);
     case LBA_LIST:
         return !c->sqid && c->opcode == nvme_admin_get_lba_status &&
                c->length >= sizeof(struct nvme_lba_status);

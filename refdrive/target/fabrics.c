@@ -43,7 +43,7 @@ static bool connect_queue(struct target *t, struct link *link, struct ref_comman
         return refuse(c, INVALID_PARAMETERS, NOWHERE);
 
     struct controller *controller = discovery ? &link->discovery : &t->controller;
-    if (qid && (!(controller->csts & READY) || le16toh(data.cntlid) != 1))
+    if (qid && (!(controller->csts & READY) || le16toh(data.cntlid) != t->drive->cntlid))
         return blame_connect_data(c, offsetof(struct nvmf_connect_data, cntlid));
     if (!discovery && queue_exists(t, qid))
         return refuse(c, qid ? NVME_SC_CMD_SEQ_ERROR : CONTROLLER_BUSY, NOWHERE);
@@ -55,7 +55,7 @@ static bool connect_queue(struct target *t, struct link *link, struct ref_comman
     link->controller = controller;
     link->qid = c->sqid = qid;
     link->entries = (uint16_t)entries;
-    c->dw0 = 1; /* the controller ID */
+    c->dw0 = discovery ? 1 : t->drive->cntlid;
     return true;
 }
 
@@ -63,10 +63,16 @@ static void get_property(const struct target *t, const struct controller *contro
                          struct ref_command *c)
 {
     const uint32_t contiguous = 1 << 16;
-    const uint32_t ten_seconds = 20 << 24;
+    const uint32_t crto_offset = 0x68;
+    const uint32_t nvm_command_set = 1 << 5;
+    const uint32_t crwms = 1 << 27;
+    const uint32_t crto = (uint32_t)t->drive->config.crto;
+    const bool has_crto = t->drive->config.version >= 0x20000;
     if (c->cdw11 == NVME_REG_CAP) {
-        c->dw0 = ten_seconds | contiguous | (QUEUE_ENTRIES - 1);
-        c->dw1 = 1 << 5; /* the NVM command set */
+        c->dw0 = (uint32_t)min64(crto, 0xff) << 24 | contiguous | (QUEUE_ENTRIES - 1);
+        c->dw1 = nvm_command_set | (has_crto ? crwms : 0);
+    } else if (c->cdw11 == crto_offset && has_crto) {
+        c->dw0 = crto;
     } else if (c->cdw11 == NVME_REG_VS) {
         c->dw0 = (uint32_t)t->drive->config.version;
     } else if (c->cdw11 == NVME_REG_CC || c->cdw11 == NVME_REG_CSTS) {

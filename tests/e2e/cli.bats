@@ -25,11 +25,28 @@ load ../support/helpers
     run -1 "$CTS" run -d ref:cmpc-exact-fit --out out
     has "FAIL CMPC-03 An exactly full buffer still completes with 2h (TP 4016 Figure 5.New_5)"
     has "expected CMPC 2h when the last descriptor exactly fills the buffer, got 1h, with blocks"
-    [[ $output =~ "nvme admin-passthru /dev/nvme0 -o 0x86 -n 1 --cdw10=0x"[0-9a-f]+" --cdw12=0x9 " ]]
+    [[ $output =~ "nvme admin-passthru /dev/nvmeX --opcode=0x86 --namespace-id=1 --cdw10=0x"[0-9a-f]+" --cdw12=0x9 " ]]
     run -1 "$CTS" run -d ref:nlb-ones-based --out out
     has "FAIL GLS-06"
     run -1 "$CTS" run -d ref:descending --out out
     has "FAIL ORD-02"
+}
+
+@test "a printed command names no drive that was not tested, and says what it destroys" {
+    serve zeroes-refuse-limit
+    local device
+    for device in ref:zeroes-refuse-limit "$URL"; do
+        run -1 "$CTS" run -d "$device" --allow write --only TLER-04 --out out
+        [[ $output =~ "# DESTROYS THE DATA in blocks "[0-9-]+" of namespace 1."[^$'\n']*$'\n'"  nvme io-passthru /dev/nvmeXnY --opcode=0x08 " ]]
+        grep -q "DESTROYS THE DATA" out/junit.xml
+        grep -q "DESTROYS THE DATA" out/report.html
+        run ! grep -r '/dev/nvme[0-9]' out
+    done
+}
+
+@test "no nvme-cli command in the project has a short option" {
+    cd "$TOP"
+    run ! grep -rnE '\bnvme [a-z-]+( [^ |;`]+)* -[a-zA-Z]\b' README.md docs/*.md bench cli lib suites harness hooks tests/guest
 }
 
 @test "a warning passes, unless --strict" {

@@ -26,6 +26,10 @@ ERR-05 waived ERR-06 pass ERR-08 pass TLER-01 waived TLER-04 pass VWC-01 pass"
 @test "a guest's failure comes back as exit 1, also beside other drives" {
     run -1 "$TOP/run.sh" -d nvmet -d ref --strict --only TLER-01 --out out
     equal "$(verdict out/1 TLER-01) $(verdict out/2 TLER-01)" "fail pass"
+    # The guest's /dev/nvme0 is another drive on this machine.
+    run -1 "$TOP/run.sh" -d nvmet --label mine --strict --only TLER-01 --out labelled
+    has "./run.sh -d nvmet "
+    run ! grep -r '/dev/nvme[0-9]' out labelled
 }
 
 @test "a signal while the guest starts is exit 3, with its cause" {

@@ -24,15 +24,18 @@ setup() {
 
 @test "through Linux's host, the served drive gets the verdicts of ref, alerts included" {
     "$CTS" run --out ref >/dev/null
-    # The kernel can neither choose PSDT nor shut a controller down.
-    diff <(verdicts ref | grep -v -e MSGL -e VWC-05) <(verdicts served | grep -v -e MSGL -e VWC-05)
+    # The kernel can neither choose PSDT nor shut a controller down, and may keep feature 16h.
+    local beyond='MSGL|VWC-05'
+    ! grep -q 'even for root' served.log || beyond+='|DA4-0[1-3]|HBS-0[12]'
+    diff <(verdicts ref | grep -vE "$beyond") <(verdicts served | grep -vE "$beyond")
+    ended served 0 " 0 failed"
     equal "$(verdicts served | grep -c '^AEN-.* pass')" 9
     cmp served-before.state served-after.state
 }
 
 @test "through Linux's host, planted defects are caught, and another controller's alerts are not ours" {
     equal "$(verdicts defective | xargs)" "CMPC-03 fail AEN-03 fail"
-    grep -F "nvme admin-passthru /dev/nvme" defective/junit.xml
+    grep -F "nvme admin-passthru /dev/nvme3 " defective/junit.xml
     equal "$(verdict noisy AEN-03)" pass
 }
 

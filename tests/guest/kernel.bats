@@ -7,6 +7,8 @@ setup_file() {
         # Namespaces with protection information, in a separate buffer and after the data.
         "-drive if=none,id=pi,format=raw,file=$BATS_FILE_TMPDIR/pi.img -device nvme-ns,drive=pi,nsid=3,ms=8,pi=1"
         "-drive if=none,id=ex,format=raw,file=$BATS_FILE_TMPDIR/ex.img -device nvme-ns,drive=ex,nsid=4,ms=16,mset=1,pi=1"
+        # One that the kernel makes no disk for: it wants zones of a power of two.
+        "-drive if=none,id=zoned,driver=null-co,read-zeroes=on -device nvme-ns,drive=zoned,nsid=5,zoned=on,zoned.zone_size=3M"
         # A controller that shares its IOMMU group with another function of its slot.
         "-device nvme,serial=SHARED,addr=09.0,multifunction=on -device virtio-rng-pci,addr=09.1"
     )
@@ -19,12 +21,6 @@ setup() {
     cd "$BATS_FILE_TMPDIR" || return
 }
 
-# Usage: ended NAME STATUS TEXT
-ended() {
-    output=$(<"$1.log")
-    has "$3"
-    equal "${output##*$'\n'}" "exit $2"
-}
 
 @test "a drive is only read by default, and a namespace's node selects that namespace" {
     ended read-only 0 "allowed: none (read-only)"
@@ -64,19 +60,30 @@ ended() {
     equal "$(verdicts mounted-elsewhere | xargs)" "VWC-01 pass VWC-02 not permitted"
 }
 
-@test "both back ends come back after a power cycle's hook, and VFIO shuts down" {
-    ended kernel-cycle 0 "PASS VWC-02"
-    ended vfio 0 "PASS VWC-05"
+@test "a namespace that has no disk does not stand in the way of a reset" {
+    [[ -s hidden-disks ]]
+    ended beside-hidden 3 "the hook said that it had cut the power"
+}
+
+@test "a temperature event arrives through the kernel too, and the threshold is put back" {
+    ended events 0 "a temperature event arrived"
+    cmp threshold-before threshold-after
+}
+
+@test "printed commands with metadata run on nvme-cli" {
+    ended printed-read 0 "IO Command Read is Success"
+    ended printed-write 0 "IO Command Write is Success"
 }
 
 @test "the device is taken only with --allow reset, and only when nothing holds it" {
     ended vfio-forbidden 3 "needs --allow reset"
     ended vfio-mounted 3 "is mounted or held"
-    ended vfio-unbound 3 "it is bound to nvme, not vfio-pci"
+    ended vfio-beside-kernel 3 "another nvme-cts run is using this controller"
 }
 
 @test "the device is given back however the run ends" {
     equal "$(xargs <drivers)" "nvme nvme nvme nvme"
+    ended installed 0 "namespace 2;"
     ended vfio-term 3 "interrupted by signal"
     ended restore 0 "Restored"
     cmp before.sum after-kill.sum

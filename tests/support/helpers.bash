@@ -72,6 +72,13 @@ equal() {
     [[ $1 == "$2" ]] || { echo "got '$1', expected '$2'" && false; }
 }
 
+# Usage: ended NAME STATUS TEXT. For the logs that a script inside a guest has left.
+ended() {
+    output=$(<"$1.log")
+    has "$3"
+    equal "${output##*$'\n'}" "exit $2"
+}
+
 xpath() {
     xmllint --xpath "$2" "$1/junit.xml"
 }

@@ -34,6 +34,34 @@ TEST(only_the_kernels_report_for_this_controller_is_an_event)
         linux_parse_event("12,9,1,-;nvme nvme1: async event result 000e0502\n", "nvme1", &dw0));
 }
 
+TEST(only_a_uevent_of_this_controller_is_an_event)
+{
+    static const char message[] = "change@/x\0DEVNAME=nvme1\0NVME_AEN=0x020101";
+    uint32_t dw0 = 0;
+    CU_ASSERT(linux_parse_uevent(message, sizeof message - 1, "nvme1", &dw0) && dw0 == 0x20101);
+    CU_ASSERT_FALSE(linux_parse_uevent(message, sizeof message - 1, "nvme10", &dw0));
+    CU_ASSERT_FALSE(linux_parse_uevent(message, 24, "nvme1", &dw0));
+}
+
+static bool read_crto(struct device *device, uint32_t offset, uint32_t *value)
+{
+    *value = 10 << 16 | 600;
+    return device && offset == REG_CRTO;
+}
+
+TEST(the_wait_for_a_drive_follows_cap_and_crto)
+{
+    struct device device = {0};
+    learn_ready_time(&(struct registers){&device, read_crto, NULL, 4 << 24});
+    CU_ASSERT(device_ready_timeout(&device) == 60 * SECOND);
+    learn_ready_time(&(struct registers){&device, read_crto, NULL, 200U << 24});
+    CU_ASSERT(device_ready_timeout(&device) == 100 * SECOND);
+    learn_ready_time(&(struct registers){&device, read_crto, NULL, UINT64_C(1) << 59 | 255U << 24});
+    CU_ASSERT(device_ready_timeout(&device) == 300 * SECOND);
+    device.ready_timeout = SECOND;
+    CU_ASSERT(device_ready_timeout(&device) == SECOND);
+}
+
 static void offer(uint8_t *log, size_t index, const char *port, const char *nqn)
 {
     uint8_t *record = log + 1024 * index;

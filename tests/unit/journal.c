@@ -69,6 +69,23 @@ TEST(data_written_since_the_crash_is_kept_unless_forced)
     end_scene(s, 1, 0);
 }
 
+static void write_zeros(struct scene *s, uint64_t lba)
+{
+    const struct command zeros = cmd_blocks(IO_WRITE_ZEROES, 1, one_block(lba), IO_FUA);
+    CU_ASSERT(session_succeeds(&s->session, &zeros));
+}
+
+TEST(zeros_are_ours_only_where_the_run_wrote_zeros)
+{
+    struct scene *s = scene_after_a_kill();
+    CU_ASSERT(undo_expect_blank(&s->undo, one_block(102)) == SAVED);
+    write_zeros(s, 102);
+    write_zeros(s, 103);
+    CU_ASSERT_FALSE(restore(s, RESTORE_UNLESS_NEWER));
+    ASSERT_CONTAINS(s->session.error.text, "block 103 has been written since the run");
+    end_scene(s, 1, 0);
+}
+
 TEST(a_torn_tail_is_no_damage)
 {
     struct scene *s = scene_after_a_kill();

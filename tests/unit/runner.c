@@ -157,6 +157,50 @@ TEST_OF_RUN(blocks_that_were_unreadable_are_never_overwritten,
     assert_ends(trial, NOT_EXERCISED, "could not have been undone");
 }
 
+static void write_as_another_host(struct test *t, uint64_t lba)
+{
+    uint8_t block[512 + 8] = "their data";
+    ref_execute(ref_drive_of((struct device *)device_of(t)),
+                &(struct ref_command){.sqid = 1,
+                                      .opcode = IO_WRITE,
+                                      .nsid = 1,
+                                      .cdw10 = (uint32_t)lba,
+                                      .data = block,
+                                      .length = 512,
+                                      .metadata = block + 512,
+                                      .metadata_length = 8});
+}
+
+static void meets_another_host(struct test *t)
+{
+    write_blocks(t, pattern(t, (struct extent){100, 4}, 1), 0);
+    write_as_another_host(t, 102);
+    checked(t);
+}
+
+TEST_OF_RUN(another_hosts_data_is_not_restored_over,
+            trial_with_body("shared=1", NULL, meets_another_host))
+{
+    CU_ASSERT_EQUAL(ref_state(ref_drive_of(trial->device)).changed_blocks, 1);
+    CU_ASSERT(trial->run.unrestored);
+    ASSERT_CONTAINS(trial->run.notices.items[0], "namespace 1 is shared (NMIC)");
+    ASSERT_CONTAINS(trial->run.results->message, "block 102 has been written since");
+}
+
+static void repairs_after_another_host(struct test *t)
+{
+    spoil(t, (struct extent){100, 4});
+    write_as_another_host(t, 102);
+    repair(t, (struct extent){100, 4});
+}
+
+TEST_OF_RUN(nor_is_it_repaired_over, trial_with_body("shared=1", NULL, repairs_after_another_host))
+{
+    const struct ref_state state = ref_state(ref_drive_of(trial->device));
+    CU_ASSERT(state.changed_blocks == 1 && state.bad_blocks == 0);
+    ASSERT_CONTAINS(trial->run.results->message, "another host may be using the namespace");
+}
+
 static void formats_the_drive(struct test *t)
 {
     submit(t, (struct command){.opcode = 0x80, .nsid = 1});
@@ -221,7 +265,7 @@ static struct trial *with_a_deaf_drive(void)
 {
     static struct device_ops ops;
     struct trial *trial = trial_new(
-        "lsgc-new,more=0",
+        "lsgc-new,more=0,power-cycles=0",
         "only = "
         "GLS-*,ORD-*,CMPC-*,LOG-*,RAE-*,GEN-*,AEN-*,FLOW-*,TEL-1[2346],ERR-0[2-9],TLER-0[23]\n"
         "skip = GLS-0[1-5],GLS-1[37],CMPC-0[12],LOG-0[156],AEN-01");

@@ -1,28 +1,17 @@
 #!/usr/bin/env bash
 # Inside the qemu-vfio guest: makes the runs that kernel.bats then judges.
-set -euo pipefail
-
-top=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")/../../..
-# shellcheck source=harness/guest/fabrics.sh
-source "$top/harness/guest/fabrics.sh"
-cts=$top/build/nvme-cts
+# shellcheck source=tests/guest/inside/common.sh
+source "$(dirname "$0")/common.sh"
 readonly ADDRESS=0000:00:08.0 RANGE=(--write-range 0-511)
-export NVME_CTS_LAUNCHER=$top/harness/launch.sh
-cd "$1"
 
-logged() {
-    local status=0
-    "${@:2}" &>"$1.log" || status=$?
-    echo "exit $status" >>"$1.log"
+# Usage: blocks read|write. The write range, with its metadata.
+blocks() {
+    nvme "$1" /dev/nvme0n1 --start-block=0 --block-count=511 --data-size=262144 --metadata-size=4096 \
+        --data=/run/data --metadata=/run/metadata &>/dev/null
 }
 
-suite() {
-    logged "$1" "$cts" run --out "$1" "${@:2}"
-}
-
-# The blocks of the write range, with their metadata.
 checksum() {
-    nvme read /dev/nvme0n1 -s 0 -c 511 -z 262144 -y 4096 -d /run/data -M /run/metadata &>/dev/null
+    blocks read
     cat /run/data /run/metadata | cksum >"$1.sum"
 }
 
@@ -39,7 +28,7 @@ note_driver() {
 await_namespaces nvme0 4
 head -c 262144 /dev/urandom >/run/data
 head -c 4096 /dev/urandom >/run/metadata
-nvme write /dev/nvme0n1 -s 0 -c 511 -z 262144 -y 4096 -d /run/data -M /run/metadata &>/dev/null
+blocks write
 checksum before
 
 suite read-only -d /dev/nvme0
@@ -48,8 +37,15 @@ mkdir -m 777 /run/nobody
 install -m 755 "$cts" /run/nvme-cts
 logged unprivileged setpriv --reuid 65534 --regid 65534 --clear-groups /run/nvme-cts run -d /dev/nvme0 --out /run/nobody
 suite writes -d /dev/nvme0 --allow all "${RANGE[@]}"
-# A hook that cuts no power still takes each back end through reconnecting.
-suite kernel-cycle -d /dev/nvme0 --allow all "${RANGE[@]}" --hook /bin/true --only VWC-02
+grep -l 1 /sys/block/nvme0n*/hidden >hidden-disks || true
+suite beside-hidden -d /dev/nvme0 --allow all "${RANGE[@]}" --hook /bin/true --only VWC-02
+nvme get-feature /dev/nvme0 --feature-id=4 >threshold-before
+suite events -d /dev/nvme0 --allow change --check-events --only ERR-01
+nvme get-feature /dev/nvme0 --feature-id=4 >threshold-after
+for pair in read:segment-read-astray write:segment-needs-16; do
+    line=$("$cts" run -d "ref:${pair#*:},nsze=4096" --write-range 1024-2047 --only MSGL-01 --out /run/out | grep -e -passthru) || true
+    logged "printed-${pair%:*}" bash -c "${line//nvmeXnY/nvme0n1}"
+done
 checksum after-kernel
 
 printf ',32M\n,32M\n' | sfdisk -q /dev/nvme0n2
@@ -67,22 +63,27 @@ suite swap -d /dev/nvme0n2 --allow write --only VWC-01
 swapoff /dev/nvme0n2p2
 
 suite vfio-forbidden -d "vfio:$ADDRESS" --allow write
-logged vfio-unbound env -u NVME_CTS_LAUNCHER "$cts" run -d "vfio:$ADDRESS" --out /run/out
-suite vfio -d "vfio:$ADDRESS" --allow all "${RANGE[@]}" --hook /bin/true --skip 'TLER-*,ERR-*'
+# The hook runs while another run has the drive through the kernel.
+printf '#!/bin/bash\n%q run -d vfio:/dev/nvme0 --allow all --out /run/out &>vfio-beside-kernel.log\necho "exit $?" >>vfio-beside-kernel.log\nexit 77\n' "$cts" >/run/hook
+chmod +x /run/hook
+"$cts" run -d /dev/nvme0 --allow write "${RANGE[@]}" --hook /run/hook --only TLER-02 --out /run/first >/dev/null || true
+logged installed /run/nvme-cts run -d vfio:/dev/nvme0n2 --allow reset --out /run/out
+suite vfio -d "vfio:$ADDRESS" --allow all "${RANGE[@]}" --skip 'TLER-*,ERR-*'
 note_driver
 checksum after-vfio
 
-# Usage: protected NSID OPCODE -r|-w. Moves 64 blocks with their metadata.
+# Usage: protected NSID OPCODE --read|--write. Moves 64 blocks with their metadata.
 protected() {
-    local lengths=(-l 32768 -m 512 -M /run/metadata)
-    (($1 == 3)) || lengths=(-l 33792)
-    nvme io-passthru "/dev/nvme0n$1" -n "$1" -o "$2" --cdw12=63 "${lengths[@]}" -i /run/data "${@:3}" &>/dev/null
+    local lengths=(--data-len=32768 --metadata-len=512 --metadata=/run/metadata)
+    (($1 == 3)) || lengths=(--data-len=33792)
+    nvme io-passthru "/dev/nvme0n$1" --namespace-id="$1" --opcode="$2" --cdw12=63 "${lengths[@]}" \
+        --input-file=/run/data "$3" &>/dev/null
 }
 
 protected_sum() {
     rm /run/data /run/metadata
     touch /run/metadata
-    protected "$1" 2 -r
+    protected "$1" 2 --read
     [[ -s /run/data ]]
     cat /run/data /run/metadata | cksum >"protected-$1${2-}.sum"
 }
@@ -90,7 +91,7 @@ protected_sum() {
 for nsid in 3 4; do
     head -c 33792 /dev/urandom >/run/data
     head -c 512 /dev/urandom >/run/metadata
-    protected "$nsid" 1 -w
+    protected "$nsid" 1 --write
     protected_sum "$nsid"
     for route in kernel:/dev/nvme0 "vfio:vfio:$ADDRESS"; do
         suite "protected-$nsid-${route%%:*}" -d "${route#*:}" --nsid "$nsid" --allow all --write-range 0-63 --only VWC-01
@@ -99,15 +100,12 @@ for nsid in 3 4; do
     done
 done
 
-# The hook runs with blocks changed, and signals the script that has the device on loan.
+# The hook runs with blocks saved and features changed, and signals the run.
 # shellcheck disable=SC2016 # expanded by the hook
-printf '#!/bin/bash\nread -r _ _ _ lender _ </proc/$PPID/stat\nkill -$SIGNAL $lender $ALSO\nsleep 1\n' >/run/hook
-chmod +x /run/hook
-SIGNAL=TERM suite vfio-term -d "vfio:$ADDRESS" --allow all "${RANGE[@]}" --hook /run/hook --only 'VWC-*'
+printf '#!/bin/bash\nkill -$SIGNAL $PPID\nsleep 1\n' >/run/hook
+SIGNAL=TERM suite vfio-term -d "vfio:$ADDRESS" --allow all "${RANGE[@]}" --hook /run/hook --only 'TLER-04'
 note_driver
-# shellcheck disable=SC2016
-sed -i 's/\$ALSO/$PPID/' /run/hook
-SIGNAL=KILL suite vfio-kill -d "vfio:$ADDRESS" --allow all "${RANGE[@]}" --hook /run/hook --only VWC-02
+SIGNAL=KILL suite vfio-kill -d vfio:/dev/nvme0 --allow all "${RANGE[@]}" --hook /run/hook --only TLER-04
 note_driver
 logged restore "$cts" restore -d /dev/nvme0 --out vfio-kill
 checksum after-kill

@@ -1,0 +1,12 @@
+/* The namespaces beside the one under test, which are only ever read. */
+#pragma once
+
+#include "lib/runner/case.h"
+
+struct neighbours {
+    struct id_namespace *usable; /* of the NVM command set, and answering Get LBA Status */
+    size_t count;
+    const char *trouble; /* why one of the others is left out; NULL if none is */
+};
+
+struct neighbours other_namespaces(struct test *t);

@@ -1,0 +1,62 @@
+/* Hook events, behind the same permissions and journal as commands. */
+#include "lib/device/hook.h"
+#include "lib/runner/permission.h"
+#include "lib/runner/test.h"
+
+void skip_for_hook(struct test *t, enum hook_event event)
+{
+    skip(t, NOT_EXERCISED, "it needs a --hook that can do %s; this one cannot",
+         hook_event_name(event));
+}
+
+bool run_hook(struct test *t, const struct stimulus *stimulus)
+{
+    const struct settings *settings = settings_of(t);
+    struct device *device = t->session->device;
+    const char *name = hook_event_name(stimulus->event);
+    uint64_t timeout = settings->hook_timeout ? settings->hook_timeout : settings->timeout;
+    struct error error;
+    enum hook_outcome outcome;
+    if (t->runner->hung_events >> stimulus->event & 1)
+        end_in_error(t, "the hook hung on %s earlier in this run", name);
+    if (settings->hook)
+        outcome = hook_run(settings->hook, t->runner->run->device, device, stimulus,
+                           timeout ? timeout : 120 * SECOND, &error);
+    else
+        outcome = device->ops->stimulate(device, stimulus) ? HOOK_DONE : HOOK_CANNOT;
+    if (outcome == HOOK_CANNOT)
+        return false;
+    t->runner->hung_events |= (unsigned)(outcome == HOOK_HUNG) << stimulus->event;
+    if (outcome != HOOK_DONE) {
+        /* Nobody knows whether the power was cut. */
+        if (stimulus->event == HOOK_POWER_CYCLE)
+            t->session->link_lost = device->power_cycled = true;
+        check_signal(t);
+        end_in_error(t, "%s", error.text);
+    }
+    history_add_action(&t->history, name, stimulus->blocks);
+    return true;
+}
+
+void stimulate(struct test *t, struct stimulus stimulus)
+{
+    static const char *const effects[] = {[HOOK_MEDIA_ERROR] = "given a media error",
+                                          [HOOK_COMPONENT_FAILURE] = "lost to a component failure",
+                                          [HOOK_SLOW_RECOVERY] = "made slow to recover"};
+    check_alive(t);
+    require(t, need_of_event(stimulus.event));
+    if (stimulus.event == HOOK_POWER_CYCLE) {
+        power_cycle(t);
+    } else if (stimulus.event == HOOK_TELEMETRY_CAPTURE) {
+        keep_capture(t);
+        if (!run_hook(t, &stimulus))
+            skip_for_hook(t, stimulus.event);
+        settle(t, undo_save_log(&t->runner->undo, LID_CONTROLLER_TELEMETRY));
+    } else {
+        stimulus.nsid = namespace_of(t)->nsid;
+        admit_write(t, stimulus.nsid, stimulus.blocks);
+        if (!run_hook(t, &stimulus))
+            skip_for_hook(t, stimulus.event);
+        history_add_spoil(&t->history, effects[stimulus.event], stimulus.blocks);
+    }
+}

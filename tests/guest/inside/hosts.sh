@@ -1,0 +1,50 @@
+#!/usr/bin/env bash
+# Inside the nvmet guest: makes the runs that hosts.bats then judges.
+# shellcheck source=tests/guest/inside/common.sh
+source "$(dirname "$0")/common.sh"
+
+start_nvmet
+add_nvmet_port 4430
+first=$(connect_kernel 4420 "$NVMET_NQN")
+second=$(connect_kernel 4430 "$NVMET_NQN")
+suite two-paths -d "$second" --allow write --only 'ERR-0[34],VWC-01'
+config=/sys/kernel/config/nvmet
+echo 0 >"$config/subsystems/$NVMET_NQN/namespaces/2/enable"
+while compgen -G "/sys/class/nvme/${second##*/}/nvme*n2" >/dev/null; do sleep 0.1; done
+suite one-namespace -d "$second" --allow write --only 'ERR-0[34],VWC-01'
+
+# One path is left, and namespace 2 cannot be reached by it.
+echo 1 >"/sys/class/nvme/${first##*/}/delete_controller"
+mkdir "$config/ports/4430/ana_groups/2"
+echo inaccessible >"$config/ports/4430/ana_groups/2/ana_state"
+echo 2 >"$config/subsystems/$NVMET_NQN/namespaces/2/ana_grpid"
+echo 1 >"$config/subsystems/$NVMET_NQN/namespaces/2/enable"
+until grep -qs inaccessible "/sys/class/nvme/${second##*/}"/nvme*n2/ana_state; do sleep 0.1; done
+suite ana-other -d "$second" --allow all --hook "$inside/drop-port" --only 'VWC-0[12]'
+suite ana-own -d "$second" --nsid 2 --allow write --only 'ERR-03,VWC-01'
+
+attach 4421 features-change-capabilities
+if nvme admin-passthru "$node" --opcode=9 --cdw10=0x16 --data-len=512 --write --input-file=/dev/zero &>/dev/null; then
+    echo passes
+else
+    echo refuses
+fi >kernel-and-16h
+nvme reset "$node"
+suite rewritten -d "$node" --allow all --only 'DA4-*,HBS-*,TEL-1[15]'
+nvme disconnect --device="$node" >/dev/null
+command=$(sed -n 's/^SKIP DA4-01.*, disconnect and run: //p' rewritten.log)
+PATH=$top/build:$PATH logged advised bash -c "$command --out advised"
+
+attach 4422 new-controller-id,slow-media,media-time=3000
+suite new-controller -d "$node" --allow all --hook "$hook" --only 'GEN-03,TEL-15,VWC-02'
+suite idle-hook -d "$node" --allow all --hook /bin/true --only 'VWC-02'
+
+# One printed command of each shape, as it was printed and then with the node put in.
+attach 4423 zeroes-refuse-limit
+number=0
+while read -r line; do
+    number=$((number + 1))
+    logged "as-printed-$number" bash -c "$line"
+    line=${line//\/dev\/nvmeXnY/${node}n1}
+    logged "printed-$number" bash -c "${line//\/dev\/nvmeX/$node}"
+done <printed

@@ -1,0 +1,37 @@
+#!/usr/bin/env bash
+# Inside the qemu-vfio guest: makes the runs that power.bats then judges.
+# shellcheck source=tests/guest/inside/common.sh
+source "$(dirname "$0")/common.sh"
+cutting=(--allow all --hook "$inside/bus-reset")
+
+suite kernel -d "$(node_of CUT)" "${cutting[@]}" --only 'VWC-*'
+suite vfio -d "vfio:$(node_of CUT)" "${cutting[@]}" --only 'VWC-*'
+suite idle-kernel -d "$(node_of CUT)" --allow all --hook /bin/true --only 'VWC-0[12]'
+suite idle-vfio -d "vfio:$(node_of CUT)" --allow all --hook /bin/true --only 'VWC-0[125]'
+
+node_of CUT >first-node
+CALLS=$PWD/calls HOT_PLUG=1 suite hot-kernel -d "$(node_of CUT)" "${cutting[@]}" --only 'VWC-0[23]'
+HOT_PLUG=1 suite hot-vfio -d "vfio:$(node_of CUT)" "${cutting[@]}" --only 'VWC-0[23]'
+
+# The second cut comes with test data on the drive. This hook then spoils the journal, so that the
+# run has to say how to finish it.
+cat >/run/hook <<HOOK
+#!/bin/bash
+HOT_PLUG=1 "$inside/bus-reset" "\$@" || exit
+[[ -e advice/undo.journal ]] || exit 0
+cp advice/undo.journal /run/undo.journal
+printf rot | dd of=advice/undo.journal bs=1 seek=4000 conv=notrunc status=none
+HOOK
+chmod +x /run/hook
+node=$(node_of CUT)
+suite advice -d "$node" --allow all --hook /run/hook --only VWC-02
+echo "$node $(node_of CUT)" >advice-nodes
+cp /run/undo.journal advice/
+PATH=$top/build:$PATH logged advised bash -c "$(sed -n 's/.*Before using it, run: //p' advice.log)"
+
+# Killed after a cut, with the drive on loan.
+# shellcheck disable=SC2016 # expanded by the hook
+printf '#!/bin/bash\n%q "$@"\n[[ ! -e killed/undo.journal ]] || kill -KILL $PPID\n' "$inside/bus-reset" >/run/hook
+suite killed -d "vfio:$(node_of CUT)" --allow all --hook /run/hook --only VWC-03
+logged restored "$cts" restore -d "vfio:$(node_of CUT)" --out killed
+suite last -d "$(node_of CUT)" --only ERR-01

@@ -1,0 +1,56 @@
+#!/usr/bin/env bats
+# Power cuts as a PCIe drive undergoes them. One guest does the work.
+load ../support/helpers
+
+setup_file() {
+    cd "$BATS_FILE_TMPDIR" || return
+    head -c 24M /dev/urandom | tee before.img >disk.img
+    GUEST_QEMU_OPTIONS="-device pcie-root-port,id=bay,addr=0a.0,chassis=1,hotplug=off \
+        -drive if=none,id=cut,format=raw,file=$PWD/disk.img -device nvme,bus=bay,serial=CUT,drive=cut" \
+        "$TOP/harness/guest.sh" qemu-vfio . "$BATS_TEST_DIRNAME/inside/power.sh" "$PWD"
+}
+
+setup() {
+    cd "$BATS_FILE_TMPDIR" || return
+}
+
+@test "without hot-plug, the VWC cases pass through the kernel and through VFIO" {
+    ended kernel 0 "PASS VWC-06"
+    equal "$(verdicts kernel | grep -v ' pass$')" "VWC-05 not exercised"
+    ended vfio 0 "PASS VWC-05"
+    equal "$(verdicts vfio | grep -v ' pass$')" ""
+}
+
+@test "with hot-plug too, and the hook is told where the drive is now" {
+    ended hot-kernel 0 "2 passed"
+    ended hot-vfio 0 "2 passed"
+    local given node address
+    read -r given node address <calls
+    equal "$given $node $address" "$(<first-node) $(<first-node) 0000:01:00.0"
+    read -r given node address < <(sed -n 2p calls)
+    equal "$given" "$(<first-node)"
+    [[ $node == /dev/nvme* && $node != "$given" ]]
+}
+
+@test "a hook that cuts nothing is an error on either back end" {
+    ended idle-kernel 3 "the hook said that it had cut the power, but it cannot have"
+    equal "$(verdicts idle-kernel | xargs)" "VWC-01 pass VWC-02 error"
+    equal "$(verdicts idle-vfio | xargs)" "VWC-01 pass VWC-02 error VWC-05 error"
+}
+
+@test "the advice to restore names the drive's new node, and works as printed" {
+    local before after
+    read -r before after <advice-nodes
+    [[ $before != "$after" ]]
+    ended advice 3 "restore --device $after --out advice"
+    ended advised 0 "Restored"
+}
+
+@test "a run that is killed after a cut still gives the drive back" {
+    ended restored 0 "Restored"
+    ended last 0 "PASS ERR-01"
+}
+
+@test "after all that, the disk is byte for byte as it was" {
+    cmp before.img disk.img
+}
