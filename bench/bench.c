@@ -20,7 +20,7 @@ static int by_value(const void *a, const void *b)
 static double median_per_command(uint64_t times[ROUNDS])
 {
     qsort(times, ROUNDS, sizeof *times, by_value);
-    return seconds(times[ROUNDS / 2]) / PER_ROUND;
+    return seconds(times[ROUNDS / 2]) / (double)PER_ROUND;
 }
 
 static int bare_fd;

@@ -25,7 +25,7 @@ for architecture; do
         "build/$architecture/unit" "build/$architecture/matrix"
     # QEMU's default Arm processor signs every pointer, which is slow to emulate.
     [[ $cpu != aarch64 ]] || model=(-cpu cortex-a72)
-    for program in unit matrix; do
-        "qemu-$cpu" "${model[@]}" -L "$root" -E "LD_LIBRARY_PATH=$libraries" "build/$architecture/$program"
-    done
+    emulated=("qemu-$cpu" "${model[@]}" -L "$root" -E "LD_LIBRARY_PATH=$libraries")
+    "${emulated[@]}" "build/$architecture/unit"
+    "${emulated[@]}" "build/$architecture/matrix" "${MATRIX_STRIDE:-1}"
 done

@@ -75,7 +75,7 @@ static void show_progress(const char *what, uint64_t done, uint64_t total)
         return;
     const double part = (double)min64(done, total) / (double)total;
     char bar[80];
-    snprintf(bar, sizeof bar, "%s [%-*.*s] %.0f%%", what, WIDTH, (int)(part * WIDTH),
+    snprintf(bar, sizeof bar, "%s [%-*.*s] %.0f%%", what, WIDTH, (int)(part * (double)WIDTH),
              "########################", part * 100);
     draw_status(bar);
 }

@@ -106,6 +106,12 @@ static bool create(struct journal *j)
            (!j->folder || (fsync(j->fd) == 0 && sync_folder(j->folder)));
 }
 
+/* Nothing can tear or rot a journal in memory. */
+static uint32_t checksum_of(const struct journal *j, const uint8_t *payload, uint32_t length)
+{
+    return j->folder ? crc32c(0, payload, length) : 0;
+}
+
 static void keep(struct journal *j, const struct record *record)
 {
     j->records = xresize(j->records, j->count + 1, sizeof *j->records);
@@ -118,7 +124,7 @@ bool journal_append(struct journal *j, struct record record, const uint8_t *payl
     if (j->fd < 0 && !create(j))
         return cannot(j, "create", error);
     record.offset = j->length + RECORD_HEAD_SIZE;
-    record.crc = crc32c(0, payload, record.length);
+    record.crc = checksum_of(j, payload, record.length);
     uint8_t head[RECORD_HEAD_SIZE];
     put32(head, record.type);
     put32(head + 4, record.length);
@@ -146,7 +152,7 @@ bool journal_read(const struct journal *j, const struct record *record, uint8_t 
 {
     if (!read_at(j->fd, payload, record->length, record->offset))
         return cannot(j, "read", error);
-    return crc32c(0, payload, record->length) == record->crc ||
+    return checksum_of(j, payload, record->length) == record->crc ||
            failed(error, "the undo journal is damaged at byte %" PRIu64, record->offset);
 }
 

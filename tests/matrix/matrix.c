@@ -6,6 +6,8 @@
 
 static struct ref_name *names;
 static size_t name_count;
+/* Every defect meets its own requirements, but only each nth name meets the whole suite. */
+static uint64_t stride = 1;
 
 static bool differs(const struct ref_name *name, const struct result *result, const char *expected)
 {
@@ -38,14 +40,14 @@ static bool fails_as_declared(const struct ref_name *name, const struct trial *t
 }
 
 /* In the whole suite, and again with its own requirements alone. */
-static bool check_defect(const struct ref_name *name)
+static bool check_defect(const struct ref_name *name, bool whole)
 {
     char *alone = formatted("strict = yes\nsoak = %d\nonly = %s\n", name->soak, name->fails);
     for (char *p = strstr(alone, "only = ") + strlen("only = "); (p = strchr(p, ' '));)
         *p = ',';
     const char *profiles[] = {alone, "strict = yes\n"};
     bool ok = true;
-    for (size_t i = 0; i < (name->soak ? 1U : 2U); i++) {
+    for (size_t i = 0; i < (name->soak || !whole ? 1U : 2U); i++) {
         struct trial *trial = trial_of(name->name, profiles[i]);
         ok &= fails_as_declared(name, trial);
         trial_free(trial);
@@ -71,8 +73,10 @@ static bool check_variant(const struct ref_name *name)
 
 static bool check_name(size_t index)
 {
-    return names[index].kind == REF_DEFECT ? check_defect(&names[index])
-                                           : check_variant(&names[index]);
+    const bool whole = index % stride == 0;
+    if (names[index].kind == REF_DEFECT)
+        return check_defect(&names[index], whole);
+    return check_variant(&names[index]);
 }
 
 /* Each case has a defect, and passes alone on the default drive or on one without a feature. */
@@ -97,11 +101,14 @@ static bool check_case(size_t index)
     return has_defect && passes;
 }
 
-int main(void)
+/* The argument is the stride, for machines that are only emulated. */
+int main(int argc, char **argv)
 {
     struct ref_name name;
+    if (argc > 1 && (!parse_number(argv[1], &stride) || !stride))
+        return EXIT_USAGE;
     for (size_t i = 0; ref_name_at(i, &name); i++) {
-        if (name.kind != REF_DEFECT && name.kind != REF_VARIANT)
+        if (name.kind != REF_DEFECT && (name.kind != REF_VARIANT || i % stride))
             continue;
         names = xresize(names, name_count + 1, sizeof *names);
         names[name_count++] = name;
