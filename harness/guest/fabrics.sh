@@ -32,22 +32,23 @@ start_nvmet() {
 
 # Usage: await_namespaces CONTROLLER [COUNT]. The kernel scans for them after the controller has appeared.
 await_namespaces() {
-    local tries
+    local tries found
     for ((tries = 0; tries < 300; tries++)); do
-        # Under multipath, the nodes are named for the subsystem.
-        compgen -G "/sys/class/nvme/$1/nvme*n${2-2}" >/dev/null && compgen -G "/sys/class/nvme/$1/nvme*n1" >/dev/null && return
+        # Counted, since the nodes' names follow neither the controller nor the NSIDs.
+        found=("/sys/class/nvme/$1"/nvme*n*)
+        [[ -e ${found[0]} ]] && ((${#found[@]} >= ${2-2})) && return
         sleep 0.1
     done
     echo "nvme-cts: the namespaces of $1 did not appear in the guest" >&2
     return 3
 }
 
-# Usage: connect_kernel PORT NQN [,OPTION...]. Prints the controller's node.
+# Usage: [NAMESPACES=N] connect_kernel PORT NQN [,OPTION...]. Prints the controller's node.
 connect_kernel() {
     local fabrics answer
     exec {fabrics}<>/dev/nvme-fabrics
     echo "transport=tcp,traddr=127.0.0.1,trsvcid=$1,nqn=$2,reconnect_delay=1${3-}" >&"$fabrics"
     IFS='=,' read -r _ answer _ <&"$fabrics"
     exec {fabrics}>&-
-    await_namespaces "nvme$answer" && echo "/dev/nvme$answer"
+    await_namespaces "nvme$answer" "${NAMESPACES-2}" && echo "/dev/nvme$answer"
 }

@@ -54,8 +54,8 @@ setup() {
 }
 
 @test "nothing is written to a namespace with a mounted partition or swap" {
-    ended mounted 3 "not permitted: /dev/nvme0n2 is mounted or held"
-    ended swap 3 "not permitted: /dev/nvme0n2 is mounted or held"
+    ended mounted 3 "is mounted or held"
+    ended swap 3 "is mounted or held"
     ended mounted-elsewhere 0 "SKIP VWC-02"
     equal "$(verdicts mounted-elsewhere | xargs)" "VWC-01 pass VWC-02 not permitted"
 }

@@ -1,6 +1,6 @@
 # shellcheck shell=bash disable=SC2034 # the scripts that source this read these
 # What the scripts inside the guests share. Each is given the folder for its results.
-set -euo pipefail
+set -Eeuo pipefail
 
 inside=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
 top=$inside/../../..
@@ -10,6 +10,7 @@ readonly NQN=nqn.2026-12.org.example:served
 # shellcheck source=harness/guest/fabrics.sh
 source "$top/harness/guest/fabrics.sh"
 cd "$1" || exit
+trap 'tail -n 3 nvme-cli.log 2>/dev/null; echo "line $LINENO failed: $BASH_COMMAND" >&2' ERR
 
 # Usage: logged NAME COMMAND...
 logged() {
@@ -25,7 +26,7 @@ suite() {
 # Usage: attach PORT NAMES [,OPTION...]. Serves a drive, and sets `node`.
 attach() {
     read -r _ < <(exec "$cts" serve --listen "127.0.0.1:$1" --nqn "$NQN$1" -d "ref:$2")
-    node=$(connect_kernel "$1" "$NQN$1" "${3-}")
+    node=$(NAMESPACES=3 connect_kernel "$1" "$NQN$1" "${3-}")
 }
 
 tell() {
@@ -39,7 +40,7 @@ node_of() {
     local folder tries
     for ((tries = 0; tries < 600; tries++)); do
         for folder in /sys/class/nvme/*; do
-            if grep -qs "^$1 *$" "$folder/serial" && compgen -G "$folder/nvme*n1" >/dev/null; then
+            if grep -qs "^$1 *$" "$folder/serial" && compgen -G "$folder/nvme*n*" >/dev/null; then
                 echo "/dev/${folder##*/}"
                 return
             fi
@@ -47,4 +48,13 @@ node_of() {
         sleep 0.1
     done
     return 1
+}
+
+# Usage: disk CONTROLLER NSID. Current kernels number the nodes in the order that they find them.
+disk() {
+    local folder name
+    for folder in "/sys/class/nvme/${1##*/}"/nvme*n*; do
+        name=${folder##*/}
+        [[ $(<"$folder/nsid") != "$2" ]] || echo "/dev/${name/c*n/n}"
+    done
 }

@@ -3,23 +3,36 @@
 # shellcheck source=tests/guest/inside/common.sh
 source "$(dirname "$0")/common.sh"
 
+config=/sys/kernel/config/nvmet
+second_namespace=$config/subsystems/$NVMET_NQN/namespaces/2
+
+hang_up() {
+    local node
+    for node; do
+        echo 1 >"/sys/class/nvme/${node##*/}/delete_controller"
+    done
+}
+
+# Usage: on_second_path NAME
+on_second_path() {
+    first=$(connect_kernel 4420 "$NVMET_NQN")
+    second=$(connect_kernel 4430 "$NVMET_NQN")
+    suite "$1" -d "$second" --allow write --only 'ERR-0[34],VWC-01'
+    hang_up "$first" "$second"
+}
+
 start_nvmet
 add_nvmet_port 4430
-first=$(connect_kernel 4420 "$NVMET_NQN")
-second=$(connect_kernel 4430 "$NVMET_NQN")
-suite two-paths -d "$second" --allow write --only 'ERR-0[34],VWC-01'
-config=/sys/kernel/config/nvmet
-echo 0 >"$config/subsystems/$NVMET_NQN/namespaces/2/enable"
-while compgen -G "/sys/class/nvme/${second##*/}/nvme*n2" >/dev/null; do sleep 0.1; done
-suite one-namespace -d "$second" --allow write --only 'ERR-0[34],VWC-01'
+on_second_path two-paths
+echo 0 >"$second_namespace/enable"
+NAMESPACES=1 on_second_path one-namespace
 
-# One path is left, and namespace 2 cannot be reached by it.
-echo 1 >"/sys/class/nvme/${first##*/}/delete_controller"
+# One path, by which namespace 2 cannot be reached.
 mkdir "$config/ports/4430/ana_groups/2"
 echo inaccessible >"$config/ports/4430/ana_groups/2/ana_state"
-echo 2 >"$config/subsystems/$NVMET_NQN/namespaces/2/ana_grpid"
-echo 1 >"$config/subsystems/$NVMET_NQN/namespaces/2/enable"
-until grep -qs inaccessible "/sys/class/nvme/${second##*/}"/nvme*n2/ana_state; do sleep 0.1; done
+echo 2 >"$second_namespace/ana_grpid"
+echo 1 >"$second_namespace/enable"
+second=$(connect_kernel 4430 "$NVMET_NQN")
 suite ana-other -d "$second" --allow all --hook "$inside/drop-port" --only 'VWC-0[12]'
 suite ana-own -d "$second" --nsid 2 --allow write --only 'ERR-03,VWC-01'
 
@@ -45,6 +58,6 @@ number=0
 while read -r line; do
     number=$((number + 1))
     logged "as-printed-$number" bash -c "$line"
-    line=${line//\/dev\/nvmeXnY/${node}n1}
+    line=${line//\/dev\/nvmeXnY/$(disk "$node" 1)}
     logged "printed-$number" bash -c "${line//\/dev\/nvmeX/$node}"
 done <printed

@@ -4,15 +4,21 @@
 source "$(dirname "$0")/common.sh"
 readonly ADDRESS=0000:00:08.0 RANGE=(--write-range 0-511)
 
-# Usage: blocks read|write. The write range, with its metadata.
+# Usage: blocks read|write FIRST. A quarter of the write range, with its metadata.
 blocks() {
-    nvme "$1" /dev/nvme0n1 --start-block=0 --block-count=511 --data-size=262144 --metadata-size=4096 \
-        --data=/run/data --metadata=/run/metadata &>/dev/null
+    local -A opcode=([write]=1 [read]=2)
+    nvme io-passthru "$(disk nvme0 1)" --namespace-id=1 --opcode="${opcode[$1]}" --cdw10="$2" --cdw12=127 "--$1" \
+        --data-len=65536 --input-file=/run/data --metadata-len=1024 --metadata=/run/metadata 2>>nvme-cli.log
 }
 
 checksum() {
-    blocks read
-    cat /run/data /run/metadata | cksum >"$1.sum"
+    local first
+    for first in 0 128 256 384; do
+        truncate -s 0 /run/data /run/metadata
+        blocks read "$first"
+        [[ -s /run/data && -s /run/metadata ]]
+        cat /run/data /run/metadata
+    done | cksum >"$1.sum"
 }
 
 note_driver() {
@@ -22,17 +28,19 @@ note_driver() {
         sleep 0.1
     done
     basename "$(readlink "/sys/bus/pci/devices/$ADDRESS/driver")" >>drivers
-    await_namespaces nvme0 4
+    await_namespaces nvme0 5
 }
 
-await_namespaces nvme0 4
-head -c 262144 /dev/urandom >/run/data
-head -c 4096 /dev/urandom >/run/metadata
-blocks write
+await_namespaces nvme0 5
+for first in 0 128 256 384; do
+    head -c 65536 /dev/urandom >/run/data
+    head -c 1024 /dev/urandom >/run/metadata
+    blocks write "$first"
+done
 checksum before
 
 suite read-only -d /dev/nvme0
-suite by-node -d /dev/nvme0n2
+suite by-node -d "$(disk nvme0 2)"
 mkdir -m 777 /run/nobody
 install -m 755 "$cts" /run/nvme-cts
 logged unprivileged setpriv --reuid 65534 --regid 65534 --clear-groups /run/nvme-cts run -d /dev/nvme0 --out /run/nobody
@@ -44,30 +52,30 @@ suite events -d /dev/nvme0 --allow change --check-events --only ERR-01
 nvme get-feature /dev/nvme0 --feature-id=4 >threshold-after
 for pair in read:segment-read-astray write:segment-needs-16; do
     line=$("$cts" run -d "ref:${pair#*:},nsze=4096" --write-range 1024-2047 --only MSGL-01 --out /run/out | grep -e -passthru) || true
-    logged "printed-${pair%:*}" bash -c "${line//nvmeXnY/nvme0n1}"
+    logged "printed-${pair%:*}" bash -c "${line//\/dev\/nvmeXnY/$(disk nvme0 1)}"
 done
 checksum after-kernel
 
-printf ',32M\n,32M\n' | sfdisk -q /dev/nvme0n2
-busybox mkdosfs /dev/nvme0n2p1
-mkswap -q /dev/nvme0n2p2
+printf ',32M\n,32M\n' | sfdisk -q "$(disk nvme0 2)"
+busybox mkdosfs "$(disk nvme0 2)p1"
+mkswap -q "$(disk nvme0 2)p2"
 mkdir /run/mounted
-mount -t vfat /dev/nvme0n2p1 /run/mounted
-suite partition -d /dev/nvme0n2p1
+mount -t vfat "$(disk nvme0 2)p1" /run/mounted
+suite partition -d "$(disk nvme0 2)p1"
 suite mounted -d /dev/nvme0 --nsid 2 --allow all --only VWC-01
 suite mounted-elsewhere -d /dev/nvme0 --allow all --hook /bin/true --only 'VWC-0[12]'
 suite vfio-mounted -d "vfio:$ADDRESS" --allow all
 umount /run/mounted
-swapon /dev/nvme0n2p2
-suite swap -d /dev/nvme0n2 --allow write --only VWC-01
-swapoff /dev/nvme0n2p2
+swapon "$(disk nvme0 2)p2"
+suite swap -d "$(disk nvme0 2)" --allow write --only VWC-01
+swapoff "$(disk nvme0 2)p2"
 
 suite vfio-forbidden -d "vfio:$ADDRESS" --allow write
 # The hook runs while another run has the drive through the kernel.
 printf '#!/bin/bash\n%q run -d vfio:/dev/nvme0 --allow all --out /run/out &>vfio-beside-kernel.log\necho "exit $?" >>vfio-beside-kernel.log\nexit 77\n' "$cts" >/run/hook
 chmod +x /run/hook
 "$cts" run -d /dev/nvme0 --allow write "${RANGE[@]}" --hook /run/hook --only TLER-02 --out /run/first >/dev/null || true
-logged installed /run/nvme-cts run -d vfio:/dev/nvme0n2 --allow reset --out /run/out
+logged installed /run/nvme-cts run -d "vfio:$(disk nvme0 2)" --allow reset --out /run/out
 suite vfio -d "vfio:$ADDRESS" --allow all "${RANGE[@]}" --skip 'TLER-*,ERR-*'
 note_driver
 checksum after-vfio
@@ -76,7 +84,7 @@ checksum after-vfio
 protected() {
     local lengths=(--data-len=32768 --metadata-len=512 --metadata=/run/metadata)
     (($1 == 3)) || lengths=(--data-len=33792)
-    nvme io-passthru "/dev/nvme0n$1" --namespace-id="$1" --opcode="$2" --cdw12=63 "${lengths[@]}" \
+    nvme io-passthru "$(disk nvme0 "$1")" --namespace-id="$1" --opcode="$2" --cdw12=63 "${lengths[@]}" \
         --input-file=/run/data "$3" &>/dev/null
 }
 
@@ -95,7 +103,7 @@ for nsid in 3 4; do
     protected_sum "$nsid"
     for route in kernel:/dev/nvme0 "vfio:vfio:$ADDRESS"; do
         suite "protected-$nsid-${route%%:*}" -d "${route#*:}" --nsid "$nsid" --allow all --write-range 0-63 --only VWC-01
-        await_namespaces nvme0 4
+        await_namespaces nvme0 5
         protected_sum "$nsid" "-${route%%:*}"
     done
 done

@@ -2,7 +2,7 @@
 # Inside the qemu-vfio guest, whose namespace 3 takes 1.5 s for each read.
 # shellcheck source=tests/guest/inside/common.sh
 source "$(dirname "$0")/common.sh"
-until [[ -e /dev/nvme0n3 ]] || ((SECONDS > 60)); do sleep 0.1; done
+await_namespaces nvme0 3
 for run in slow-kernel:/dev/nvme0 slow-vfio:vfio:0000:00:08.0; do
     "$top/run.sh" -d "${run#*:}" --nsid 3 --allow all --timeout 0.3 --only ERR-07,TLER-01 --out "$1/${run%%:*}" || true
 done
