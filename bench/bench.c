@@ -54,11 +54,11 @@ static void time_commands(struct test *t)
 static bool commands(const char *node, const char *out)
 {
     static const struct case_spec spec = {
-        .title = "", .source = "ECN 003", .body = time_commands, .id = "ERR-00", .group = "ERR"};
+        .title = "", .applies = to_any_drive, .body = time_commands, .id = "ERR-00"};
     struct settings settings = runner_settings();
     struct run run = run_new(&settings, node, out);
     struct error error = {""};
-    const struct rig rig = {.device = linux_open(node, &(struct device_options){0}, &error),
+    const struct rig rig = {.device = device_open(node, &(struct device_options){0}, &error),
                             .trace = trace_open(out, &error)};
     bare_fd = open(node, O_RDONLY);
     run.results[0].spec = &spec;

@@ -168,6 +168,7 @@ bool read_format(const struct arguments *arguments, bool *markdown, struct error
 {
     const char *format = argument(arguments, "format");
     *markdown = format && !strcmp(format, "markdown");
-    return !format || *markdown || !strcmp(format, "text") ||
-           failed(error, "--format: '%s' is neither 'text' nor 'markdown'", format);
+    if (!format || *markdown || !strcmp(format, "text"))
+        return true;
+    return failed(error, "--format: '%s' is neither 'text' nor 'markdown'", format);
 }

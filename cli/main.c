@@ -19,7 +19,8 @@ static const struct {
 static void print_help(FILE *to)
 {
     fputs("Usage: nvme-cts COMMAND [OPTION]...\n\n"
-          "Checks an NVMe controller against TP 4016, TP 4079 and ECN 003.\n\n",
+          "Checks an NVMe controller against TP 4016, TP 4079 and ECN 003, and what NVMe 2.2\nand "
+          "OCP add to them.\n\n",
           to);
     for (size_t i = 0; i < COUNT_OF(commands); i++)
         fprintf(to, "  %-9s%s\n", commands[i].name, commands[i].summary);

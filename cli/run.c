@@ -27,10 +27,12 @@ static bool check_hook(const char *hook, struct error *error)
         free(path);
     }
     free(folders);
-    return found || failed(error,
-                           "--hook: %s is not an executable file%s; it is run without a shell, so "
-                           "it takes no arguments",
-                           hook, strchr(hook, '/') ? "" : " on the PATH (try ./ before it)");
+    if (found)
+        return true;
+    return failed(error,
+                  "--hook: %s is not an executable file%s; it is run without a shell, so "
+                  "it takes no arguments",
+                  hook, strchr(hook, '/') ? "" : " on the PATH (try ./ before it)");
 }
 
 static bool check_settings(const struct settings *s, struct error *error)
@@ -108,7 +110,13 @@ static int run_with(const struct arguments *arguments)
 
 int run_command(int argc, char **argv)
 {
-    struct option_spec options[62];
+    struct option_spec *options = xcalloc(settings_key_count + 2, sizeof *options);
+    struct text after = {0};
+    text_add(&after, "Devices:\n");
+    for (const struct back_end *b = back_ends; b; b = b->next)
+        text_add(&after, "  %-24s %s\n", b->form, b->summary);
+    text_add(&after, "  qemu, nvmet, qemu-vfio   throwaway guests, through run.sh\n\n"
+                     "Exit status: 0 passed, 1 a case failed, 2 wrong usage, 3 could not test.");
     size_t count = 0;
     for (size_t i = 0; i < settings_key_count; i++)
         if (!strcmp(settings_keys[i].section, "run"))
@@ -121,16 +129,11 @@ int run_command(int argc, char **argv)
         .synopsis = "run [OPTION]...",
         .before = "Checks a drive. It is only read unless --allow says more, and what is changed "
                   "is put back.",
-        .after = "Devices:\n"
-                 "  ref, ref:NAME[,NAME]     the built-in drive (the default); 'nvme-cts list' has "
-                 "the names\n"
-                 "  /dev/nvme0               through the Linux driver, as root\n"
-                 "  tcp://HOST[:PORT][/NQN]  NVMe/TCP from user space\n"
-                 "  vfio:/dev/nvme0          PCIe, driven directly; also by PCI address\n"
-                 "  dump:DIR                 pages saved with nvme-cli\n"
-                 "  qemu, nvmet, qemu-vfio   throwaway guests, through run.sh\n\n"
-                 "Exit status: 0 passed, 1 a case failed, 2 wrong usage, 3 could not test.",
+        .after = text_of(&after),
         .options = options,
         .option_count = count};
-    return with_arguments(&usage, argc, argv, run_with);
+    const int status = with_arguments(&usage, argc, argv, run_with);
+    text_free(&after);
+    free(options);
+    return status;
 }

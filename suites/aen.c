@@ -2,10 +2,14 @@
 #include "lib/probe/alerts.h"
 #include "lib/probe/namespaces.h"
 
-CASE(AEN_01, "The notice can be enabled and disabled", .source = "TP 4016 Figure 4",
-     .needs = GET_LBA_STATUS | CHANGE)
+GROUP(AEN, .place = 90, .feature = GET_LBA_STATUS);
+
+CASE(AEN_01, "The notice can be enabled and disabled",
+     .rule = "A host can set and clear bit 13 of feature 0Bh, which enables LBA Status Information "
+             "notices.",
+     .source = {TP_4016, "Figure 4"}, .now = {NVM_1_2, "Figure 98"}, .needs = CHANGE)
 {
-    require(t, CHANGE);
+    skip_unless_allowed(t, CHANGE);
     uint32_t start = 0;
     uint16_t status = get_feature(t, FID_EVENTS, SELECT_CURRENT, &start);
     SHALL(t, status == STATUS_SUCCESS, "expected feature 0Bh to be readable, got %s",
@@ -38,14 +42,17 @@ static void shall_stay_silent(struct test *t, uint64_t duration, const char *sta
 }
 
 /* It goes early because the other cases set the bit. */
-CASE(AEN_02, "No alert comes while the notice is disabled", .source = "TP 4016 Figure 4",
-     .needs = GET_LBA_STATUS | WRITE, .head_start = 1)
+CASE(AEN_02, "No alert comes while the notice is disabled",
+     .rule = "No LBA Status Information alert is sent while bit 13 of feature 0Bh is clear, "
+             "whether it was cleared or never set.",
+     .source = {TP_4016, "Figure 4"}, .now = {NVM_1_2, "Figure 98"}, .needs = WRITE,
+     .head_start = 1)
 {
-    require(t, WRITE);
+    skip_unless_allowed(t, WRITE);
     listen_for_events(t);
     const uint64_t interval = shortest_interval(t) + log_lag(t);
     const bool never_set = !notices_enabled(t);
-    afford_wait(t, quiet_for(interval));
+    skip_if_too_long(t, quiet_for(interval));
     if (never_set)
         shall_stay_silent(t, quiet_for(interval), "has never been set");
 
@@ -57,20 +64,22 @@ CASE(AEN_02, "No alert comes while the notice is disabled", .source = "TP 4016 F
                           : "the bit was set already");
 
     enable_notice(t, NOTICE_LBA_STATUS, false, "AEN-01");
-    EXERCISED_IF(t, !notices_enabled(t), "the bit cannot be cleared (see AEN-01)");
+    SKIP_UNLESS(t, !notices_enabled(t), "the bit cannot be cleared (see AEN-01)");
     shall_stay_silent(t, quiet_for(max64(took, interval)), "is cleared");
 }
 
 /* An alert is owed only where the drive believes itself enabled and has counted the news. */
-static void require_alert_owed(struct test *t, struct alert alert)
+static void skip_unless_alert_owed(struct test *t, struct alert alert)
 {
-    EXERCISED_IF(t, alert.came || notices_enabled(t), "the bit does not stay set (see AEN-01)");
-    EXERCISED_IF(t, alert.came || alert.lsgc_moved,
-                 "LSGC did not move, so no alert was owed (see GEN-01)");
+    SKIP_UNLESS(t, alert.came || notices_enabled(t), "the bit does not stay set (see AEN-01)");
+    SKIP_UNLESS(t, alert.came || alert.lsgc_moved,
+                "LSGC did not move, so no alert was owed (see GEN-01)");
 }
 
-CASE(AEN_03, "New tracked blocks raise an alert", .source = "TP 4016 5.21.1.NEW, 8.NEW",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(AEN_03, "New tracked blocks raise an alert",
+     .rule = "With the notice enabled and new tracked blocks, an alert is sent once the report "
+             "interval has passed.",
+     .source = {TP_4016, "5.21.1.NEW, 8.NEW"}, .now = {NVM_1_2, "4.1.3.5, 5.2.1"}, .needs = WRITE)
 {
     struct extent blocks = unlogged_area(t, 8);
     enable_alerts(t);
@@ -78,18 +87,20 @@ CASE(AEN_03, "New tracked blocks raise an alert", .source = "TP 4016 5.21.1.NEW,
 
     struct alert alert = provoke_alert(t, blocks);
 
-    require_alert_owed(t, alert);
-    EXERCISED_IF(t, alert.came || !alert.stopped,
-                 "alerts stopped after an earlier one (see AEN-07)");
-    SHALL(t, confirmed(t, alert.came),
+    skip_unless_alert_owed(t, alert);
+    SKIP_UNLESS(t, alert.came || !alert.stopped,
+                "alerts stopped after an earlier one (see AEN-07)");
+    SHALL(t, retry_elsewhere_unless(t, alert.came),
           "expected an alert within %.1f s and %.1f s of grace, got none",
           seconds(current_interval(t)), seconds(settings_of(t)->grace));
 }
 
-CASE(AEN_04, "The alert is a notice 05h for log 0Eh", .source = "TP 4016 Figure 49",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(AEN_04, "The alert is a notice 05h for log 0Eh",
+     .rule = "The alert completes an event request with event type 2 (Notice), information 05h and "
+             "log page 0Eh.",
+     .source = {TP_4016, "Figure 49"}, .now = {NVM_1_2, "4.1.1"}, .needs = WRITE)
 {
-    require(t, WRITE);
+    skip_unless_allowed(t, WRITE);
     enable_alerts(t);
     uint32_t dw0 = control_alert(t).event.dw0;
     SHALL(t, event_fields(dw0) == notice_dword(INFO_LBA_STATUS, LID_LBA_STATUS),
@@ -115,14 +126,17 @@ static uint64_t measurable_interval(struct test *t)
     return (feature_value(t, FID_LBA_STATUS, "CAP-03") & 0xffff) * unit;
 }
 
-CASE(AEN_05, "An alert waits out LSIRI from the last release", .source = "TP 4016 5.21.1.NEW",
-     .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+CASE(AEN_05, "An alert waits out LSIRI from the last release",
+     .rule = "An alert should come no sooner than LSIRI after the last read of log 0Eh with RAE 0. "
+             "That is binding on a drive with no alert threshold.",
+     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .level = LEVEL_SHOULD,
+     .needs = WRITE)
 {
     log_lag(t);
     struct extent blocks = unlogged_area(t, 8);
     enable_alerts(t);
     const uint64_t lsiri = measurable_interval(t);
-    EXERCISED_IF(t, lsiri, "it needs an LSIRI above 0");
+    SKIP_UNLESS(t, lsiri, "it needs an LSIRI above 0");
     const uint64_t soonest =
         lsiri - lsiri / 5; /* the accuracy of the timer is the drive's choice */
 
@@ -131,20 +145,23 @@ CASE(AEN_05, "An alert waits out LSIRI from the last release", .source = "TP 401
     pause_for(t, lsiri / 2);
     const uint64_t start = clear_alert(t);
     plant(t, ATYPE_TRACKED, blocks);
-    EXERCISED_IF(t, confirmed(t, now(t) - start < soonest),
-                 "making bad blocks takes longer than LSIRI");
+    SKIP_UNLESS(t, retry_elsewhere_unless(t, now(t) - start < soonest),
+                "making bad blocks takes longer than LSIRI");
 
     struct event event;
-    EXERCISED_IF(t, await_alert(t, &event), "no second alert comes (see AEN-07)");
+    SKIP_UNLESS(t, await_alert(t, &event), "no second alert comes (see AEN-07)");
     SHALL_IF(t, settings_of(t)->no_alert_threshold, event.time >= start + soonest,
              "expected no alert within LSIRI, %.1f s, of a read with RAE 0, got one after %.2f s",
              seconds(lsiri), seconds(event.time - min64(start, event.time)));
 }
 
-CASE(AEN_06, "No second alert comes while LSGC is unchanged", .source = "TP 4016 5.21.1.NEW",
-     .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+CASE(AEN_06, "No second alert comes while LSGC is unchanged",
+     .rule = "No second alert should come while LSGC is unchanged. That is binding on a drive with "
+             "no alert threshold.",
+     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .level = LEVEL_SHOULD,
+     .needs = WRITE)
 {
-    require(t, WRITE);
+    skip_unless_allowed(t, WRITE);
     enable_alerts(t);
     const uint64_t quiet = quiet_for(max64(control_alert(t).took, current_interval(t)));
     for (unsigned round = 0; round < 3; round++) {
@@ -156,7 +173,7 @@ CASE(AEN_06, "No second alert comes while LSGC is unchanged", .source = "TP 4016
         }
         /* One read is needed to see LSGC and one to release; a lagging log may have moved. */
         if (glance_at_log(t).lsgc == lsgc) {
-            SHALL_IF(t, settings_of(t)->no_alert_threshold, confirmed(t, false),
+            SHALL_IF(t, settings_of(t)->no_alert_threshold, retry_elsewhere_unless(t, false),
                      "expected no second alert while LSGC stays %u, got one", lsgc);
             return;
         }
@@ -164,15 +181,17 @@ CASE(AEN_06, "No second alert comes while LSGC is unchanged", .source = "TP 4016
     skip(t, NOT_EXERCISED, "LSGC does not hold still (see GEN-02)");
 }
 
-CASE(AEN_07, "Only a read with RAE 0 clears the event", .source = "TP 4016 5.14.1.NEW, Figure 49",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(AEN_07, "Only a read with RAE 0 clears the event",
+     .rule = "A read of log 0Eh with RAE 1 leaves the event pending. A read with RAE 0 clears it, "
+             "and the next alert can then come.",
+     .source = {TP_4016, "5.14.1.NEW, Figure 49"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = WRITE)
 {
-    require(t, WRITE);
+    skip_unless_allowed(t, WRITE);
     log_lag(t); /* now, or the freeze below would measure it, with reads that clear the event */
     struct extent places[] = {unlogged_area(t, 8), unlogged_area(t, 8), unlogged_area(t, 8)};
     enable_alerts(t);
     struct alert alert = provoke_alert(t, places[0]);
-    EXERCISED_IF(t, alert.came || alert.stopped, "new tracked blocks raise no alert (see AEN-03)");
+    SKIP_UNLESS(t, alert.came || alert.stopped, "new tracked blocks raise no alert (see AEN-03)");
 
     if (alert.came) {
         freeze_log(t);
@@ -183,15 +202,17 @@ CASE(AEN_07, "Only a read with RAE 0 clears the event", .source = "TP 4016 5.14.
         release_log(t);
         alert = provoke_alert(t, places[2]);
     }
-    require_alert_owed(t, alert);
+    skip_unless_alert_owed(t, alert);
     SHALL(t, alert.came,
           "expected another alert once a read with RAE 0 had cleared the last, got none");
 }
 
-CASE(AEN_08, "A component failure raises an alert", .source = "TP 4016 8.NEW",
-     .needs = GET_LBA_STATUS | WRITE | COMPONENT_FAILURE)
+CASE(AEN_08, "A component failure raises an alert",
+     .rule = "With the notice enabled, the failure of a die or a channel raises an alert, at once "
+             "or within the report interval.",
+     .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .needs = WRITE | COMPONENT_FAILURE)
 {
-    require(t, COMPONENT_FAILURE);
+    skip_unless_allowed(t, COMPONENT_FAILURE);
     struct extent blocks = clean_area(t, 32);
     enable_alerts(t);
     wait_for_silence(t);
@@ -201,12 +222,12 @@ CASE(AEN_08, "A component failure raises an alert", .source = "TP 4016 8.NEW",
     bool came = await_alert(t, &event);
 
     if (!came) {
-        EXERCISED_IF(t, !readable(t, blocks),
-                     "the hook said it was done, but the blocks can still be read");
+        SKIP_UNLESS(t, !readable(t, blocks),
+                    "the hook said it was done, but the blocks can still be read");
         struct alert control = provoke_alert(t, unlogged_area(t, 8));
-        EXERCISED_IF(t, notices_enabled(t), "the bit does not stay set (see AEN-01)");
-        EXERCISED_IF(t, control.came || !control.stopped,
-                     "alerts stopped after an earlier one (see AEN-07)");
+        SKIP_UNLESS(t, notices_enabled(t), "the bit does not stay set (see AEN-01)");
+        SKIP_UNLESS(t, control.came || !control.stopped,
+                    "alerts stopped after an earlier one (see AEN-07)");
     }
     SHALL(t, came,
           "expected an alert for a component failure within %.1f s and %.1f s of grace, got none",
@@ -219,8 +240,8 @@ static bool has_tracked(struct test *t, uint32_t nsid)
     struct command command =
         cmd_list(t, ATYPE_TRACKED, (struct extent){0, UINT64_MAX}, room_for(255));
     command.nsid = nsid;
-    EXERCISED_IF(t, submit_aside(t, command).status == STATUS_SUCCESS,
-                 "namespace %u cannot be asked (see GLS-01)", nsid);
+    SKIP_UNLESS(t, submit_aside(t, command).status == STATUS_SUCCESS,
+                "namespace %u cannot be asked (see GLS-01)", nsid);
     const bool any = lba_list_parse(command.data, command.data_length).nlsd != 0;
     release_to(t, mark);
     return any;
@@ -237,20 +258,21 @@ static bool anything_tracked(struct test *t, const struct neighbours *others)
 static void shall_not_cry_wolf(struct test *t, uint64_t duration)
 {
     const struct neighbours others = other_namespaces(t);
-    EXERCISED_IF(t, !anything_tracked(t, &others),
-                 "it needs a drive without tracked blocks of its own");
+    SKIP_UNLESS(t, !anything_tracked(t, &others),
+                "it needs a drive without tracked blocks of its own");
     clear_alert(t);
     bool came = alert_within(t, duration);
-    EXERCISED_IF(t, !came || !anything_tracked(t, &others), "the drive found bad blocks meanwhile");
-    EXERCISED_IF(t, !came || !others.trouble, "an alert came, and %s, so it may have had a cause",
-                 others.trouble);
+    SKIP_UNLESS(t, !came || !anything_tracked(t, &others), "the drive found bad blocks meanwhile");
+    SKIP_UNLESS(t, !came || !others.trouble, "an alert came, and %s, so it may have had a cause",
+                others.trouble);
     /* The first may be owed for an earlier component failure. */
-    SHALL(t, confirmed(t, !came),
+    SHALL(t, retry_elsewhere_unless(t, !came),
           "expected no alert without tracked blocks or a component failure, got one");
 }
 
-CASE(AEN_09, "No alert comes without a cause", .source = "TP 4016 5.21.1.NEW",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(AEN_09, "No alert comes without a cause",
+     .rule = "With no tracked blocks and no component failure, no alert is sent.",
+     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .needs = WRITE)
 {
     enable_alerts(t);
     shall_not_cry_wolf(t, quiet_for(current_interval(t)));
@@ -258,7 +280,7 @@ CASE(AEN_09, "No alert comes without a cause", .source = "TP 4016 5.21.1.NEW",
     /* The control, and the same silence once its blocks are repaired. */
     struct extent blocks = unlogged_area(t, 8);
     struct alert control = provoke_alert(t, blocks);
-    EXERCISED_IF(t, control.came, "new tracked blocks raise no alert either (see AEN-03)");
+    SKIP_UNLESS(t, control.came, "new tracked blocks raise no alert either (see AEN-03)");
     repair(t, blocks);
     shall_not_cry_wolf(t, quiet_for(max64(control.took, current_interval(t))));
 }

@@ -3,15 +3,21 @@
 #include "lib/probe/telemetry.h"
 #include "lib/util/bytes.h"
 
-CASE(CAP_01, "Get LBA Status comes with its notices", .source = "TP 4016 8.NEW",
-     .needs = GET_LBA_STATUS)
+GROUP(CAP, .place = 10);
+
+CASE(CAP_01, "Get LBA Status comes with its notices",
+     .rule = "A controller that advertises Get LBA Status (OACS bit 9) also advertises LBA Status "
+             "Information notices (OAES bit 13).",
+     .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .feature = GET_LBA_STATUS)
 {
     uint32_t oaes = controller_of(t)->oaes;
     SHALL(t, oaes & OAES_LBA_STATUS, "expected OAES bit 13 with OACS bit 9, got OAES %08Xh", oaes);
 }
 
-CASE(CAP_02, "Get LBA Status comes with log page offsets", .source = "TP 4016 8.NEW",
-     .needs = GET_LBA_STATUS)
+CASE(CAP_02, "Get LBA Status comes with log page offsets",
+     .rule = "A controller that advertises Get LBA Status also advertises log page offsets and "
+             "long transfers (LPA bit 2).",
+     .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .feature = GET_LBA_STATUS)
 {
     uint8_t lpa = controller_of(t)->lpa;
     SHALL(t, lpa & LPA_EXTENDED, "expected LPA bit 2 with OACS bit 9, got LPA %02Xh", lpa);
@@ -46,13 +52,16 @@ static void feature_reads(struct test *t)
 
 static void feature_sets(struct test *t)
 {
-    require(t, CHANGE);
+    skip_unless_allowed(t, CHANGE);
     uint32_t unchanged = feature_value(t, FID_LBA_STATUS, "CAP-03");
     shall_work(t, "Set Features 15h", set_feature(t, FID_LBA_STATUS, unchanged).status);
 }
 
-CASE(CAP_03, "The command, the log and the feature all work", .source = "TP 4016 8.NEW",
-     .needs = GET_LBA_STATUS | CHANGE)
+CASE(CAP_03, "The command, the log and the feature all work",
+     .rule = "A controller that advertises Get LBA Status accepts opcode 86h, returns log 0Eh, and "
+             "lets a host get and set feature 15h.",
+     .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .needs = CHANGE,
+     .feature = GET_LBA_STATUS)
 {
     clause(t, "opcode 86h", command_works);
     clause(t, "log 0Eh", log_works);
@@ -62,7 +71,7 @@ CASE(CAP_03, "The command, the log and the feature all work", .source = "TP 4016
 
 static void is_refused(struct test *t, unsigned atype)
 {
-    require(t, CHANGE);
+    skip_unless_allowed(t, CHANGE);
     uint16_t status = submit_to_fail(t, cmd_list(t, atype, one_block(0), room_for(255))).status;
     bool lawful = status == STATUS_INVALID_OPCODE ||
                   (status != STATUS_SUCCESS && nvm_controller_of(t)->atype_allocated);
@@ -70,23 +79,29 @@ static void is_refused(struct test *t, unsigned atype)
           status_text(t, status));
 }
 
-CASE(CAP_04, "Without the capability the command is refused", .source = "TP 4016 Figure 1 (OACS)",
-     .needs = CHANGE)
+CASE(CAP_04, "Without the capability the command is refused",
+     .rule = "A controller that does not advertise Get LBA Status refuses ATYPE 10h and 11h with "
+             "Invalid Opcode. Any error will do if it has the command for ATYPE 02h.",
+     .source = {TP_4016, "Figure 1 (OACS)"}, .now = {BASE_2_2, "5.1.13.2.1"}, .needs = CHANGE,
+     .feature = GET_LBA_STATUS, .applies = to_any_drive)
 {
-    APPLIES_IF(t, !(controller_of(t)->oacs & OACS_GET_LBA_STATUS),
-               "it is for drives without Get LBA Status");
+    SKIP_AS_INAPPLICABLE_UNLESS(t, !(controller_of(t)->oacs & OACS_GET_LBA_STATUS),
+                                "it is for drives without Get LBA Status");
     for_each_atype(t, is_refused);
 }
 
-CASE(CAP_05, "The effects log lists the command", .source = "TP 4016 Figure 2",
-     .needs = GET_LBA_STATUS)
+CASE(CAP_05, "The effects log lists the command",
+     .rule = "If a controller has the Commands Supported and Effects log and advertises Get LBA "
+             "Status, that log marks opcode 86h as supported.",
+     .source = {BASE_2_2, "5.1.12.1.6"}, .feature = GET_LBA_STATUS)
 {
     const uint32_t csupp = 1;
-    APPLIES_IF(t, controller_of(t)->lpa & LPA_EFFECTS, "there is no log 05h (LPA bit 1 is clear)");
+    SKIP_AS_INAPPLICABLE_UNLESS(t, controller_of(t)->lpa & LPA_EFFECTS,
+                                "there is no log 05h (LPA bit 1 is clear)");
     uint8_t *log = case_buffer(t, 4096);
     uint16_t status = submit(t, cmd_get_log(LID_EFFECTS, LOG_RELEASE, 0, log, 4096)).status;
-    EXERCISED_IF(t, status == STATUS_SUCCESS && !buffer_untouched(log, 1016, 1024),
-                 "reading log 05h gives %s", status ? status_text(t, status) : "no data");
+    SKIP_UNLESS(t, status == STATUS_SUCCESS && !buffer_untouched(log, 1016, 1024),
+                "reading log 05h gives %s", status ? status_text(t, status) : "no data");
 
     uint32_t entry = get32(log + sizeof entry * ADMIN_GET_LBA_STATUS);
     SHALL(t, entry & csupp, "expected CSUPP set for admin opcode 86h in log 05h, got %08Xh", entry);
@@ -104,7 +119,10 @@ static void host_behavior_reads(struct test *t)
 }
 
 CASE(CAP_06, "Data Area 4 comes with telemetry and feature 16h",
-     .source = "TP 4079 Figure 250 (LPA)", .needs = DATA_AREA_4)
+     .rule = "A controller that advertises Data Area 4 (LPA bit 6) also advertises telemetry (LPA "
+             "bit 3) and has the Host Behavior Support feature.",
+     .source = {TP_4079, "Figure 250 (LPA)"}, .now = {BASE_2_2, "5.1.13.2.1"},
+     .feature = DATA_AREA_4)
 {
     clause(t, "LPA bit 3", telemetry_is_advertised);
     clause(t, "feature 16h", host_behavior_reads);
@@ -119,8 +137,11 @@ static void header_reads(struct test *t, unsigned lid)
           status ? status_text(t, status) : "success without data");
 }
 
-CASE(CAP_07, "Both telemetry headers can be read", .source = "TP 4079 Figure 250 (LPA)",
-     .needs = TELEMETRY)
+CASE(CAP_07, "Both telemetry headers can be read",
+     .rule = "A controller that advertises telemetry returns the headers of logs 07h and 08h, "
+             "whether or not they hold data.",
+     .source = {TP_4079, "Figure 250 (LPA)"}, .now = {BASE_2_2, "5.1.12.1.8, 5.1.12.1.9"},
+     .feature = TELEMETRY)
 {
     for_each_log(t, header_reads);
 }

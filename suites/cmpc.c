@@ -3,6 +3,8 @@
 #include "lib/probe/lba_list.h"
 #include "lib/util/bytes.h"
 
+GROUP(CMPC, .place = 40, .feature = GET_LBA_STATUS);
+
 /* Planted runs, and how many descriptors this drive takes to report them. */
 struct layout {
     struct extent area;
@@ -13,8 +15,8 @@ static struct layout plant_layout(struct test *t, enum atype atype, unsigned run
 {
     struct extent area = plant_runs(t, atype, runs);
     size_t count = survey(t, atype, area).count;
-    EXERCISED_IF(t, count >= 2 && count <= 200, "the drive reports %u runs in %zu descriptors",
-                 runs, count);
+    SKIP_UNLESS(t, count >= 2 && count <= 200, "the drive reports %u runs in %zu descriptors", runs,
+                count);
     return (struct layout){area, (uint32_t)count};
 }
 
@@ -51,8 +53,10 @@ static void defined_with_descriptors(struct test *t, unsigned atype)
     shall_be_defined(t, get_lba_status(t, atype, bad.area, room_for(1)), "a cut");
 }
 
-CASE(CMPC_01, "The completion condition is a defined value", .source = "TP 4016 Figure 5.New_5",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(CMPC_01, "The completion condition is a defined value",
+     .rule =
+         "The completion condition is 0h, 1h or 2h, whether the list is empty, whole or cut short.",
+     .source = {TP_4016, "Figure 5.New_5"}, .now = {NVM_1_2, "Figure 131"}, .needs = WRITE)
 {
     for_each_atype(t, defined_when_empty);
     for_each_atype(t, defined_with_descriptors);
@@ -68,9 +72,9 @@ static struct lba_list whole_list(struct test *t, enum atype atype, struct layou
                                   uint32_t room)
 {
     struct lba_list list = get_lba_status(t, atype, bad.area, room_for(room));
-    EXERCISED_IF(t, confirmed(t, list.count == bad.descriptors),
-                 "the drive returned %u of %u descriptors (see CMPC-05)", list.count,
-                 bad.descriptors);
+    SKIP_UNLESS(t, retry_elsewhere_unless(t, list.count == bad.descriptors),
+                "the drive returned %u of %u descriptors (see CMPC-05)", list.count,
+                bad.descriptors);
     return list;
 }
 
@@ -86,8 +90,10 @@ static void complete_with_room_left(struct test *t, unsigned atype)
     shall_be_complete(t, whole_list(t, atype, bad, bad.descriptors + 1), "with room for one more");
 }
 
-CASE(CMPC_02, "A finished list completes with 2h", .source = "TP 4016 Figure 5.New_5",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(CMPC_02, "A finished list completes with 2h",
+     .rule = "When the range has nothing more to report, the completion condition is 2h. From "
+             "version 2.1 this is only recommended.",
+     .source = {TP_4016, "Figure 5.New_5"}, .now = {NVM_1_2, "Figure 131"}, .needs = WRITE)
 {
     for_each_atype(t, complete_when_empty);
     for_each_atype(t, complete_with_room_left);
@@ -96,16 +102,20 @@ CASE(CMPC_02, "A finished list completes with 2h", .source = "TP 4016 Figure 5.N
 static void complete_on_exact_fit(struct test *t, unsigned atype)
 {
     struct layout bad = plant_layout(t, atype, 2);
-    EXERCISED_IF(t, whole_list(t, atype, bad, 255).cmpc == CMPC_COMPLETE,
-                 "the drive does not say 2h even with room to spare (see CMPC-02)");
+    SKIP_UNLESS(t, whole_list(t, atype, bad, 255).cmpc == CMPC_COMPLETE,
+                "the drive does not say 2h even with room to spare (see CMPC-02)");
 
     struct lba_list list = whole_list(t, atype, bad, bad.descriptors);
-    confirmed(t, list.cmpc == CMPC_COMPLETE); /* one more block may just have gone bad */
+    retry_elsewhere_unless(t,
+                           list.cmpc == CMPC_COMPLETE); /* one more block may just have gone bad */
     shall_be_complete(t, list, "when the last descriptor exactly fills the buffer");
 }
 
-CASE(CMPC_03, "An exactly full buffer still completes with 2h", .source = "TP 4016 Figure 5.New_5",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(CMPC_03, "An exactly full buffer still completes with 2h",
+     .rule =
+         "When the last descriptor exactly fills the buffer, nothing is left, so the completion "
+         "condition is 2h. From version 2.1, 0h only warns, and so does 1h after a scan.",
+     .source = {TP_4016, "Figure 5.New_5"}, .now = {NVM_1_2, "Figure 131"}, .needs = WRITE)
 {
     for_each_atype(t, complete_on_exact_fit);
 }
@@ -123,8 +133,10 @@ static void cut_list_is_not_complete(struct test *t, unsigned atype)
     }
 }
 
-CASE(CMPC_04, "A cut list never says 2h", .source = "TP 4016 Figure 5.New_5",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(CMPC_04, "A cut list never says 2h",
+     .rule =
+         "A list that leaves out descriptors for lack of room never has completion condition 2h.",
+     .source = {TP_4016, "Figure 5.New_5"}, .now = {NVM_1_2, "Figure 131"}, .needs = WRITE)
 {
     for_each_atype(t, cut_list_is_not_complete);
 }
@@ -135,8 +147,7 @@ static void shall_fit(struct test *t, enum atype atype, struct extent area, uint
     struct lba_list list = raw_list(t, cmd_list(t, atype, area, length));
     SHALL(t, buffer_untouched(list.bytes, length, length + BUFFER_PADDING),
           "expected nothing past the %u bytes of MNDW %u, got data there", length, mndw);
-    EXERCISED_IF(t, !buffer_untouched(list.bytes, 0, LIST_HEADER_SIZE),
-                 "no list came (see GLS-01)");
+    SKIP_UNLESS(t, !buffer_untouched(list.bytes, 0, LIST_HEADER_SIZE), "no list came (see GLS-01)");
     SHALL(t, !list_flaw(t, &list), "expected NLSD to count what MNDW %u returns, got %s", mndw,
           list_flaw(t, &list));
     for (uint32_t i = 0; area.start && i < list.count; i++)
@@ -175,8 +186,11 @@ static void mndw_is_honoured(struct test *t, unsigned atype)
     shall_ignore_a_longer_buffer(t, atype, area);
 }
 
-CASE(CMPC_05, "MNDW is honoured", .source = "TP 4016 Figures 5.New_3, 5.New_5",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(CMPC_05, "MNDW is honoured",
+     .rule = "Nothing is written past MNDW, NLSD counts the descriptors really returned, and 1h "
+             "comes only with a full buffer. From version 2.1 a scan may also stop early with 1h.",
+     .source = {TP_4016, "Figures 5.New_3, 5.New_5"}, .now = {NVM_1_2, "Figures 129, 131"},
+     .needs = WRITE)
 {
     for_each_atype(t, mndw_is_honoured);
 }
@@ -215,14 +229,16 @@ static void paging_finds_the_same(struct test *t, unsigned atype)
         struct survey paged = page(t, atype, bad.area, room);
         struct extent odd = first_disagreement(&all, &paged, bad.area);
         show_blocks(t, bad.area, all.blocks, all.count, &paged);
-        SHALL(t, confirmed(t, !odd.count),
+        SHALL(t, retry_elsewhere_unless(t, !odd.count),
               "expected pages of %u to find what one large read does, got %s only in %s", room,
               blocks_text(t, odd), touches(&all, odd) ? "the large read" : "the pages");
     }
 }
 
-CASE(CMPC_06, "Paging finds the same blocks as one large read", .source = "TP 4016 Figure 5.New_5",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(CMPC_06, "Paging finds the same blocks as one large read",
+     .rule = "A host that pages through a range with small buffers finds the same blocks as one "
+             "large read does.",
+     .source = {TP_4016, "Figure 5.New_5"}, .now = {NVM_1_2, "4.2.1.2"}, .needs = WRITE)
 {
     for_each_atype(t, paging_finds_the_same);
 }

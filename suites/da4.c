@@ -2,15 +2,18 @@
 #include "lib/probe/telemetry.h"
 #include "lib/util/bytes.h"
 
+GROUP(DA4, .place = 120, .feature = DATA_AREA_4);
+
 /* A new capture made with that ETDAS. From a dump, the one that it holds, whatever ETDAS was. */
 static struct telemetry capture_with(struct test *t, unsigned lid, uint8_t etdas)
 {
     struct telemetry h;
+    end_unless_supported(t, TELEMETRY);
     if (device_of(t)->offline) {
         h = header_of(t, (uint8_t)lid);
-        EXERCISED_IF(t, lid == LID_HOST_TELEMETRY || h.available, "the log holds no capture");
+        SKIP_UNLESS(t, lid == LID_HOST_TELEMETRY || h.available, "the log holds no capture");
     } else {
-        require(t, lid == LID_HOST_TELEMETRY ? CHANGE : TELEMETRY_CAPTURE);
+        skip_unless_allowed(t, lid == LID_HOST_TELEMETRY ? CHANGE : TELEMETRY_CAPTURE);
         set_etdas(t, etdas);
         h = new_capture(t, (uint8_t)lid);
     }
@@ -28,15 +31,16 @@ static void shall_include_area_3(struct test *t, const struct telemetry *h)
 static void area_4_includes_area_3(struct test *t, unsigned lid)
 {
     struct telemetry h = capture_with(t, lid, 1);
-    EXERCISED_IF(t, h.last_block[3] || h.last_block[4], "the areas are empty");
-    EXERCISED_IF(t, h.last_block[4] || !device_of(t)->offline,
-                 "the log may have been saved with ETDAS 0");
+    SKIP_UNLESS(t, h.last_block[3] || h.last_block[4], "the areas are empty");
+    SKIP_UNLESS(t, h.last_block[4] || !device_of(t)->offline,
+                "the log may have been saved with ETDAS 0");
     shall_include_area_3(t, &h);
 }
 
 /* Whatever ETDAS was when it was made, a capture that has an area 4 must have it in order. */
 static void existing_area_4_includes_area_3(struct test *t, unsigned lid)
 {
+    end_unless_supported(t, TELEMETRY);
     const uint8_t *behavior = host_behavior(t);
     struct telemetry h = header_of(t, (uint8_t)lid);
     if (behavior && behavior[HBS_ETDAS] && h.last_block[4] &&
@@ -44,8 +48,10 @@ static void existing_area_4_includes_area_3(struct test *t, unsigned lid)
         shall_include_area_3(t, &h);
 }
 
-CASE(DA4_01, "With ETDAS 1, area 4 ends at or after area 3", .source = "TP 4079 Figures 205, 206",
-     .needs = TELEMETRY | DATA_AREA_4 | CHANGE)
+CASE(DA4_01, "With ETDAS 1, area 4 ends at or after area 3",
+     .rule = "In a capture made with ETDAS 1, area 4 ends at or after the last block of area 3.",
+     .source = {TP_4079, "Figures 205, 206"}, .now = {BASE_2_2, "Figures 215, 217"},
+     .needs = CHANGE)
 {
     for_each_log(t, area_4_includes_area_3);
     clause_with(t, NULL, existing_area_4_includes_area_3, LID_HOST_TELEMETRY);
@@ -55,14 +61,15 @@ CASE(DA4_01, "With ETDAS 1, area 4 ends at or after area 3", .source = "TP 4079 
 static void area_3_is_not_empty(struct test *t, unsigned lid)
 {
     struct telemetry h = capture_with(t, lid, 1);
-    EXERCISED_IF(t, h.last_block[4], "the capture has no area 4");
+    SKIP_UNLESS(t, h.last_block[4], "the capture has no area 4");
     SHALL(t, h.last_block[3],
           "expected an area 3 in log %02Xh, whose area 4 ends at block %u, got none", lid,
           h.last_block[4]);
 }
 
-CASE(DA4_02, "A capture with an area 4 has an area 3", .source = "TP 4079 8.14",
-     .needs = TELEMETRY | DATA_AREA_4 | CHANGE)
+CASE(DA4_02, "A capture with an area 4 has an area 3",
+     .rule = "A capture that has an area 4 also has an area 3 that is not empty.",
+     .source = {TP_4079, "8.14"}, .now = {BASE_2_2, "8.1.27"}, .needs = CHANGE)
 {
     for_each_log(t, area_3_is_not_empty);
 }
@@ -111,10 +118,10 @@ static struct stream_end read_area_4(struct test *t, struct wrap_watch *w, bool 
 static void readable_to_its_end(struct test *t, unsigned lid)
 {
     struct telemetry h = capture_with(t, lid, 1);
-    EXERCISED_IF(t, reachable_blocks(t) == UINT64_MAX,
-                 "offsets are not supported (LPA bit 2 is clear)");
+    SKIP_UNLESS(t, reachable_blocks(t) == UINT64_MAX,
+                "offsets are not supported (LPA bit 2 is clear)");
     for (unsigned tries = 0; tries < GENERATION_RETRIES; tries++, h = header_of(t, h.lid)) {
-        EXERCISED_IF(t, h.last_block[4], "the capture has no area 4");
+        SKIP_UNLESS(t, h.last_block[4], "the capture has no area 4");
         if (device_of(t)->offline)
             file_shall_hold(t, &h, 4);
         const bool all = (uint64_t)h.last_block[4] * TELEMETRY_BLOCK < 256 * MIB || may(t, SOAK);
@@ -136,18 +143,21 @@ static void readable_to_its_end(struct test *t, unsigned lid)
     skip(t, NOT_EXERCISED, "the generation number changes during every read");
 }
 
-CASE(DA4_03, "Area 4 can be read to its end", .source = "TP 4079 5.14.1.7, 5.14.1.8",
-     .needs = TELEMETRY | DATA_AREA_4 | CHANGE)
+CASE(DA4_03, "Area 4 can be read to its end",
+     .rule = "With ETDAS 1 a log runs to the last block of area 4, and can be read to there. "
+             "Offsets do not wrap at block 65,536 or at 4 GiB.",
+     .source = {TP_4079, "5.14.1.7, 5.14.1.8"}, .now = {BASE_2_2, "5.1.12.1.8, 5.1.12.1.9"},
+     .needs = CHANGE)
 {
     for_each_log(t, readable_to_its_end);
 }
 
 static void readable_through_area_3(struct test *t, unsigned lid)
 {
-    require(t, CHANGE);
+    skip_unless_allowed(t, CHANGE);
     struct telemetry h = capture_with(t, lid, 0);
     for (unsigned tries = 0; tries < GENERATION_RETRIES; tries++, h = header_of(t, h.lid)) {
-        EXERCISED_IF(t, h.last_block[3], "areas 1 to 3 are empty");
+        SKIP_UNLESS(t, h.last_block[3], "areas 1 to 3 are empty");
         struct stream_end end =
             stream_log(t, &(struct stream){.lid = h.lid, .blocks = area_blocks(t, &h, 3)});
         if (!moved_on(t, &h)) {
@@ -158,8 +168,12 @@ static void readable_through_area_3(struct test *t, unsigned lid)
     skip(t, NOT_EXERCISED, "the generation number changes during every read");
 }
 
-CASE(DA4_04, "With ETDAS 0, areas 1 to 3 are returned", .source = "TP 4079 5.14.1.7, 5.14.1.8",
-     .needs = TELEMETRY | DATA_AREA_4 | CHANGE)
+CASE(
+    DA4_04, "With ETDAS 0, areas 1 to 3 are returned",
+    .rule =
+        "With ETDAS 0, every block of a new capture is returned, through the last block of area 3.",
+    .source = {TP_4079, "5.14.1.7, 5.14.1.8"}, .now = {BASE_2_2, "5.1.12.1.8, 5.1.12.1.9"},
+    .needs = CHANGE)
 {
     for_each_log(t, readable_through_area_3);
 }
@@ -167,9 +181,9 @@ CASE(DA4_04, "With ETDAS 0, areas 1 to 3 are returned", .source = "TP 4079 5.14.
 static void area_4_is_still_in_order(struct test *t, unsigned lid)
 {
     struct telemetry h = capture_with(t, lid, 0);
-    EXERCISED_IF(t, h.last_block[3], "areas 1 to 3 are empty");
-    EXERCISED_IF(t, h.last_block[4] <= h.last_block[3] || !device_of(t)->offline,
-                 "the log may have been saved with ETDAS 1");
+    SKIP_UNLESS(t, h.last_block[3], "areas 1 to 3 are empty");
+    SKIP_UNLESS(t, h.last_block[4] <= h.last_block[3] || !device_of(t)->offline,
+                "the log may have been saved with ETDAS 1");
     SHALL_IF(t, h.last_block[4] != 0, h.last_block[4] >= h.last_block[3],
              "expected the last block of area 4 of log %02Xh to be at least area 3's, %u, with "
              "ETDAS 0 too, got %u",
@@ -177,7 +191,10 @@ static void area_4_is_still_in_order(struct test *t, unsigned lid)
 }
 
 CASE(DA4_05, "With ETDAS 0, area 4 still ends at or after area 3",
-     .source = "TP 4079 Figures 205, 206", .needs = TELEMETRY | DATA_AREA_4 | CHANGE)
+     .rule = "With ETDAS 0 too, area 4 ends at or after the last block of area 3. A last block of "
+             "0 only warns, since shipping drives report it.",
+     .source = {TP_4079, "Figures 205, 206"}, .now = {BASE_2_2, "Figures 215, 217"},
+     .needs = CHANGE)
 {
     for_each_log(t, area_4_is_still_in_order);
 }
@@ -189,10 +206,18 @@ static void has_no_area_4(struct test *t, const struct telemetry *h)
            h->last_block[4]);
 }
 
-CASE(DA4_06, "Without the capability, area 4's field is zero", .source = "TP 4079 Figures 205, 206",
-     .level = LEVEL_SHOULD, .needs = TELEMETRY)
+static void with_telemetry_alone(struct test *t)
 {
-    APPLIES_IF(t, !(controller_of(t)->lpa & LPA_DATA_AREA_4),
-               "it is for drives without Data Area 4");
+    end_unless_supported(t, TELEMETRY);
+    SKIP_AS_INAPPLICABLE_UNLESS(t, !(controller_of(t)->lpa & LPA_DATA_AREA_4),
+                                "it is for drives without Data Area 4");
+}
+
+CASE(DA4_06, "Without the capability, area 4's field is zero",
+     .rule = "On a controller without Data Area 4, bytes 19:16 of both telemetry headers should be "
+             "zero.",
+     .source = {TP_4079, "Figures 205, 206"}, .now = {BASE_2_2, "Figures 215, 217"},
+     .level = LEVEL_SHOULD, .applies = with_telemetry_alone)
+{
     judge_headers(t, has_no_area_4);
 }

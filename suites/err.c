@@ -3,11 +3,11 @@
 #include "lib/probe/features.h"
 #include "lib/probe/lba_list.h"
 
-#define SOURCE "ECN 003 5.10.1.1, Figure 74"
+GROUP(ERR, .place = 140, .feature = ERROR_LOG);
 
 static void short_reads_give_the_newest(struct test *t)
 {
-    EXERCISED_IF(t, !device_of(t)->offline, "it needs a live drive, not a dump");
+    SKIP_UNLESS(t, !device_of(t)->offline, "it needs a live drive, not a dump");
     const size_t sizes[] = {1, 2, error_slots(t) / 2};
     size_t valid = 0;
     for (size_t i = 0; i < COUNT_OF(sizes) && sizes[i] && sizes[i] < error_slots(t); i++) {
@@ -19,18 +19,19 @@ static void short_reads_give_the_newest(struct test *t)
         bool same = !memcmp(head.bytes, whole.bytes, sizes[i] * ERROR_ENTRY_SIZE);
         if (!same) {
             struct error_log again = read_errors(t);
-            EXERCISED_IF(
-                t, confirmed(t, !memcmp(again.bytes, whole.bytes, whole.slots * ERROR_ENTRY_SIZE)),
-                "the log changes from read to read");
+            SKIP_UNLESS(t,
+                        retry_elsewhere_unless(
+                            t, !memcmp(again.bytes, whole.bytes, whole.slots * ERROR_ENTRY_SIZE)),
+                        "the log changes from read to read");
             try_errors(t, sizes[i], &head);
         }
-        SHALL(t, confirmed(t, same),
+        SHALL(t, retry_elsewhere_unless(t, same),
               "expected a read of %zu entries to begin with count %" PRIu64
               ", as the whole log does, got %" PRIu64,
               sizes[i], entry_at(&whole, 0).count, entry_at(&head, 0).count);
         valid = valid_entries(&whole);
     }
-    EXERCISED_IF(t, valid >= 2, "it needs two valid entries in the log");
+    SKIP_UNLESS(t, valid >= 2, "it needs two valid entries in the log");
 }
 
 static void whole_log_reads(struct test *t)
@@ -41,7 +42,9 @@ static void whole_log_reads(struct test *t)
           status ? status_text(t, status) : "success without them");
 }
 
-CASE(ERR_01, "A read of n entries gives the newest n", .source = SOURCE)
+CASE(ERR_01, "A read of n entries gives the newest n",
+     .rule = "The error log can be read, and a read of n entries returns the n newest.",
+     .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {BASE_2_2, "5.1.12.1.2"})
 {
     clause(t, "reading the log", whole_log_reads);
     clause(t, NULL, provoke_errors);
@@ -54,7 +57,10 @@ static void shall_be_orderly(struct test *t, const struct error_log *log, const 
           error_log_disorder(t, log), when);
 }
 
-CASE(ERR_02, "Entries have unique counts, newest first", .source = SOURCE,
+CASE(ERR_02, "Entries have unique counts, newest first",
+     .rule = "Valid entries have unique error counts, and the newest comes first. A count of 0 "
+             "marks an invalid entry anywhere, and gaps are lawful.",
+     .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {BASE_2_2, "5.1.12.1.2"},
      .before_run = remember_errors)
 {
     clause(t, NULL, provoke_errors);
@@ -62,8 +68,8 @@ CASE(ERR_02, "Entries have unique counts, newest first", .source = SOURCE,
     struct error_log start = errors_at_start(t);
     shall_be_orderly(t, &start, "when the run began");
     shall_be_orderly(t, &log, "in the log");
-    EXERCISED_IF(t, valid_entries(&log) >= 2 || valid_entries(&start) >= 2,
-                 "it needs two valid entries in the log");
+    SKIP_UNLESS(t, valid_entries(&log) >= 2 || valid_entries(&start) >= 2,
+                "it needs two valid entries in the log");
 }
 
 struct judging {
@@ -90,12 +96,12 @@ static void judge_fault(struct test *t, unsigned kind)
 static void for_each_logged_fault(struct test *t, void (*judge)(struct test *, const struct fault *,
                                                                 const struct logged *))
 {
-    require(t, CHANGE);
+    skip_unless_allowed(t, CHANGE);
     *judging_of(t) = (struct judging){judge, false};
     for (unsigned kind = 0; kind < IO_FAULT; kind++)
         judge_fault(t, kind);
     clause_with(t, "an I/O command", judge_fault, IO_FAULT);
-    EXERCISED_IF(t, judging_of(t)->owed, "the drive never sets More, so it owes no entry");
+    SKIP_UNLESS(t, judging_of(t)->owed, "the drive never sets More, so it owes no entry");
 }
 
 static void adds_an_entry(struct test *t, const struct fault *fault, const struct logged *logged)
@@ -107,7 +113,10 @@ static void adds_an_entry(struct test *t, const struct fault *fault, const struc
           logged->count_before, fault->name, logged->entry.count);
 }
 
-CASE(ERR_03, "A completion with More adds an entry", .source = SOURCE, .needs = CHANGE)
+CASE(ERR_03, "A completion with More adds an entry",
+     .rule = "A command that completes with More set adds an entry to the error log, and a new "
+             "entry has a higher count than those before it.",
+     .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {BASE_2_2, "5.1.12.1.2"}, .needs = CHANGE)
 {
     for_each_logged_fault(t, adds_an_entry);
 }
@@ -117,8 +126,8 @@ static void names_the_command(struct test *t, const struct fault *fault,
 {
     const struct completion *done = &logged->completion;
     const struct error_entry *e = &logged->entry;
-    EXERCISED_IF(t, logged->added, "no entry is added (see ERR-03)");
-    confirmed(t, logged->found); /* someone else's entry may have pushed it out */
+    SKIP_UNLESS(t, logged->added, "no entry is added (see ERR-03)");
+    retry_elsewhere_unless(t, logged->found); /* someone else's entry may have pushed it out */
     if (done->has_ids)
         SHALL(t, logged->found,
               "expected SQID %u, command ID %04Xh and status %03Xh in the entry for %s, got %u, "
@@ -133,7 +142,10 @@ static void names_the_command(struct test *t, const struct fault *fault,
         partial(t, "the command ID: this back end hides it; tcp:// and vfio: show it");
 }
 
-CASE(ERR_04, "The entry names the command and its status", .source = SOURCE, .needs = CHANGE)
+CASE(ERR_04, "The entry names the command and its status",
+     .rule = "The entry for a failed command carries that command's queue, command ID and status. "
+             "Its DNR bit should match the completion's too.",
+     .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {BASE_2_2, "Figure 206"}, .needs = CHANGE)
 {
     for_each_logged_fault(t, names_the_command);
 }
@@ -143,8 +155,8 @@ static void for_each_entry(struct test *t, void (*judge)(struct test *, const st
 {
     clause(t, NULL, provoke_errors);
     const struct error_log logs[] = {errors_at_start(t), orderly_errors(t)};
-    EXERCISED_IF(t, !error_log_disorder(t, &logs[0]), "the error log had %s (see ERR-02)",
-                 error_log_disorder(t, &logs[0]));
+    SKIP_UNLESS(t, !error_log_disorder(t, &logs[0]), "the error log had %s (see ERR-02)",
+                error_log_disorder(t, &logs[0]));
     size_t valid = 0;
     for (size_t log = 0; log < COUNT_OF(logs); log++) {
         for (size_t i = 0; i < logs[log].slots; i++) {
@@ -154,7 +166,7 @@ static void for_each_entry(struct test *t, void (*judge)(struct test *, const st
             valid += e.count != 0;
         }
     }
-    EXERCISED_IF(t, valid, "it needs a valid entry in the log");
+    SKIP_UNLESS(t, valid, "it needs a valid entry in the log");
 }
 
 static void location_is_valid(struct test *t, const struct error_entry *e)
@@ -169,7 +181,7 @@ static void points_at_the_field(struct test *t, const struct fault *fault,
                                 const struct logged *logged)
 {
     const struct error_entry *e = &logged->entry;
-    EXERCISED_IF(t, logged->found, "the command's entry cannot be told (see ERR-03 and ERR-04)");
+    SKIP_UNLESS(t, logged->found, "the command's entry cannot be told (see ERR-03 and ERR-04)");
     location_is_valid(t, e);
     uint8_t byte = (uint8_t)e->location;
     SHOULD(t, e->location == NO_COMMAND || (byte >= fault->first_byte && byte <= fault->last_byte),
@@ -187,7 +199,10 @@ static void locations_are_right(struct test *t)
     for_each_logged_fault(t, points_at_the_field);
 }
 
-CASE(ERR_05, "The error location is valid", .source = SOURCE, .needs = CHANGE,
+CASE(ERR_05, "The error location is valid",
+     .rule = "The error location is FFFFh, or a byte up to 63 with bits 15:11 zero. It should "
+             "point at the field that was at fault.",
+     .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {BASE_2_2, "Figure 206"}, .needs = CHANGE,
      .before_run = remember_errors)
 {
     clause(t, "the form of the location", locations_are_valid);
@@ -215,7 +230,10 @@ static void ids_agree(struct test *t, const struct error_entry *e)
           e->cid, e->location, e->count);
 }
 
-CASE(ERR_06, "An error without a command says FFFFh throughout", .source = SOURCE,
+CASE(ERR_06, "An error without a command says FFFFh throughout",
+     .rule = "An entry that is about no command has FFFFh as its queue, its command ID and its "
+             "location. An entry for a real queue should have a real command ID.",
+     .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {BASE_2_2, "Figure 206"},
      .before_run = remember_errors)
 {
     for_each_entry(t, ids_agree);
@@ -223,8 +241,10 @@ CASE(ERR_06, "An error without a command says FFFFh throughout", .source = SOURC
         partial(t, "SQID FFFFh: the log has no such entry, and no command can cause one");
 }
 
-CASE(ERR_07, "A read error names its namespace and first failing LBA", .source = SOURCE,
-     .needs = WRITE)
+CASE(ERR_07, "A read error names its namespace and first failing LBA",
+     .rule = "The entry for a read error names the namespace and the first block that failed. For "
+             "a read out of range, an LBA outside the command warns, unless it is 0 or all ones.",
+     .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {NVM_1_2, "4.1.4.1"}, .needs = WRITE)
 {
     struct extent area = clean_area(t, 128);
     struct extent bad = slice(area, 64, 2);
@@ -235,12 +255,12 @@ CASE(ERR_07, "A read error names its namespace and first failing LBA", .source =
     const uint64_t good = min64(most - 1, 5);
     struct extent range = {bad.start - good, min64(most, good + 4)};
     struct logged logged = submit_and_look(t, cmd_transfer(t, IO_READ, empty_payload(t, range), 0));
-    EXERCISED_IF(t, logged.completion.status != STATUS_SUCCESS,
-                 "the spoiled blocks can still be read");
-    EXERCISED_IF(t, logged.owed,
-                 "the drive does not set More for a read error, so it owes no entry");
-    EXERCISED_IF(t, confirmed(t, logged.found),
-                 "the command's entry cannot be told (see ERR-03 and ERR-04)");
+    SKIP_UNLESS(t, logged.completion.status != STATUS_SUCCESS,
+                "the spoiled blocks can still be read");
+    SKIP_UNLESS(t, logged.owed,
+                "the drive does not set More for a read error, so it owes no entry");
+    SKIP_UNLESS(t, retry_elsewhere_unless(t, logged.found),
+                "the command's entry cannot be told (see ERR-03 and ERR-04)");
 
     const struct error_entry *e = &logged.entry;
     SHALL(t, e->nsid == namespace_of(t)->nsid, "expected namespace %u in the entry, got %u",
@@ -262,7 +282,10 @@ static void tail_is_lawful(struct test *t, const struct error_entry *e)
            "expected bytes 62:42 zero, got data there in the entry with count %" PRIu64, e->count);
 }
 
-CASE(ERR_08, "The vendor log byte and the reserved bytes are lawful", .source = SOURCE,
+CASE(ERR_08, "The vendor log byte and the reserved bytes are lawful",
+     .rule = "An entry's vendor log byte is 0, or from 80h to FFh. Its bytes 62:42 are reserved, "
+             "and should be zero.",
+     .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {BASE_2_2, "Figure 206"},
      .before_run = remember_errors)
 {
     for_each_entry(t, tail_is_lawful);
@@ -276,15 +299,17 @@ static uint64_t count_after_errors(struct test *t, unsigned rounds)
     while (rounds--)
         provoke_errors(t);
     log = read_errors(t);
-    EXERCISED_IF(t, newest_count(&log) && (entry_at(&log, 0).count != top.count || !top.count),
-                 "failed commands add no entry at the head of the log (see ERR-03)");
+    SKIP_UNLESS(t, newest_count(&log) && (entry_at(&log, 0).count != top.count || !top.count),
+                "failed commands add no entry at the head of the log (see ERR-03)");
     return newest_count(&log);
 }
 
-CASE(ERR_09, "The error count survives a power cycle", .source = SOURCE,
+CASE(ERR_09, "The error count survives a power cycle",
+     .rule = "After a power cycle the error count goes on from where it was.",
+     .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {BASE_2_2, "Figure 206"},
      .needs = CHANGE | RESET | POWER_CYCLE)
 {
-    require(t, CHANGE | POWER_CYCLE);
+    skip_unless_allowed(t, CHANGE | POWER_CYCLE);
     prepare_power_cut(t);
     /* Well above what the host's own probes could bring a fresh counter back to. */
     uint64_t before = count_after_errors(t, 1);
@@ -294,7 +319,7 @@ CASE(ERR_09, "The error count survives a power cycle", .source = SOURCE,
     power_cycle(t);
 
     uint64_t after = count_after_errors(t, 1);
-    excuse_new_controller(t, error_count_follows(after, before));
+    skip_if_new_controller(t, error_count_follows(after, before));
     SHALL(t, error_count_follows(after, before),
           "expected a count above %" PRIu64 " after a power cycle, got %" PRIu64, before, after);
 }

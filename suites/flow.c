@@ -1,6 +1,8 @@
 /* FLOW: the two recovery flows that the text suggests to hosts. */
 #include "lib/probe/lba_log.h"
 
+GROUP(FLOW, .place = 100, .feature = GET_LBA_STATUS);
+
 enum { EXAMPLE_RUNS = 4, MOST_ROUNDS = 8 };
 
 struct damage {
@@ -12,7 +14,7 @@ struct damage {
 static struct damage plant_example(struct test *t)
 {
     struct damage d;
-    require(t, WRITE);
+    skip_unless_allowed(t, WRITE);
     struct lba_log log = read_log(t);
     bool roomy = find_clean_area(t, 30016, usual_window(t), &log, &d.area);
     if (!roomy) {
@@ -32,7 +34,7 @@ static bool leads_to_damage(struct test *t, const struct lba_log *log, struct wa
 {
     const struct damage *d = w->context;
     bool all = true;
-    require_sound(t, log);
+    skip_unless_sound(t, log);
     for (size_t i = 0; i < EXAMPLE_RUNS; i++)
         all = all && lead_to(t, log, d->runs[i]).kind != NO_LEAD;
     return all;
@@ -42,7 +44,7 @@ static bool leads_to_damage(struct test *t, const struct lba_log *log, struct wa
 static struct lba_log read_all_with_rae(struct test *t, struct damage *d)
 {
     struct watch watch = {.until = leads_to_damage, .context = d, .reading = STAY_FROZEN};
-    EXERCISED_IF(t, await_log(t, &watch), "the log does not lead to all the blocks (see LOG-07)");
+    SKIP_UNLESS(t, await_log(t, &watch), "the log does not lead to all the blocks (see LOG-07)");
     return watch.log;
 }
 
@@ -66,8 +68,8 @@ static struct plan plan_from(struct test *t, const struct lba_log *log, struct e
     for (struct log_element e = {0}; next_element(log, &e);) {
         if (e.neid != namespace_of(t)->nsid)
             continue;
-        EXERCISED_IF(t, e.ratype == ATYPE_SCAN || e.ratype == ATYPE_TRACKED,
-                     "RATYPE is reserved (see LOG-03)");
+        SKIP_UNLESS(t, e.ratype == ATYPE_SCAN || e.ratype == ATYPE_TRACKED,
+                    "RATYPE is reserved (see LOG-03)");
         if (e.nlrd == NLRD_UNKNOWN)
             plan.tasks[plan.count++] = (struct task){e.ratype, area};
         for (uint32_t i = 0; i < e.ranges; i++)
@@ -103,8 +105,11 @@ static void should_read_back(struct test *t, const struct damage *d)
                blocks_text(t, d->runs[i]));
 }
 
-CASE(FLOW_01, "Example flow 1 repairs the worked example", .source = "TP 4016 8.NEW.1.1",
-     .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+CASE(FLOW_01, "Example flow 1 repairs the worked example",
+     .rule = "A host that follows the first example flow, which keeps the log frozen throughout, "
+             "should find and repair every block of the worked example.",
+     .source = {TP_4016, "8.NEW.1.1"}, .now = {NVM_1_2, "5.2.1.1.1"}, .level = LEVEL_SHOULD,
+     .needs = WRITE)
 {
     struct damage damage = plant_example(t);
     struct lba_log log = read_all_with_rae(t, &damage);
@@ -116,7 +121,10 @@ CASE(FLOW_01, "Example flow 1 repairs the worked example", .source = "TP 4016 8.
 }
 
 CASE(FLOW_02, "Example flow 2 also catches blocks that go bad midway",
-     .source = "TP 4016 8.NEW.1.2", .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+     .rule = "A host that follows the second example flow, which releases the log first and asks "
+             "again after rewriting, should also repair blocks that go bad midway.",
+     .source = {TP_4016, "8.NEW.1.2"}, .now = {NVM_1_2, "5.2.1.1.2"}, .level = LEVEL_SHOULD,
+     .needs = WRITE)
 {
     struct damage damage = plant_example(t);
     struct lba_log log = read_all_with_rae(t, &damage);
@@ -134,7 +142,7 @@ CASE(FLOW_02, "Example flow 2 also catches blocks that go bad midway",
         /* Steps 5 to 8: ask again about what was rewritten, until nothing comes back. */
         for (unsigned round = 0; left && round < MOST_ROUNDS; round++)
             left = recover(t, &damage, plan.tasks[i]);
-        EXERCISED_IF(t, !left, "rewritten blocks stay listed (see GLS-11)");
+        SKIP_UNLESS(t, !left, "rewritten blocks stay listed (see GLS-11)");
     }
     should_read_back(t, &damage);
 }

@@ -2,6 +2,8 @@
 #include "lib/probe/features.h"
 #include "lib/probe/lba_log.h"
 
+GROUP(GEN, .place = 70, .feature = GET_LBA_STATUS);
+
 enum { LSGC_RANGE = 65536 };
 
 static bool lsgc_moved(struct test *t, const struct lba_log *log, struct watch *w)
@@ -13,16 +15,16 @@ static bool lsgc_moved(struct test *t, const struct lba_log *log, struct watch *
 static void shall_advance_for(struct test *t, struct extent blocks)
 {
     struct lba_log before = read_log(t);
-    EXERCISED_IF(t, lead_to(t, &before, blocks).kind != BY_RANGE,
-                 "the log's ranges cover every new place");
+    SKIP_UNLESS(t, lead_to(t, &before, blocks).kind != BY_RANGE,
+                "the log's ranges cover every new place");
     struct watch watch = {.until = leads_there, .blocks = blocks};
     plant(t, ATYPE_TRACKED, blocks);
-    EXERCISED_IF(t, await_log(t, &watch), "the log does not show new tracked blocks (see LOG-07)");
-    EXERCISED_IF(t, lead_to(t, &watch.log, blocks).kind == BY_RANGE, "the log gives no ranges");
+    SKIP_UNLESS(t, await_log(t, &watch), "the log does not show new tracked blocks (see LOG-07)");
+    SKIP_UNLESS(t, lead_to(t, &watch.log, blocks).kind == BY_RANGE, "the log gives no ranges");
 
     uint16_t lsgc = watch.log.lsgc;
-    EXERCISED_IF(t, lsgc != UINT16_MAX || before.lsgc != lsgc,
-                 "LSGC is stuck at FFFFh (see GEN-04)");
+    SKIP_UNLESS(t, lsgc != UINT16_MAX || before.lsgc != lsgc,
+                "LSGC is stuck at FFFFh (see GEN-04)");
     SHALL(t, lsgc != before.lsgc && holds_or_advances(before.lsgc, lsgc, LSGC_RANGE),
           "expected LSGC to advance from %u when the ranges newly cover %s, got %u", before.lsgc,
           blocks_text(t, blocks), lsgc);
@@ -43,7 +45,10 @@ static void advances_for_a_longer_range(struct test *t)
 }
 
 CASE(GEN_01, "LSGC advances when the ranges cover new blocks",
-     .source = "TP 4016 Figure 5.14.1.NEW_Figure_1", .needs = GET_LBA_STATUS | WRITE)
+     .rule = "LSGC advances, modulo 2^16, whenever the log's ranges cover blocks that they did not "
+             "cover at the last read.",
+     .source = {TP_4016, "Figure 5.14.1.NEW_Figure_1"}, .now = {NVM_1_2, "Figure 109"},
+     .needs = WRITE)
 {
     advances_for_new_ranges(t);
     clause(t, NULL, advances_for_a_longer_range);
@@ -56,23 +61,24 @@ static bool same_but_for_lsgc(const struct lba_log *a, const struct lba_log *b)
 }
 
 CASE(GEN_02, "LSGC holds still while nothing is new",
-     .source = "TP 4016 Figure 5.14.1.NEW_Figure_1", .level = LEVEL_SHOULD,
-     .needs = GET_LBA_STATUS | WRITE)
+     .rule = "LSGC should hold still while the log has nothing new.",
+     .source = {TP_4016, "Figure 5.14.1.NEW_Figure_1"}, .now = {NVM_1_2, "Figure 109"},
+     .level = LEVEL_SHOULD, .needs = WRITE)
 {
-    require(t, WRITE);
+    skip_unless_allowed(t, WRITE);
     uint16_t start = read_log(t).lsgc;
     struct watch shown = plant_and_await(t, false);
-    EXERCISED_IF(t, shown.log.lsgc != start,
-                 "LSGC does not move for new blocks either (see GEN-01)");
+    SKIP_UNLESS(t, shown.log.lsgc != start,
+                "LSGC does not move for new blocks either (see GEN-01)");
 
     struct lba_log last = shown.log;
     for (unsigned look = 0; look < 3; look++) {
         if (look == 2)
             pause_for(t, quiet_for(max64(shown.took, min64(shortest_interval(t), SECOND))));
         struct lba_log log = read_log(t);
-        require_sound(t, &log);
+        skip_unless_sound(t, &log);
         if (same_but_for_lsgc(&last, &log))
-            SHOULD(t, confirmed(t, log.lsgc == last.lsgc),
+            SHOULD(t, retry_elsewhere_unless(t, log.lsgc == last.lsgc),
                    "expected LSGC to stay %u while the log is otherwise the same, got %u",
                    last.lsgc, log.lsgc);
         last = log;
@@ -95,8 +101,8 @@ static bool step(struct test *t, struct extent blocks, struct lba_log *log)
 
 static void survives(struct test *t, unsigned restart)
 {
-    require(t, WRITE);
-    prepare_restart(t, restart);
+    skip_unless_allowed(t, WRITE);
+    skip_unless_restartable(t, restart);
     /* A counter that starts again can look like a long jump ahead, but not twice in a row. */
     for (unsigned round = 0; round < 2; round++) {
         /* Far enough that counting its own bad blocks again does not bring the drive back here. */
@@ -105,11 +111,11 @@ static void survives(struct test *t, unsigned restart)
         for (unsigned steps = 0; moves && (steps < 2 || log.lsgc < 3); steps++)
             moves = steps < 8 && step(t, unlogged_area(t, 8), &log);
         uint16_t before = glance_at_log(t).lsgc;
-        EXERCISED_IF(t, moves || before, "LSGC stays 0, so starting again would not show");
+        SKIP_UNLESS(t, moves || before, "LSGC stays 0, so starting again would not show");
 
         restart_controller(t, restart);
         uint16_t after = glance_at_log(t).lsgc;
-        excuse_new_controller(t, after == before);
+        skip_if_new_controller(t, after == before);
         SHALL(t, holds_or_advances(before, after, LSGC_RANGE),
               "expected LSGC to hold or advance from %u over %s, got %u", before,
               restart_name(restart), after);
@@ -119,8 +125,10 @@ static void survives(struct test *t, unsigned restart)
 }
 
 CASE(GEN_03, "LSGC survives a reset and a power cycle",
-     .source = "TP 4016 Figure 5.14.1.NEW_Figure_1",
-     .needs = GET_LBA_STATUS | WRITE | RESET | POWER_CYCLE)
+     .rule = "LSGC holds or advances over a controller reset and over a power cycle. It does not "
+             "start again.",
+     .source = {TP_4016, "Figure 5.14.1.NEW_Figure_1"}, .now = {NVM_1_2, "Figure 109"},
+     .needs = WRITE | RESET | POWER_CYCLE)
 {
     for_each_restart(t, survives);
 }
@@ -145,9 +153,9 @@ static uint16_t walk_on(struct test *t, struct walk *w)
     }
     if (!step(t, next, &log)) {
         bool owed = w->lsgc == UINT16_MAX && lead_to(t, &log, next).kind == BY_RANGE;
-        EXERCISED_IF(t, owed && (w->steps > 1 || !step(t, unlogged_area(t, 8), &log)),
-                     "LSGC stays %u when blocks go bad (see GEN-01)", w->lsgc);
-        violated(t, "expected LSGC to roll over from FFFFh, got FFFFh again");
+        SKIP_UNLESS(t, owed && (w->steps > 1 || !step(t, unlogged_area(t, 8), &log)),
+                    "LSGC stays %u when blocks go bad (see GEN-01)", w->lsgc);
+        fail_case(t, "expected LSGC to roll over from FFFFh, got FFFFh again");
     }
     uint16_t moved = (uint16_t)(log.lsgc - w->lsgc);
     SHALL(t, holds_or_advances(w->lsgc, log.lsgc, LSGC_RANGE),
@@ -158,16 +166,18 @@ static uint16_t walk_on(struct test *t, struct walk *w)
 }
 
 /* It goes first because other cases would carry a counter that is near the top past it. */
-CASE(GEN_04, "LSGC wraps modulo 2^16", .source = "TP 4016 Figure 5.14.1.NEW_Figure_1",
-     .needs = GET_LBA_STATUS | WRITE | SOAK, .head_start = 2)
+CASE(GEN_04, "LSGC wraps modulo 2^16",
+     .rule = "LSGC counts modulo 2^16, so a counter that steps by one goes from FFFFh to 0.",
+     .source = {TP_4016, "Figure 5.14.1.NEW_Figure_1"}, .now = {NVM_1_2, "Figure 109"},
+     .needs = WRITE | SOAK, .head_start = 2)
 {
     const unsigned near = 64;
-    require(t, WRITE);
+    skip_unless_allowed(t, WRITE);
     release_log(t);
     struct walk walk = {.lsgc = glance_at_log(t).lsgc};
     const unsigned distance = LSGC_RANGE - walk.lsgc;
-    EXERCISED_IF(t, distance <= near || may(t, SOAK),
-                 "it needs --soak, as LSGC is %u steps from the top", distance);
+    SKIP_UNLESS(t, distance <= near || may(t, SOAK),
+                "it needs --soak, as LSGC is %u steps from the top", distance);
     walk.places[0] = unlogged_area(t, 1);
     walk.places[1] = unlogged_area(t, 1);
     walk.lsgc = glance_at_log(t).lsgc;
@@ -185,7 +195,7 @@ CASE(GEN_04, "LSGC wraps modulo 2^16", .source = "TP 4016 Figure 5.14.1.NEW_Figu
             by_ones &= moved == 1;
         since_wrap += since_wrap || walk.lsgc < from;
         if (walk.steps == 3 && !since_wrap)
-            afford_wait(t, (time_waited(t) - waited) / 3 * (distance / max64(moved, 1)));
+            skip_if_too_long(t, (time_waited(t) - waited) / 3 * (distance / max64(moved, 1)));
         if (walk.steps % 256 == 0)
             show_progress(t, "counting", walk.lsgc, LSGC_RANGE);
     }

@@ -3,10 +3,12 @@
 #include "lib/probe/lba_list.h"
 #include "lib/probe/telemetry.h"
 
+GROUP(HBS, .place = 130, .feature = DATA_AREA_4);
+
 static const uint8_t *current_behavior(struct test *t)
 {
     const uint8_t *behavior = host_behavior(t);
-    EXERCISED_IF(t, behavior, "feature 16h cannot be read (see CAP-06)");
+    SKIP_UNLESS(t, behavior, "feature 16h cannot be read (see CAP-06)");
     return behavior;
 }
 
@@ -26,8 +28,10 @@ static void etdas_shall_take(struct test *t, uint8_t etdas)
               i, before[i], etdas, after[i]);
 }
 
-CASE(HBS_01, "ETDAS can be set and cleared on its own", .source = "TP 4079 Figure 316",
-     .needs = DATA_AREA_4 | CHANGE)
+CASE(HBS_01, "ETDAS can be set and cleared on its own",
+     .rule = "A host can set and clear ETDAS in feature 16h. It reads back as it was set, and the "
+             "feature's other fields stay as they were.",
+     .source = {TP_4079, "Figure 316"}, .now = {BASE_2_2, "5.1.25.1.14"}, .needs = CHANGE)
 {
     /* With each ACRE, so that a neighbour that is cleared or set along with ETDAS shows. */
     for (uint8_t acre = 0; acre <= 1; acre++) {
@@ -40,18 +44,20 @@ CASE(HBS_01, "ETDAS can be set and cleared on its own", .source = "TP 4079 Figur
 static void should_refuse(struct test *t, size_t byte, uint8_t value)
 {
     uint8_t before = current_behavior(t)[byte];
-    EXERCISED_IF(t, set_host_behavior(t, byte, before) == STATUS_SUCCESS,
-                 "feature 16h cannot be set (see HBS-01)");
+    SKIP_UNLESS(t, set_host_behavior(t, byte, before) == STATUS_SUCCESS,
+                "feature 16h cannot be set (see HBS-01)");
     SHOULD(t, set_host_behavior(t, byte, value) != STATUS_SUCCESS,
            "expected reserved %s %02Xh to be refused, got success",
            byte == HBS_ACRE ? "ACRE" : "ETDAS", value);
     set_host_behavior(t, byte, before);
 }
 
-CASE(HBS_02, "Reserved values of ETDAS and ACRE are refused", .source = "TP 4079 Figure 316",
-     .level = LEVEL_SHOULD, .needs = DATA_AREA_4 | CHANGE)
+CASE(HBS_02, "Reserved values of ETDAS and ACRE are refused",
+     .rule = "Values of ETDAS and ACRE above 1 are reserved, and should be refused.",
+     .source = {TP_4079, "Figure 316"}, .now = {BASE_2_2, "Figure 408"}, .level = LEVEL_SHOULD,
+     .needs = CHANGE)
 {
-    require(t, CHANGE);
+    skip_unless_allowed(t, CHANGE);
     should_refuse(t, HBS_ETDAS, 2);
     should_refuse(t, HBS_ETDAS, 0xff);
     should_refuse(t, HBS_ACRE, 2);
@@ -71,12 +77,16 @@ static void keep_it_busy(struct test *t)
     }
 }
 
-CASE(HBS_03, "With ACRE 0 no retry is asked for", .source = "TP 4079 Figure 316", .needs = CHANGE)
+CASE(HBS_03, "With ACRE 0 no retry is asked for",
+     .rule = "While ACRE is 0, no command of any kind completes with a retry delay or with Command "
+             "Interrupted.",
+     .source = {TP_4079, "Figure 316"}, .now = {BASE_2_2, "Figure 408"}, .needs = CHANGE,
+     .applies = to_any_drive)
 {
-    require(t, CHANGE);
+    skip_unless_allowed(t, CHANGE);
     const uint8_t *behavior = host_behavior(t);
-    APPLIES_IF(t, behavior, "feature 16h is not supported");
-    EXERCISED_IF(t, make_host_behavior(t, HBS_ACRE, 0), "ACRE cannot be cleared");
+    SKIP_AS_INAPPLICABLE_UNLESS(t, behavior, "feature 16h is not supported");
+    SKIP_UNLESS(t, make_host_behavior(t, HBS_ACRE, 0), "ACRE cannot be cleared");
 
     struct completion done;
     take_retry_request(t, &done); /* one from before ACRE was cleared */

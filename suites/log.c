@@ -2,6 +2,8 @@
 #include "lib/probe/lba_log.h"
 #include "lib/util/bytes.h"
 
+GROUP(LOG, .place = 50, .feature = GET_LBA_STATUS);
+
 /* A rule about the form of the log, which holds for any log that is read. */
 struct rule {
     void (*judge)(struct test *, const struct lba_log *);
@@ -30,14 +32,14 @@ enum trouble { TRACKED_BLOCKS, LAST_BLOCK, FAILED_COMPONENT };
 
 static void judge_after(struct test *t, unsigned trouble)
 {
-    require(t, trouble == FAILED_COMPONENT ? COMPONENT_FAILURE : WRITE);
+    skip_unless_allowed(t, trouble == FAILED_COMPONENT ? COMPONENT_FAILURE : WRITE);
     struct extent area =
         trouble == LAST_BLOCK ? one_block(namespace_of(t)->nsze - 1) : unlogged_area(t, 256);
     struct lba_log before = read_log(t);
     struct watch watch = {.until = judge_until_news, .before = &before, .blocks = area};
     if (trouble == LAST_BLOCK) {
-        EXERCISED_IF(t, inside(area, writable(t)) && is_clean(t, area),
-                     "it is bad already, or not writable");
+        SKIP_UNLESS(t, inside(area, writable(t)) && is_clean(t, area),
+                    "it is bad already, or not writable");
         plant(t, ATYPE_TRACKED, area);
     } else if (trouble == FAILED_COMPONENT) {
         inject(t, HOOK_COMPONENT_FAILURE, watch.blocks = run_in(area, 0));
@@ -45,7 +47,7 @@ static void judge_after(struct test *t, unsigned trouble)
         plant(t, ATYPE_TRACKED, run_in(area, 1));
         plant(t, ATYPE_TRACKED, watch.blocks = run_in(area, 0));
     }
-    EXERCISED_IF(t, await_log(t, &watch), "the log does not show the new bad blocks (see LOG-07)");
+    SKIP_UNLESS(t, await_log(t, &watch), "the log does not show the new bad blocks (see LOG-07)");
 }
 
 static void judge_logs(struct test *t, void (*judge)(struct test *, const struct lba_log *))
@@ -62,14 +64,17 @@ static void length_holds_the_elements(struct test *t, const struct lba_log *log)
 {
     SHALL(t, !log_flaw(t, log), "expected a length in bytes that holds the whole log, got %s",
           log_flaw(t, log));
-    EXERCISED_IF(t, log->needed <= log->held, "the log is too long to be read whole");
+    SKIP_UNLESS(t, log->needed <= log->held, "the log is too long to be read whole");
     SHOULD(t, log->lslplen - log->needed <= 64 * KIB,
            "expected LSLPLEN near the %" PRIu64 " bytes that the elements take, got %u",
            log->needed, log->lslplen);
 }
 
-CASE(LOG_01, "The log's length holds its elements", .source = "TP 4016 Figure 5.14.1.NEW_Figure_1",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(LOG_01, "The log's length holds its elements",
+     .rule = "LSLPLEN gives the log's length in bytes. It is at least 16, and covers all NLSLNE "
+             "elements with their range descriptors.",
+     .source = {TP_4016, "Figure 5.14.1.NEW_Figure_1"}, .now = {NVM_1_2, "Figure 109"},
+     .needs = WRITE)
 {
     judge_logs(t, length_holds_the_elements);
 }
@@ -82,14 +87,15 @@ static void lacking_elements(struct test *t)
 
 static void namespaces_are_attached(struct test *t, const struct lba_log *log)
 {
-    require_sound(t, log);
+    skip_unless_sound(t, log);
     for (struct log_element e = {0}; next_element(log, &e);)
         SHALL(t, is_attached(t, e.neid),
               "expected an attached namespace in element %u, got NEID %u", e.index, e.neid);
 }
 
-CASE(LOG_02, "Elements name attached namespaces only", .source = "TP 4016 5.14.1.NEW",
-     .needs = GET_LBA_STATUS | CHANGE)
+CASE(LOG_02, "Elements name attached namespaces only",
+     .rule = "The log has no element for a namespace that is not attached to the controller.",
+     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = CHANGE)
 {
     judge_logs(t, namespaces_are_attached);
     if (device_of(t)->offline)
@@ -99,14 +105,16 @@ CASE(LOG_02, "Elements name attached namespaces only", .source = "TP 4016 5.14.1
 
 static void action_types_are_defined(struct test *t, const struct lba_log *log)
 {
-    require_sound(t, log);
+    skip_unless_sound(t, log);
     for (struct log_element e = {0}; next_element(log, &e);)
         SHALL(t, e.ratype == ATYPE_SCAN || e.ratype == ATYPE_TRACKED,
               "expected RATYPE 10h or 11h for namespace %u, got %02Xh", e.neid, e.ratype);
 }
 
 CASE(LOG_03, "The recommended action type is defined",
-     .source = "TP 4016 Figure 5.14.1.NEW_Figure_2", .needs = GET_LBA_STATUS | WRITE)
+     .rule = "Each element recommends action type 10h or 11h.",
+     .source = {TP_4016, "Figure 5.14.1.NEW_Figure_2"}, .now = {NVM_1_2, "Figure 110"},
+     .needs = WRITE)
 {
     judge_logs(t, action_types_are_defined);
     clause(t, NULL, lacking_elements);
@@ -131,7 +139,7 @@ static void ranges_are_inside(struct test *t, const struct lba_log *log)
             SHALL(t, !has_stray_range(t, log, &e),
                   "expected no descriptors after NLRD FFFFFFFFh, got one at byte %" PRIu64,
                   e.offset + LBA_LOG_UNIT);
-    require_sound(t, log);
+    skip_unless_sound(t, log);
     for (struct log_element e = {0}; next_element(log, &e) && e.index < 1024;) {
         size_t mark = memory_mark(t);
         struct extent ns = {0, size_of_namespace(t, e.neid)};
@@ -143,8 +151,11 @@ static void ranges_are_inside(struct test *t, const struct lba_log *log)
     }
 }
 
-CASE(LOG_04, "Ranges lie inside their namespace", .source = "TP 4016 Figure 5.14.1.NEW_Figure_3",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(LOG_04, "Ranges lie inside their namespace",
+     .rule = "Each range lies inside its namespace, and an element whose NLRD is FFFFFFFFh has no "
+             "range descriptors after it.",
+     .source = {TP_4016, "Figure 5.14.1.NEW_Figure_3"}, .now = {NVM_1_2, "Figures 110, 111"},
+     .needs = WRITE)
 {
     judge_logs(t, ranges_are_inside);
     /* Only here does a 1's based RNLB, or a coarse range that is not cut, leave the namespace. */
@@ -157,7 +168,7 @@ static void reserved_bytes_are_zero(struct test *t, const struct lba_log *log)
 {
     SHOULD(t, !get16(log->bytes + 12), "expected bytes 13:12 of the log zero, got %04Xh",
            get16(log->bytes + 12));
-    require_sound(t, log);
+    skip_unless_sound(t, log);
     for (struct log_element e = {0}; next_element(log, &e);) {
         SHOULD(t, all_zero(e.bytes + 9, 7),
                "expected bytes 15:9 of element %u zero, got %014" PRIX64 "h", e.index,
@@ -169,8 +180,11 @@ static void reserved_bytes_are_zero(struct test *t, const struct lba_log *log)
     }
 }
 
-CASE(LOG_05, "Reserved bytes of the log are zero", .source = "TP 4016 5.14.1.NEW",
-     .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+CASE(LOG_05, "Reserved bytes of the log are zero",
+     .rule =
+         "The reserved bytes of the log's header, elements and range descriptors should be zero.",
+     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .level = LEVEL_SHOULD,
+     .needs = WRITE)
 {
     judge_logs(t, reserved_bytes_are_zero);
 }
@@ -186,7 +200,8 @@ static void piece_shall_match(struct test *t, const struct lba_log *log, uint64_
           offset, status_text(t, status));
     if (memcmp(piece, log->bytes + offset, length) != 0) {
         struct lba_log again = freeze_log(t);
-        EXERCISED_IF(t, confirmed(t, same_log(log, &again)), "the frozen log changes (see RAE-01)");
+        SKIP_UNLESS(t, retry_elsewhere_unless(t, same_log(log, &again)),
+                    "the frozen log changes (see RAE-01)");
         submit(t, read);
     }
     SHALL(t, !memcmp(piece, log->bytes + offset, length),
@@ -204,7 +219,7 @@ static void pieces_match(struct test *t, unsigned with_new_blocks)
         plant_and_await(t, true);
     }
     struct lba_log log = freeze_log(t);
-    require_sound(t, &log);
+    skip_unless_sound(t, &log);
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         for (uint64_t at = 0; at < log.needed; at += sizes[i]) {
             if (at >= 256 && at + 256 < log.needed) /* of a long log, only both ends */
@@ -215,11 +230,13 @@ static void pieces_match(struct test *t, unsigned with_new_blocks)
     release_log(t);
 }
 
-CASE(LOG_06, "Reading in pieces gives the same bytes", .source = "TP 4016 8.NEW",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(LOG_06, "Reading in pieces gives the same bytes",
+     .rule = "Reading the frozen log in pieces, at offsets, gives the same bytes as one read of "
+             "all of it.",
+     .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .needs = WRITE)
 {
-    require(t, CHANGE);
-    EXERCISED_IF(t, controller_of(t)->lpa & LPA_EXTENDED, "offsets are not supported (see CAP-02)");
+    skip_unless_allowed(t, CHANGE);
+    SKIP_UNLESS(t, controller_of(t)->lpa & LPA_EXTENDED, "offsets are not supported (see CAP-02)");
     clause_with(t, "the log as it was", pieces_match, false);
     clause_with(t, "with new bad blocks", pieces_match, true);
 }
@@ -237,7 +254,7 @@ static bool leads_to_all(struct test *t, const struct lba_log *log, struct watch
 {
     struct sightings *s = w->context;
     bool all = true;
-    require_sound(t, log);
+    skip_unless_sound(t, log);
     s->moved |= !same_log(log, w->before);
     for (size_t i = 0; i < RUNS; i++) {
         struct lead lead = lead_to(t, log, s->runs[i]);
@@ -253,10 +270,10 @@ static void shall_lead_to_all(struct test *t, struct watch *w, const char *when)
     const struct sightings *s = w->context;
     await_log(t, w);
     for (size_t i = 0; i < RUNS; i++) {
-        EXERCISED_IF(t, s->seen[i] || s->moved, "the log did not change at all within %.1f s",
-                     seconds(w->took));
-        EXERCISED_IF(t, s->seen[i] || reported(t, ATYPE_TRACKED, s->runs[i]),
-                     "the blocks did not stay tracked (see GLS-16)");
+        SKIP_UNLESS(t, s->seen[i] || s->moved, "the log did not change at all within %.1f s",
+                    seconds(w->took));
+        SKIP_UNLESS(t, s->seen[i] || reported(t, ATYPE_TRACKED, s->runs[i]),
+                    "the blocks did not stay tracked (see GLS-16)");
         if (!s->seen[i])
             read_log(t); /* so that the failure quotes the log */
         SHALL(t, s->seen[i],
@@ -265,8 +282,11 @@ static void shall_lead_to_all(struct test *t, struct watch *w, const char *when)
     }
 }
 
-CASE(LOG_07, "The log leads to every tracked block", .source = "TP 4016 5.14.1.NEW",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(LOG_07, "The log leads to every tracked block",
+     .rule = "The log leads a host to every tracked block of every attached namespace: by a range, "
+             "by NLRD FFFFFFFFh, or by an estimate above 0 with no elements. Blocks of a released "
+             "RATYPE 10h element are exempt.",
+     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = WRITE)
 {
     struct sightings s = {0};
     for (unsigned i = 0; i < RUNS; i++)
@@ -286,29 +306,32 @@ static bool has_no_element(struct test *t, const struct lba_log *log, struct wat
 {
     (void)w;
     struct log_element element;
-    require_sound(t, log);
+    skip_unless_sound(t, log);
     return !find_element(t, log, 0, &element);
 }
 
-CASE(LOG_08, "A namespace with nothing to report has no element", .source = "TP 4016 5.14.1.NEW",
-     .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+CASE(LOG_08, "A namespace with nothing to report has no element",
+     .rule = "Once its bad blocks have been rewritten and Get LBA Status has covered them, a "
+             "namespace should have no element in the log.",
+     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .level = LEVEL_SHOULD,
+     .needs = WRITE)
 {
-    require(t, WRITE);
-    EXERCISED_IF(t, !survey_to_end(t, ATYPE_TRACKED, 0).count,
-                 "it needs a namespace without bad blocks of its own");
+    skip_unless_allowed(t, WRITE);
+    SKIP_UNLESS(t, !survey_to_end(t, ATYPE_TRACKED, 0).count,
+                "it needs a namespace without bad blocks of its own");
     struct watch shown = plant_and_await(t, false);
-    EXERCISED_IF(t, lead_to(t, &shown.log, shown.blocks).ratype == ATYPE_TRACKED,
-                 "the drive lists tracked blocks in no lasting element");
+    SKIP_UNLESS(t, lead_to(t, &shown.log, shown.blocks).ratype == ATYPE_TRACKED,
+                "the drive lists tracked blocks in no lasting element");
 
     repair(t, shown.blocks);
     reported(t, ATYPE_SCAN, shown.blocks);
-    EXERCISED_IF(t, !survey_to_end(t, ATYPE_TRACKED, 0).count,
-                 "blocks are still tracked (see GLS-11)");
+    SKIP_UNLESS(t, !survey_to_end(t, ATYPE_TRACKED, 0).count,
+                "blocks are still tracked (see GLS-11)");
 
     struct watch gone = {.until = has_no_element, .decides = true};
     bool vanished = await_log(t, &gone);
-    EXERCISED_IF(t, vanished || !survey_to_end(t, ATYPE_TRACKED, 0).count,
-                 "the drive found new bad blocks");
+    SKIP_UNLESS(t, vanished || !survey_to_end(t, ATYPE_TRACKED, 0).count,
+                "the drive found new bad blocks");
     SHOULD(t, vanished,
            "expected no element for namespace %u, got one %.1f s after its last repair",
            namespace_of(t)->nsid, seconds(gone.took));
@@ -317,7 +340,7 @@ CASE(LOG_08, "A namespace with nothing to report has no element", .source = "TP 
 static bool recommends_scan(struct test *t, const struct lba_log *log, struct watch *w)
 {
     struct log_element element;
-    require_sound(t, log);
+    skip_unless_sound(t, log);
     return find_element(t, log, ATYPE_SCAN, &element) &&
            (element.nlrd == NLRD_UNKNOWN || lead_to(t, log, w->blocks).kind == BY_RANGE);
 }
@@ -328,31 +351,33 @@ static bool recommends_no_scan(struct test *t, const struct lba_log *log, struct
 }
 
 CASE(LOG_09, "A released scan recommendation is not repeated",
-     .source = "TP 4016 5.14.1.NEW, after Figure 3",
-     .needs = GET_LBA_STATUS | WRITE | COMPONENT_FAILURE)
+     .rule = "An element that recommends a scan (RATYPE 10h) is not reported again after a read "
+             "with RAE 0, until another component fails.",
+     .source = {TP_4016, "5.14.1.NEW, after Figure 3"}, .now = {NVM_1_2, "4.1.4.5"},
+     .needs = WRITE | COMPONENT_FAILURE)
 {
-    require(t, COMPONENT_FAILURE);
+    skip_unless_allowed(t, COMPONENT_FAILURE);
     struct watch watch = {.until = recommends_scan, .blocks = unlogged_area(t, 32)};
     struct watch gone = {.until = recommends_no_scan, .blocks = watch.blocks, .decides = true};
     await_log(t, &gone); /* an earlier failure's element must not be taken for this one's */
     inject(t, HOOK_COMPONENT_FAILURE, watch.blocks);
-    EXERCISED_IF(t, await_log(t, &watch), "a component failure brings no element with RATYPE 10h");
+    SKIP_UNLESS(t, await_log(t, &watch), "a component failure brings no element with RATYPE 10h");
 
     /* Only a log that lagged in showing the element may lag in dropping it. */
     const bool dropped = await_log(t, &gone) && (!gone.took || watch.took);
-    SHALL(t, confirmed(t, dropped),
+    SHALL(t, retry_elsewhere_unless(t, dropped),
           "expected the element with RATYPE 10h to be gone after a read with RAE 0, got it again");
 
     pause_for(t, quiet_for(max64(watch.took, shortest_interval(t))));
     struct lba_log log = read_log(t);
-    SHALL(t, confirmed(t, !recommends_scan(t, &log, &watch)),
+    SHALL(t, retry_elsewhere_unless(t, !recommends_scan(t, &log, &watch)),
           "expected the element with RATYPE 10h to stay away once released, got it again");
 }
 
 static void existing_ranges_are_merged(struct test *t)
 {
     struct lba_log log = read_log(t);
-    require_sound(t, &log);
+    skip_unless_sound(t, &log);
     for (struct log_element e = {0}; next_element(&log, &e);) {
         for (uint32_t i = 1; i < e.ranges; i++) {
             const struct extent first = range_at(&e, i - 1);
@@ -371,9 +396,9 @@ static void new_ranges_are_merged(struct test *t)
     plant(t, ATYPE_TRACKED, slice(watch.blocks, 0, 8));
     plant(t, ATYPE_TRACKED, slice(watch.blocks, 21, 19));
     plant(t, ATYPE_TRACKED, slice(watch.blocks, 8, 13));
-    EXERCISED_IF(t, await_log(t, &watch), "the log does not show new tracked blocks (see LOG-07)");
-    EXERCISED_IF(t, lead_to(t, &watch.log, watch.blocks).kind == BY_RANGE,
-                 "the log gives no ranges");
+    SKIP_UNLESS(t, await_log(t, &watch), "the log does not show new tracked blocks (see LOG-07)");
+    SKIP_UNLESS(t, lead_to(t, &watch.log, watch.blocks).kind == BY_RANGE,
+                "the log gives no ranges");
 
     bool merged = false;
     for (struct log_element e = {0}; next_element(&watch.log, &e);)
@@ -382,8 +407,10 @@ static void new_ranges_are_merged(struct test *t)
     SHOULD(t, merged, "expected one range for %s, got several", blocks_text(t, watch.blocks));
 }
 
-CASE(LOG_10, "Adjacent ranges are merged", .source = "TP 4016 Figure 5.14.1.NEW_Figure_3",
-     .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+CASE(LOG_10, "Adjacent ranges are merged",
+     .rule = "Adjacent ranges should be merged into one range descriptor.",
+     .source = {TP_4016, "Figure 5.14.1.NEW_Figure_3"}, .now = {NVM_1_2, "Figure 111"},
+     .level = LEVEL_SHOULD, .needs = WRITE)
 {
     clause(t, "the log as it was", existing_ranges_are_merged);
     clause(t, "with new bad blocks", new_ranges_are_merged);

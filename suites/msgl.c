@@ -1,11 +1,14 @@
 /* MSGL: the two forms of the metadata pointer. */
 #include "lib/probe/lba_list.h"
 
-static void require_separate_metadata(struct test *t)
+GROUP(MSGL, .place = 160, .feature = METADATA_POINTER);
+
+static void skip_without_separate_metadata(struct test *t)
 {
-    EXERCISED_IF(t, device_of(t)->chooses_psdt, "this back end cannot choose PSDT; vfio: can");
-    APPLIES_IF(t, metadata_stride(namespace_of(t)),
-               "namespace %u has no separate metadata; try another --nsid", namespace_of(t)->nsid);
+    SKIP_UNLESS(t, device_of(t)->chooses_psdt, "this back end cannot choose PSDT; vfio: can");
+    SKIP_AS_INAPPLICABLE_UNLESS(t, metadata_stride(namespace_of(t)),
+                                "namespace %u has no separate metadata; try another --nsid",
+                                namespace_of(t)->nsid);
 }
 
 static bool transfers(struct test *t, enum io_opcode opcode, struct payload payload, enum psdt psdt,
@@ -14,8 +17,8 @@ static bool transfers(struct test *t, enum io_opcode opcode, struct payload payl
     struct command command = cmd_transfer(t, opcode, payload, 0);
     command.psdt = psdt;
     uint16_t status = submit(t, command).status;
-    EXERCISED_IF(t, psdt != PSDT_ANY || status == STATUS_SUCCESS,
-                 "an ordinary command ends with %s", status_text(t, status));
+    SKIP_UNLESS(t, psdt != PSDT_ANY || status == STATUS_SUCCESS, "an ordinary command ends with %s",
+                status_text(t, status));
     SHALL_IF(t, binding, status == STATUS_SUCCESS, "expected a %s with PSDT %s to succeed, got %s",
              opcode == IO_READ ? "Read" : "Write", psdt == PSDT_PRP ? "00b" : "10b",
              status_text(t, status));
@@ -41,21 +44,27 @@ static void goes_both_ways(struct test *t, enum psdt psdt, bool binding)
     }
 }
 
-CASE(MSGL_01, "Metadata goes through a one-descriptor SGL segment", .source = "ECN 003 Figure 12",
-     .needs = WRITE)
+CASE(MSGL_01, "Metadata goes through a one-descriptor SGL segment",
+     .rule = "With PSDT 10b, separate metadata goes both ways through a Qword-aligned SGL segment "
+             "that holds exactly one descriptor.",
+     .source = {ECN_003, "Figure 12"}, .now = {BASE_2_2, "Figure 92"}, .needs = WRITE)
 {
     const bool advertised = controller_of(t)->sgls & SGLS_METADATA_SGL;
-    require_separate_metadata(t);
-    APPLIES_IF(t, advertised || settings_of(t)->try_metadata_sgl,
-               "SGLS bit 19 is clear; try-metadata-sgl in a profile tries it anyway");
+    skip_without_separate_metadata(t);
+    SKIP_AS_INAPPLICABLE_UNLESS(
+        t, advertised || settings_of(t)->try_metadata_sgl,
+        "SGLS bit 19 is clear; try-metadata-sgl in a profile tries it anyway");
     /* A drive without SGLs would take the descriptors for addresses. */
-    APPLIES_IF(t, controller_of(t)->sgls & SGLS_SUPPORTED, "SGLs are not supported");
+    SKIP_AS_INAPPLICABLE_UNLESS(t, controller_of(t)->sgls & SGLS_SUPPORTED,
+                                "SGLs are not supported");
     goes_both_ways(t, PSDT_METADATA_SGL, advertised);
 }
 
-CASE(MSGL_02, "Metadata goes through a Dword-aligned buffer", .source = "ECN 003 Figure 12",
-     .needs = WRITE)
+CASE(MSGL_02, "Metadata goes through a Dword-aligned buffer",
+     .rule = "With PSDT 00b, separate metadata goes both ways through a contiguous buffer that "
+             "need only be Dword-aligned.",
+     .source = {ECN_003, "Figure 12"}, .now = {BASE_2_2, "Figure 92"}, .needs = WRITE)
 {
-    require_separate_metadata(t);
+    skip_without_separate_metadata(t);
     goes_both_ways(t, PSDT_PRP, true);
 }

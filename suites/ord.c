@@ -2,6 +2,8 @@
 #include "lib/probe/features.h"
 #include "lib/probe/lba_list.h"
 
+GROUP(ORD, .place = 30, .feature = GET_LBA_STATUS);
+
 enum { RUNS = 5 };
 
 /* `lowest` is the lowest planted block at or above SLBA; a suspect neighbour may come first. */
@@ -30,7 +32,10 @@ static void first_is_lowest(struct test *t, unsigned atype)
 }
 
 CASE(ORD_01, "The first descriptor is the lowest at or above SLBA",
-     .source = "TP 4016 5.New, after Figure 5.New_6", .needs = GET_LBA_STATUS | WRITE)
+     .rule = "The first descriptor starts at the lowest bad block at or above SLBA. A run that "
+             "straddles SLBA is cut there, and not dropped.",
+     .source = {TP_4016, "5.New, after Figure 5.New_6"}, .now = {NVM_1_2, "4.2.1.2"},
+     .needs = WRITE)
 {
     for_each_atype(t, first_is_lowest);
 }
@@ -43,7 +48,7 @@ static void descriptors_ascend(struct test *t, unsigned atype)
     plant(t, atype, slice(run_in(area, 3), 12, 8));
 
     struct lba_list list = get_lba_status(t, atype, area, room_for(255));
-    EXERCISED_IF(t, list.count >= 2, "the drive merged or left out the planted runs");
+    SKIP_UNLESS(t, list.count >= 2, "the drive merged or left out the planted runs");
     for (uint32_t i = 1; i < list.count; i++) {
         uint64_t sum = last_of(descriptor_at(&list, i - 1).blocks);
         uint64_t dslba = descriptor_at(&list, i).blocks.start;
@@ -54,8 +59,11 @@ static void descriptors_ascend(struct test *t, unsigned atype)
     }
 }
 
-CASE(ORD_02, "Descriptors ascend without overlap", .source = "TP 4016 5.New, after Figure 5.New_6",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(ORD_02, "Descriptors ascend without overlap",
+     .rule = "Each descriptor starts above the last block of the one before, in whatever order the "
+             "blocks went bad. From version 2.1, starting on that block only warns.",
+     .source = {TP_4016, "5.New, after Figure 5.New_6"}, .now = {NVM_1_2, "4.2.1.2"},
+     .needs = WRITE)
 {
     for_each_atype(t, descriptors_ascend);
 }
@@ -77,7 +85,7 @@ static void none_is_skipped(struct test *t, unsigned atype)
         struct lba_list cut = get_lba_status(t, atype, area, room_for(room));
         for (uint32_t i = 0; i < cut.count; i++) {
             uint64_t dslba = descriptor_at(&cut, i).blocks.start;
-            SHALL(t, confirmed(t, dslba == all.blocks[i].start),
+            SHALL(t, retry_elsewhere_unless(t, dslba == all.blocks[i].start),
                   "expected descriptor %u of a list cut to %u to start at %" PRIu64
                   ", as in the whole list, got %" PRIu64,
                   i, room, all.blocks[i].start, dslba);
@@ -85,8 +93,11 @@ static void none_is_skipped(struct test *t, unsigned atype)
     }
 }
 
-CASE(ORD_03, "No bad block is skipped", .source = "TP 4016 5.New, after Figure 5.New_6",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(ORD_03, "No bad block is skipped",
+     .rule = "Each descriptor starts at the lowest bad block that is left, so none is skipped, and "
+             "a list that is cut short is the head of the whole one.",
+     .source = {TP_4016, "5.New, after Figure 5.New_6"}, .now = {NVM_1_2, "4.2.1.2"},
+     .needs = WRITE)
 {
     for_each_atype(t, none_is_skipped);
 }
@@ -101,7 +112,7 @@ static void neighbours_are_merged(struct test *t, unsigned atype)
 
     struct survey found = survey(t, atype, area);
     show_blocks(t, area, &run, 1, &found);
-    EXERCISED_IF(t, covers(&found, run), "the blocks are not all reported (see ORD-03)");
+    SKIP_UNLESS(t, covers(&found, run), "the blocks are not all reported (see ORD-03)");
     checked(t);
     for (size_t i = 1; i < found.count; i++)
         SHOULD(t,
@@ -112,8 +123,10 @@ static void neighbours_are_merged(struct test *t, unsigned atype)
                blocks_text(t, found.blocks[i - 1]), blocks_text(t, found.blocks[i]));
 }
 
-CASE(ORD_04, "Adjacent blocks are merged", .source = "TP 4016 Figure 5.New_6",
-     .level = LEVEL_SHOULD, .needs = GET_LBA_STATUS | WRITE)
+CASE(ORD_04, "Adjacent blocks are merged",
+     .rule = "Adjacent blocks of the same status should share one descriptor.",
+     .source = {TP_4016, "Figure 5.New_6"}, .now = {NVM_1_2, "Figure 132"}, .level = LEVEL_SHOULD,
+     .needs = WRITE)
 {
     for_each_atype(t, neighbours_are_merged);
 }

@@ -1,6 +1,8 @@
 /* RAE: freezing the LBA Status Information log. */
 #include "lib/probe/lba_log.h"
 
+GROUP(RAE, .place = 60, .feature = GET_LBA_STATUS);
+
 /* Long enough for an unfrozen log to have moved, even if the control was lucky with its timing. */
 static void wait_out_the_lag(struct test *t, uint64_t took)
 {
@@ -18,12 +20,12 @@ static void shall_stay_frozen(struct test *t, const struct lba_log *frozen, cons
 }
 
 /* Standing still means something only if the same stimulus moves the log once it is released. */
-static void require_movement(struct test *t, const struct lba_log *frozen)
+static void skip_unless_log_moves(struct test *t, const struct lba_log *frozen)
 {
     struct watch watch = {.until = has_changed, .before = frozen};
     release_log(t);
-    EXERCISED_IF(t, await_log(t, &watch),
-                 "the log does not change once released, either (see RAE-03)");
+    SKIP_UNLESS(t, await_log(t, &watch),
+                "the log does not change once released, either (see RAE-03)");
 }
 
 static bool leads_elsewhere(struct test *t, const struct lba_log *log, struct watch *w)
@@ -40,8 +42,10 @@ static struct lba_log freeze_without(struct test *t, struct extent blocks)
     return freeze_log(t);
 }
 
-CASE(RAE_01, "A frozen log ignores new bad blocks", .source = "TP 4016 8.NEW",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(RAE_01, "A frozen log ignores new bad blocks",
+     .rule = "After a read of log 0Eh with RAE 1, no byte of it changes when more blocks go bad, "
+             "not even LSGC.",
+     .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .needs = WRITE)
 {
     struct log_control control = log_control(t);
     struct extent blocks = unlogged_area(t, 8);
@@ -52,11 +56,13 @@ CASE(RAE_01, "A frozen log ignores new bad blocks", .source = "TP 4016 8.NEW",
 
     shall_stay_frozen(t, &frozen, "more blocks go bad");
     shall_stay_frozen(t, &frozen, "it is read with RAE 1 again");
-    require_movement(t, &frozen);
+    skip_unless_log_moves(t, &frozen);
 }
 
-CASE(RAE_02, "A frozen log ignores repairs", .source = "TP 4016 8.NEW",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(RAE_02, "A frozen log ignores repairs",
+     .rule = "After a read of log 0Eh with RAE 1, no byte of it changes when blocks are rewritten "
+             "and Get LBA Status is run.",
+     .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .needs = WRITE)
 {
     struct log_control control = log_control(t);
     struct watch shown = plant_and_await(t, true);
@@ -67,14 +73,16 @@ CASE(RAE_02, "A frozen log ignores repairs", .source = "TP 4016 8.NEW",
     wait_out_the_lag(t, max64(control.took, shown.took));
 
     shall_stay_frozen(t, &shown.log, "blocks are rewritten and Get LBA Status is run");
-    EXERCISED_IF(
+    SKIP_UNLESS(
         t, lead_to(t, &shown.log, shown.blocks).ratype != ATYPE_SCAN,
         "the element has RATYPE 10h, so releasing it would change the log without any repair");
-    require_movement(t, &shown.log);
+    skip_unless_log_moves(t, &shown.log);
 }
 
-CASE(RAE_03, "A read with RAE 0 ends the freeze", .source = "TP 4016 8.NEW",
-     .needs = GET_LBA_STATUS | WRITE)
+CASE(RAE_03, "A read with RAE 0 ends the freeze",
+     .rule = "A read of log 0Eh with RAE 0 ends the freeze, and later reads show what happened "
+             "meanwhile.",
+     .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .needs = WRITE)
 {
     struct log_control control = log_control(t);
     struct extent blocks = unlogged_area(t, 8);
@@ -89,7 +97,7 @@ CASE(RAE_03, "A read with RAE 0 ends the freeze", .source = "TP 4016 8.NEW",
                           .before = &frozen,
                           .blocks = blocks};
     bool thawed = await_log(t, &watch);
-    EXERCISED_IF(t, thawed || owed, "new blocks add nothing to this drive's log");
+    SKIP_UNLESS(t, thawed || owed, "new blocks add nothing to this drive's log");
     if (!thawed && !same_log(&frozen, &watch.log)) {
         plant_and_await(t, false); /* skips if the log misses blocks whether or not it was frozen */
         read_log(t);

@@ -1,6 +1,8 @@
 /* RI: the report interval, feature 15h. */
 #include "lib/probe/features.h"
 
+GROUP(RI, .place = 80, .feature = GET_LBA_STATUS);
+
 enum { VALUES = 65536 };
 
 struct intervals {
@@ -28,10 +30,12 @@ static const uint16_t samples[] = {0,    1,    2,    3,     5,     7,     10,   
                                    20,   30,   50,   100,   257,   300,   600,   1000,
                                    3000, 4099, 6000, 18000, 32768, 36000, 50021, 65535};
 
-CASE(RI_01, "Set returns both intervals, and Get agrees", .source = "TP 4016 5.21.1.NEW",
-     .needs = GET_LBA_STATUS | CHANGE)
+CASE(RI_01, "Set returns both intervals, and Get agrees",
+     .rule = "Set Features 15h returns LSIPI and the resulting LSIRI in Dword 0, and a Get "
+             "Features after it returns the same.",
+     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .needs = CHANGE)
 {
-    require(t, CHANGE);
+    skip_unless_allowed(t, CHANGE);
     const struct intervals start = current(t);
     for (size_t i = 0; i <= COUNT_OF(samples); i++) {
         struct completion set = set_intervals(t, start.lsipi, i ? samples[i - 1] : start.lsiri);
@@ -45,13 +49,15 @@ CASE(RI_01, "Set returns both intervals, and Get agrees", .source = "TP 4016 5.2
     }
 }
 
-CASE(RI_02, "The host cannot change LSIPI", .source = "TP 4016 5.21.1.NEW",
-     .needs = GET_LBA_STATUS | CHANGE)
+CASE(RI_02, "The host cannot change LSIPI",
+     .rule =
+         "The poll interval, LSIPI, is the controller's own. Nothing that a host sets changes it.",
+     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .needs = CHANGE)
 {
-    require(t, CHANGE);
+    skip_unless_allowed(t, CHANGE);
     const struct intervals start = current(t);
-    EXERCISED_IF(t, set_intervals(t, start.lsipi, start.lsiri).status == STATUS_SUCCESS,
-                 "the feature cannot be set at all (see CAP-03)");
+    SKIP_UNLESS(t, set_intervals(t, start.lsipi, start.lsiri).status == STATUS_SUCCESS,
+                "the feature cannot be set at all (see CAP-03)");
     const uint16_t others[] = {(uint16_t)(start.lsipi + 1), (uint16_t)(start.lsipi * 2 + 10), 0,
                                UINT16_MAX};
     for (size_t i = 0; i < COUNT_OF(others); i++) {
@@ -62,8 +68,9 @@ CASE(RI_02, "The host cannot change LSIPI", .source = "TP 4016 5.21.1.NEW",
     }
 }
 
-CASE(RI_03, "The default LSIRI equals LSIPI", .source = "TP 4016 5.21.1.NEW",
-     .needs = GET_LBA_STATUS)
+CASE(RI_03, "The default LSIRI equals LSIPI",
+     .rule = "The default report interval, LSIRI, equals the poll interval, LSIPI.",
+     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"})
 {
     const uint16_t lsipi = current(t).lsipi;
     uint32_t dword = 0;
@@ -80,13 +87,14 @@ CASE(RI_03, "The default LSIRI equals LSIPI", .source = "TP 4016 5.21.1.NEW",
           lsipi, split(dword).lsiri);
 }
 
-CASE(RI_04, "An unsupported LSIRI is not refused", .source = "TP 4016 5.21.1.NEW",
-     .needs = GET_LBA_STATUS | CHANGE)
+CASE(RI_04, "An unsupported LSIRI is not refused",
+     .rule = "Set Features 15h succeeds even for an LSIRI that the controller does not support.",
+     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .needs = CHANGE)
 {
-    require(t, CHANGE);
+    skip_unless_allowed(t, CHANGE);
     const struct intervals start = current(t);
-    EXERCISED_IF(t, set_intervals(t, start.lsipi, start.lsiri).status == STATUS_SUCCESS,
-                 "the feature cannot be set at all (see CAP-03)");
+    SKIP_UNLESS(t, set_intervals(t, start.lsipi, start.lsiri).status == STATUS_SUCCESS,
+                "the feature cannot be set at all (see CAP-03)");
     bool met_one = false;
     for (size_t i = 0; i < COUNT_OF(samples); i++) {
         uint16_t status = set_intervals(t, start.lsipi, samples[i]).status;
@@ -94,7 +102,7 @@ CASE(RI_04, "An unsupported LSIRI is not refused", .source = "TP 4016 5.21.1.NEW
               samples[i], status_text(t, status));
         met_one |= current(t).lsiri != samples[i];
     }
-    EXERCISED_IF(t, met_one, "the drive supports every LSIRI that was tried");
+    SKIP_UNLESS(t, met_one, "the drive supports every LSIRI that was tried");
 }
 
 /* What the drive made of each LSIRI that was asked for. */
@@ -111,10 +119,10 @@ static void ask(struct test *t, struct rounding *r, uint32_t value)
     /* Each new answer is asked for in turn, to see whether it comes back unchanged. */
     for (unsigned chain = 0; chain < 4 && value < VALUES && !r->asked[value]; chain++) {
         struct completion set = set_intervals(t, r->lsipi, (uint16_t)value);
-        EXERCISED_IF(t, set.status == STATUS_SUCCESS, "LSIRI %u is refused (see RI-04)", value);
+        SKIP_UNLESS(t, set.status == STATUS_SUCCESS, "LSIRI %u is refused (see RI-04)", value);
         uint16_t answer = split(set.dw0).lsiri;
-        EXERCISED_IF(t, r->probes++ > 64 || current(t).lsiri == answer,
-                     "Set and Get disagree (see RI-01)");
+        SKIP_UNLESS(t, r->probes++ > 64 || current(t).lsiri == answer,
+                    "Set and Get disagree (see RI-01)");
         r->asked[value] = true;
         r->answer[value] = answer;
         r->supported[value] |= answer == value;
@@ -210,10 +218,12 @@ static void shall_match_the_profile(struct test *t, struct rounding *r)
               r->answer[value]);
 }
 
-CASE(RI_05, "LSIRI is rounded to the closest supported value", .source = "TP 4016 5.21.1.NEW",
-     .needs = GET_LBA_STATUS | CHANGE)
+CASE(RI_05, "LSIRI is rounded to the closest supported value",
+     .rule = "An unsupported LSIRI becomes the closest value that the controller supports. A tie "
+             "may go either way.",
+     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .needs = CHANGE)
 {
-    require(t, CHANGE);
+    skip_unless_allowed(t, CHANGE);
     struct rounding r = {.lsipi = current(t).lsipi,
                          .asked = case_memory(t, VALUES, sizeof *r.asked),
                          .supported = case_memory(t, VALUES, sizeof *r.supported),
@@ -239,13 +249,14 @@ CASE(RI_05, "LSIRI is rounded to the closest supported value", .source = "TP 401
             rounded = true;
         }
     }
-    EXERCISED_IF(t, rounded, "the drive supports every LSIRI that was tried");
+    SKIP_UNLESS(t, rounded, "the drive supports every LSIRI that was tried");
 }
 
-CASE(RI_06, "An unsaved LSIRI does not survive a reset", .source = "TP 4016 Figure 6",
-     .needs = GET_LBA_STATUS | CHANGE | RESET)
+CASE(RI_06, "An unsaved LSIRI does not survive a reset",
+     .rule = "An LSIRI that was set but not saved is gone after a controller reset.",
+     .source = {TP_4016, "Figure 6"}, .now = {NVM_1_2, "4.1.3"}, .needs = CHANGE | RESET)
 {
-    require(t, CHANGE | RESET);
+    skip_unless_allowed(t, CHANGE | RESET);
     const struct intervals start = current(t);
     /* It must differ from all that a reset might rightly bring back. */
     uint32_t saved = start.lsipi;
@@ -262,10 +273,10 @@ CASE(RI_06, "An unsaved LSIRI does not survive a reset", .source = "TP 4016 Figu
         distinct =
             lsiri != start.lsiri && lsiri != split(saved).lsiri && lsiri != split(preset).lsiri;
     }
-    EXERCISED_IF(t, distinct, "it needs a second supported LSIRI");
+    SKIP_UNLESS(t, distinct, "it needs a second supported LSIRI");
 
     reset_controller(t);
-    excuse_new_controller(t, false); /* which would start afresh whatever a reset does */
+    skip_if_new_controller(t, false); /* which would start afresh whatever a reset does */
     SHALL(t, current(t).lsiri != lsiri, "expected LSIRI %u after a reset, got the unsaved %u",
           split(saved).lsiri, lsiri);
 }

@@ -2,11 +2,15 @@
 #include "lib/probe/features.h"
 #include "lib/probe/lba_list.h"
 
+GROUP(TLER, .place = 150, .feature = ERROR_RECOVERY);
+
 static const uint64_t tler_unit = 100 * MILLISECOND;
 static const uint32_t dulbe = UINT32_C(1) << 16;
 
-CASE(TLER_01, "Error Recovery keeps all 16 bits of TLER", .source = "ECN 003 Figure 96",
-     .needs = CHANGE)
+CASE(TLER_01, "Error Recovery keeps all 16 bits of TLER",
+     .rule = "The Error Recovery feature exists, and keeps all 16 bits of the time limit. On a "
+             "fabric it is only recommended.",
+     .source = {ECN_003, "Figure 96"}, .now = {NVM_1_2, "4.1.3.2"}, .needs = CHANGE)
 {
     static const uint16_t limits[] = {0xffff, 0x5555, 0xaaaa, 1, 0};
     const bool binding = !device_of(t)->fabrics;
@@ -30,8 +34,8 @@ static void set_limit(struct test *t, uint16_t tler)
 {
     uint32_t wanted = (feature_value(t, FID_ERROR_RECOVERY, "TLER-01") & dulbe) | tler;
     set_feature(t, FID_ERROR_RECOVERY, wanted);
-    EXERCISED_IF(t, (feature_value(t, FID_ERROR_RECOVERY, "TLER-01") & 0xffff) == tler,
-                 "TLER cannot be set to %u (see TLER-01)", tler);
+    SKIP_UNLESS(t, (feature_value(t, FID_ERROR_RECOVERY, "TLER-01") & 0xffff) == tler,
+                "TLER cannot be set to %u (see TLER-01)", tler);
 }
 
 struct timed {
@@ -49,7 +53,7 @@ static struct timed timed(struct test *t, enum io_opcode opcode, struct payload 
 
 static void slow_down(struct test *t, struct extent block, uint64_t recovery)
 {
-    afford_wait(t, recovery);
+    skip_if_too_long(t, recovery);
     stimulate(t, (struct stimulus){.event = HOOK_SLOW_RECOVERY,
                                    .blocks = block,
                                    .recovery_ms = (uint32_t)(recovery / MILLISECOND)});
@@ -60,7 +64,7 @@ static void is_limited(struct test *t, unsigned opcode)
 {
     const uint16_t tler = 5;
     const uint64_t margin = 300 * MILLISECOND;
-    require(t, SLOW_RECOVERY);
+    skip_unless_allowed(t, SLOW_RECOVERY);
     set_limit(t, tler);
     struct payload block = empty_payload(t, clean_area(t, 1));
     const uint64_t normal = timed(t, IO_READ, block, 0).took;
@@ -76,8 +80,8 @@ static void is_limited(struct test *t, unsigned opcode)
           "%.2f s",
           opcode == IO_READ ? "Read" : "Compare", seconds(tler * tler_unit), seconds(limit),
           status_text(t, limited.status), seconds(limited.took));
-    EXERCISED_IF(t, limited.status != STATUS_SUCCESS,
-                 "the hook said it was done, but the block needs no recovery");
+    SKIP_UNLESS(t, limited.status != STATUS_SUCCESS,
+                "the hook said it was done, but the block needs no recovery");
     SHALL(t, limited.status != STATUS_INVALID_FIELD,
           "expected Limited Retry to be accepted, got %s", status_text(t, limited.status));
 }
@@ -88,7 +92,7 @@ static void covers_only_recovery(struct test *t)
     struct payload block = empty_payload(t, clean_area(t, 1));
     set_limit(t, 1);
     uint16_t status = timed(t, IO_READ, block, IO_LIMITED_RETRY).status;
-    SHALL(t, confirmed(t, status == STATUS_SUCCESS),
+    SHALL(t, retry_elsewhere_unless(t, status == STATUS_SUCCESS),
           "expected a healthy block to be read with Limited Retry, got %s", status_text(t, status));
 
     set_limit(t, 50);
@@ -99,8 +103,10 @@ static void covers_only_recovery(struct test *t)
            status_text(t, status));
 }
 
-CASE(TLER_02, "Limited Retry ends a read in time", .source = "ECN 003 Figure 96",
-     .needs = WRITE | SLOW_RECOVERY)
+CASE(TLER_02, "Limited Retry ends a read in time",
+     .rule = "A read with Limited Retry ends within TLER of the start of error recovery. The limit "
+             "covers the recovery only.",
+     .source = {ECN_003, "Figure 96"}, .now = {NVM_1_2, "4.1.3.2"}, .needs = WRITE | SLOW_RECOVERY)
 {
     is_limited(t, IO_READ);
     covers_only_recovery(t);
@@ -111,8 +117,8 @@ static struct timed slow_read(struct test *t, uint64_t recovery, uint32_t flags)
     struct payload block = empty_payload(t, clean_area(t, 1));
     slow_down(t, block.blocks, recovery);
     struct timed read = timed(t, IO_READ, block, flags);
-    EXERCISED_IF(t, read.status || read.took >= recovery / 2,
-                 "the hook said it was done, but the block needs no recovery");
+    SKIP_UNLESS(t, read.status || read.took >= recovery / 2,
+                "the hook said it was done, but the block needs no recovery");
     return read;
 }
 
@@ -137,10 +143,13 @@ static void no_limit_unless_asked(struct test *t)
            seconds(recovery), status_text(t, read.status), seconds(read.took));
 }
 
-CASE(TLER_03, "Recovery is not cut short without a limit", .source = "ECN 003 Figure 96, section 6",
+CASE(TLER_03, "Recovery is not cut short without a limit",
+     .rule = "With TLER 0 and without Limited Retry, error recovery is not cut short. With only "
+             "one of the two, it should not be.",
+     .source = {ECN_003, "Figure 96, section 6"}, .now = {NVM_1_2, "3.3, 4.1.3.2"},
      .needs = WRITE | SLOW_RECOVERY)
 {
-    require(t, SLOW_RECOVERY);
+    skip_unless_allowed(t, SLOW_RECOVERY);
     clause(t, "TLER 0", zero_means_no_limit);
     clause(t, "without Limited Retry", no_limit_unless_asked);
 }
@@ -156,15 +165,17 @@ static void accepts_limited_retry(struct test *t, unsigned opcode)
                 ? cmd_blocks(opcode, namespace_of(t)->nsid, block.blocks, flags)
                 : cmd_transfer(t, opcode, block, flags);
         uint16_t status = submit(t, command).status;
-        EXERCISED_IF(t, limited || status == STATUS_SUCCESS,
-                     "it ends with %s even without Limited Retry", status_text(t, status));
+        SKIP_UNLESS(t, limited || status == STATUS_SUCCESS,
+                    "it ends with %s even without Limited Retry", status_text(t, status));
         SHALL(t, status == STATUS_SUCCESS, "expected opcode %02Xh to accept Limited Retry, got %s",
               opcode, status_text(t, status));
     }
 }
 
-CASE(TLER_04, "Compare, Write and Write Zeroes take Limited Retry", .source = "ECN 003 section 6",
-     .needs = WRITE | SLOW_RECOVERY)
+CASE(TLER_04, "Compare, Write and Write Zeroes take Limited Retry",
+     .rule = "Compare, Write and Write Zeroes accept Limited Retry, and a Compare is limited as a "
+             "Read is.",
+     .source = {ECN_003, "section 6"}, .now = {NVM_1_2, "3.3"}, .needs = WRITE | SLOW_RECOVERY)
 {
     clause_with(t, "Write", accepts_limited_retry, IO_WRITE);
     if (controller_of(t)->oncs & ONCS_WRITE_ZEROES)

@@ -2,7 +2,8 @@
 #include "lib/probe/features.h"
 #include "lib/probe/lba_list.h"
 
-#define SOURCE "ECN 003 6.3"
+GROUP(VWC, .place = 170, .feature = WRITE_CACHE);
+
 #define CUTS_POWER (WRITE | RESET | POWER_CYCLE)
 
 enum { OLDER = 1, NEWER = 2 };
@@ -26,16 +27,15 @@ static bool switch_cache(struct test *t, bool on)
     return (state & 1) == on;
 }
 
-static void require_cache(struct test *t, bool on)
+static void switch_cache_or_skip(struct test *t, bool on)
 {
-    APPLIES_IF(t, !on || has_cache(t), "there is no volatile write cache");
-    EXERCISED_IF(t, switch_cache(t, on), "the write cache cannot be switched %s",
-                 on ? "on" : "off");
+    SKIP_AS_INAPPLICABLE_UNLESS(t, !on || has_cache(t), "there is no volatile write cache");
+    SKIP_UNLESS(t, switch_cache(t, on), "the write cache cannot be switched %s", on ? "on" : "off");
 }
 
 static struct extent some_blocks(struct test *t)
 {
-    require(t, WRITE);
+    skip_unless_allowed(t, WRITE);
     return clean_area(t, min64(blocks_per_command(t), 8));
 }
 
@@ -61,7 +61,7 @@ static void shall_hold(struct test *t, struct payload written, const char *when)
 static void reads_see_writes(struct test *t, unsigned cache_on)
 {
     struct extent blocks = some_blocks(t);
-    require_cache(t, cache_on);
+    switch_cache_or_skip(t, cache_on);
     for (unsigned tag = OLDER; tag <= NEWER + 1; tag++) {
         struct payload written = pattern(t, blocks, tag);
         write_blocks(t, written, 0);
@@ -69,9 +69,11 @@ static void reads_see_writes(struct test *t, unsigned cache_on)
     }
 }
 
-CASE(VWC_01, "A read returns the last completed write", .source = SOURCE, .needs = WRITE)
+CASE(VWC_01, "A read returns the last completed write",
+     .rule = "Once a write has completed, a read returns that write, with the cache on or off.",
+     .source = {ECN_003, "6.3"}, .now = {NVM_1_2, "2.1.4.3.2"}, .needs = WRITE)
 {
-    require(t, WRITE);
+    skip_unless_allowed(t, WRITE);
     if (has_cache(t))
         clause_with(t, "cache on", reads_see_writes, true);
     clause_with(t, "cache off", reads_see_writes, false);
@@ -80,7 +82,7 @@ CASE(VWC_01, "A read returns the last completed write", .source = SOURCE, .needs
 /* Blocks whose older data is safely on the media, so that a lost write shows as that data. */
 static struct extent durable_blocks(struct test *t)
 {
-    require(t, CUTS_POWER);
+    skip_unless_allowed(t, CUTS_POWER);
     struct extent blocks = some_blocks(t);
     write_blocks(t, pattern(t, blocks, OLDER), IO_FUA);
     flush(t);
@@ -95,7 +97,10 @@ static struct payload write_newer(struct test *t, struct extent blocks, uint32_t
     return written;
 }
 
-CASE(VWC_02, "A write with FUA survives power loss", .source = SOURCE, .needs = CUTS_POWER)
+CASE(VWC_02, "A write with FUA survives power loss",
+     .rule =
+         "Once a write with FUA has completed, a read returns that write, even after power loss.",
+     .source = {ECN_003, "6.3"}, .now = {NVM_1_2, "2.1.4.3.2"}, .needs = CUTS_POWER)
 {
     struct extent blocks = durable_blocks(t);
     switch_cache(t, true);
@@ -104,7 +109,10 @@ CASE(VWC_02, "A write with FUA survives power loss", .source = SOURCE, .needs = 
     shall_hold(t, written, "with FUA, after power loss");
 }
 
-CASE(VWC_03, "A flushed write survives power loss", .source = SOURCE, .needs = CUTS_POWER)
+CASE(VWC_03, "A flushed write survives power loss",
+     .rule = "A write that a completed Flush has followed is on the media, so it reads back after "
+             "power loss.",
+     .source = {ECN_003, "6.3"}, .now = {NVM_1_2, "2.1.4.3.2"}, .needs = CUTS_POWER)
 {
     struct extent blocks = durable_blocks(t);
     switch_cache(t, true);
@@ -114,10 +122,13 @@ CASE(VWC_03, "A flushed write survives power loss", .source = SOURCE, .needs = C
     shall_hold(t, written, "and flushed, after power loss");
 }
 
-CASE(VWC_04, "A write without a cache survives power loss", .source = SOURCE, .needs = CUTS_POWER)
+CASE(VWC_04, "A write without a cache survives power loss",
+     .rule = "With the volatile write cache off or absent, a completed write reads back after "
+             "power loss.",
+     .source = {ECN_003, "6.3"}, .now = {NVM_1_2, "2.1.4.3.2"}, .needs = CUTS_POWER)
 {
     struct extent blocks = durable_blocks(t);
-    require_cache(t, false);
+    switch_cache_or_skip(t, false);
     struct payload written = write_newer(t, blocks, 0);
     power_cycle(t);
     shall_hold(t, written, "without a cache, after power loss");
@@ -126,20 +137,26 @@ CASE(VWC_04, "A write without a cache survives power loss", .source = SOURCE, .n
 static void survives_shutdown(struct test *t, unsigned abrupt)
 {
     struct extent blocks = durable_blocks(t);
-    require_cache(t, true);
+    switch_cache_or_skip(t, true);
     struct payload written = write_newer(t, blocks, 0);
     shut_down(t, abrupt);
     power_cycle(t);
     shall_hold(t, written, abrupt ? "before an abrupt shutdown" : "before a normal shutdown");
 }
 
-CASE(VWC_05, "A cached write survives a completed shutdown", .source = SOURCE, .needs = CUTS_POWER)
+CASE(VWC_05, "A cached write survives a completed shutdown",
+     .rule = "A cached write reads back after power loss if the controller has completed a "
+             "shutdown, normal or abrupt, in between.",
+     .source = {ECN_003, "6.3"}, .now = {NVM_1_2, "2.1.4.3.2"}, .needs = CUTS_POWER)
 {
     clause_with(t, "normal shutdown", survives_shutdown, false);
     clause_with(t, "abrupt shutdown", survives_shutdown, true);
 }
 
-CASE(VWC_06, "Power loss leaves new data or older data", .source = SOURCE, .needs = CUTS_POWER)
+CASE(VWC_06, "Power loss leaves new data or older data",
+     .rule = "After power loss, a block with an unflushed write holds that write or older data, "
+             "and nothing else.",
+     .source = {ECN_003, "6.3"}, .now = {NVM_1_2, "2.1.4.3.2"}, .needs = CUTS_POWER)
 {
     struct extent blocks = durable_blocks(t);
     switch_cache(t, true);

@@ -1,10 +1,7 @@
 #include "lib/device/device.h"
 
-#include "lib/device/pci_sysfs.h"
-#include "lib/device/tcp_address.h"
 #include "lib/util/crc32c.h"
 #include "lib/util/interrupt.h"
-#include "refdrive/refdrive.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -13,48 +10,6 @@
 #include <sys/un.h>
 #include <time.h>
 #include <unistd.h>
-
-static const char *after(const char *name, const char *prefix)
-{
-    return strncmp(name, prefix, strlen(prefix)) == 0 ? name + strlen(prefix) : NULL;
-}
-
-bool device_check_name(const char *name, struct error *error)
-{
-    struct tcp_address address;
-    if (after(name, "ref:"))
-        return ref_check_names(after(name, "ref:"), error);
-    if (after(name, "tcp://"))
-        return tcp_address_parse(&address, name, error);
-    if (after(name, "vfio:") && !after(name, "vfio:/"))
-        return pci_check_address(after(name, "vfio:"), error);
-    return true;
-}
-
-static struct device *open_by_name(const char *name, const struct device_options *options,
-                                   struct error *error)
-{
-    if (strcmp(name, "ref") == 0)
-        return ref_open("", error);
-    if (after(name, "ref:"))
-        return ref_open(after(name, "ref:"), error);
-    if (after(name, "tcp://"))
-        return tcp_open(name, options, error);
-    if (after(name, "vfio:"))
-        return vfio_open(after(name, "vfio:"), options, error);
-    if (after(name, "dump:"))
-        return dump_open(after(name, "dump:"), error);
-    return linux_open(name, options, error);
-}
-
-struct device *device_open(const char *name, const struct device_options *options,
-                           struct error *error)
-{
-    struct device *device = open_by_name(name, options, error);
-    if (device)
-        device->ready_timeout = options->ready_timeout;
-    return device;
-}
 
 void device_close(struct device *device)
 {

@@ -20,6 +20,7 @@ enum hook_event {
     HOOK_SLOW_RECOVERY,
     HOOK_TELEMETRY_CAPTURE,
 };
+enum { HOOK_EVENT_COUNT = HOOK_TELEMETRY_CAPTURE + 1 };
 
 struct stimulus {
     enum hook_event event;
@@ -102,19 +103,6 @@ struct device_options {
     bool may_reset;
 };
 
-/* Each returns NULL, with a cause and a cure in `error`, if it cannot. */
-struct device *linux_open(const char *path, const struct device_options *options,
-                          struct error *error);
-struct device *tcp_open(const char *url, const struct device_options *options, struct error *error);
-struct device *vfio_open(const char *name, const struct device_options *options,
-                         struct error *error);
-struct device *dump_open(const char *folder, struct error *error);
-struct device *ref_open(const char *names, struct error *error);
-/* Whether `name` has a form that could be opened. It touches no device. */
-bool device_check_name(const char *name, struct error *error);
-/* Picks the back end from the form of `name`. */
-struct device *device_open(const char *name, const struct device_options *options,
-                           struct error *error);
 void device_close(struct device *device);
 
 /* The longest that the controller may take to be ready after a reset or a power cycle. */

@@ -1,5 +1,5 @@
 /* Pages that someone saved with nvme-cli, answering as the drive did. */
-#include "lib/device/device.h"
+#include "lib/device/back_end.h"
 #include "lib/nvme/error_log.h"
 #include "lib/nvme/lba_status.h"
 #include "lib/nvme/telemetry.h"
@@ -215,8 +215,10 @@ static bool add_page(struct dump *d, const char *folder, const char *name)
     return ok;
 }
 
-struct device *dump_open(const char *folder, struct error *error)
+static struct device *dump_open(const char *folder, const struct device_options *options,
+                                struct error *error)
 {
+    (void)options;
     static const struct device_ops ops = {
         .submit = dump_submit, .captured_length = dump_length, .close = dump_close};
     struct dump *d = xcalloc(1, sizeof *d);
@@ -243,3 +245,6 @@ struct device *dump_open(const char *folder, struct error *error)
                     folder);
     return ok ? &d->device : device_abandon(&d->device, error);
 }
+
+BACK_END(dump, .prefix = "dump:", .form = "dump:DIR", .summary = "pages saved with nvme-cli",
+         .open = dump_open);

@@ -2,6 +2,7 @@
  * The Linux driver's passthrough. No other part of the program calls libnvme, and this keeps to the
  * calls that are the same from 1.0 to 1.16; the per-command helpers of 1.3 drop buffers and NSIDs.
  */
+#include "lib/device/back_end.h"
 #include "lib/device/linux_host.h"
 #include "lib/util/text.h"
 
@@ -169,8 +170,8 @@ static void linux_close(struct device *device)
     free(l);
 }
 
-struct device *linux_open(const char *path, const struct device_options *options,
-                          struct error *error)
+static struct device *linux_open(const char *path, const struct device_options *options,
+                                 struct error *error)
 {
     static const struct device_ops ops = {.submit = linux_submit,
                                           .listen = linux_listen,
@@ -200,3 +201,6 @@ struct device *linux_open(const char *path, const struct device_options *options
     l->lock = linux_lock(&l->controller, &l->device.error);
     return l->lock >= 0 ? &l->device : device_abandon(&l->device, error);
 }
+
+BACK_END(linux_driver, .prefix = "", .form = "/dev/nvmeN",
+         .summary = "through the Linux driver, as root", .open = linux_open);

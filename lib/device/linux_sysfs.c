@@ -118,8 +118,9 @@ bool linux_find_controller(const char *path, struct linux_controller *c, uint32_
         return failed(error, "not an NVMe device; give a node such as /dev/nvmeN%s",
                       S_ISDIR(node.st_mode) ? ", or dump:DIR for saved pages" : "");
     *nsid = nsid_of(folder);
-    return *nsid ||
-           failed(error, "its namespace cannot be told; give the controller, /dev/%s, and --nsid",
+    if (*nsid)
+        return true;
+    return failed(error, "its namespace cannot be told; give the controller, /dev/%s, and --nsid",
                   c->name);
 }
 

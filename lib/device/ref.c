@@ -1,6 +1,7 @@
 /* The reference drive in this process, on a virtual clock. */
 #include "lib/device/ref.h"
 
+#include "lib/device/back_end.h"
 #include "lib/device/hook.h"
 
 #include <stdlib.h>
@@ -102,7 +103,9 @@ static bool ref_shut_controller_down(struct device *device, bool abrupt)
 static bool ref_reconnect(struct device *device)
 {
     device->event_count = 0;
-    return ref_attach(ref_of(device)->drive) || failed(&device->error, "the drive does not answer");
+    if (ref_attach(ref_of(device)->drive))
+        return true;
+    return failed(&device->error, "the drive does not answer");
 }
 
 static bool ref_stimulate(struct device *device, const struct stimulus *s)
@@ -149,3 +152,14 @@ struct device *ref_open(const char *names, struct error *error)
                                 .separate_metadata = true};
     return &r->device;
 }
+
+static struct device *open_by_names(const char *names, const struct device_options *options,
+                                    struct error *error)
+{
+    (void)options;
+    return ref_open(names, error);
+}
+
+BACK_END(ref, .prefix = "ref:", .form = "ref, ref:NAME[,NAME]",
+         .summary = "the built-in drive (the default); 'nvme-cts list' has the names",
+         .check = ref_check_names, .open = open_by_names, .throwaway = true);

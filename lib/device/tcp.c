@@ -1,4 +1,5 @@
 /* NVMe/TCP behind the device interface. It needs neither root nor a kernel module. */
+#include "lib/device/back_end.h"
 #include "lib/device/tcp_host.h"
 #include "lib/util/bytes.h"
 #include "lib/util/crc32c.h"
@@ -137,7 +138,8 @@ static bool lock_controller(struct tcp_host *h)
     return h->lock >= 0;
 }
 
-struct device *tcp_open(const char *url, const struct device_options *options, struct error *error)
+static struct device *tcp_open(const char *url, const struct device_options *options,
+                               struct error *error)
 {
     static const struct device_ops ops = {.submit = tcp_submit,
                                           .listen = tcp_listen,
@@ -166,3 +168,12 @@ struct device *tcp_open(const char *url, const struct device_options *options, s
               lock_controller(h) && tcp_associate(h, h->address.nqn);
     return ok ? &h->device : device_abandon(&h->device, error);
 }
+
+static bool tcp_check(const char *url, struct error *error)
+{
+    struct tcp_address address;
+    return tcp_address_parse(&address, url, error);
+}
+
+BACK_END(tcp, .prefix = "tcp://", .form = "tcp://HOST[:PORT][/NQN]",
+         .summary = "NVMe/TCP from user space", .check = tcp_check, .open = tcp_open);

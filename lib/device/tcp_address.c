@@ -29,14 +29,14 @@ bool tcp_parse_host_and_port(struct tcp_address *a, const char *text, size_t len
     return true;
 }
 
-bool tcp_address_parse(struct tcp_address *a, const char *url, struct error *error)
+bool tcp_address_parse(struct tcp_address *a, const char *authority, struct error *error)
 {
-    const char *authority = url + strlen("tcp://");
     const size_t length = strcspn(authority, "/");
     const char *nqn = authority + length + (authority[length] == '/');
     if (strlen(nqn) > NQN_MOST)
         return failed(error, "an NQN has at most %d bytes", NQN_MOST);
     snprintf(a->nqn, sizeof a->nqn, "%s", nqn);
-    return tcp_parse_host_and_port(a, authority, length, error) ||
-           failed(error, "%s; the form is tcp://HOST:PORT/NQN", error->text);
+    if (tcp_parse_host_and_port(a, authority, length, error))
+        return true;
+    return failed(error, "%s; the form is tcp://HOST:PORT/NQN", error->text);
 }

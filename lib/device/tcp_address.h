@@ -13,5 +13,5 @@ struct tcp_address {
 /* HOST, HOST:PORT, [IPV6] or [IPV6]:PORT. The port defaults to 4420, and may be 0. */
 bool tcp_parse_host_and_port(struct tcp_address *address, const char *text, size_t length,
                              struct error *error);
-/* tcp://HOST[:PORT][/NQN] */
-bool tcp_address_parse(struct tcp_address *address, const char *url, struct error *error);
+/* What follows tcp://, which is HOST[:PORT][/NQN]. */
+bool tcp_address_parse(struct tcp_address *address, const char *authority, struct error *error);

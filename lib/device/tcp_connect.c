@@ -66,8 +66,9 @@ static bool property(struct tcp_host *h, uint8_t type, uint32_t offset, uint64_t
     if (!tcp_execute(h, &h->admin, &request, h->timeout, cqe))
         return false;
     *value = get64(cqe);
-    return !completion_decode(cqe).status ||
-           failed(&h->device.error, "the target refuses property %02Xh with status %03Xh", offset,
+    if (!completion_decode(cqe).status)
+        return true;
+    return failed(&h->device.error, "the target refuses property %02Xh with status %03Xh", offset,
                   completion_decode(cqe).status);
 }
 
@@ -154,9 +155,12 @@ bool tcp_associate(struct tcp_host *h, const char *nqn)
 bool tcp_succeeds(struct tcp_host *h, struct command command, const char *what)
 {
     struct completion done;
-    return tcp_command(h, &h->admin, &command, h->timeout, &done) &&
-           (!done.status ||
-            failed(&h->device.error, "the target refuses %s with status %03Xh", what, done.status));
+    if (!tcp_command(h, &h->admin, &command, h->timeout, &done))
+        return false;
+    if (done.status)
+        return failed(&h->device.error, "the target refuses %s with status %03Xh", what,
+                      done.status);
+    return true;
 }
 
 bool tcp_connect_io(struct tcp_host *h)

@@ -208,8 +208,9 @@ static bool take_data(struct tcp_queue *q, struct tcp_request *r, const uint8_t 
     crc = tail ? crc32c(0, r->data + start, kept) : 0;
     if (!discard(q, length - kept, &crc) || !receive(q, digest, tail))
         return false;
-    return !tail || get32(digest) == crc ||
-           failed(q->error, "a data digest from the target is wrong");
+    if (!tail || get32(digest) == crc)
+        return true;
+    return failed(q->error, "a data digest from the target is wrong");
 }
 
 bool tcp_queue_receive(struct tcp_queue *q, struct tcp_request *r, uint8_t cqe[CQE_SIZE],

@@ -1,4 +1,5 @@
 /* A small polled PCIe driver: one admin and one I/O queue, one command at a time. */
+#include "lib/device/back_end.h"
 #include "lib/device/pci_sysfs.h"
 #include "lib/device/registers.h"
 #include "lib/device/vfio_loan.h"
@@ -141,7 +142,9 @@ static bool is_healthy(struct vfio *v)
         return failed(&v->device.error, "the controller has gone from the bus");
     if (csts & CSTS_CFS)
         return failed(&v->device.error, "the controller reports a fatal status (CSTS.CFS)");
-    return (csts & CSTS_RDY) || failed(&v->device.error, "the controller is no longer ready");
+    if ((csts & CSTS_RDY))
+        return true;
+    return failed(&v->device.error, "the controller is no longer ready");
 }
 
 static bool execute(struct vfio *v, enum queue queue, uint8_t sqe[SQE_SIZE], uint64_t timeout,
@@ -243,9 +246,12 @@ static bool set_up(struct vfio *v, struct command command, enum page page, const
     command_encode(&command, 0, sqe);
     if (page)
         put64(sqe + 24, PCI_MEMORY_ADDRESS + offset_of(v, page));
-    return execute(v, ADMIN_QUEUE, sqe, v->timeout, &done) &&
-           (!done.status || failed(&v->device.error, "the controller refuses %s with status %03Xh",
-                                   what, done.status));
+    if (!execute(v, ADMIN_QUEUE, sqe, v->timeout, &done))
+        return false;
+    if (done.status)
+        return failed(&v->device.error, "the controller refuses %s with status %03Xh", what,
+                      done.status);
+    return true;
 }
 
 static void write_address(struct vfio *v, uint32_t offset, enum page page)
@@ -398,8 +404,8 @@ static void vfio_close(struct device *device)
     free(device);
 }
 
-struct device *vfio_open(const char *name, const struct device_options *options,
-                         struct error *error)
+static struct device *vfio_open(const char *name, const struct device_options *options,
+                                struct error *error)
 {
     static const struct device_ops ops = {.submit = vfio_submit,
                                           .listen = vfio_listen,
@@ -427,3 +433,12 @@ struct device *vfio_open(const char *name, const struct device_options *options,
     v->device.default_nsid = v->loan.nsid;
     return vfio_reconnect(&v->device) ? &v->device : device_abandon(&v->device, error);
 }
+
+static bool vfio_check(const char *name, struct error *error)
+{
+    return *name == '/' || pci_check_address(name, error);
+}
+
+BACK_END(vfio, .prefix = "vfio:", .form = "vfio:/dev/nvmeN",
+         .summary = "PCIe, driven directly; also by PCI address", .check = vfio_check,
+         .open = vfio_open);

@@ -62,8 +62,9 @@ static bool open_group(struct pci_function *pci, const char *address, const char
             "VFIO cannot use the IOMMU: %s; it needs vfio_iommu_type1 and interrupt remapping",
             strerror(errno));
     pci->device = ioctl(pci->group, VFIO_GROUP_GET_DEVICE_FD, address);
-    return pci->device >= 0 ||
-           failed(error, "VFIO does not hand the device over: %s", strerror(errno));
+    if (pci->device >= 0)
+        return true;
+    return failed(error, "VFIO does not hand the device over: %s", strerror(errno));
 }
 
 static bool enable_function(struct pci_function *pci, struct error *error)

@@ -7,7 +7,7 @@ bool await_notice(struct test *t, uint8_t info, uint8_t lid, uint64_t deadline, 
         uint32_t wrong = event_fields(event->dw0) ^ notice_dword(info, lid);
         if (!(wrong & 0xff0000) || !(wrong & 0x00ffff))
             return true;
-        EXERCISED_IF(t, others < 1000, "the drive sends other events without end");
+        SKIP_UNLESS(t, others < 1000, "the drive sends other events without end");
     }
     return false;
 }
@@ -28,7 +28,7 @@ static bool alert_by(struct test *t, uint64_t deadline, struct event *event)
 void enable_alerts(struct test *t)
 {
     listen_for_events(t);
-    afford_wait(t, shortest_interval(t));
+    skip_if_too_long(t, shortest_interval(t));
     enable_notice(t, NOTICE_LBA_STATUS, true, "AEN-01");
 }
 
@@ -72,7 +72,7 @@ bool await_alert(struct test *t, struct event *event)
 
 void fail_a_component(struct test *t)
 {
-    require(t, COMPONENT_FAILURE);
+    skip_unless_allowed(t, COMPONENT_FAILURE);
     inject(t, HOOK_COMPONENT_FAILURE, clean_area(t, 8));
 }
 
@@ -105,7 +105,7 @@ struct alert provoke_alert(struct test *t, struct extent blocks)
 struct alert control_alert(struct test *t)
 {
     struct alert alert = provoke_alert(t, unlogged_area(t, 8));
-    EXERCISED_IF(t, alert.came, "new tracked blocks raise no alert (see %s)",
-                 alert.stopped ? "AEN-07" : "AEN-03");
+    SKIP_UNLESS(t, alert.came, "new tracked blocks raise no alert (see %s)",
+                alert.stopped ? "AEN-07" : "AEN-03");
     return alert;
 }

@@ -106,9 +106,9 @@ static bool in_use(const struct used_areas *used, struct extent area)
 bool find_clean_area(struct test *t, uint64_t count, struct extent window,
                      const struct lba_log *log, struct extent *area)
 {
-    require(t, WRITE);
-    EXERCISED_IF(t, !namespace_of(t)->write_protected, "namespace %u is write protected",
-                 namespace_of(t)->nsid);
+    skip_unless_allowed(t, WRITE);
+    SKIP_UNLESS(t, !namespace_of(t)->write_protected, "namespace %u is write protected",
+                namespace_of(t)->nsid);
     uint64_t *cursor = run_notes(t, &cursor_key, sizeof *cursor);
     struct used_areas *used = case_notes(t, &used_key, sizeof *used);
     const uint64_t alignment = window.count >= count + 8192 ? 256 : 8;
@@ -130,17 +130,17 @@ bool find_clean_area(struct test *t, uint64_t count, struct extent window,
         }
         failures++;
     }
-    excuse_unwritten_blocks(t);
+    skip_if_unwritten(t);
     return false;
 }
 
 struct extent clean_area(struct test *t, uint64_t count)
 {
     struct extent area;
-    require(t, WRITE);
-    EXERCISED_IF(t, find_clean_area(t, count, usual_window(t), NULL, &area),
-                 "it needs %" PRIu64
-                 " more healthy blocks in a row, within --nsid and --write-range",
-                 count);
+    skip_unless_allowed(t, WRITE);
+    SKIP_UNLESS(t, find_clean_area(t, count, usual_window(t), NULL, &area),
+                "it needs %" PRIu64
+                " more healthy blocks in a row, within --nsid and --write-range",
+                count);
     return area;
 }

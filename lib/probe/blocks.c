@@ -6,15 +6,15 @@
 uint64_t blocks_per_command(struct test *t)
 {
     uint32_t stride = data_stride(namespace_of(t));
-    EXERCISED_IF(t, stride <= max_transfer(t), "one block is more than a command can carry");
+    SKIP_UNLESS(t, stride <= max_transfer(t), "one block is more than a command can carry");
     return max64(min64(max_transfer(t), 64 * KIB) / stride, 1);
 }
 
 struct payload empty_payload(struct test *t, struct extent blocks)
 {
     const struct id_namespace *ns = namespace_of(t);
-    EXERCISED_IF(t, !metadata_stride(ns) || device_of(t)->separate_metadata,
-                 "this transport cannot carry the separate metadata of namespace %u", ns->nsid);
+    SKIP_UNLESS(t, !metadata_stride(ns) || device_of(t)->separate_metadata,
+                "this transport cannot carry the separate metadata of namespace %u", ns->nsid);
     return (struct payload){blocks, case_buffer(t, blocks.count * data_stride(ns)),
                             case_buffer(t, blocks.count * metadata_stride(ns))};
 }
@@ -80,14 +80,14 @@ struct command cmd_transfer(struct test *t, enum io_opcode opcode, struct payloa
 void write_blocks(struct test *t, struct payload payload, uint32_t flags)
 {
     uint16_t status = submit(t, cmd_transfer(t, IO_WRITE, payload, flags)).status;
-    EXERCISED_IF(t, status == STATUS_SUCCESS, "a Write of %s ends with %s",
-                 blocks_text(t, payload.blocks), status_text(t, status));
+    SKIP_UNLESS(t, status == STATUS_SUCCESS, "a Write of %s ends with %s",
+                blocks_text(t, payload.blocks), status_text(t, status));
 }
 
 void flush(struct test *t)
 {
     uint16_t status = submit(t, cmd_flush(namespace_of(t)->nsid)).status;
-    EXERCISED_IF(t, status == STATUS_SUCCESS, "Flush ends with %s", status_text(t, status));
+    SKIP_UNLESS(t, status == STATUS_SUCCESS, "Flush ends with %s", status_text(t, status));
 }
 
 /* Applies `step` to each command's worth of the blocks, until it returns false. */
@@ -120,11 +120,11 @@ static bool read_piece(struct test *t, struct extent piece)
     return status == STATUS_SUCCESS;
 }
 
-void excuse_unwritten_blocks(struct test *t)
+void skip_if_unwritten(struct test *t)
 {
-    EXERCISED_IF(t, !*met_unwritten(t),
-                 "unwritten blocks cannot be read (DULBE), and so could not be put back; give a "
-                 "--write-range that holds data");
+    SKIP_UNLESS(t, !*met_unwritten(t),
+                "unwritten blocks cannot be read (DULBE), and so could not be put back; give a "
+                "--write-range that holds data");
 }
 
 bool readable(struct test *t, struct extent blocks)
@@ -140,7 +140,8 @@ bool has_write_uncorrectable(struct test *t)
 void write_uncorrectable(struct test *t, struct extent blocks)
 {
     const struct id_namespace *ns = namespace_of(t);
-    APPLIES_IF(t, has_write_uncorrectable(t), "Write Uncorrectable is not supported");
+    SKIP_AS_INAPPLICABLE_UNLESS(t, has_write_uncorrectable(t),
+                                "Write Uncorrectable is not supported");
     /* WUSL counts pages of at least 4 KiB. With none, real drives still refuse more than MDTS. */
     uint8_t wusl = nvm_controller_of(t)->wusl;
     uint64_t bytes = min64(max_transfer(t), wusl && wusl < 16 ? 4 * KIB << wusl : UINT64_MAX);
@@ -148,8 +149,8 @@ void write_uncorrectable(struct test *t, struct extent blocks)
     for (uint64_t done = 0; done < blocks.count; done += most) {
         struct extent piece = slice(blocks, done, min64(blocks.count - done, most));
         uint16_t status = submit(t, cmd_blocks(IO_WRITE_UNCORRECTABLE, ns->nsid, piece, 0)).status;
-        EXERCISED_IF(t, status == STATUS_SUCCESS, "Write Uncorrectable ends with %s",
-                     status_text(t, status));
+        SKIP_UNLESS(t, status == STATUS_SUCCESS, "Write Uncorrectable ends with %s",
+                    status_text(t, status));
     }
 }
 

@@ -28,7 +28,7 @@ void flush(struct test *t);
 /* Whether all of any number of blocks can be read. */
 bool readable(struct test *t, struct extent blocks);
 /* Skips if a read of this case has met unwritten blocks, which DULBE makes unreadable. */
-void excuse_unwritten_blocks(struct test *t);
+void skip_if_unwritten(struct test *t);
 
 bool has_write_uncorrectable(struct test *t);
 void write_uncorrectable(struct test *t, struct extent blocks);

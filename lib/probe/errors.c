@@ -32,7 +32,7 @@ struct error_log read_errors(struct test *t)
 {
     struct error_log log;
     try_errors(t, error_slots(t), &log);
-    EXERCISED_IF(t, log.slots, "the error log cannot be read (see ERR-01)");
+    SKIP_UNLESS(t, log.slots, "the error log cannot be read (see ERR-01)");
     return log;
 }
 
@@ -82,8 +82,8 @@ const char *error_log_disorder(struct test *t, const struct error_log *log)
 struct error_log orderly_errors(struct test *t)
 {
     struct error_log log = read_errors(t);
-    EXERCISED_IF(t, !error_log_disorder(t, &log), "the error log has %s (see ERR-02)",
-                 error_log_disorder(t, &log));
+    SKIP_UNLESS(t, !error_log_disorder(t, &log), "the error log has %s (see ERR-02)",
+                error_log_disorder(t, &log));
     return log;
 }
 
@@ -183,7 +183,7 @@ struct logged submit_and_look(struct test *t, struct command command)
     /* New entries are told by their bytes, since their counts are part of what is judged. */
     struct error_log after;
     fetch_errors(t, error_slots(t), &after, submit_aside);
-    EXERCISED_IF(t, after.slots, "the error log cannot be read (see ERR-01)");
+    SKIP_UNLESS(t, after.slots, "the error log cannot be read (see ERR-01)");
     unsigned best = 0;
     for (size_t i = 0; i < after.slots; i++) {
         struct error_entry e = entry_at(&after, i);
@@ -199,8 +199,8 @@ struct logged submit_and_look(struct test *t, struct command command)
                                       error_count_follows(logged.entry.count, logged.count_before));
     /* In a log that was out of order already, only a repeated count is this command's fault. */
     if (!logged.counted && logged.entry.count != logged.count_before)
-        EXERCISED_IF(t, !error_log_disorder(t, &before), "the error log has %s (see ERR-02)",
-                     error_log_disorder(t, &before));
+        SKIP_UNLESS(t, !error_log_disorder(t, &before), "the error log has %s (see ERR-02)",
+                    error_log_disorder(t, &before));
     logged.found = best == 3;
     return logged;
 }

@@ -12,8 +12,8 @@ void check_events(struct test *t)
     };
     const uint32_t expected = LID_HEALTH << 16 | INFO_TEMPERATURE << 8 | HEALTH_EVENT;
     listen_for_events(t);
-    EXERCISED_IF(t, !device_of(t)->hides_health_events,
-                 "the kernel passes health events on as uevents, which cannot be had here");
+    SKIP_UNLESS(t, !device_of(t)->hides_health_events,
+                "the kernel passes health events on as uevents, which cannot be had here");
     const uint32_t threshold = feature_value(t, FID_TEMPERATURE, "--check-events");
     enable_notice(t, TEMPERATURE_WARNING, true, "--check-events");
 
@@ -26,7 +26,7 @@ void check_events(struct test *t)
     set_feature(t, FID_TEMPERATURE, threshold);
     submit(t, cmd_get_log(LID_HEALTH, LOG_RELEASE, 0, case_buffer(t, 512), 512));
 
-    EXERCISED_IF(t, came, "no event came for a temperature above its threshold");
+    SKIP_UNLESS(t, came, "no event came for a temperature above its threshold");
     checked(t);
     announce(t, "event check: a temperature event arrived (type 1, information 01h, log 02h)");
 }

@@ -19,8 +19,8 @@ uint32_t feature_value(struct test *t, uint8_t fid, const char *owner)
 {
     uint32_t value = 0;
     uint16_t status = get_feature(t, fid, SELECT_CURRENT, &value);
-    EXERCISED_IF(t, status == STATUS_SUCCESS, "Get Features %02Xh ends with %s (see %s)", fid,
-                 status_text(t, status), owner);
+    SKIP_UNLESS(t, status == STATUS_SUCCESS, "Get Features %02Xh ends with %s (see %s)", fid,
+                status_text(t, status), owner);
     return value;
 }
 
@@ -28,8 +28,8 @@ void enable_notice(struct test *t, uint32_t bit, bool on, const char *owner)
 {
     uint32_t others = feature_value(t, FID_EVENTS, owner) & ~bit;
     uint16_t status = set_feature(t, FID_EVENTS, others | (on ? bit : 0)).status;
-    EXERCISED_IF(t, status == STATUS_SUCCESS, "Set Features 0Bh ends with %s (see %s)",
-                 status_text(t, status), owner);
+    SKIP_UNLESS(t, status == STATUS_SUCCESS, "Set Features 0Bh ends with %s (see %s)",
+                status_text(t, status), owner);
 }
 
 uint8_t *host_behavior(struct test *t)
@@ -41,9 +41,9 @@ uint8_t *host_behavior(struct test *t)
 
 uint16_t set_host_behavior(struct test *t, size_t byte, uint8_t value)
 {
-    require(t, CHANGE);
+    skip_unless_allowed(t, CHANGE);
     uint8_t *data = host_behavior(t);
-    EXERCISED_IF(t, data, "feature 16h cannot be read (see CAP-06)");
+    SKIP_UNLESS(t, data, "feature 16h cannot be read (see CAP-06)");
     data[byte] = value;
     return submit(t, cmd_set_feature(FID_HOST_BEHAVIOR, 0, 0, data)).status;
 }
@@ -76,9 +76,9 @@ void for_each_restart(struct test *t, void (*body)(struct test *, unsigned))
     clause_with(t, restart_name(BY_POWER_CYCLE), body, BY_POWER_CYCLE);
 }
 
-void prepare_restart(struct test *t, enum restart restart)
+void skip_unless_restartable(struct test *t, enum restart restart)
 {
-    require(t, restart == BY_RESET ? RESET : POWER_CYCLE);
+    skip_unless_allowed(t, restart == BY_RESET ? RESET : POWER_CYCLE);
 }
 
 void restart_controller(struct test *t, enum restart restart)

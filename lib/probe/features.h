@@ -35,6 +35,6 @@ enum restart { BY_RESET, BY_POWER_CYCLE };
 
 void for_each_restart(struct test *t, void (*body)(struct test *, unsigned restart));
 /* Skips unless restart_controller() will be able to. */
-void prepare_restart(struct test *t, enum restart restart);
+void skip_unless_restartable(struct test *t, enum restart restart);
 void restart_controller(struct test *t, enum restart restart);
 const char *restart_name(enum restart restart);

@@ -37,9 +37,9 @@ struct lba_list raw_list(struct test *t, struct command command)
         /* If the plainest command fails too, that is GLS-01's finding and not this case's. */
         struct extent first = intersection((struct extent){0, 8}, whole(namespace_of(t)));
         struct command plain = cmd_list(t, (enum atype)(command.cdw13 >> 24), first, room_for(255));
-        EXERCISED_IF(t, submit_aside(t, plain).status == STATUS_SUCCESS,
-                     "Get LBA Status ends with %s (see GLS-01)", status_text(t, status));
-        violated(t, "expected a valid Get LBA Status to succeed, got %s", status_text(t, status));
+        SKIP_UNLESS(t, submit_aside(t, plain).status == STATUS_SUCCESS,
+                    "Get LBA Status ends with %s (see GLS-01)", status_text(t, status));
+        fail_case(t, "expected a valid Get LBA Status to succeed, got %s", status_text(t, status));
     }
     return lba_list_parse(command.data, command.data_length);
 }
@@ -47,8 +47,8 @@ struct lba_list raw_list(struct test *t, struct command command)
 static struct lba_list sound_list(struct test *t, struct command command)
 {
     struct lba_list list = raw_list(t, command);
-    EXERCISED_IF(t, !list_flaw(t, &list), "a list came with %s (see GLS-01 and CMPC-05)",
-                 list_flaw(t, &list));
+    SKIP_UNLESS(t, !list_flaw(t, &list), "a list came with %s (see GLS-01 and CMPC-05)",
+                list_flaw(t, &list));
     return list;
 }
 
@@ -69,8 +69,8 @@ static size_t capacity_for(size_t count)
 void survey_add(struct test *t, struct survey *s, const struct lba_list *list)
 {
     size_t total = s->count + list->count;
-    EXERCISED_IF(t, total <= MOST_DESCRIPTORS, "the drive reports more than %d runs of bad blocks",
-                 MOST_DESCRIPTORS);
+    SKIP_UNLESS(t, total <= MOST_DESCRIPTORS, "the drive reports more than %d runs of bad blocks",
+                MOST_DESCRIPTORS);
     if (!s->blocks || total > capacity_for(s->count)) {
         struct survey old = *s;
         s->blocks = case_memory(t, capacity_for(total), sizeof *s->blocks);
@@ -96,7 +96,7 @@ static struct survey page_through(struct test *t, uint32_t nsid, enum atype atyp
     struct survey found = {0};
     unsigned stalls = 0;
     for (uint64_t at = range.start, commands = 0; at < end_of(range); commands++) {
-        EXERCISED_IF(t, commands < 20000, "the drive's list does not end after 20,000 commands");
+        SKIP_UNLESS(t, commands < 20000, "the drive's list does not end after 20,000 commands");
         uint16_t rl = to_end ? 0 : (uint16_t)min64(end_of(range) - at, UINT16_MAX);
         buffer_fill(buffer, 0, length);
         struct lba_list list =
@@ -149,6 +149,17 @@ bool touches(const struct survey *s, struct extent blocks)
     return missing_from(s, blocks).count != blocks.count;
 }
 
+void shall_cover(struct test *t, unsigned atype, const struct survey *found, struct extent run)
+{
+    SHALL(t, covers(found, run), "expected ATYPE %02Xh to report %s, got a list without %s", atype,
+          blocks_text(t, run), blocks_text(t, missing_from(found, run)));
+}
+
+struct extent first_blocks(struct test *t)
+{
+    return intersection((struct extent){0, 4096}, whole(namespace_of(t)));
+}
+
 bool reported(struct test *t, enum atype atype, struct extent blocks)
 {
     /* A little wider, so that a fault at the edge of a range stays with its own case. */
@@ -168,15 +179,14 @@ void plant(struct test *t, enum atype atype, struct extent blocks)
             (atype == ATYPE_TRACKED && reported(t, ATYPE_SCAN, blocks) &&
              reported(t, atype, blocks)))
             return;
-        EXERCISED_IF(
-            t, may(t, MEDIA_ERROR),
-            "ATYPE %02Xh does not report all blocks of Write Uncorrectable (see %s), so it "
-            "needs a --hook that can do media-error",
-            atype, atype == ATYPE_SCAN ? "GLS-04" : "GLS-05");
+        SKIP_UNLESS(t, may(t, MEDIA_ERROR),
+                    "ATYPE %02Xh does not report all blocks of Write Uncorrectable (see %s), so it "
+                    "needs a --hook that can do media-error",
+                    atype, atype == ATYPE_SCAN ? "GLS-04" : "GLS-05");
     }
     inject(t, HOOK_MEDIA_ERROR, blocks);
-    EXERCISED_IF(t, reported(t, atype, blocks),
-                 "ATYPE %02Xh does not report all blocks with a media error (see GLS-16)", atype);
+    SKIP_UNLESS(t, reported(t, atype, blocks),
+                "ATYPE %02Xh does not report all blocks with a media error (see GLS-16)", atype);
 }
 
 struct extent run_in(struct extent area, unsigned index)

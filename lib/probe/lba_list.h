@@ -33,6 +33,10 @@ void survey_add(struct test *t, struct survey *survey, const struct lba_list *li
 struct extent missing_from(const struct survey *survey, struct extent blocks);
 bool covers(const struct survey *survey, struct extent blocks);
 bool touches(const struct survey *survey, struct extent blocks);
+/* Fails the case unless the survey covers the run. */
+void shall_cover(struct test *t, unsigned atype, const struct survey *found, struct extent run);
+/* A range that every namespace has, and that is cheap to scan. */
+struct extent first_blocks(struct test *t);
 /* Whether a question about just these blocks returns them all. */
 bool reported(struct test *t, enum atype atype, struct extent blocks);
 

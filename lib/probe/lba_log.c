@@ -23,9 +23,9 @@ static struct lba_log read_head(struct test *t, unsigned flags)
     uint16_t status = read_piece(t, flags, bytes, 0, FIRST_READ);
     if (status != STATUS_SUCCESS) /* some drives refuse to read past the end of a log */
         status = read_piece(t, flags, bytes, 0, held = LBA_LOG_UNIT);
-    EXERCISED_IF(t, status == STATUS_SUCCESS && !buffer_untouched(bytes, 8, LBA_LOG_UNIT),
-                 "log 0Eh cannot be read: %s (see CAP-03)",
-                 status ? status_text(t, status) : "no data");
+    SKIP_UNLESS(t, status == STATUS_SUCCESS && !buffer_untouched(bytes, 8, LBA_LOG_UNIT),
+                "log 0Eh cannot be read: %s (see CAP-03)",
+                status ? status_text(t, status) : "no data");
     return lba_log_parse(bytes, held);
 }
 
@@ -130,15 +130,15 @@ bool has_stray_range(struct test *t, const struct lba_log *log, const struct log
     return like_range && !like_element;
 }
 
-void require_sound(struct test *t, const struct lba_log *log)
+void skip_unless_sound(struct test *t, const struct lba_log *log)
 {
     size_t mark = memory_mark(t);
-    EXERCISED_IF(t, !log_flaw(t, log), "the log has %s (see LOG-01)", log_flaw(t, log));
-    EXERCISED_IF(t, log->needed <= log->held,
-                 "the log's %" PRIu64 " bytes are more than can be read", log->needed);
+    SKIP_UNLESS(t, !log_flaw(t, log), "the log has %s (see LOG-01)", log_flaw(t, log));
+    SKIP_UNLESS(t, log->needed <= log->held,
+                "the log's %" PRIu64 " bytes are more than can be read", log->needed);
     for (struct log_element e = {0}; next_element(log, &e);)
-        EXERCISED_IF(t, !has_stray_range(t, log, &e),
-                     "descriptors follow NLRD FFFFFFFFh (see LOG-04)");
+        SKIP_UNLESS(t, !has_stray_range(t, log, &e),
+                    "descriptors follow NLRD FFFFFFFFh (see LOG-04)");
     release_to(t, mark);
 }
 
@@ -194,7 +194,7 @@ struct lead lead_to(struct test *t, const struct lba_log *log, struct extent blo
 
 struct extent unlogged_area(struct test *t, uint64_t count)
 {
-    require(t, WRITE);
+    skip_unless_allowed(t, WRITE);
     size_t mark = memory_mark(t);
     struct lba_log log = glance_at_log(t);
     struct extent area;

@@ -16,7 +16,7 @@ const char *log_flaw(struct test *t, const struct lba_log *log);
 /* Whether what follows an element with NLRD FFFFFFFFh looks like a range descriptor. */
 bool has_stray_range(struct test *t, const struct lba_log *log, const struct log_element *element);
 /* Skips unless the whole log is there and can be walked. */
-void require_sound(struct test *t, const struct lba_log *log);
+void skip_unless_sound(struct test *t, const struct lba_log *log);
 /* The offset of the first byte that differs, or UINT64_MAX. */
 uint64_t first_difference(const struct lba_log *a, const struct lba_log *b);
 bool same_log(const struct lba_log *a, const struct lba_log *b);

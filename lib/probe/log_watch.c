@@ -56,7 +56,7 @@ static bool poll_log(struct test *t, struct watch *w, uint64_t grace)
         last = elapsed + gap >= quick;
         if (last) {
             gap = interval + max64(grace - min64(elapsed, grace), grace / 4);
-            afford_wait(t, elapsed + gap);
+            skip_if_too_long(t, elapsed + gap);
         }
         pause_for(t, gap);
         w->took = now(t) - start;
@@ -86,7 +86,7 @@ bool await_log(struct test *t, struct watch *w)
 
 bool leads_there(struct test *t, const struct lba_log *log, struct watch *w)
 {
-    require_sound(t, log);
+    skip_unless_sound(t, log);
     return lead_to(t, log, w->blocks).kind != NO_LEAD;
 }
 
@@ -102,7 +102,7 @@ struct watch plant_and_await(struct test *t, bool stay_frozen)
                           .blocks = unlogged_area(t, 8),
                           .reading = stay_frozen ? STAY_FROZEN : READ_AND_RELEASE};
     plant(t, ATYPE_TRACKED, watch.blocks);
-    EXERCISED_IF(t, await_log(t, &watch), "the log does not show new tracked blocks (see LOG-07)");
+    SKIP_UNLESS(t, await_log(t, &watch), "the log does not show new tracked blocks (see LOG-07)");
     return watch;
 }
 
@@ -151,12 +151,12 @@ static struct control_notes *control_notes(struct test *t)
 struct log_control log_control(struct test *t)
 {
     struct control_notes *notes = control_notes(t);
-    require(t, WRITE);
+    skip_unless_allowed(t, WRITE);
     if (!notes->known)
         notes->control = measure(t);
     notes->known = true;
-    EXERCISED_IF(t, notes->control.moved,
-                 "new tracked blocks do not change the log even when it is not frozen");
+    SKIP_UNLESS(t, notes->control.moved,
+                "new tracked blocks do not change the log even when it is not frozen");
     return notes->control;
 }
 

@@ -14,8 +14,8 @@ struct telemetry_notice provoke_notice(struct test *t, uint64_t patience)
     bool *seen = run_notes(t, &key, sizeof *seen);
     struct telemetry_notice notice = {.came_before = *seen};
     release_capture(t);
-    EXERCISED_IF(t, !header_of(t, LID_CONTROLLER_TELEMETRY).available,
-                 "Data Available never goes back to 0 (see TEL-11)");
+    SKIP_UNLESS(t, !header_of(t, LID_CONTROLLER_TELEMETRY).available,
+                "Data Available never goes back to 0 (see TEL-11)");
     for (unsigned stale = 0; stale < 4 && notice_by(t, now(t), &notice.event); stale++) {
         release_capture(t);
         notice.came_before = *seen = true;
@@ -25,15 +25,15 @@ struct telemetry_notice provoke_notice(struct test *t, uint64_t patience)
     stimulate(t, (struct stimulus){.event = HOOK_TELEMETRY_CAPTURE});
     notice.came = notice_by(t, now(t) + patience, &notice.event);
     notice.took = now(t) - start;
-    EXERCISED_IF(t, notice.came || header_of(t, LID_CONTROLLER_TELEMETRY).available,
-                 "a capture does not set Data Available (see TEL-16)");
+    SKIP_UNLESS(t, notice.came || header_of(t, LID_CONTROLLER_TELEMETRY).available,
+                "a capture does not set Data Available (see TEL-16)");
     *seen |= notice.came;
     return notice;
 }
 
 void prepare_notices(struct test *t)
 {
-    require(t, TELEMETRY_CAPTURE);
+    skip_unless_allowed(t, TELEMETRY_CAPTURE);
     listen_for_events(t);
     controller_capture(t); /* a hook that cannot must not cost the drive's own capture */
 }

@@ -20,8 +20,8 @@ static struct telemetry read_header(struct test *t, uint8_t lid, unsigned flags,
     struct telemetry header;
     bool arrived;
     uint16_t status = try_header(t, lid, flags, &header, &arrived);
-    EXERCISED_IF(t, arrived, "reading log %02Xh gives %s (see %s)", lid,
-                 status ? status_text(t, status) : "no header", owner);
+    SKIP_UNLESS(t, arrived, "reading log %02Xh gives %s (see %s)", lid,
+                status ? status_text(t, status) : "no header", owner);
     return header;
 }
 
@@ -69,7 +69,7 @@ bool saw_generation_roll(struct test *t)
 struct telemetry controller_capture(struct test *t)
 {
     const struct stimulus capture = {.event = HOOK_TELEMETRY_CAPTURE};
-    require(t, TELEMETRY_CAPTURE);
+    skip_unless_allowed(t, TELEMETRY_CAPTURE);
     struct telemetry before = header_of(t, LID_CONTROLLER_TELEMETRY);
     stimulate(t, capture);
     struct telemetry header = header_of(t, LID_CONTROLLER_TELEMETRY);
@@ -101,14 +101,20 @@ struct telemetry new_capture(struct test *t, uint8_t lid)
     if (lid == LID_HOST_TELEMETRY)
         return create_capture(t);
     struct telemetry header = controller_capture(t);
-    EXERCISED_IF(t, header.available, "a capture does not set Data Available (see TEL-16)");
+    SKIP_UNLESS(t, header.available, "a capture does not set Data Available (see TEL-16)");
     return header;
+}
+
+void shall_step(struct test *t, uint8_t before, uint8_t after, const char *cause)
+{
+    SHALL(t, retry_elsewhere_unless(t, after == (uint8_t)(before + 1)),
+          "expected generation number %u after %s, got %u", (uint8_t)(before + 1), cause, after);
 }
 
 void set_etdas(struct test *t, uint8_t etdas)
 {
-    EXERCISED_IF(t, make_host_behavior(t, HBS_ETDAS, etdas),
-                 "ETDAS cannot be set to %u (see HBS-01)", etdas);
+    SKIP_UNLESS(t, make_host_behavior(t, HBS_ETDAS, etdas),
+                "ETDAS cannot be set to %u (see HBS-01)", etdas);
 }
 
 struct extent area_blocks(const struct test *t, const struct telemetry *header, unsigned area)
@@ -127,14 +133,14 @@ void file_shall_hold(struct test *t, const struct telemetry *header, unsigned ar
     uint64_t held = captured_length(t, header->lid);
     uint64_t claimed = ((uint64_t)header->last_block[area] + 1) * TELEMETRY_BLOCK;
     uint64_t through_3 = ((uint64_t)header->last_block[3] + 1) * TELEMETRY_BLOCK;
-    EXERCISED_IF(t, area <= 3 || held >= through_3,
-                 "the file ends before area 4 begins (see TEL-06)");
+    SKIP_UNLESS(t, area <= 3 || held >= through_3,
+                "the file ends before area 4 begins (see TEL-06)");
     for (unsigned earlier = 1; earlier < area && held < claimed; earlier++)
-        EXERCISED_IF(t,
-                     !header->last_block[earlier] ||
-                         held != ((uint64_t)header->last_block[earlier] + 1) * TELEMETRY_BLOCK,
-                     "log-%02x.bin was saved only through area %u; save it with --data-area %u",
-                     header->lid, earlier, area);
+        SKIP_UNLESS(t,
+                    !header->last_block[earlier] ||
+                        held != ((uint64_t)header->last_block[earlier] + 1) * TELEMETRY_BLOCK,
+                    "log-%02x.bin was saved only through area %u; save it with --data-area %u",
+                    header->lid, earlier, area);
     SHALL(t, held >= claimed,
           "expected log-%02x.bin to hold the %" PRIu64 " bytes that its header claims through area "
           "%u, got %" PRIu64 ": the drive returned too little, or the file was cut short",
@@ -158,8 +164,8 @@ struct fingerprint fingerprint_of(struct test *t, uint8_t lid)
                             .context = &print.crc};
     bool whole = stream_log(t, &stream).whole;
     print.steady = header_of(t, lid).generation == print.header.generation;
-    EXERCISED_IF(t, whole || !print.steady,
-                 "log %02Xh cannot be read whole (see TEL-06 and DA4-04)", lid);
+    SKIP_UNLESS(t, whole || !print.steady, "log %02Xh cannot be read whole (see TEL-06 and DA4-04)",
+                lid);
     return print;
 }
 

@@ -7,6 +7,7 @@
 
 /* A capture that lands in the middle of a read spoils the read, not the drive's verdict. */
 enum { GENERATION_RETRIES = 4 };
+enum { GENERATIONS = 256 };
 
 /* Returns the status, and sets `header` if one arrived. */
 uint16_t try_header(struct test *t, uint8_t lid, unsigned flags, struct telemetry *header,
@@ -23,6 +24,8 @@ struct telemetry new_capture(struct test *t, uint8_t lid);
 void release_capture(struct test *t);
 /* Whether the log has been captured anew, or released, since `header` was read. */
 bool moved_on(struct test *t, const struct telemetry *header);
+/* Fails the case unless the generation number has gone up by one. */
+void shall_step(struct test *t, uint8_t before, uint8_t after, const char *cause);
 /* Skips unless ETDAS then has that value. */
 void set_etdas(struct test *t, uint8_t etdas);
 

@@ -91,8 +91,9 @@ static bool check_format(const char *value, struct error *error)
     uint64_t format;
     if (!parse_number(value, &format) || !format)
         return failed(error, "format: '%s' is not a format version", value);
-    return format <= PROFILE_FORMAT ||
-           failed(error, "this profile has format %s; it needs a newer nvme-cts", value);
+    if (format <= PROFILE_FORMAT)
+        return true;
+    return failed(error, "this profile has format %s; it needs a newer nvme-cts", value);
 }
 
 static bool set_key(struct reading *r, const char *section, const char *name, const char *value)
@@ -109,8 +110,9 @@ static bool set_key(struct reading *r, const char *section, const char *name, co
     }
     if (strcmp(key->section, *section ? section : "run") != 0)
         return failed(&r->error, "'%s' belongs under [%s]", name, key->section);
-    return settings_set(r->settings, key, value, &r->error) ||
-           failed(&r->error, "%s: %s", name, r->error.text);
+    if (settings_set(r->settings, key, value, &r->error))
+        return true;
+    return failed(&r->error, "%s: %s", name, r->error.text);
 }
 
 static int take_pair(void *user, const char *raw_section, const char *raw_name, const char *head)
@@ -144,7 +146,9 @@ bool profile_parse(struct settings *settings, const char *file, const uint8_t *b
     settings_next_source(settings);
     if (line && line != r.failed_line)
         return failed(error, "%s:%d: expected 'key = value' or '[section]'", file, line);
-    return !r.failed_line || failed(error, "%s:%d: %s", file, r.failed_line, r.error.text);
+    if (!r.failed_line)
+        return true;
+    return failed(error, "%s:%d: %s", file, r.failed_line, r.error.text);
 }
 
 /* The shipped profiles lie relative to the program, so an installation can be moved. */

@@ -1,5 +1,7 @@
 #include "lib/profile/settings.h"
 
+#include "lib/device/back_end.h"
+
 #include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
@@ -16,7 +18,7 @@ const struct key settings_keys[] = {
     {"run", "strict", KEY_FLAG, AT(strict), NULL, "warnings and stale waivers fail"},
     {"run", "soak", KEY_FLAG, AT(soak), NULL, "run the long cases in full"},
     {"run", "require", KEY_REQUIRE, AT(require), "LIST",
-     "fail without get-lba-status, telemetry or data-area-4"},
+     "fail without these features, such as get-lba-status"},
     {"run", "write-range", KEY_RANGE, AT(write_range), "FIRST-LAST", "write only to these blocks"},
     {"run", "hook", KEY_STRING, AT(hook), "PROGRAM", "cuts power and injects faults"},
     {"run", "timeout", KEY_SECONDS, AT(timeout), "SECONDS",
@@ -57,11 +59,6 @@ static const struct choice permissions[] = {{"all", ALLOW_ALL},
                                             {"reset", ALLOW_RESET},
                                             {"none", 0},
                                             {NULL, 0}};
-static const struct choice features[] = {{"get-lba-status", REQUIRE_LBA_STATUS},
-                                         {"telemetry", REQUIRE_TELEMETRY},
-                                         {"data-area-4", REQUIRE_AREA_4},
-                                         {"none", 0},
-                                         {NULL, 0}};
 static const struct choice switches[] = {{"yes", 1},   {"no", 0}, {"true", 1},
                                          {"false", 0}, {"on", 1}, {"off", 0},
                                          {"1", 1},     {"0", 0},  {NULL, 0}};
@@ -79,7 +76,8 @@ static void *field_of(struct settings *settings, const struct key *key)
 
 static bool is_list(const struct key *key)
 {
-    return key->type == KEY_DEVICE || key->type == KEY_GLOBS || key->type == KEY_INTERVALS;
+    return key->type == KEY_DEVICE || key->type == KEY_GLOBS || key->type == KEY_INTERVALS ||
+           key->type == KEY_REQUIRE;
 }
 
 void settings_free(struct settings *settings)
@@ -93,6 +91,7 @@ void settings_free(struct settings *settings)
     words_free(&settings->waived_ids);
     words_free(&settings->waiver_reasons);
     words_free(&settings->known_ids);
+    words_free(&settings->known_features);
 }
 
 const struct key *settings_key(const char *name)
@@ -146,12 +145,32 @@ static bool no_such_id(const struct settings *settings, const char *typed, struc
     return failed(error, "'%s' matches no requirement ID; did you mean '%s'?", typed, nearest.best);
 }
 
+static bool add_feature(struct settings *settings, const char *word, struct error *error)
+{
+    struct nearest nearest = {.typed = word};
+    nearest_offer(&nearest, "none");
+    if (!strcasecmp(word, "none"))
+        return true;
+    for (size_t i = 0; i < settings->known_features.count; i++) {
+        const char *known = settings->known_features.items[i];
+        nearest_offer(&nearest, known);
+        if (strcasecmp(known, word) != 0)
+            continue;
+        if (!words_has(&settings->require, known))
+            words_add(&settings->require, known);
+        return true;
+    }
+    return failed(error, "'%s' is not known here; did you mean '%s'?", word, nearest.best);
+}
+
 static bool add_item(struct settings *settings, const struct key *key, const char *item,
                      struct error *error)
 {
     void *field = field_of(settings, key);
-    if (key->type == KEY_ALLOW || key->type == KEY_REQUIRE)
-        return choose(key->type == KEY_ALLOW ? permissions : features, item, field, error);
+    if (key->type == KEY_ALLOW)
+        return choose(permissions, item, field, error);
+    if (key->type == KEY_REQUIRE)
+        return add_feature(settings, item, error);
     words_add(field, item);
     if (key->type == KEY_INTERVALS) {
         uint64_t value;
@@ -187,7 +206,9 @@ static bool set_range(struct extent *range, const char *value, struct error *err
               first <= last && last < UINT64_MAX;
     free(copy);
     *range = between(first, last + 1);
-    return ok || failed(error, "'%s' is not a range of blocks such as 2048-1050623", value);
+    if (ok)
+        return true;
+    return failed(error, "'%s' is not a range of blocks such as 2048-1050623", value);
 }
 
 static bool set_value(struct settings *settings, const struct key *key, const char *value,
@@ -234,8 +255,7 @@ bool settings_set(struct settings *settings, const struct key *key, const char *
     if (is_list(key) && !(settings->given_here & bit_of(key)))
         words_free(field_of(settings, key));
     /* The last word on permissions is the whole of it: a later 'none' must mean none. */
-    if (key->type == KEY_ALLOW ||
-        (key->type == KEY_REQUIRE && !(settings->given_here & bit_of(key))))
+    if (key->type == KEY_ALLOW)
         *(unsigned *)field_of(settings, key) = 0;
     settings->given |= bit_of(key);
     settings->given_here |= bit_of(key);
@@ -291,26 +311,21 @@ unsigned settings_allow(const struct settings *settings, const char *device)
 {
     if (settings_given(settings, "allow"))
         return settings->allow;
-    bool throwaway = !strcmp(device, "ref") || !strncmp(device, "ref:", 4) || is_guest(device);
-    return throwaway ? ALLOW_ALL : 0;
-}
-
-static void describe_bits(struct text *text, const struct choice *choices, unsigned bits)
-{
-    struct text list = {0};
-    for (unsigned left = bits; choices->name; choices++) {
-        if ((choices->bits & bits) == choices->bits && (choices->bits & left)) {
-            text_join(&list, ",", choices->name);
-            left &= ~choices->bits;
-        }
-    }
-    text_add(text, "%s", bits ? text_of(&list) : "none");
-    text_free(&list);
+    return is_guest(device) || back_end_for(device)->throwaway ? ALLOW_ALL : 0;
 }
 
 void describe_allow(struct text *text, unsigned allow)
 {
-    describe_bits(text, permissions, allow);
+    struct text list = {0};
+    unsigned left = allow;
+    for (const struct choice *choice = permissions; choice->name; choice++) {
+        if ((choice->bits & allow) == choice->bits && (choice->bits & left)) {
+            text_join(&list, ",", choice->name);
+            left &= ~choice->bits;
+        }
+    }
+    text_add(text, "%s", allow ? text_of(&list) : "none");
+    text_free(&list);
 }
 
 void describe_value(struct text *text, const struct settings *settings, const struct key *key)
@@ -331,9 +346,7 @@ void describe_value(struct text *text, const struct settings *settings, const st
         text_add(text, "%s", *(char *const *)field);
         break;
     case KEY_ALLOW:
-    case KEY_REQUIRE:
-        describe_bits(text, key->type == KEY_ALLOW ? permissions : features,
-                      *(const unsigned *)field);
+        describe_allow(text, *(const unsigned *)field);
         break;
     case KEY_RANGE:
         text_add(text, "%" PRIu64 "-%" PRIu64, settings->write_range.start,
@@ -342,5 +355,7 @@ void describe_value(struct text *text, const struct settings *settings, const st
     default:
         for (size_t i = 0; i < list->count; i++)
             text_add(text, "%s%s", i ? "," : "", list->items[i]);
+        if (!list->count)
+            text_add(text, "none");
     }
 }

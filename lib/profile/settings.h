@@ -12,8 +12,6 @@ enum permission {
     ALLOW_ALL = 7
 };
 
-enum required { REQUIRE_LBA_STATUS = 1 << 0, REQUIRE_TELEMETRY = 1 << 1, REQUIRE_AREA_4 = 1 << 2 };
-
 struct settings {
     struct words devices;
     unsigned allow;
@@ -36,7 +34,7 @@ struct settings {
     uint64_t max_wait;
     uint64_t grace;
     struct extent write_range;
-    unsigned require;
+    struct words require; /* of `known_features` */
 
     /* What only the vendor knows. */
     bool no_alert_threshold;
@@ -52,6 +50,7 @@ struct settings {
 
     /* The requirement IDs that selections and waivers may name. */
     struct words known_ids;
+    struct words known_features;
     /* Bit n: the nth key was given. Of those, the ones given by the source now being read. */
     uint64_t given;
     uint64_t given_here;

@@ -89,6 +89,8 @@ static void show_case_ends(const struct result *r)
                                                        "\033[2m",  "\033[2m"};
     struct text outcome = {0};
     struct text details = {0};
+    struct text source = {0};
+    describe_source(&source, r->spec->source);
     describe_outcome(&outcome, r);
     describe_details(&details, console.run, r, "  ");
     wipe();
@@ -97,7 +99,10 @@ static void show_case_ends(const struct result *r)
     if (is_skip(r->verdict))
         printf(" - %s", text_of(&outcome));
     else if (r->message)
-        printf(" (%s)\n  %s", r->spec->source, text_of(&outcome));
+        printf(" (%s)\n  %s", text_of(&source), text_of(&outcome));
+    if (r->message && !is_skip(r->verdict) && r->verdict != VERDICT_ERROR)
+        printf("\n  Rule: %s", r->spec->rule);
+    text_free(&source);
     printf("\n%s", text_of(&details));
     fflush(stdout);
     text_free(&outcome);
@@ -166,8 +171,8 @@ void console_summary(const struct run *run)
     const enum exit_status status = run_exit_status(run);
     wipe();
     printf("\n");
-    for (size_t i = 0; i < FEATURE_COUNT; i++)
-        show_feature(run, &features[i]);
+    for (const struct feature *const *feature = features; *feature; feature++)
+        show_feature(run, *feature);
 
     struct text failures = {0};
     struct text counts = {0};

@@ -61,7 +61,7 @@ static void add_case(xmlNode *suite, const struct run *run, const struct result 
 {
     xmlNode *node = add_node(suite, "testcase");
     set_attribute(node, "name", "%s %s", r->spec->id, r->spec->title);
-    set_attribute(node, "classname", "%s", r->spec->group);
+    set_attribute(node, "classname", "%s", r->spec->group->name);
     set_attribute(node, "time", "%.3f", seconds(r->duration));
 
     struct text outcome = {0};
@@ -69,8 +69,11 @@ static void add_case(xmlNode *suite, const struct run *run, const struct result 
     describe_outcome(&outcome, r);
     if (r->message)
         text_add(&body, "%s%s\n", r->verdict == VERDICT_WARN ? "WARN " : "", text_of(&outcome));
-    if (r->reproduce)
-        text_add(&body, "Source: %s (%s)\n", r->spec->source, level_name(r->spec->level));
+    if (r->reproduce) {
+        text_add(&body, "Rule: %s\nSource: ", r->spec->rule);
+        describe_sources(&body, r->spec);
+        text_add(&body, " (%s)\n", level_name(r->spec->level));
+    }
     describe_details(&body, run, r, "");
     for (size_t i = 0; i < r->evidence.count; i++)
         text_add(&body, "%s  %s\n", i ? "" : "Last commands:\n", r->evidence.items[i]);
@@ -96,12 +99,12 @@ bool junit_write(const struct run *run, struct error *error)
     struct text started = {0};
     describe_time(&started, run->started);
     for (size_t i = 0; i < run->count;) {
-        const char *group = run->results[i].spec->group;
-        xmlNode *suite = set_attribute(add_node(root, "testsuite"), "name", "%s", group);
+        const struct group *group = run->results[i].spec->group;
+        xmlNode *suite = set_attribute(add_node(root, "testsuite"), "name", "%s", group->name);
         struct tally tally = {0};
         uint64_t time = 0;
         add_properties(suite, run);
-        for (; i < run->count && !strcmp(run->results[i].spec->group, group); i++) {
+        for (; i < run->count && run->results[i].spec->group == group; i++) {
             add_case(suite, run, &run->results[i]);
             tally_add(&tally, run->results[i].verdict, false);
             time += run->results[i].duration;

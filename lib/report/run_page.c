@@ -11,25 +11,32 @@ struct conclusion {
     const char *words;
 };
 
-/* The optional features of one specification, or of them all. */
-static unsigned features_of(const struct specification *specification)
+/* Whether a case of the specification, or of any, is about that feature. */
+static bool covers(const struct specification *specification, const struct feature *feature)
 {
-    return specification ? specification->features : GET_LBA_STATUS | TELEMETRY | DATA_AREA_4;
+    for (size_t i = 0; i < catalogue_size(); i++)
+        if (catalogue_at(i)->feature == feature &&
+            (!specification || catalogue_at(i)->source.specification == specification))
+            return true;
+    return false;
 }
 
 /* It never claims more than was exercised. `specification` is NULL for the whole run. */
 static struct conclusion conclude(const struct run *run, const struct specification *specification)
 {
     const struct tally tally = run_tally(run, NULL, specification);
-    const unsigned wanted = features_of(specification);
-    const bool gaps = tally.of[NOT_EXERCISED] || tally.of[NOT_PERMITTED] ||
-                      (wanted & ~run->features) || run->count < catalogue_size();
+    bool has_some = false;
+    bool gaps = tally.of[NOT_EXERCISED] || tally.of[NOT_PERMITTED] || run->count < catalogue_size();
+    for (const struct feature *const *feature = features; *feature; feature++) {
+        has_some |= covers(specification, *feature) && run_has(run, *feature);
+        gaps |= covers(specification, *feature) && !run_has(run, *feature);
+    }
     if (tally.of[VERDICT_FAIL])
         return (struct conclusion){VERDICT_FAIL, "Failed"};
     if (tally.of[VERDICT_ERROR])
         return (struct conclusion){VERDICT_ERROR, "Incomplete"};
     /* Refusing a command that it does not have is no pass of the feature. */
-    if (specification && wanted && !(wanted & run->features))
+    if (specification && !has_some)
         return (struct conclusion){NOT_APPLICABLE, "Not supported"};
     if (!tally_exercised(&tally))
         return (struct conclusion){NOT_EXERCISED, "Not tested"};
@@ -97,13 +104,17 @@ static void add_heading(xmlNode *page, const struct run *run, const char *name)
 static void add_support(xmlNode *cell, const struct run *run,
                         const struct specification *specification)
 {
-
     struct text text = {0};
-    for (size_t i = 0; i < FEATURE_COUNT; i++)
-        if (features[i].need & specification->features)
-            text_add(&text, "%s%s: %s", text.length ? "; " : "", features[i].name,
-                     run_support(run, &features[i]));
-    add_text(add_node(cell, "small"), "%s", text.length ? text_of(&text) : specification->subject);
+    bool only_optional = true;
+    for (const struct feature *const *feature = features; *feature; feature++) {
+        if (!covers(specification, *feature))
+            continue;
+        only_optional &= (*feature)->word != NULL;
+        text_add(&text, "%s%s: %s", text.length ? "; " : "", (*feature)->name,
+                 run_support(run, *feature));
+    }
+    add_text(add_node(cell, "small"), "%s",
+             only_optional ? text_of(&text) : specification->subject);
     text_free(&text);
 }
 
@@ -112,8 +123,8 @@ static void add_specifications(xmlNode *page, const struct run *run)
     add_text(add_node(page, "h2"), "Verdict by specification");
     xmlNode *table = add_table(
         page, "summary", (const char *[]){"Specification", "Verdict", "Exercised", "Cases", NULL});
-    for (const struct specification *s = specifications; s < specifications + SPECIFICATION_COUNT;
-         s++) {
+    for (size_t i = 0; specifications[i]; i++) {
+        const struct specification *s = specifications[i];
         const struct tally tally = run_tally(run, NULL, s);
         const struct conclusion conclusion = conclude(run, s);
         xmlNode *row = add_node(table, "tr");
@@ -275,8 +286,14 @@ static void add_requirements(xmlNode *page, const struct run *run)
         xmlNode *row = set_attribute(add_node(table, "tr"), "id", "%s", r->spec->id);
         set_attribute(row, "data-verdict", "%s", verdict_class(r->verdict));
         add_text(add_styled(row, "td", "tight"), "%s", r->spec->id);
-        add_explanation(add_text(add_node(row, "td"), "%s", r->spec->title), run, r);
-        add_text(add_node(row, "td"), "%s", r->spec->source);
+        xmlNode *requirement = add_node(row, "td");
+        add_text(add_node(requirement, "strong"), "%s", r->spec->title);
+        add_text(add_styled(requirement, "p", "rule"), "%s", r->spec->rule);
+        add_explanation(requirement, run, r);
+        struct text sources = {0};
+        describe_sources(&sources, r->spec);
+        add_text(add_node(row, "td"), "%s", text_of(&sources));
+        text_free(&sources);
         add_text(add_styled(row, "td", "tight"), "%s", level_name(r->spec->level));
         xmlNode *cell = add_styled(row, "td", "tight");
         add_badge(cell, r->verdict);

@@ -1,62 +1,125 @@
 #include "lib/runner/catalogue.h"
 
-#include <stdio.h>
+#include <CUnit/CUnit.h>
+#include <ctype.h>
 #include <stdlib.h>
 #include <string.h>
 
-const struct specification specifications[SPECIFICATION_COUNT] = {
-    {"TP 4016", "Get LBA Status", GET_LBA_STATUS},
-    {"TP 4079", "Telemetry and Data Area 4", TELEMETRY | DATA_AREA_4},
-    {"ECN 003", "Error log, error recovery, metadata, write cache", 0},
-};
+static struct group *groups;
+static struct case_spec *declared;
 
-/* This is also the order of the groups in every report. */
-const struct feature features[FEATURE_COUNT] = {
-    {"Get LBA Status", " CAP GLS ORD CMPC LOG RAE GEN RI AEN FLOW ", GET_LBA_STATUS},
-    {"Telemetry", " TEL ", TELEMETRY},
-    {"Data Area 4", " DA4 HBS ", DATA_AREA_4},
-    {"Error log", " ERR ", 0},
-    {"Error recovery", " TLER ", 0},
-    {"Metadata pointer", " MSGL ", 0},
-    {"Write cache", " VWC ", 0},
-};
-
-static const struct case_spec *cases[256];
+/* A CUnit suite for each group, and a test for each case. */
+static CU_pTestRegistry registry;
+/* The cases in the registry's order, since a CUnit test has no room for more than a name. */
+static const struct case_spec **cases;
 static size_t case_count;
 
-/* Where the case's group stands in the table above. */
-static size_t rank_of(const struct case_spec *spec)
+static const char other_work[] = "other work";
+
+/* A CUnit test takes no argument. */
+static struct {
+    void (*work)(void *);
+    void *context;
+} pending;
+
+void catalogue_declare_group(struct group *group)
 {
-    char word[sizeof spec->group + 2];
-    snprintf(word, sizeof word, " %s ", spec->group);
-    for (size_t i = 0; i < FEATURE_COUNT; i++) {
-        const char *found = strstr(features[i].groups, word);
-        if (found)
-            return i << 8 | (size_t)(found - features[i].groups);
-    }
-    complain("the group of %s is missing from the table of features", spec->id);
-    abort();
+    group->next = groups;
+    groups = group;
 }
 
-static bool comes_before(const struct case_spec *a, const struct case_spec *b)
+void catalogue_declare_case(struct case_spec *spec)
 {
-    return rank_of(a) == rank_of(b) ? strcmp(a->id, b->id) < 0 : rank_of(a) < rank_of(b);
+    char *id = xstrdup(spec->id);
+    char *underscore = strchr(id, '_');
+    if (underscore)
+        *underscore = '-';
+    spec->id = id;
+    spec->next = declared;
+    declared = spec;
 }
 
-void catalogue_add(struct case_spec *spec, const char *name, void (*body)(struct test *))
+static const struct group *group_of(const char *id)
 {
-    int prefix = (int)strcspn(name, "_");
-    snprintf(spec->group, sizeof spec->group, "%.*s", prefix, name);
-    snprintf(spec->id, sizeof spec->id, "%.*s-%s", prefix, name, name + prefix + 1);
-    spec->body = body;
-    if (case_count == COUNT_OF(cases) || !specification_of(spec)) {
-        complain("%s names no known specification, or the catalogue is full", spec->id);
-        abort();
+    const size_t length = strcspn(id, "-");
+    const struct group *group = groups;
+    while (group && (strlen(group->name) != length || strncmp(group->name, id, length) != 0))
+        group = group->next;
+    return group;
+}
+
+static bool is_sentence(const char *text)
+{
+    return text && strlen(text) > 20 && !islower((unsigned char)*text) &&
+           text[strlen(text) - 1] == '.';
+}
+
+const char *declaration_flaw(const struct case_spec *spec)
+{
+    const char *number = strchr(spec->id, '-');
+    if (!number || strlen(number) != 3 || strspn(number + 1, "0123456789") != 2)
+        return "its name is not a prefix, an underscore and two digits";
+    if (!group_of(spec->id))
+        return "no GROUP declares its prefix";
+    if (!spec->feature && !group_of(spec->id)->feature)
+        return "neither it nor its group names a feature";
+    if (!spec->title || !*spec->title || !is_sentence(spec->rule))
+        return "it needs a title, and a rule in full sentences";
+    if (!spec->source.specification || !spec->source.section ||
+        !spec->now.specification != !spec->now.section)
+        return "a source needs a specification and a section";
+    if (spec->needs >= NEED_OF_EVENT(HOOK_EVENT_COUNT))
+        return "its needs hold something that is no permission, hook event or soak";
+    return NULL;
+}
+
+static int by_place(const void *first, const void *second)
+{
+    const struct case_spec *a = *(const struct case_spec *const *)first;
+    const struct case_spec *b = *(const struct case_spec *const *)second;
+    if (a->group->place != b->group->place)
+        return a->group->place < b->group->place ? -1 : 1;
+    return strcmp(a->id, b->id);
+}
+
+static void run_pending(void)
+{
+    pending.work(pending.context);
+}
+
+static void stop_unless(bool holds, const char *name, const char *flaw)
+{
+    if (holds)
+        return;
+    complain("%s is wrongly declared: %s", name, flaw);
+    exit(EXIT_FAILURE);
+}
+
+static void register_test(const char *suite_name, const char *name)
+{
+    CU_pSuite suite = CU_get_suite_by_name(suite_name, registry);
+    CU_add_test(suite ? suite : CU_add_suite(suite_name, NULL, NULL), name, run_pending);
+    stop_unless(CU_get_error() == CUE_SUCCESS, name, CU_get_error_msg());
+}
+
+__attribute__((constructor(300))) static void build_catalogue(void)
+{
+    for (struct case_spec *spec = declared; spec; spec = spec->next) {
+        stop_unless(!declaration_flaw(spec), spec->id, declaration_flaw(spec));
+        spec->group = group_of(spec->id);
+        spec->feature = spec->feature ? spec->feature : spec->group->feature;
+        cases = xresize(cases, case_count + 1, sizeof(const struct case_spec *));
+        cases[case_count++] = spec;
     }
-    size_t at = case_count++;
-    for (; at && comes_before(spec, cases[at - 1]); at--)
-        cases[at] = cases[at - 1];
-    cases[at] = spec;
+    qsort(cases, case_count, sizeof(const struct case_spec *), by_place);
+
+    /* A registry of its own, since the unit tests fill CUnit's usual one. */
+    registry = CU_create_new_registry();
+    CU_pTestRegistry usual = CU_set_registry(registry);
+    for (size_t i = 0; i < case_count; i++)
+        register_test(cases[i]->group->name, cases[i]->id);
+    register_test(other_work, other_work);
+    CU_set_registry(usual);
 }
 
 size_t catalogue_size(void)
@@ -77,21 +140,25 @@ const struct case_spec *catalogue_find(const char *id)
     return NULL;
 }
 
-const struct feature *feature_of(const struct case_spec *spec)
+void catalogue_run(const struct case_spec *spec, void (*work)(void *), void *context)
 {
-    /* CAP spans the features, so a case's own need goes before its group. */
-    for (size_t i = 0; i < FEATURE_COUNT && strcmp(spec->group, "CAP") == 0; i++)
-        if (spec->needs & features[i].need)
-            return &features[i];
-    return &features[rank_of(spec) >> 8];
+    const bool listed = catalogue_find(spec->id) == spec;
+    CU_pTestRegistry usual = CU_set_registry(registry);
+    CU_pSuite suite = CU_get_suite_by_name(listed ? spec->group->name : other_work, registry);
+    pending.work = work;
+    pending.context = context;
+    CU_run_test(suite, CU_get_test_by_name(listed ? spec->id : other_work, suite));
+    CU_set_registry(usual);
 }
 
-const struct specification *specification_of(const struct case_spec *spec)
+void count_check(bool holds, const char *message)
 {
-    for (size_t i = 0; i < SPECIFICATION_COUNT; i++)
-        if (strncmp(spec->source, specifications[i].name, strlen(specifications[i].name)) == 0)
-            return &specifications[i];
-    return NULL;
+    CU_assertImplementation(holds, 0, message, CU_get_current_test()->pName, "", CU_FALSE);
+}
+
+unsigned checks_counted(void)
+{
+    return CU_get_number_of_asserts();
 }
 
 const char *level_name(enum level level)
@@ -99,18 +166,20 @@ const char *level_name(enum level level)
     return level == LEVEL_SHALL ? "shall" : "should";
 }
 
-void describe_needs(struct text *text, unsigned needs)
+void describe_source(struct text *text, struct source source)
 {
-    static const char *const names[] = {"change",
-                                        "write",
-                                        "reset",
-                                        "soak",
-                                        "@power-cycle",
-                                        "@media-error",
-                                        "@component-failure",
-                                        "@slow-recovery",
-                                        "@telemetry-capture"};
-    for (size_t i = 0; i < COUNT_OF(names); i++)
-        if (needs & (unsigned)CHANGE << i)
-            text_join(text, ", ", names[i]);
+    text_add(text, "%s %s%s", source.specification->name,
+             isdigit((unsigned char)*source.section) && strchr(source.specification->name, '.')
+                 ? "section "
+                 : "",
+             source.section);
+}
+
+void describe_sources(struct text *text, const struct case_spec *spec)
+{
+    describe_source(text, spec->source);
+    if (spec->now.specification) {
+        text_add(text, "; now ");
+        describe_source(text, spec->now);
+    }
 }

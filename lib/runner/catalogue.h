@@ -1,71 +1,86 @@
-/* What the suite knows about each requirement, and the list of them all. */
+/* How groups and cases declare themselves, and the catalogue that CUnit keeps of them. */
 #pragma once
 
-#include "lib/util/text.h"
+#include "lib/runner/coverage.h"
+#include "lib/runner/needs.h"
 
 struct test;
 
 enum level { LEVEL_SHALL, LEVEL_SHOULD };
 
-enum need {
-    /* Features. Without one, the case is not applicable. */
-    GET_LBA_STATUS = 1 << 0,
-    TELEMETRY = 1 << 1,
-    DATA_AREA_4 = 1 << 2,
-    /* What the full check takes. A case does the part that it can with less. */
-    CHANGE = 1 << 3,
-    WRITE = 1 << 4,
-    RESET = 1 << 5,
-    SOAK = 1 << 6,
-    POWER_CYCLE = 1 << 7,
-    MEDIA_ERROR = 1 << 8,
-    COMPONENT_FAILURE = 1 << 9,
-    SLOW_RECOVERY = 1 << 10,
-    TELEMETRY_CAPTURE = 1 << 11,
+struct group {
+    const char *name;              /* the prefix of its IDs */
+    unsigned place;                /* in the reports; the lowest comes first */
+    const struct feature *feature; /* for those of its cases that name none */
+    struct group *next;
+};
+
+struct source {
+    const struct specification *specification;
+    const char *section;
 };
 
 struct case_spec {
-    const char *title;
-    const char *source; /* begins with the name of a specification */
+    const char *title; /* part of the JUnit name, so it never changes */
+    const char *rule;  /* in full sentences */
+    struct source source;
+    struct source now; /* where the rule lives in the current revision, if that is elsewhere */
     enum level level;
     unsigned needs;
+    /* Its row in the summary. It applies to the drives that have it, unless `applies` is set. */
+    const struct feature *feature;
+    /* Skips unless the case applies to this drive. */
+    void (*applies)(struct test *);
     /* Above 0 for a case that needs state which other cases use up. The highest goes first. */
     unsigned head_start;
     /* Looks at the drive before any case has run. */
     void (*before_run)(struct test *);
+
     void (*body)(struct test *);
-    char id[12];
-    char group[8];
+    const char *id;
+    const struct group *group;
+    struct case_spec *next;
 };
 
-enum { SPECIFICATION_COUNT = 3 };
+/*
+ * The symbols are global, so that declaring a group or an ID twice fails the link, by name. The
+ * catalogue is built after them all, and before main().
+ */
+#define GROUP(prefix, ...) \
+    struct group group_##prefix = {.name = #prefix, __VA_ARGS__}; \
+    __attribute__((constructor(200))) static void declare_##prefix(void) \
+    { \
+        catalogue_declare_group(&group_##prefix); \
+    } \
+    extern struct group group_##prefix
 
-struct specification {
-    const char *name;
-    const char *subject;
-    unsigned features; /* enum need; 0 if it applies to every drive */
-};
+#define CASE(name, title_, ...) \
+    static void name(struct test *t); \
+    struct case_spec case_##name = {.title = title_, .body = name, .id = #name, __VA_ARGS__}; \
+    __attribute__((constructor(200))) static void declare_##name(void) \
+    { \
+        catalogue_declare_case(&case_##name); \
+    } \
+    static void name(struct test *t)
 
-extern const struct specification specifications[SPECIFICATION_COUNT];
+void catalogue_declare_group(struct group *group);
+void catalogue_declare_case(struct case_spec *spec);
+/* What is wrong with a declaration, or NULL. The catalogue refuses to be built with such a one. */
+const char *declaration_flaw(const struct case_spec *spec);
 
-/* A feature, and the groups of cases that check it. */
-struct feature {
-    const char *name;
-    const char *groups; /* each between spaces */
-    unsigned need;      /* the bit that says whether a drive has it; 0 if every drive does */
-};
-
-enum { FEATURE_COUNT = 7 };
-extern const struct feature features[FEATURE_COUNT];
-
-/* Called before main() for each CASE; `name` is the ID with an underscore. */
-void catalogue_add(struct case_spec *spec, const char *name, void (*body)(struct test *));
 size_t catalogue_size(void);
 const struct case_spec *catalogue_at(size_t index);
 const struct case_spec *catalogue_find(const char *id);
 
-const struct feature *feature_of(const struct case_spec *spec);
-const struct specification *specification_of(const struct case_spec *spec);
+/* Calls `work` as the case's CUnit test, so that CUnit counts its checks. */
+void catalogue_run(const struct case_spec *spec, void (*work)(void *), void *context);
+/* Tells CUnit of one check. */
+void count_check(bool holds, const char *message);
+/* Of the test that is running. */
+unsigned checks_counted(void);
+
 const char *level_name(enum level level);
-/* The permissions and hook events among `needs`, as in "write, @media-error". */
-void describe_needs(struct text *text, unsigned needs);
+/* As in "TP 4016 Figure 5.New_5". */
+void describe_source(struct text *text, struct source source);
+/* The source, and where the rule lives now. */
+void describe_sources(struct text *text, const struct case_spec *spec);

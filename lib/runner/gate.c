@@ -9,8 +9,8 @@
 /* The first hook event among `needs` that nothing can supply, or NULL. */
 static const char *missing_event(const struct test *t, unsigned needs)
 {
-    for (enum hook_event event = HOOK_POWER_CYCLE; event <= HOOK_TELEMETRY_CAPTURE; event++)
-        if ((needs & need_of_event(event)) && !settings_of(t)->hook &&
+    for (unsigned event = 0; event < HOOK_EVENT_COUNT; event++)
+        if ((needs & NEED_OF_EVENT(event)) && !settings_of(t)->hook &&
             !device_of(t)->ops->stimulate)
             return hook_event_name(event);
     return NULL;
@@ -22,10 +22,10 @@ bool may(const struct test *t, unsigned needs)
            (!(needs & SOAK) || settings_of(t)->soak);
 }
 
-void require(struct test *t, unsigned needs)
+void skip_unless_allowed(struct test *t, unsigned needs)
 {
     unsigned wanted = permissions_in(needs);
-    EXERCISED_IF(t, !wanted || !device_of(t)->offline, "it needs a live drive, not a dump");
+    SKIP_UNLESS(t, !wanted || !device_of(t)->offline, "it needs a live drive, not a dump");
     if (wanted & ~t->runner->run->allow) {
         /* Name all that the case takes, or the next run would stop one step later. */
         static const char *const options[] = {[ALLOW_CHANGE] = "change",
@@ -36,23 +36,23 @@ void require(struct test *t, unsigned needs)
         skip(t, NOT_PERMITTED, "it needs --allow %s",
              options[wanted | permissions_in(t->result->spec->needs)]);
     }
-    EXERCISED_IF(t, !missing_event(t, needs), "it needs a --hook that can do %s",
-                 missing_event(t, needs));
-    EXERCISED_IF(t, may(t, needs), "it needs --soak");
+    SKIP_UNLESS(t, !missing_event(t, needs), "it needs a --hook that can do %s",
+                missing_event(t, needs));
+    SKIP_UNLESS(t, may(t, needs), "it needs --soak");
 }
 
-void settle(struct test *t, enum saving saving)
+void skip_unless_saved(struct test *t, enum saving saving)
 {
     if (saving == JOURNAL_FAILED) {
         t->runner->halt = t->session->error;
         end_in_error(t, "%s", t->session->error.text);
     }
-    check_alive(t);
-    EXERCISED_IF(t, saving == SAVED, "the change could not have been undone: %s",
-                 t->session->error.text);
+    end_unless_alive(t);
+    SKIP_UNLESS(t, saving == SAVED, "the change could not have been undone: %s",
+                t->session->error.text);
 }
 
-void claim(struct test *t, uint32_t nsid)
+void claim_or_skip(struct test *t, uint32_t nsid)
 {
     struct device *device = t->session->device;
     if (device->ops->claim && !device->ops->claim(device, nsid))
@@ -82,8 +82,8 @@ static void mind_other_hosts(struct test *t, struct extent blocks)
            namespace_of(t)->nsid);
     if (undo_check_ours(&t->runner->undo, blocks))
         return;
-    check_alive(t);
-    EXERCISED_IF(t, !state_behind(t->session->last_status), "%s", t->session->error.text);
+    end_unless_alive(t);
+    SKIP_UNLESS(t, !state_behind(t->session->last_status), "%s", t->session->error.text);
     t->runner->halt = t->session->error;
     end_in_error(t, "%s", t->session->error.text);
 }
@@ -94,16 +94,16 @@ void admit_write(struct test *t, uint32_t nsid, struct extent blocks)
     if (nsid != ns->nsid || !inside(blocks, intersection(whole(ns), settings_of(t)->write_range)))
         skip(t, NOT_PERMITTED, "it would write %s of namespace %u, outside --nsid or --write-range",
              blocks_text(t, blocks), nsid);
-    EXERCISED_IF(t, !ns->write_protected, "namespace %u is write protected", nsid);
-    EXERCISED_IF(t, !metadata_stride(ns) || device_of(t)->separate_metadata,
-                 "this transport cannot carry the separate metadata of namespace %u, so its "
-                 "blocks could not be put back",
-                 nsid);
-    EXERCISED_IF(t, reaches(t, nsid), "%s", obstacle(t));
-    claim(t, nsid);
+    SKIP_UNLESS(t, !ns->write_protected, "namespace %u is write protected", nsid);
+    SKIP_UNLESS(t, !metadata_stride(ns) || device_of(t)->separate_metadata,
+                "this transport cannot carry the separate metadata of namespace %u, so its "
+                "blocks could not be put back",
+                nsid);
+    SKIP_UNLESS(t, reaches(t, nsid), "%s", obstacle(t));
+    claim_or_skip(t, nsid);
     if (beside_other_hosts(t->runner))
         mind_other_hosts(t, blocks);
-    settle(t, undo_save_blocks(&t->runner->undo, blocks));
+    skip_unless_saved(t, undo_save_blocks(&t->runner->undo, blocks));
 }
 
 static void admit(struct test *t, const struct command *c)
@@ -116,19 +116,19 @@ static void admit(struct test *t, const struct command *c)
         end_in_error(t, "the suite may not send opcode %02Xh in this form", c->opcode);
     if (log && device_of(t)->offline && !c->meant_to_fail && !(c->cdw10 & LOG_CREATE))
         return; /* reading a file changes nothing */
-    require(t, need);
+    skip_unless_allowed(t, need);
 
     if (need == WRITE)
         admit_write(t, c->nsid, blocks_of(c));
     if (is_io(c, IO_WRITE_ZEROES))
-        settle(t, undo_expect_blank(undo, blocks_of(c)));
+        skip_unless_saved(t, undo_expect_blank(undo, blocks_of(c)));
     if (is_admin(c, ADMIN_SET_FEATURES))
-        settle(t, undo_save_feature(undo, selector_of(c)));
+        skip_unless_saved(t, undo_save_feature(undo, selector_of(c)));
     /* With alerts enabled, one may be left pending and mask the host's other notices. */
     bool alerts = is_admin(c, ADMIN_SET_FEATURES) && selector_of(c) == FID_EVENTS &&
                   (c->cdw11 & OAES_LBA_STATUS);
     if (alerts || (log && selector_of(c) == LID_LBA_STATUS && retains))
-        settle(t, undo_save_log(undo, LID_LBA_STATUS));
+        skip_unless_saved(t, undo_save_log(undo, LID_LBA_STATUS));
     if (log && selector_of(c) == LID_CONTROLLER_TELEMETRY && !retains)
         keep_capture(t);
 }
@@ -184,7 +184,7 @@ enum passage { ANSWERED, OBSTRUCTED, TOO_MUCH };
 static enum passage pass_through(struct test *t, const struct command *c, bool aside,
                                  struct completion *completion)
 {
-    check_alive(t);
+    end_unless_alive(t);
     admit(t, c);
     if (c->queue == IO_QUEUE && !reaches(t, c->nsid))
         return OBSTRUCTED;
@@ -215,7 +215,7 @@ const char *obstacle(const struct test *t)
 bool try_submit(struct test *t, struct command command, struct completion *completion)
 {
     const enum passage passage = pass_through(t, &command, false, completion);
-    EXERCISED_IF(t, passage != OBSTRUCTED, "%s", obstacle(t));
+    SKIP_UNLESS(t, passage != OBSTRUCTED, "%s", obstacle(t));
     return passage == ANSWERED;
 }
 
@@ -238,7 +238,7 @@ struct completion submit(struct test *t, struct command command)
 struct completion submit_aside(struct test *t, struct command command)
 {
     struct completion completion;
-    EXERCISED_IF(t, submit_if_possible(t, command, &completion), "%s", obstacle(t));
+    SKIP_UNLESS(t, submit_if_possible(t, command, &completion), "%s", obstacle(t));
     return completion;
 }
 
@@ -250,8 +250,8 @@ struct completion submit_to_fail(struct test *t, struct command command)
 
 void guard_blocks(struct test *t, struct extent blocks)
 {
-    require(t, WRITE);
-    settle(t, undo_guard_blocks(&t->runner->undo, blocks));
+    skip_unless_allowed(t, WRITE);
+    skip_unless_saved(t, undo_guard_blocks(&t->runner->undo, blocks));
 }
 
 void original_blocks(struct test *t, struct extent blocks, uint8_t *data, uint8_t *metadata)

@@ -1,4 +1,3 @@
-/* What a case did last, kept to explain a failure. */
 #include "lib/runner/test.h"
 
 #include <stdlib.h>

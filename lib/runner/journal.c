@@ -152,8 +152,9 @@ bool journal_read(const struct journal *j, const struct record *record, uint8_t 
 {
     if (!read_at(j->fd, payload, record->length, record->offset))
         return cannot(j, "read", error);
-    return checksum_of(j, payload, record->length) == record->crc ||
-           failed(error, "the undo journal is damaged at byte %" PRIu64, record->offset);
+    if (checksum_of(j, payload, record->length) == record->crc)
+        return true;
+    return failed(error, "the undo journal is damaged at byte %" PRIu64, record->offset);
 }
 
 static bool makes_sense(const struct journal *j, const struct record *r)

@@ -1,4 +1,3 @@
-/* A capture that the drive made before the run may be a vendor's only trace of a fault. */
 #include "lib/nvme/telemetry.h"
 #include "lib/runner/log_stream.h"
 #include "lib/runner/test.h"
@@ -39,14 +38,14 @@ static bool read_header(struct test *t, struct telemetry *header)
     return done.status == STATUS_SUCCESS;
 }
 
-static void check_room(struct test *t, uint64_t size)
+static void skip_without_room(struct test *t, uint64_t size)
 {
     struct statvfs disk;
     bool fits = statvfs(t->runner->run->out, &disk) != 0 ||
                 size + 16 * MIB <= (uint64_t)disk.f_bavail * disk.f_frsize;
-    EXERCISED_IF(t, fits, UNSAVED "and --out has no room for its %" PRIu64 " MiB", size / MIB + 1);
-    EXERCISED_IF(t, size <= 256 * MIB || may(t, SOAK),
-                 UNSAVED "whose %" PRIu64 " MiB are saved only with --soak", size / MIB);
+    SKIP_UNLESS(t, fits, UNSAVED "and --out has no room for its %" PRIu64 " MiB", size / MIB + 1);
+    SKIP_UNLESS(t, size <= 256 * MIB || may(t, SOAK),
+                UNSAVED "whose %" PRIu64 " MiB are saved only with --soak", size / MIB);
 }
 
 static void publish(struct test *t, const struct copy *copy, bool whole)
@@ -63,7 +62,7 @@ static void publish(struct test *t, const struct copy *copy, bool whole)
     int cause = errno;
     if (fd >= 0)
         close(fd);
-    EXERCISED_IF(t, ok, UNSAVED "which could not be saved: %s", strerror(cause));
+    SKIP_UNLESS(t, ok, UNSAVED "which could not be saved: %s", strerror(cause));
     notice(t->runner, "the drive held a telemetry capture of its own; it is saved as %s%s", path,
            whole ? "" : ", without any area 4, since ETDAS could not be set");
 }
@@ -75,7 +74,7 @@ static void save(struct test *t, bool area_4)
     for (unsigned tries = 0; tries < 3; tries++) {
         struct telemetry header;
         struct telemetry after;
-        EXERCISED_IF(t, read_header(t, &header), UNSAVED "which could not be read");
+        SKIP_UNLESS(t, read_header(t, &header), UNSAVED "which could not be read");
         uint64_t last = area_4 ? header.last_block[4] : 0;
         for (size_t area = 1; area <= 3; area++)
             last = max64(last, header.last_block[area]);
@@ -83,7 +82,7 @@ static void save(struct test *t, bool area_4)
                                 .blocks = {0, min64(last + 1, reachable_blocks(t))},
                                 .take = append,
                                 .context = &copy};
-        check_room(t, stream.blocks.count * TELEMETRY_BLOCK);
+        skip_without_room(t, stream.blocks.count * TELEMETRY_BLOCK);
         unlink(copy.path);
         bool whole = stream_log(t, &stream).whole;
         if (whole && !copy.cause && read_header(t, &after) &&
@@ -92,7 +91,7 @@ static void save(struct test *t, bool area_4)
             return;
         }
         unlink(copy.path);
-        EXERCISED_IF(t, !copy.cause, UNSAVED "which could not be saved: %s", strerror(copy.cause));
+        SKIP_UNLESS(t, !copy.cause, UNSAVED "which could not be saved: %s", strerror(copy.cause));
     }
     skip(t, NOT_EXERCISED, UNSAVED "which could not be read whole (see TEL-06 and DA4-03)");
 }

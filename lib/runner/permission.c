@@ -1,7 +1,5 @@
 #include "lib/runner/permission.h"
 
-#include "lib/profile/settings.h"
-
 static unsigned for_io(const struct command *c)
 {
     switch (c->opcode) {
@@ -57,21 +55,4 @@ unsigned permission_for(const struct command *command)
 {
     unsigned need = command->queue == IO_QUEUE ? for_io(command) : for_admin(command);
     return !need && command->meant_to_fail ? CHANGE : need;
-}
-
-unsigned permissions_in(unsigned needs)
-{
-    unsigned allow = 0;
-    if (needs & (CHANGE | TELEMETRY_CAPTURE))
-        allow |= ALLOW_CHANGE;
-    if (needs & (WRITE | MEDIA_ERROR | COMPONENT_FAILURE | SLOW_RECOVERY))
-        allow |= ALLOW_CHANGE | ALLOW_WRITE;
-    if (needs & (RESET | POWER_CYCLE))
-        allow |= ALLOW_RESET;
-    return allow;
-}
-
-unsigned need_of_event(enum hook_event event)
-{
-    return (unsigned)POWER_CYCLE << event;
 }

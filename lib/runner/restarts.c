@@ -7,14 +7,14 @@ static void admit_reset(struct test *t)
 {
     static const uint8_t fids[] = {FID_ERROR_RECOVERY, FID_WRITE_CACHE, FID_EVENTS, FID_LBA_STATUS,
                                    FID_HOST_BEHAVIOR};
-    check_alive(t);
-    require(t, RESET);
+    end_unless_alive(t);
+    skip_unless_allowed(t, RESET);
     for (size_t i = 0; i < t->session->active_count; i++)
-        claim(t, t->session->active[i]);
+        claim_or_skip(t, t->session->active[i]);
     keep_capture(t);
     for (size_t i = 0; i < COUNT_OF(fids); i++) {
         enum saving saving = undo_save_feature(&t->runner->undo, fids[i]);
-        settle(t, saving == CANNOT_SAVE ? SAVED : saving); /* the drive lacks that one */
+        skip_unless_saved(t, saving == CANNOT_SAVE ? SAVED : saving); /* the drive lacks that one */
     }
 }
 
@@ -24,11 +24,11 @@ static void note_restart(struct test *t, uint16_t cntlid_before)
     t->reached_nsid = 0;
 }
 
-void excuse_new_controller(struct test *t, bool lasted)
+void skip_if_new_controller(struct test *t, bool lasted)
 {
-    EXERCISED_IF(t, lasted || !t->new_controller,
-                 "the fabric gave this host a new controller when it reconnected, whose state is "
-                 "its own");
+    SKIP_UNLESS(t, lasted || !t->new_controller,
+                "the fabric gave this host a new controller when it reconnected, whose state is "
+                "its own");
 }
 
 void reset_controller(struct test *t)
@@ -36,12 +36,12 @@ void reset_controller(struct test *t)
     struct device *device = t->session->device;
     const uint16_t cntlid = controller_of(t)->cntlid;
     admit_reset(t);
-    EXERCISED_IF(t, device->ops->reset, "this back end cannot reset the controller");
+    SKIP_UNLESS(t, device->ops->reset, "this back end cannot reset the controller");
     if (!device->ops->reset(device))
         session_lose_link(t->session);
     else
         session_recognise(t->session);
-    check_alive(t);
+    end_unless_alive(t);
     note_restart(t, cntlid);
     history_add_action(&t->history, "controller reset", (struct extent){0});
 }
@@ -52,7 +52,7 @@ static bool read_health(struct test *t, struct health *health)
     uint8_t *log = case_buffer(t, HEALTH_SIZE);
     struct command get = cmd_get_log(LID_HEALTH, LOG_RAE, 0, log, HEALTH_SIZE);
     const bool came = session_succeeds(t->session, &get) && !buffer_untouched(log, 112, 120);
-    check_alive(t);
+    end_unless_alive(t);
     *health = health_parse(log);
     release_to(t, mark);
     return came;
@@ -63,13 +63,13 @@ void prepare_power_cut(struct test *t)
     struct completion ignored;
     if (t->power_cut_prepared)
         return;
-    require(t, POWER_CYCLE);
+    skip_unless_allowed(t, POWER_CYCLE);
     admit_reset(t);
     /* By any path. A namespace that cannot be flushed has had no writes through this host. */
     for (size_t i = 0; i < t->session->active_count; i++) {
         const struct command flush = cmd_flush(t->session->active[i]);
         session_submit(t->session, &flush, &ignored);
-        check_alive(t);
+        end_unless_alive(t);
     }
     t->has_health = read_health(t, &t->health);
     t->power_cut_prepared = true;
@@ -79,7 +79,7 @@ void prepare_power_cut(struct test *t)
  * Either the link or the drive has to show it. Emulators count no power cycles, or a constant one;
  * but a drive that does count, and has not, was only reset.
  */
-static void require_evidence(struct test *t, bool link_went_down, bool announced)
+static void end_without_evidence(struct test *t, bool link_went_down, bool announced)
 {
     const struct health *before = &t->health;
     struct health after;
@@ -107,14 +107,14 @@ void power_cycle(struct test *t)
     struct session *s = t->session;
     struct device *device = s->device;
     const uint16_t cntlid = controller_of(t)->cntlid;
-    check_alive(t);
+    end_unless_alive(t);
     prepare_power_cut(t);
     const bool announced = s->shut_down;
     const bool let_go = device->ops->before_cut && device->ops->before_cut(device);
     if (!run_hook(t, &(struct stimulus){.event = HOOK_POWER_CYCLE})) {
         if (let_go)
             session_reconnect(s, 5 * SECOND);
-        check_alive(t);
+        end_unless_alive(t);
         skip_for_hook(t, HOOK_POWER_CYCLE);
     }
     /* A device that makes its own cuts has no link to show them. */
@@ -130,7 +130,7 @@ void power_cycle(struct test *t)
                      seconds(device_ready_timeout(device)), s->error.text);
     }
     note_restart(t, cntlid);
-    require_evidence(t, went_down, announced);
+    end_without_evidence(t, went_down, announced);
 }
 
 static bool blocks_are_in_reach(struct test *t)
@@ -139,7 +139,7 @@ static bool blocks_are_in_reach(struct test *t)
     struct blocks block = blocks_new(ns, one_block(0));
     blocks_read(t->session, &block);
     blocks_free(&block);
-    check_alive(t);
+    end_unless_alive(t);
     return !state_behind(t->session->last_status);
 }
 
@@ -159,8 +159,8 @@ void shut_down(struct test *t, bool abrupt)
 {
     struct device *device = t->session->device;
     prepare_power_cut(t);
-    EXERCISED_IF(t, device->ops->shut_down,
-                 "this back end cannot shut the controller down; tcp:// and vfio: can");
+    SKIP_UNLESS(t, device->ops->shut_down,
+                "this back end cannot shut the controller down; tcp:// and vfio: can");
     bool completed = device->ops->shut_down(device, abrupt);
     /* Either way, the controller takes no more commands until it is connected afresh. */
     t->session->shut_down = true;

@@ -1,4 +1,4 @@
-/* The restoring half of undo.h. */
+#include "lib/runner/restore.h"
 #include "lib/nvme/buffer.h"
 #include "lib/nvme/lba_status.h"
 #include "lib/nvme/telemetry.h"

@@ -46,19 +46,24 @@ struct tally run_tally(const struct run *run, const struct feature *feature,
     struct tally tally = {0};
     for (size_t i = 0; i < run->count; i++) {
         const struct result *result = &run->results[i];
-        if ((!feature || feature_of(result->spec) == feature) &&
-            (!specification || specification_of(result->spec) == specification))
+        if ((!feature || result->spec->feature == feature) &&
+            (!specification || result->spec->source.specification == specification))
             tally_add(&tally, result->verdict, result->partial.count);
     }
     return tally;
+}
+
+bool run_has(const struct run *run, const struct feature *feature)
+{
+    return run->identified && feature->present(&run->controller, run->settings);
 }
 
 const char *run_support(const struct run *run, const struct feature *feature)
 {
     if (!run->identified)
         return "unknown";
-    if (feature->need)
-        return run->features & feature->need ? "supported" : "not supported";
+    if (feature->absence)
+        return run_has(run, feature) ? "supported" : "not supported";
     struct tally tally = run_tally(run, feature, NULL);
     return tally.total && tally.of[NOT_APPLICABLE] == tally.total ? "not supported" : "applies";
 }

@@ -51,6 +51,7 @@ struct result {
     struct words partial;   /* clauses that were not exercised, and why */
     struct words evidence;  /* the last commands and replies before the violation */
     struct figure figure;
+    unsigned checks;
     uint64_t duration;
 };
 
@@ -64,11 +65,10 @@ struct run {
     uint64_t duration;
     uint64_t commands;
     uint64_t waited; /* by the device's clock */
-    bool identified; /* the next four are known */
+    bool identified; /* the next three are known */
     const char *transport;
     struct id_controller controller;
     struct id_namespace ns;
-    unsigned features; /* enum need */
     struct words notices;
     bool unrestored;
     struct result *results;
@@ -96,6 +96,7 @@ void describe_tally(struct text *text, const struct tally *tally);
 /* Of the cases of one feature or one specification; NULL for no restriction. */
 struct tally run_tally(const struct run *run, const struct feature *feature,
                        const struct specification *specification);
+bool run_has(const struct run *run, const struct feature *feature);
 /* "supported" or "not supported"; "unknown" if the drive never answered. */
 const char *run_support(const struct run *run, const struct feature *feature);
 enum exit_status run_exit_status(const struct run *run);

@@ -4,20 +4,18 @@
 #include "lib/runner/test.h"
 #include "lib/util/interrupt.h"
 
-#include <CUnit/CUnit.h>
 #include <stdlib.h>
 
 enum { MOST_ATTEMPTS = 12 }; /* one second look, and transfers halving from 2 MiB to 4 KiB */
-
-/* CUnit's test functions take no argument. */
-static struct runner *current;
-static size_t finished;
 
 struct settings runner_settings(void)
 {
     struct settings settings = settings_defaults();
     for (size_t i = 0; i < catalogue_size(); i++)
         words_add(&settings.known_ids, catalogue_at(i)->id);
+    for (const struct feature *const *feature = features; *feature; feature++)
+        if ((*feature)->word)
+            words_add(&settings.known_features, (*feature)->word);
     return settings;
 }
 
@@ -45,16 +43,6 @@ void notice(struct runner *runner, const char *format, ...)
     free(safe);
 }
 
-static const struct {
-    unsigned need;
-    unsigned required;
-    const char *absence;
-} optional[] = {
-    {GET_LBA_STATUS, REQUIRE_LBA_STATUS, "Get LBA Status is not supported (OACS bit 9 is clear)"},
-    {TELEMETRY, REQUIRE_TELEMETRY, "telemetry is not supported (LPA bit 3 is clear)"},
-    {DATA_AREA_4, REQUIRE_AREA_4, "Data Area 4 is not supported (LPA bit 6 is clear)"},
-};
-
 static bool cuts_power(const struct run *run, const struct case_spec *spec)
 {
     return (spec->needs & POWER_CYCLE) && (run->allow & ALLOW_RESET);
@@ -62,12 +50,10 @@ static bool cuts_power(const struct run *run, const struct case_spec *spec)
 
 static void gated_body(struct test *t)
 {
-    unsigned lacking = t->result->spec->needs & ~t->runner->run->features;
-    for (size_t i = 0; i < COUNT_OF(optional); i++)
-        if ((lacking & optional[i].need) && (settings_of(t)->require & optional[i].required))
-            violated(t, "expected a feature that this run requires, but %s", optional[i].absence);
-    for (size_t i = 0; i < COUNT_OF(optional); i++)
-        APPLIES_IF(t, !(lacking & optional[i].need), "%s", optional[i].absence);
+    if (t->result->spec->applies)
+        t->result->spec->applies(t);
+    else
+        end_unless_supported(t, t->result->spec->feature);
     /* A drive that comes back locked, or not at all, must not do so with test data on it. */
     const unsigned risky = WRITE | POWER_CYCLE;
     if ((t->result->spec->needs & risky) == risky && may(t, risky))
@@ -154,15 +140,24 @@ static void apply_policy(const struct settings *settings, struct result *result)
                         "stale waiver: the case passes now, so remove its waiver");
 }
 
-static void run_case(struct runner *r, struct result *result, void (*body)(struct test *))
+struct job {
+    struct runner *runner;
+    struct result *result;
+    void (*body)(struct test *);
+};
+
+static void attempt_until_decided(void *context)
 {
+    const struct job *job = context;
+    struct runner *r = job->runner;
+    struct result *result = job->result;
     const uint64_t start = monotonic_now();
     bool second_look = false;
     bool again = true;
     for (unsigned tries = 0; again && tries < MOST_ATTEMPTS && !r->halt.text[0]; tries++) {
         result_clear(result);
         r->session.case_id = result->spec->id;
-        again = attempt(r, result, body, &second_look);
+        again = attempt(r, result, job->body, &second_look);
         clean_up(r);
     }
     bool decided = !again && (result->verdict == VERDICT_FAIL || result->verdict == VERDICT_ERROR);
@@ -174,6 +169,11 @@ static void run_case(struct runner *r, struct result *result, void (*body)(struc
         fflush(r->session.trace);
 }
 
+static void run_case(struct runner *r, struct result *result, void (*body)(struct test *))
+{
+    catalogue_run(result->spec, attempt_until_decided, &(struct job){r, result, body});
+}
+
 static bool halted(struct runner *r)
 {
     if (interrupted() && !r->halt.text[0])
@@ -181,47 +181,34 @@ static bool halted(struct runner *r)
     return r->halt.text[0];
 }
 
-static void cunit_test(void)
-{
-    struct run *run = current->run;
-    const struct observer *observer = current->session.observer;
-    struct result *result = run->results;
-    while (strcmp(result->spec->id, CU_get_current_test()->pName) != 0)
-        result++;
-    if (halted(current))
-        return;
-    if (observer->case_begins)
-        observer->case_begins(result, finished++, run->count);
-    run_case(current, result, gated_body);
-    apply_policy(run->settings, result);
-    if (observer->case_ends)
-        observer->case_ends(result);
-    CU_ASSERT(result->verdict != VERDICT_FAIL && result->verdict != VERDICT_ERROR);
-}
-
 /* A power cut may leave the drive locked, so the cases that make one go last. */
-static int turn_of(const struct run *run, const struct case_spec *spec)
+static int64_t urgency_of(const struct run *run, const struct case_spec *spec)
 {
-    return cuts_power(run, spec) ? -1 : (int)spec->head_start;
+    return cuts_power(run, spec) ? -1 : (int64_t)spec->head_start;
 }
 
-static void run_under_cunit(struct runner *r)
+static void run_in_turn(struct runner *r)
 {
     const struct run *run = r->run;
-    if (CU_initialize_registry() != CUE_SUCCESS) {
-        failed(&r->halt, "CUnit: %s", CU_get_error_msg());
-        return;
+    const struct observer *observer = r->session.observer;
+    bool *done = xcalloc(run->count, sizeof *done);
+    for (size_t finished = 0; finished < run->count && !halted(r); finished++) {
+        struct result *next = NULL;
+        for (size_t i = 0; i < run->count; i++)
+            if (!done[i] &&
+                (!next || urgency_of(run, run->results[i].spec) > urgency_of(run, next->spec)))
+                next = &run->results[i];
+        if (!next)
+            break;
+        done[next - run->results] = true;
+        if (observer->case_begins)
+            observer->case_begins(next, finished, run->count);
+        run_case(r, next, gated_body);
+        apply_policy(run->settings, next);
+        if (observer->case_ends)
+            observer->case_ends(next);
     }
-    CU_pSuite suite = CU_add_suite("run", NULL, NULL);
-    for (int turn = 3; turn >= -1; turn--)
-        for (size_t i = 0; suite && i < run->count; i++)
-            if (turn_of(run, run->results[i].spec) == turn)
-                CU_add_test(suite, run->results[i].spec->id, cunit_test);
-    current = r;
-    finished = 0;
-    CU_run_all_tests();
-    current = NULL;
-    CU_cleanup_registry();
+    free(done);
 }
 
 static void look_before_running(struct runner *r)
@@ -264,9 +251,6 @@ static void record_identity(struct run *run, const struct session *s)
     run->transport = s->device->kind;
     run->controller = s->controller;
     run->ns = s->ns;
-    run->features = (s->controller.oacs & OACS_GET_LBA_STATUS ? GET_LBA_STATUS : 0U) |
-                    (s->controller.lpa & LPA_TELEMETRY ? TELEMETRY : 0U) |
-                    (s->controller.lpa & LPA_DATA_AREA_4 ? DATA_AREA_4 : 0U);
 }
 
 bool run_cases(struct run *run, const struct rig *rig, struct error *error)
@@ -297,7 +281,7 @@ bool run_cases(struct run *run, const struct rig *rig, struct error *error)
         look_before_running(r);
         if (rig->event_check)
             run_event_check(r, rig->event_check);
-        run_under_cunit(r);
+        run_in_turn(r);
         if (r->halt.text[0])
             notice(r, "the run ended early: %s", r->halt.text);
         if (run->unrestored)

@@ -54,8 +54,9 @@ bool blocks_read(struct session *session, struct blocks *b)
     bool arrived = metadata_size(b) < 8 || !buffer_untouched(b->metadata, 0, metadata_size(b));
     for (size_t end = b->stride; arrived && end <= data_size(b); end += b->stride)
         arrived = !buffer_untouched(b->data, end - 16, end);
-    return arrived ||
-           failed(&session->error,
+    if (arrived)
+        return true;
+    return failed(&session->error,
                   "a Read of blocks %" PRIu64 "-%" PRIu64 " succeeded without returning them all",
                   b->where.start, last_of(b->where));
 }

@@ -1,6 +1,7 @@
 /* An open, identified controller, and the raw path to it. Cases go through the gate instead. */
 #pragma once
 
+#include "lib/device/back_end.h"
 #include "lib/nvme/identify.h"
 #include "lib/runner/trace.h"
 

@@ -1,4 +1,3 @@
-/* Hook events, behind the same permissions and journal as commands. */
 #include "lib/device/hook.h"
 #include "lib/runner/permission.h"
 #include "lib/runner/test.h"
@@ -31,7 +30,7 @@ bool run_hook(struct test *t, const struct stimulus *stimulus)
         /* Nobody knows whether the power was cut. */
         if (stimulus->event == HOOK_POWER_CYCLE)
             t->session->link_lost = device->power_cycled = true;
-        check_signal(t);
+        end_if_signalled(t);
         end_in_error(t, "%s", error.text);
     }
     history_add_action(&t->history, name, stimulus->blocks);
@@ -43,15 +42,15 @@ void stimulate(struct test *t, struct stimulus stimulus)
     static const char *const effects[] = {[HOOK_MEDIA_ERROR] = "given a media error",
                                           [HOOK_COMPONENT_FAILURE] = "lost to a component failure",
                                           [HOOK_SLOW_RECOVERY] = "made slow to recover"};
-    check_alive(t);
-    require(t, need_of_event(stimulus.event));
+    end_unless_alive(t);
+    skip_unless_allowed(t, NEED_OF_EVENT(stimulus.event));
     if (stimulus.event == HOOK_POWER_CYCLE) {
         power_cycle(t);
     } else if (stimulus.event == HOOK_TELEMETRY_CAPTURE) {
         keep_capture(t);
         if (!run_hook(t, &stimulus))
             skip_for_hook(t, stimulus.event);
-        settle(t, undo_save_log(&t->runner->undo, LID_CONTROLLER_TELEMETRY));
+        skip_unless_saved(t, undo_save_log(&t->runner->undo, LID_CONTROLLER_TELEMETRY));
     } else {
         stimulus.nsid = namespace_of(t)->nsid;
         admit_write(t, stimulus.nsid, stimulus.blocks);

@@ -1,4 +1,4 @@
-/* The saving half of undo.h. */
+#include "lib/runner/undo.h"
 #include "lib/nvme/buffer.h"
 #include "lib/runner/saved_blocks.h"
 

@@ -1,4 +1,4 @@
-/* Saving what a case is about to change, and putting it back. */
+/* Saving what a case is about to change. */
 #pragma once
 
 #include "lib/runner/journal.h"
@@ -40,14 +40,3 @@ struct extent undo_first_without(const struct undo *undo, enum record_type type,
 
 /* Copies the saved contents of owned blocks. */
 bool undo_original(struct undo *undo, struct extent blocks, uint8_t *data, uint8_t *metadata);
-
-enum restore_mode {
-    RESTORE_ALL,
-    /* After a crash, or beside other hosts: what the run did not write may be someone's data. */
-    RESTORE_UNLESS_NEWER,
-};
-
-/* False, with the reason, if a saved one among the blocks now holds someone else's data. */
-bool undo_check_ours(struct undo *undo, struct extent blocks);
-/* Puts everything back durably, checks it, and removes the journal. Safe to repeat. */
-bool undo_restore(struct undo *undo, enum restore_mode mode);

@@ -1,4 +1,3 @@
-/* How checks, skips and clauses add up to a verdict. */
 #include "lib/runner/test.h"
 #include "lib/util/interrupt.h"
 
@@ -27,6 +26,8 @@ static void explain(struct test *t, char *message)
 
 static _Noreturn void decide(struct test *t, enum verdict verdict)
 {
+    if (verdict == VERDICT_FAIL)
+        count_check(false, t->result->message);
     t->result->verdict = verdict;
     t->decided = true;
     longjmp(t->end_of_case, 1);
@@ -34,12 +35,18 @@ static _Noreturn void decide(struct test *t, enum verdict verdict)
 
 void checked(struct test *t)
 {
-    t->checks++;
+    (void)t;
+    count_check(true, "");
+}
+
+static unsigned own_checks(const struct test *t)
+{
+    return checks_counted() - t->spent_checks;
 }
 
 static void note_warning(struct test *t, const char *format, char *message)
 {
-    t->checks++;
+    count_check(false, format);
     if (!t->result->message) {
         explain(t, message);
     } else {
@@ -57,7 +64,7 @@ static void note_warning(struct test *t, const char *format, char *message)
     char *(message) = vprintable(false, format, args); \
     va_end(args)
 
-void violated(struct test *t, const char *format, ...)
+void fail_case(struct test *t, const char *format, ...)
 {
     FORMAT_INTO(message, format);
     explain(t, message);
@@ -70,7 +77,7 @@ void warned(struct test *t, const char *format, ...)
     note_warning(t, format, message);
 }
 
-void breached(struct test *t, bool binding, const char *format, ...)
+void fail_or_warn(struct test *t, bool binding, const char *format, ...)
 {
     FORMAT_INTO(message, format);
     if (binding) {
@@ -120,7 +127,7 @@ void restart_case(struct test *t)
     longjmp(t->end_of_case, 1);
 }
 
-bool confirmed(struct test *t, bool holds)
+bool retry_elsewhere_unless(struct test *t, bool holds)
 {
     if (holds || t->second_look || t->session->device->offline)
         return holds;
@@ -128,15 +135,15 @@ bool confirmed(struct test *t, bool holds)
     restart_case(t);
 }
 
-void check_signal(struct test *t)
+void end_if_signalled(struct test *t)
 {
     if (interrupted())
         end_in_error(t, "interrupted by signal %d (%s)", interrupted(), strsignal(interrupted()));
 }
 
-void check_alive(struct test *t)
+void end_unless_alive(struct test *t)
 {
-    check_signal(t);
+    end_if_signalled(t);
     if (t->session->link_lost)
         end_in_error(t, "%s", t->session->error.text);
 }
@@ -163,7 +170,7 @@ static void run_clause(struct test *t, const char *name, const struct part *part
 {
     jmp_buf escape = {0};
     jmp_buf *outer = t->end_of_clause;
-    const unsigned checks = t->checks;
+    const unsigned checks = own_checks(t);
     const enum verdict cause = t->skip_cause;
     const bool weak = t->skip_is_weak;
     const struct error reason = t->skip_reason;
@@ -175,8 +182,8 @@ static void run_clause(struct test *t, const char *name, const struct part *part
     release_to(t, mark);
 
     /* Checks on the way to a skip were only preparation, and earn no pass. */
-    t->exercised |= completed && t->checks > checks;
-    t->checks = checks;
+    t->exercised |= completed && own_checks(t) > checks;
+    t->spent_checks = checks_counted() - checks;
     if (!completed && name)
         partial(t, "%s: %s", name, t->clause_reason.text);
     if (!completed && !name)
@@ -201,7 +208,7 @@ void clause_with(struct test *t, const char *name, void (*body)(struct test *, u
 static void conclude(struct test *t, bool completed)
 {
     struct result *result = t->result;
-    if (!result->message && !t->exercised && !(completed && t->checks)) {
+    if (!result->message && !t->exercised && !(completed && own_checks(t))) {
         result->verdict = t->skip_cause == VERDICT_PASS ? NOT_EXERCISED : t->skip_cause;
         result->message = xstrdup(t->skip_reason.text[0] ? t->skip_reason.text
                                                          : "the drive returned nothing to judge");
@@ -221,12 +228,14 @@ bool attempt(struct runner *runner, struct result *result, void (*body)(struct t
     t->session = &runner->session;
     t->result = result;
     t->second_look = *second_look;
+    const unsigned checks_before = t->spent_checks = checks_counted();
 
     bool completed = completes(t, t->end_of_case, &(struct part){.plain = body});
     t->end_of_clause = NULL;
     if (!t->decided && !t->restart)
         conclude(t, completed);
 
+    result->checks = checks_counted() - checks_before;
     bool again = t->restart;
     *second_look = t->second_look;
     release_to(t, 0);

@@ -1,4 +1,3 @@
-/* Time and asynchronous events, as a case sees them. */
 #include "lib/runner/test.h"
 
 uint64_t now(const struct test *t)
@@ -11,11 +10,11 @@ uint64_t time_waited(const struct test *t)
     return t->runner->run->waited;
 }
 
-void afford_wait(struct test *t, uint64_t duration)
+void skip_if_too_long(struct test *t, uint64_t duration)
 {
-    EXERCISED_IF(t, duration <= settings_of(t)->max_wait,
-                 "it would need to wait %.1f s, and --max-wait is %g", seconds(duration),
-                 seconds(settings_of(t)->max_wait));
+    SKIP_UNLESS(t, duration <= settings_of(t)->max_wait,
+                "it would need to wait %.1f s, and --max-wait is %g", seconds(duration),
+                seconds(settings_of(t)->max_wait));
 }
 
 /* Even a deadline that has passed gets one look at the link, for events that came meanwhile. */
@@ -25,7 +24,7 @@ static void idle_until(struct test *t, uint64_t deadline, bool stop_at_event)
     const uint64_t start = now(t);
     uint64_t time = start;
     do {
-        check_alive(t);
+        end_unless_alive(t);
         if (stop_at_event && device->event_count)
             break;
         /* In slices, so that a long wait shows on the console. */
@@ -37,21 +36,21 @@ static void idle_until(struct test *t, uint64_t deadline, bool stop_at_event)
             show_progress(t, "waiting", time - start, deadline - start);
     } while (time < deadline);
     t->runner->run->waited += time - start;
-    check_alive(t);
+    end_unless_alive(t);
 }
 
 void pause_for(struct test *t, uint64_t duration)
 {
-    afford_wait(t, duration);
+    skip_if_too_long(t, duration);
     idle_until(t, now(t) + duration, false);
 }
 
 void listen_for_events(struct test *t)
 {
     struct device *device = t->session->device;
-    require(t, CHANGE); /* an event that the suite takes is lost to everyone else */
-    EXERCISED_IF(t, device->ops->listen, "this back end shows no events; tcp:// and vfio: do");
-    EXERCISED_IF(t, device->ops->listen(device), "%s", device->error.text);
+    skip_unless_allowed(t, CHANGE); /* an event that the suite takes is lost to everyone else */
+    SKIP_UNLESS(t, device->ops->listen, "this back end shows no events; tcp:// and vfio: do");
+    SKIP_UNLESS(t, device->ops->listen(device), "%s", device->error.text);
 }
 
 bool await_event(struct test *t, uint64_t deadline, struct event *event)
@@ -62,7 +61,7 @@ bool await_event(struct test *t, uint64_t deadline, struct event *event)
     if (device_take_event(t->session->device, event))
         return true;
     if (deadline > limit)
-        afford_wait(t, deadline - start);
+        skip_if_too_long(t, deadline - start);
     listen_for_events(t); /* silence means nothing if the request was refused meanwhile */
     return false;
 }

@@ -38,28 +38,32 @@ uint16_t closest_lsiri(const struct drive *d, uint16_t wanted)
     return wanted - below <= above - wanted ? below : above;
 }
 
-/* False, with the command refused, if the drive has no such feature. */
-static bool exists(struct drive *d, struct ref_command *c)
+static bool has_feature(const struct drive *d, uint8_t fid)
 {
-    bool present = false;
-    switch ((uint8_t)c->cdw10) {
-    case NVME_FEAT_FID_ERR_RECOVERY:
-        return find_namespace(d, c->nsid) || !refuse(c, NVME_SC_INVALID_NS, AT_NSID);
+    switch (fid) {
     case NVME_FEAT_FID_VOLATILE_WC:
-        present = d->config.vwc & NVME_CTRL_VWC_PRESENT;
-        break;
+        return d->config.vwc & NVME_CTRL_VWC_PRESENT;
     case NVME_FEAT_FID_LBA_STS_INTERVAL:
-        present = d->config.oacs & NVME_CTRL_OACS_LBA_STATUS;
-        break;
+        return d->config.oacs & NVME_CTRL_OACS_LBA_STATUS;
+    case NVME_FEAT_FID_ERR_RECOVERY:
     case NVME_FEAT_FID_NUM_QUEUES:
     case NVME_FEAT_FID_ASYNC_EVENT:
     case NVME_FEAT_FID_HOST_BEHAVIOR:
-        present = true;
-        break;
+        return true;
     default:
-        break;
+        return false;
     }
-    return present || !refuse(c, NVME_SC_INVALID_FIELD, AT_CDW10);
+}
+
+/* False, with the command refused, if the drive has no such feature. */
+static bool exists(struct drive *d, struct ref_command *c)
+{
+    const uint8_t fid = (uint8_t)c->cdw10;
+    if (!has_feature(d, fid))
+        refuse(c, NVME_SC_INVALID_FIELD, AT_CDW10);
+    else if (fid == NVME_FEAT_FID_ERR_RECOVERY && !find_namespace(d, c->nsid))
+        refuse(c, NVME_SC_INVALID_NS, AT_NSID);
+    return !c->status;
 }
 
 static uint32_t dword_of(struct drive *d, const struct features *f, const struct ref_command *c)

@@ -33,7 +33,8 @@ static bool recover(struct drive *d, struct volume *ns, struct ref_command *c, u
     const uint32_t recovery = d->features.error_recovery[ns - d->namespaces];
     if (!trouble && hole && (recovery & DULBE)) {
         c->error_lba = max64(hole->first, first);
-        return !refuse(c, UNWRITTEN_BLOCK, NOWHERE);
+        refuse(c, UNWRITTEN_BLOCK, NOWHERE);
+        return false;
     }
     if (!trouble && slow) {
         uint64_t limit = d->policy.recovery_limit(d, c, (uint16_t)recovery);
@@ -43,7 +44,8 @@ static bool recover(struct drive *d, struct volume *ns, struct ref_command *c, u
     if (!trouble)
         return true;
     c->error_lba = max64(trouble->first, first);
-    return !refuse(c, UNRECOVERED_READ_ERROR, NOWHERE);
+    refuse(c, UNRECOVERED_READ_ERROR, NOWHERE);
+    return false;
 }
 
 static uint8_t *data_of(const struct drive *d, const struct media *m, const struct ref_command *c,
@@ -66,11 +68,15 @@ static bool buffers_fit(const struct drive *d, const struct media *m, struct ref
     const uint64_t inline_ms = d->config.extended ? m->ms : 0;
     const bool by_segment = c->psdt == 2;
     if (c->length < count * (m->block_size + inline_ms) ||
-        c->metadata_length < count * (m->ms - inline_ms))
-        return !refuse(c, NVME_SC_SGL_INVALID_DATA, AT_DPTR);
+        c->metadata_length < count * (m->ms - inline_ms)) {
+        refuse(c, NVME_SC_SGL_INVALID_DATA, AT_DPTR);
+        return false;
+    }
     if (c->metadata_length &&
-        (c->mptr_low % (by_segment ? 8 : 4) || (by_segment && !(d->config.sgls >> 19 & 1))))
-        return !refuse(c, NVME_SC_INVALID_FIELD, NOWHERE);
+        (c->mptr_low % (by_segment ? 8 : 4) || (by_segment && !(d->config.sgls >> 19 & 1)))) {
+        refuse(c, NVME_SC_INVALID_FIELD, NOWHERE);
+        return false;
+    }
     return true;
 }
 

@@ -72,10 +72,14 @@ static bool is_well_formed(const struct drive *d, struct ref_command *c)
 {
     const uint64_t numd = (uint64_t)(c->cdw11 & 0xffff) << 16 | c->cdw10 >> 16;
     const bool extended = d->config.lpa & NVME_CTRL_LPA_EXTENDED;
-    if ((numd + 1) * 4 > c->length)
-        return !refuse(c, NVME_SC_SGL_INVALID_DATA, AT_DPTR);
-    if (log_offset(c) % 4 || (!extended && (log_offset(c) || numd >> 12)))
-        return !refuse(c, NVME_SC_INVALID_FIELD, AT_CDW12);
+    if ((numd + 1) * 4 > c->length) {
+        refuse(c, NVME_SC_SGL_INVALID_DATA, AT_DPTR);
+        return false;
+    }
+    if (log_offset(c) % 4 || (!extended && (log_offset(c) || numd >> 12))) {
+        refuse(c, NVME_SC_INVALID_FIELD, AT_CDW12);
+        return false;
+    }
     c->length = (uint32_t)(numd + 1) * 4;
     return true;
 }

@@ -144,7 +144,7 @@ load ../support/helpers
 
 @test "list shows the cases, the defects and the variants" {
     run -0 "$CTS" list
-    has "GLS-14   shall  A scan finds untracked blocks (TP 4016 5.New); needs write, @component-failure"
+    has "GLS-14   shall  A scan finds untracked blocks (TP 4016 5.New; now NVM Command Set 1.2 section 4.2.1.1.2); needs write, @component-failure. A scan (ATYPE 10h) finds"
     has "ref:nlb-ones-based"
     has "ref:version-2.1"
     run -0 "$CTS" list --only 'msgl-*'

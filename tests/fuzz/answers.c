@@ -62,7 +62,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     const struct case_spec *spec = catalogue_at(take8(&script) % catalogue_size());
     char *profile = breadth == 255 ? xstrdup("")
                                    : formatted(breadth >= 240 ? "only = %s-*" : "only = %s",
-                                               breadth >= 240 ? spec->group : spec->id);
+                                               breadth >= 240 ? spec->group->name : spec->id);
     struct trial *trial =
         trial_new(breadth & 1 ? "worn=40,nsze=0x200000,mdts=5" : "mdts=5", profile);
     honest = trial->device->ops;

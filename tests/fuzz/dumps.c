@@ -37,7 +37,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct trial *trial = trial_new("", NULL);
     for (size_t i = 0; i < COUNT_OF(files); i++)
         replace_file(trial->folder, files[i].name, pages[i], lengths[i], &error);
-    struct device *dump = dump_open(trial->folder, &error);
+    char *name = formatted("dump:%s", trial->folder);
+    struct device *dump = device_open(name, &(struct device_options){0}, &error);
+    free(name);
     if (dump)
         run_cases(&trial->run, &(struct rig){.device = dump}, &error);
     device_close(dump);

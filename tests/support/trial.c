@@ -1,6 +1,7 @@
 #include "tests/support/trial.h"
 
 #include "lib/profile/profile.h"
+#include "lib/runner/context.h"
 
 #include <ftw.h>
 #include <stdlib.h>
@@ -67,8 +68,7 @@ struct trial *trial_of(const char *names, const char *profile)
 
 struct trial *trial_with_body(const char *names, const char *profile, void (*body)(struct test *))
 {
-    static struct case_spec spec = {
-        .title = "A test", .source = "TP 4016", .id = "GLS-99", .group = "GLS"};
+    static struct case_spec spec = {.title = "A test", .id = "GLS-99", .applies = to_any_drive};
     struct trial *trial = trial_new(names, profile);
     spec.body = body;
     trial->run.results[0].spec = &spec;

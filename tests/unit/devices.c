@@ -11,15 +11,14 @@ TEST(tcp_addresses_have_defaults)
 {
     struct tcp_address a;
     struct error error;
-    CU_ASSERT(tcp_address_parse(&a, "tcp://host", &error) && !strcmp(a.port, "4420") && !a.nqn[0]);
-    CU_ASSERT(tcp_address_parse(&a, "tcp://[fe80::1%eth0]:8009/nqn.a:b/c", &error));
+    CU_ASSERT(tcp_address_parse(&a, "host", &error) && !strcmp(a.port, "4420") && !a.nqn[0]);
+    CU_ASSERT(tcp_address_parse(&a, "[fe80::1%eth0]:8009/nqn.a:b/c", &error));
     ASSERT_TEXT(a.host, "fe80::1%eth0");
     ASSERT_TEXT(a.port, "8009");
     ASSERT_TEXT(a.nqn, "nqn.a:b/c");
-    CU_ASSERT_FALSE(tcp_address_parse(&a, "tcp://", &error) ||
-                    tcp_address_parse(&a, "tcp://h:", &error) ||
-                    tcp_address_parse(&a, "tcp://[::1", &error) ||
-                    tcp_address_parse(&a, "tcp://[::1]x", &error));
+    CU_ASSERT_FALSE(tcp_address_parse(&a, "", &error) || tcp_address_parse(&a, "h:", &error) ||
+                    tcp_address_parse(&a, "[::1", &error) ||
+                    tcp_address_parse(&a, "[::1]x", &error));
 }
 
 TEST(only_the_kernels_report_for_this_controller_is_an_event)

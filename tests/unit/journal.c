@@ -1,4 +1,5 @@
 /* What `restore` does with a journal that a killed run left. */
+#include "lib/runner/restore.h"
 #include "lib/runner/saved_blocks.h"
 #include "lib/util/files.h"
 #include "tests/support/trial.h"

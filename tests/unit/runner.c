@@ -57,7 +57,8 @@ static void is_surprised_once(struct test *t)
     const struct extent area = clean_area(t, 8);
     spoil(t, area);
     first_place = first_place ? first_place : area.start;
-    SHALL(t, confirmed(t, area.start != first_place), "expected another place, got the same");
+    SHALL(t, retry_elsewhere_unless(t, area.start != first_place),
+          "expected another place, got the same");
 }
 
 TEST_OF_RUN(a_surprise_is_confirmed_in_another_place, trial_with_body("", NULL, is_surprised_once))
@@ -71,7 +72,7 @@ static void changes_much_and_fails(struct test *t)
     spoil(t, (struct extent){110, 40});
     set_feature(t, FID_WRITE_CACHE, 0);
     set_host_behavior(t, 1, 1);
-    violated(t, "expected this, got that");
+    fail_case(t, "expected this, got that");
 }
 
 TEST_OF_RUN(a_failing_case_is_undone_with_its_metadata,

@@ -1,0 +1,33 @@
+/* What a case may know about the drive and the run, and how it speaks to the user. */
+#pragma once
+
+#include "lib/runner/result.h"
+
+const struct id_controller *controller_of(const struct test *t);
+/* With the fields of CNS 06h filled in. */
+const struct id_controller *nvm_controller_of(struct test *t);
+/* Skips if there is no namespace to work in. */
+const struct id_namespace *namespace_of(struct test *t);
+const uint32_t *active_namespaces(const struct test *t, size_t *count);
+/* Any active namespace. False if the drive will not describe it. */
+bool describe_namespace(struct test *t, uint32_t nsid, struct id_namespace *ns);
+const struct settings *settings_of(const struct test *t);
+const struct device *device_of(const struct test *t);
+uint32_t max_transfer(const struct test *t);
+/* For a dump, the bytes that it holds of a log; else UINT64_MAX. */
+uint64_t captured_length(const struct test *t, uint8_t lid);
+/* The last completion since the previous call that asked for a retry or a delay. */
+bool take_retry_request(struct test *t, struct completion *completion);
+
+/* Skips as not applicable without the feature, or fails if the run requires it. */
+void end_unless_supported(struct test *t, const struct feature *feature);
+/* For .applies. */
+void to_any_drive(struct test *t);
+
+/* Tells the user, now and in the reports, something that is no verdict. */
+void announce(struct test *t, const char *text);
+void show_progress(const struct test *t, const char *what, uint64_t done, uint64_t total);
+/* For messages. */
+const char *blocks_text(struct test *t, struct extent blocks);
+const char *status_text(struct test *t, uint16_t status);
+struct figure *figure_of(struct test *t);

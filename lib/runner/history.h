@@ -1,0 +1,39 @@
+/* What a case did last, kept to explain a failure. */
+#pragma once
+
+#include "lib/nvme/describe.h"
+#include "lib/runner/result.h"
+
+enum { HISTORY_DEPTH = 10, MOST_SPOILS = 12 };
+
+struct history {
+    struct past_exchange {
+        struct command command;
+        struct completion completion;
+        uint8_t reply[REPLY_EXCERPT];
+        const char *action; /* instead of a command: a reset or a hook event */
+        struct extent blocks;
+    } ring[HISTORY_DEPTH];
+    uint64_t count;
+    bool has_culprit;
+    struct command culprit;
+    uint8_t culprit_data[HOST_BEHAVIOR_SIZE];
+    struct {
+        const char *how;
+        struct extent blocks;
+    } spoils[MOST_SPOILS];
+    size_t spoil_count;
+};
+
+void history_add(struct history *history, const struct command *command,
+                 const struct completion *completion);
+/* Makes it the command that a failure offers to reproduce. */
+void history_blame(struct history *history, const struct command *command);
+void history_add_action(struct history *history, const char *action, struct extent blocks);
+void history_add_spoil(struct history *history, const char *how, struct extent blocks);
+/* Adds ", with blocks ... written uncorrectable" to a message. */
+void history_describe_spoils(const struct history *history, struct text *text);
+/* Fills in the result's evidence and its reproducing command. */
+void history_explain(const struct history *history, struct device *device, struct result *result);
+/* Words the result's culprit for the device's nodes as they are now. */
+void write_reproduction(struct result *result, struct device *device);

@@ -1,0 +1,15 @@
+/* Resets, shutdowns and power cuts. */
+#pragma once
+
+#include "lib/runner/catalogue.h"
+
+void reset_controller(struct test *t);
+void shut_down(struct test *t, bool abrupt);
+/* Flushes everyone's data, so call it before making the writes that the cut is meant to test. */
+void prepare_power_cut(struct test *t);
+/* Returns with the drive back, or ends in an error if nothing shows that the power was cut. */
+void power_cycle(struct test *t);
+/* Cuts the power once with nothing at stake, unless the drive has shown that it survives that. */
+void rehearse_power_cut(struct test *t);
+/* Skips if what should have lasted has not, and the last restart brought another controller. */
+void skip_if_new_controller(struct test *t, bool lasted);

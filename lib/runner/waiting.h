@@ -1,0 +1,14 @@
+/* Time, by the device's clock, and asynchronous events. */
+#pragma once
+
+#include "lib/runner/catalogue.h"
+
+uint64_t now(const struct test *t);
+/* Than --max-wait allows. */
+void skip_if_too_long(struct test *t, uint64_t duration);
+/* The time that the run has spent in waits. */
+uint64_t time_waited(const struct test *t);
+void pause_for(struct test *t, uint64_t duration);
+/* Skips if the device cannot show asynchronous events. */
+void listen_for_events(struct test *t);
+bool await_event(struct test *t, uint64_t deadline, struct event *event);

@@ -1,0 +1,220 @@
+/* GLS: addresses, counts and ranges. */
+#include "lib/probe/lba_list.h"
+#include "lib/probe/namespaces.h"
+
+/* Whether the descriptor that holds the run's last block ends exactly one block later. */
+static bool one_too_long(const struct survey *found, struct extent run)
+{
+    for (size_t i = 0; i < found->count; i++)
+        if (overlap(found->blocks[i], one_block(last_of(run))))
+            return end_of(found->blocks[i]) == end_of(run) + 1;
+    return false;
+}
+
+static void nlb_is_zeros_based(struct test *t, unsigned atype)
+{
+    /* Not plant(), which would skip a drive whose NLB is one too small. */
+    struct extent area = clean_area(t, 768);
+    const struct extent runs[] = {slice(area, 16, 8),  slice(area, 141, 1),  slice(area, 259, 2),
+                                  slice(area, 392, 7), slice(area, 517, 16), slice(area, 650, 3)};
+    bool by_hook = !has_write_uncorrectable(t);
+    for (size_t i = 0; i < COUNT_OF(runs); i++) {
+        if (!by_hook)
+            write_uncorrectable(t, runs[i]);
+        struct survey seen = survey(t, atype, widened(runs[i], 4, area));
+        by_hook = by_hook || (i == 0 && !touches(&seen, runs[i]));
+        if (by_hook)
+            inject(t, HOOK_MEDIA_ERROR, runs[i]);
+    }
+
+    struct survey found = survey(t, atype, area);
+    show_blocks(t, area, runs, COUNT_OF(runs), &found);
+    size_t too_long = 0;
+    for (size_t i = 0; i < COUNT_OF(runs); i++) {
+        SKIP_UNLESS(t, touches(&found, one_block(runs[i].start)), "%s is not reported (see GLS-04)",
+                    blocks_text(t, one_block(runs[i].start)));
+        shall_cover(t, atype, &found, runs[i]);
+        /* A drive that suspects the block before as well is cautious, not off by one. */
+        too_long += one_too_long(&found, runs[i]) && !touches(&found, one_block(runs[i].start - 1));
+    }
+    SHALL(t, retry_elsewhere_unless(t, too_long < COUNT_OF(runs)),
+          "expected a 0's based NLB, such as 7 for %s, got one block too many for each of %zu runs",
+          blocks_text(t, runs[0]), COUNT_OF(runs));
+}
+
+CASE(GLS_06, "NLB is 0's based",
+     .rule = "NLB counts from 0, so the descriptors of a run of bad blocks cover all of it, and do "
+             "not always take in the good block after it.",
+     .source = {TP_4016, "Figure 5.New_6"}, .now = {NVM_1_2, "Figure 132"}, .needs = WRITE)
+{
+    for_each_atype(t, nlb_is_zeros_based);
+}
+
+static void shall_stay_within(struct test *t, const struct survey *found, struct extent range)
+{
+    for (size_t i = 0; i < found->count; i++) {
+        struct extent got = found->blocks[i];
+        SHALL(t, got.start < end_of(range), "expected nothing past a range of %s, got %s",
+              blocks_text(t, range), blocks_text(t, got));
+        SHOULD(t, end_of(got) <= end_of(range), "expected a run cut to a range of %s, got %s",
+               blocks_text(t, range), blocks_text(t, got));
+    }
+}
+
+static void range_length_bounds(struct test *t, unsigned atype)
+{
+    static const uint16_t lengths[] = {1, 40, 300, UINT16_MAX};
+    struct extent area = clean_area(t, 256);
+    struct extent run = slice(area, 128, 16);
+    plant(t, atype, run);
+
+    /* The run's reported start, which is earlier if the drive suspects its neighbours. */
+    struct survey around = survey(t, atype, area);
+    uint64_t edge = run.start;
+    while (edge > area.start + 1 && touches(&around, one_block(edge - 1)))
+        edge--;
+
+    for (size_t i = 0; i < COUNT_OF(lengths) && lengths[i] <= edge; i++) {
+        struct extent ends_on_it = {run.start + 1 - lengths[i], lengths[i]};
+        struct survey found = survey(t, atype, ends_on_it);
+        SHALL(t, touches(&found, one_block(run.start)),
+              "expected the last block of a range of %s, got a list without it",
+              blocks_text(t, ends_on_it));
+        shall_stay_within(t, &found, ends_on_it);
+
+        struct extent ends_before_it = {edge - lengths[i], lengths[i]};
+        found = survey(t, atype, ends_before_it);
+        shall_stay_within(t, &found, ends_before_it);
+    }
+}
+
+CASE(GLS_07, "Range Length bounds the answer",
+     .rule = "Range Length is a plain count. The last block of the range is examined, and nothing "
+             "that starts after it is reported.",
+     .source = {TP_4016, "Figure 5.New_4"}, .now = {NVM_1_2, "Figure 130"}, .needs = WRITE)
+{
+    for_each_atype(t, range_length_bounds);
+}
+
+static void zero_length_reaches_the_end(struct test *t, unsigned atype)
+{
+    skip_unless_allowed(t, WRITE);
+    const uint64_t nsze = namespace_of(t)->nsze;
+    SKIP_UNLESS(t, writable(t).count, "--write-range lies outside the namespace");
+    struct extent last = one_block(last_of(writable(t)));
+    if (!reported(t, atype, last)) {
+        const bool usable = changed_by_case(t, last) || readable(t, last);
+        if (!usable)
+            skip_if_unwritten(t);
+        SKIP_UNLESS(t, usable, "%s is unreadable already", blocks_text(t, last));
+        plant(t, atype, last);
+    }
+
+    /* Scanning a whole drive can take hours, so that is left to --soak. */
+    const uint64_t far = atype == ATYPE_TRACKED || may(t, SOAK) ? nsze : UINT64_C(1) << 20;
+    const uint64_t distances[] = {8, 70000, far};
+    for (size_t i = 0; i < COUNT_OF(distances); i++) {
+        uint64_t slba = last.start - min64(last.start, distances[i]);
+        size_t mark = memory_mark(t);
+        struct survey found = survey_to_end(t, atype, slba);
+        SHALL(t, covers(&found, last),
+              "expected RL 0 from SLBA %" PRIu64 " to reach %s, got a list without it", slba,
+              blocks_text(t, last));
+        release_to(t, mark);
+    }
+    if (end_of(last) < nsze)
+        partial(t, "the very last block: it lies outside --write-range");
+    if (last.start <= 65536)
+        partial(t, "beyond 65,536 blocks: it needs a larger namespace or --write-range");
+}
+
+CASE(GLS_08, "Range Length 0 reaches the last block",
+     .rule = "A Range Length of 0 means from SLBA to the last block of the namespace, however far "
+             "that is.",
+     .source = {TP_4016, "Figure 5.New_4"}, .now = {NVM_1_2, "Figure 130"}, .needs = WRITE)
+{
+    for_each_atype(t, zero_length_reaches_the_end);
+}
+
+static void addresses_have_64_bits(struct test *t, unsigned atype)
+{
+    const uint64_t boundary = UINT64_C(1) << 32;
+    struct extent high;
+    skip_unless_allowed(t, WRITE);
+    SKIP_UNLESS(t,
+                find_clean_area(t, 8, intersection(writable(t), between(boundary, UINT64_MAX)),
+                                NULL, &high),
+                "it needs writable blocks above 2^32; choose a larger namespace with --nsid");
+    struct extent alias = {high.start % boundary, high.count};
+    guard_blocks(t, alias); /* where a drive that drops the high bits would write */
+
+    struct extent control = clean_area(t, 8);
+    bool by_command = has_write_uncorrectable(t);
+    if (by_command)
+        write_uncorrectable(t, control);
+    by_command = by_command && reported(t, atype, control);
+    if (!by_command)
+        plant(t, atype, control);
+    if (by_command)
+        write_uncorrectable(t, high);
+    else
+        inject(t, HOOK_MEDIA_ERROR, high);
+
+    struct survey found = survey(t, atype, widened(high, 4, whole(namespace_of(t))));
+    shall_cover(t, atype, &found, high);
+}
+
+CASE(GLS_09, "SLBA and DSLBA carry 64 bits",
+     .rule = "SLBA and DSLBA are 64 bits wide, so bad blocks above 2^32 are found and reported at "
+             "their own addresses.",
+     .source = {TP_4016, "Figures 5.New_2, 5.New_6"}, .now = {NVM_1_2, "Figures 128, 132"},
+     .needs = WRITE)
+{
+    for_each_atype(t, addresses_have_64_bits);
+}
+
+/* The largest other namespace, which shares the most LBAs with this one. */
+static struct id_namespace other_namespace(struct test *t)
+{
+    const struct neighbours others = other_namespaces(t);
+    struct id_namespace other = {0};
+    for (size_t i = 0; i < others.count; i++)
+        if (others.usable[i].nsze > other.nsze)
+            other = others.usable[i];
+    SKIP_UNLESS(t, other.nsze, "it needs a second active namespace%s%s",
+                others.trouble ? ", and " : "", others.trouble ? others.trouble : "");
+    return other;
+}
+
+static void namespaces_stay_apart(struct test *t, unsigned atype)
+{
+    skip_unless_allowed(t, WRITE);
+    struct id_namespace other = other_namespace(t);
+    struct extent shared = intersection(usual_window(t), whole(&other));
+    struct extent run;
+    bool clean_in_both = false;
+    for (unsigned tries = 0; !clean_in_both && tries < 8; tries++) {
+        SKIP_UNLESS(
+            t,
+            find_clean_area(t, 8, shared.count ? shared : intersection(writable(t), whole(&other)),
+                            NULL, &run),
+            "it needs healthy, writable LBAs that namespace %u has too", other.nsid);
+        struct survey before = survey_of(t, other.nsid, atype, run);
+        clean_in_both = !touches(&before, run);
+    }
+    SKIP_UNLESS(t, clean_in_both, "namespace %u has bad blocks wherever it was tried", other.nsid);
+
+    plant(t, atype, run);
+    struct survey found = survey_of(t, other.nsid, atype, run);
+    SHALL(t, retry_elsewhere_unless(t, !touches(&found, run)),
+          "expected namespace %u not to show the bad blocks of namespace %u, got %s", other.nsid,
+          namespace_of(t)->nsid, blocks_text(t, found.blocks[0]));
+}
+
+CASE(GLS_10, "Bad blocks show only in their own namespace",
+     .rule = "A list is about the namespace that the command names. Bad blocks of one namespace do "
+             "not show in another.",
+     .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .needs = WRITE)
+{
+    for_each_atype(t, namespaces_stay_apart);
+}

@@ -1,0 +1,156 @@
+/* TEL: controller-initiated captures, log 08h. */
+#include "lib/probe/telemetry.h"
+
+static void shall_be_a_flag(struct test *t, const struct telemetry *h)
+{
+    SHALL(t, h->available <= 1, "expected Data Available 0 or 1, got %02Xh", h->available);
+}
+
+static void available_is_a_flag(struct test *t)
+{
+    struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
+    shall_be_a_flag(t, &h);
+}
+
+static void shall_still_be_available(struct test *t)
+{
+    struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
+    stream_log(t, &(struct stream){.lid = h.lid,
+                                   .blocks = {0, end_of(area_blocks(t, &h, h.available ? 3 : 0))}});
+    h = header_of(t, LID_CONTROLLER_TELEMETRY);
+    shall_be_a_flag(t, &h);
+    SHALL(t, h.available, "expected Data Available to stay 1 after reads with RAE 1, got 0");
+}
+
+static void available_survives_reads(struct test *t)
+{
+    /* Log 07h shows the flag without a read of log 08h, which a faulty drive takes as a release. */
+    SKIP_UNLESS(t, !device_of(t)->offline, "it needs a live drive, not a dump");
+    if (!header_of(t, LID_CONTROLLER_TELEMETRY).available) {
+        stimulate(t, (struct stimulus){.event = HOOK_TELEMETRY_CAPTURE});
+        if (!header_of(t, LID_HOST_TELEMETRY).available)
+            new_capture(t, LID_CONTROLLER_TELEMETRY);
+    }
+    shall_still_be_available(t);
+}
+
+static void release_clears_available(struct test *t)
+{
+    struct telemetry h = new_capture(t, LID_CONTROLLER_TELEMETRY);
+    bool arrived;
+    try_header(t, LID_HOST_TELEMETRY, LOG_RELEASE, &h,
+               &arrived); /* the other log releases nothing */
+    h = header_of(t, LID_CONTROLLER_TELEMETRY);
+    SHALL(t, h.available,
+          "expected Data Available to stay 1 until log 08h is read with RAE 0, got 0");
+
+    release_capture(t);
+    struct telemetry after = header_of(t, LID_CONTROLLER_TELEMETRY);
+    SKIP_UNLESS(t, retry_elsewhere_unless(t, after.generation == h.generation),
+                "the drive keeps making captures");
+    SHOULD(t, !after.available, "expected Data Available 0 after a read with RAE 0, got %u",
+           after.available);
+}
+
+CASE(TEL_11, "Data Available holds until it is released",
+     .rule = "Data Available is 0 or 1. Once it is 1, only a successful read of log 08h with RAE 0 "
+             "clears it, and such a read should.",
+     .source = {TP_4079, "Figure 206"}, .now = {BASE_2_2, "Figure 217"},
+     .needs = CHANGE | TELEMETRY_CAPTURE)
+{
+    clause(t, "reads with RAE 1", available_survives_reads);
+    clause(t, "its value", available_is_a_flag);
+    clause(t, "a read with RAE 0", release_clears_available);
+}
+
+static uint8_t shall_step_for_capture(struct test *t)
+{
+    uint8_t before = header_of(t, LID_CONTROLLER_TELEMETRY).generation;
+    struct telemetry h = controller_capture(t);
+    SKIP_UNLESS(t, h.available || h.generation != before,
+                "the hook brings no capture (see TEL-16)");
+    shall_step(t, before, h.generation, "a controller-initiated capture");
+    return h.generation;
+}
+
+static void controller_generation_steps(struct test *t)
+{
+    shall_step_for_capture(t);
+    shall_step_for_capture(t);
+}
+
+static void controller_generation_rolls(struct test *t)
+{
+    const uint64_t start = now(t);
+    uint8_t generation = shall_step_for_capture(t);
+    if (saw_generation_roll(t))
+        return;
+    uint64_t estimate = (now(t) - start) * (GENERATIONS - (unsigned)generation);
+    SKIP_UNLESS(t, estimate <= 20 * SECOND || may(t, SOAK),
+                "it needs --soak, as %u more captures take about %.0f s",
+                GENERATIONS - (unsigned)generation, seconds(estimate));
+    for (unsigned captures = 0; generation && captures < GENERATIONS; captures++) {
+        generation = shall_step_for_capture(t);
+        show_progress(t, "capturing", generation, GENERATIONS);
+    }
+}
+
+CASE(TEL_12, "The controller generation number steps and rolls to 0",
+     .rule = "The controller-initiated generation number goes up by one at each capture, and rolls "
+             "over from FFh to 0.",
+     .source = {TP_4079, "Figure 206"}, .now = {BASE_2_2, "Figure 217"},
+     .needs = CHANGE | TELEMETRY_CAPTURE)
+{
+    skip_unless_allowed(t, TELEMETRY_CAPTURE);
+    clause(t, "stepping", controller_generation_steps);
+    clause(t, "rolling over", controller_generation_rolls);
+}
+
+/* A capture whose number is far enough from 0 for starting again to show. */
+static void numbered_capture(struct test *t)
+{
+    for (unsigned captures = 0; captures < 6; captures++)
+        if (controller_capture(t).generation >= 3 && captures)
+            return;
+}
+
+static void capture_survives(struct test *t, unsigned restart)
+{
+    skip_unless_restartable(t, restart);
+    /* A number that starts again can look like a long jump ahead, but not twice in a row. */
+    for (unsigned round = 0; round < 2; round++) {
+        if (!header_of(t, LID_CONTROLLER_TELEMETRY).available)
+            new_capture(t, LID_CONTROLLER_TELEMETRY);
+        clause(t, NULL, numbered_capture);
+        struct fingerprint before = steady_fingerprint(t, LID_CONTROLLER_TELEMETRY);
+        SKIP_UNLESS(t, header_of(t, LID_CONTROLLER_TELEMETRY).available,
+                    "reading releases the capture (see TEL-11)");
+
+        restart_controller(t, restart);
+        struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
+        skip_if_new_controller(t, h.available && h.generation == before.header.generation);
+        SHALL(t, holds_or_advances(before.header.generation, h.generation, GENERATIONS),
+              "expected generation number %u, or a later one, after %s, got %u",
+              before.header.generation, restart_name(restart), h.generation);
+        SHALL(t, h.available, "expected Data Available to stay 1 over %s, got 0",
+              restart_name(restart));
+        struct fingerprint after = steady_fingerprint(t, LID_CONTROLLER_TELEMETRY);
+        if (after.header.generation == before.header.generation) {
+            skip_if_new_controller(t, after.crc == before.crc);
+            SHALL(t, after.crc == before.crc,
+                  "expected areas 1 to 3 of log 08h to survive %s, got other data",
+                  restart_name(restart));
+            return;
+        }
+    }
+    partial(t, "the data over %s: the drive makes a new capture each time", restart_name(restart));
+}
+
+CASE(TEL_13, "A controller-initiated capture survives resets",
+     .rule = "Areas 1 to 3 of log 08h, Data Available and the generation number survive a reset "
+             "and a power cycle, unless a new capture replaces them.",
+     .source = {TP_4079, "5.14.1.8"}, .now = {BASE_2_2, "5.1.12.1.9"},
+     .needs = CHANGE | RESET | TELEMETRY_CAPTURE | POWER_CYCLE)
+{
+    for_each_restart(t, capture_survives);
+}
