@@ -17,7 +17,7 @@ _nvme_cts() {
             choices=$("$program" list | sed -n 's/^  ref:\([^ =]*=\?\).*/\1/p')
             ;;
         --allow) choices="change write reset all none" ;;
-        --require) choices="get-lba-status telemetry data-area-4" ;;
+        --require) choices="get-lba-status allocated-blocks telemetry data-area-4" ;;
         --format) choices="text markdown" ;;
         --only | --skip) choices=$("$program" list --only '*' | awk 'NR > 1 { print $1 }') ;;
         --profile)

@@ -30,7 +30,8 @@ Section: admin
 Priority: optional
 Description: conformance suite for NVMe drives
  Checks a controller against TP 4016 (Get LBA Status), TP 4079 (telemetry
- Data Area 4) and ECN 003, and writes JUnit XML and an HTML report.
+ Data Area 4), ECN 003 and what NVMe 2.2 and OCP add to them, and writes
+ JUnit XML and an HTML report.
 CONTROL
 
 rm -f build/nvme-cts_*.deb

@@ -51,7 +51,7 @@ void ref_execute(struct drive *drive, struct ref_command *command);
 /* The drive has no clock of its own. */
 void ref_advance(struct drive *drive, uint64_t now);
 uint64_t ref_next_wake(const struct drive *drive);
-/* Call it only with an event request outstanding. */
+/* Call it only with an event request outstanding: one that ref_execute() has not refused. */
 bool ref_take_event(struct drive *drive, uint32_t *dw0);
 void ref_reset(struct drive *drive);
 /* A new host connection, which on a fabric is a reset too. False if the drive does not answer. */
@@ -87,6 +87,7 @@ struct ref_name {
     const char *fails; /* a defect's own requirements, under --strict */
     const char *also;  /* other requirements that it truly breaks; for a variant, its warnings */
     bool soak;         /* it shows only with --soak */
+    bool newer;        /* it shows only on a drive of version 2.1 or later */
 };
 
 /* False past the last one. */

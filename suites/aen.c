@@ -257,7 +257,7 @@ static bool anything_tracked(struct test *t, const struct neighbours *others)
 
 static void shall_not_cry_wolf(struct test *t, uint64_t duration)
 {
-    const struct neighbours others = other_namespaces(t);
+    const struct neighbours others = other_namespaces(t, true);
     SKIP_UNLESS(t, !anything_tracked(t, &others),
                 "it needs a drive without tracked blocks of its own");
     clear_alert(t);

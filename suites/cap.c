@@ -145,3 +145,68 @@ CASE(CAP_07, "Both telemetry headers can be read",
 {
     for_each_log(t, header_reads);
 }
+
+static void shall_be_listed(struct test *t, uint8_t lid, uint8_t index, bool advertised)
+{
+    uint32_t entry = 0;
+    if (!advertised)
+        return;
+    SKIP_AS_INAPPLICABLE_UNLESS(t, supported_entry(t, lid, index, &entry), "there is no log %02Xh",
+                                lid);
+    SHALL(t, entry & ENTRY_SUPPORTED,
+          "expected log %02Xh to list %s %02Xh, which Identify advertises, got %08Xh", lid,
+          lid == LID_SUPPORTED ? "log" : "feature", index, entry);
+}
+
+static void logs_are_listed(struct test *t)
+{
+    const struct id_controller *id = controller_of(t);
+    shall_be_listed(t, LID_SUPPORTED, LID_HOST_TELEMETRY, id->lpa & LPA_TELEMETRY);
+    shall_be_listed(t, LID_SUPPORTED, LID_CONTROLLER_TELEMETRY, id->lpa & LPA_TELEMETRY);
+    shall_be_listed(t, LID_SUPPORTED, LID_LBA_STATUS, id->oacs & OACS_GET_LBA_STATUS);
+}
+
+static void features_are_listed(struct test *t)
+{
+    const struct id_controller *id = controller_of(t);
+    shall_be_listed(t, LID_FEATURE_EFFECTS, FID_LBA_STATUS, id->oacs & OACS_GET_LBA_STATUS);
+    shall_be_listed(t, LID_FEATURE_EFFECTS, FID_HOST_BEHAVIOR, id->lpa & LPA_DATA_AREA_4);
+}
+
+static void with_either_feature(struct test *t)
+{
+    const struct id_controller *id = controller_of(t);
+    if (!(id->oacs & OACS_GET_LBA_STATUS) && !(id->oaes & OAES_LBA_STATUS))
+        end_unless_supported(t, TELEMETRY);
+}
+
+CASE(CAP_08, "The support logs list what is advertised",
+     .rule = "Where logs 00h and 12h exist, they list each of logs 07h, 08h and 0Eh, and of "
+             "features 15h and 16h, that Identify advertises.",
+     .source = {BASE_2_2, "5.1.12.1.1, 5.1.12.1.18"}, .feature = TELEMETRY,
+     .applies = with_either_feature)
+{
+    clause(t, "log 00h", logs_are_listed);
+    clause(t, "log 12h", features_are_listed);
+}
+
+CASE(CAP_09, "An event request is accepted",
+     .rule = "A controller that advertises the LBA Status or the telemetry notice accepts an "
+             "Asynchronous Event Request, and holds it until there is an event.",
+     .source = {BASE_2_2, "5.1.2"}, .needs = CHANGE, .feature = TELEMETRY,
+     .applies = with_either_feature)
+{
+    const struct id_controller *id = controller_of(t);
+    SKIP_AS_INAPPLICABLE_UNLESS(t, (id->oaes & OAES_LBA_STATUS) || (id->lpa & LPA_TELEMETRY),
+                                "neither notice is advertised");
+    skip_unless_allowed(t, CHANGE);
+    SKIP_UNLESS(t, !device_of(t)->hides_event_requests,
+                "the Linux driver keeps the event requests to itself; tcp:// and vfio: do not");
+    request_events(t);
+    /* A refusal comes at once, so one more command and a moment are enough. */
+    submit_aside(t, cmd_get_feature(FID_EVENTS, SELECT_CURRENT, 0, NULL));
+    pause_for(t, 100 * MILLISECOND);
+    SHALL(t, !device_of(t)->event_refusal,
+          "expected an Asynchronous Event Request to stay outstanding, got %s",
+          status_text(t, device_of(t)->event_refusal));
+}

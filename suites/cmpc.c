@@ -102,13 +102,15 @@ CASE(CMPC_02, "A finished list completes with 2h",
 static void complete_on_exact_fit(struct test *t, unsigned atype)
 {
     struct layout bad = plant_layout(t, atype, 2);
-    SKIP_UNLESS(t, whole_list(t, atype, bad, 255).cmpc == CMPC_COMPLETE,
+    const uint8_t roomy = whole_list(t, atype, bad, 255).cmpc;
+    const uint8_t cmpc = whole_list(t, atype, bad, bad.descriptors).cmpc;
+    retry_elsewhere_unless(t, cmpc == CMPC_COMPLETE); /* one more block may just have gone bad */
+    /* From version 2.1, 1h says that more is left, unless it is a scan that has not finished. */
+    const bool untrue = cmpc == CMPC_MORE && atype != ATYPE_SCAN && roomy != CMPC_MORE;
+    SKIP_UNLESS(t, roomy == CMPC_COMPLETE || untrue,
                 "the drive does not say 2h even with room to spare (see CMPC-02)");
-
-    struct lba_list list = whole_list(t, atype, bad, bad.descriptors);
-    retry_elsewhere_unless(t,
-                           list.cmpc == CMPC_COMPLETE); /* one more block may just have gone bad */
-    shall_be_complete(t, list, "when the last descriptor exactly fills the buffer");
+    SHALL_IF(t, untrue || !from_version_2_1(t), cmpc == CMPC_COMPLETE,
+             "expected CMPC 2h when the last descriptor exactly fills the buffer, got %Xh", cmpc);
 }
 
 CASE(CMPC_03, "An exactly full buffer still completes with 2h",
@@ -155,7 +157,9 @@ static void shall_fit(struct test *t, enum atype atype, struct extent area, uint
             t, !all_zero(descriptor_at(&list, i).bytes, DESCRIPTOR_SIZE),
             "expected NLSD to count the descriptors returned, got NLSD %u with entry %u all zeros",
             list.nlsd, i);
-    SHALL(t, list.cmpc != CMPC_MORE || list.count == list.room || from_version_2_1(t),
+    SHALL(t,
+          list.cmpc != CMPC_MORE || list.count == list.room ||
+              (atype == ATYPE_SCAN && from_version_2_1(t)),
           "expected CMPC 1h only with a full buffer, got it with %u descriptors where MNDW %u "
           "holds %u",
           list.count, mndw, list.room);

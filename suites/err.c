@@ -74,6 +74,7 @@ CASE(ERR_02, "Entries have unique counts, newest first",
 
 struct judging {
     void (*judge)(struct test *, const struct fault *, const struct logged *);
+    bool judged;
     bool owed;
 };
 
@@ -88,20 +89,22 @@ static void judge_fault(struct test *t, unsigned kind)
     const struct fault fault = make_fault(t, kind);
     const struct logged logged = submit_and_look(t, fault.command);
     judging_of(t)->owed |= logged.owed;
-    if (logged.owed)
+    judging_of(t)->judged |= logged.judged;
+    if (logged.judged)
         judging_of(t)->judge(t, &fault, &logged);
 }
 
-/* Sends each kind of fault, and judges those whose completion has More set. */
+/* Sends each kind of fault, and judges those that are owed an entry or get one. */
 static void for_each_logged_fault(struct test *t, void (*judge)(struct test *, const struct fault *,
                                                                 const struct logged *))
 {
     skip_unless_allowed(t, CHANGE);
-    *judging_of(t) = (struct judging){judge, false};
+    *judging_of(t) = (struct judging){.judge = judge};
     for (unsigned kind = 0; kind < IO_FAULT; kind++)
         judge_fault(t, kind);
     clause_with(t, "an I/O command", judge_fault, IO_FAULT);
-    SKIP_UNLESS(t, judging_of(t)->owed, "the drive never sets More, so it owes no entry");
+    SKIP_UNLESS(t, judging_of(t)->judged,
+                "the drive never sets More, so it owes no entry, and it adds none");
 }
 
 static void adds_an_entry(struct test *t, const struct fault *fault, const struct logged *logged)
@@ -119,6 +122,8 @@ CASE(ERR_03, "A completion with More adds an entry",
      .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {BASE_2_2, "5.1.12.1.2"}, .needs = CHANGE)
 {
     for_each_logged_fault(t, adds_an_entry);
+    if (!judging_of(t)->owed)
+        partial(t, "a completion with More: the drive never sets it");
 }
 
 static void names_the_command(struct test *t, const struct fault *fault,
@@ -138,6 +143,9 @@ static void names_the_command(struct test *t, const struct fault *fault,
               "expected %s and status %03Xh in the entry for %s, got SQID %u and %03Xh",
               fault->command.queue == IO_QUEUE ? "an I/O queue" : "SQID 0", done->status,
               fault->name, e->sqid, e->status);
+    SHOULD(t, e->dnr == done->dnr,
+           "expected DNR %u in the entry for %s, as in its completion, got %u", done->dnr,
+           fault->name, e->dnr);
     if (!done->has_ids)
         partial(t, "the command ID: this back end hides it; tcp:// and vfio: show it");
 }
@@ -241,10 +249,7 @@ CASE(ERR_06, "An error without a command says FFFFh throughout",
         partial(t, "SQID FFFFh: the log has no such entry, and no command can cause one");
 }
 
-CASE(ERR_07, "A read error names its namespace and first failing LBA",
-     .rule = "The entry for a read error names the namespace and the first block that failed. For "
-             "a read out of range, an LBA outside the command warns, unless it is 0 or all ones.",
-     .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {NVM_1_2, "4.1.4.1"}, .needs = WRITE)
+static void names_the_failing_block(struct test *t)
 {
     struct extent area = clean_area(t, 128);
     struct extent bad = slice(area, 64, 2);
@@ -257,8 +262,7 @@ CASE(ERR_07, "A read error names its namespace and first failing LBA",
     struct logged logged = submit_and_look(t, cmd_transfer(t, IO_READ, empty_payload(t, range), 0));
     SKIP_UNLESS(t, logged.completion.status != STATUS_SUCCESS,
                 "the spoiled blocks can still be read");
-    SKIP_UNLESS(t, logged.owed,
-                "the drive does not set More for a read error, so it owes no entry");
+    SKIP_UNLESS(t, logged.judged, "the drive neither sets More for a read error nor logs it");
     SKIP_UNLESS(t, retry_elsewhere_unless(t, logged.found),
                 "the command's entry cannot be told (see ERR-03 and ERR-04)");
 
@@ -271,6 +275,31 @@ CASE(ERR_07, "A read error names its namespace and first failing LBA",
     SHALL(t, e->lba == bad.start || earlier,
           "expected LBA %" PRIu64 " in the entry for a read of %s, got %" PRIu64, bad.start,
           blocks_text(t, range), e->lba);
+}
+
+static void names_a_block_out_of_range(struct test *t)
+{
+    const struct fault fault = make_fault(t, IO_FAULT);
+    const struct logged logged = submit_and_look(t, fault.command);
+    const struct error_entry *e = &logged.entry;
+    SKIP_UNLESS(t, logged.judged, "the drive neither sets More for it nor logs it");
+    SKIP_UNLESS(t, retry_elsewhere_unless(t, logged.found),
+                "the command's entry cannot be told (see ERR-03 and ERR-04)");
+    SHOULD(t, e->nsid == fault.command.nsid, "expected namespace %u in the entry for %s, got %u",
+           fault.command.nsid, fault.name, e->nsid);
+    SHOULD(t,
+           !e->lba || e->lba == UINT64_MAX || overlap(one_block(e->lba), blocks_of(&fault.command)),
+           "expected LBA %" PRIu64 " in the entry for %s, got %" PRIu64, slba_of(&fault.command),
+           fault.name, e->lba);
+}
+
+CASE(ERR_07, "A read error names its namespace and first failing LBA",
+     .rule = "The entry for a read error names the namespace and the first block that failed. For "
+             "a read out of range, an LBA outside the command warns, unless it is 0 or all ones.",
+     .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {NVM_1_2, "4.1.4.1"}, .needs = WRITE)
+{
+    clause(t, "an unreadable block", names_the_failing_block);
+    clause(t, "a read out of range", names_a_block_out_of_range);
 }
 
 static void tail_is_lawful(struct test *t, const struct error_entry *e)
@@ -322,4 +351,28 @@ CASE(ERR_09, "The error count survives a power cycle",
     skip_if_new_controller(t, error_count_follows(after, before));
     SHALL(t, error_count_follows(after, before),
           "expected a count above %" PRIu64 " after a power cycle, got %" PRIu64, before, after);
+}
+
+static void names_the_opcode(struct test *t, const struct fault *fault, const struct logged *logged)
+{
+    const struct error_entry *e = &logged->entry;
+    SKIP_UNLESS(t, retry_elsewhere_unless(t, logged->found),
+                "the command's entry cannot be told (see ERR-03 and ERR-04)");
+    if (from_version_2_1(t))
+        SHALL(t, e->version == 1,
+              "expected log page version 1 in byte 63 of the entry for %s, got %u", fault->name,
+              e->version);
+    SKIP_AS_INAPPLICABLE_UNLESS(
+        t, e->version, "before version 2.1, entries need not name the opcode (byte 63 is 0)");
+    SHALL(t, e->opcode == fault->command.opcode && e->csi == 0,
+          "expected opcode %02Xh and command set 0 in the entry for %s, got %02Xh and %u",
+          fault->command.opcode, fault->name, e->opcode, e->csi);
+}
+
+CASE(ERR_10, "The entry names the opcode and the command set",
+     .rule = "Where byte 63 of an entry is not 0, bytes 31 and 30 hold the opcode and the command "
+             "set of the command that failed. From version 2.1, byte 63 is 1.",
+     .source = {BASE_2_2, "Figure 206"}, .needs = CHANGE)
+{
+    for_each_logged_fault(t, names_the_opcode);
 }

@@ -169,7 +169,7 @@ static uint16_t walk_on(struct test *t, struct walk *w)
 CASE(GEN_04, "LSGC wraps modulo 2^16",
      .rule = "LSGC counts modulo 2^16, so a counter that steps by one goes from FFFFh to 0.",
      .source = {TP_4016, "Figure 5.14.1.NEW_Figure_1"}, .now = {NVM_1_2, "Figure 109"},
-     .needs = WRITE | SOAK, .head_start = 2)
+     .needs = WRITE | SOAK, .head_start = 3)
 {
     const unsigned near = 64;
     skip_unless_allowed(t, WRITE);

@@ -3,64 +3,63 @@
 #include "lib/probe/lba_list.h"
 #include "lib/util/bytes.h"
 
-/* The status bits that every descriptor over the blocks has, and that any has. */
-struct status_bits {
-    uint8_t all;
-    uint8_t any;
+/* What the case knows of the blocks that it made bad. */
+struct damage {
+    struct extent uncorrectable;
+    struct extent
+        lost; /* by a media error, and too far from those to be their suspect neighbours */
 };
 
-static struct status_bits status_over(const struct survey *found, struct extent blocks)
+static void judge_status(struct test *t, struct damage d, struct extent blocks, uint8_t status)
 {
-    struct status_bits bits = {.all = UINT8_MAX};
-    for (size_t i = 0; i < found->count; i++) {
-        if (overlap(found->blocks[i], blocks)) {
-            bits.all &= found->status[i];
-            bits.any |= found->status[i];
-        }
-    }
-    return bits;
+    const bool says_uncorrectable = status & STATUS_UNCORRECTABLE;
+    const bool has_uncorrectable = overlap(blocks, d.uncorrectable);
+    const bool has_lost = overlap(blocks, d.lost);
+    const bool coded = from_version_2_1(t);
+    if (has_lost)
+        SHALL_IF(
+            t, coded || !has_uncorrectable, !says_uncorrectable,
+            "expected status bit 1 clear on %s, %s Write Uncorrectable did not write, got %02Xh",
+            blocks_text(t, blocks), has_uncorrectable ? "some of which" : "which", status);
+    /* From version 2.1 the code is only for descriptors that hold nothing else. */
+    else if (has_uncorrectable && (!coded || inside(blocks, d.uncorrectable)))
+        SHOULD(t, says_uncorrectable, "expected status bit 1 on %s, got status %02Xh",
+               blocks_text(t, blocks), status);
+    if (has_lost || has_uncorrectable)
+        SHOULD(t, coded || (status & STATUS_MAY_FAIL) || readable(t, blocks),
+               "expected status bit 0 on unreadable %s, got status %02Xh", blocks_text(t, blocks),
+               status);
 }
 
-static void should_say_it_may_fail(struct test *t, struct status_bits bits, struct extent blocks)
+static void judge_statuses(struct test *t, struct damage d, enum atype atype, struct extent area)
 {
-    SHOULD(t, (bits.all & STATUS_MAY_FAIL) || readable(t, blocks),
-           "expected status bit 0 on unreadable %s, got status %02Xh", blocks_text(t, blocks),
-           bits.all);
+    const struct survey found = survey(t, atype, area);
+    if (d.lost.count)
+        SKIP_UNLESS(t, touches(&found, d.lost), "the blocks are not reported (see GLS-16)");
+    else
+        SKIP_UNLESS(t, touches(&found, d.uncorrectable),
+                    "the blocks are not reported (see GLS-04)");
+    for (size_t i = 0; i < found.count; i++)
+        judge_status(t, d, found.blocks[i], found.status[i]);
 }
 
 static void status_of_uncorrectable(struct test *t)
 {
-    struct extent run = clean_area(t, 8);
-    write_uncorrectable(t, run);
-    struct survey found = survey(t, ATYPE_SCAN, run);
-    SKIP_UNLESS(t, touches(&found, run), "the blocks are not reported (see GLS-04)");
-    struct status_bits bits = status_over(&found, run);
-    SHOULD(t, bits.all & STATUS_UNCORRECTABLE, "expected status bit 1 on %s, got status %02Xh",
-           blocks_text(t, run), bits.all);
-    should_say_it_may_fail(t, bits, run);
+    const struct damage d = {.uncorrectable = clean_area(t, 8)};
+    write_uncorrectable(t, d.uncorrectable);
+    judge_statuses(t, d, ATYPE_SCAN, d.uncorrectable);
 }
 
-static void status_of_media_errors(struct test *t)
+static void status_of_media_errors(struct test *t, unsigned beside_uncorrectable)
 {
     skip_unless_allowed(t, MEDIA_ERROR);
-    /* Next to blocks written uncorrectable, where a drive could merge the two kinds. */
-    struct extent area = clean_area(t, 128);
-    struct extent lost = slice(area, 64, 32);
-    inject(t, HOOK_MEDIA_ERROR, lost);
-    if (has_write_uncorrectable(t))
-        write_uncorrectable(t, slice(area, 56, 8));
-
-    for (unsigned atype = ATYPE_SCAN; atype <= ATYPE_TRACKED; atype++) {
-        struct survey found = survey(t, atype, area);
-        struct extent far_half = slice(lost, 16, 16); /* the near half may be a suspect neighbour */
-        SKIP_UNLESS(t, touches(&found, far_half), "the blocks are not reported (see GLS-16)");
-        struct status_bits bits = status_over(&found, far_half);
-        SHALL(
-            t, !(bits.any & STATUS_UNCORRECTABLE),
-            "expected status bit 1 clear on %s, which Write Uncorrectable did not write, got %02Xh",
-            blocks_text(t, far_half), bits.any);
-        should_say_it_may_fail(t, bits, far_half);
-    }
+    const struct extent area = clean_area(t, 256);
+    struct damage d = {.lost = slice(area, 128, 64)};
+    inject(t, HOOK_MEDIA_ERROR, slice(area, 64, 128));
+    if (beside_uncorrectable)
+        write_uncorrectable(t, d.uncorrectable = slice(area, 56, 8));
+    judge_statuses(t, d, ATYPE_SCAN, area);
+    judge_statuses(t, d, ATYPE_TRACKED, area);
 }
 
 CASE(GLS_12, "Status bits tell the truth",
@@ -71,7 +70,8 @@ CASE(GLS_12, "Status bits tell the truth",
      .needs = WRITE | MEDIA_ERROR)
 {
     clause(t, "blocks written uncorrectable", status_of_uncorrectable);
-    clause(t, "other bad blocks", status_of_media_errors);
+    clause_with(t, "other bad blocks", status_of_media_errors, false);
+    clause_with(t, "both kinds side by side", status_of_media_errors, true);
 }
 
 static void reserved_bytes_should_be_zero(struct test *t, const struct lba_list *list)

@@ -78,12 +78,46 @@ static void rewritten_blocks_are_gone(struct test *t, unsigned atype)
     shall_be_gone(t, atype, &found, run);
 }
 
+enum rewriting { BY_WRITE, BY_FUA, BY_ZEROES };
+
+static void rewrite(struct test *t, struct extent blocks, enum rewriting how)
+{
+    if (how != BY_ZEROES)
+        write_blocks(t, original(t, blocks), how == BY_FUA ? IO_FUA : 0);
+    else
+        write_zeroes(t, blocks);
+}
+
+/* Single blocks in the middle of a unit, by each kind of write. */
+static void neighbours_stay_listed(struct test *t, unsigned atype)
+{
+    const unsigned ways = controller_of(t)->oncs & ONCS_WRITE_ZEROES ? BY_ZEROES : BY_FUA;
+    const struct extent area = clean_area(t, 128);
+    const struct extent run = slice(area, 35, 27);
+    for (enum rewriting how = BY_WRITE; how <= ways; how++) {
+        plant(t, atype, run);
+        const struct extent block = slice(run, 8 + how, 1);
+        rewrite(t, block, how);
+        struct survey found = survey(t, atype, area);
+        for (uint64_t lba = run.start; lba < end_of(run); lba++)
+            SHALL(t, touches(&found, one_block(lba)) || readable(t, one_block(lba)),
+                  "expected unreadable block %" PRIu64
+                  " to stay listed when %s is rewritten, got a list without it",
+                  lba, blocks_text(t, block));
+        for (uint64_t done = 0; done < run.count; done += 2)
+            rewrite(t, slice(run, done, min64(run.count - done, 2)), how);
+        found = survey(t, atype, area);
+        shall_be_gone(t, atype, &found, run);
+    }
+}
+
 CASE(GLS_11, "Rewritten blocks are gone at the next command",
      .rule = "Blocks that any write has rewritten successfully are gone from the very next list. "
              "Blocks that still cannot be read stay listed, however near they are.",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .needs = WRITE)
 {
     for_each_atype(t, rewritten_blocks_are_gone);
+    for_each_atype(t, neighbours_stay_listed);
 }
 
 static struct extent lose_blocks(struct test *t, enum hook_event event)
@@ -138,4 +172,39 @@ CASE(GLS_16, "Tracked blocks come back from both action types",
     shall_find(t, ATYPE_TRACKED, lost);
     shall_find(t, ATYPE_SCAN, lost);
     shall_find(t, ATYPE_TRACKED, lost); /* reporting them must not be what removes them */
+}
+
+static void found_after_restart(struct test *t, unsigned restart)
+{
+    skip_unless_restartable(t, restart);
+    const struct extent area = clean_area(t, 384);
+    const struct extent runs[] = {slice(area, 70, 11), slice(area, 259, 1)};
+    const bool by_hook = may(t, MEDIA_ERROR) && !has_write_uncorrectable(t);
+    plant(t, ATYPE_SCAN, runs[0]);
+    plant(t, ATYPE_SCAN, runs[1]);
+    flush(t);
+
+    restart_controller(t, restart);
+
+    /* Reading comes last, as it may teach the drive about the blocks. */
+    const struct survey found = survey(t, ATYPE_SCAN, area);
+    show_blocks(t, area, runs, COUNT_OF(runs), &found);
+    for (size_t i = 0; i < COUNT_OF(runs); i++) {
+        const struct extent gap = missing_from(&found, runs[i]);
+        SKIP_UNLESS(t, !gap.count || !readable(t, gap), "the blocks can be read again after %s",
+                    restart_name(restart));
+        SHALL_IF(t, by_hook || controller_of(t)->ver < NVME_VERSION(2, 3), !gap.count,
+                 "expected ATYPE 10h to report unreadable %s after %s, got a list without them",
+                 blocks_text(t, gap), restart_name(restart));
+    }
+}
+
+CASE(GLS_18, "A scan finds bad blocks again after a restart",
+     .rule = "Blocks that still cannot be read after a reset or a power cycle come back from ATYPE "
+             "10h, although the tracked list may be lost. For blocks written uncorrectable, from "
+             "version 2.3 this is only recommended.",
+     .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"},
+     .needs = WRITE | RESET | POWER_CYCLE)
+{
+    for_each_restart(t, found_after_restart);
 }

@@ -176,7 +176,7 @@ CASE(GLS_09, "SLBA and DSLBA carry 64 bits",
 /* The largest other namespace, which shares the most LBAs with this one. */
 static struct id_namespace other_namespace(struct test *t)
 {
-    const struct neighbours others = other_namespaces(t);
+    const struct neighbours others = other_namespaces(t, true);
     struct id_namespace other = {0};
     for (size_t i = 0; i < others.count; i++)
         if (others.usable[i].nsze > other.nsze)

@@ -1,6 +1,6 @@
 /* HBS: Host Behavior Support, feature 16h. */
 #include "lib/probe/errors.h"
-#include "lib/probe/lba_list.h"
+#include "lib/probe/lba_log.h"
 #include "lib/probe/telemetry.h"
 
 GROUP(HBS, .place = 130, .feature = DATA_AREA_4);
@@ -64,17 +64,55 @@ CASE(HBS_02, "Reserved values of ETDAS and ACRE are refused",
     should_refuse(t, HBS_ACRE, 0xff);
 }
 
-/* The slow commands, which are the likeliest to be interrupted, and many quick ones. */
+static void make_a_capture(struct test *t)
+{
+    create_capture(t);
+    header_of(t, LID_CONTROLLER_TELEMETRY);
+}
+
+static void ask_about_blocks(struct test *t)
+{
+    submit(t, cmd_list(t, ATYPE_SCAN, one_block(0), room_for(255)));
+    submit(t, cmd_list(t, ATYPE_TRACKED, one_block(0), room_for(255)));
+    release_log(t);
+}
+
+static void read_often(struct test *t)
+{
+    for (unsigned i = 0; i < 32; i++)
+        readable(t, one_block(0));
+    flush(t);
+}
+
+static void write_and_fail_to_read(struct test *t)
+{
+    const struct extent block = clean_area(t, 1);
+    write_blocks(t, pattern(t, block, 1), 0);
+    write_blocks(t, pattern(t, block, 2), IO_FUA);
+    if (controller_of(t)->oncs & ONCS_COMPARE)
+        submit_to_fail(t, cmd_transfer(t, IO_COMPARE, pattern(t, block, 1), 0));
+    if (controller_of(t)->oncs & ONCS_WRITE_ZEROES)
+        write_zeroes(t, block);
+    spoil(t, block);
+    readable(t, block);
+}
+
+/* Every kind of command that the run may send, and many quick ones. */
 static void keep_it_busy(struct test *t)
 {
-    if (controller_of(t)->lpa & LPA_TELEMETRY)
-        create_capture(t);
-    if (controller_of(t)->oacs & OACS_GET_LBA_STATUS)
-        submit(t, cmd_list(t, ATYPE_SCAN, one_block(0), room_for(255)));
-    for (unsigned i = 0; i < 32; i++) {
+    provoke_errors(t);
+    submit(t, cmd_identify(CNS_CONTROLLER, 0, case_buffer(t, IDENTIFY_SIZE)));
+    uint32_t events;
+    if (get_feature(t, FID_EVENTS, SELECT_CURRENT, &events) == STATUS_SUCCESS)
+        set_feature(t, FID_EVENTS, events);
+    for (unsigned i = 0; i < 32; i++)
         host_behavior(t);
-        readable(t, one_block(0));
-    }
+    if (controller_of(t)->lpa & LPA_TELEMETRY)
+        clause(t, NULL, make_a_capture);
+    if (controller_of(t)->oacs & OACS_GET_LBA_STATUS)
+        clause(t, NULL, ask_about_blocks);
+    clause(t, NULL, read_often);
+    clause(t, NULL, write_and_fail_to_read);
 }
 
 CASE(HBS_03, "With ACRE 0 no retry is asked for",
@@ -90,9 +128,56 @@ CASE(HBS_03, "With ACRE 0 no retry is asked for",
 
     struct completion done;
     take_retry_request(t, &done); /* one from before ACRE was cleared */
-    provoke_errors(t);
-    clause(t, NULL, keep_it_busy);
+    keep_it_busy(t);
     SHALL(t, !take_retry_request(t, &done),
           "expected no retry delay and no Command Interrupted with ACRE 0, got CRD %u with %s",
           done.crd, status_text(t, done.status));
+}
+
+static void shall_be_zeros(struct test *t, const uint8_t *behavior, const char *when)
+{
+    for (size_t i = 0; i < HOST_BEHAVIOR_SIZE; i++)
+        SHALL(t, !behavior[i], "expected byte %zu of feature 16h zero %s, got %02Xh", i, when,
+              behavior[i]);
+}
+
+static void set_both(struct test *t)
+{
+    SKIP_UNLESS(t, make_host_behavior(t, HBS_ETDAS, 1), "ETDAS cannot be set to 1 (see HBS-01)");
+    set_host_behavior(t, HBS_ACRE, 1);
+}
+
+static void default_is_zeros(struct test *t)
+{
+    SKIP_AS_INAPPLICABLE_UNLESS(t, controller_of(t)->oncs & ONCS_SELECT,
+                                "Get Features has no Select field");
+    clause(t, NULL, set_both); /* so that the current value is the wrong answer */
+    uint8_t *data = case_buffer(t, HOST_BEHAVIOR_SIZE);
+    const uint16_t status =
+        submit(t, cmd_get_feature(FID_HOST_BEHAVIOR, SELECT_DEFAULT, 0, data)).status;
+    if (status || buffer_untouched(data, 0, 8))
+        current_behavior(t);
+    SHALL(t, !status, "expected the default of feature 16h, as ONCS bit 4 is set, got %s",
+          status_text(t, status));
+    shall_be_zeros(t, data, "by default");
+}
+
+static void reset_brings_zeros(struct test *t)
+{
+    skip_unless_allowed(t, CHANGE | RESET);
+    SKIP_UNLESS(t, !device_of(t)->sets_features,
+                "the Linux driver sets the feature after each reset; tcp:// and vfio: do not");
+    set_both(t);
+    reset_controller(t);
+    skip_if_new_controller(t, false); /* which would start afresh whatever a reset does */
+    shall_be_zeros(t, current_behavior(t), "after a controller reset");
+}
+
+CASE(HBS_04, "Feature 16h starts as zeros, and a reset brings them back",
+     .rule = "Every byte of Host Behavior Support is zero by default. The feature cannot be saved, "
+             "so a controller reset returns it to zeros.",
+     .source = {BASE_2_2, "5.1.25.1.14"}, .needs = CHANGE | RESET)
+{
+    clause(t, "the default", default_is_zeros);
+    clause(t, "a reset", reset_brings_zeros);
 }

@@ -1,5 +1,6 @@
 /* LOG: the LBA Status Information log. */
 #include "lib/probe/lba_log.h"
+#include "lib/probe/namespaces.h"
 #include "lib/util/bytes.h"
 
 GROUP(LOG, .place = 50, .feature = GET_LBA_STATUS);
@@ -47,7 +48,8 @@ static void judge_after(struct test *t, unsigned trouble)
         plant(t, ATYPE_TRACKED, run_in(area, 1));
         plant(t, ATYPE_TRACKED, watch.blocks = run_in(area, 0));
     }
-    SKIP_UNLESS(t, await_log(t, &watch), "the log does not show the new bad blocks (see LOG-07)");
+    SKIP_UNLESS(t, await_log(t, &watch), "the log does not show the new bad blocks%s",
+                see_log_07(t));
 }
 
 static void judge_logs(struct test *t, void (*judge)(struct test *, const struct lba_log *))
@@ -74,7 +76,7 @@ CASE(LOG_01, "The log's length holds its elements",
      .rule = "LSLPLEN gives the log's length in bytes. It is at least 16, and covers all NLSLNE "
              "elements with their range descriptors.",
      .source = {TP_4016, "Figure 5.14.1.NEW_Figure_1"}, .now = {NVM_1_2, "Figure 109"},
-     .needs = WRITE)
+     .needs = WRITE, .applies = with_lba_log)
 {
     judge_logs(t, length_holds_the_elements);
 }
@@ -95,11 +97,12 @@ static void namespaces_are_attached(struct test *t, const struct lba_log *log)
 
 CASE(LOG_02, "Elements name attached namespaces only",
      .rule = "The log has no element for a namespace that is not attached to the controller.",
-     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = CHANGE)
+     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = WRITE,
+     .applies = with_lba_log)
 {
     judge_logs(t, namespaces_are_attached);
-    if (device_of(t)->offline)
-        partial(t, "a dump does not say which valid NSIDs are attached");
+    partial(t, "an unattached namespace with bad blocks: the suite detaches none, and cannot see "
+               "into one");
     clause(t, NULL, lacking_elements);
 }
 
@@ -114,7 +117,7 @@ static void action_types_are_defined(struct test *t, const struct lba_log *log)
 CASE(LOG_03, "The recommended action type is defined",
      .rule = "Each element recommends action type 10h or 11h.",
      .source = {TP_4016, "Figure 5.14.1.NEW_Figure_2"}, .now = {NVM_1_2, "Figure 110"},
-     .needs = WRITE)
+     .needs = WRITE, .applies = with_lba_log)
 {
     judge_logs(t, action_types_are_defined);
     clause(t, NULL, lacking_elements);
@@ -155,7 +158,7 @@ CASE(LOG_04, "Ranges lie inside their namespace",
      .rule = "Each range lies inside its namespace, and an element whose NLRD is FFFFFFFFh has no "
              "range descriptors after it.",
      .source = {TP_4016, "Figure 5.14.1.NEW_Figure_3"}, .now = {NVM_1_2, "Figures 110, 111"},
-     .needs = WRITE)
+     .needs = WRITE, .applies = with_lba_log)
 {
     judge_logs(t, ranges_are_inside);
     /* Only here does a 1's based RNLB, or a coarse range that is not cut, leave the namespace. */
@@ -184,7 +187,7 @@ CASE(LOG_05, "Reserved bytes of the log are zero",
      .rule =
          "The reserved bytes of the log's header, elements and range descriptors should be zero.",
      .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .level = LEVEL_SHOULD,
-     .needs = WRITE)
+     .needs = WRITE, .applies = with_lba_log)
 {
     judge_logs(t, reserved_bytes_are_zero);
 }
@@ -230,13 +233,23 @@ static void pieces_match(struct test *t, unsigned with_new_blocks)
     release_log(t);
 }
 
+static void skip_without_offsets(struct test *t)
+{
+    if (controller_of(t)->oacs & OACS_GET_LBA_STATUS)
+        SKIP_UNLESS(t, controller_of(t)->lpa & LPA_EXTENDED,
+                    "offsets are not supported (see CAP-02)");
+    SKIP_AS_INAPPLICABLE_UNLESS(t, controller_of(t)->lpa & LPA_EXTENDED,
+                                "offsets are not supported (LPA bit 2 is clear)");
+}
+
 CASE(LOG_06, "Reading in pieces gives the same bytes",
      .rule = "Reading the frozen log in pieces, at offsets, gives the same bytes as one read of "
              "all of it.",
-     .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .needs = WRITE)
+     .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .needs = WRITE,
+     .applies = with_lba_log)
 {
     skip_unless_allowed(t, CHANGE);
-    SKIP_UNLESS(t, controller_of(t)->lpa & LPA_EXTENDED, "offsets are not supported (see CAP-02)");
+    skip_without_offsets(t);
     clause_with(t, "the log as it was", pieces_match, false);
     clause_with(t, "with new bad blocks", pieces_match, true);
 }
@@ -265,41 +278,119 @@ static bool leads_to_all(struct test *t, const struct lba_log *log, struct watch
     return all;
 }
 
-static void shall_lead_to_all(struct test *t, struct watch *w, const char *when)
+static bool saw_any(const struct sightings *s)
+{
+    bool any = false;
+    for (size_t i = 0; i < RUNS; i++)
+        any |= s->seen[i];
+    return any;
+}
+
+/* Whether ATYPE 11h lists a block that Write Uncorrectable did not write. */
+static bool tracks_a_media_error(struct test *t, const struct sightings *s)
+{
+    const struct survey own = survey(t, ATYPE_TRACKED, s->runs[0]);
+    const struct survey all = survey_to_end(t, ATYPE_TRACKED, 0);
+    bool any = false;
+    for (size_t i = 0; own.count && (own.status[0] & STATUS_UNCORRECTABLE) && i < all.count; i++)
+        any |= (all.status[i] & STATUS_CODE) == STATUS_MAY_FAIL;
+    return any;
+}
+
+static void shall_lead_to_all(struct test *t, struct watch *w, bool by_hook, const char *when)
 {
     const struct sightings *s = w->context;
-    await_log(t, w);
+    if (await_log(t, w)) {
+        checked(t);
+        return;
+    }
+    SKIP_UNLESS(t, s->moved || !log_control_led(t),
+                "the log stands still once it has been frozen (see RAE-03)");
+    /* The text leaves in doubt whether the log has to show blocks written uncorrectable at all. */
+    const bool blank = !w->log.nlslne && !w->log.estulb;
+    const bool binding =
+        by_hook || saw_any(s) || log_control_led(t) || (blank && tracks_a_media_error(t, s));
     for (size_t i = 0; i < RUNS; i++) {
-        SKIP_UNLESS(t, s->seen[i] || s->moved, "the log did not change at all within %.1f s",
-                    seconds(w->took));
         SKIP_UNLESS(t, s->seen[i] || reported(t, ATYPE_TRACKED, s->runs[i]),
                     "the blocks did not stay tracked (see GLS-16)");
         if (!s->seen[i])
             read_log(t); /* so that the failure quotes the log */
-        SHALL(t, s->seen[i],
-              "expected the log to lead to tracked %s %s, got no range for them in %.1f s",
-              blocks_text(t, s->runs[i]), when, seconds(w->took));
+        SHALL_IF(t, binding, s->seen[i],
+                 "expected the log to lead to tracked %s %s, got no range for them in %.1f s",
+                 blocks_text(t, s->runs[i]), when, seconds(w->took));
     }
 }
 
-CASE(LOG_07, "The log leads to every tracked block",
-     .rule = "The log leads a host to every tracked block of every attached namespace: by a range, "
-             "by NLRD FFFFFFFFh, or by an estimate above 0 with no elements. Blocks of a released "
-             "RATYPE 10h element are exempt.",
-     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = WRITE)
+static void leads_to_new_blocks(struct test *t, unsigned by_hook)
 {
     struct sightings s = {0};
+    skip_unless_allowed(t, by_hook ? MEDIA_ERROR : WRITE);
     for (unsigned i = 0; i < RUNS; i++)
         s.runs[i] = run_in(unlogged_area(t, 32), 0);
     s.runs[1].count = 1;
     s.runs[2].count = 19;
     struct lba_log before = read_log(t);
-    for (size_t i = 0; i < RUNS; i++)
-        plant(t, ATYPE_TRACKED, s.runs[i]);
-
+    for (size_t i = 0; i < RUNS; i++) {
+        if (by_hook)
+            inject(t, HOOK_MEDIA_ERROR, s.runs[i]);
+        else
+            plant(t, ATYPE_TRACKED, s.runs[i]);
+    }
     struct watch watch = {.until = leads_to_all, .decides = true, .before = &before, .context = &s};
-    shall_lead_to_all(t, &watch, "once they are tracked");
-    shall_lead_to_all(t, &watch, "after a read with RAE 0 as well");
+    shall_lead_to_all(t, &watch, by_hook || !has_write_uncorrectable(t), "once they are tracked");
+    if (saw_any(&s))
+        shall_lead_to_all(t, &watch, true, "after a read with RAE 0 as well");
+}
+
+/* The log has just shown new blocks, so it has had the time to show those that were there before.
+ */
+static void should_lead_to_old_blocks(struct test *t, const struct lba_log *log,
+                                      const struct id_namespace *ns)
+{
+    const size_t mark = memory_mark(t);
+    struct command ask = cmd_list(t, ATYPE_TRACKED, (struct extent){0, UINT64_MAX}, room_for(255));
+    ask.nsid = ns->nsid;
+    const struct lba_list list = raw_list(t, ask);
+    for (uint32_t i = 0; !list_flaw(t, &list) && i < list.count; i++) {
+        /* Any block will do, as the rest of the descriptor may be only suspect neighbours. */
+        const struct extent blocks = descriptor_at(&list, i).blocks;
+        bool led = false;
+        for (uint64_t at = 0; !led && at < min64(blocks.count, 128); at++)
+            led = lead_in(t, log, ns->nsid, one_block(blocks.start + at)).kind != NO_LEAD;
+        /* Only a warning: they may have been in a RATYPE 10h element that some host released. */
+        SHOULD(t, retry_elsewhere_unless(t, led),
+               "expected the log to lead to tracked %s of namespace %u, got no range for them",
+               blocks_text(t, blocks), ns->nsid);
+    }
+    release_to(t, mark);
+}
+
+static void leads_to_every_namespace(struct test *t)
+{
+    const struct neighbours others = other_namespaces(t, true);
+    const struct watch shown = plant_and_await(t, false);
+    /* A drive that advises a scan for everything shows each block only once. */
+    if (lead_to(t, &shown.log, shown.blocks).ratype == ATYPE_SCAN)
+        return;
+    for (size_t i = 0; i < others.count; i++)
+        should_lead_to_old_blocks(t, &shown.log, &others.usable[i]);
+    should_lead_to_old_blocks(t, &shown.log, namespace_of(t));
+    if (others.trouble)
+        partial(t, "every namespace: %s", others.trouble);
+}
+
+/* It goes early because other cases release RATYPE 10h elements, which exempts their blocks. */
+CASE(LOG_07, "The log leads to every tracked block",
+     .rule = "The log leads a host to every tracked block of every attached namespace: by a range, "
+             "by NLRD FFFFFFFFh, or by an estimate above 0 with no elements. Blocks of a released "
+             "RATYPE 10h element are exempt.",
+     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = WRITE,
+     .head_start = 2)
+{
+    clause_with(t, "new tracked blocks", leads_to_new_blocks, false);
+    if (has_write_uncorrectable(t))
+        clause_with(t, NULL, leads_to_new_blocks, true);
+    clause(t, NULL, leads_to_every_namespace);
 }
 
 static bool has_no_element(struct test *t, const struct lba_log *log, struct watch *w)
@@ -396,7 +487,8 @@ static void new_ranges_are_merged(struct test *t)
     plant(t, ATYPE_TRACKED, slice(watch.blocks, 0, 8));
     plant(t, ATYPE_TRACKED, slice(watch.blocks, 21, 19));
     plant(t, ATYPE_TRACKED, slice(watch.blocks, 8, 13));
-    SKIP_UNLESS(t, await_log(t, &watch), "the log does not show new tracked blocks (see LOG-07)");
+    SKIP_UNLESS(t, await_log(t, &watch), "the log does not show new tracked blocks%s",
+                see_log_07(t));
     SKIP_UNLESS(t, lead_to(t, &watch.log, watch.blocks).kind == BY_RANGE,
                 "the log gives no ranges");
 
@@ -410,8 +502,28 @@ static void new_ranges_are_merged(struct test *t)
 CASE(LOG_10, "Adjacent ranges are merged",
      .rule = "Adjacent ranges should be merged into one range descriptor.",
      .source = {TP_4016, "Figure 5.14.1.NEW_Figure_3"}, .now = {NVM_1_2, "Figure 111"},
-     .level = LEVEL_SHOULD, .needs = WRITE)
+     .level = LEVEL_SHOULD, .needs = WRITE, .applies = with_lba_log)
 {
     clause(t, "the log as it was", existing_ranges_are_merged);
     clause(t, "with new bad blocks", new_ranges_are_merged);
+}
+
+CASE(LOG_11, "An offset beyond the log is refused",
+     .rule = "A read of log 0Eh at an offset well beyond its end should get Invalid Field.",
+     .source = {BASE_2_2, "Figure 200"}, .level = LEVEL_SHOULD, .needs = CHANGE,
+     .applies = with_lba_log)
+{
+    skip_unless_allowed(t, CHANGE);
+    skip_without_offsets(t);
+    /* The last two are 0 to a drive that drops the offset's upper half, or all but 16 bits. */
+    const uint64_t beyond = ((uint64_t)glance_at_log(t).lslplen + 16 * MIB) / MIB * MIB;
+    const uint64_t offsets[] = {beyond + 4096, beyond, UINT64_C(1) << 33};
+    for (size_t i = 0; i < COUNT_OF(offsets); i++) {
+        const struct command read =
+            cmd_get_log(LID_LBA_STATUS, LOG_RAE, offsets[i], case_buffer(t, 512), 512);
+        const uint16_t status = submit_to_fail(t, read).status;
+        SHOULD(t, status == STATUS_INVALID_FIELD,
+               "expected Invalid Field for offset %" PRIu64 " of log 0Eh, got %s", offsets[i],
+               status_text(t, status));
+    }
 }

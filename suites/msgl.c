@@ -5,7 +5,6 @@ GROUP(MSGL, .place = 160, .feature = METADATA_POINTER);
 
 static void skip_without_separate_metadata(struct test *t)
 {
-    SKIP_UNLESS(t, device_of(t)->chooses_psdt, "this back end cannot choose PSDT; vfio: can");
     SKIP_AS_INAPPLICABLE_UNLESS(t, metadata_stride(namespace_of(t)),
                                 "namespace %u has no separate metadata; try another --nsid",
                                 namespace_of(t)->nsid);
@@ -28,6 +27,7 @@ static bool transfers(struct test *t, enum io_opcode opcode, struct payload payl
 /* Each way is paired with an ordinary command, or two equal mistakes would cancel out. */
 static void goes_both_ways(struct test *t, enum psdt psdt, bool binding)
 {
+    SKIP_UNLESS(t, device_of(t)->chooses_psdt, "this back end cannot choose PSDT; vfio: can");
     struct extent blocks = clean_area(t, min64(blocks_per_command(t), 4));
     for (unsigned reading = 0; reading <= 1; reading++) {
         struct payload written = pattern(t, blocks, reading);

@@ -44,6 +44,12 @@ static void release_clears_available(struct test *t)
     SHALL(t, h.available,
           "expected Data Available to stay 1 until log 08h is read with RAE 0, got 0");
 
+    /* Nor does a read that fails. If this one succeeds, that is for TEL-04 to report. */
+    uint8_t *odd = case_buffer(t, TELEMETRY_BLOCK);
+    if (submit_to_fail(t, cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RELEASE, 0, odd, 256)).status)
+        SHALL(t, header_of(t, LID_CONTROLLER_TELEMETRY).available,
+              "expected Data Available to stay 1 after a read with RAE 0 that was refused, got 0");
+
     release_capture(t);
     struct telemetry after = header_of(t, LID_CONTROLLER_TELEMETRY);
     SKIP_UNLESS(t, retry_elsewhere_unless(t, after.generation == h.generation),
@@ -137,6 +143,7 @@ static void capture_survives(struct test *t, unsigned restart)
         struct fingerprint after = steady_fingerprint(t, LID_CONTROLLER_TELEMETRY);
         if (after.header.generation == before.header.generation) {
             skip_if_new_controller(t, after.crc == before.crc);
+            note_if_alike(t, before.varied, LID_CONTROLLER_TELEMETRY);
             SHALL(t, after.crc == before.crc,
                   "expected areas 1 to 3 of log 08h to survive %s, got other data",
                   restart_name(restart));
@@ -153,4 +160,54 @@ CASE(TEL_13, "A controller-initiated capture survives resets",
      .needs = CHANGE | RESET | TELEMETRY_CAPTURE | POWER_CYCLE)
 {
     for_each_restart(t, capture_survives);
+}
+
+static void capture_for_the_other(struct test *t, uint8_t lid)
+{
+    if (lid == LID_HOST_TELEMETRY)
+        new_capture(t, LID_CONTROLLER_TELEMETRY);
+    else
+        create_capture(t);
+}
+
+/* The drive, or another host, may make a capture of its own meanwhile; but not every time. */
+static void is_left_alone(struct test *t, unsigned lid)
+{
+    skip_unless_allowed(t, lid == LID_HOST_TELEMETRY ? TELEMETRY_CAPTURE : CHANGE);
+    if (lid == LID_HOST_TELEMETRY || !header_of(t, (uint8_t)lid).available)
+        new_capture(t, (uint8_t)lid);
+    const bool numbered = lid == LID_CONTROLLER_TELEMETRY || has_host_generation(t);
+    struct fingerprint before;
+    struct fingerprint after;
+    unsigned tries = 0;
+    do {
+        const struct fingerprint control = steady_fingerprint(t, (uint8_t)lid);
+        before = steady_fingerprint(t, (uint8_t)lid);
+        SKIP_UNLESS(t,
+                    same_capture(&control, &before) ||
+                        control.header.generation != before.header.generation,
+                    "the data changes from read to read (see %s)",
+                    lid == LID_HOST_TELEMETRY ? "TEL-07" : "TEL-06");
+        capture_for_the_other(t, (uint8_t)lid);
+        after = steady_fingerprint(t, (uint8_t)lid);
+    } while (numbered && after.header.generation != before.header.generation &&
+             ++tries < 2 * GENERATION_RETRIES);
+    SHALL(t, !numbered || after.header.generation == before.header.generation,
+          "expected generation number %u of log %02Xh to hold over a capture for the other log, "
+          "got %u",
+          before.header.generation, lid, after.header.generation);
+    SHALL(t, retry_elsewhere_unless(t, same_capture(&before, &after)),
+          "expected the data of log %02Xh to hold over a capture for the other log, got other data",
+          lid);
+    note_if_alike(t, before.varied, (uint8_t)lid);
+}
+
+CASE(TEL_17, "A capture for one log leaves the other alone",
+     .rule = "Each telemetry log has its own data and generation number, and a capture for one "
+             "changes neither in the other.",
+     .source = {TP_4079, "Figures 204 to 206"}, .now = {BASE_2_2, "Figures 214, 215, 217"},
+     .needs = CHANGE | TELEMETRY_CAPTURE)
+{
+    clause(t, NULL, prefer_area_4);
+    for_each_log(t, is_left_alone);
 }

@@ -95,3 +95,19 @@ CASE(TEL_10, "Log 07h mirrors the state of log 08h",
     if (!*mirrored_more_than_zeros(t))
         partial(t, "values other than 0: they need a --hook that can do telemetry-capture");
 }
+
+static void has_a_scope(struct test *t, const struct telemetry *h)
+{
+    const bool demanded = from_version_2_1(t);
+    SHALL_IF(t, demanded, h->scope <= SCOPE_SUBSYSTEM && (h->scope || !demanded),
+             "expected scope 1 or 2%s in byte %u of log %02Xh, got %02Xh",
+             demanded ? "" : ", or 0,", h->lid == LID_HOST_TELEMETRY ? 380 : 381, h->lid, h->scope);
+}
+
+CASE(TEL_18, "Each header gives its log's scope",
+     .rule = "The scope, in byte 380 of log 07h and byte 381 of log 08h, is 1 for the controller "
+             "or 2 for the subsystem. Before version 2.1 it may be 0, and other values only warn.",
+     .source = {BASE_2_2, "Figures 215, 217"})
+{
+    judge_headers(t, has_a_scope);
+}

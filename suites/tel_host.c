@@ -6,6 +6,7 @@ CASE(TEL_07, "Host-initiated data changes only with Create",
      .source = {TP_4079, "Figure 204"}, .now = {BASE_2_2, "Figure 214"}, .needs = CHANGE)
 {
     skip_unless_allowed(t, CHANGE);
+    clause(t, NULL, prefer_area_4);
     struct telemetry h = header_of(t, LID_HOST_TELEMETRY);
     bool arrived;
     uint16_t status = try_header(t, LID_HOST_TELEMETRY, LOG_RAE | LOG_CREATE, &h, &arrived);
@@ -21,24 +22,24 @@ CASE(TEL_07, "Host-initiated data changes only with Create",
         try_header(t, LID_HOST_TELEMETRY, LOG_RELEASE, &h, &arrived);
         pause_for(t, 100 * MILLISECOND);
         second = fingerprint_of(t, LID_HOST_TELEMETRY);
-    } while (first.crc != second.crc &&
+    } while (!same_capture(&first, &second) &&
              (first.header.generation != second.header.generation || !second.steady) &&
              ++tries < GENERATION_RETRIES);
     SHALL(
-        t, first.crc == second.crc,
+        t, same_capture(&first, &second),
         "expected the same host-initiated data from two reads without Create, got different data");
 
     create_capture(t);
     struct fingerprint third = fingerprint_of(t, LID_HOST_TELEMETRY);
     SKIP_UNLESS(t, third.crc != second.crc || third.header.generation != second.header.generation,
                 "Create changes nothing either, so a needless capture would not show");
+    note_if_alike(t, second.varied, LID_HOST_TELEMETRY);
 }
 
 static void skip_without_host_generation(struct test *t)
 {
-    SKIP_AS_INAPPLICABLE_UNLESS(
-        t, (controller_of(t)->lpa & LPA_DATA_AREA_4) || controller_of(t)->ver >= NVME_VERSION(2, 0),
-        "byte 381 is reserved before version 2.0, unless LPA bit 6 is set");
+    SKIP_AS_INAPPLICABLE_UNLESS(t, has_host_generation(t),
+                                "byte 381 is reserved before version 2.0, unless LPA bit 6 is set");
     skip_unless_allowed(t, CHANGE);
 }
 
@@ -95,16 +96,91 @@ CASE(TEL_15, "Host-initiated data survives a controller reset",
      .source = {TP_4079, "Figure 204"}, .now = {BASE_2_2, "Figure 214"}, .needs = CHANGE | RESET)
 {
     skip_unless_allowed(t, CHANGE | RESET);
+    clause(t, NULL, prefer_area_4);
     SKIP_UNLESS(t, create_capture(t).last_block[3], "areas 1 to 3 are empty");
-    struct fingerprint before = steady_fingerprint(t, LID_HOST_TELEMETRY);
-    SKIP_UNLESS(
-        t, retry_elsewhere_unless(t, before.crc == steady_fingerprint(t, LID_HOST_TELEMETRY).crc),
-        "the data changes without a reset too (see TEL-07)");
+    const struct fingerprint before = steady_fingerprint(t, LID_HOST_TELEMETRY);
+    const struct fingerprint again = steady_fingerprint(t, LID_HOST_TELEMETRY);
+    SKIP_UNLESS(t, retry_elsewhere_unless(t, same_capture(&before, &again)),
+                "the data changes without a reset too (see TEL-07)");
 
     reset_controller(t);
 
-    bool same = steady_fingerprint(t, LID_HOST_TELEMETRY).crc == before.crc;
-    skip_if_new_controller(t, same);
-    SHALL(t, retry_elsewhere_unless(t, same),
-          "expected the same host-initiated data after a controller reset, got different data");
+    clause(t, NULL, prefer_area_4);
+    const struct fingerprint after = steady_fingerprint(t, LID_HOST_TELEMETRY);
+    skip_if_new_controller(t, same_capture(&before, &after));
+    SHALL(t, retry_elsewhere_unless(t, same_capture(&before, &after)),
+          "expected the same host-initiated data after a controller reset, got different data%s",
+          before.crc == after.crc ? " in area 4" : "");
+    if (has_host_generation(t))
+        SHALL(t, retry_elsewhere_unless(t, after.header.generation == before.header.generation),
+              "expected generation number %u of log 07h to survive a controller reset, got %u",
+              before.header.generation, after.header.generation);
+    note_if_alike(t, before.varied, LID_HOST_TELEMETRY);
+}
+
+static struct telemetry read_with_mcda(struct test *t, unsigned flags, unsigned mcda)
+{
+    struct telemetry h;
+    bool arrived;
+    const uint16_t status =
+        try_header(t, LID_HOST_TELEMETRY, LOG_RAE | flags | LOG_MCDA(mcda), &h, &arrived);
+    SHALL(t, arrived, "expected a read of log 07h with MCDA %u to succeed, got %s", mcda,
+          status ? status_text(t, status) : "no header");
+    return h;
+}
+
+static void creates_no_more_than_asked(struct test *t)
+{
+    const struct telemetry full = create_capture(t);
+    const unsigned top = area_4_blocks(t, &full).count ? 4 : 3;
+    bool could_show = false;
+    for (unsigned mcda = 1; mcda < top; mcda++) {
+        const struct telemetry h = read_with_mcda(t, LOG_CREATE, mcda);
+        for (unsigned area = mcda + 1; area <= top; area++)
+            SHALL(t, h.last_block[area] <= h.last_block[mcda],
+                  "expected no area %u from Create with MCDA %u, whose area ends at block %u, got "
+                  "one that ends at block %u",
+                  area, mcda, h.last_block[mcda], h.last_block[area]);
+        could_show |= full.last_block[top] > full.last_block[mcda];
+    }
+    read_with_mcda(t, LOG_CREATE, top);
+    SKIP_UNLESS(t, could_show, "even a full capture has nothing beyond area 1");
+}
+
+static void ignored_without_create(struct test *t)
+{
+    create_capture(t);
+    const struct fingerprint before = steady_fingerprint(t, LID_HOST_TELEMETRY);
+    const struct fingerprint again = steady_fingerprint(t, LID_HOST_TELEMETRY);
+    SKIP_UNLESS(t, retry_elsewhere_unless(t, same_capture(&before, &again)),
+                "the data changes from read to read (see TEL-07)");
+    /* 7 is reserved, but here the field is not even looked at. */
+    static const unsigned values[] = {1, 2, 7};
+    for (size_t i = 0; i < COUNT_OF(values); i++) {
+        const struct telemetry h = read_with_mcda(t, 0, values[i]);
+        SHALL(t, retry_elsewhere_unless(t, !memcmp(h.bytes, before.header.bytes, 382)),
+              "expected MCDA %u to be ignored without Create, got another header", values[i]);
+    }
+    const struct fingerprint after = steady_fingerprint(t, LID_HOST_TELEMETRY);
+    SHALL(t, retry_elsewhere_unless(t, same_capture(&before, &after)),
+          "expected MCDA to be ignored without Create, got other data afterwards");
+    SKIP_UNLESS(t, before.header.last_block[3] > before.header.last_block[1],
+                "even a full capture has nothing beyond area 1");
+}
+
+CASE(TEL_19, "Create makes no area above MCDA",
+     .rule = "On a controller with MCDAS, Create with MCDA n makes no data area above n. Without "
+             "Create, MCDA is ignored.",
+     .source = {BASE_2_2, "Figures 214, 216"}, .needs = CHANGE)
+{
+    const uint32_t mcdas = 1 << 16;
+    uint32_t entry = 0;
+    SKIP_AS_INAPPLICABLE_UNLESS(t,
+                                supported_entry(t, LID_SUPPORTED, LID_HOST_TELEMETRY, &entry) &&
+                                    (entry & ENTRY_SUPPORTED) && (entry & mcdas),
+                                "MCDA is not supported (log 00h has no MCDAS)");
+    skip_unless_allowed(t, CHANGE);
+    clause(t, NULL, prefer_area_4);
+    clause(t, "with Create", creates_no_more_than_asked);
+    clause(t, "without Create", ignored_without_create);
 }

@@ -34,7 +34,8 @@ static void odd_length_is_refused(struct test *t, unsigned lid)
     static const uint32_t lengths[] = {4, 256, 508, 516, 768};
     skip_unless_allowed(t, CHANGE);
     struct telemetry h = filled_log(t, (uint8_t)lid);
-    bool binding = lid == LID_HOST_TELEMETRY || (controller_of(t)->lpa & LPA_DATA_AREA_4);
+    bool binding = lid == LID_HOST_TELEMETRY || (controller_of(t)->lpa & LPA_DATA_AREA_4) ||
+                   from_version_2_1(t);
     for (size_t i = 0; i < COUNT_OF(lengths) && (lengths[i] < TELEMETRY_BLOCK || has_data(&h));
          i++) {
         uint16_t status = misshapen_read(t, lid, 0, lengths[i]);
@@ -102,6 +103,13 @@ static void read_past_the_end(struct test *t, const struct telemetry *h)
           last, h->lid, status ? status_text(t, status) : "other data");
 }
 
+static bool holds_still(struct test *t)
+{
+    const struct fingerprint first = fingerprint_of(t, LID_HOST_TELEMETRY);
+    const struct fingerprint second = fingerprint_of(t, LID_HOST_TELEMETRY);
+    return same_capture(&first, &second);
+}
+
 static void every_block_is_returned(struct test *t, unsigned lid)
 {
     struct telemetry h = filled_log(t, (uint8_t)lid);
@@ -114,13 +122,21 @@ static void every_block_is_returned(struct test *t, unsigned lid)
             partial(t, "other chunk sizes: they need a live drive");
             return;
         }
-        const struct rereading c = read_every_way(t, &h);
+        struct rereading c = read_every_way(t, h.lid, area_blocks(t, &h, 3));
+        const struct rereading through_3 = c;
+        /* Both ends of area 4. What cannot be read there is DA4-03's to report. */
+        const struct extent area_4 = area_4_blocks(t, &h);
+        const uint64_t sample = min64(area_4.count, 64);
+        for (unsigned end = 0; end <= 1 && sample && c.end.whole && !c.differs; end++) {
+            const struct rereading more =
+                read_every_way(t, h.lid, slice(area_4, end * (area_4.count - sample), sample));
+            c = more.differs ? more : c;
+        }
         if (moved_on(t, &h))
             continue;
         shall_be_whole(t, h.lid, c.end);
         if (c.differs && lid == LID_HOST_TELEMETRY)
-            SKIP_UNLESS(t, fingerprint_of(t, h.lid).crc == fingerprint_of(t, h.lid).crc,
-                        "the data changes from read to read (see TEL-07)");
+            SKIP_UNLESS(t, holds_still(t), "the data changes from read to read (see TEL-07)");
         if (c.differs)
             stream_log(t, &(struct stream){.lid = h.lid, .blocks = one_block(c.block)});
         SHALL(t, !c.differs,
@@ -128,6 +144,7 @@ static void every_block_is_returned(struct test *t, unsigned lid)
               " of log %02Xh to be the same in every read, got other data in a read of %u bytes",
               c.block, lid, c.chunk);
         read_past_the_end(t, &h);
+        note_if_alike(t, through_3.varied, h.lid);
         if (c.blocks.count < h.last_block[3])
             partial(t, "log %02Xh past block %" PRIu64 ": offsets are not supported", lid,
                     c.blocks.count);
@@ -136,19 +153,12 @@ static void every_block_is_returned(struct test *t, unsigned lid)
     skip(t, NOT_EXERCISED, "the generation number changes during every read");
 }
 
-/* DA4-04 covers ETDAS 0. */
-static void prefer_area_4(struct test *t)
-{
-    if (controller_of(t)->lpa & LPA_DATA_AREA_4)
-        set_etdas(t, 1);
-}
-
 CASE(TEL_06, "Every block is returned, whatever the chunk size",
      .rule = "Every block of a capture is returned, the same whatever the size and offset of the "
              "read, even by a read that starts inside the log and runs past its end.",
      .source = {TP_4079, "5.14.1.7, 5.14.1.8"}, .now = {BASE_2_2, "5.1.12.1.8, 5.1.12.1.9"},
      .needs = CHANGE)
 {
-    clause(t, NULL, prefer_area_4);
+    clause(t, NULL, prefer_area_4); /* DA4-04 covers ETDAS 0 */
     for_each_log(t, every_block_is_returned);
 }

@@ -1,11 +1,11 @@
 /* TLER: time-limited error recovery. */
 #include "lib/probe/features.h"
 #include "lib/probe/lba_list.h"
+#include "lib/probe/namespaces.h"
 
 GROUP(TLER, .place = 150, .feature = ERROR_RECOVERY);
 
 static const uint64_t tler_unit = 100 * MILLISECOND;
-static const uint32_t dulbe = UINT32_C(1) << 16;
 
 CASE(TLER_01, "Error Recovery keeps all 16 bits of TLER",
      .rule = "The Error Recovery feature exists, and keeps all 16 bits of the time limit. On a "
@@ -20,11 +20,11 @@ CASE(TLER_01, "Error Recovery keeps all 16 bits of TLER",
              status_text(t, status));
 
     for (size_t i = 0; i < COUNT_OF(limits) && status == STATUS_SUCCESS; i++) {
-        uint32_t wanted = (start & dulbe) | limits[i];
+        uint32_t wanted = (start & DULBE) | limits[i];
         status = set_feature(t, FID_ERROR_RECOVERY, wanted).status;
         SHALL_IF(t, binding, status == STATUS_SUCCESS, "expected TLER %04Xh to be accepted, got %s",
                  limits[i], status_text(t, status));
-        uint32_t got = feature_value(t, FID_ERROR_RECOVERY, "TLER-01") & (dulbe | 0xffff);
+        uint32_t got = feature_value(t, FID_ERROR_RECOVERY, "TLER-01") & (DULBE | 0xffff);
         SHALL_IF(t, binding, status || got == wanted,
                  "expected feature 05h to read back %05Xh, got %05Xh", wanted, got);
     }
@@ -32,7 +32,7 @@ CASE(TLER_01, "Error Recovery keeps all 16 bits of TLER",
 
 static void set_limit(struct test *t, uint16_t tler)
 {
-    uint32_t wanted = (feature_value(t, FID_ERROR_RECOVERY, "TLER-01") & dulbe) | tler;
+    uint32_t wanted = (feature_value(t, FID_ERROR_RECOVERY, "TLER-01") & DULBE) | tler;
     set_feature(t, FID_ERROR_RECOVERY, wanted);
     SKIP_UNLESS(t, (feature_value(t, FID_ERROR_RECOVERY, "TLER-01") & 0xffff) == tler,
                 "TLER cannot be set to %u (see TLER-01)", tler);
@@ -122,25 +122,20 @@ static struct timed slow_read(struct test *t, uint64_t recovery, uint32_t flags)
     return read;
 }
 
-static void zero_means_no_limit(struct test *t)
-{
-    const uint64_t recovery = 700 * MILLISECOND;
-    set_limit(t, 1); /* which a drive that ignores 0 would keep */
-    set_limit(t, 0);
-    struct timed read = slow_read(t, recovery, IO_LIMITED_RETRY);
-    SHALL(t, read.status == STATUS_SUCCESS,
-          "expected %.1f s of recovery to finish with TLER 0, got %s after %.2f s",
-          seconds(recovery), status_text(t, read.status), seconds(read.took));
-}
+enum leave { BY_TLER_0 = 1, BY_NOT_ASKING = 2 };
 
-static void no_limit_unless_asked(struct test *t)
+static void recovery_runs_its_course(struct test *t, unsigned leave)
 {
     const uint64_t recovery = 400 * MILLISECOND;
-    set_limit(t, 1);
-    struct timed read = slow_read(t, recovery, 0);
-    SHOULD(t, read.status == STATUS_SUCCESS,
-           "expected %.1f s of recovery to finish without Limited Retry, got %s after %.2f s",
-           seconds(recovery), status_text(t, read.status), seconds(read.took));
+    set_limit(t, 1); /* which a drive that ignores 0 would keep */
+    if (leave & BY_TLER_0)
+        set_limit(t, 0);
+    struct timed read = slow_read(t, recovery, leave & BY_NOT_ASKING ? 0 : IO_LIMITED_RETRY);
+    SHALL_IF(t, leave == (BY_TLER_0 | BY_NOT_ASKING), read.status == STATUS_SUCCESS,
+             "expected %.1f s of recovery to finish with TLER %u and %s Limited Retry, got %s "
+             "after %.2f s",
+             seconds(recovery), !(leave & BY_TLER_0), leave & BY_NOT_ASKING ? "without" : "with",
+             status_text(t, read.status), seconds(read.took));
 }
 
 CASE(TLER_03, "Recovery is not cut short without a limit",
@@ -150,8 +145,10 @@ CASE(TLER_03, "Recovery is not cut short without a limit",
      .needs = WRITE | SLOW_RECOVERY)
 {
     skip_unless_allowed(t, SLOW_RECOVERY);
-    clause(t, "TLER 0", zero_means_no_limit);
-    clause(t, "without Limited Retry", no_limit_unless_asked);
+    clause_with(t, "TLER 0 without Limited Retry", recovery_runs_its_course,
+                BY_TLER_0 | BY_NOT_ASKING);
+    clause_with(t, "TLER 0", recovery_runs_its_course, BY_TLER_0);
+    clause_with(t, "without Limited Retry", recovery_runs_its_course, BY_NOT_ASKING);
 }
 
 static void accepts_limited_retry(struct test *t, unsigned opcode)
@@ -184,4 +181,43 @@ CASE(TLER_04, "Compare, Write and Write Zeroes take Limited Retry",
         clause_with(t, "Compare", accepts_limited_retry, IO_COMPARE);
         clause_with(t, "the limit on Compare", is_limited, IO_COMPARE);
     }
+}
+
+static uint32_t recovery_of(struct test *t, uint32_t nsid)
+{
+    const struct completion done =
+        submit(t, cmd_get_feature(FID_ERROR_RECOVERY, SELECT_CURRENT, nsid, NULL));
+    SKIP_UNLESS(t, done.status == STATUS_SUCCESS, "Get Features 05h for namespace %u ends with %s",
+                nsid, status_text(t, done.status));
+    return done.dw0;
+}
+
+static void other_is_left_alone(struct test *t, unsigned nsid)
+{
+    const uint32_t before = recovery_of(t, nsid);
+    const uint16_t tler = (uint16_t)before == 7 ? 9 : 7;
+    set_limit(t, tler);
+    const uint32_t after = recovery_of(t, nsid);
+    SHALL(t, after == before,
+          "expected feature 05h of namespace %u to stay %05Xh when TLER %u is set for namespace "
+          "%u, got %05Xh",
+          nsid, before, tler, namespace_of(t)->nsid, after);
+    set_limit(t, (uint16_t)before);
+}
+
+CASE(TLER_05, "Each namespace has its own time limit",
+     .rule = "From version 1.4, Error Recovery is a feature of a namespace, so setting TLER for "
+             "one leaves that of another alone.",
+     .source = {NVM_1_2, "4.1.3.2"}, .needs = CHANGE)
+{
+    SKIP_AS_INAPPLICABLE_UNLESS(t,
+                                controller_of(t)->ver >= NVME_VERSION(1, 4) || from_version_2_1(t),
+                                "before version 1.4 the feature may be the controller's");
+    skip_unless_allowed(t, CHANGE);
+    feature_value(t, FID_ERROR_RECOVERY, "TLER-01");
+    const struct neighbours others = other_namespaces(t, false);
+    SKIP_UNLESS(t, others.count, "it needs a second active namespace%s%s",
+                others.trouble ? ", and " : "", others.trouble ? others.trouble : "");
+    for (size_t i = 0; i < others.count; i++)
+        clause_with(t, "another namespace", other_is_left_alone, others.usable[i].nsid);
 }

@@ -174,3 +174,28 @@ CASE(VWC_06, "Power loss leaves new data or older data",
               " after power loss, got data that was never written there",
               lba);
 }
+
+static void survives_reset(struct test *t, unsigned flushed)
+{
+    skip_unless_allowed(t, WRITE | RESET);
+    const struct extent blocks = some_blocks(t);
+    write_blocks(t, pattern(t, blocks, OLDER), IO_FUA);
+    flush(t);
+    switch_cache(t, true);
+    const struct payload written = write_newer(t, blocks, 0);
+    if (flushed)
+        flush(t);
+    reset_controller(t);
+    shall_hold(t, written,
+               flushed ? "and flushed, after a controller reset"
+                       : "without a flush, after a controller reset");
+}
+
+CASE(VWC_07, "A completed write survives a controller reset",
+     .rule = "Only power loss excuses the loss of a cached write. After a controller reset a "
+             "completed write reads back, flushed or not.",
+     .source = {NVM_1_2, "2.1.4.3.2"}, .needs = WRITE | RESET)
+{
+    clause_with(t, "unflushed", survives_reset, false);
+    clause_with(t, "flushed", survives_reset, true);
+}

@@ -82,14 +82,16 @@ struct device {
     uint32_t max_transfer;
     uint32_t default_nsid; /* set when the name meant one namespace */
     bool fabrics;
-    bool offline;           /* captured pages: nothing can be changed or provoked */
-    bool ephemeral;         /* it ends with the process, so a journal would serve nobody */
-    bool chooses_psdt;      /* honours command.psdt */
-    bool separate_metadata; /* can carry command.metadata */
-    bool sets_features;     /* the host sets features of its own after each reset */
+    bool offline;              /* captured pages: nothing can be changed or provoked */
+    bool ephemeral;            /* it ends with the process, so a journal would serve nobody */
+    bool chooses_psdt;         /* honours command.psdt */
+    bool separate_metadata;    /* can carry command.metadata */
+    bool sets_features;        /* the host sets features of its own after each reset */
+    bool hides_event_requests; /* they are the driver's, and so is any refusal of one */
     bool hides_health_events;
     bool answers_late; /* it may deliver after the timeout, having aborted or reset meanwhile */
     bool power_cycled; /* set for the reconnect that follows one */
+    uint16_t event_refusal; /* the status with which the last event request failed, or 0 */
     struct event events[EVENT_QUEUE_DEPTH];
     unsigned event_count;
     struct error error;

@@ -189,6 +189,7 @@ static struct device *linux_open(const char *path, const struct device_options *
                                 .kind = "the Linux NVMe driver",
                                 .ready_timeout = options->ready_timeout,
                                 .sets_features = true,
+                                .hides_event_requests = true,
                                 .answers_late = true,
                                 .max_transfer = UINT32_MAX};
     l->given = xstrdup(path);

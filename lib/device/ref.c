@@ -73,7 +73,14 @@ static enum outcome ref_submit(struct device *device, const struct command *c, u
 
 static bool ref_listen(struct device *device)
 {
-    return ref_of(device)->listening = true;
+    struct ref_device *r = ref_of(device);
+    struct ref_command request = {.opcode = ADMIN_EVENT_REQUEST, .cid = 0xfff8};
+    if (!r->listening && !device->event_refusal) {
+        ref_execute(r->drive, &request);
+        device->event_refusal = completion_of(request.status, 0).status;
+        r->listening = !request.status;
+    }
+    return true;
 }
 
 static bool ref_idle(struct device *device, uint64_t deadline)

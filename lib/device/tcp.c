@@ -29,12 +29,9 @@ static enum outcome tcp_submit(struct device *device, const struct command *comm
 static bool tcp_listen(struct device *device)
 {
     struct tcp_host *h = host_of(device);
-    if (h->event_refusal)
-        return failed(&device->error, "the controller refuses event requests with status %03Xh",
-                      h->event_refusal);
     /* If this cannot be sent, the next command finds the link broken and says so. */
     h->admin.start = monotonic_now();
-    if (!h->event_cid && h->admin.fd >= 0)
+    if (!h->event_cid && !device->event_refusal && h->admin.fd >= 0)
         tcp_request_event(h);
     return true;
 }
@@ -52,7 +49,7 @@ static bool tcp_reset(struct device *device)
     struct tcp_host *h = host_of(device);
     tcp_queue_close(&h->io);
     h->running = h->keep_alive_outstanding = false;
-    h->event_cid = h->event_refusal = 0;
+    h->event_cid = h->device.event_refusal = 0;
     device->event_count = 0;
     /* On the same connection if the target keeps it, since a new one may get another controller. */
     const bool stopped = controller_disable(&h->registers);

@@ -194,5 +194,5 @@ void tcp_hang_up(struct tcp_host *h)
     tcp_queue_close(&h->io);
     tcp_queue_close(&h->admin);
     h->running = h->keep_alive_outstanding = false;
-    h->event_cid = h->event_refusal = 0;
+    h->event_cid = h->device.event_refusal = 0;
 }

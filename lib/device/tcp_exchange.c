@@ -44,7 +44,7 @@ static bool take_other_completion(struct tcp_host *h, const struct tcp_queue *q,
     if (done.cid != h->event_cid)
         return true;
     h->event_cid = 0;
-    h->event_refusal = done.status;
+    h->device.event_refusal = done.status;
     if (done.status)
         return true;
     device_add_event(&h->device, done.dw0);

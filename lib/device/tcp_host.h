@@ -29,7 +29,6 @@ struct tcp_host {
     uint16_t last_cid;
     uint16_t event_cid; /* of the outstanding request, or 0 */
     uint16_t event_requests;
-    uint16_t event_refusal;  /* a status */
     uint64_t keep_alive_due; /* 0: none are sent */
     bool keep_alive_outstanding;
 };

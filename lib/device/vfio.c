@@ -46,7 +46,6 @@ struct vfio {
     uint16_t last_cid;
     bool running;
     bool event_requested;
-    uint16_t event_refusal;
 };
 
 static struct vfio *vfio_of(struct device *device)
@@ -126,7 +125,7 @@ static enum polled poll_queue(struct vfio *v, struct queue_pair *q, uint16_t cid
         return BROKEN;
     }
     v->event_requested = false;
-    v->event_refusal = done->status;
+    v->device.event_refusal = done->status;
     if (!done->status)
         device_add_event(&v->device, done->dw0);
     if (!done->status && v->device.event_count < EVENT_QUEUE_DEPTH)
@@ -268,7 +267,7 @@ static bool vfio_reset(struct device *device)
         (uint16_t)max64(min64(cap_queue_entries(v->registers.cap), MOST_ENTRIES), 2);
     const uint32_t io_queue = (entries - 1U) << 16 | 1;
     v->running = v->event_requested = false;
-    v->event_refusal = 0;
+    v->device.event_refusal = 0;
     device->event_count = 0;
     if (!controller_disable(&v->registers))
         return false;
@@ -355,10 +354,7 @@ static bool vfio_saw_cut(struct device *device)
 static bool vfio_listen(struct device *device)
 {
     struct vfio *v = vfio_of(device);
-    if (v->event_refusal)
-        return failed(&device->error, "the controller refuses event requests with status %03Xh",
-                      v->event_refusal);
-    if (v->running && !v->event_requested)
+    if (v->running && !v->event_requested && !device->event_refusal)
         request_event(v);
     return true;
 }

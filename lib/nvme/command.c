@@ -75,6 +75,20 @@ struct command cmd_blocks(enum io_opcode opcode, uint32_t nsid, struct extent bl
                             .cdw12 = flags | (uint16_t)(blocks.count - 1)};
 }
 
+struct command cmd_deallocate(uint32_t nsid, struct extent blocks, uint8_t data[DSM_RANGE_SIZE])
+{
+    put32(data, 0);
+    put32(data + 4, (uint32_t)blocks.count);
+    put64(data + 8, blocks.start);
+    return (struct command){.queue = IO_QUEUE,
+                            .opcode = IO_DATASET_MANAGEMENT,
+                            .nsid = nsid,
+                            .cdw11 = DSM_DEALLOCATE,
+                            .data = data,
+                            .data_length = DSM_RANGE_SIZE,
+                            .range = blocks};
+}
+
 struct command cmd_flush(uint32_t nsid)
 {
     return (struct command){.queue = IO_QUEUE, .opcode = IO_FLUSH, .nsid = nsid};

@@ -26,6 +26,7 @@ enum io_opcode {
     IO_WRITE_UNCORRECTABLE = 0x04,
     IO_COMPARE = 0x05,
     IO_WRITE_ZEROES = 0x08,
+    IO_DATASET_MANAGEMENT = 0x09,
 };
 
 /* CDW12 flags of the block commands. */
@@ -37,22 +38,26 @@ enum cns {
     CNS_CONTROLLER = 0x01,
     CNS_ACTIVE_NAMESPACES = 0x02,
     CNS_NAMESPACE_IDS = 0x03,
+    CNS_NVM_NAMESPACE = 0x05,
     CNS_NVM_CONTROLLER = 0x06,
     CNS_INDEPENDENT_NAMESPACE = 0x08,
 };
 
 enum lid {
+    LID_SUPPORTED = 0x00,
     LID_ERRORS = 0x01,
     LID_HEALTH = 0x02,
     LID_EFFECTS = 0x05,
     LID_HOST_TELEMETRY = 0x07,
     LID_CONTROLLER_TELEMETRY = 0x08,
     LID_LBA_STATUS = 0x0e,
+    LID_FEATURE_EFFECTS = 0x12,
     LID_DISCOVERY = 0x70,
 };
 
 /* CDW10 flags of Get Log Page. */
 enum log_flags { LOG_RELEASE = 0, LOG_CREATE = 1 << 8, LOG_RAE = 1 << 15 };
+#define LOG_MCDA(area) ((unsigned)(area) << 9)
 
 enum fid {
     FID_TEMPERATURE = 0x04,
@@ -66,7 +71,7 @@ enum fid {
 
 enum select { SELECT_CURRENT, SELECT_DEFAULT, SELECT_SAVED };
 
-enum atype { ATYPE_SCAN = 0x10, ATYPE_TRACKED = 0x11 };
+enum atype { ATYPE_ALLOCATED = 0x02, ATYPE_SCAN = 0x10, ATYPE_TRACKED = 0x11 };
 
 /* A back end that is told which form to use gives it only the alignment that the spec demands. */
 enum psdt { PSDT_ANY, PSDT_PRP, PSDT_METADATA_SGL };
@@ -97,6 +102,7 @@ enum status {
 const char *state_behind(uint16_t status);
 
 enum { IDENTIFY_SIZE = 4096, HOST_BEHAVIOR_SIZE = 512, SQE_SIZE = 64, CQE_SIZE = 16 };
+enum { DSM_DEALLOCATE = 1 << 2, DSM_RANGE_SIZE = 16 };
 
 struct command {
     enum queue queue;
@@ -108,6 +114,7 @@ struct command {
     uint32_t data_length;
     uint8_t *metadata;
     uint32_t metadata_length;
+    struct extent range; /* Dataset Management's, for describing it once its data is gone */
     bool meant_to_fail;
 };
 
@@ -132,6 +139,8 @@ struct command cmd_get_lba_status(uint32_t nsid, uint8_t atype, uint64_t slba, u
                                   uint8_t *data, uint32_t length);
 struct command cmd_blocks(enum io_opcode opcode, uint32_t nsid, struct extent blocks,
                           uint32_t flags);
+/* Fills `data` with its one range. */
+struct command cmd_deallocate(uint32_t nsid, struct extent blocks, uint8_t data[DSM_RANGE_SIZE]);
 struct command cmd_flush(uint32_t nsid);
 
 static inline bool is_admin(const struct command *command, enum admin_opcode opcode)
@@ -147,12 +156,19 @@ static inline bool is_io(const struct command *command, enum io_opcode opcode)
 static inline bool changes_blocks(const struct command *command)
 {
     return is_io(command, IO_WRITE) || is_io(command, IO_WRITE_UNCORRECTABLE) ||
-           is_io(command, IO_WRITE_ZEROES);
+           is_io(command, IO_WRITE_ZEROES) || is_io(command, IO_DATASET_MANAGEMENT);
 }
 
 static inline bool sends_data(const struct command *command)
 {
     return (command->opcode & 1) && command->data_length;
+}
+
+/* Data that is no user's, and no longer than HOST_BEHAVIOR_SIZE. */
+static inline bool sends_parameters(const struct command *command)
+{
+    return sends_data(command) &&
+           (command->queue == ADMIN_QUEUE || is_io(command, IO_DATASET_MANAGEMENT));
 }
 
 /* The LID, FID or CNS. */
@@ -168,6 +184,8 @@ static inline uint64_t slba_of(const struct command *command)
 
 static inline struct extent blocks_of(const struct command *command)
 {
+    if (is_io(command, IO_DATASET_MANAGEMENT))
+        return command->range;
     return (struct extent){slba_of(command), (command->cdw12 & 0xffffU) + 1};
 }
 

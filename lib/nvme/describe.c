@@ -26,27 +26,30 @@ static void describe_io(struct text *text, const struct command *c)
                                         [IO_READ] = "Read",
                                         [IO_WRITE_UNCORRECTABLE] = "Write Uncorrectable",
                                         [IO_COMPARE] = "Compare",
-                                        [IO_WRITE_ZEROES] = "Write Zeroes"};
+                                        [IO_WRITE_ZEROES] = "Write Zeroes",
+                                        [IO_DATASET_MANAGEMENT] = "Deallocate"};
     static const char *const forms[] = {"", ", PSDT 00b", ", PSDT 10b"};
     if (c->opcode >= COUNT_OF(names) || !names[c->opcode]) {
         text_add(text, "%s, NSID %u", c->opcode == IO_FLUSH ? "Flush" : "I/O command", c->nsid);
         return;
     }
     text_add(text, "%s, NSID %u, blocks %" PRIu64 "-%" PRIu64 "%s%s%s", names[c->opcode], c->nsid,
-             slba_of(c), last_of(blocks_of(c)), c->cdw12 & IO_FUA ? ", FUA" : "",
+             blocks_of(c).start, last_of(blocks_of(c)), c->cdw12 & IO_FUA ? ", FUA" : "",
              c->cdw12 & IO_LIMITED_RETRY ? ", LR" : "", forms[c->psdt]);
 }
 
 void describe_command(struct text *text, const struct command *c)
 {
+    static const char *const mcdas[] = {"",         ", MCDA 1", ", MCDA 2", ", MCDA 3",
+                                        ", MCDA 4", ", MCDA 5", ", MCDA 6", ", MCDA 7"};
     if (c->queue == IO_QUEUE)
         describe_io(text, c);
     else if (c->opcode == ADMIN_IDENTIFY)
         text_add(text, "Identify, CNS %02Xh, NSID %u", selector_of(c), c->nsid);
     else if (c->opcode == ADMIN_GET_LOG_PAGE)
-        text_add(text, "Get Log Page %02Xh, %u bytes at %" PRIu64 ", RAE %u%s", selector_of(c),
+        text_add(text, "Get Log Page %02Xh, %u bytes at %" PRIu64 ", RAE %u%s%s", selector_of(c),
                  c->data_length, log_offset_of(c), c->cdw10 >> 15 & 1,
-                 c->cdw10 & LOG_CREATE ? ", Create" : "");
+                 c->cdw10 & LOG_CREATE ? ", Create" : "", mcdas[c->cdw10 >> 9 & 7]);
     else if (c->opcode == ADMIN_GET_FEATURES)
         text_add(text, "Get Features %02Xh, SEL %u", selector_of(c), c->cdw10 >> 8 & 7);
     else if (c->opcode == ADMIN_SET_FEATURES)
@@ -136,7 +139,7 @@ void describe_reply(struct text *text, const struct command *command,
 /* nvme-cli pads a short input with zeros. Block data is never quoted: it may be the user's. */
 static uint32_t quoted_length(const struct command *c)
 {
-    uint32_t length = sends_data(c) && c->queue == ADMIN_QUEUE && c->data ? c->data_length : 0;
+    uint32_t length = sends_parameters(c) && c->data ? c->data_length : 0;
     while (length && !c->data[length - 1])
         length--;
     return length;

@@ -8,10 +8,14 @@ struct error_entry error_entry_parse(const uint8_t bytes[ERROR_ENTRY_SIZE])
                                 .sqid = get16(bytes + 8),
                                 .cid = get16(bytes + 10),
                                 .status = get16(bytes + 12) >> 1 & 0x7ff,
+                                .dnr = bytes[13] >> 7,
                                 .location = get16(bytes + 14),
                                 .lba = get64(bytes + 16),
                                 .nsid = get32(bytes + 24),
                                 .vendor_log = bytes[28],
+                                .csi = bytes[30],
+                                .opcode = bytes[31],
+                                .version = bytes[63],
                                 .reserved_clear = all_zero(bytes + 42, 21)};
 }
 

@@ -10,10 +10,14 @@ struct error_entry {
     uint16_t sqid;
     uint16_t cid;
     uint16_t status; /* SCT and SC */
+    bool dnr;
     uint16_t location;
     uint64_t lba;
     uint32_t nsid;
     uint8_t vendor_log;
+    uint8_t csi; /* these two are valid if `version` is not 0 */
+    uint8_t opcode;
+    uint8_t version;
     bool reserved_clear; /* bytes 62:42, which no revision defines */
 };
 

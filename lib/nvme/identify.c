@@ -47,6 +47,8 @@ struct id_controller id_controller_parse(const uint8_t *page)
 void id_controller_parse_nvm(struct id_controller *controller, const uint8_t *page)
 {
     controller->wusl = page[2];
+    controller->dmrl = page[3];
+    controller->dmrsl = get32(page + 4);
     controller->atype_allocated = page[18] & 1;
 }
 
@@ -61,6 +63,7 @@ struct id_namespace id_namespace_parse(uint32_t nsid, const uint8_t *page)
         .block_size = lbaf[2] >= 9 && lbaf[2] <= 17 ? UINT32_C(1) << lbaf[2] : 0,
         .ms = get16(lbaf),
         .extended = flbas & 0x10,
+        .has_dulbe = page[24] & 4,
         .shared = page[30] & 1,
         .write_protected = page[99] & 1,
     };

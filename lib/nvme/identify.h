@@ -11,9 +11,11 @@ enum {
     LPA_EFFECTS = 1 << 1,
     LPA_EXTENDED = 1 << 2,
     LPA_TELEMETRY = 1 << 3,
+    LPA_SUPPORT_LOGS = 1 << 5,
     LPA_DATA_AREA_4 = 1 << 6,
     ONCS_COMPARE = 1 << 0,
     ONCS_WRITE_UNCORRECTABLE = 1 << 1,
+    ONCS_DATASET_MANAGEMENT = 1 << 2,
     ONCS_WRITE_ZEROES = 1 << 3,
     ONCS_SELECT = 1 << 4,
     SGLS_SUPPORTED = 3,
@@ -42,6 +44,8 @@ struct id_controller {
     uint16_t icdoff;
     /* From CNS 06h, where the drive has it. */
     uint8_t wusl;
+    uint8_t dmrl;
+    uint32_t dmrsl;
     bool atype_allocated;
 };
 
@@ -52,6 +56,7 @@ struct id_namespace {
     uint16_t ms;
     bool extended; /* the metadata travels inside the data buffer */
     bool write_protected;
+    bool has_dulbe;
     bool shared; /* NMIC: other controllers may have it attached */
     uint8_t nguid_eui64[24];
     /* From CNS 03h and 08h, where the drive has them. */

@@ -6,6 +6,8 @@
 enum { LIST_HEADER_SIZE = 8, DESCRIPTOR_SIZE = 16 };
 enum cmpc { CMPC_NONE, CMPC_MORE, CMPC_COMPLETE };
 enum { STATUS_MAY_FAIL = 1 << 0, STATUS_UNCORRECTABLE = 1 << 1 };
+/* From version 2.1, bits 2:0 are one code. */
+enum { STATUS_CODE = 7, STATUS_ALLOCATED = 2 };
 
 struct lba_list {
     const uint8_t *bytes;

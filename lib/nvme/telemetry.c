@@ -14,6 +14,7 @@ struct telemetry telemetry_parse(uint8_t lid, const uint8_t bytes[TELEMETRY_BLOC
         .generation = bytes[lid == LID_HOST_TELEMETRY ? 381 : 383],
         .available = bytes[382],
         .controller_generation = bytes[383],
+        .scope = bytes[lid == LID_HOST_TELEMETRY ? 380 : 381],
     };
     memcpy(header.bytes, bytes, TELEMETRY_BLOCK);
     return header;

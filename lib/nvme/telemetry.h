@@ -4,6 +4,7 @@
 #include "lib/util/base.h"
 
 enum { TELEMETRY_BLOCK = 512 };
+enum { SCOPE_CONTROLLER = 1, SCOPE_SUBSYSTEM = 2 };
 /* Bytes of the Host Behavior Support feature. */
 enum { HBS_ACRE = 0, HBS_ETDAS = 1 };
 
@@ -13,6 +14,7 @@ struct telemetry {
     uint8_t generation;     /* of this log's own data */
     uint8_t available;      /* Controller-Initiated Data Available */
     uint8_t controller_generation;
+    uint8_t scope;
     uint8_t bytes[TELEMETRY_BLOCK];
 };
 

@@ -84,6 +84,33 @@ void write_blocks(struct test *t, struct payload payload, uint32_t flags)
                 blocks_text(t, payload.blocks), status_text(t, status));
 }
 
+void write_zeroes(struct test *t, struct extent blocks)
+{
+    const uint16_t status =
+        submit(t, cmd_blocks(IO_WRITE_ZEROES, namespace_of(t)->nsid, blocks, 0)).status;
+    SKIP_UNLESS(t, status == STATUS_SUCCESS, "Write Zeroes ends with %s", status_text(t, status));
+}
+
+bool has_deallocation(struct test *t)
+{
+    return (controller_of(t)->oncs & ONCS_DATASET_MANAGEMENT) || nvm_controller_of(t)->dmrl;
+}
+
+void deallocate_blocks(struct test *t, struct extent blocks)
+{
+    const struct id_namespace *ns = namespace_of(t);
+    SKIP_AS_INAPPLICABLE_UNLESS(t, has_deallocation(t), "Dataset Management is not supported");
+    const uint64_t most = nvm_controller_of(t)->dmrsl ? nvm_controller_of(t)->dmrsl : UINT16_MAX;
+    guard_blocks(t, widened(blocks, BLANKING_REACH, whole(ns)));
+    uint8_t *range = case_buffer(t, DSM_RANGE_SIZE);
+    for (uint64_t done = 0; done < blocks.count; done += most) {
+        const struct extent piece = slice(blocks, done, min64(blocks.count - done, most));
+        const uint16_t status = submit(t, cmd_deallocate(ns->nsid, piece, range)).status;
+        SKIP_UNLESS(t, status == STATUS_SUCCESS, "Dataset Management ends with %s",
+                    status_text(t, status));
+    }
+}
+
 void flush(struct test *t)
 {
     uint16_t status = submit(t, cmd_flush(namespace_of(t)->nsid)).status;

@@ -24,6 +24,9 @@ struct command cmd_transfer(struct test *t, enum io_opcode opcode, struct payloa
                             uint32_t flags);
 /* Skips if the write fails, for then the case has no stimulus. */
 void write_blocks(struct test *t, struct payload payload, uint32_t flags);
+void write_zeroes(struct test *t, struct extent blocks);
+bool has_deallocation(struct test *t);
+void deallocate_blocks(struct test *t, struct extent blocks);
 void flush(struct test *t);
 /* Whether all of any number of blocks can be read. */
 bool readable(struct test *t, struct extent blocks);

@@ -177,7 +177,7 @@ struct logged submit_and_look(struct test *t, struct command command)
     struct logged logged = {.completion = submit_to_fail(t, command),
                             .count_before = newest_count(&before)};
     logged.owed = logged.completion.status != STATUS_SUCCESS && logged.completion.more;
-    if (!logged.owed)
+    if (logged.completion.status == STATUS_SUCCESS)
         return logged;
 
     /* New entries are told by their bytes, since their counts are part of what is judged. */
@@ -189,16 +189,27 @@ struct logged submit_and_look(struct test *t, struct command command)
         struct error_entry e = entry_at(&after, i);
         if (!e.count || is_junk(&e) || holds_entry(&before, after.bytes + i * ERROR_ENTRY_SIZE))
             continue;
+        if (!logged.owed && e.sqid == NO_COMMAND) /* which claims to be about no command */
+            continue;
         if (!logged.added || likeness(&e, &command, &logged.completion) > best) {
             best = likeness(&e, &command, &logged.completion);
             logged.entry = e;
         }
         logged.added = true;
     }
+    /* Unowed, and unlike the command: it may be another host's, if such entries come by themselves.
+     */
+    if (!logged.owed && logged.added && best < 3) {
+        struct error_log later;
+        fetch_errors(t, error_slots(t), &later, submit_aside);
+        logged.added = later.slots && newest_count(&later) == newest_count(&after);
+        retry_elsewhere_unless(t, !logged.added);
+    }
+    logged.judged = logged.owed || logged.added;
     logged.counted = logged.added && (!logged.count_before ||
                                       error_count_follows(logged.entry.count, logged.count_before));
     /* In a log that was out of order already, only a repeated count is this command's fault. */
-    if (!logged.counted && logged.entry.count != logged.count_before)
+    if (logged.judged && !logged.counted && logged.entry.count != logged.count_before)
         SKIP_UNLESS(t, !error_log_disorder(t, &before), "the error log has %s (see ERR-02)",
                     error_log_disorder(t, &before));
     logged.found = best == 3;

@@ -54,6 +54,7 @@ void provoke_errors(struct test *t);
 struct logged {
     struct completion completion;
     bool owed;    /* it failed with More set */
+    bool judged;  /* an entry is owed, or one appeared all the same */
     bool added;   /* the log has a new entry */
     bool counted; /* and its count is above `count_before` */
     bool found;   /* `entry` names this command; else it is the new entry most like it */

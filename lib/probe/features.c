@@ -60,6 +60,41 @@ bool make_host_behavior(struct test *t, size_t byte, uint8_t value)
     return data && data[byte] == value;
 }
 
+enum { SUPPORT_LOG_SIZE = 1024 };
+
+static const uint8_t *support_log(struct test *t, uint8_t lid)
+{
+    uint8_t *log = case_buffer(t, SUPPORT_LOG_SIZE);
+    const bool came = !submit(t, cmd_get_log(lid, LOG_RELEASE, 0, log, SUPPORT_LOG_SIZE)).status &&
+                      !buffer_untouched(log, SUPPORT_LOG_SIZE - 8, SUPPORT_LOG_SIZE);
+    return came ? log : NULL;
+}
+
+bool supported_entry(struct test *t, uint8_t lid, uint8_t index, uint32_t *entry)
+{
+    const struct id_controller *id = controller_of(t);
+    const bool advertised = id->lpa & LPA_SUPPORT_LOGS;
+    /* An older drive would log an error. Some return zeros instead, and so do not list the log. */
+    if (device_of(t)->offline ? !captured_length(t, LID_SUPPORTED)
+                              : !advertised && id->ver < NVME_VERSION(2, 0) && !may(t, CHANGE))
+        return false;
+    const uint8_t *log = support_log(t, LID_SUPPORTED);
+    if (!log || !(advertised || (log[4 * (size_t)lid] & ENTRY_SUPPORTED)))
+        return false;
+    log = lid == LID_SUPPORTED ? log : support_log(t, lid);
+    *entry = log ? get32(log + 4 * (size_t)index) : 0;
+    return log;
+}
+
+struct health read_health(struct test *t)
+{
+    uint8_t *log = case_buffer(t, HEALTH_SIZE);
+    const uint16_t status = submit(t, cmd_get_log(LID_HEALTH, LOG_RAE, 0, log, HEALTH_SIZE)).status;
+    SKIP_UNLESS(t, !status && !buffer_untouched(log, 184, 192), "reading the health log gives %s",
+                status ? status_text(t, status) : "no data");
+    return health_parse(log);
+}
+
 bool from_version_2_1(struct test *t)
 {
     return controller_of(t)->ver >= NVME_VERSION(2, 1) || nvm_controller_of(t)->atype_allocated;

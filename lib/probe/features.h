@@ -1,6 +1,7 @@
 /* Get and Set Features, and the version rules that several groups share. */
 #pragma once
 
+#include "lib/nvme/health.h"
 #include "lib/runner/case.h"
 
 /* `value` is set only on success. */
@@ -11,6 +12,7 @@ uint32_t feature_value(struct test *t, uint8_t fid, const char *owner);
 /* Changes one bit of Asynchronous Event Configuration. Skips likewise. */
 void enable_notice(struct test *t, uint32_t bit, bool on, const char *owner);
 
+enum { DULBE = 1 << 16 }; /* of Error Recovery */
 enum { NOTICE_TELEMETRY = 1 << 10, NOTICE_LBA_STATUS = 1 << 13 };
 
 /* The Host Behavior Support structure, or NULL if the drive will not return it. */
@@ -20,6 +22,13 @@ uint16_t set_host_behavior(struct test *t, size_t byte, uint8_t value);
 
 /* Whether the byte has that value afterwards. */
 bool make_host_behavior(struct test *t, size_t byte, uint8_t value);
+
+/* An entry of log 00h or 12h, by LID or FID. False if the drive has no such log. */
+bool supported_entry(struct test *t, uint8_t lid, uint8_t index, uint32_t *entry);
+enum { ENTRY_SUPPORTED = 1 << 0 };
+
+/* Skips if the log cannot be read. */
+struct health read_health(struct test *t);
 
 /* Version 2.1 relaxed some Get LBA Status rules; a drive with ATYPE 02h follows that text too. */
 bool from_version_2_1(struct test *t);

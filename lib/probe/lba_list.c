@@ -38,7 +38,8 @@ struct lba_list raw_list(struct test *t, struct command command)
         struct extent first = intersection((struct extent){0, 8}, whole(namespace_of(t)));
         struct command plain = cmd_list(t, (enum atype)(command.cdw13 >> 24), first, room_for(255));
         SKIP_UNLESS(t, submit_aside(t, plain).status == STATUS_SUCCESS,
-                    "Get LBA Status ends with %s (see GLS-01)", status_text(t, status));
+                    "Get LBA Status ends with %s (see %s)", status_text(t, status),
+                    command.cdw13 >> 24 == ATYPE_ALLOCATED ? "ALLOC-01" : "GLS-01");
         fail_case(t, "expected a valid Get LBA Status to succeed, got %s", status_text(t, status));
     }
     return lba_list_parse(command.data, command.data_length);
@@ -172,6 +173,11 @@ bool reported(struct test *t, enum atype atype, struct extent blocks)
 
 void plant(struct test *t, enum atype atype, struct extent blocks)
 {
+    /* A drive with only the log cannot be asked what it tracks. */
+    if (!(controller_of(t)->oacs & OACS_GET_LBA_STATUS)) {
+        spoil(t, blocks);
+        return;
+    }
     if (has_write_uncorrectable(t)) {
         write_uncorrectable(t, blocks);
         /* A drive may track such blocks only once a scan has come across them. */

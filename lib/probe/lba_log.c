@@ -1,6 +1,7 @@
 /* Reading and interpreting the log. log_watch.c has the waiting. */
 #include "lib/probe/lba_log.h"
 
+#include "lib/probe/features.h"
 #include "lib/util/bytes.h"
 
 #include <stdio.h>
@@ -16,6 +17,29 @@ static uint16_t read_piece(struct test *t, unsigned flags, uint8_t *bytes, uint6
     return submit(t, command).status;
 }
 
+static bool has_log_alone(struct test *t)
+{
+    static const char key;
+    enum { UNKNOWN, ABSENT, PRESENT } *known = run_notes(t, &key, sizeof *known);
+    uint32_t entry = 0;
+    if (device_of(t)->offline)
+        return captured_length(t, LID_LBA_STATUS);
+    if (!may(t, CHANGE)) /* any read of it changes something */
+        return settings_of(t)->ocp || (supported_entry(t, LID_SUPPORTED, LID_LBA_STATUS, &entry) &&
+                                       (entry & ENTRY_SUPPORTED));
+    if (*known == UNKNOWN)
+        *known = read_piece(t, LOG_RELEASE, case_buffer(t, LBA_LOG_UNIT), 0, LBA_LOG_UNIT)
+                     ? ABSENT
+                     : PRESENT;
+    return *known == PRESENT;
+}
+
+void with_lba_log(struct test *t)
+{
+    if (!(controller_of(t)->oacs & OACS_GET_LBA_STATUS) && !has_log_alone(t))
+        end_unless_supported(t, GET_LBA_STATUS);
+}
+
 static struct lba_log read_head(struct test *t, unsigned flags)
 {
     uint8_t *bytes = case_buffer(t, FIRST_READ);
@@ -24,8 +48,8 @@ static struct lba_log read_head(struct test *t, unsigned flags)
     if (status != STATUS_SUCCESS) /* some drives refuse to read past the end of a log */
         status = read_piece(t, flags, bytes, 0, held = LBA_LOG_UNIT);
     SKIP_UNLESS(t, status == STATUS_SUCCESS && !buffer_untouched(bytes, 8, LBA_LOG_UNIT),
-                "log 0Eh cannot be read: %s (see CAP-03)",
-                status ? status_text(t, status) : "no data");
+                "log 0Eh cannot be read: %s (see %s)", status ? status_text(t, status) : "no data",
+                controller_of(t)->oacs & OACS_GET_LBA_STATUS ? "CAP-03" : "OCP-01");
     return lba_log_parse(bytes, held);
 }
 
@@ -168,6 +192,11 @@ bool find_element(struct test *t, const struct lba_log *log, uint8_t ratype, str
 
 struct lead lead_to(struct test *t, const struct lba_log *log, struct extent blocks)
 {
+    return lead_in(t, log, namespace_of(t)->nsid, blocks);
+}
+
+struct lead lead_in(struct test *t, const struct lba_log *log, uint32_t nsid, struct extent blocks)
+{
     enum { MOST = 32768 };
     const size_t mark = memory_mark(t);
     const size_t room = min64(blocks.count * 2 + 64, MOST);
@@ -176,7 +205,7 @@ struct lead lead_to(struct test *t, const struct lba_log *log, struct extent blo
     struct lead otherwise = {!log->nlslne && log->estulb ? BY_ESTIMATE : NO_LEAD, 0};
     size_t count = 0;
     for (struct log_element e = {0}; next_element(log, &e);) {
-        if (e.neid != namespace_of(t)->nsid)
+        if (e.neid != nsid)
             continue;
         if (e.nlrd == NLRD_UNKNOWN)
             otherwise = (struct lead){BY_NAMESPACE, e.ratype};

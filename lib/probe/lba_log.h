@@ -3,6 +3,11 @@
 
 #include "lib/probe/lba_list.h"
 
+/* For .applies: the drive has Get LBA Status or, as OCP drives do, only its log. */
+void with_lba_log(struct test *t);
+/* The pointer for a skip when the log shows nothing. Without the command, nothing is owed. */
+const char *see_log_07(const struct test *t);
+
 /* The whole log with RAE 1, which leaves it frozen. */
 struct lba_log freeze_log(struct test *t);
 void release_log(struct test *t);
@@ -29,6 +34,8 @@ struct lead {
 };
 
 struct lead lead_to(struct test *t, const struct lba_log *log, struct extent blocks);
+/* The same for any namespace. */
+struct lead lead_in(struct test *t, const struct lba_log *log, uint32_t nsid, struct extent blocks);
 /* The first element of the namespace under test; with that RATYPE, unless `ratype` is 0. */
 bool find_element(struct test *t, const struct lba_log *log, uint8_t ratype,
                   struct log_element *element);
@@ -72,3 +79,5 @@ struct log_control {
 struct log_control log_control(struct test *t);
 /* How long the log took then; 0 if that could not be measured. It never skips. */
 uint64_t log_lag(struct test *t);
+/* Whether that was measured, and the log then led to the blocks. */
+bool log_control_led(struct test *t);

@@ -4,16 +4,23 @@
 
 static const uint64_t interval_unit = 100 * MILLISECOND;
 
+/* A drive with only the log need not have the feature, and then gets the grace time alone. */
+static uint32_t intervals(struct test *t)
+{
+    return controller_of(t)->oacs & OACS_GET_LBA_STATUS ? feature_value(t, FID_LBA_STATUS, "CAP-03")
+                                                        : 0;
+}
+
 uint64_t current_interval(struct test *t)
 {
-    uint32_t both = feature_value(t, FID_LBA_STATUS, "CAP-03");
+    uint32_t both = intervals(t);
     return max64(both >> 16, both & 0xffff) * interval_unit;
 }
 
 uint64_t shortest_interval(struct test *t)
 {
     /* No shorter than LSIPI, which the text tells a host not to ask for. */
-    uint32_t both = feature_value(t, FID_LBA_STATUS, "CAP-03");
+    uint32_t both = intervals(t);
     uint32_t lsipi = both >> 16;
     if ((both & 0xffff) <= lsipi)
         return lsipi * interval_unit;
@@ -96,13 +103,19 @@ bool has_changed(struct test *t, const struct lba_log *log, struct watch *w)
     return !same_log(log, w->before);
 }
 
+const char *see_log_07(const struct test *t)
+{
+    return controller_of(t)->oacs & OACS_GET_LBA_STATUS ? " (see LOG-07)" : "";
+}
+
 struct watch plant_and_await(struct test *t, bool stay_frozen)
 {
     struct watch watch = {.until = leads_there,
                           .blocks = unlogged_area(t, 8),
                           .reading = stay_frozen ? STAY_FROZEN : READ_AND_RELEASE};
     plant(t, ATYPE_TRACKED, watch.blocks);
-    SKIP_UNLESS(t, await_log(t, &watch), "the log does not show new tracked blocks (see LOG-07)");
+    SKIP_UNLESS(t, await_log(t, &watch), "the log does not show new tracked blocks%s",
+                see_log_07(t));
     return watch;
 }
 
@@ -132,7 +145,8 @@ static struct log_control measure(struct test *t)
     control.led = lead.kind != NO_LEAD && lead.ratype != ATYPE_SCAN;
     control.took = watch.took;
     repair(t, blocks);
-    reported(t, ATYPE_TRACKED, blocks); /* lets the drive forget them */
+    if (controller_of(t)->oacs & OACS_GET_LBA_STATUS)
+        reported(t, ATYPE_TRACKED, blocks); /* lets the drive forget them */
     return control;
 }
 
@@ -156,7 +170,8 @@ struct log_control log_control(struct test *t)
         notes->control = measure(t);
     notes->known = true;
     SKIP_UNLESS(t, notes->control.moved,
-                "new tracked blocks do not change the log even when it is not frozen");
+                "new tracked blocks do not change the log even when it is not frozen%s",
+                see_log_07(t));
     return notes->control;
 }
 
@@ -173,4 +188,9 @@ uint64_t log_lag(struct test *t)
         clause(t, NULL, try_control);
     }
     return notes->control.moved ? notes->control.took : 0;
+}
+
+bool log_control_led(struct test *t)
+{
+    return control_notes(t)->control.led;
 }

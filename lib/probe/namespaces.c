@@ -2,14 +2,15 @@
 
 #include "lib/probe/lba_list.h"
 
-static bool is_usable(struct test *t, uint32_t nsid, struct id_namespace *ns, struct error *why)
+static bool is_usable(struct test *t, uint32_t nsid, bool asking, struct id_namespace *ns,
+                      struct error *why)
 {
     struct completion done = {0};
     if (!describe_namespace(t, nsid, ns) || (!ns->csi && !ns->nsze))
         return failed(why, "namespace %u cannot be identified", nsid);
     if (ns->csi)
         return failed(why, "namespace %u is not of the NVM command set", nsid);
-    if (!(controller_of(t)->oacs & OACS_GET_LBA_STATUS))
+    if (!asking)
         return true;
     const size_t mark = memory_mark(t);
     struct command ask = cmd_list(t, ATYPE_TRACKED, one_block(0), room_for(1));
@@ -21,7 +22,7 @@ static bool is_usable(struct test *t, uint32_t nsid, struct id_namespace *ns, st
     return true;
 }
 
-struct neighbours other_namespaces(struct test *t)
+struct neighbours other_namespaces(struct test *t, bool asking)
 {
     size_t count;
     const uint32_t *active = active_namespaces(t, &count);
@@ -30,7 +31,7 @@ struct neighbours other_namespaces(struct test *t)
     for (size_t i = 0; i < count; i++) {
         if (active[i] == namespace_of(t)->nsid)
             continue;
-        if (is_usable(t, active[i], &found.usable[found.count], why))
+        if (is_usable(t, active[i], asking, &found.usable[found.count], why))
             found.count++;
         else
             found.trouble = why->text;

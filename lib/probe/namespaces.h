@@ -4,9 +4,10 @@
 #include "lib/runner/case.h"
 
 struct neighbours {
-    struct id_namespace *usable; /* of the NVM command set, and answering Get LBA Status */
+    struct id_namespace *usable; /* of the NVM command set */
     size_t count;
     const char *trouble; /* why one of the others is left out; NULL if none is */
 };
 
-struct neighbours other_namespaces(struct test *t);
+/* With `asking`, only those that are in a state to answer Get LBA Status. */
+struct neighbours other_namespaces(struct test *t, bool asking);

@@ -19,15 +19,15 @@ static void compare_blocks(struct test *t, void *context, struct extent blocks,
         uint32_t *recorded = &c->crcs[blocks.start + i - c->found.blocks.start];
         if (c->recording)
             *recorded = crc;
+        c->found.varied |= crc != c->crcs[0];
         c->found.differs = crc != *recorded;
         c->found.block = blocks.start + i;
         c->found.chunk = (uint32_t)(blocks.count * TELEMETRY_BLOCK);
     }
 }
 
-struct rereading read_every_way(struct test *t, const struct telemetry *header)
+struct rereading read_every_way(struct test *t, uint8_t lid, struct extent all)
 {
-    const struct extent all = area_blocks(t, header, 3);
     const uint64_t tail = min64(all.count, 8);
     const struct stream ways[] = {
         {.blocks = all},
@@ -39,7 +39,7 @@ struct rereading read_every_way(struct test *t, const struct telemetry *header)
     struct comparison c = {.found = {.blocks = all, .end.whole = true},
                            .crcs = case_memory(t, all.count, sizeof *c.crcs)};
     for (size_t i = 0; i < COUNT_OF(ways) && c.found.end.whole && !c.found.differs; i++) {
-        const struct stream way = {header->lid, ways[i].blocks, ways[i].chunk, compare_blocks, &c};
+        const struct stream way = {lid, ways[i].blocks, ways[i].chunk, compare_blocks, &c};
         c.recording = i == 0;
         c.found.end = stream_log(t, &way);
     }

@@ -1,4 +1,4 @@
-/* Reading areas 1 to 3 in chunks of several sizes, and comparing the blocks. */
+/* Reading blocks of a telemetry log in chunks of several sizes, and comparing the blocks. */
 #pragma once
 
 #include "lib/probe/telemetry.h"
@@ -6,10 +6,11 @@
 struct rereading {
     struct extent blocks;
     struct stream_end end; /* of the last read */
+    bool varied;           /* the blocks are not all alike */
     bool differs;
     uint64_t block; /* the first that differs */
     uint32_t chunk; /* of the read in which it did */
 };
 
-/* The areas must not be empty. */
-struct rereading read_every_way(struct test *t, const struct telemetry *header);
+/* `all` must not be empty. */
+struct rereading read_every_way(struct test *t, uint8_t lid, struct extent all);

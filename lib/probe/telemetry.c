@@ -147,22 +147,82 @@ void file_shall_hold(struct test *t, const struct telemetry *header, unsigned ar
           header->lid, claimed, area, held);
 }
 
-static void add_to_crc(struct test *t, void *context, struct extent blocks, const uint8_t *bytes)
+bool has_host_generation(const struct test *t)
+{
+    return (controller_of(t)->lpa & LPA_DATA_AREA_4) || controller_of(t)->ver >= NVME_VERSION(2, 0);
+}
+
+void prefer_area_4(struct test *t)
+{
+    if (controller_of(t)->lpa & LPA_DATA_AREA_4)
+        set_etdas(t, 1);
+}
+
+struct extent area_4_blocks(struct test *t, const struct telemetry *header)
+{
+    const size_t mark = memory_mark(t);
+    const bool possible =
+        (controller_of(t)->lpa & LPA_DATA_AREA_4) && header->last_block[4] > header->last_block[3];
+    const uint8_t *behavior = possible ? host_behavior(t) : NULL;
+    const bool shown = behavior && behavior[HBS_ETDAS];
+    release_to(t, mark);
+    return between(header->last_block[3] + UINT64_C(1),
+                   shown ? end_of(area_blocks(t, header, 4)) : 0);
+}
+
+void note_if_alike(struct test *t, bool varied, uint8_t lid)
+{
+    if (!varied)
+        partial(t,
+                "the data of log %02Xh: its blocks are all alike, or there are none, so a change "
+                "or a mix-up might not show",
+                lid);
+}
+
+struct digest {
+    uint32_t crc;
+    uint64_t blocks;
+    uint8_t first[TELEMETRY_BLOCK];
+    bool varied;
+};
+
+static void add_to_digest(struct test *t, void *context, struct extent blocks, const uint8_t *bytes)
 {
     (void)t;
-    uint32_t *crc = context;
-    *crc = crc32c(*crc, bytes, blocks.count * TELEMETRY_BLOCK);
+    struct digest *d = context;
+    if (!d->blocks)
+        memcpy(d->first, bytes, TELEMETRY_BLOCK);
+    for (uint64_t i = 0; i < blocks.count && !d->varied; i++)
+        d->varied = memcmp(d->first, bytes + i * TELEMETRY_BLOCK, TELEMETRY_BLOCK) != 0;
+    d->blocks += blocks.count;
+    d->crc = crc32c(d->crc, bytes, blocks.count * TELEMETRY_BLOCK);
+}
+
+/* Its two ends and some places between. What cannot be read is DA4-03's to report. */
+static uint32_t sample_area_4(struct test *t, const struct telemetry *header)
+{
+    enum { PLACES = 8, SAMPLE = 8 };
+    const struct extent area = area_4_blocks(t, header);
+    struct digest digest = {.crc = area.count ? header->last_block[4] : 0};
+    for (uint64_t i = 0; area.count && i < PLACES; i++) {
+        const uint64_t offset = (area.count - min64(area.count, SAMPLE)) * i / (PLACES - 1);
+        stream_log(t, &(struct stream){header->lid, intersection(slice(area, offset, SAMPLE), area),
+                                       0, add_to_digest, &digest});
+    }
+    return digest.crc;
 }
 
 struct fingerprint fingerprint_of(struct test *t, uint8_t lid)
 {
     struct fingerprint print = {.header = header_of(t, lid)};
-    print.crc = crc32c(crc32c(0, print.header.bytes + 8, 6), print.header.bytes + 384, 128);
-    struct stream stream = {.lid = lid,
-                            .blocks = area_blocks(t, &print.header, 3),
-                            .take = add_to_crc,
-                            .context = &print.crc};
-    bool whole = stream_log(t, &stream).whole;
+    struct digest digest = {
+        .crc = crc32c(crc32c(0, print.header.bytes + 8, 6), print.header.bytes + 384, 128)};
+    bool whole = stream_log(t, &(struct stream){lid, area_blocks(t, &print.header, 3), 0,
+                                                add_to_digest, &digest})
+                     .whole;
+    print.crc = digest.crc;
+    print.varied = digest.varied;
+    print.area_4_crc = sample_area_4(t, &print.header);
     print.steady = header_of(t, lid).generation == print.header.generation;
     SKIP_UNLESS(t, whole || !print.steady, "log %02Xh cannot be read whole (see TEL-06 and DA4-04)",
                 lid);

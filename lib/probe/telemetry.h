@@ -15,6 +15,8 @@ uint16_t try_header(struct test *t, uint8_t lid, unsigned flags, struct telemetr
 /* With RAE 1. Skips if it cannot be read. */
 struct telemetry header_of(struct test *t, uint8_t lid);
 struct telemetry create_capture(struct test *t);
+/* Whether log 07h has to have a generation number. */
+bool has_host_generation(const struct test *t);
 /* Through the hook. Returns the header once it shows the capture, or after the grace time. */
 struct telemetry controller_capture(struct test *t);
 /* Whether such a capture, in any case of this run, took the generation number from FFh to 0. */
@@ -36,12 +38,25 @@ void shall_be_whole(struct test *t, uint8_t lid, struct stream_end end);
 /* For a dump: fails if the file stops short of `area`, unless it was saved up to an earlier one. */
 void file_shall_hold(struct test *t, const struct telemetry *header, unsigned area);
 
-/* A checksum of areas 1 to 3, their sizes and the reason identifier. */
 struct fingerprint {
     struct telemetry header;
-    uint32_t crc;
-    bool steady; /* the generation number held while it was read */
+    uint32_t crc;        /* of areas 1 to 3, their sizes and the reason identifier */
+    uint32_t area_4_crc; /* of samples of area 4; 0 unless ETDAS is set and there is one */
+    bool varied;         /* the blocks are not all alike, so a mix-up could show */
+    bool steady;         /* the generation number held while it was read */
 };
+
+static inline bool same_capture(const struct fingerprint *a, const struct fingerprint *b)
+{
+    return a->crc == b->crc && a->area_4_crc == b->area_4_crc;
+}
+
+/* Lists the comparison as partial if the data could not have differed. */
+void note_if_alike(struct test *t, bool varied, uint8_t lid);
+/* The blocks of area 4 beyond area 3; none unless ETDAS is set. */
+struct extent area_4_blocks(struct test *t, const struct telemetry *header);
+/* Sets ETDAS if the drive has an area 4. It suits clause(), as the host may not allow it. */
+void prefer_area_4(struct test *t);
 
 struct fingerprint fingerprint_of(struct test *t, uint8_t lid);
 /* Retries until it is steady, and skips if it never is. */

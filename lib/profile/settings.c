@@ -44,6 +44,7 @@ const struct key settings_keys[] = {
     {"drive", "try-metadata-sgl", KEY_FLAG, AT(try_metadata_sgl), NULL, NULL},
     {"drive", "no-power-cycle-count", KEY_FLAG, AT(no_power_cycle_count), NULL, NULL},
     {"drive", "sole-host", KEY_FLAG, AT(sole_host), NULL, NULL},
+    {"drive", "ocp", KEY_FLAG, AT(ocp), NULL, NULL},
 };
 const size_t settings_key_count = COUNT_OF(settings_keys);
 

@@ -41,6 +41,7 @@ struct settings {
     bool no_background_scan;
     bool no_power_cycle_count;
     bool sole_host;
+    bool ocp;
     bool try_metadata_sgl;
     struct words lsiri_values;
 

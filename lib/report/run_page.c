@@ -26,10 +26,12 @@ static struct conclusion conclude(const struct run *run, const struct specificat
 {
     const struct tally tally = run_tally(run, NULL, specification);
     bool has_some = false;
+    bool optional = false;
     bool gaps = tally.of[NOT_EXERCISED] || tally.of[NOT_PERMITTED] || run->count < catalogue_size();
     for (const struct feature *const *feature = features; *feature; feature++) {
         has_some |= covers(specification, *feature) && run_has(run, *feature);
-        gaps |= covers(specification, *feature) && !run_has(run, *feature);
+        gaps |= covers(specification, *feature) && !run_has(run, *feature) && (*feature)->word;
+        optional |= covers(specification, *feature) && (*feature)->word;
     }
     if (tally.of[VERDICT_FAIL])
         return (struct conclusion){VERDICT_FAIL, "Failed"};
@@ -37,7 +39,7 @@ static struct conclusion conclude(const struct run *run, const struct specificat
         return (struct conclusion){VERDICT_ERROR, "Incomplete"};
     /* Refusing a command that it does not have is no pass of the feature. */
     if (specification && !has_some)
-        return (struct conclusion){NOT_APPLICABLE, "Not supported"};
+        return (struct conclusion){NOT_APPLICABLE, optional ? "Not supported" : "Not asked for"};
     if (!tally_exercised(&tally))
         return (struct conclusion){NOT_EXERCISED, "Not tested"};
     if (tally.of[VERDICT_WAIVED])

@@ -20,6 +20,8 @@
 #define FEATURES(X) \
     X(GET_LBA_STATUS, "Get LBA Status", "get-lba-status", (id->oacs & OACS_GET_LBA_STATUS), \
       "Get LBA Status is not supported (OACS bit 9 is clear)") \
+    X(ALLOCATION, "Allocated blocks", "allocated-blocks", id->atype_allocated, \
+      "ATYPE 02h is not supported (RALBAS is clear)") \
     X(TELEMETRY, "Telemetry", "telemetry", (id->lpa & LPA_TELEMETRY), \
       "telemetry is not supported (LPA bit 3 is clear)") \
     X(DATA_AREA_4, "Data Area 4", "data-area-4", (id->lpa & LPA_DATA_AREA_4), \
@@ -27,7 +29,8 @@
     X(ERROR_LOG, "Error log", NULL, true, NULL) \
     X(ERROR_RECOVERY, "Error recovery", NULL, true, NULL) \
     X(METADATA_POINTER, "Metadata pointer", NULL, true, NULL) \
-    X(WRITE_CACHE, "Write cache", NULL, true, NULL)
+    X(WRITE_CACHE, "Write cache", NULL, true, NULL) \
+    X(OCP, "OCP", NULL, settings->ocp, "the OCP rules apply only with --profile ocp")
 
 struct specification {
     const char *name;

@@ -120,8 +120,8 @@ static void admit(struct test *t, const struct command *c)
 
     if (need == WRITE)
         admit_write(t, c->nsid, blocks_of(c));
-    if (is_io(c, IO_WRITE_ZEROES))
-        skip_unless_saved(t, undo_expect_blank(undo, blocks_of(c)));
+    if (is_io(c, IO_WRITE_ZEROES) || is_io(c, IO_DATASET_MANAGEMENT))
+        skip_unless_saved(t, undo_expect_blank(undo, blocks_of(c), !beside_other_hosts(t->runner)));
     if (is_admin(c, ADMIN_SET_FEATURES))
         skip_unless_saved(t, undo_save_feature(undo, selector_of(c)));
     /* With alerts enabled, one may be left pending and mask the host's other notices. */
@@ -202,7 +202,9 @@ static enum passage pass_through(struct test *t, const struct command *c, bool a
     history_add(&t->history, c, completion);
     if (is_io(c, IO_WRITE_UNCORRECTABLE) && !completion->status)
         history_add_spoil(&t->history, "written uncorrectable", blocks_of(c));
-    if (is_io(c, IO_WRITE) && t->history.spoil_count)
+    if (is_io(c, IO_DATASET_MANAGEMENT) && !completion->status)
+        history_add_spoil(&t->history, "deallocated", blocks_of(c));
+    if ((is_io(c, IO_WRITE) || is_io(c, IO_WRITE_ZEROES)) && t->history.spoil_count)
         history_add_spoil(&t->history, "rewritten", blocks_of(c));
     return refused_lawfully(t, c, completion->status) ? OBSTRUCTED : ANSWERED;
 }

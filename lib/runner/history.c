@@ -18,8 +18,8 @@ void history_blame(struct history *h, const struct command *command)
 {
     h->culprit = *command;
     h->has_culprit = true;
-    if (is_admin(command, ADMIN_SET_FEATURES) && command->data_length)
-        memcpy(h->culprit_data, command->data, sizeof h->culprit_data);
+    if (sends_parameters(command))
+        memcpy(h->culprit_data, command->data, min64(command->data_length, sizeof h->culprit_data));
 }
 
 void history_add_action(struct history *h, const char *action, struct extent blocks)
@@ -93,7 +93,7 @@ void history_explain(const struct history *h, struct device *device, struct resu
     free(result->culprit.data);
     result->culprit = h->has_culprit ? h->culprit : cmd_identify(CNS_CONTROLLER, 0, NULL);
     result->culprit.data = NULL;
-    if (h->has_culprit && is_admin(&h->culprit, ADMIN_SET_FEATURES) && h->culprit.data_length)
+    if (sends_parameters(&result->culprit))
         result->culprit.data =
             memcpy(xcalloc(1, sizeof h->culprit_data), h->culprit_data, sizeof h->culprit_data);
     write_reproduction(result, device);

@@ -1,5 +1,15 @@
 #include "lib/runner/permission.h"
 
+#include "lib/util/bytes.h"
+
+/* One range, only to be deallocated, and the very one that the gate will journal. */
+static bool only_deallocates(const struct command *c)
+{
+    return !c->cdw10 && c->cdw11 == DSM_DEALLOCATE && c->data_length == DSM_RANGE_SIZE &&
+           c->range.count && get32(c->data + 4) == c->range.count &&
+           get64(c->data + 8) == c->range.start;
+}
+
 static unsigned for_io(const struct command *c)
 {
     switch (c->opcode) {
@@ -12,6 +22,8 @@ static unsigned for_io(const struct command *c)
     case IO_WRITE_UNCORRECTABLE:
     case IO_WRITE_ZEROES:
         return WRITE;
+    case IO_DATASET_MANAGEMENT:
+        return only_deallocates(c) ? WRITE : FORBIDDEN;
     default:
         return FORBIDDEN;
     }
@@ -21,7 +33,9 @@ static unsigned for_log(const struct command *c)
 {
     bool plain = (c->cdw10 & 0xff00) == LOG_RAE;
     switch (selector_of(c)) {
+    case LID_SUPPORTED:
     case LID_EFFECTS:
+    case LID_FEATURE_EFFECTS:
         return 0;
     case LID_ERRORS:
     case LID_HEALTH:

@@ -46,7 +46,7 @@ void reset_controller(struct test *t)
     history_add_action(&t->history, "controller reset", (struct extent){0});
 }
 
-static bool read_health(struct test *t, struct health *health)
+static bool count_power_cycles(struct test *t, struct health *health)
 {
     const size_t mark = memory_mark(t);
     uint8_t *log = case_buffer(t, HEALTH_SIZE);
@@ -71,7 +71,7 @@ void prepare_power_cut(struct test *t)
         session_submit(t->session, &flush, &ignored);
         end_unless_alive(t);
     }
-    t->has_health = read_health(t, &t->health);
+    t->has_health = count_power_cycles(t, &t->health);
     t->power_cut_prepared = true;
 }
 
@@ -83,7 +83,7 @@ static void end_without_evidence(struct test *t, bool link_went_down, bool annou
 {
     const struct health *before = &t->health;
     struct health after;
-    const bool known = read_health(t, &after) && t->has_health;
+    const bool known = count_power_cycles(t, &after) && t->has_health;
     if (known && after.power_cycles != before->power_cycles) {
         if (!announced && before->unsafe_shutdowns &&
             after.unsafe_shutdowns == before->unsafe_shutdowns)

@@ -37,14 +37,14 @@ static enum contents judge_block(const struct undo *undo, const struct blocks *s
         return ORIGINAL;
     if (!memcmp(now->data, PATTERN_MARK, strlen(PATTERN_MARK)))
         return OURS;
-    if (!owned(undo, now->where.start))
-        return FOREIGN;
-    const bool blanked =
-        undo->journal.blanks_unknown || !undo_first_without(undo, RECORD_BLANKED, now->where).count;
+    const bool ours = owned(undo, now->where.start);
+    const bool blanked = undo->journal.blanks_unknown
+                             ? ours
+                             : !undo_first_without(undo, RECORD_BLANKED, now->where).count;
+    if (blanked && is_blank(now->data, size))
+        return OURS;
     /* A fault may spare the data but not the metadata. */
-    const bool ours =
-        (blanked && is_blank(now->data, size)) || !memcmp(now->data, saved->data, size);
-    return ours ? OURS : FOREIGN;
+    return ours && !memcmp(now->data, saved->data, size) ? OURS : FOREIGN;
 }
 
 /* What each block holds now, or NULL if the drive is in no state to say. The caller frees it. */

@@ -62,6 +62,8 @@ const char *run_support(const struct run *run, const struct feature *feature)
 {
     if (!run->identified)
         return "unknown";
+    if (feature->absence && !feature->word)
+        return run_has(run, feature) ? "applies" : "not asked for";
     if (feature->absence)
         return run_has(run, feature) ? "supported" : "not supported";
     struct tally tally = run_tally(run, feature, NULL);

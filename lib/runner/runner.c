@@ -270,6 +270,10 @@ bool run_cases(struct run *run, const struct rig *rig, struct error *error)
 
     bool began = session_identify(s, run->settings->nsid, run->allow & ALLOW_WRITE);
     if (began) {
+        /* An older drive refuses the page and logs an error, which a read-only run must not cause.
+         */
+        if (s->controller.ver >= NVME_VERSION(2, 0) || (run->allow & ALLOW_CHANGE))
+            session_identify_nvm(s);
         record_identity(run, s);
         follow_drive(r);
         if (observer->identified)

@@ -84,8 +84,9 @@ enum saving undo_save_blocks(struct undo *undo, struct extent blocks)
     return saving == SAVED ? record(undo, owned, NULL) : saving;
 }
 
-enum saving undo_expect_blank(struct undo *undo, struct extent blocks)
+enum saving undo_expect_blank(struct undo *undo, struct extent blocks, bool neighbours)
 {
+    blocks = widened(blocks, neighbours ? BLANKING_REACH : 0, whole(&undo->session->ns));
     if (!undo_first_without(undo, RECORD_BLANKED, blocks).count)
         return SAVED;
     return record(

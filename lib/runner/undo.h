@@ -7,6 +7,9 @@
 /* Each block that a case makes up begins with this, which tells it from a user's data. */
 #define PATTERN_MARK "nvme-cts pattern"
 
+/* Faulty firmware may deallocate whole units, so this many blocks on each side are at risk. */
+enum { BLANKING_REACH = 256 };
+
 struct undo {
     struct session *session;
     struct journal journal;
@@ -24,8 +27,11 @@ enum saving {
 
 /* The blocks are about to be changed. */
 enum saving undo_save_blocks(struct undo *undo, struct extent blocks);
-/* They are saved, and about to be zeroed. */
-enum saving undo_expect_blank(struct undo *undo, struct extent blocks);
+/*
+ * They are saved, and about to be zeroed or deallocated. With `neighbours`, saved blocks near them
+ * that turn blank count as the run's doing too.
+ */
+enum saving undo_expect_blank(struct undo *undo, struct extent blocks, bool neighbours);
 /* The blocks should stay as they are, but faulty firmware might hit them. */
 enum saving undo_guard_blocks(struct undo *undo, struct extent blocks);
 enum saving undo_save_feature(struct undo *undo, uint8_t fid);

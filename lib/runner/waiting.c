@@ -45,12 +45,20 @@ void pause_for(struct test *t, uint64_t duration)
     idle_until(t, now(t) + duration, false);
 }
 
-void listen_for_events(struct test *t)
+void request_events(struct test *t)
 {
     struct device *device = t->session->device;
     skip_unless_allowed(t, CHANGE); /* an event that the suite takes is lost to everyone else */
     SKIP_UNLESS(t, device->ops->listen, "this back end shows no events; tcp:// and vfio: do");
     SKIP_UNLESS(t, device->ops->listen(device), "%s", device->error.text);
+}
+
+void listen_for_events(struct test *t)
+{
+    request_events(t);
+    SKIP_UNLESS(t, !device_of(t)->event_refusal,
+                "the controller refuses event requests with status %03Xh (see CAP-09)",
+                device_of(t)->event_refusal);
 }
 
 bool await_event(struct test *t, uint64_t deadline, struct event *event)

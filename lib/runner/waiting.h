@@ -9,6 +9,8 @@ void skip_if_too_long(struct test *t, uint64_t duration);
 /* The time that the run has spent in waits. */
 uint64_t time_waited(const struct test *t);
 void pause_for(struct test *t, uint64_t duration);
-/* Skips if the device cannot show asynchronous events. */
+/* Sends an event request, unless one is outstanding. Skips if this back end cannot. */
+void request_events(struct test *t);
+/* The same, and skips if the controller has refused it. */
 void listen_for_events(struct test *t);
 bool await_event(struct test *t, uint64_t deadline, struct event *event);

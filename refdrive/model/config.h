@@ -6,16 +6,20 @@
 /* X(field, name, default, least, most, meaning) */
 #define REF_PARAMETERS(X) \
     X(serial, "serial", 0, 0, UINT32_MAX, "the number in the serial number") \
-    X(version, "version", 0x10400, 0, UINT32_MAX, "VER") \
+    X(version, "version", 0x20200, 0, UINT32_MAX, "VER") \
     X(oacs, "oacs", 0x200, 0, 0x200, "OACS") \
     X(oaes, "oaes", 0x2100, 0, UINT32_MAX, "OAES") \
-    X(lpa, "lpa", 0x4e, 0, 0xff, "LPA") \
-    X(oncs, "oncs", 0x1b, 0, 0x1b, "ONCS") \
+    X(lpa, "lpa", 0x6e, 0, 0xff, "LPA") \
+    X(oncs, "oncs", 0x1f, 0, 0x1f, "ONCS") \
     X(vwc, "vwc", 7, 0, 7, "VWC") \
     X(sgls, "sgls", 0x80001, 0, UINT32_MAX, "SGLS") \
     X(mdts, "mdts", 8, 1, 9, "MDTS") \
     X(wusl, "wusl", 0, 0, 8, "WUSL") \
-    X(allocated, "atype-02", 0, 0, 1, "1: ATYPE 02h is advertised") \
+    X(allocated, "atype-02", 1, 0, 1, "1: ATYPE 02h is advertised, from version 2.1") \
+    X(tlbaag, "tlbaag", 8, 0, UINT32_MAX, "TLBAAG; with 0, allocation is tracked in units of 64") \
+    X(log_alone, "log-alone", 0, 0, 1, "1: log 0Eh is there even without Get LBA Status") \
+    X(mcdas, "mcdas", 1, 0, 1, "1: MCDA is supported, from version 2.1") \
+    X(scope, "scope", 2, 0, 0xff, "the scope of the telemetry logs, from version 2.1") \
     X(namespaces, "namespaces", 3, 1, 3, "active namespaces") \
     X(nsze, "nsze", (UINT64_C(1) << 32) + (1 << 21), 64, UINT64_C(1) << 48, \
       "blocks in namespace 1") \
@@ -53,7 +57,7 @@
     X(area4, "area4", 300, 0, UINT32_MAX, "the last block of telemetry area 4") \
     X(old_capture, "old-capture", 1, 0, 1, "1: it starts with a controller-initiated capture") \
     X(generation, "generation", 0xfb, 0, 0xff, "the first telemetry generation numbers") \
-    X(elpe, "elpe", 63, 0, 0xff, "ELPE") \
+    X(elpe, "elpe", 255, 0, 0xff, "ELPE") \
     X(error_count, "error-count", 3, 0, UINT64_MAX, "errors logged before the first command") \
     X(more, "more", 1, 0, 1, "0: errors are never logged, and More is never set") \
     X(power_cycles, "power-cycles", 12, 0, UINT32_MAX, "power cycles so far; 0: none are counted") \

@@ -139,8 +139,8 @@ void model_execute(struct drive *d, struct ref_command *c)
     else if (c->opcode == nvme_admin_get_lba_status)
         get_lba_status_list(d, c);
     else if (c->opcode == nvme_admin_abort_cmd)
-        c->dw0 = 1; /* not aborted */
-    else
+        c->dw0 = 1;                               /* not aborted */
+    else if (c->opcode != nvme_admin_async_event) /* which the transport holds on to */
         refuse(c, NVME_SC_INVALID_OPCODE, AT_OPCODE);
 }
 

@@ -34,8 +34,9 @@ enum {
 };
 
 /* libnvme lacks these in some release from 1.0 to 1.16, or has renamed them. */
-enum { SCAN = 0x10, TRACKED_ONLY = 0x11 };
-enum { LPA_DA4S = 1 << 6, DULBE = 1 << 16 };
+enum { ALLOCATED = 0x02, SCAN = 0x10, TRACKED_ONLY = 0x11 };
+enum { SUPPORTED_LOGS = 0x00, FEATURE_EFFECTS = 0x12 };
+enum { LPA_MLPS = 1 << 5, LPA_DA4S = 1 << 6, DULBE = 1 << 16 };
 
 /* A namespace; tools that also read C++ stumble over that word. */
 struct volume {
@@ -125,6 +126,7 @@ struct drive {
     uint64_t answers_from; /* after power-on */
     uint64_t media_from;
     bool was_shut_down;
+    uint64_t media_errors;
     uint64_t power_cycles;
     uint64_t unsafe_shutdowns;
 
@@ -157,6 +159,21 @@ bool refuse(struct ref_command *c, uint16_t status, uint16_t location);
 void reply_with(struct ref_command *c, const void *bytes, size_t size, uint64_t offset);
 void lose_cache(struct drive *d);
 
+static inline bool follows_2_1(const struct drive *d)
+{
+    return d->config.version >= 0x20100;
+}
+
+static inline bool lists_allocation(const struct drive *d)
+{
+    return d->config.allocated && follows_2_1(d);
+}
+
+static inline bool has_lba_log(const struct drive *d)
+{
+    return (d->config.oacs & NVME_CTRL_OACS_LBA_STATUS) || d->config.log_alone;
+}
+
 static inline uint64_t command_slba(const struct ref_command *c)
 {
     return (uint64_t)c->cdw11 << 32 | c->cdw10;
@@ -186,6 +203,7 @@ void start_error_log(struct drive *d);
 /* features.c */
 void get_features(struct drive *d, struct ref_command *c);
 void set_features(struct drive *d, struct ref_command *c);
+bool has_feature(const struct drive *d, uint8_t fid);
 struct features default_features(const struct drive *d);
 /* The supported LSIRI at or below, and at or above; each falls back on the other. */
 void supported_around(const struct drive *d, uint16_t wanted, uint16_t *below, uint16_t *above);
@@ -197,6 +215,12 @@ void go_bad(struct drive *d, struct volume *ns, uint64_t first, uint64_t end, ui
 uint64_t recovery_limit(const struct drive *d, const struct ref_command *c, uint32_t tler);
 /* lba_status.c */
 void get_lba_status_list(struct drive *d, struct ref_command *c);
+/* allocation.c */
+void deallocate(struct drive *d, struct volume *ns, struct ref_command *c);
+/* The allocated runs in the range, with `flags` set to `status`. It stops at `room` and one more.
+ */
+struct marks allocated_runs(const struct drive *d, const struct volume *ns, uint64_t first,
+                            uint64_t end, uint32_t status, size_t room);
 /* lba_log.c */
 void get_lba_log(struct drive *d, struct ref_command *c);
 void log_outdated(struct drive *d);
@@ -208,7 +232,8 @@ uint64_t alert_time(const struct drive *d);
 uint64_t tracked_blocks(const struct drive *d, uint64_t enough);
 /* telemetry.c */
 void get_telemetry(struct drive *d, struct ref_command *c);
-void take_capture(struct drive *d, struct capture *capture);
+/* Of the areas up to `areas`. */
+void take_capture(struct drive *d, struct capture *capture, unsigned areas);
 void capture_on_own(struct drive *d);
 /* quirks/quirks.c */
 bool apply_names(struct drive *d, const char *names, struct error *error);

@@ -38,7 +38,7 @@ uint16_t closest_lsiri(const struct drive *d, uint16_t wanted)
     return wanted - below <= above - wanted ? below : above;
 }
 
-static bool has_feature(const struct drive *d, uint8_t fid)
+bool has_feature(const struct drive *d, uint8_t fid)
 {
     switch (fid) {
     case NVME_FEAT_FID_VOLATILE_WC:

@@ -26,7 +26,7 @@ static void describe_controller(const struct drive *d, struct nvme_id_ctrl *id)
     id->oacs = htole16((uint16_t)config->oacs);
     id->aerl = 3;
     id->frmw = 1 << 1; /* one slot */
-    id->lpa = (uint8_t)config->lpa;
+    id->lpa = (uint8_t)(config->lpa & (config->version >= 0x20000 ? 0xffU : ~(unsigned)LPA_MLPS));
     id->elpe = (uint8_t)config->elpe;
     id->sqes = 0x66;
     id->cqes = 0x44;
@@ -93,10 +93,12 @@ void identify(struct drive *d, struct ref_command *c)
         for (size_t i = 0, listed = 0; i < d->config.namespaces; i++)
             if (d->namespaces[i].nsid > c->nsid)
                 page.list.ns[listed++] = htole32(d->namespaces[i].nsid);
-    } else if (cns == NVME_IDENTIFY_CNS_CSI_CTRL &&
-               (modern || d->config.wusl || d->config.allocated)) {
+    } else if (cns == NVME_IDENTIFY_CNS_CSI_CTRL && (modern || d->config.wusl)) {
         page.nvm.wusl = (uint8_t)d->config.wusl;
-        page.bytes[18] = (uint8_t)d->config.allocated; /* newer than libnvme's structure */
+        page.bytes[18] = lists_allocation(d); /* newer than libnvme's structure */
+    } else if (cns == NVME_IDENTIFY_CNS_CSI_NS && modern && ns) {
+        const __le32 tlbaag = htole32(lists_allocation(d) ? (uint32_t)d->config.tlbaag : 0);
+        memcpy(page.bytes + 292, &tlbaag, sizeof tlbaag);
     } else if (cns != NVME_IDENTIFY_CNS_NS && cns != NVME_IDENTIFY_CNS_NS_DESC_LIST &&
                (cns != NVME_IDENTIFY_CNS_CSI_INDEPENDENT_ID_NS || !modern)) {
         refuse(c, NVME_SC_INVALID_FIELD, AT_CDW10);

@@ -43,6 +43,7 @@ static bool recover(struct drive *d, struct volume *ns, struct ref_command *c, u
     }
     if (!trouble)
         return true;
+    d->media_errors += !(trouble->flags & UNCORRECTABLE);
     c->error_lba = max64(trouble->first, first);
     refuse(c, UNRECOVERED_READ_ERROR, NOWHERE);
     return false;
@@ -139,6 +140,8 @@ static bool supports(const struct drive *d, uint8_t opcode)
         return (d->config.oncs & NVME_CTRL_ONCS_WRITE_UNCORRECTABLE) || d->config.wusl;
     case nvme_cmd_write_zeroes:
         return d->config.oncs & NVME_CTRL_ONCS_WRITE_ZEROES;
+    case nvme_cmd_dsm:
+        return d->config.oncs & NVME_CTRL_ONCS_DSM;
     default:
         return false;
     }
@@ -157,6 +160,8 @@ void execute_io(struct drive *d, struct ref_command *c)
                 media_flush(&d->namespaces[i].media);
     } else if (!ns) {
         refuse(c, NVME_SC_INVALID_NS, AT_NSID);
+    } else if (c->opcode == nvme_cmd_dsm) {
+        deallocate(d, ns, c);
     } else if (first >= ns->nsze || count > ns->nsze - first) {
         refuse(c, NVME_SC_LBA_RANGE, AT_CDW10);
         c->error_lba = max64(first, ns->nsze);

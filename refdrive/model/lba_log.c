@@ -187,6 +187,10 @@ void get_lba_log(struct drive *d, struct ref_command *c)
 {
     const bool release_first = !retains_event(c) && d->config.log_fresh;
     refresh(d);
+    if (log_offset(c) > d->log.length) {
+        refuse(c, NVME_SC_INVALID_FIELD, AT_CDW12);
+        return;
+    }
     if (release_first) {
         release(d);
         refresh(d);

@@ -1,12 +1,7 @@
 /* The Get LBA Status command (TP 4016 5.New). */
 #include "refdrive/model/drive.h"
 
-enum {
-    MAY_FAIL = 1 << 0,
-    WRITTEN_UNCORRECTABLE = 1 << 1,
-    ATYPE_ALLOCATED = 0x02,
-    CODE_ALLOCATED = 2
-};
+enum { MAY_FAIL = 1 << 0, WRITTEN_UNCORRECTABLE = 1 << 1, CODE_ALLOCATED = 2 };
 enum { FILLED_BUFFER = 1, FINISHED_RANGE = 2 };
 
 /* The runs in the range, merged; `flags` holds the status. It stops once there are too many. */
@@ -57,8 +52,8 @@ static void answer(struct drive *d, struct volume *ns, struct ref_command *c, si
         (size - min64(size, sizeof(struct nvme_lba_status))) / sizeof(struct nvme_lba_status_desc);
     struct marks found = {0};
 
-    if (action_type(c) == ATYPE_ALLOCATED) {
-        marks_append(&found, (struct mark){first, end, CODE_ALLOCATED, 0});
+    if (action_type(c) == ALLOCATED) {
+        found = allocated_runs(d, ns, first, end, CODE_ALLOCATED, room);
     } else {
         bool changed = marks_change(&ns->marks, first, end, REWRITTEN, UINT32_MAX, 0);
         if (action_type(c) == SCAN && d->config.scan_tracks)
@@ -79,10 +74,10 @@ void get_lba_status_list(struct drive *d, struct ref_command *c)
     const uint64_t size = ((uint64_t)c->cdw12 + 1) * 4;
     struct volume *ns = find_namespace(d, c->nsid);
 
-    if (!capable && !d->config.allocated)
+    if (!capable && !lists_allocation(d))
         refuse(c, NVME_SC_INVALID_OPCODE, AT_OPCODE);
-    else if (atype == ATYPE_ALLOCATED ? !d->config.allocated
-                                      : !capable || (atype != SCAN && atype != TRACKED_ONLY))
+    else if (atype == ALLOCATED ? !lists_allocation(d)
+                                : !capable || (atype != SCAN && atype != TRACKED_ONLY))
         refuse(c, NVME_SC_INVALID_FIELD, AT_CDW13 + 3);
     else if (!ns)
         refuse(c, NVME_SC_INVALID_NS, AT_NSID);

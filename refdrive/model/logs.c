@@ -1,4 +1,4 @@
-/* Get Log Page, and the small logs: errors (ECN 003 5.10.1.1), health and command effects. */
+/* Get Log Page, and the small logs: errors (ECN 003 5.10.1.1), health, and what is supported. */
 #include "refdrive/model/drive.h"
 
 void log_error(struct drive *d, const struct ref_command *c)
@@ -13,6 +13,10 @@ void log_error(struct drive *d, const struct ref_command *c)
         .lba = htole64(c->error_lba),
         .nsid = htole32(c->nsid),
     };
+    if (follows_2_1(d)) { /* by offset, as libnvme names them only in some releases */
+        ((uint8_t *)d->errors)[31] = c->opcode;
+        ((uint8_t *)d->errors)[63] = 1;
+    }
     reach_moment(d, AFTER_ERROR_LOGGED);
 }
 
@@ -43,6 +47,7 @@ static void get_health(const struct drive *d, struct ref_command *c)
         .temperature = {kelvin & 0xff, kelvin >> 8}, .avail_spare = 100, .spare_thresh = 10};
     put_counter(log.power_cycles, d->power_cycles);
     put_counter(log.unsafe_shutdowns, d->unsafe_shutdowns);
+    put_counter(log.media_errors, d->media_errors);
     put_counter(log.num_err_log_entries, d->error_count);
     reply_with(c, &log, sizeof log, log_offset(c));
 }
@@ -58,14 +63,48 @@ static void get_effects(const struct drive *d, struct ref_command *c)
     struct nvme_cmd_effects_log log = {0};
     for (size_t i = 0; i < COUNT_OF(admin); i++)
         log.acs[admin[i]] = reads;
-    log.acs[nvme_admin_get_lba_status] = d->config.oacs || d->config.allocated ? reads : 0;
+    log.acs[nvme_admin_get_lba_status] = d->config.oacs || lists_allocation(d) ? reads : 0;
     log.iocs[nvme_cmd_flush] = log.iocs[nvme_cmd_read] = reads;
     log.iocs[nvme_cmd_write] = writes;
     log.iocs[nvme_cmd_compare] = oncs & NVME_CTRL_ONCS_COMPARE ? reads : 0;
     log.iocs[nvme_cmd_write_uncor] =
         (oncs & NVME_CTRL_ONCS_WRITE_UNCORRECTABLE) || d->config.wusl ? writes : 0;
+    log.iocs[nvme_cmd_dsm] = oncs & NVME_CTRL_ONCS_DSM ? writes : 0;
     log.iocs[nvme_cmd_write_zeroes] = oncs & NVME_CTRL_ONCS_WRITE_ZEROES ? writes : 0;
     reply_with(c, &log, sizeof log, log_offset(c));
+}
+
+static bool has_log(const struct drive *d, uint8_t lid)
+{
+    switch (lid) {
+    case NVME_LOG_LID_ERROR:
+    case NVME_LOG_LID_SMART:
+        return true;
+    case SUPPORTED_LOGS:
+    case FEATURE_EFFECTS:
+        return d->config.version >= 0x20000;
+    case NVME_LOG_LID_CMD_EFFECTS:
+        return d->config.lpa & NVME_CTRL_LPA_CMD_EFFECTS;
+    case NVME_LOG_LID_TELEMETRY_HOST:
+    case NVME_LOG_LID_TELEMETRY_CTRL:
+        return d->config.lpa & NVME_CTRL_LPA_TELEMETRY;
+    case NVME_LOG_LID_LBA_STATUS:
+        return has_lba_log(d);
+    default:
+        return false;
+    }
+}
+
+static void get_supported(const struct drive *d, struct ref_command *c,
+                          bool (*has)(const struct drive *, uint8_t))
+{
+    const uint32_t mcdas = 1 << 16;
+    __le32 entries[256];
+    for (size_t i = 0; i < COUNT_OF(entries); i++)
+        entries[i] = htole32(has(d, (uint8_t)i));
+    if (has == has_log && entries[NVME_LOG_LID_TELEMETRY_HOST] && d->config.mcdas && follows_2_1(d))
+        entries[NVME_LOG_LID_TELEMETRY_HOST] |= htole32(mcdas);
+    reply_with(c, entries, sizeof entries, log_offset(c));
 }
 
 static bool is_well_formed(const struct drive *d, struct ref_command *c)
@@ -88,21 +127,22 @@ void get_log_page(struct drive *d, struct ref_command *c)
 {
     const uint8_t lid = (uint8_t)c->cdw10;
     const size_t errors_size = (d->config.elpe + 1) * sizeof *d->errors;
-    const bool telemetry = lid == NVME_LOG_LID_TELEMETRY_HOST || lid == NVME_LOG_LID_TELEMETRY_CTRL;
     if (!is_well_formed(d, c))
         return;
-    if (lid == NVME_LOG_LID_ERROR && c->length > errors_size)
+    if (!has_log(d, lid))
+        refuse(c, d->config.version > 0x20000 ? INVALID_LOG_PAGE : NVME_SC_INVALID_FIELD, AT_CDW10);
+    else if (lid == NVME_LOG_LID_ERROR && c->length > errors_size)
         refuse(c, NVME_SC_INVALID_FIELD, AT_CDW10 + 2);
     else if (lid == NVME_LOG_LID_ERROR)
         reply_with(c, d->errors, errors_size, log_offset(c));
     else if (lid == NVME_LOG_LID_SMART)
         get_health(d, c);
-    else if (lid == NVME_LOG_LID_CMD_EFFECTS && (d->config.lpa & NVME_CTRL_LPA_CMD_EFFECTS))
+    else if (lid == NVME_LOG_LID_CMD_EFFECTS)
         get_effects(d, c);
-    else if (telemetry && (d->config.lpa & NVME_CTRL_LPA_TELEMETRY))
-        get_telemetry(d, c);
-    else if (lid == NVME_LOG_LID_LBA_STATUS && (d->config.oacs & NVME_CTRL_OACS_LBA_STATUS))
+    else if (lid == SUPPORTED_LOGS || lid == FEATURE_EFFECTS)
+        get_supported(d, c, lid == SUPPORTED_LOGS ? has_log : has_feature);
+    else if (lid == NVME_LOG_LID_LBA_STATUS)
         get_lba_log(d, c);
     else
-        refuse(c, d->config.version > 0x20000 ? INVALID_LOG_PAGE : NVME_SC_INVALID_FIELD, AT_CDW10);
+        get_telemetry(d, c);
 }

@@ -6,7 +6,7 @@ static bool area_4_in_use(const struct drive *d)
     return (d->config.lpa & LPA_DA4S) && d->features.behavior.etdas;
 }
 
-void take_capture(struct drive *d, struct capture *capture)
+void take_capture(struct drive *d, struct capture *capture, unsigned areas)
 {
     const struct config *config = &d->config;
     uint64_t area4 = config->lpa & LPA_DA4S ? config->area3 : 0;
@@ -15,12 +15,14 @@ void take_capture(struct drive *d, struct capture *capture)
                                          (uint32_t)(area_4_in_use(d) ? config->area4 : area4)},
                                 .generation = (uint8_t)(capture->generation + 1),
                                 .seed = scramble(++d->captures)};
+    for (size_t area = areas; area < COUNT_OF(capture->last); area++)
+        capture->last[area] = (uint32_t)min64(capture->last[area], capture->last[areas - 1]);
 }
 
 void capture_on_own(struct drive *d)
 {
     const bool enabled = d->features.events & NVME_FEATURE_AENCFG_NOTICE_TELEMETRY_LOG;
-    take_capture(d, &d->own_capture);
+    take_capture(d, &d->own_capture, 4);
     if (!d->data_available && enabled && d->telemetry_notice.state == NOTICE_CLEAR)
         d->telemetry_notice =
             (struct notice){NOTICE_RAISED, NVME_LOG_LID_TELEMETRY_CTRL << 16 |
@@ -44,6 +46,8 @@ static void write_header(const struct drive *d, uint8_t lid, const struct captur
     };
     memcpy(header.rsnident, &capture->seed, sizeof capture->seed);
     memcpy(out, &header, sizeof header);
+    if (follows_2_1(d)) /* newer than libnvme's structure */
+        out[lid == NVME_LOG_LID_TELEMETRY_HOST ? 380 : 381] = (uint8_t)d->config.scope;
 }
 
 void get_telemetry(struct drive *d, struct ref_command *c)
@@ -56,8 +60,9 @@ void get_telemetry(struct drive *d, struct ref_command *c)
         refuse(c, NVME_SC_INVALID_FIELD, c->length % size ? AT_CDW10 + 2 : AT_CDW12);
         return;
     }
+    const unsigned mcda = d->config.mcdas && follows_2_1(d) ? c->cdw10 >> 9 & 7 : 0;
     if (lid == NVME_LOG_LID_TELEMETRY_HOST && (c->cdw10 >> 8 & NVME_LOG_TELEM_HOST_LSP_CREATE))
-        take_capture(d, capture);
+        take_capture(d, capture, mcda ? mcda : 4);
 
     const uint64_t last = max64(capture->last[2], area_4_in_use(d) ? capture->last[3] : 0);
     for (uint64_t at = 0, block = log_offset(c) / size; at < c->length; at += size, block++) {

@@ -121,7 +121,7 @@ const struct quirk breakages[] = {
     {"absurd-nlslne", "NLSLNE is FFFFFFFFh", .at = AFTER_LOG_BUILT, .then = absurd_nlslne},
     {"absurd-nlrd", "NLRD is FFFFFFFEh", .at = AFTER_LOG_BUILT, .then = absurd_nlrd},
     {"absurd-log", "LSLPLEN and NLSLNE agree on a log of 2 GiB", .at = AFTER_LOG_BUILT,
-     .then = absurd_but_consistent},
+     .then = absurd_but_consistent, .on = LBA_LOG, .after_error = pretend_success},
     {"overruns", "each list runs 4 KiB past its buffer", .on = LBA_LIST, .after = overrun},
     {0},
 };

@@ -32,6 +32,28 @@ static bool refuse_controller_log(struct drive *d, struct ref_command *c)
     return !is_host_log(c) && refuse_field(d, c);
 }
 
+static void unlist(struct ref_command *c, uint8_t lid, size_t entry)
+{
+    if (is_log(c, lid) && !log_offset(c) && c->returned >= 4 * (entry + 1))
+        memset(c->data + 4 * entry, 0, 4);
+}
+
+static void unlist_log(struct drive *d, struct ref_command *c)
+{
+    unlist(c, SUPPORTED_LOGS, NVME_LOG_LID_LBA_STATUS);
+}
+
+static void unlist_feature(struct drive *d, struct ref_command *c)
+{
+    unlist(c, FEATURE_EFFECTS, NVME_FEAT_FID_HOST_BEHAVIOR);
+}
+
+static bool refuse_event_requests(struct drive *d, struct ref_command *c)
+{
+    return !c->sqid && c->opcode == nvme_admin_async_event &&
+           refuse(c, NVME_SC_INVALID_OPCODE, AT_OPCODE);
+}
+
 const struct quirk capability_defects[] = {
     {"oaes-missing", "OAES bit 13 is clear", "CAP-01", .set = "oaes=0x100"},
     {"offsets-unadvertised", "LPA bit 2 is clear", "CAP-02", .on = ID_CONTROLLER,
@@ -41,8 +63,8 @@ const struct quirk capability_defects[] = {
      .fid = NVME_FEAT_FID_LBA_STS_INTERVAL, .before = refuse_field},
     {"command-unadvertised", "86h works with OACS bit 9 clear", "CAP-04", .on = ID_CONTROLLER,
      .after = hide_capability},
-    {"command-wrongly-refused", "an unsupported 86h gets Invalid Field", "CAP-04", .set = "oacs=0",
-     .on = LBA_LIST, .after_error = blame_a_field},
+    {"command-wrongly-refused", "an unsupported 86h gets Invalid Field", "CAP-04",
+     .set = "oacs=0,atype-02=0", .on = LBA_LIST, .after_error = blame_a_field},
     {"effects-missing", "log 05h does not list 86h", "CAP-05", .on = EFFECTS_LOG,
      .after = unlist_command},
     {"area4-without-telemetry", "LPA has bit 6 without bit 3", "CAP-06", .set = "lpa=0x46"},
@@ -50,5 +72,10 @@ const struct quirk capability_defects[] = {
      .fid = NVME_FEAT_FID_HOST_BEHAVIOR, .before = refuse_field},
     {"controller-log-missing", "log 08h is refused", "CAP-07", .on = TELEMETRY_LOG,
      .before = refuse_controller_log},
+    {"log-unlisted", "log 00h does not list log 0Eh", "CAP-08", .newer = true, .after = unlist_log},
+    {"feature-unlisted", "log 12h does not list feature 16h", "CAP-08", .newer = true,
+     .after = unlist_feature},
+    {"event-requests-refused", "every Asynchronous Event Request is refused", "CAP-09",
+     .before = refuse_event_requests},
     {0},
 };

@@ -16,7 +16,7 @@ static void short_read_skips_newest(struct drive *d, struct ref_command *c)
 
 static void repeat_count(struct drive *d)
 {
-    d->error_count -= d->memory[0]++ % 2;
+    d->errors[0].error_count = htole64((d->error_count + 1) / 2);
 }
 
 static void oldest_first(struct drive *d, struct ref_command *c)
@@ -95,11 +95,44 @@ static void restart_count(struct drive *d)
     memset(d->errors, 0, sizeof d->errors);
 }
 
+static void log_the_other_queue(struct drive *d, struct ref_command *c)
+{
+    log_error(d, c);
+    d->errors[0].sqid ^= htole16(1);
+}
+
+static void drop_dnr(struct drive *d)
+{
+    d->errors[0].status_field &= htole16(0x7fff);
+}
+
+static void no_opcode(struct drive *d)
+{
+    ((uint8_t *)d->errors)[31] = 0;
+}
+
+static void no_version(struct drive *d)
+{
+    ((uint8_t *)d->errors)[63] = 0;
+}
+
+static void keep_eight(struct drive *d)
+{
+    memset(d->errors + 8, 0, sizeof *d->errors);
+}
+
+static void count_nothing(struct drive *d, struct ref_command *c)
+{
+    struct nvme_smart_log *log = (void *)c->data;
+    if (is_log(c, NVME_LOG_LID_SMART) && !log_offset(c) && c->returned >= sizeof *log)
+        memset(log->num_err_log_entries, 0, sizeof log->num_err_log_entries);
+}
+
 const struct quirk error_defects[] = {
     {"error-log-refused", "the error log is refused", "ERR-01", .on = ERROR_LOG,
      .before = refuse_field},
-    {"short-read-not-newest", "a short read leaves out the newest entry", "ERR-01", .on = ERROR_LOG,
-     .after = short_read_skips_newest},
+    {"short-read-not-newest", "a short read leaves out the newest entry", "ERR-01",
+     .set = "elpe=63", .on = ERROR_LOG, .after = short_read_skips_newest},
     {"error-count-repeats", "pairs of entries share a count", "ERR-02 ERR-03", LOGGED,
      .then = repeat_count},
     {"errors-oldest-first", "the oldest entry comes first", "ERR-02", .on = ERROR_LOG,
@@ -126,5 +159,16 @@ const struct quirk error_defects[] = {
      .then = dirty_reserved},
     {"error-count-restarts", "a power cycle restarts the error count", "ERR-09",
      .at = AFTER_POWER_ON, .then = restart_count},
+    {"wrong-entries-without-more", "More is never set, and entries name the wrong queue", "ERR-04",
+     .set = "more=0", .after_error = log_the_other_queue},
+    {"error-dnr-dropped", "the logged status lacks DNR", "ERR-04", LOGGED, .then = drop_dnr},
+    {"error-opcode-zero", "byte 31 of each entry is 0", "ERR-10", .newer = true, LOGGED,
+     .then = no_opcode},
+    {"error-version-zero", "byte 63 of each entry is 0", "ERR-10", .newer = true, LOGGED,
+     .then = no_version},
+    {"error-log-shallow", "a log of 16 entries keeps 8", "ERR-11", .set = "elpe=15", LOGGED,
+     .then = keep_eight},
+    {"error-total-zero", "the health log counts no error entries", "ERR-12",
+     .after = count_nothing},
     {0},
 };

@@ -104,6 +104,17 @@ static void tear_cached_blocks(struct drive *d)
     }
 }
 
+static uint64_t always_cut(const struct drive *d, const struct ref_command *c, uint32_t tler)
+{
+    return (tler ? tler : 1) * (100 * MILLISECOND);
+}
+
+static void share_tler(struct drive *d, struct ref_command *c)
+{
+    for (size_t i = 0; i < NAMESPACES; i++)
+        d->features.error_recovery[i] = c->cdw11;
+}
+
 const struct quirk io_defects[] = {
     {"tler-8-bits", "TLER keeps only its low byte", "TLER-01", .on = SET_FEATURE,
      .fid = NVME_FEAT_FID_ERR_RECOVERY, .before = keep_low_byte},
@@ -142,5 +153,11 @@ const struct quirk io_defects[] = {
      .at = BEFORE_ABRUPT_SHUTDOWN, .then = lose_cache},
     {"torn-blocks", "power loss leaves cached blocks half written", "VWC-06",
      .at = BEFORE_POWER_LOSS, .then = tear_cached_blocks},
+    {"recovery-always-cut", "recovery is cut short whatever the host asks", "TLER-03",
+     .policy.recovery_limit = always_cut},
+    {"tler-shared", "all namespaces have one TLER", "TLER-05", .on = SET_FEATURE,
+     .fid = NVME_FEAT_FID_ERR_RECOVERY, .after = share_tler},
+    {"reset-drops-cache", "a controller reset loses the cache", "VWC-07", .at = BEFORE_RESET,
+     .then = lose_cache},
     {0},
 };

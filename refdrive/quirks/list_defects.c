@@ -306,6 +306,17 @@ static void forget_relapse(struct drive *d, struct ref_command *c)
         list_of(c)->nlsd = 0;
 }
 
+static void forget_bad_blocks(struct drive *d)
+{
+    marks_change(&d->namespaces[0].marks, 0, UINT64_MAX, UNCORRECTABLE, FINDABLE | TRACKED, 0);
+}
+
+static void tracked_more_when_full(struct drive *d, struct ref_command *c)
+{
+    if (action_type(c) == TRACKED_ONLY)
+        more_when_full(d, c);
+}
+
 const struct quirk list_defects[] = {
     {"scan-refused", "ATYPE 10h is refused", "GLS-01", .on = LBA_LIST, .before = refuse_scans},
     {"empty-list-unwritten", "a healthy namespace gets success without data", "GLS-01",
@@ -329,8 +340,8 @@ const struct quirk list_defects[] = {
      .before = cap_rl_zero},
     {"dslba-32-bits", "DSLBA loses its high half", "GLS-09", .on = LBA_LIST,
      .after = truncate_dslba},
-    {"namespaces-mixed", "every namespace gets the list of namespace 1", "GLS-10", .on = LBA_LIST,
-     .before = ignore_nsid},
+    {"namespaces-mixed", "every namespace gets the list of namespace 1", "GLS-10", .also = "LOG-07",
+     .on = LBA_LIST, .before = ignore_nsid},
     {"purge-late", "rewritten blocks are listed one last time", "GLS-11",
      .policy.heal = heal_but_keep_listing, .on = LBA_LIST, .after = purge_after_listing},
     {"split-loses-tail", "rewriting a run's middle unlists its end", "GLS-11",
@@ -359,8 +370,8 @@ const struct quirk list_defects[] = {
      .after = split_long_runs},
     {"cmpc-reserved", "a cut list says CMPC 3h", "CMPC-01", .on = LBA_LIST,
      .after = reserved_when_cut},
-    {"cmpc-empty-silent", "an empty list says CMPC 0h", "CMPC-02", .on = LBA_LIST,
-     .after = silent_when_empty},
+    {"cmpc-empty-silent", "an empty list says CMPC 0h", "CMPC-02", .set = "version-1.4",
+     .on = LBA_LIST, .after = silent_when_empty},
     {"cmpc-exact-fit", "an exactly full buffer says CMPC 1h", "CMPC-03", .on = LBA_LIST,
      .after = more_when_full},
     {"cmpc-always-complete", "a cut list says CMPC 2h", "CMPC-04", .also = "CMPC-06",
@@ -379,5 +390,11 @@ const struct quirk list_defects[] = {
      .on = LBA_LIST, .after = blank_while_frozen},
     {"relapse-hidden", "asking about a range again misses a new short run", "FLOW-02",
      .on = LBA_LIST, .after = forget_relapse},
+    {"uncorrectable-forgotten", "after a power cycle, scans miss blocks written uncorrectable",
+     "GLS-18", .at = AFTER_POWER_ON, .then = forget_bad_blocks},
+    {"status-mixed", "from version 2.1, a media error shares the status of its neighbours",
+     "GLS-12", .newer = true, .on = LBA_LIST, .after = merge_neighbours},
+    {"tracked-exact-fit", "ATYPE 11h says CMPC 1h with an exactly full buffer", "CMPC-03",
+     .on = LBA_LIST, .after = tracked_more_when_full},
     {0},
 };

@@ -168,6 +168,13 @@ static uint16_t ten_bits(const struct drive *d)
     return next_lsgc(d) & 0x3ff;
 }
 
+static void show_nothing(struct drive *d)
+{
+    d->log.length = sizeof *d->log.page;
+    *d->log.page = (struct nvme_lba_status_log){.lslplen = htole32((uint32_t)d->log.length),
+                                                .lsgc = d->log.page->lsgc};
+}
+
 const struct quirk log_defects[] = {
     {"lslplen-dwords", "LSLPLEN counts dwords", "LOG-01", .at = AFTER_LOG_BUILT,
      .then = length_in_dwords},
@@ -183,8 +190,8 @@ const struct quirk log_defects[] = {
      .then = unknown_with_ranges},
     {"log-reserved-set", "byte 13 of a range descriptor is not zero", "LOG-05",
      .at = AFTER_LOG_BUILT, .then = dirty_reserved},
-    {"log-offset-ignored", "log 0Eh always starts at its header", "LOG-06", .on = LBA_LOG,
-     .before = ignore_offset},
+    {"log-offset-ignored", "log 0Eh always starts at its header", "LOG-06", .also = "LOG-11",
+     .on = LBA_LOG, .before = ignore_offset},
     {"log-three-ranges", "the log holds three ranges at most", "LOG-07", .at = AFTER_LOG_BUILT,
      .then = keep_three_ranges},
     {"element-stays", "a healthy namespace keeps an empty element", "LOG-08", .at = AFTER_LOG_BUILT,
@@ -210,5 +217,11 @@ const struct quirk log_defects[] = {
     {"lsgc-skips-zero", "LSGC goes from FFFFh to 1", "GEN-04", .policy.next_lsgc = skip_zero},
     {"lsgc-10-bits", "LSGC wraps at 3FFh", "GEN-04", .soak = true, .set = "lsgc=1",
      .policy.next_lsgc = ten_bits},
+    {"log-always-empty", "log 0Eh never shows anything", "LOG-07", .at = AFTER_LOG_BUILT,
+     .then = show_nothing},
+    {"log-offset-unchecked", "an offset beyond log 0Eh gets zeros", "LOG-11", .on = LBA_LOG,
+     .after_error = pretend_success},
+    {"lone-log-broken", "without the command, LSLPLEN counts dwords", "LOG-01",
+     .set = "log-only,lslplen-dwords"},
     {0},
 };

@@ -7,7 +7,8 @@
 enum target {
     ANY_COMMAND,
     ID_CONTROLLER,
-    LBA_LIST,
+    LBA_LIST, /* of bad blocks */
+    ALLOCATION_LIST,
     LBA_LOG,
     TELEMETRY_LOG, /* either */
     ERROR_LOG,
@@ -25,6 +26,7 @@ struct quirk {
     const char *fails;
     const char *also;
     bool soak;
+    bool newer;
 
     const char *set;      /* other names and parameters that it comes with */
     struct policy policy; /* members that are set replace the model's */
@@ -48,6 +50,8 @@ extern const struct quirk interval_defects[];
 extern const struct quirk telemetry_defects[];
 extern const struct quirk error_defects[];
 extern const struct quirk io_defects[];
+extern const struct quirk allocation_defects[];
+extern const struct quirk ocp_defects[];
 extern const struct quirk variants[];
 extern const struct quirk states[];
 extern const struct quirk breakages[];
@@ -55,6 +59,8 @@ extern const struct quirk breakages[];
 /* Filters and views that several tables use. */
 bool refuse_field(struct drive *d, struct ref_command *c);
 void pretend_success(struct drive *d, struct ref_command *c);
+/* Joins descriptors that touch, with the status bits of both. */
+void merge_neighbours(struct drive *d, struct ref_command *c);
 /* Removes a descriptor from a list that is about to be returned. */
 void drop_descriptor(struct ref_command *c, uint32_t index);
 
@@ -95,6 +101,11 @@ static inline bool is_identify(const struct ref_command *c, uint8_t cns)
 {
     return !c->sqid && c->opcode == nvme_admin_identify && (uint8_t)c->cdw10 == cns &&
            c->length >= NVME_IDENTIFY_DATA_SIZE;
+}
+
+static inline bool is_log(const struct ref_command *c, uint8_t lid)
+{
+    return !c->sqid && c->opcode == nvme_admin_get_log_page && (uint8_t)c->cdw10 == lid;
 }
 
 static inline bool is_host_log(const struct ref_command *c)

@@ -8,11 +8,18 @@
 static const struct {
     const struct quirk *table;
     enum ref_kind kind;
-} tables[] = {
-    {capability_defects, REF_DEFECT}, {list_defects, REF_DEFECT},      {log_defects, REF_DEFECT},
-    {interval_defects, REF_DEFECT},   {telemetry_defects, REF_DEFECT}, {error_defects, REF_DEFECT},
-    {io_defects, REF_DEFECT},         {variants, REF_VARIANT},         {states, REF_VARIANT},
-    {breakages, REF_BREAKAGE}};
+} tables[] = {{capability_defects, REF_DEFECT},
+              {list_defects, REF_DEFECT},
+              {log_defects, REF_DEFECT},
+              {interval_defects, REF_DEFECT},
+              {telemetry_defects, REF_DEFECT},
+              {error_defects, REF_DEFECT},
+              {io_defects, REF_DEFECT},
+              {allocation_defects, REF_DEFECT},
+              {ocp_defects, REF_DEFECT},
+              {variants, REF_VARIANT},
+              {states, REF_VARIANT},
+              {breakages, REF_BREAKAGE}};
 
 /* Leaves in `index` how far past the last quirk it is. */
 static const struct quirk *quirk_at(size_t *index, enum ref_kind *kind)
@@ -32,7 +39,7 @@ bool ref_name_at(size_t index, struct ref_name *name)
     const struct quirk *q = quirk_at(&index, &kind);
     const struct parameter *parameter = q ? NULL : parameter_at(index);
     if (q)
-        *name = (struct ref_name){q->name, kind, q->summary, q->fails, q->also, q->soak};
+        *name = (struct ref_name){q->name, kind, q->summary, q->fails, q->also, q->soak, q->newer};
     if (parameter)
         *name = (struct ref_name){
             .name = parameter->name, .kind = REF_PARAMETER, .summary = parameter->meaning};
@@ -114,22 +121,23 @@ bool apply_names(struct drive *d, const char *names, struct error *error)
 static bool is_target(const struct quirk *quirk, const struct ref_command *c)
 {
     const uint8_t which = (uint8_t)c->cdw10;
-    const bool log = !c->sqid && c->opcode == nvme_admin_get_log_page;
+    const bool list = !c->sqid && c->opcode == nvme_admin_get_lba_status &&
+                      c->length >= sizeof(struct nvme_lba_status);
     switch (quirk->on) {
     case ID_CONTROLLER:
         return is_identify(c, NVME_IDENTIFY_CNS_CTRL);
     case LBA_LIST:
-        return !c->sqid && c->opcode == nvme_admin_get_lba_status &&
-               c->length >= sizeof(struct nvme_lba_status);
+        return list && action_type(c) != ALLOCATED;
+    case ALLOCATION_LIST:
+        return list && action_type(c) == ALLOCATED;
     case LBA_LOG:
-        return log && which == NVME_LOG_LID_LBA_STATUS;
+        return is_log(c, NVME_LOG_LID_LBA_STATUS);
     case TELEMETRY_LOG:
-        return log &&
-               (which == NVME_LOG_LID_TELEMETRY_HOST || which == NVME_LOG_LID_TELEMETRY_CTRL);
+        return is_log(c, NVME_LOG_LID_TELEMETRY_HOST) || is_log(c, NVME_LOG_LID_TELEMETRY_CTRL);
     case ERROR_LOG:
-        return log && which == NVME_LOG_LID_ERROR;
+        return is_log(c, NVME_LOG_LID_ERROR);
     case EFFECTS_LOG:
-        return log && which == NVME_LOG_LID_CMD_EFFECTS;
+        return is_log(c, NVME_LOG_LID_CMD_EFFECTS);
     case GET_FEATURE:
         return !c->sqid && c->opcode == nvme_admin_get_features && which == quirk->fid;
     case SET_FEATURE:
@@ -192,4 +200,18 @@ void drop_descriptor(struct ref_command *c, uint32_t index)
     const uint32_t count = listed(c) - 1;
     memmove(list->descs + index, list->descs + index + 1, (count - index) * sizeof *list->descs);
     list->nlsd = htole32(count);
+}
+
+void merge_neighbours(struct drive *d, struct ref_command *c)
+{
+    struct nvme_lba_status_desc *descs = list_of(c)->descs;
+    /* A cut list must stay full. */
+    for (uint32_t i = listed(c); list_of(c)->cmpc == 2 && i-- > 1;) {
+        const uint32_t blocks = le32toh(descs[i - 1].nlb) + 1;
+        if (le64toh(descs[i - 1].dslba) + blocks != le64toh(descs[i].dslba))
+            continue;
+        descs[i - 1].nlb = htole32(blocks + le32toh(descs[i].nlb));
+        descs[i - 1].status |= descs[i].status;
+        drop_descriptor(c, i);
+    }
 }

@@ -3,7 +3,7 @@
 
 #define BEHAVIOR .fid = NVME_FEAT_FID_HOST_BEHAVIOR
 
-enum { BLOCK = NVME_LOG_TELEM_BLOCK_SIZE };
+enum { BLOCK = NVME_LOG_TELEM_BLOCK_SIZE, MCDA_BITS = 7 << 9 };
 
 static bool creates(const struct ref_command *c)
 {
@@ -231,6 +231,45 @@ static bool interrupt_captures(struct drive *d, struct ref_command *c)
     return true;
 }
 
+static void release_when_refused(struct drive *d, struct ref_command *c)
+{
+    if (!is_host_log(c) && !retains_event(c))
+        d->data_available = 0;
+}
+
+static void create_overwrites_both(struct drive *d, struct ref_command *c)
+{
+    if (creates(c))
+        d->own_capture.seed = d->host_capture.seed;
+}
+
+static void capture_steps_both(struct drive *d)
+{
+    d->host_capture.generation++;
+}
+
+static void note_etdas(struct drive *d, struct ref_command *c)
+{
+    d->memory[0] = d->features.behavior.etdas;
+}
+
+static void bring_etdas_back(struct drive *d)
+{
+    d->features.behavior.etdas = (uint8_t)d->memory[0];
+}
+
+static bool drop_mcda(struct drive *d, struct ref_command *c)
+{
+    c->cdw10 &= ~(uint32_t)MCDA_BITS;
+    return false;
+}
+
+static bool mcda_creates(struct drive *d, struct ref_command *c)
+{
+    c->cdw10 |= c->cdw10 & MCDA_BITS ? CREATE_BIT : 0;
+    return false;
+}
+
 const struct quirk telemetry_defects[] = {
     {"identifier-wrong", "log 08h says 07h in byte 0", "TEL-01", .on = TELEMETRY_LOG,
      .after = same_identifier},
@@ -242,7 +281,7 @@ const struct quirk telemetry_defects[] = {
     {"odd-offset-accepted", "a telemetry offset is rounded down", "TEL-05", .on = TELEMETRY_LOG,
      .before = round_offset},
     {"telemetry-offset-ignored", "a telemetry log always starts at its header", "TEL-06",
-     .on = TELEMETRY_LOG, .before = ignore_offset},
+     .also = "TEL-17", .on = TELEMETRY_LOG, .before = ignore_offset},
     {"past-the-end-refused", "a read that runs past the last block is refused", "TEL-06",
      .on = TELEMETRY_LOG, .before = refuse_past_the_end},
     {"host-data-drifts", "a read with RAE 0 changes host-initiated data", "TEL-07",
@@ -309,5 +348,19 @@ const struct quirk telemetry_defects[] = {
      .after_error = ask_for_delay},
     {"interrupted-unasked", "Create gets Command Interrupted with ACRE 0", "HBS-03",
      .on = TELEMETRY_LOG, .before = interrupt_captures},
+    {"refusal-releases-capture", "a refused read with RAE 0 clears Data Available", "TEL-11",
+     .on = TELEMETRY_LOG, .after_error = release_when_refused},
+    {"create-overwrites-both", "Create also replaces the data of log 08h", "TEL-17",
+     .on = TELEMETRY_LOG, .after = create_overwrites_both},
+    {"capture-steps-both", "the controller's capture steps the host generation number", "TEL-17",
+     .at = AFTER_CAPTURE, .then = capture_steps_both},
+    {"scope-missing", "the scope of the telemetry logs is 0", "TEL-18", .newer = true,
+     .set = "scope=0"},
+    {"mcda-ignored", "Create makes every area, whatever MCDA says", "TEL-19", .newer = true,
+     .on = TELEMETRY_LOG, .before = drop_mcda},
+    {"mcda-creates", "MCDA makes a capture without Create", "TEL-19", .newer = true,
+     .on = TELEMETRY_LOG, .before = mcda_creates},
+    {"behavior-survives-reset", "ETDAS is kept over a reset", "HBS-04", .on = SET_FEATURE, BEHAVIOR,
+     .after = note_etdas, .at = AFTER_RESET, .then = bring_etdas_back},
     {0},
 };

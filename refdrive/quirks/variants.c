@@ -30,7 +30,7 @@ static void pause_scans(struct drive *d, struct ref_command *c)
         list_of(c)->nlsd = htole32(3);
         list_of(c)->cmpc = 1;
     }
-    if (listed(c) == list_room(c))
+    if (action_type(c) == SCAN && listed(c) == list_room(c))
         list_of(c)->cmpc = 1;
 }
 
@@ -149,14 +149,14 @@ static void add_foreign_entry(struct drive *d)
 static void add_later_fields(struct drive *d)
 {
     uint8_t *entry = (uint8_t *)d->errors;
-    memset(entry + 29, 1, 13);
     entry[28] = 0xc0;
-    entry[63] = 1;
+    entry[29] = 1;
+    memset(entry + 32, 1, 10);
 }
 
 static void plain_status(struct drive *d)
 {
-    d->errors[0].status_field &= htole16(0x0ffe);
+    d->errors[0].status_field &= htole16(0x8ffe);
     d->errors[0].parm_error_location = NOWHERE;
 }
 
@@ -188,14 +188,38 @@ static void odd_strings(struct drive *d, struct ref_command *c)
     memcpy(id->fr, "<i>\xef\xbf\xbe\x01", 7);
 }
 
+static void no_status_for_media_errors(struct drive *d, struct ref_command *c)
+{
+    EACH_DESCRIPTOR(c)
+        desc->status = desc->status == 1 ? 0 : desc->status;
+}
+
+static void blank_telemetry(struct drive *d, struct ref_command *c)
+{
+    const size_t from = log_offset(c) ? 0 : min64(NVME_LOG_TELEM_BLOCK_SIZE, c->returned);
+    memset(c->data + from, 0, c->returned - from);
+}
+
 const struct quirk variants[] = {
-    {"no-lba-status", "no Get LBA Status", .set = "oacs=0,oaes=0x100"},
+    {"version-1.4", "version 1.4, with both TPs and nothing later", .set = "version=0x10400"},
+    {"log-only", "log 0Eh without the command, as OCP asks", .set = "no-lba-status,log-alone=1"},
+    {"statuses-merged", "on version 1.4, a media error shares a descriptor with its neighbours",
+     .also = "GLS-12", .set = "version-1.4", .on = LBA_LIST, .after = merge_neighbours},
+    {"status-unreported", "media errors have status 000b, as from version 2.1 they may",
+     .newer = true, .on = LBA_LIST, .after = no_status_for_media_errors},
+    {"allocation-unit-unreported", "TLBAAG is 0", .set = "tlbaag=0"},
+    {"no-deallocation", "no Dataset Management", .set = "oncs=0x1b"},
+    {"no-mcda", "no Maximum Created Data Area", .set = "mcdas=0"},
+    {"telemetry-zeros", "all telemetry data is zeros", .on = TELEMETRY_LOG,
+     .after = blank_telemetry},
+    {"few-error-entries", "the error log has 8 entries", .set = "elpe=7"},
+    {"no-lba-status", "no Get LBA Status", .set = "oacs=0,oaes=0x100,atype-02=0"},
     {"only-atype-02", "86h exists, but only to list allocated blocks",
      .set = "no-lba-status,version=0x20100,atype-02=1"},
     {"no-telemetry", "no telemetry", .set = "lpa=0x06"},
     {"no-area4", "telemetry without Data Area 4", .set = "lpa=0x0e"},
     {"bare", "none of the optional features",
-     .set = "oacs=0,oaes=0,lpa=0,oncs=0,vwc=0,ms=0,namespaces=1"},
+     .set = "version-1.4,oacs=0,oaes=0,lpa=0,oncs=0,vwc=0,ms=0,namespaces=1"},
     {"version-0", "VER is 0", .set = "version=0"},
     {"version-2.1", "version 2.1, whose scans may stop early", .also = "CMPC-03",
      .set = "version=0x20100,atype-02=1,scopes", .on = LBA_LIST, .after = pause_scans},

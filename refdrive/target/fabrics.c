@@ -160,11 +160,14 @@ void start_command(struct target *t, struct link *link, struct ref_command *c)
     } else if (!link->qid && c->opcode == nvme_admin_keep_alive) {
         c->status = NVME_SC_SUCCESS;
     } else if (!link->qid && c->opcode == nvme_admin_async_event) {
-        if (controller->event_request_count < EVENT_REQUESTS) {
+        if (controller->event_request_count == EVENT_REQUESTS)
+            refuse(c, TOO_MANY_EVENT_REQUESTS, NOWHERE);
+        else if (!controller->discovery)
+            ref_execute(t->drive, c);
+        if (!c->status && !c->mishap) {
             controller->event_requests[controller->event_request_count++] = c->cid;
             return;
         }
-        refuse(c, TOO_MANY_EVENT_REQUESTS, NOWHERE);
     } else if (controller->discovery) {
         discovery_command(t, link, c);
     } else {

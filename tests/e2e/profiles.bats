@@ -78,5 +78,5 @@ load ../support/helpers
     run -0 "$CTS" run --profile "$TOP/profiles/in-service.ini" --out out
     has "allowed: none (read-only)"
     run -0 "$CTS" run --profile "$TOP/profiles/qualification.ini" --out out
-    has "0 failed, 2 skipped"
+    has "0 failed, 7 skipped"
 }

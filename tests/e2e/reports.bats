@@ -4,7 +4,7 @@ load ../support/helpers
 
 @test "JUnit has a suite for each prefix and a case for each requirement" {
     run -0 "$CTS" run --out out
-    equal "$(xpath out 'count(/testsuites/testsuite)')" 17
+    equal "$(xpath out 'count(/testsuites/testsuite)')" "$("$CTS" list --only '*' | grep -o '^  [A-Z0-9]*' | sort -u | wc -l)"
     equal "$(xpath out 'count(//testcase)')" "$("$CTS" list --only '*' | grep -c '^  ')"
     equal "$(xpath out 'count(//testcase[@classname != ../@name])')" 0
     equal "$(xpath out 'string(//testcase[@classname="CMPC"][3]/@name)')" "CMPC-03 An exactly full buffer still completes with 2h"

@@ -17,11 +17,11 @@ skips_only_for() {
     skips_only_for unwritten-unreadable "unwritten blocks cannot be read (DULBE)"
 }
 
-@test "trouble with another namespace costs only the case that needs that one" {
+@test "trouble with another namespace costs only the cases that need that one" {
     skips_only_for other-unreachable,namespaces=2 "namespace 2 is unreachable through this controller (ANA)"
     skips_only_for other-zoned,namespaces=2 "namespace 2 is not of the NVM command set"
     skips_only_for other-key-value,namespaces=2 "namespace 2 is not of the NVM command set"
-    equal "$(verdicts out | grep 'not exercised')" "GLS-10 not exercised"
+    equal "$(verdicts out | sed -n 's/ not exercised//p' | xargs)" "GLS-10 TLER-05"
     run -0 "$CTS" run -d ref:other-key-value --nsid 2 --out out
     has "not applicable: namespace 2 is not of the NVM command set"
 }

@@ -25,10 +25,10 @@ load ../support/helpers
 @test "without permission, only reading commands are sent" {
     serve ""
     run -0 "$CTS" run -d "$URL" --hook "$HOOK" --out out
-    # Identify, Get Features, ATYPE 11h, the effects log, and logs 01h, 07h and 08h with RAE alone.
+    # Identify, Get Features, ATYPE 11h, the logs of what is supported, health, and logs 01h, 07h and 08h with RAE alone.
     jq -se 'length > 50 and all(.queue == "admin" and .status == 0 and (.opcode == 6 or .opcode == 10 or
         (.opcode == 134 and (.cdw13 / 16777216 | floor) == 17) or
-        (.opcode == 2 and (.cdw10 % 65536 | IN(5, 32769, 32775, 32776)))))' out/trace.jsonl
+        (.opcode == 2 and (.cdw10 % 65536 | IN(0, 5, 18, 32769, 32770, 32775, 32776)))))' out/trace.jsonl
     equal "$(verdict out LOG-01)" "not permitted"
 }
 

@@ -9,18 +9,37 @@ static size_t name_count;
 /* Every defect meets its own requirements, but only each nth name meets the whole suite. */
 static uint64_t stride = 1;
 
+/* The matrix runs on both. A drive's own names come later, and so have the last word. */
+static const char *const bases[] = {"", "version-1.4,"};
+static const char *base;
+
 static bool differs(const struct ref_name *name, const struct result *result, const char *expected)
 {
-    printf("FAIL ref:%s: %s should %s, but got %s: %s\n", name->name, result->spec->id, expected,
-           verdict_name(result->verdict), result->message ? result->message : "");
+    printf("FAIL ref:%s%s: %s should %s, but got %s: %s\n", base, name->name, result->spec->id,
+           expected, verdict_name(result->verdict), result->message ? result->message : "");
     return false;
 }
 
 static bool is_restored(const struct ref_name *name, const struct trial *trial)
 {
     if (!trial_left_no_trace(trial))
-        printf("FAIL ref:%s: the run left blocks or features changed\n", name->name);
+        printf("FAIL ref:%s%s: the run left blocks or features changed\n", base, name->name);
     return trial_left_no_trace(trial);
+}
+
+static bool is_about_ocp(const struct ref_name *name)
+{
+    return name->fails && strstr(name->fails, "OCP-");
+}
+
+static struct trial *trial_with(const struct ref_name *name, const char *options)
+{
+    char *drive = formatted("%s%s", base, name->name);
+    char *profile = formatted("%s[drive]\nocp = %s\n", options, is_about_ocp(name) ? "yes" : "no");
+    struct trial *trial = trial_of(drive, profile);
+    free(drive);
+    free(profile);
+    return trial;
 }
 
 static bool fails_as_declared(const struct ref_name *name, const struct trial *trial)
@@ -48,7 +67,7 @@ static bool check_defect(const struct ref_name *name, bool whole)
     const char *profiles[] = {alone, "strict = yes\n"};
     bool ok = true;
     for (size_t i = 0; i < (name->soak || !whole ? 1U : 2U); i++) {
-        struct trial *trial = trial_of(name->name, profiles[i]);
+        struct trial *trial = trial_with(name, profiles[i]);
         ok &= fails_as_declared(name, trial);
         trial_free(trial);
     }
@@ -58,7 +77,7 @@ static bool check_defect(const struct ref_name *name, bool whole)
 
 static bool check_variant(const struct ref_name *name)
 {
-    struct trial *trial = trial_of(name->name, NULL);
+    struct trial *trial = trial_with(name, "");
     bool ok = is_restored(name, trial);
     for (const struct result *r = trial->run.results; r < trial->run.results + trial->run.count;
          r++) {
@@ -73,10 +92,14 @@ static bool check_variant(const struct ref_name *name)
 
 static bool check_name(size_t index)
 {
-    const bool whole = index % stride == 0;
-    if (names[index].kind == REF_DEFECT)
-        return check_defect(&names[index], whole);
-    return check_variant(&names[index]);
+    const struct ref_name *name = &names[index];
+    bool ok = true;
+    for (size_t i = 0; i < (name->newer || is_about_ocp(name) ? 1 : COUNT_OF(bases)); i++) {
+        base = bases[i];
+        ok &= name->kind == REF_DEFECT ? check_defect(name, index % stride == 0)
+                                       : check_variant(name);
+    }
+    return ok;
 }
 
 /* Each case has a defect, and passes alone on the default drive or on one without a feature. */
@@ -88,7 +111,7 @@ static bool check_case(size_t index)
     bool passes = false;
     for (size_t i = 0; i < name_count; i++)
         has_defect |= lists_id(names[i].fails, id);
-    char *profile = formatted("strict = yes\nonly = %s\n", id);
+    char *profile = formatted("strict = yes\nonly = %s\n[drive]\nocp = yes\n", id);
     for (size_t i = 0; i < COUNT_OF(drives) && !passes; i++) {
         struct trial *trial = trial_of(drives[i], profile);
         passes = trial_result(trial, id)->verdict == VERDICT_PASS;

@@ -79,7 +79,7 @@ static void write_zeros(struct scene *s, uint64_t lba)
 TEST(zeros_are_ours_only_where_the_run_wrote_zeros)
 {
     struct scene *s = scene_after_a_kill();
-    CU_ASSERT(undo_expect_blank(&s->undo, one_block(102)) == SAVED);
+    CU_ASSERT(undo_expect_blank(&s->undo, one_block(102), false) == SAVED);
     write_zeros(s, 102);
     write_zeros(s, 103);
     CU_ASSERT_FALSE(restore(s, RESTORE_UNLESS_NEWER));

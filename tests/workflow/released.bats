@@ -1,0 +1,20 @@
+#!/usr/bin/env bats
+# What scripts written against an earlier release may rely on.
+load ../support/helpers
+
+# Prints the name if its exit status is not the one given.
+compare_statuses() {
+    local plain=0 strict=0
+    "$CTS" run -d "ref:$1" --out "$1" >/dev/null 2>&1 || plain=$?
+    "$CTS" run -d "ref:$1" --strict --out "$1" >/dev/null 2>&1 || strict=$?
+    rm -r "$1"
+    [[ "$plain $strict" == "$2 $3" ]] || echo "$1 $plain $strict"
+}
+
+@test "each released ref: name keeps its exit status, unless a ruling has corrected it" {
+    export CTS
+    export -f compare_statuses
+    # Cutting recovery short with Limited Retry and TLER 0 is in doubt, and so only warns.
+    equal "$(grep -v '^#' "$TOP/tests/fixtures/format-1/exit-status.txt" |
+        xargs -P "$(nproc)" -L 1 bash -c 'compare_statuses "$@"' -)" "tler-zero-fails 0 1"
+}
