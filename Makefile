@@ -31,7 +31,7 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 CORE := $(call objects,lib/*/*.c suites/*.c refdrive/*/*.c)
 SUPPORT := $(call objects,tests/support/*.c)
 FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/fuzz-%,$(wildcard tests/fuzz/*.c))
-PROGRAMS := $(addprefix $(BUILD)/,nvme-cts unit matrix properties)
+PROGRAMS := $(addprefix $(BUILD)/,nvme-cts unit matrix properties walks)
 
 .PHONY: all programs fuzzers test test-build test-sanitized test-workflow test-guests test-all \
 	test-cross test-debian-13 strict \
@@ -55,7 +55,7 @@ $(BUILD)/obj/refdrive/quirks/%.o: WARNINGS += -Wno-unused-parameter -Wno-missing
 
 $(BUILD)/nvme-cts: $(call objects,cli/*.c)
 $(BUILD)/unit: $(call objects,tests/unit/*.c) $(SUPPORT)
-$(BUILD)/matrix $(BUILD)/properties: $(BUILD)/%: $(BUILD)/obj/tests/matrix/%.o $(SUPPORT)
+$(BUILD)/matrix $(BUILD)/properties $(BUILD)/walks: $(BUILD)/%: $(BUILD)/obj/tests/matrix/%.o $(SUPPORT)
 $(BUILD)/bench: $(call objects,bench/*.c)
 $(FUZZERS): $(BUILD)/fuzz-%: $(BUILD)/obj/tests/fuzz/%.o $(SUPPORT)
 $(PROGRAMS) $(BUILD)/bench $(FUZZERS): $(CORE)
@@ -69,6 +69,7 @@ test-build: $(PROGRAMS)
 	$(BUILD)/unit
 	$(BUILD)/matrix
 	$(BUILD)/properties
+	$(BUILD)/walks
 	CTS=$(abspath $(BUILD)/nvme-cts) tests/run-bats.sh tests/e2e/*.bats
 
 test-sanitized:

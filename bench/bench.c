@@ -1,6 +1,6 @@
 /* The workloads that a shell cannot make. */
-#include "lib/runner/case.h"
 #include "lib/runner/runner.h"
+#include "lib/walk/walk.h"
 
 #include <fcntl.h>
 #include <libnvme.h>
@@ -50,23 +50,50 @@ static void time_commands(struct test *t)
     printf("%.9f %.9f\n", median_per_command(suite), median_per_command(bare));
 }
 
-/* Prints the time of one command through the gate with the trace on, and of one bare ioctl. */
-static bool commands(const char *node, const char *out)
+static bool passes(void (*body)(struct test *), const struct settings *settings, const char *device,
+                   const char *out)
 {
-    static const struct case_spec spec = {
-        .title = "", .applies = to_any_drive, .body = time_commands, .id = "ERR-00"};
-    struct settings settings = runner_settings();
-    struct run run = run_new(&settings, node, out);
+    const struct case_spec spec = {
+        .title = "", .applies = to_any_drive, .body = body, .id = "ERR-00"};
+    struct run run = run_new(settings, device, out);
     struct error error = {""};
-    const struct rig rig = {.device = device_open(node, &(struct device_options){0}, &error),
+    const struct rig rig = {.device = device_open(device, &(struct device_options){0}, &error),
                             .trace = trace_open(out, &error)};
-    bare_fd = open(node, O_RDONLY);
     run.results[0].spec = &spec;
     run.count = 1;
     const bool ok = rig.device && rig.trace && run_cases(&run, &rig, &error) &&
                     run.results[0].verdict == VERDICT_PASS;
     if (!ok)
         complain("%s%s", error.text, run.results[0].message ? run.results[0].message : "");
+    run_free(&run);
+    return ok;
+}
+
+/* Prints the time of one command through the gate with the trace on, and of one bare ioctl. */
+static bool commands(const char *node, const char *out)
+{
+    const struct settings settings = runner_settings();
+    bare_fd = open(node, O_RDONLY);
+    return passes(time_commands, &settings, node, out);
+}
+
+static struct walk_plan plan = {
+    .budget = {.errors = 20, .captures = 10, .faults = 20, .resets = 1, .waiting = SECOND}};
+
+static void walk_by_plan(struct test *t)
+{
+    walk(t, &plan);
+}
+
+/* A walk for each subject on the built-in drive. */
+static bool walks(bool judged, const char *out)
+{
+    struct settings settings = runner_settings();
+    bool ok = true;
+    settings.steps = 20000;
+    plan.unjudged = !judged;
+    for (plan.subject = 0; ok && plan.subject < SUBJECTS; plan.subject++)
+        ok = passes(walk_by_plan, &settings, "ref", out);
     return ok;
 }
 
@@ -103,6 +130,9 @@ int main(int argc, char **argv)
         return !commands(argv[2], argv[3]);
     if (argc == 3 && !strcmp(argv[1], "copy") && parse_number(argv[2], &bytes))
         return !copy(bytes);
-    fputs("Usage: bench commands NODE FOLDER | bench copy BYTES\n", stderr);
+    if (argc == 4 && !strcmp(argv[1], "walks"))
+        return !walks(!strcmp(argv[2], "judged"), argv[3]);
+    fputs("Usage: bench commands NODE FOLDER | copy BYTES | walks judged|unjudged FOLDER\n",
+          stderr);
     return EXIT_USAGE;
 }

@@ -33,8 +33,13 @@ serve() {
     read -r url <&"$announcement"
 }
 
+# Runs the program, and leaves its peak memory in a file.
+measured() {
+    /usr/bin/time -f %M -o "$work/peak" "$cts" "$@"
+}
+
 read_area_4() {
-    /usr/bin/time -f %M -o "$work/peak" "$cts" run -d "$url" --allow change --soak --only DA4-03 --out "$work/out"
+    measured run -d "$url" --allow change --soak --only DA4-03 --out "$work/out"
 }
 
 # Usage: full_run N. Times a whole run on N served drives.
@@ -82,4 +87,19 @@ row "The same on 16 served drives" "$took" "$one" s "one drive" "<=" 2
 few=$(best_of 3 "$cts" run -d ref:worn=10000 --out "$work/out")
 many=$(best_of 3 "$cts" run -d ref:worn=100000 --out "$work/out")
 row "A full run with 100,000 bad runs" "$many" "$few" s "10,000 bad runs" "<=" 12
-row "The whole defect matrix" "$(best_of 1 "$top/build/matrix")" 10 s "the aim" "<=" 1
+
+for pair in lsipi=600:16 slow-interval:36; do
+    "$cts" run -d "ref:${pair%:*}" --out "$work/out" >/dev/null
+    row "A default run on \`ref:${pair%:*}\`" "$(tail -n 1 "$work/out/trace.jsonl" | jq '.time_us / 1e6')" 60 s \
+        "the drive's interval" "<=" "${pair#*:}"
+done
+row "A default run on \`ref\`" "$(best_of 5 "$cts" run --out "$work/out")" 1 s "the aim" "<=" 1
+
+judged=$(best_of 5 "$top/build/bench" walks judged "$work")
+unjudged=$(best_of 5 "$top/build/bench" walks unjudged "$work")
+row "Walks on \`ref\`" "$judged" "$unjudged" s "the same without the oracle" "<=" 1.5
+short=$(best_of 3 measured run --only 'SEQ-*' --steps 10000 --out "$work/out")
+short_peak=$(<"$work/peak")
+long=$(best_of 3 measured run --only 'SEQ-*' --steps 100000 --out "$work/out")
+row "Walks of 100,000 steps" "$long" "$short" s "10,000 steps" "<=" 12
+row "Their peak memory" "$(<"$work/peak")" "$short_peak" MiB "that for 10,000" "<=" 1.1

@@ -1,6 +1,7 @@
 /* A run on one device, from its output folder to its reports. */
 #include "cli/cli.h"
 #include "lib/probe/event_check.h"
+#include "lib/probe/forecast.h"
 #include "lib/profile/profile.h"
 #include "lib/report/console.h"
 #include "lib/report/junit.h"
@@ -147,6 +148,7 @@ int run_one(const struct settings *settings, const char *device, const char *out
     struct run run = run_new(settings, device, out);
     struct rig rig = {.device = open_device(&run, &error),
                       .observer = console_observer(settings->verbose),
+                      .forecast = forecast_duration,
                       .event_check = settings->check_events ? check_events : NULL};
     rig.trace = rig.device ? trace_open(out, &error) : NULL;
     const bool began = rig.trace && run_cases(&run, &rig, &error);

@@ -2,7 +2,7 @@
 #include "lib/probe/alerts.h"
 #include "lib/probe/namespaces.h"
 
-GROUP(AEN, .place = 90, .feature = GET_LBA_STATUS);
+GROUP(AEN, .place = 90, .feature = GET_LBA_STATUS, .waits = {12, 12});
 
 CASE(AEN_01, "The notice can be enabled and disabled",
      .rule = "A host can set and clear bit 13 of feature 0Bh, which enables LBA Status Information "
@@ -31,14 +31,15 @@ static bool notices_enabled(struct test *t)
     return feature_value(t, FID_EVENTS, "AEN-01") & NOTICE_LBA_STATUS;
 }
 
-static void shall_stay_silent(struct test *t, uint64_t duration, const char *state)
+static struct release shall_stay_silent(struct test *t, uint64_t duration, const char *state)
 {
     struct extent blocks = unlogged_area(t, 8);
-    clear_alert(t);
+    const struct release since = clear_alert(t);
     plant(t, ATYPE_TRACKED, blocks);
     clause(t, NULL, fail_a_component);
     SHALL(t, !alert_within(t, duration),
           "expected no alert while bit 13 of feature 0Bh %s, got one", state);
+    return since;
 }
 
 /* It goes early because the other cases set the bit. */
@@ -50,14 +51,18 @@ CASE(AEN_02, "No alert comes while the notice is disabled",
 {
     skip_unless_allowed(t, WRITE);
     listen_for_events(t);
-    const uint64_t interval = shortest_interval(t) + log_lag(t);
+    const uint64_t interval = max64(shortest_interval(t), log_lag(t));
+    const struct extent blocks = unlogged_area(t, 8);
     const bool never_set = !notices_enabled(t);
     skip_if_too_long(t, quiet_for(interval));
-    if (never_set)
-        shall_stay_silent(t, quiet_for(interval), "has never been set");
+    const struct release since =
+        never_set ? shall_stay_silent(t, quiet_for(interval), "has never been set")
+                  : clear_alert(t);
 
     enable_alerts(t);
-    uint64_t took = control_alert(t).took;
+    const struct alert control = break_silence(t, since, blocks, (struct extent){0});
+    const uint64_t took = control.took;
+    skip_unless_it_came(t, control);
     if (!never_set || took > quiet_for(interval))
         partial(t, "never set: %s",
                 never_set ? "alerts come later than the wait allowed for"
@@ -72,8 +77,7 @@ CASE(AEN_02, "No alert comes while the notice is disabled",
 static void skip_unless_alert_owed(struct test *t, struct alert alert)
 {
     SKIP_UNLESS(t, alert.came || notices_enabled(t), "the bit does not stay set (see AEN-01)");
-    SKIP_UNLESS(t, alert.came || alert.lsgc_moved,
-                "LSGC did not move, so no alert was owed (see GEN-01)");
+    SKIP_UNLESS(t, alert.came || alert.lsgc_moved, "LSGC did not move, so no alert was owed");
 }
 
 CASE(AEN_03, "New tracked blocks raise an alert",
@@ -82,10 +86,11 @@ CASE(AEN_03, "New tracked blocks raise an alert",
      .source = {TP_4016, "5.21.1.NEW, 8.NEW"}, .now = {NVM_1_2, "4.1.3.5, 5.2.1"}, .needs = WRITE)
 {
     struct extent blocks = unlogged_area(t, 8);
+    const struct extent passing = unlogged_area(t, 8);
     enable_alerts(t);
-    wait_for_silence(t);
 
-    struct alert alert = provoke_alert(t, blocks);
+    /* The last change before the interval ends is a repair, which must not cancel the news. */
+    struct alert alert = break_silence(t, wait_for_silence(t), blocks, passing);
 
     skip_unless_alert_owed(t, alert);
     SKIP_UNLESS(t, alert.came || !alert.stopped,
@@ -102,7 +107,10 @@ CASE(AEN_04, "The alert is a notice 05h for log 0Eh",
 {
     skip_unless_allowed(t, WRITE);
     enable_alerts(t);
-    uint32_t dw0 = control_alert(t).event.dw0;
+
+    /* One that an earlier case has seen will do, unless a failure would have to quote it. */
+    const bool seen = event_fields(last_alert(t)) == notice_dword(INFO_LBA_STATUS, LID_LBA_STATUS);
+    const uint32_t dw0 = seen && waits_are_dear(t) ? last_alert(t) : control_alert(t).event.dw0;
     SHALL(t, event_fields(dw0) == notice_dword(INFO_LBA_STATUS, LID_LBA_STATUS),
           "expected type 2, information 05h and log 0Eh, got type %u, information %02Xh and log "
           "%02Xh",
@@ -140,10 +148,10 @@ CASE(AEN_05, "An alert waits out LSIRI from the last release",
     const uint64_t soonest =
         lsiri - lsiri / 5; /* the accuracy of the timer is the drive's choice */
 
-    /* A timer that the release does not restart will now run out half an interval early. */
-    control_alert(t);
-    pause_for(t, lsiri / 2);
-    const uint64_t start = clear_alert(t);
+    /* A timer that the release does not restart will now run out a third too early. */
+    skip_unless_it_came(t, quickest_alert(t, unlogged_area(t, 8)));
+    pause_for(t, lsiri / (waits_are_dear(t) ? 3 : 2));
+    const uint64_t start = clear_alert(t).time;
     plant(t, ATYPE_TRACKED, blocks);
     SKIP_UNLESS(t, retry_elsewhere_unless(t, now(t) - start < soonest),
                 "making bad blocks takes longer than LSIRI");
@@ -162,12 +170,15 @@ CASE(AEN_06, "No second alert comes while LSGC is unchanged",
      .needs = WRITE)
 {
     skip_unless_allowed(t, WRITE);
+    const struct extent blocks = unlogged_area(t, 8);
     enable_alerts(t);
     const uint64_t quiet = quiet_for(max64(control_alert(t).took, current_interval(t)));
     for (unsigned round = 0; round < 3; round++) {
-        uint16_t lsgc = glance_at_log(t).lsgc;
+        const uint16_t lsgc = glance_at_log(t).lsgc;
         if (!alert_within(t, quiet)) {
-            control_alert(t); /* the silence was the drive's choice, not a masked event */
+            /* The silence was the drive's choice, not a masked event. */
+            skip_unless_it_came(
+                t, break_silence(t, (struct release){.lsgc = lsgc}, blocks, (struct extent){0}));
             checked(t);
             return;
         }
@@ -190,8 +201,9 @@ CASE(AEN_07, "Only a read with RAE 0 clears the event",
     log_lag(t); /* now, or the freeze below would measure it, with reads that clear the event */
     struct extent places[] = {unlogged_area(t, 8), unlogged_area(t, 8), unlogged_area(t, 8)};
     enable_alerts(t);
-    struct alert alert = provoke_alert(t, places[0]);
-    SKIP_UNLESS(t, alert.came || alert.stopped, "new tracked blocks raise no alert (see AEN-03)");
+    struct alert alert = quickest_alert(t, places[0]);
+    if (!alert.stopped)
+        skip_unless_it_came(t, alert);
 
     if (alert.came) {
         freeze_log(t);
@@ -255,12 +267,12 @@ static bool anything_tracked(struct test *t, const struct neighbours *others)
     return any;
 }
 
-static void shall_not_cry_wolf(struct test *t, uint64_t duration)
+static struct release shall_not_cry_wolf(struct test *t, uint64_t duration)
 {
     const struct neighbours others = other_namespaces(t, true);
     SKIP_UNLESS(t, !anything_tracked(t, &others),
                 "it needs a drive without tracked blocks of its own");
-    clear_alert(t);
+    const struct release since = clear_alert(t);
     bool came = alert_within(t, duration);
     SKIP_UNLESS(t, !came || !anything_tracked(t, &others), "the drive found bad blocks meanwhile");
     SKIP_UNLESS(t, !came || !others.trouble, "an alert came, and %s, so it may have had a cause",
@@ -268,6 +280,7 @@ static void shall_not_cry_wolf(struct test *t, uint64_t duration)
     /* The first may be owed for an earlier component failure. */
     SHALL(t, retry_elsewhere_unless(t, !came),
           "expected no alert without tracked blocks or a component failure, got one");
+    return since;
 }
 
 CASE(AEN_09, "No alert comes without a cause",
@@ -275,12 +288,13 @@ CASE(AEN_09, "No alert comes without a cause",
      .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .needs = WRITE)
 {
     enable_alerts(t);
-    shall_not_cry_wolf(t, quiet_for(current_interval(t)));
+    const struct extent blocks = may(t, WRITE) ? unlogged_area(t, 8) : (struct extent){0};
+    const struct release since = shall_not_cry_wolf(t, quiet_for(current_interval(t)));
 
     /* The control, and the same silence once its blocks are repaired. */
-    struct extent blocks = unlogged_area(t, 8);
-    struct alert control = provoke_alert(t, blocks);
-    SKIP_UNLESS(t, control.came, "new tracked blocks raise no alert either (see AEN-03)");
+    skip_unless_allowed(t, WRITE);
+    const struct alert control = break_silence(t, since, blocks, (struct extent){0});
+    skip_unless_it_came(t, control);
     repair(t, blocks);
     shall_not_cry_wolf(t, quiet_for(max64(control.took, current_interval(t))));
 }

@@ -223,10 +223,9 @@ static void lists_keep_the_rules(struct test *t)
         partial(t, "order and cut lists: they need units that can be deallocated");
 }
 
-static void others_never_say_allocated(struct test *t, unsigned atype)
+static void shall_not_say_allocated(struct test *t, unsigned atype, struct extent range)
 {
-    end_unless_supported(t, GET_LBA_STATUS);
-    const struct survey found = survey(t, atype, plant_runs(t, atype, 2));
+    const struct survey found = survey(t, atype, range);
     for (size_t i = 0; i < found.count; i++) {
         /* Bit 1 without bit 0 once meant Write Uncorrectable, which is this mistake's likely cause.
          */
@@ -234,6 +233,14 @@ static void others_never_say_allocated(struct test *t, unsigned atype)
               "expected another status than 010b from ATYPE %02Xh, got it on %s", atype,
               blocks_text(t, found.blocks[i]));
     }
+}
+
+static void others_never_say_allocated(struct test *t, unsigned atype)
+{
+    end_unless_supported(t, GET_LBA_STATUS);
+    /* First as it is: a drive that lists its allocated blocks here leaves no clean area. */
+    shall_not_say_allocated(t, atype, first_blocks(t));
+    shall_not_say_allocated(t, atype, plant_runs(t, atype, 2));
 }
 
 CASE(ALLOC_03, "A list of allocated blocks keeps the rules of a list",

@@ -100,8 +100,10 @@ CASE(CAP_05, "The effects log lists the command",
                                 "there is no log 05h (LPA bit 1 is clear)");
     uint8_t *log = case_buffer(t, 4096);
     uint16_t status = submit(t, cmd_get_log(LID_EFFECTS, LOG_RELEASE, 0, log, 4096)).status;
-    SKIP_UNLESS(t, status == STATUS_SUCCESS && !buffer_untouched(log, 1016, 1024),
-                "reading log 05h gives %s", status ? status_text(t, status) : "no data");
+    const bool came = status == STATUS_SUCCESS && !buffer_untouched(log, 1016, 1024);
+    SKIP_UNLESS(t, came || !device_of(t)->offline, "the saved log 05h stops short of opcode 86h");
+    SHALL(t, came, "expected log 05h with LPA bit 1 set, got %s",
+          status ? status_text(t, status) : "success without data");
 
     uint32_t entry = get32(log + sizeof entry * ADMIN_GET_LBA_STATUS);
     SHALL(t, entry & csupp, "expected CSUPP set for admin opcode 86h in log 05h, got %08Xh", entry);
@@ -151,8 +153,10 @@ static void shall_be_listed(struct test *t, uint8_t lid, uint8_t index, bool adv
     uint32_t entry = 0;
     if (!advertised)
         return;
-    SKIP_AS_INAPPLICABLE_UNLESS(t, supported_entry(t, lid, index, &entry), "there is no log %02Xh",
-                                lid);
+    const bool owed = (controller_of(t)->lpa & LPA_SUPPORT_LOGS) && !device_of(t)->offline;
+    const bool came = supported_entry(t, lid, index, &entry);
+    SKIP_AS_INAPPLICABLE_UNLESS(t, came || owed, "there is no log %02Xh", lid);
+    SHALL(t, came, "expected logs 00h and 12h with LPA bit 5 set, got a refusal or no data");
     SHALL(t, entry & ENTRY_SUPPORTED,
           "expected log %02Xh to list %s %02Xh, which Identify advertises, got %08Xh", lid,
           lid == LID_SUPPORTED ? "log" : "feature", index, entry);

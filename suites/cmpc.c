@@ -179,6 +179,19 @@ static void shall_ignore_a_longer_buffer(struct test *t, enum atype atype, struc
           command.cdw12, list.nlsd, spilled ? " and a third descriptor" : "");
 }
 
+/* Cut to 8 or to 16 bits, these values of MNDW would leave room for the header alone. */
+static void shall_use_a_large_buffer(struct test *t, enum atype atype, struct extent area)
+{
+    for (uint32_t length = KIB; length < min64(max_transfer(t), MIB); length <<= 8) {
+        const struct lba_list list =
+            raw_list(t, cmd_list(t, atype, area, length + LIST_HEADER_SIZE));
+        const bool paused = list.cmpc == CMPC_MORE && atype == ATYPE_SCAN && from_version_2_1(t);
+        SHALL(t, list.count || paused || !reported(t, atype, run_in(area, 0)),
+              "expected descriptors with MNDW %Xh, got none, as if it had lost its upper bits",
+              length / 4 + 1);
+    }
+}
+
 static void mndw_is_honoured(struct test *t, unsigned atype)
 {
     struct extent area = plant_runs(t, atype, 4);
@@ -188,6 +201,7 @@ static void mndw_is_honoured(struct test *t, unsigned atype)
     for (size_t i = 0; i < COUNT_OF(lengths); i++)
         shall_fit(t, atype, area, lengths[i]);
     shall_ignore_a_longer_buffer(t, atype, area);
+    shall_use_a_large_buffer(t, atype, area);
 }
 
 CASE(CMPC_05, "MNDW is honoured",

@@ -107,6 +107,13 @@ static void for_each_logged_fault(struct test *t, void (*judge)(struct test *, c
                 "the drive never sets More, so it owes no entry, and it adds none");
 }
 
+/* These come from other parts of the firmware, which may fill in an entry in their own way. */
+static void for_each_rarer_fault(struct test *t)
+{
+    for (unsigned kind = IO_FAULT + 1; kind < FAULT_KINDS; kind++)
+        clause_with(t, NULL, judge_fault, kind);
+}
+
 static void adds_an_entry(struct test *t, const struct fault *fault, const struct logged *logged)
 {
     SHALL(t, logged->added, "expected a new entry after %s ended with More set, got none",
@@ -156,6 +163,7 @@ CASE(ERR_04, "The entry names the command and its status",
      .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {BASE_2_2, "Figure 206"}, .needs = CHANGE)
 {
     for_each_logged_fault(t, names_the_command);
+    for_each_rarer_fault(t);
 }
 
 /* Judges the entries that the run began with, and those that are there now. */
@@ -205,6 +213,7 @@ static void locations_are_valid(struct test *t)
 static void locations_are_right(struct test *t)
 {
     for_each_logged_fault(t, points_at_the_field);
+    for_each_rarer_fault(t);
 }
 
 CASE(ERR_05, "The error location is valid",
@@ -329,7 +338,8 @@ static uint64_t count_after_errors(struct test *t, unsigned rounds)
         provoke_errors(t);
     log = read_errors(t);
     SKIP_UNLESS(t, newest_count(&log) && (entry_at(&log, 0).count != top.count || !top.count),
-                "failed commands add no entry at the head of the log (see ERR-03)");
+                "failed commands add no entry at the head of the log%s",
+                newest_count(&log) ? " (see ERR-02 and ERR-03)" : "");
     return newest_count(&log);
 }
 
@@ -375,4 +385,5 @@ CASE(ERR_10, "The entry names the opcode and the command set",
      .source = {BASE_2_2, "Figure 206"}, .needs = CHANGE)
 {
     for_each_logged_fault(t, names_the_opcode);
+    clause_with(t, NULL, judge_fault, BAD_ATYPE); /* an opcode with its top bit set */
 }

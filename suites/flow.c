@@ -1,7 +1,7 @@
 /* FLOW: the two recovery flows that the text suggests to hosts. */
 #include "lib/probe/lba_log.h"
 
-GROUP(FLOW, .place = 100, .feature = GET_LBA_STATUS);
+GROUP(FLOW, .place = 100, .feature = GET_LBA_STATUS, .waits = {0, 2});
 
 enum { EXAMPLE_RUNS = 4, MOST_ROUNDS = 8 };
 

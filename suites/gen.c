@@ -2,7 +2,7 @@
 #include "lib/probe/features.h"
 #include "lib/probe/lba_log.h"
 
-GROUP(GEN, .place = 70, .feature = GET_LBA_STATUS);
+GROUP(GEN, .place = 70, .feature = GET_LBA_STATUS, .waits = {0, 8});
 
 enum { LSGC_RANGE = 65536 };
 
@@ -30,34 +30,37 @@ static void shall_advance_for(struct test *t, struct extent blocks)
           blocks_text(t, blocks), lsgc);
 }
 
-static void advances_for_new_ranges(struct test *t)
-{
-    shall_advance_for(t, unlogged_area(t, 8));
-    shall_advance_for(t, unlogged_area(t, 8));
-}
-
-/* The number of ranges and the length of the log stay the same here. */
-static void advances_for_a_longer_range(struct test *t)
-{
-    struct extent area = unlogged_area(t, 64);
-    shall_advance_for(t, slice(area, 0, 16));
-    shall_advance_for(t, slice(area, 16, 48));
-}
-
 CASE(GEN_01, "LSGC advances when the ranges cover new blocks",
      .rule = "LSGC advances, modulo 2^16, whenever the log's ranges cover blocks that they did not "
              "cover at the last read.",
      .source = {TP_4016, "Figure 5.14.1.NEW_Figure_1"}, .now = {NVM_1_2, "Figure 109"},
      .needs = WRITE)
 {
-    advances_for_new_ranges(t);
-    clause(t, NULL, advances_for_a_longer_range);
+    const struct extent area = unlogged_area(t, 64);
+    shall_advance_for(t, slice(area, 0, 16));
+    /* The number of ranges and the length of the log stay the same here. */
+    const struct lba_log log = read_log(t);
+    const bool covered = lead_to(t, &log, area).kind == BY_RANGE;
+    shall_advance_for(t, covered ? unlogged_area(t, 8) : slice(area, 16, 48));
 }
 
 static bool same_but_for_lsgc(const struct lba_log *a, const struct lba_log *b)
 {
     return a->needed == b->needed && !memcmp(a->bytes, b->bytes, 14) &&
            !memcmp(a->bytes + LBA_LOG_UNIT, b->bytes + LBA_LOG_UNIT, a->needed - LBA_LOG_UNIT);
+}
+
+/* False too if that cannot be told, or only slowly. */
+static bool has_only_old_ranges(struct test *t, const struct lba_log *old,
+                                const struct lba_log *log)
+{
+    bool only = log->nlslne && old->needed <= 8 * KIB && log->needed <= 8 * KIB;
+    for (struct log_element e = {0}; only && next_element(log, &e);) {
+        only = e.nlrd != NLRD_UNKNOWN;
+        for (uint32_t i = 0; only && i < e.ranges; i++)
+            only = lead_in(t, old, e.neid, range_at(&e, i)).kind == BY_RANGE;
+    }
+    return only;
 }
 
 CASE(GEN_02, "LSGC holds still while nothing is new",
@@ -68,19 +71,25 @@ CASE(GEN_02, "LSGC holds still while nothing is new",
     skip_unless_allowed(t, WRITE);
     uint16_t start = read_log(t).lsgc;
     struct watch shown = plant_and_await(t, false);
-    SKIP_UNLESS(t, shown.log.lsgc != start,
-                "LSGC does not move for new blocks either (see GEN-01)");
+    SKIP_UNLESS(
+        t, shown.log.lsgc != start,
+        "LSGC does not move for new blocks either, as it may if the ranges covered them already");
 
     struct lba_log last = shown.log;
     for (unsigned look = 0; look < 3; look++) {
+        /* A range that shrinks or splits is no news either. */
+        if (look == 2 && has_only_old_ranges(t, &last, &last)) {
+            repair(t, slice(shown.blocks, 3, 2));
+            reported(t, ATYPE_TRACKED, shown.blocks);
+        }
         if (look == 2)
             pause_for(t, quiet_for(max64(shown.took, min64(shortest_interval(t), SECOND))));
         struct lba_log log = read_log(t);
         skip_unless_sound(t, &log);
-        if (same_but_for_lsgc(&last, &log))
+        if (same_but_for_lsgc(&last, &log) || has_only_old_ranges(t, &last, &log))
             SHOULD(t, retry_elsewhere_unless(t, log.lsgc == last.lsgc),
-                   "expected LSGC to stay %u while the log is otherwise the same, got %u",
-                   last.lsgc, log.lsgc);
+                   "expected LSGC to stay %u while the log covers no new block, got %u", last.lsgc,
+                   log.lsgc);
         last = log;
     }
 }
@@ -108,7 +117,8 @@ static void survives(struct test *t, unsigned restart)
         /* Far enough that counting its own bad blocks again does not bring the drive back here. */
         struct lba_log log = glance_at_log(t);
         bool moves = true;
-        for (unsigned steps = 0; moves && (steps < 2 || log.lsgc < 3); steps++)
+        for (unsigned steps = 0; moves && (steps < (log.lsgc < 16 ? 2U : 1U) || log.lsgc < 3);
+             steps++)
             moves = steps < 8 && step(t, unlogged_area(t, 8), &log);
         uint16_t before = glance_at_log(t).lsgc;
         SKIP_UNLESS(t, moves || before, "LSGC stays 0, so starting again would not show");
@@ -152,9 +162,13 @@ static uint16_t walk_on(struct test *t, struct walk *w)
         reported(t, ATYPE_TRACKED, previous);
     }
     if (!step(t, next, &log)) {
-        bool owed = w->lsgc == UINT16_MAX && lead_to(t, &log, next).kind == BY_RANGE;
-        SKIP_UNLESS(t, owed && (w->steps > 1 || !step(t, unlogged_area(t, 8), &log)),
-                    "LSGC stays %u when blocks go bad (see GEN-01)", w->lsgc);
+        bool owed = w->lsgc == UINT16_MAX;
+        SKIP_UNLESS(t, lead_to(t, &log, next).kind == BY_RANGE,
+                    "the log gives no range for new bad blocks, so LSGC need not move");
+        SKIP_UNLESS(
+            t, owed && (w->steps > 1 || !step(t, unlogged_area(t, 8), &log)),
+            "LSGC stays %u when blocks go bad, as it may if the ranges covered them already",
+            w->lsgc);
         fail_case(t, "expected LSGC to roll over from FFFFh, got FFFFh again");
     }
     uint16_t moved = (uint16_t)(log.lsgc - w->lsgc);
@@ -165,22 +179,39 @@ static uint16_t walk_on(struct test *t, struct walk *w)
     return moved;
 }
 
+/* What this run may spend, without --soak, on bringing the counter to its top. */
+static const uint64_t cheap = 20 * SECOND;
+
+static void skip_unless_top_is_in_reach(struct test *t, struct walk *w)
+{
+    const unsigned near = 64;
+    const unsigned byte = 256;
+    const unsigned distance = LSGC_RANGE - w->lsgc;
+    if (distance <= near || may(t, SOAK))
+        return;
+    /* The carry out of its low byte is worth a look, and shows what a step costs. */
+    const bool quick = log_lag(t) * byte <= cheap / 4;
+    const uint64_t start = now(t);
+    const uint16_t first = w->lsgc = glance_at_log(t).lsgc;
+    while (quick && w->steps <= byte && w->lsgc < LSGC_RANGE - byte && now(t) - start < cheap / 4)
+        walk_on(t, w);
+    const uint64_t each = (now(t) - start) / max64((uint16_t)(w->lsgc - first), 1);
+    SKIP_UNLESS(t, quick && each * (LSGC_RANGE - w->lsgc) <= cheap,
+                "it needs --soak, as LSGC is %u steps from the top", LSGC_RANGE - w->lsgc);
+}
+
 /* It goes first because other cases would carry a counter that is near the top past it. */
 CASE(GEN_04, "LSGC wraps modulo 2^16",
      .rule = "LSGC counts modulo 2^16, so a counter that steps by one goes from FFFFh to 0.",
      .source = {TP_4016, "Figure 5.14.1.NEW_Figure_1"}, .now = {NVM_1_2, "Figure 109"},
      .needs = WRITE | SOAK, .head_start = 3)
 {
-    const unsigned near = 64;
     skip_unless_allowed(t, WRITE);
     release_log(t);
-    struct walk walk = {.lsgc = glance_at_log(t).lsgc};
-    const unsigned distance = LSGC_RANGE - walk.lsgc;
-    SKIP_UNLESS(t, distance <= near || may(t, SOAK),
-                "it needs --soak, as LSGC is %u steps from the top", distance);
-    walk.places[0] = unlogged_area(t, 1);
-    walk.places[1] = unlogged_area(t, 1);
+    struct walk walk = {.places = {unlogged_area(t, 1), unlogged_area(t, 1)}};
     walk.lsgc = glance_at_log(t).lsgc;
+    skip_unless_top_is_in_reach(t, &walk);
+    const unsigned distance = LSGC_RANGE - walk.lsgc;
 
     /* Two more steps after the wrap show the stride of a counter that began at the very top. */
     const uint64_t waited = time_waited(t);
@@ -194,8 +225,9 @@ CASE(GEN_04, "LSGC wraps modulo 2^16",
         else
             by_ones &= moved == 1;
         since_wrap += since_wrap || walk.lsgc < from;
-        if (walk.steps == 3 && !since_wrap)
-            skip_if_too_long(t, (time_waited(t) - waited) / 3 * (distance / max64(moved, 1)));
+        if (walk.steps <= 3 && !since_wrap)
+            skip_if_too_long(t,
+                             (time_waited(t) - waited) / walk.steps * (distance / max64(moved, 1)));
         if (walk.steps % 256 == 0)
             show_progress(t, "counting", walk.lsgc, LSGC_RANGE);
     }

@@ -1,7 +1,7 @@
 /* RAE: freezing the LBA Status Information log. */
 #include "lib/probe/lba_log.h"
 
-GROUP(RAE, .place = 60, .feature = GET_LBA_STATUS);
+GROUP(RAE, .place = 60, .feature = GET_LBA_STATUS, .waits = {0, 4});
 
 /* Long enough for an unfrozen log to have moved, even if the control was lucky with its timing. */
 static void wait_out_the_lag(struct test *t, uint64_t took)
@@ -11,6 +11,9 @@ static void wait_out_the_lag(struct test *t, uint64_t took)
 
 static void shall_stay_frozen(struct test *t, const struct lba_log *frozen, const char *stimulus)
 {
+    /* From an offset first: a drive may keep its frozen page only for reads from the start. */
+    if (controller_of(t)->lpa & LPA_EXTENDED)
+        submit(t, cmd_get_log(LID_LBA_STATUS, LOG_RAE, 8, case_buffer(t, 8), 8));
     struct lba_log log = freeze_log(t);
     uint64_t at = first_difference(frozen, &log);
     SHALL(t, same_log(frozen, &log),
@@ -24,7 +27,7 @@ static void skip_unless_log_moves(struct test *t, const struct lba_log *frozen)
 {
     struct watch watch = {.until = has_changed, .before = frozen};
     release_log(t);
-    SKIP_UNLESS(t, await_log(t, &watch),
+    SKIP_UNLESS(t, *log_has_thawed(t) || await_log(t, &watch),
                 "the log does not change once released, either (see RAE-03)");
 }
 

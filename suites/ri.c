@@ -224,10 +224,14 @@ CASE(RI_05, "LSIRI is rounded to the closest supported value",
      .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .needs = CHANGE)
 {
     skip_unless_allowed(t, CHANGE);
-    struct rounding r = {.lsipi = current(t).lsipi,
+    const struct intervals start = current(t);
+    struct rounding r = {.lsipi = start.lsipi,
                          .asked = case_memory(t, VALUES, sizeof *r.asked),
                          .supported = case_memory(t, VALUES, sizeof *r.supported),
                          .answer = case_memory(t, VALUES, sizeof *r.answer)};
+    /* The value that the drive is running with is a supported one, whatever it answers. */
+    r.supported[start.lsiri] = true;
+    ask(t, &r, start.lsiri);
     ask(t, &r, r.lsipi);
     for (size_t i = 0; i < COUNT_OF(samples); i++)
         ask(t, &r, samples[i]);

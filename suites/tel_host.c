@@ -75,9 +75,15 @@ CASE(TEL_09, "The host generation number rolls to 0",
     const unsigned near = 8;
     skip_without_host_generation(t);
     uint8_t generation = header_of(t, LID_HOST_TELEMETRY).generation;
-    SKIP_UNLESS(t, GENERATIONS - (unsigned)generation <= near || may(t, SOAK),
-                "it needs --soak, as the number is %u captures from the top",
-                GENERATIONS - (unsigned)generation);
+    if (GENERATIONS - (unsigned)generation > near && !may(t, SOAK)) {
+        const uint64_t start = now(t);
+        create_capture(t);
+        const uint64_t estimate = (now(t) - start) * (GENERATIONS - (unsigned)generation);
+        generation = header_of(t, LID_HOST_TELEMETRY).generation;
+        SKIP_UNLESS(t, estimate <= 5 * SECOND,
+                    "it needs --soak, as %u more captures take about %.0f s",
+                    GENERATIONS - (unsigned)generation, seconds(estimate));
+    }
     for (unsigned captures = 0; generation != UINT8_MAX; captures++) {
         uint8_t next = create_capture(t).generation;
         SHALL(t, retry_elsewhere_unless(t, next != 0),

@@ -13,7 +13,7 @@ static bool has_cache(struct test *t)
     return controller_of(t)->write_cache && !namespace_of(t)->no_write_cache;
 }
 
-/* Whether the cache is then as wanted. */
+/* Whether the drive then says that the cache is as wanted, or has agreed to turn it off. */
 static bool switch_cache(struct test *t, bool on)
 {
     uint32_t state = !on;
@@ -21,7 +21,8 @@ static bool switch_cache(struct test *t, bool on)
         return !on;
     if (get_feature(t, FID_WRITE_CACHE, SELECT_CURRENT, &state) == STATUS_SUCCESS &&
         (state & 1) != on) {
-        set_feature(t, FID_WRITE_CACHE, on);
+        if (set_feature(t, FID_WRITE_CACHE, on).status == STATUS_SUCCESS && !on)
+            return true;
         get_feature(t, FID_WRITE_CACHE, SELECT_CURRENT, &state);
     }
     return (state & 1) == on;

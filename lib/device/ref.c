@@ -97,6 +97,7 @@ static bool ref_idle(struct device *device, uint64_t deadline)
 static bool ref_reset_controller(struct device *device)
 {
     ref_reset(ref_of(device)->drive);
+    ref_of(device)->listening = false;
     device->event_count = 0;
     return true;
 }
@@ -109,6 +110,7 @@ static bool ref_shut_controller_down(struct device *device, bool abrupt)
 
 static bool ref_reconnect(struct device *device)
 {
+    ref_of(device)->listening = false;
     device->event_count = 0;
     if (ref_attach(ref_of(device)->drive))
         return true;

@@ -12,16 +12,27 @@ bool await_notice(struct test *t, uint8_t info, uint8_t lid, uint64_t deadline, 
     return false;
 }
 
-static bool *seen_one(struct test *t)
+static uint32_t *latest(struct test *t)
 {
     static const char key;
-    return run_notes(t, &key, sizeof(bool));
+    return run_notes(t, &key, sizeof(uint32_t));
+}
+
+uint32_t last_alert(struct test *t)
+{
+    return *latest(t);
+}
+
+bool waits_are_dear(struct test *t)
+{
+    return current_interval(t) > 2 * settings_of(t)->grace;
 }
 
 static bool alert_by(struct test *t, uint64_t deadline, struct event *event)
 {
     bool came = await_notice(t, INFO_LBA_STATUS, LID_LBA_STATUS, deadline, event);
-    *seen_one(t) |= came;
+    if (came)
+        *latest(t) = event->dw0;
     return came;
 }
 
@@ -38,8 +49,9 @@ bool alert_within(struct test *t, uint64_t duration)
     return alert_by(t, now(t) + duration, &event);
 }
 
-uint64_t clear_alert(struct test *t)
+struct release clear_alert(struct test *t)
 {
+    const uint16_t lsgc = glance_at_log(t).lsgc;
     /*
      * An alert that is dropped may have come just after the read, and would still be pending. So
      * the last step is always a read, even on a drive that alerts again at once.
@@ -51,16 +63,16 @@ uint64_t clear_alert(struct test *t)
         while (tries < 4 && dropped < EVENT_QUEUE_DEPTH && alert_within(t, 0))
             dropped++;
         if (!dropped)
-            return start;
+            return (struct release){start, lsgc};
     }
 }
 
-void wait_for_silence(struct test *t)
+struct release wait_for_silence(struct test *t)
 {
     for (unsigned tries = 0; tries < 3; tries++) {
-        clear_alert(t);
+        const struct release release = clear_alert(t);
         if (!alert_within(t, quiet_for(current_interval(t))))
-            return;
+            return release;
     }
     skip(t, NOT_EXERCISED, "alerts keep coming without a new cause (see AEN-06 and AEN-09)");
 }
@@ -80,32 +92,70 @@ void fail_a_component(struct test *t)
 static bool alerts_have_stopped(struct test *t)
 {
     struct event event;
-    if (!*seen_one(t))
+    if (!last_alert(t))
         return false;
     clause(t, NULL, fail_a_component);
     return !may(t, COMPONENT_FAILURE) || !await_alert(t, &event);
 }
 
-struct alert provoke_alert(struct test *t, struct extent blocks)
+static struct alert raise_alert(struct test *t, struct release since, struct extent blocks,
+                                struct extent passing)
 {
     struct alert alert = {0};
-    uint16_t lsgc = glance_at_log(t).lsgc;
-    uint64_t start = clear_alert(t);
+    if (passing.count)
+        plant(t, ATYPE_TRACKED, passing);
     plant(t, ATYPE_TRACKED, blocks);
+    if (passing.count) {
+        repair(t, passing);
+        reported(t, ATYPE_TRACKED, passing);
+    }
     alert.came = await_alert(t, &alert.event);
     if (alert.came) {
-        alert.took = alert.event.time - min64(start, alert.event.time);
+        alert.took = alert.event.time - min64(since.time, alert.event.time);
         return alert;
     }
-    alert.lsgc_moved = glance_at_log(t).lsgc != lsgc;
+    alert.lsgc_moved = glance_at_log(t).lsgc != since.lsgc;
     alert.stopped = alerts_have_stopped(t);
     return alert;
 }
 
-struct alert control_alert(struct test *t)
+struct alert provoke_alert(struct test *t, struct extent blocks)
 {
-    struct alert alert = provoke_alert(t, unlogged_area(t, 8));
+    return raise_alert(t, clear_alert(t), blocks, (struct extent){0});
+}
+
+struct alert break_silence(struct test *t, struct release since, struct extent blocks,
+                           struct extent passing)
+{
+    if (waits_are_dear(t))
+        since.time = now(t);
+    else
+        since = clear_alert(t);
+    return raise_alert(t, since, blocks, passing);
+}
+
+struct alert quickest_alert(struct test *t, struct extent blocks)
+{
+    if (waits_are_dear(t)) {
+        clear_alert(t);
+        clause(t, NULL, fail_a_component);
+        if (alert_within(t, SECOND))
+            return (struct alert){.came = true};
+    }
+    return provoke_alert(t, blocks);
+}
+
+void skip_unless_it_came(struct test *t, struct alert alert)
+{
+    SKIP_UNLESS(t, alert.came || alert.lsgc_moved,
+                "new tracked blocks do not move LSGC, so they raise no alert");
     SKIP_UNLESS(t, alert.came, "new tracked blocks raise no alert (see %s)",
                 alert.stopped ? "AEN-07" : "AEN-03");
+}
+
+struct alert control_alert(struct test *t)
+{
+    const struct alert alert = provoke_alert(t, unlogged_area(t, 8));
+    skip_unless_it_came(t, alert);
     return alert;
 }

@@ -23,11 +23,21 @@ bool await_notice(struct test *t, uint8_t info, uint8_t lid, uint64_t deadline,
 
 /* Listens, shortens LSIRI and sets the enable bit. */
 void enable_alerts(struct test *t);
-/* Reads the log with RAE 0, drops alerts that came before, and returns when that read began. */
-uint64_t clear_alert(struct test *t);
+/* A read of the log with RAE 0, from which the drive's interval runs. */
+struct release {
+    uint64_t time; /* at which it began */
+    uint16_t lsgc;
+};
+
+/* It also drops the alerts that came before. */
+struct release clear_alert(struct test *t);
 bool alert_within(struct test *t, uint64_t duration);
 /* Lets alerts for earlier troubles come and go, so that the next one has only one cause. */
-void wait_for_silence(struct test *t);
+struct release wait_for_silence(struct test *t);
+/* The Dword 0 of the last alert that this run has seen; 0 if it has seen none. */
+uint32_t last_alert(struct test *t);
+/* Whether the interval is so long that one wait had better serve several purposes. */
+bool waits_are_dear(struct test *t);
 
 struct alert {
     bool came;
@@ -44,5 +54,14 @@ void fail_a_component(struct test *t);
 bool await_alert(struct test *t, struct event *event);
 /* Clears the event, plants the blocks as tracked, and waits. */
 struct alert provoke_alert(struct test *t, struct extent blocks);
-/* The positive control: the same in a new place, skipping if no alert comes. */
+/*
+ * The same after a silence. Where waits are dear, the interval that has just run out serves again.
+ * `passing` may be empty; else it goes bad too, and is rewritten before the wait.
+ */
+struct alert break_silence(struct test *t, struct release since, struct extent blocks,
+                           struct extent passing);
+/* Any alert will do. Where waits are dear it first fails a component, which may alert at once. */
+struct alert quickest_alert(struct test *t, struct extent blocks);
+void skip_unless_it_came(struct test *t, struct alert alert);
+/* The positive control: provoke_alert() in a new place, skipping if no alert comes. */
 struct alert control_alert(struct test *t);

@@ -1,6 +1,6 @@
 #include "lib/probe/errors.h"
 
-#include "lib/probe/blocks.h"
+#include "lib/probe/lba_list.h"
 
 #include <stdio.h>
 
@@ -115,6 +115,32 @@ struct error_log errors_at_start(struct test *t)
     return (struct error_log){start_notes(t)->bytes, start_notes(t)->slots};
 }
 
+static struct fault list_fault(struct test *t, unsigned kind)
+{
+    const enum atype reserved = 0x7e;
+    SKIP_AS_INAPPLICABLE_UNLESS(t, controller_of(t)->oacs & OACS_GET_LBA_STATUS, "%s",
+                                GET_LBA_STATUS->absence);
+    const struct extent range = one_block(kind == BAD_SLBA ? namespace_of(t)->nsze : 0);
+    struct command ask = cmd_list(t, kind == BAD_ATYPE ? reserved : ATYPE_TRACKED, range, 4096);
+    if (kind == BAD_ATYPE)
+        return (struct fault){"a reserved ATYPE", ask, 55, 55};
+    if (kind == BAD_SLBA) /* to which RL adds */
+        return (struct fault){"Get LBA Status past the namespace", ask, 40, 53};
+    ask.nsid = NSID_ALL;
+    return (struct fault){"Get LBA Status for every namespace", ask, 4, 7};
+}
+
+static struct fault telemetry_fault(struct test *t, unsigned kind, uint8_t *buffer)
+{
+    const uint8_t lpa = LPA_TELEMETRY | LPA_EXTENDED;
+    SKIP_AS_INAPPLICABLE_UNLESS(t, (controller_of(t)->lpa & lpa) == lpa, "%s", TELEMETRY->absence);
+    if (kind == BAD_LENGTH)
+        return (struct fault){"an odd length of telemetry",
+                              cmd_get_log(LID_HOST_TELEMETRY, LOG_RAE, 0, buffer, 256), 42, 45};
+    return (struct fault){"an odd offset into telemetry",
+                          cmd_get_log(LID_HOST_TELEMETRY, LOG_RAE, 256, buffer, 512), 48, 55};
+}
+
 struct fault make_fault(struct test *t, unsigned kind)
 {
     /* Assigned by no revision, and outside the vendors' ranges, where anything may happen. */
@@ -131,6 +157,10 @@ struct fault make_fault(struct test *t, unsigned kind)
                                cmd_get_feature(reserved_fid, SELECT_CURRENT, 0, NULL), 40, 40};
     else if (kind == 2)
         fault = (struct fault){"a reserved CNS", cmd_identify(reserved_cns, 0, buffer), 40, 40};
+    else if (kind >= BAD_LENGTH)
+        fault = telemetry_fault(t, kind, buffer);
+    else if (kind >= BAD_ATYPE)
+        fault = list_fault(t, kind);
     else
         fault = (struct fault){
             "a read past the namespace",

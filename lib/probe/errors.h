@@ -45,6 +45,9 @@ struct fault {
 /* The kinds before this one are admin commands. */
 enum { IO_FAULT = 3 };
 
+/* Those after it are wrong uses of Get LBA Status and the logs, which not every drive has. */
+enum { BAD_ATYPE = IO_FAULT + 1, BAD_SLBA, BAD_NSID, BAD_LENGTH, BAD_OFFSET, FAULT_KINDS };
+
 /* Skips if this drive cannot be sent that kind. */
 struct fault make_fault(struct test *t, unsigned kind);
 /* Sends one of each kind. */

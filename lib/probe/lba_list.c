@@ -171,20 +171,30 @@ bool reported(struct test *t, enum atype atype, struct extent blocks)
     return all;
 }
 
-void plant(struct test *t, enum atype atype, struct extent blocks)
+void plant_unseen(struct test *t, enum planting way, struct extent blocks)
+{
+    if (way == BY_HOOK)
+        inject(t, HOOK_MEDIA_ERROR, blocks);
+    else
+        write_uncorrectable(t, blocks);
+    if (way == BY_UNCORRECTABLE_AND_SCAN)
+        reported(t, ATYPE_SCAN, blocks);
+}
+
+enum planting plant(struct test *t, enum atype atype, struct extent blocks)
 {
     /* A drive with only the log cannot be asked what it tracks. */
     if (!(controller_of(t)->oacs & OACS_GET_LBA_STATUS)) {
         spoil(t, blocks);
-        return;
+        return has_write_uncorrectable(t) ? BY_UNCORRECTABLE : BY_HOOK;
     }
     if (has_write_uncorrectable(t)) {
         write_uncorrectable(t, blocks);
+        if (reported(t, atype, blocks))
+            return BY_UNCORRECTABLE;
         /* A drive may track such blocks only once a scan has come across them. */
-        if (reported(t, atype, blocks) ||
-            (atype == ATYPE_TRACKED && reported(t, ATYPE_SCAN, blocks) &&
-             reported(t, atype, blocks)))
-            return;
+        if (atype == ATYPE_TRACKED && reported(t, ATYPE_SCAN, blocks) && reported(t, atype, blocks))
+            return BY_UNCORRECTABLE_AND_SCAN;
         SKIP_UNLESS(t, may(t, MEDIA_ERROR),
                     "ATYPE %02Xh does not report all blocks of Write Uncorrectable (see %s), so it "
                     "needs a --hook that can do media-error",
@@ -193,6 +203,7 @@ void plant(struct test *t, enum atype atype, struct extent blocks)
     inject(t, HOOK_MEDIA_ERROR, blocks);
     SKIP_UNLESS(t, reported(t, atype, blocks),
                 "ATYPE %02Xh does not report all blocks with a media error (see GLS-16)", atype);
+    return BY_HOOK;
 }
 
 struct extent run_in(struct extent area, unsigned index)

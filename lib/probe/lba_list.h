@@ -40,8 +40,12 @@ struct extent first_blocks(struct test *t);
 /* Whether a question about just these blocks returns them all. */
 bool reported(struct test *t, enum atype atype, struct extent blocks);
 
+enum planting { BY_UNCORRECTABLE, BY_UNCORRECTABLE_AND_SCAN, BY_HOOK };
+
 /* Makes the blocks bad in a way that `atype` reports. Skips if this drive offers none. */
-void plant(struct test *t, enum atype atype, struct extent blocks);
+enum planting plant(struct test *t, enum atype atype, struct extent blocks);
+/* In a way that has worked before, so that not reporting them is the drive's fault. */
+void plant_unseen(struct test *t, enum planting way, struct extent blocks);
 /* Plants `runs` separate runs in a clean area, in a shuffled order, and returns the area. */
 struct extent plant_runs(struct test *t, enum atype atype, unsigned runs);
 struct extent run_in(struct extent area, unsigned index);

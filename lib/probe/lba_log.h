@@ -68,6 +68,9 @@ bool has_changed(struct test *t, const struct lba_log *log, struct watch *watch)
 /* Plants tracked blocks in a new place and waits until the log leads there, or skips. */
 struct watch plant_and_await(struct test *t, bool stay_frozen);
 
+/* Whether this run has seen the log change after it had been frozen and released. */
+bool *log_has_thawed(struct test *t);
+
 /* What new tracked blocks did to the log before the run had ever frozen it. */
 struct log_control {
     bool moved;

@@ -30,7 +30,7 @@ uint64_t shortest_interval(struct test *t)
 
 uint64_t quiet_for(uint64_t took)
 {
-    return took + took / 2 + 50 * MILLISECOND;
+    return took + min64(took / 2, 4 * SECOND) + 50 * MILLISECOND;
 }
 
 static bool look(struct test *t, struct watch *w, size_t mark)
@@ -47,7 +47,7 @@ static bool look(struct test *t, struct watch *w, size_t mark)
  * Each poll ends with RAE 0 and so restarts the interval, and a drive may refresh its log only
  * when that runs out. So the gaps grow, and the last is longer than the interval.
  */
-static bool poll_log(struct test *t, struct watch *w, uint64_t grace)
+static bool poll_log(struct test *t, struct watch *w, uint64_t grace, uint64_t usual)
 {
     const size_t mark = memory_mark(t);
     const uint64_t start = now(t);
@@ -58,6 +58,14 @@ static bool poll_log(struct test *t, struct watch *w, uint64_t grace)
     const uint64_t interval = shortest_interval(t);
     const uint64_t quick = min64(grace, settings_of(t)->max_wait);
     uint64_t gap = min64(interval + interval / 16 + 10 * MILLISECOND, 250 * MILLISECOND);
+    /* A log that has always taken a whole long interval is first given just that. */
+    if (interval > quick && usual >= interval &&
+        interval + SECOND / 2 <= settings_of(t)->max_wait) {
+        pause_for(t, interval + SECOND / 2);
+        w->took = now(t) - start;
+        if (look(t, w, mark))
+            return true;
+    }
     for (bool last = false; !last; gap += gap < interval ? gap : gap / 8 + 5 * MILLISECOND) {
         uint64_t elapsed = now(t) - start;
         last = elapsed + gap >= quick;
@@ -80,12 +88,14 @@ bool await_log(struct test *t, struct watch *w)
     struct {
         unsigned timeouts; /* in a row */
         uint64_t slowest;
+        uint64_t usual; /* the last wait that was needed at all */
     } *past = run_notes(t, &key, sizeof *past);
     uint64_t grace = settings_of(t)->grace;
     if (past->timeouts >= 2 && !w->decides)
         grace = min64(grace, quiet_for(past->slowest));
 
-    const bool came = poll_log(t, w, grace);
+    const bool came = poll_log(t, w, grace, past->usual);
+    past->usual = came && w->took ? w->took : past->usual;
     past->timeouts = came ? 0 : past->timeouts + 1;
     past->slowest = came ? max64(past->slowest, w->took) : past->slowest;
     return came;
@@ -108,6 +118,12 @@ const char *see_log_07(const struct test *t)
     return controller_of(t)->oacs & OACS_GET_LBA_STATUS ? " (see LOG-07)" : "";
 }
 
+bool *log_has_thawed(struct test *t)
+{
+    static const char key;
+    return run_notes(t, &key, sizeof(bool));
+}
+
 struct watch plant_and_await(struct test *t, bool stay_frozen)
 {
     struct watch watch = {.until = leads_there,
@@ -116,6 +132,7 @@ struct watch plant_and_await(struct test *t, bool stay_frozen)
     plant(t, ATYPE_TRACKED, watch.blocks);
     SKIP_UNLESS(t, await_log(t, &watch), "the log does not show new tracked blocks%s",
                 see_log_07(t));
+    *log_has_thawed(t) |= watch.took != 0;
     return watch;
 }
 

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <unistd.h>
 
 #define AT(field) offsetof(struct settings, field)
 
@@ -17,6 +18,8 @@ const struct key settings_keys[] = {
     {"run", "skip", KEY_GLOBS, AT(skip), "GLOBS", "leave these IDs out"},
     {"run", "strict", KEY_FLAG, AT(strict), NULL, "warnings and stale waivers fail"},
     {"run", "soak", KEY_FLAG, AT(soak), NULL, "run the long cases in full"},
+    {"run", "seed", KEY_SEED, AT(seed), "N", "of the walks, or 'random' (1)"},
+    {"run", "steps", KEY_NUMBER, AT(steps), "N", "in each walk (400; 10000 with --soak)"},
     {"run", "require", KEY_REQUIRE, AT(require), "LIST",
      "fail without these features, such as get-lba-status"},
     {"run", "write-range", KEY_RANGE, AT(write_range), "FIRST-LAST", "write only to these blocks"},
@@ -67,7 +70,7 @@ static const struct choice switches[] = {{"yes", 1},   {"no", 0}, {"true", 1},
 struct settings settings_defaults(void)
 {
     return (struct settings){
-        .max_wait = 300 * SECOND, .grace = 5 * SECOND, .write_range = {0, UINT64_MAX}};
+        .seed = 1, .max_wait = 300 * SECOND, .grace = 5 * SECOND, .write_range = {0, UINT64_MAX}};
 }
 
 static void *field_of(struct settings *settings, const struct key *key)
@@ -229,6 +232,13 @@ static bool set_value(struct settings *settings, const struct key *key, const ch
             return failed(error, "'%s' is not a number from 1 to %u", value, UINT32_MAX - 1);
         *(uint32_t *)field = (uint32_t)number;
         return true;
+    case KEY_SEED:
+        /* Short enough to type again. */
+        if (!strcasecmp(value, "random"))
+            *(uint64_t *)field = scramble(monotonic_now() ^ (uint64_t)getpid() << 40) % 1000000000;
+        else if (!parse_number(value, field))
+            return failed(error, "'%s' is neither a number nor 'random'", value);
+        return true;
     case KEY_SECONDS:
         if (!parse_seconds(value, field))
             return failed(error, "'%s' is not a number of seconds such as 30 or 0.5", value);
@@ -289,10 +299,15 @@ static bool any_matches(const struct words *globs, const char *id)
     return false;
 }
 
+bool settings_skip(const struct settings *settings, const char *id)
+{
+    return any_matches(&settings->skip, id);
+}
+
 bool settings_select(const struct settings *settings, const char *id)
 {
     return (!settings->only.count || any_matches(&settings->only, id)) &&
-           !any_matches(&settings->skip, id);
+           !settings_skip(settings, id);
 }
 
 const char *settings_waiver(const struct settings *settings, const char *id)
@@ -339,6 +354,9 @@ void describe_value(struct text *text, const struct settings *settings, const st
         break;
     case KEY_NUMBER:
         text_add(text, "%u", *(const uint32_t *)field);
+        break;
+    case KEY_SEED:
+        text_add(text, "%" PRIu64, *(const uint64_t *)field);
         break;
     case KEY_SECONDS:
         text_add(text, "%.10g", seconds(*(const uint64_t *)field));

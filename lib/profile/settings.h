@@ -28,6 +28,8 @@ struct settings {
     char *label;
     char *out;
     uint32_t jobs;
+    uint64_t seed;
+    uint32_t steps;         /* 0: the default, or many more with `soak` */
     uint64_t timeout;       /* 0: by kind of command */
     uint64_t hook_timeout;  /* 0: as `timeout` */
     uint64_t ready_timeout; /* 0: as the drive asks */
@@ -60,6 +62,7 @@ struct settings {
 enum key_type {
     KEY_FLAG,
     KEY_NUMBER,
+    KEY_SEED,
     KEY_SECONDS,
     KEY_STRING,
     KEY_DEVICE,
@@ -95,6 +98,8 @@ bool settings_waive(struct settings *settings, const char *id, const char *reaso
                     struct error *error);
 
 bool settings_select(const struct settings *settings, const char *id);
+/* Whether --skip names it. */
+bool settings_skip(const struct settings *settings, const char *id);
 /* The reason, or NULL. */
 const char *settings_waiver(const struct settings *settings, const char *id);
 /* The permissions on a device: all on the built-in drive and the guests, unless stated. */

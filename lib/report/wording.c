@@ -74,7 +74,10 @@ static void describe_rerun(struct text *text, const struct run *run, const struc
     text_add_shell_word(text, device);
     text_add(text, " ");
     add_options(text, run, left_out, false);
-    text_add(text, " --only %s -v", result->spec->id);
+    text_add(text, " --only %s", result->spec->id);
+    if (result->found_by)
+        text_add(text, ",%s", result->found_by->id);
+    text_add(text, " -v");
     free(device);
 }
 

@@ -12,6 +12,8 @@ struct group {
     const char *name;              /* the prefix of its IDs */
     unsigned place;                /* in the reports; the lowest comes first */
     const struct feature *feature; /* for those of its cases that name none */
+    /* The drive's intervals that its cases wait out: if the log moves at once, and if it lags. */
+    unsigned waits[2];
     struct group *next;
 };
 
@@ -33,6 +35,8 @@ struct case_spec {
     void (*applies)(struct test *);
     /* Above 0 for a case that needs state which other cases use up. The highest goes first. */
     unsigned head_start;
+    /* It cuts the power where the run allows that, although it does not need to. */
+    bool may_cut_power;
     /* Looks at the drive before any case has run. */
     void (*before_run)(struct test *);
 

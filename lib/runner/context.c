@@ -117,3 +117,23 @@ void announce(struct test *t, const char *text)
 {
     notice(t->runner, "%s", text);
 }
+
+uint64_t commands_sent(const struct test *t)
+{
+    return t->session->commands;
+}
+
+uint64_t commands_failed(const struct test *t)
+{
+    return t->session->failures;
+}
+
+bool has_new_controller(const struct test *t)
+{
+    return t->new_controller;
+}
+
+struct history *history_of(struct test *t)
+{
+    return &t->history;
+}

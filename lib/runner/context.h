@@ -1,7 +1,7 @@
 /* What a case may know about the drive and the run, and how it speaks to the user. */
 #pragma once
 
-#include "lib/runner/result.h"
+#include "lib/runner/history.h"
 
 const struct id_controller *controller_of(const struct test *t);
 /* With the fields of CNS 06h filled in. */
@@ -18,6 +18,14 @@ uint32_t max_transfer(const struct test *t);
 uint64_t captured_length(const struct test *t, uint8_t lid);
 /* The last completion since the previous call that asked for a retry or a delay. */
 bool take_retry_request(struct test *t, struct completion *completion);
+
+/* By the whole run so far. */
+uint64_t commands_sent(const struct test *t);
+uint64_t commands_failed(const struct test *t);
+/* Whether the last restart gave this host another controller. */
+bool has_new_controller(const struct test *t);
+/* What a failure would quote, for a case that tries things again and keeps the best try. */
+struct history *history_of(struct test *t);
 
 /* Skips as not applicable without the feature, or fails if the run requires it. */
 void end_unless_supported(struct test *t, const struct feature *feature);

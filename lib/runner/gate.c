@@ -200,6 +200,8 @@ static enum passage pass_through(struct test *t, const struct command *c, bool a
     if (outcome != DELIVERED)
         return outcome == TOO_LARGE ? TOO_MUCH : OBSTRUCTED;
     history_add(&t->history, c, completion);
+    if (t->watcher)
+        t->watcher(t, c, completion);
     if (is_io(c, IO_WRITE_UNCORRECTABLE) && !completion->status)
         history_add_spoil(&t->history, "written uncorrectable", blocks_of(c));
     if (is_io(c, IO_DATASET_MANAGEMENT) && !completion->status)
@@ -248,6 +250,17 @@ struct completion submit_to_fail(struct test *t, struct command command)
 {
     command.meant_to_fail = true;
     return submit(t, command);
+}
+
+void watch_commands(struct test *t, command_watcher *watcher)
+{
+    t->watcher = watcher;
+}
+
+void claim_blocks(struct test *t, struct extent blocks)
+{
+    skip_unless_allowed(t, WRITE);
+    admit_write(t, namespace_of(t)->nsid, blocks);
 }
 
 void guard_blocks(struct test *t, struct extent blocks)

@@ -21,6 +21,12 @@ const char *obstacle(const struct test *t);
 /* The others restart the case if the host cannot carry that much. This one returns false. */
 bool try_submit(struct test *t, struct command command, struct completion *completion);
 
+/* From now on `watcher` is told of each command of this case that the drive answers. */
+typedef void command_watcher(struct test *t, const struct command *, const struct completion *);
+void watch_commands(struct test *t, command_watcher *watcher);
+
+/* Saves blocks that the case is going to write, all at once. */
+void claim_blocks(struct test *t, struct extent blocks);
 /* Saves blocks that the case will not write, but that faulty firmware might. */
 void guard_blocks(struct test *t, struct extent blocks);
 /* What blocks that the case has changed held before. */

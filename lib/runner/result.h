@@ -46,10 +46,11 @@ struct result {
     char *caution;          /* what to know before running it, or NULL */
     struct command culprit; /* the command of that line; it owns its data, if it has any */
     char *waiver;           /* the reason, if a waiver names this case */
-    bool stale_waiver;      /* it was waived, and passed */
-    struct words warnings;  /* those other than `message` */
-    struct words partial;   /* clauses that were not exercised, and why */
-    struct words evidence;  /* the last commands and replies before the violation */
+    const struct case_spec *found_by; /* the case that met the finding, if it was another */
+    bool stale_waiver;                /* it was waived, and passed */
+    struct words warnings;            /* those other than `message` */
+    struct words partial;             /* clauses that were not exercised, and why */
+    struct words evidence;            /* the last commands and replies before the violation */
     struct figure figure;
     unsigned checks;
     uint64_t duration;

@@ -1,6 +1,7 @@
 #include "lib/runner/runner.h"
 
 #include "lib/runner/leftovers.h"
+#include "lib/runner/pointers.h"
 #include "lib/runner/test.h"
 #include "lib/util/interrupt.h"
 
@@ -45,7 +46,7 @@ void notice(struct runner *runner, const char *format, ...)
 
 static bool cuts_power(const struct run *run, const struct case_spec *spec)
 {
-    return (spec->needs & POWER_CYCLE) && (run->allow & ALLOW_RESET);
+    return ((spec->needs & POWER_CYCLE) || spec->may_cut_power) && (run->allow & ALLOW_RESET);
 }
 
 static void gated_body(struct test *t)
@@ -211,6 +212,31 @@ static void run_in_turn(struct runner *r)
     free(done);
 }
 
+/* A case that skipped for a fault of one that passed runs again, and the fault is charged. */
+static void charge_hidden_findings(struct runner *r)
+{
+    struct run *run = r->run;
+    r->explains_pointers = true;
+    for (size_t i = 0; i < run->count && !halted(r); i++) {
+        struct result again = {.spec = run->results[i].spec};
+        if (!first_contradiction(run, &run->results[i]))
+            continue;
+        run_case(r, &again, gated_body);
+        const char *reason = first_contradiction(run, &again);
+        struct result *passed = reason ? contradicted_by(run, reason) : NULL;
+        if (passed) {
+            notice(r, "%s had passed, but %s has since met a breach of it", passed->spec->id,
+                   again.spec->id);
+            charge(passed, &again, reason);
+            apply_policy(run->settings, passed);
+            if (r->session.observer->case_ends)
+                r->session.observer->case_ends(passed);
+        }
+        result_clear(&again);
+    }
+    settle_pointers(run);
+}
+
 static void look_before_running(struct runner *r)
 {
     for (size_t i = 0; i < r->run->count && !halted(r); i++) {
@@ -221,13 +247,16 @@ static void look_before_running(struct runner *r)
     }
 }
 
-static void run_event_check(struct runner *r, void (*check)(struct test *))
+static void run_prelude(struct runner *r, const char *id, const char *name,
+                        void (*body)(struct test *))
 {
-    static const struct case_spec spec = {.id = "events", .needs = CHANGE};
+    const struct case_spec spec = {.id = id, .needs = CHANGE};
     struct result result = {.spec = &spec};
-    run_case(r, &result, check);
-    if (result.message)
-        notice(r, "event check: %s", result.message);
+    if (!body)
+        return;
+    run_case(r, &result, body);
+    if (name && result.message)
+        notice(r, "%s: %s", name, result.message);
     result_clear(&result);
 }
 
@@ -283,9 +312,10 @@ bool run_cases(struct run *run, const struct rig *rig, struct error *error)
         if (!device->ephemeral && !device->offline)
             mention_leftovers(r);
         look_before_running(r);
-        if (rig->event_check)
-            run_event_check(r, rig->event_check);
+        run_prelude(r, "identify", NULL, rig->forecast);
+        run_prelude(r, "events", "event check", rig->event_check);
         run_in_turn(r);
+        charge_hidden_findings(r);
         if (r->halt.text[0])
             notice(r, "the run ended early: %s", r->halt.text);
         if (run->unrestored)

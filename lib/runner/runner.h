@@ -13,7 +13,8 @@ struct rig {
     struct device *device;
     FILE *trace;
     const struct observer *observer;
-    /* Runs like a case, before them all, and has no verdict. */
+    /* These run like cases, before them all, and have no verdict. */
+    void (*forecast)(struct test *);
     void (*event_check)(struct test *);
 };
 

@@ -50,6 +50,7 @@ static enum outcome submit_once(struct session *s, const struct command *command
     *completion = x.completion;
 
     s->last_status = x.outcome == DELIVERED ? completion->status : STATUS_SUCCESS;
+    s->failures += s->last_status != STATUS_SUCCESS;
     if (s->last_status >> 8 == 3 && !state_behind(s->last_status)) {
         failed(&s->device->error, "path status %03Xh (%s)", completion->status,
                status_name(completion->status));
@@ -151,6 +152,9 @@ bool session_transfer(struct session *s, enum io_opcode opcode, struct extent bl
     const uint32_t ms = metadata_stride(&s->ns);
     for (uint64_t done = 0; done < blocks.count;) {
         uint64_t count = min64(blocks.count - done, max64(s->max_transfer / stride, 1));
+        /* QEMU 7.2 silently drops metadata beyond 512 bytes, unless it is a multiple of that. */
+        while (ms && (count & (count - 1)))
+            count &= count - 1;
         struct command c = cmd_blocks(opcode, s->ns.nsid, slice(blocks, done, count), flags);
         c.data = data + done * stride;
         c.data_length = (uint32_t)(count * stride);

@@ -28,6 +28,7 @@ struct session {
     const char *case_id;
     uint64_t epoch;
     uint64_t commands;
+    uint64_t failures; /* those that the drive answered with an error */
 
     struct id_controller controller;
     struct id_namespace ns; /* NSID 0 if the controller has none */

@@ -15,9 +15,10 @@ struct runner {
     struct session session;
     struct undo undo;
     bool capture_kept;
-    bool cut_power;       /* at least once */
-    bool survives_cut;    /* it has come back from one with its blocks in reach */
-    unsigned hung_events; /* by bit; the hook is not waited for twice */
+    bool explains_pointers; /* a skip that points to another case keeps its evidence */
+    bool cut_power;         /* at least once */
+    bool survives_cut;      /* it has come back from one with its blocks in reach */
+    unsigned hung_events;   /* by bit; the hook is not waited for twice */
     struct notebook notebook;
     struct error halt; /* once set, why no more cases can run */
 };
@@ -27,6 +28,7 @@ struct test {
     struct session *session;
     struct result *result;
     struct history history;
+    command_watcher *watcher;
 
     jmp_buf end_of_case;
     jmp_buf *end_of_clause;

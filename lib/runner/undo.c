@@ -27,18 +27,33 @@ struct extent undo_first_unowned(const struct undo *undo, struct extent blocks)
     return undo_first_without(undo, RECORD_OWNED, blocks);
 }
 
+/* Linux hides metadata that never arrived, so the last block is read again by itself. */
+static bool is_read_whole(struct session *s, const struct blocks *blocks)
+{
+    if (!blocks->ms || blocks->where.count == 1)
+        return true;
+    const struct blocks last = blocks_part(blocks, one_block(last_of(blocks->where)));
+    struct blocks alone = blocks_new(&s->ns, last.where);
+    bool same = blocks_read(s, &alone);
+    if (same && !blocks_equal(&alone, &last))
+        same = failed(&s->error, "block %" PRIu64 " reads differently alone and with others",
+                      last.where.start);
+    blocks_free(&alone);
+    return same;
+}
+
 /* Appends whichever of the blocks the journal lacks. */
 static enum saving copy_blocks(struct undo *undo, struct extent wanted)
 {
     struct session *s = undo->session;
-    uint64_t per_record = max64(64 * KIB / (s->ns.block_size + s->ns.ms), 1);
+    uint64_t per_record = max64(64 * KIB / max64(s->ns.block_size, s->ns.ms), 1);
     enum saving saving = SAVED;
     while (saving == SAVED) {
         struct extent gap = undo_first_without(undo, RECORD_BLOCKS, wanted);
         if (!gap.count)
             break;
         struct blocks blocks = blocks_new(&s->ns, slice(gap, 0, min64(gap.count, per_record)));
-        if (!blocks_read(s, &blocks))
+        if (!blocks_read(s, &blocks) || !is_read_whole(s, &blocks))
             saving = CANNOT_SAVE;
         else if (!blocks_journal(undo, &blocks))
             saving = JOURNAL_FAILED;

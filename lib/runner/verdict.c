@@ -1,3 +1,4 @@
+#include "lib/runner/pointers.h"
 #include "lib/runner/test.h"
 #include "lib/util/interrupt.h"
 
@@ -100,6 +101,8 @@ void skip(struct test *t, enum verdict cause, const char *format, ...)
 {
     FORMAT_INTO(message, format);
     failed(&t->clause_reason, "%s", message);
+    if (t->runner->explains_pointers && has_pointer(message))
+        history_explain(&t->history, t->session->device, t->result);
     free(message);
     if (cause > t->skip_cause || (cause == t->skip_cause && t->skip_is_weak)) {
         t->skip_is_weak = false;

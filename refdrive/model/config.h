@@ -54,7 +54,7 @@
     X(area1, "area1", 4, 0, 0xffff, "the last block of telemetry area 1") \
     X(area2, "area2", 20, 0, 0xffff, "the last block of telemetry area 2") \
     X(area3, "area3", 70, 0, 0xffff, "the last block of telemetry area 3") \
-    X(area4, "area4", 300, 0, UINT32_MAX, "the last block of telemetry area 4") \
+    X(area4, "area4", 600, 0, UINT32_MAX, "the last block of telemetry area 4") \
     X(old_capture, "old-capture", 1, 0, 1, "1: it starts with a controller-initiated capture") \
     X(generation, "generation", 0xfb, 0, 0xff, "the first telemetry generation numbers") \
     X(elpe, "elpe", 255, 0, 0xff, "ELPE") \

@@ -27,19 +27,24 @@ static struct marks collect(const struct drive *d, const struct volume *ns, uint
 
 static void write_list(struct ref_command *c, const struct marks *found, size_t size, size_t room)
 {
+    const uint64_t longest = UINT64_C(1) << 32; /* that NLB can say */
     struct nvme_lba_status *list = (struct nvme_lba_status *)(void *)c->data;
-    const size_t count = min64(found->count, room);
-    const struct nvme_lba_status head = {.nlsd = htole32((uint32_t)count),
-                                         .cmpc =
-                                             found->count > room ? FILLED_BUFFER : FINISHED_RANGE};
+    struct nvme_lba_status head = {.cmpc = FINISHED_RANGE};
+    uint32_t count = 0;
     memset(c->data, 0, size);
-    memcpy(c->data, &head, min64(size, sizeof head));
-    for (size_t i = 0; i < count; i++) {
-        const struct mark *run = &found->at[i];
-        list->descs[i].dslba = htole64(run->first);
-        list->descs[i].nlb = htole32((uint32_t)min64(run->end - run->first - 1, UINT32_MAX));
-        list->descs[i].status = (uint8_t)run->flags;
+    for (const struct mark *run = found->at; run && run < found->at + found->count; run++) {
+        for (uint64_t at = run->first; at < run->end; at += longest) {
+            if (count == room) {
+                head.cmpc = FILLED_BUFFER;
+                break;
+            }
+            list->descs[count].dslba = htole64(at);
+            list->descs[count].nlb = htole32((uint32_t)(min64(run->end - at, longest) - 1));
+            list->descs[count++].status = (uint8_t)run->flags;
+        }
     }
+    head.nlsd = htole32(count);
+    memcpy(c->data, &head, min64(size, sizeof head));
     c->returned = (uint32_t)size;
 }
 

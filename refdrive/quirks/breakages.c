@@ -100,7 +100,15 @@ static void forget_power_cycle(struct drive *d)
     d->power_cycles = d->config.power_cycles;
 }
 
+static void zero_late_metadata(struct drive *d, struct ref_command *c)
+{
+    if (c->metadata_length > 64)
+        memset(c->metadata + 64, 0, c->metadata_length - 64);
+}
+
 const struct quirk breakages[] = {
+    {"metadata-cut-short", "a Read gives zeros for all but the first 64 bytes of metadata",
+     .on = READ_COMMAND, .after = zero_late_metadata},
     {"power-count-stuck", "the count of power cycles stands still, as if a hook only reset it",
      .at = AFTER_POWER_ON, .then = forget_power_cycle},
     {"hangs-once", "one scan never completes, with blocks spoiled", .on = LBA_LIST,

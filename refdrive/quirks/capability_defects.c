@@ -48,6 +48,11 @@ static void unlist_feature(struct drive *d, struct ref_command *c)
     unlist(c, FEATURE_EFFECTS, NVME_FEAT_FID_HOST_BEHAVIOR);
 }
 
+static bool refuse_feature_log(struct drive *d, struct ref_command *c)
+{
+    return is_log(c, FEATURE_EFFECTS) && refuse_field(d, c);
+}
+
 static bool refuse_event_requests(struct drive *d, struct ref_command *c)
 {
     return !c->sqid && c->opcode == nvme_admin_async_event &&
@@ -67,6 +72,8 @@ const struct quirk capability_defects[] = {
      .set = "oacs=0,atype-02=0", .on = LBA_LIST, .after_error = blame_a_field},
     {"effects-missing", "log 05h does not list 86h", "CAP-05", .on = EFFECTS_LOG,
      .after = unlist_command},
+    {"effects-refused", "log 05h is advertised and refused", "CAP-05", .on = EFFECTS_LOG,
+     .before = refuse_field},
     {"area4-without-telemetry", "LPA has bit 6 without bit 3", "CAP-06", .set = "lpa=0x46"},
     {"behavior-missing", "feature 16h cannot be read", "CAP-06", .on = GET_FEATURE,
      .fid = NVME_FEAT_FID_HOST_BEHAVIOR, .before = refuse_field},
@@ -75,6 +82,8 @@ const struct quirk capability_defects[] = {
     {"log-unlisted", "log 00h does not list log 0Eh", "CAP-08", .newer = true, .after = unlist_log},
     {"feature-unlisted", "log 12h does not list feature 16h", "CAP-08", .newer = true,
      .after = unlist_feature},
+    {"feature-log-refused", "log 12h is advertised and refused", "CAP-08", .newer = true,
+     .before = refuse_feature_log},
     {"event-requests-refused", "every Asynchronous Event Request is refused", "CAP-09",
      .before = refuse_event_requests},
     {0},

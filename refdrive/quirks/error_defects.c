@@ -52,6 +52,12 @@ static void no_command_id(struct drive *d)
     d->errors[0].cmdid = for_a_command(d) ? 0 : NOWHERE;
 }
 
+static void location_before_atype(struct drive *d)
+{
+    if (d->errors[0].parm_error_location == htole16(AT_CDW13 + 3))
+        d->errors[0].parm_error_location = htole16(AT_CDW12);
+}
+
 static void location_in_bits(struct drive *d)
 {
     if (d->errors[0].parm_error_location != NOWHERE)
@@ -147,6 +153,8 @@ const struct quirk error_defects[] = {
      .then = no_command_id},
     {"location-too-large", "the error location is four times the byte", "ERR-05", LOGGED,
      .then = location_in_bits},
+    {"location-of-atype", "a reserved ATYPE is blamed on CDW12", "ERR-05", LOGGED,
+     .then = location_before_atype},
     {"location-zero", "the error location is always byte 0", "ERR-05", LOGGED,
      .then = location_zero},
     {"unbound-error-has-cid", "SQID FFFFh comes with command ID 0", "ERR-06", LOGGED,

@@ -49,6 +49,11 @@ static uint16_t midpoint_off_by_one(const struct drive *d, uint16_t wanted)
     return wanted > below && wanted + 1 >= (below + above) / 2 ? above : below;
 }
 
+static uint16_t always_an_hour(const struct drive *d, uint16_t wanted)
+{
+    return 36000;
+}
+
 static uint16_t one_bad_value(const struct drive *d, uint16_t wanted)
 {
     return wanted == 12345 ? 10 : closest_lsiri(d, wanted);
@@ -158,6 +163,12 @@ static uint64_t without_a_cause(const struct drive *d)
                                     : REF_NEVER);
 }
 
+static void forget_old_news(struct drive *d)
+{
+    d->log.news &= d->memory[0] != d->log.lsgc;
+    d->memory[0] = d->log.lsgc;
+}
+
 const struct quirk interval_defects[] = {
     {"set-returns-zero", "Set Features 15h leaves Dword 0 zero", "RI-01", .on = SET_FEATURE,
      INTERVALS, .after = return_nothing},
@@ -171,6 +182,8 @@ const struct quirk interval_defects[] = {
      .before = refuse_unsupported},
     {"lsiri-rounds-down", "LSIRI is always rounded down", "RI-05",
      .policy.round_lsiri = round_down},
+    {"lsiri-always-longest", "any LSIRI, even the default, becomes an hour", "RI-05",
+     .policy.round_lsiri = always_an_hour},
     {"lsiri-midpoint-off", "rounding turns one step before the midpoint", "RI-05",
      .policy.round_lsiri = midpoint_off_by_one},
     {"lsiri-one-bad-value", "one LSIRI in 65,536 is rounded wrongly", "RI-05", .soak = true,
@@ -183,6 +196,8 @@ const struct quirk interval_defects[] = {
      .policy.alert_time = whatever_the_bit},
     {"alert-missing", "tracked blocks raise no alert", "AEN-03",
      .policy.alert_time = only_for_failures},
+    {"repair-cancels-alert", "a repair of other blocks cancels an alert that is not yet due",
+     "AEN-03", .at = AFTER_LOG_BUILT, .then = forget_old_news},
     {"alert-wrong-information", "the alert's information is 04h", "AEN-04",
      .at = AFTER_ALERT_RAISED, .then = misname_alert},
     {"alert-wrong-log", "the alert names log 00h", "AEN-04", .at = AFTER_ALERT_RAISED,

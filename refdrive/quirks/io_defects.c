@@ -115,6 +115,12 @@ static void share_tler(struct drive *d, struct ref_command *c)
         d->features.error_recovery[i] = c->cdw11;
 }
 
+static bool ask_for_the_cache(struct drive *d, struct ref_command *c)
+{
+    c->cdw11 = 1;
+    return false;
+}
+
 const struct quirk io_defects[] = {
     {"tler-8-bits", "TLER keeps only its low byte", "TLER-01", .on = SET_FEATURE,
      .fid = NVME_FEAT_FID_ERR_RECOVERY, .before = keep_low_byte},
@@ -145,6 +151,8 @@ const struct quirk io_defects[] = {
     {"fua-ignored", "FUA writes stay in the cache", "VWC-02", .on = WRITE_COMMAND,
      .before = drop_fua},
     {"flush-ignored", "Flush does nothing", "VWC-03", .on = IO_COMMAND, .before = skip_flush},
+    {"cache-switch-ignored", "Set Features 06h succeeds, and the cache stays on", "VWC-04",
+     .on = SET_FEATURE, .fid = NVME_FEAT_FID_VOLATILE_WC, .before = ask_for_the_cache},
     {"cache-always-on", "writes are cached with the cache off", "VWC-04", .on = WRITE_COMMAND,
      .before = cache_anyway},
     {"shutdown-drops-cache", "a normal shutdown loses the cache", "VWC-05", .at = BEFORE_SHUTDOWN,

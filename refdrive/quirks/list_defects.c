@@ -317,6 +317,32 @@ static void tracked_more_when_full(struct drive *d, struct ref_command *c)
         more_when_full(d, c);
 }
 
+static void stop_at_255(struct drive *d, struct ref_command *c)
+{
+    if (listed(c) <= UINT8_MAX)
+        return;
+    list_of(c)->nlsd = htole32(UINT8_MAX);
+    list_of(c)->cmpc = 2;
+}
+
+static void truncate_nlb(struct drive *d, struct ref_command *c)
+{
+    EACH_DESCRIPTOR(c)
+        desc->nlb = htole32((uint16_t)le32toh(desc->nlb));
+}
+
+static void heal_and_unlist_unit(struct drive *d, struct volume *ns, uint64_t first, uint64_t end)
+{
+    heal(d, ns, first, end);
+    marks_change(&ns->marks, first / 8 * 8, (end + 7) / 8 * 8, UNREADABLE, FINDABLE | TRACKED, 0);
+}
+
+static bool narrow_mndw(struct drive *d, struct ref_command *c)
+{
+    c->cdw12 &= 0xffff;
+    return false;
+}
+
 const struct quirk list_defects[] = {
     {"scan-refused", "ATYPE 10h is refused", "GLS-01", .on = LBA_LIST, .before = refuse_scans},
     {"empty-list-unwritten", "a healthy namespace gets success without data", "GLS-01",
@@ -329,16 +355,16 @@ const struct quirk list_defects[] = {
      .on = IO_COMMAND, .after = forget_uncorrectable},
     {"nlb-ones-based", "NLB is a plain count", "GLS-06", .also = "GLS-07", .on = LBA_LIST,
      .after = one_too_many},
-    {"nlb-short", "1 is taken off NLB twice", "GLS-06", .also = "GLS-04 GLS-05 GLS-14 GLS-16",
-     .on = LBA_LIST, .after = one_too_few},
+    {"nlb-short", "1 is taken off NLB twice", "GLS-06",
+     .also = "GLS-04 GLS-05 GLS-14 GLS-16 GLS-19", .on = LBA_LIST, .after = one_too_few},
     {"rl-zeros-based", "RL is taken as 0's based", "GLS-07", .on = LBA_LIST, .before = rl_plus_one},
-    {"rl-short", "the last block of a range is left out", "GLS-07", .also = "FLOW-01 FLOW-02",
-     .on = LBA_LIST, .before = rl_minus_one},
+    {"rl-short", "the last block of a range is left out", "GLS-07",
+     .also = "GLS-16 GLS-19 FLOW-01 FLOW-02", .on = LBA_LIST, .before = rl_minus_one},
     {"run-uncut", "a run is not cut at the end of the range", "GLS-07", .on = LBA_LIST,
      .after = run_past_range},
-    {"rl-zero-capped", "RL 0 covers only 65,535 blocks", "GLS-08", .on = LBA_LIST,
+    {"rl-zero-capped", "RL 0 covers only 65,535 blocks", "GLS-08", .also = "GLS-19", .on = LBA_LIST,
      .before = cap_rl_zero},
-    {"dslba-32-bits", "DSLBA loses its high half", "GLS-09", .on = LBA_LIST,
+    {"dslba-32-bits", "DSLBA loses its high half", "GLS-09", .also = "GLS-16", .on = LBA_LIST,
      .after = truncate_dslba},
     {"namespaces-mixed", "every namespace gets the list of namespace 1", "GLS-10", .also = "LOG-07",
      .on = LBA_LIST, .before = ignore_nsid},
@@ -358,14 +384,14 @@ const struct quirk list_defects[] = {
      .after = scan_omits_media_errors},
     {"slba-unchecked", "an SLBA past the namespace gets an empty list", "GLS-17", .on = LBA_LIST,
      .after_error = accept_any_slba},
-    {"straddler-dropped", "a run that straddles SLBA is left out", "ORD-01", .on = LBA_LIST,
-     .after = drop_straddler},
+    {"straddler-dropped", "a run that straddles SLBA is left out", "ORD-01", .also = "GLS-19",
+     .on = LBA_LIST, .after = drop_straddler},
     {"straddler-uncut", "a run that straddles SLBA starts before it", "ORD-01", .on = LBA_LIST,
      .after = keep_straddler_whole},
     {"descending", "descriptors come highest first", "ORD-02", .also = "ORD-01 ORD-03",
      .on = LBA_LIST, .after = reverse},
     {"descriptor-skipped", "the fourth descriptor of a long list is lost", "ORD-03",
-     .also = "CMPC-06", .on = LBA_LIST, .after = skip_fourth},
+     .also = "GLS-04 GLS-19 CMPC-06", .on = LBA_LIST, .after = skip_fourth},
     {"runs-unmerged", "a long run is split after 32 blocks", "ORD-04", .on = LBA_LIST,
      .after = split_long_runs},
     {"cmpc-reserved", "a cut list says CMPC 3h", "CMPC-01", .on = LBA_LIST,
@@ -374,18 +400,19 @@ const struct quirk list_defects[] = {
      .on = LBA_LIST, .after = silent_when_empty},
     {"cmpc-exact-fit", "an exactly full buffer says CMPC 1h", "CMPC-03", .on = LBA_LIST,
      .after = more_when_full},
-    {"cmpc-always-complete", "a cut list says CMPC 2h", "CMPC-04", .also = "CMPC-06",
+    {"cmpc-always-complete", "a cut list says CMPC 2h", "CMPC-04", .also = "GLS-19 CMPC-06",
      .on = LBA_LIST, .after = always_complete},
     {"mndw-overrun", "one dword more than MNDW is written", "CMPC-05", .on = LBA_LIST,
      .before = mndw_plus_one},
-    {"mndw-ones-based", "MNDW is taken as a plain count", "CMPC-05", .also = "CMPC-06",
+    {"mndw-ones-based", "MNDW is taken as a plain count", "CMPC-05", .also = "GLS-19 CMPC-06",
      .on = LBA_LIST, .before = mndw_minus_one},
+    {"mndw-16-bits", "MNDW is cut to 16 bits", "CMPC-05", .on = LBA_LIST, .before = narrow_mndw},
     {"mndw-ignored", "the length of the buffer is used instead of MNDW", "CMPC-05", .on = LBA_LIST,
      .before = fill_the_buffer},
     {"nlsd-counts-cut", "NLSD counts a descriptor that did not fit", "CMPC-05", .on = LBA_LIST,
      .after = count_what_was_cut},
-    {"paging-skips", "the page after a cut list misses a run", "CMPC-06", .on = LBA_LIST,
-     .before = resume_too_far, .after = keep_cursor},
+    {"paging-skips", "the page after a cut list misses a run", "CMPC-06", .also = "GLS-19",
+     .on = LBA_LIST, .before = resume_too_far, .after = keep_cursor},
     {"long-run-hidden", "long runs are not listed while the log is frozen", "FLOW-01",
      .on = LBA_LIST, .after = blank_while_frozen},
     {"relapse-hidden", "asking about a range again misses a new short run", "FLOW-02",
@@ -396,5 +423,10 @@ const struct quirk list_defects[] = {
      "GLS-12", .newer = true, .on = LBA_LIST, .after = merge_neighbours},
     {"tracked-exact-fit", "ATYPE 11h says CMPC 1h with an exactly full buffer", "CMPC-03",
      .on = LBA_LIST, .after = tracked_more_when_full},
+    {"list-stops-at-255", "a list ends after 255 descriptors, and says 2h", "GLS-19",
+     .on = LBA_LIST, .after = stop_at_255},
+    {"nlb-16-bits", "NLB loses its high half", "GLS-19", .on = LBA_LIST, .after = truncate_nlb},
+    {"rewrite-unlists-unit", "a rewrite unlists the bad blocks that share its unit of 8", "GLS-11",
+     .policy.heal = heal_and_unlist_unit},
     {0},
 };

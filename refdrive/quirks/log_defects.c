@@ -98,15 +98,18 @@ static void never_mark_announced(struct drive *d)
     marks_change(&d->namespaces[0].marks, 0, UINT64_MAX, ANNOUNCED, ANNOUNCED, 0);
 }
 
-static void split_last_range(struct drive *d)
+static void split_long_range(struct drive *d)
 {
     const uint32_t count = range_count(first_element(d));
-    if (!count || le32toh(d->log.page->nlslne) > 1 ||
-        le32toh(first_element(d)->lba_rd[count - 1].rnlb) < 32)
+    uint32_t index = 0;
+    while (index < count && le32toh(first_element(d)->lba_rd[index].rnlb) < 32)
+        index++;
+    if (index == count || le32toh(d->log.page->nlslne) > 1)
         return;
     grow_page(d);
     struct nvme_lbas_ns_element *element = (void *)(d->log.page + 1); /* the page has moved */
-    struct nvme_lba_rd *ranges = element->lba_rd + count - 1;
+    struct nvme_lba_rd *ranges = element->lba_rd + index;
+    memmove(ranges + 1, ranges, (count - index) * sizeof *ranges);
     ranges[1].rslba = htole64(le64toh(ranges[0].rslba) + 32);
     ranges[1].rnlb = htole32(le32toh(ranges[0].rnlb) - 32);
     ranges[0].rnlb = htole32(31);
@@ -175,6 +178,34 @@ static void show_nothing(struct drive *d)
                                                 .lsgc = d->log.page->lsgc};
 }
 
+static void truncate_rslba(struct drive *d)
+{
+    struct nvme_lbas_ns_element *element = first_element(d);
+    for (uint32_t i = 0; i < range_count(element); i++)
+        element->lba_rd[i].rslba = htole64((uint32_t)le64toh(element->lba_rd[i].rslba));
+}
+
+static void truncate_rnlb(struct drive *d)
+{
+    struct nvme_lbas_ns_element *element = first_element(d);
+    for (uint32_t i = 0; i < range_count(element); i++)
+        element->lba_rd[i].rnlb = htole32((uint16_t)le32toh(element->lba_rd[i].rnlb));
+}
+
+static bool thaw_at_offset(struct drive *d, struct ref_command *c)
+{
+    d->log.frozen &= !log_offset(c);
+    return false;
+}
+
+static void step_when_fewer(struct drive *d)
+{
+    const uint32_t estulb = le32toh(d->log.page->estulb);
+    if (estulb < d->memory[0])
+        d->log.page->lsgc = htole16(++d->log.lsgc);
+    d->memory[0] = estulb;
+}
+
 const struct quirk log_defects[] = {
     {"lslplen-dwords", "LSLPLEN counts dwords", "LOG-01", .at = AFTER_LOG_BUILT,
      .then = length_in_dwords},
@@ -199,7 +230,7 @@ const struct quirk log_defects[] = {
     {"scan-element-repeats", "RAE 0 does not release a RATYPE 10h element", "LOG-09",
      .at = AFTER_LOG_BUILT, .then = never_mark_announced},
     {"ranges-unmerged", "a long range is split after 32 blocks", "LOG-10", .at = AFTER_LOG_BUILT,
-     .then = split_last_range},
+     .then = split_long_range},
     {"never-freezes", "RAE 1 does not freeze the log", "RAE-01 RAE-02", .on = LBA_LOG,
      .after = thaw},
     {"lsgc-unfrozen", "LSGC moves while the log is frozen", "RAE-01", .on = IO_COMMAND,
@@ -208,6 +239,8 @@ const struct quirk log_defects[] = {
      .policy.heal = heal_through_freeze},
     {"never-thaws", "RAE 0 does not end the freeze", "RAE-03", .on = LBA_LOG, .after = stay_frozen},
     {"lsgc-stuck", "LSGC never moves", "GEN-01", .policy.next_lsgc = stand_still},
+    {"lsgc-counts-repairs", "LSGC also steps when the log shrinks", "GEN-02", .set = "lsgc=100",
+     .at = AFTER_LOG_BUILT, .then = step_when_fewer},
     {"lsgc-counts-reads", "LSGC steps at each read with RAE 0", "GEN-02", .set = "lsgc=100",
      .on = LBA_LOG, .after = step_on_read},
     {"lsgc-lost-at-reset", "a reset clears LSGC", "GEN-03", .at = AFTER_RESET, .then = zero_lsgc},
@@ -215,13 +248,18 @@ const struct quirk log_defects[] = {
      .set = "lsgc=50000", .at = AFTER_POWER_ON, .then = zero_lsgc},
     {"lsgc-saturates", "LSGC stops at FFFFh", "GEN-04", .policy.next_lsgc = saturate},
     {"lsgc-skips-zero", "LSGC goes from FFFFh to 1", "GEN-04", .policy.next_lsgc = skip_zero},
-    {"lsgc-10-bits", "LSGC wraps at 3FFh", "GEN-04", .soak = true, .set = "lsgc=1",
-     .policy.next_lsgc = ten_bits},
+    {"lsgc-10-bits", "LSGC wraps at 3FFh", "GEN-04", .set = "lsgc=1", .policy.next_lsgc = ten_bits},
     {"log-always-empty", "log 0Eh never shows anything", "LOG-07", .at = AFTER_LOG_BUILT,
      .then = show_nothing},
     {"log-offset-unchecked", "an offset beyond log 0Eh gets zeros", "LOG-11", .on = LBA_LOG,
      .after_error = pretend_success},
     {"lone-log-broken", "without the command, LSLPLEN counts dwords", "LOG-01",
      .set = "log-only,lslplen-dwords"},
+    {"rslba-32-bits", "RSLBA loses its high half", "LOG-07", .at = AFTER_LOG_BUILT,
+     .then = truncate_rslba},
+    {"rnlb-16-bits", "RNLB loses its high half", "LOG-07", .at = AFTER_LOG_BUILT,
+     .then = truncate_rnlb},
+    {"frozen-only-at-start", "a read at an offset gets a fresh page", "RAE-01 RAE-02",
+     .on = LBA_LOG, .before = thaw_at_offset},
     {0},
 };

@@ -293,7 +293,7 @@ const struct quirk telemetry_defects[] = {
     {"host-generation-saturates", "the host generation number stops at FFh", "TEL-09",
      .on = TELEMETRY_LOG, .before = saturate_generation},
     {"host-generation-skips-zero", "the host generation number goes from FFh to 1", "TEL-09",
-     .soak = true, .set = "generation=7", .on = TELEMETRY_LOG, .before = skip_generation_zero},
+     .set = "generation=7", .on = TELEMETRY_LOG, .before = skip_generation_zero},
     {"mirror-blank", "byte 383 of log 07h is always 0", "TEL-10", .on = TELEMETRY_LOG,
      .after = blank_mirror},
     {"rae-releases-capture", "reading the data with RAE 1 clears Data Available", "TEL-11",

@@ -14,11 +14,12 @@ load ../support/helpers
     equal "${#out[@]}" 2
 }
 
-@test "with --soak and --strict, counters that start at 0 are taken all the way round" {
-    run -0 "$CTS" run -d ref:lsgc-new --only 'GEN-04,TEL-09' --out out --allow all --soak --strict
+@test "counters that start at 0 are taken all the way round where that is cheap, and else with --soak" {
+    run -0 "$CTS" run -d ref:lsgc-new --only 'GEN-04,TEL-09' --out out --strict
     has "2 passed"
-    run -3 "$CTS" run -d ref:lsgc-new --only 'GEN-04,TEL-09' --out out
+    run -3 "$CTS" run -d ref:lsgc=0xff00,log-lag=100 --only GEN-04 --out out
     has "not exercised: it needs --soak"
+    run -0 "$CTS" run -d ref:lsgc=0xff00,log-lag=100 --only GEN-04 --out out --soak
 }
 
 @test "a failure names its requirement, what was expected, the source and a command" {

@@ -51,3 +51,17 @@ begin() {
     echo "# kills that left the drive changed until restore: $DIRTY of 200" >&3
     ((DIRTY >= 80))
 }
+
+@test "kills in the middle of a walk lose nothing" {
+    begin
+    local walk sent i
+    RANDOM=4079
+    for walk in SEQ-01 SEQ-03 SEQ-05; do
+        kill_at sendmsg 65535 "$walk"
+        sent=$(grep -c ^sendmsg calls)
+        for ((i = 0; i < 8; i++)); do
+            kill_at sendmsg $((1 + RANDOM % sent)) "$walk"
+        done
+    done
+    ((DIRTY >= 12))
+}

@@ -89,7 +89,7 @@ load ../support/helpers
 @test "the drive's own capture is saved before anything replaces it" {
     serve ""
     run -0 "$CTS" run -d "$URL" --allow change --hook "$HOOK" --only TEL-11 --out out
-    equal "$(stat -c '%s %a' out/telemetry-08-saved-1.bin)" "$((301 * 512)) 600"
+    equal "$(stat -c '%s %a' out/telemetry-08-saved-1.bin)" "$((601 * 512)) 600"
     equal "$(od -An -tu1 -j382 -N2 out/telemetry-08-saved-1.bin | xargs)" "1 251"
     serve area4=0xffffffff
     run -3 "$CTS" run -d "$URL" --allow change --hook "$HOOK" --only TEL-12 --out huge

@@ -24,8 +24,9 @@ setup() {
 
 @test "through Linux's host, the served drive gets the verdicts of ref, alerts included" {
     "$CTS" run --out ref >/dev/null
-    # The kernel can neither choose PSDT nor shut a controller down, and may keep feature 16h.
-    local beyond='MSGL|VWC-05'
+    # The kernel cannot choose PSDT or shut a controller down. It keeps the event requests to
+    # itself, and may keep feature 16h.
+    local beyond='MSGL|VWC-05|CAP-09'
     ! grep -q 'even for root' served.log || beyond+='|DA4-0[1-3]|HBS-0[12]'
     diff <(verdicts ref | grep -vE "$beyond") <(verdicts served | grep -vE "$beyond")
     ended served 0 " 0 failed"

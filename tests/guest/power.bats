@@ -21,6 +21,13 @@ setup() {
     equal "$(verdicts vfio | grep -v ' pass$')" ""
 }
 
+@test "so does the walk that writes and cuts power" {
+    local name
+    for name in walks-{kernel,vfio}-{2,3}; do
+        ended "$name" 0 "PASS SEQ-05"
+    done
+}
+
 @test "with hot-plug too, and the hook is told where the drive is now" {
     ended hot-kernel 0 "2 passed"
     ended hot-vfio 0 "2 passed"

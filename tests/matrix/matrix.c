@@ -42,9 +42,34 @@ static struct trial *trial_with(const struct ref_name *name, const char *options
     return trial;
 }
 
+/* A reason may say "see X" only if X has a finding, or was not selected. */
+static bool points_truly(const struct ref_name *name, const struct trial *trial,
+                         const struct result *r, const char *reason)
+{
+    const char *pointer = reason ? strstr(reason, "(see ") : NULL;
+    for (const struct result *x = trial->run.results;
+         pointer && x < trial->run.results + trial->run.count; x++)
+        if (strstr(pointer, x->spec->id) && x->verdict != VERDICT_FAIL &&
+            x->verdict != VERDICT_WARN)
+            return differs(name, r, "point only to a case with a finding");
+    return true;
+}
+
+static bool hides_nothing(const struct ref_name *name, const struct trial *trial)
+{
+    bool ok = true;
+    for (const struct result *r = trial->run.results; r < trial->run.results + trial->run.count;
+         r++) {
+        ok &= points_truly(name, trial, r, r->message);
+        for (size_t i = 0; i < r->partial.count; i++)
+            ok &= points_truly(name, trial, r, r->partial.items[i]);
+    }
+    return ok;
+}
+
 static bool fails_as_declared(const struct ref_name *name, const struct trial *trial)
 {
-    bool ok = is_restored(name, trial);
+    bool ok = is_restored(name, trial) && hides_nothing(name, trial);
     for (const struct result *r = trial->run.results; r < trial->run.results + trial->run.count;
          r++) {
         const bool expected =
@@ -64,7 +89,9 @@ static bool check_defect(const struct ref_name *name, bool whole)
     char *alone = formatted("strict = yes\nsoak = %d\nonly = %s\n", name->soak, name->fails);
     for (char *p = strstr(alone, "only = ") + strlen("only = "); (p = strchr(p, ' '));)
         *p = ',';
-    const char *profiles[] = {alone, "strict = yes\n"};
+    /* Which walks meet a defect is a matter of chance, so they have a test of their own. */
+    const char *profiles[] = {alone,
+                              strstr(name->fails, "SEQ-") ? alone : "strict = yes\nskip = SEQ-*\n"};
     bool ok = true;
     for (size_t i = 0; i < (name->soak || !whole ? 1U : 2U); i++) {
         struct trial *trial = trial_with(name, profiles[i]);
@@ -77,8 +104,8 @@ static bool check_defect(const struct ref_name *name, bool whole)
 
 static bool check_variant(const struct ref_name *name)
 {
-    struct trial *trial = trial_with(name, "");
-    bool ok = is_restored(name, trial);
+    struct trial *trial = trial_with(name, "skip = SEQ-*\n");
+    bool ok = is_restored(name, trial) && hides_nothing(name, trial);
     for (const struct result *r = trial->run.results; r < trial->run.results + trial->run.count;
          r++) {
         const bool warns = lists_id(name->also, r->spec->id);

@@ -285,3 +285,9 @@ TEST_OF_RUN(no_case_that_needs_a_stimulus_passes_without_one, with_a_deaf_drive(
     CU_ASSERT_EQUAL(run_tally(&trial->run, NULL, NULL).of[NOT_EXERCISED], trial->run.count);
     free(passed);
 }
+
+TEST_OF_RUN(blocks_whose_metadata_comes_only_in_part_are_never_written,
+            trial_of("metadata-cut-short", "only = SEQ-05\n"))
+{
+    assert_ends(trial, NOT_EXERCISED, "reads differently alone and with others");
+}

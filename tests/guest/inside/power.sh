@@ -6,6 +6,10 @@ cutting=(--allow all --hook "$inside/bus-reset")
 
 suite kernel -d "$(node_of CUT)" "${cutting[@]}" --only 'VWC-*'
 suite vfio -d "vfio:$(node_of CUT)" "${cutting[@]}" --only 'VWC-*'
+for seed in 2 3; do
+    suite "walks-kernel-$seed" -d "$(node_of CUT)" "${cutting[@]}" --only 'SEQ-*' --seed "$seed" --strict
+    suite "walks-vfio-$seed" -d "vfio:$(node_of CUT)" "${cutting[@]}" --only 'SEQ-*' --seed "$seed" --strict
+done
 suite idle-kernel -d "$(node_of CUT)" --allow all --hook /bin/true --only 'VWC-0[12]'
 suite idle-vfio -d "vfio:$(node_of CUT)" --allow all --hook /bin/true --only 'VWC-0[125]'
 

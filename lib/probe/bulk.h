@@ -1,0 +1,14 @@
+/* So many runs of bad blocks, and so long a one, that a narrow field or a small table shows. */
+#pragma once
+
+#include "lib/probe/lba_list.h"
+
+struct bulk {
+    struct extent area;
+    struct extent long_run; /* its count is 0 if it could not be made; the case is then partial */
+    uint32_t runs;          /* short ones */
+};
+
+/* All in a way that `atype` reports. */
+struct bulk plant_bulk(struct test *t, enum atype atype);
+struct extent short_run(const struct bulk *bulk, uint32_t index);

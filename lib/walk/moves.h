@@ -1,0 +1,28 @@
+/* The generator of steps. It knows nothing of the drive's answers, or of the oracle. */
+#pragma once
+
+#include "lib/walk/walker.h"
+
+enum { MOST_QUEUED = 96, RECENT_RANGES = 8, MOST_MOVES = 32 };
+
+struct generator {
+    const struct walker *walker;
+    uint64_t dice;
+    /* A move is a few steps that belong together. */
+    struct step queue[MOST_QUEUED];
+    size_t queued;
+    size_t taken;
+    struct step recent[RECENT_RANGES];
+    size_t recent_count;
+    unsigned weights[MOST_MOVES];
+    unsigned turn,
+        freezes; /* for rare moves, which take their forms in turn so that none is left out */
+    unsigned moves_left; /* of this stretch */
+    bool pressing;       /* the queue leads up to a restart, and may spend what budget is left */
+};
+
+/* Its first steps show whether the drive lists bad blocks without their neighbours. */
+void generator_begin(struct generator *g, const struct walker *walker, uint64_t seed);
+struct step next_step(struct generator *g);
+/* Queues steps that give the restart something to lose, the restart, and a look at everything. */
+void plan_restart(struct generator *g, enum action restart, unsigned ordinal);

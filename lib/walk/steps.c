@@ -1,0 +1,310 @@
+/* Taking one step, and telling the oracle of all that comes of it. */
+#include "lib/nvme/describe.h"
+#include "lib/probe/features.h"
+#include "lib/probe/telemetry.h"
+#include "lib/walk/walker.h"
+
+const char walk_key[1];
+
+/* What the drive and the run have to offer. */
+enum {
+    HAS_ARENA = 1 << 0,
+    HAS_LISTS = 1 << 1,
+    HAS_ALLOCATION = 1 << 2,
+    HAS_LOG = 1 << 3,
+    HAS_OFFSETS = 1 << 4,
+    HAS_TELEMETRY = 1 << 5,
+    HAS_AREA_4 = 1 << 6,
+    HAS_UNCORRECTABLE = 1 << 7,
+    HAS_ZEROES = 1 << 8,
+    HAS_DEALLOCATION = 1 << 9,
+    HAS_CACHE = 1 << 10,
+    HAS_EVENTS = 1 << 11,
+    HAS_RECOVERY = 1 << 12,
+    HAS_SHUTDOWN = 1 << 13,
+};
+
+static const struct {
+    const char *name;
+    action_body *body;
+    unsigned has;
+    unsigned needs;
+    /* The walk that is partial without it; SUBJECTS for every one. */
+    enum subject subject;
+} actions[ACTION_COUNT] = {
+    [WRITE_DATA] = {"writes", write_data, HAS_ARENA, WRITE, DATA},
+    [WRITE_ZEROS] = {"Write Zeroes", write_zeros, HAS_ARENA | HAS_ZEROES, WRITE, DATA},
+    [DEALLOCATE] = {"deallocation", deallocate_some, HAS_ARENA | HAS_ALLOCATION | HAS_DEALLOCATION,
+                    WRITE, LISTS},
+    [FLUSH_CACHE] = {"flushes", flush_cache, HAS_ARENA, WRITE, DATA},
+    [READ_HEALTHY] = {"reads", read_healthy, HAS_ARENA, WRITE, DATA},
+    [READ_SPOILED] = {"reads of bad blocks", read_spoiled, HAS_ARENA, WRITE, ERRORS},
+    [MAKE_UNCORRECTABLE] = {"Write Uncorrectable", make_bad, HAS_ARENA | HAS_UNCORRECTABLE, WRITE,
+                            LISTS},
+    [CAUSE_MEDIA_ERROR] = {"media errors", make_bad, HAS_ARENA | HAS_LISTS, MEDIA_ERROR, LISTS},
+    [FAIL_COMPONENT] = {"component failures", make_bad, HAS_ARENA | HAS_LISTS, COMPONENT_FAILURE,
+                        LISTS},
+    [ASK] = {"lists", ask, HAS_ARENA | HAS_LISTS, WRITE, LISTS},
+    [ASK_ALLOCATED] = {"lists of allocated blocks", ask, HAS_ARENA | HAS_ALLOCATION, WRITE, LISTS},
+    [ASK_ELSEWHERE] = {"other namespaces", ask_elsewhere, HAS_ARENA | HAS_LISTS, WRITE, LISTS},
+    [ASK_WRONGLY] = {"refused lists", ask_wrongly, HAS_LISTS, CHANGE, LISTS},
+    [READ_LOG] = {"log 0Eh", read_lba_log, HAS_LOG, CHANGE, LBA_LOG},
+    [MISREAD_LOG] = {"refused reads of log 0Eh", misread_lba_log, HAS_LOG | HAS_OFFSETS, CHANGE,
+                     LBA_LOG},
+    [AWAIT_LOG] = {"waiting for log 0Eh", await_lba_log, HAS_ARENA | HAS_LISTS, WRITE, LBA_LOG},
+    [AWAIT_EVENTS] = {"waiting for events", await_events, HAS_EVENTS, CHANGE, LBA_LOG},
+    [LET_TIME_PASS] = {"time passing", let_time_pass, HAS_LISTS, CHANGE, LBA_LOG},
+    [CREATE_CAPTURE] = {"Create", create_one, HAS_TELEMETRY, CHANGE, TELEMETRY_LOGS},
+    [CAUSE_CAPTURE] = {"the controller's captures", cause_capture, HAS_TELEMETRY, TELEMETRY_CAPTURE,
+                       TELEMETRY_LOGS},
+    [READ_TELEMETRY] = {"telemetry", read_telemetry, HAS_TELEMETRY, CHANGE, TELEMETRY_LOGS},
+    [RELEASE_CAPTURE] = {"releases", release_one, HAS_TELEMETRY, CHANGE, TELEMETRY_LOGS},
+    [MISREAD_TELEMETRY] = {"refused reads", misread_telemetry, HAS_TELEMETRY, CHANGE,
+                           TELEMETRY_LOGS},
+    [SEND_FAULT] = {"refused commands", send_fault, 0, CHANGE, ERRORS},
+    [READ_ERRORS] = {"the error log", read_error_log, 0, CHANGE, ERRORS},
+    [ENABLE_ALERTS] = {"alerts", enable_event, HAS_LISTS | HAS_EVENTS, CHANGE, LBA_LOG},
+    [ENABLE_NOTICES] = {"notices", enable_event, HAS_TELEMETRY | HAS_EVENTS, CHANGE,
+                        TELEMETRY_LOGS},
+    [SET_INTERVAL] = {"feature 15h", set_interval, HAS_LISTS, CHANGE, LBA_LOG},
+    [SET_ETDAS] = {"feature 16h", switch_etdas, HAS_AREA_4, CHANGE, TELEMETRY_LOGS},
+    [MISSET_BEHAVIOR] = {"feature 16h", misset_behavior, HAS_AREA_4, CHANGE, TELEMETRY_LOGS},
+    [SET_CACHE] = {"the cache off", switch_cache, HAS_ARENA | HAS_CACHE, WRITE, DATA},
+    [SET_TLER] = {"feature 05h", set_tler, HAS_RECOVERY, CHANGE, DATA},
+    [GET_FEATURES] = {"features", read_features, 0, CHANGE, SUBJECTS},
+    [RESET_CONTROLLER] = {"resets", restart, 0, RESET, SUBJECTS},
+    [SHUT_DOWN_AND_CUT] = {"shutdowns", restart, HAS_SHUTDOWN, POWER_CYCLE, SUBJECTS},
+    [CUT_POWER] = {"power cuts", restart, 0, POWER_CYCLE, SUBJECTS},
+};
+
+static const char *name_if_missed(const struct walker *w, enum action action)
+{
+    const enum subject subject = actions[action].subject;
+    return subject == w->plan->subject || subject == SUBJECTS ? actions[action].name : NULL;
+}
+
+static void try_log(struct test *t)
+{
+    with_lba_log(t);
+    walker_of(t)->able[READ_LOG] = true;
+}
+
+static void try_events(struct test *t)
+{
+    listen_for_events(t);
+    walker_of(t)->able[AWAIT_EVENTS] = true;
+}
+
+static unsigned offers(struct test *t, struct walker *w)
+{
+    const struct id_controller *id = nvm_controller_of(t);
+    const bool notices = (id->oacs & OACS_GET_LBA_STATUS) || (id->lpa & LPA_TELEMETRY);
+    const bool about_events = w->plan->subject == LBA_LOG || w->plan->subject == TELEMETRY_LOGS;
+    const bool has_arena = w->facts.arena.count;
+    uint32_t ignored;
+    clause(t, NULL, try_log);
+    if (notices)
+        clause(t, about_events ? "events" : NULL, try_events);
+    const bool offered[] = {
+        has_arena,
+        (id->oacs & OACS_GET_LBA_STATUS) && w->facts.ns.nsid,
+        id->atype_allocated,
+        w->able[READ_LOG],
+        id->lpa & LPA_EXTENDED,
+        id->lpa & LPA_TELEMETRY,
+        (id->lpa & LPA_TELEMETRY) && (id->lpa & LPA_DATA_AREA_4),
+        has_write_uncorrectable(t),
+        id->oncs & ONCS_WRITE_ZEROES,
+        has_deallocation(t),
+        id->write_cache && !w->facts.ns.no_write_cache,
+        w->able[AWAIT_EVENTS],
+        has_arena && !get_feature(t, FID_ERROR_RECOVERY, SELECT_CURRENT, &ignored),
+        device_of(t)->ops->shut_down,
+    };
+    unsigned has = 0;
+    for (size_t i = 0; i < COUNT_OF(offered); i++)
+        has |= (unsigned)offered[i] << i;
+    return has;
+}
+
+void learn_abilities(struct test *t, struct walker *w)
+{
+    const unsigned has = offers(t, w);
+    for (enum action action = 0; action < ACTION_COUNT; action++) {
+        const bool planned =
+            action == CUT_POWER || action == SHUT_DOWN_AND_CUT ? w->plan->budget.cuts : true;
+        const bool applies = planned && !(actions[action].has & ~has);
+        w->able[action] = applies && may(t, actions[action].needs);
+        if (applies && !w->able[action] && action != SHUT_DOWN_AND_CUT)
+            clause_with(t, name_if_missed(w, action), skip_unless_allowed, actions[action].needs);
+    }
+}
+
+static void overhear(struct test *t, const struct command *command, const struct completion *done)
+{
+    struct walker *w = walker_of(t);
+    if (w->step && !w->step->has_sent) {
+        w->step->sent = *command;
+        w->step->has_sent = true;
+    }
+    if (w->oracle)
+        oracle_command(w->oracle, command, done, now(t));
+}
+
+void feature_next(struct walker *w)
+{
+    if (w->step)
+        w->step->has_sent = false;
+}
+
+/* Some breaches stand only if a block is, or is not, readable. */
+static bool stands(struct test *t, struct walker *w, const struct breach *breach)
+{
+    if (breach->premise == NO_PREMISE)
+        return true;
+    const bool reads = readable(t, one_block(breach->lba));
+    oracle_take_breach(w->oracle);
+    return reads == (breach->premise == IF_READABLE);
+}
+
+void collect_breach(struct test *t, struct walker *w)
+{
+    const struct breach breach = w->oracle ? oracle_take_breach(w->oracle) : (struct breach){0};
+    if (breach.rule && (!w->breach.rule || breach.binding > w->breach.binding) &&
+        stands(t, w, &breach))
+        w->breach = breach;
+}
+
+void collect_events(struct test *t, struct walker *w)
+{
+    struct event event;
+    for (unsigned i = 0; w->listening && i < EVENT_QUEUE_DEPTH && await_event(t, 0, &event); i++)
+        if (w->oracle)
+            oracle_event(w->oracle, event.dw0, event.time);
+}
+
+static void run_step(struct test *t)
+{
+    struct walker *w = walker_of(t);
+    actions[w->step->action].body(t, w, w->step);
+    /* The session has sent such a command again, and so hidden its first completion. */
+    struct completion retried;
+    if (take_retry_request(t, &retried) && retried.status == STATUS_COMMAND_INTERRUPTED &&
+        w->oracle)
+        oracle_command(w->oracle, &w->step->sent, &retried, now(t));
+    collect_events(t, w);
+    collect_breach(t, w);
+    w->step_ended = true;
+}
+
+bool take_step(struct test *t, struct walker *w, struct step *step)
+{
+    const struct spending before = {.commands = commands_sent(t), .errors = commands_failed(t)};
+    step->blocks = (struct extent){0};
+    if (step->count && step->place < w->facts.arena.count)
+        step->blocks = slice(w->facts.arena.places[step->place], step->offset, step->count);
+    step->has_sent = w->step_ended = false;
+    w->step = step;
+    w->breach.rule = NULL;
+    clause(t, name_if_missed(w, step->action), run_step);
+    w->step = NULL;
+    w->spent.commands += commands_sent(t) - before.commands;
+    w->spent.errors += commands_failed(t) - before.errors;
+    return w->step_ended;
+}
+
+static void heal_arena(struct test *t, struct walker *w)
+{
+    for (size_t i = 0; i < w->facts.arena.count; i++)
+        if (w->touched >> i & 1)
+            repair(t, w->facts.arena.places[i]);
+    w->touched = 0;
+    w->spoiled = (struct block_set){0};
+}
+
+/* What earlier rounds and cases left pending is none of the new oracle's business. */
+static void quieten(struct test *t, struct walker *w)
+{
+    struct event event;
+    if (w->able[AWAIT_EVENTS]) {
+        const uint32_t events = feature_value(t, FID_EVENTS, "AEN-01");
+        if (events & (NOTICE_LBA_STATUS | NOTICE_TELEMETRY))
+            set_feature(t, FID_EVENTS, events & ~(uint32_t)(NOTICE_LBA_STATUS | NOTICE_TELEMETRY));
+        listen_for_events(t);
+        for (unsigned i = 0; i < EVENT_QUEUE_DEPTH && await_event(t, 0, &event);)
+            i++;
+    }
+    w->listening = w->able[AWAIT_EVENTS];
+}
+
+/* So that the same steps do the same thing again. */
+static void restore_settings(struct test *t, struct walker *w)
+{
+    if (w->able[SET_INTERVAL])
+        shortest_interval(t);
+    if (w->able[SET_ETDAS] && w->changed_etdas)
+        make_host_behavior(t, HBS_ETDAS, 0);
+    if (w->able[SET_CACHE] && w->changed_cache)
+        set_feature(t, FID_WRITE_CACHE, 1);
+    if (w->able[RELEASE_CAPTURE] && w->may_release)
+        release_capture(t);
+}
+
+static void run_beginning(struct test *t)
+{
+    struct walker *w = walker_of(t);
+    watch_commands(t, NULL);
+    heal_arena(t, w);
+    restore_settings(t, w);
+    quieten(t, w);
+    if (w->able[CUT_POWER])
+        prepare_power_cut(t);
+    history_of(t)->count = 0;
+    take_retry_request(t, &(struct completion){0});
+    if (w->oracle)
+        oracle_begin(w->oracle, &w->facts, &w->habits);
+    watch_commands(t, overhear);
+
+    read_features(t, w, NULL);
+    if (w->listening && w->oracle)
+        oracle_listening(w->oracle, now(t));
+    if (w->able[READ_LOG])
+        read_lba_log(t, w, &(struct step){.shape = READ_ALL});
+    if (w->able[READ_TELEMETRY])
+        read_telemetry(t, w, &(struct step){.shape = READ_HEAD, .on = true});
+    if (w->able[READ_ERRORS])
+        read_error_log(t, w, &(struct step){.shape = READ_ALL});
+    collect_breach(t, w);
+    w->step_ended = true;
+}
+
+bool begin_round(struct test *t, struct walker *w)
+{
+    w->step_ended = false;
+    w->breach.rule = NULL;
+    clause(t, "the rest of the walk", run_beginning);
+    return w->step_ended;
+}
+
+void describe_step(struct text *text, const struct step *step)
+{
+    static const char *const deeds[ACTION_COUNT] = {[CAUSE_MEDIA_ERROR] = "hook media-error",
+                                                    [FAIL_COMPONENT] = "hook component-failure",
+                                                    [CAUSE_CAPTURE] = "hook telemetry-capture",
+                                                    [AWAIT_LOG] = "poll log 0Eh with RAE 0",
+                                                    [AWAIT_EVENTS] = "wait for an event",
+                                                    [LET_TIME_PASS] = "wait out the interval",
+                                                    [GET_FEATURES] = "Get Features",
+                                                    [RESET_CONTROLLER] = "controller reset",
+                                                    [SHUT_DOWN_AND_CUT] =
+                                                        "shutdown and power cycle",
+                                                    [CUT_POWER] = "power cut"};
+    if (deeds[step->action])
+        text_add(text, "%s", deeds[step->action]);
+    else if (step->has_sent)
+        describe_command(text, &step->sent);
+    else
+        text_add(text, "%s", actions[step->action].name);
+    if (step->action == CAUSE_MEDIA_ERROR || step->action == FAIL_COMPONENT)
+        text_add(text, ", blocks %" PRIu64 "-%" PRIu64, step->blocks.start, last_of(step->blocks));
+}
