@@ -2,11 +2,10 @@
 
 static void add_bits(struct block_set *set, uint64_t first, uint64_t count)
 {
-    while (count) {
-        const uint64_t taken = min64(count, 64 - first % 64);
-        set->words[first / 64] |= UINT64_MAX >> (64 - taken) << first % 64;
-        first += taken;
-        count -= taken;
+    for (const uint64_t end = first + count; first < end; first = first / 64 * 64 + 64) {
+        const uint64_t below_end =
+            end - first / 64 * 64 < 64 ? (UINT64_C(1) << end % 64) - 1 : UINT64_MAX;
+        set->words[first / 64] |= UINT64_MAX << first % 64 & below_end;
     }
 }
 

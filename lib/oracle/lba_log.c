@@ -129,9 +129,8 @@ static void judge_leads(struct oracle *o, const struct reading *reading, bool cu
     struct log_knowledge *k = &o->log;
     const struct health_of_blocks *b = &o->blocks;
     const struct block_set owed = without(b->tracked, k->exempt);
-    const struct extent missing = reading->covers_all
-                                      ? (struct extent){0}
-                                      : first_run(&o->facts->arena, without(owed, reading->ranges));
+    const struct block_set led_to = reading->covers_all ? owed : reading->ranges;
+    const struct extent missing = first_run(&o->facts->arena, without(owed, led_to));
     const bool leads = any(reading->covers_all ? b->bad : both(b->bad, reading->ranges));
     const bool repeats = reading->advises_scan && k->scan_released;
     if (reading->advises_scan)

@@ -28,7 +28,7 @@ void forecast_duration(struct test *t)
 {
     uint32_t intervals = 0;
     if (!(controller_of(t)->oacs & OACS_GET_LBA_STATUS) || !may(t, WRITE) ||
-        !intervals_ahead(t, true) || get_feature(t, FID_LBA_STATUS, SELECT_CURRENT, &intervals))
+        intervals_ahead(t, true) <= 0 || get_feature(t, FID_LBA_STATUS, SELECT_CURRENT, &intervals))
         return;
     const uint64_t lsipi = (intervals >> 16) * (100 * MILLISECOND);
     const double least = seconds(lsipi) * intervals_ahead(t, false) / 60;
