@@ -1,8 +1,9 @@
 # make            the program, in build/
 # make test       unit tests, the defect matrix, properties and end-to-end tests
 # make test-sanitized | test-workflow | test-guests | test-cross | test-debian-13 | test-all
+# make models     the reference drive and the example as shared objects, for -d model:
 # make strict     everything built with -Werror, by gcc and by clang
-# make lint | format | docs | fuzz | bench | install | deb | clean
+# make lint | format | docs | fuzz | bench | install | uninstall | deb | clean
 #
 # Targets install the packages that they need; NO_INSTALL=1 only names them. V=1 shows commands.
 
@@ -33,11 +34,15 @@ SUPPORT := $(call objects,tests/support/*.c)
 FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/fuzz-%,$(wildcard tests/fuzz/*.c))
 PROGRAMS := $(addprefix $(BUILD)/,nvme-cts unit matrix properties walks)
 
-.PHONY: all programs fuzzers test test-build test-sanitized test-workflow test-guests test-all \
-	test-cross test-debian-13 strict \
-	fuzz bench lint format docs install deb clean
+MODELS := $(addprefix $(BUILD)/,ref-model.so minimal-model.so)
+REF_MODEL := $(call objects,refdrive/model/*.c refdrive/quirks/*.c lib/util/*.c)
+
+.PHONY: all programs models fuzzers test test-build test-sanitized test-workflow test-guests \
+	test-all test-cross test-debian-13 strict \
+	fuzz bench lint format docs install uninstall deb clean
 all: $(BUILD)/nvme-cts
-programs: $(PROGRAMS) $(BUILD)/bench
+programs: $(PROGRAMS) $(BUILD)/bench $(MODELS)
+models: $(MODELS)
 fuzzers: $(FUZZERS)
 
 # A missing library should be named, not show as a missing header.
@@ -47,7 +52,7 @@ $(BUILD)/obj:
 
 $(BUILD)/obj/%.o: %.c Makefile | $(BUILD)/obj
 	@mkdir -p $(@D)
-	$(QUIET)$(CC) -std=c11 $(INCLUDES) $(CPPFLAGS) $(WARNINGS) $(CFLAGS) -MMD -MP -c $< -o $@
+	$(QUIET)$(CC) -std=c11 $(INCLUDES) $(CPPFLAGS) $(WARNINGS) $(PIC) $(CFLAGS) -MMD -MP -c $< -o $@
 
 $(BUILD)/obj/lib/report/page.o: lib/report/page.css lib/report/page.js
 # Every filter has the same signature, and a table entry names only what it overrides.
@@ -61,11 +66,17 @@ $(FUZZERS): $(BUILD)/fuzz-%: $(BUILD)/obj/tests/fuzz/%.o $(SUPPORT)
 $(PROGRAMS) $(BUILD)/bench $(FUZZERS): $(CORE)
 	$(QUIET)$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
 
+$(REF_MODEL): PIC := -fPIC -fvisibility=hidden
+$(BUILD)/ref-model.so: $(REF_MODEL)
+	$(QUIET)$(CC) -shared $(CFLAGS) $^ -o $@
+$(BUILD)/minimal-model.so: examples/minimal-model.c include/nvme-cts/model.h | $(BUILD)/obj
+	$(QUIET)$(CC) -std=c11 -shared -fPIC -Iinclude $(WARNINGS) $(CFLAGS) $< -o $@
+
 test:
 	$(NEED) build test
 	$(SUBMAKE) test-build
 
-test-build: $(PROGRAMS)
+test-build: $(PROGRAMS) $(MODELS)
 	$(BUILD)/unit
 	$(BUILD)/matrix
 	$(BUILD)/properties
@@ -82,7 +93,7 @@ test-workflow:
 	$(QUIET)tests/run-bats.sh tests/workflow/*.bats
 
 test-guests:
-	$(NEED) build test guest nvme-cli disks
+	$(NEED) build test guest qemu monitor nvme-cli disks
 	$(SUBMAKE) all
 	$(QUIET)harness/guest-files.sh >/dev/null
 	$(QUIET)tests/run-bats.sh tests/guest/*.bats
@@ -109,7 +120,7 @@ fuzz:
 	$(QUIET)tests/fuzz/run.sh build/fuzz $(FUZZ_SECONDS)
 
 bench:
-	$(NEED) build test guest nvme-cli
+	$(NEED) build test guest qemu nvme-cli
 	$(SUBMAKE) programs
 	$(QUIET)bench/run.sh
 
@@ -120,7 +131,7 @@ strict:
 
 lint: strict
 	$(NEED) lint
-	$(QUIET)harness/lint.sh $(INCLUDES)
+	$(QUIET)harness/lint.sh $(INCLUDES) -Iinclude
 
 format:
 	$(NEED) lint
@@ -130,14 +141,26 @@ docs: all
 	$(QUIET)harness/requirements-page.sh >docs/requirements.md
 
 ROOT := $(DESTDIR)$(PREFIX)
+SHARED := $(wildcard profiles/*.ini hooks/* examples/* harness/guest/* harness/guest*.sh) \
+	harness/launch.sh harness/packages.sh
+MANUAL := README.md $(wildcard docs/*)
+# Each file, and after a colon its place under the prefix.
+INSTALLED := $(BUILD)/nvme-cts:bin/nvme-cts include/nvme-cts/model.h:include/nvme-cts/model.h \
+	packaging/nvme-cts.1:share/man/man1/nvme-cts.1 \
+	packaging/completion.bash:share/bash-completion/completions/nvme-cts \
+	$(foreach f,$(SHARED),$(f):share/nvme-cts/$(f)) $(foreach f,$(MANUAL),$(f):share/doc/nvme-cts/$(f))
+
 install: all
-	install -D -m 755 $(BUILD)/nvme-cts "$(ROOT)/bin/nvme-cts"
-	install -D -m 644 -t "$(ROOT)/share/nvme-cts/profiles" profiles/*.ini
-	install -D -m 755 -t "$(ROOT)/share/nvme-cts/hooks" hooks/*
-	install -D -m 644 -t "$(ROOT)/share/man/man1" packaging/nvme-cts.1
-	install -D -m 644 packaging/completion.bash "$(ROOT)/share/bash-completion/completions/nvme-cts"
-	install -D -m 644 -t "$(ROOT)/share/doc/nvme-cts" README.md
-	install -D -m 644 -t "$(ROOT)/share/doc/nvme-cts/docs" docs/*
+	$(QUIET)for pair in $(INSTALLED); do \
+		if [ -x "$${pair%:*}" ]; then mode=755; else mode=644; fi; \
+		install -D -m $$mode "$${pair%:*}" "$(ROOT)/$${pair#*:}" || exit; \
+	done
+
+uninstall:
+	$(QUIET)for pair in $(INSTALLED); do rm -f "$(ROOT)/$${pair#*:}" || exit; done
+	$(QUIET)for own in include/nvme-cts share/nvme-cts share/doc/nvme-cts; do \
+		[ ! -d "$(ROOT)/$$own" ] || find "$(ROOT)/$$own" -depth -type d -empty -delete; \
+	done
 
 deb:
 	$(NEED) build deb

@@ -5,19 +5,50 @@ set -euo pipefail
 top=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
 program=$top/build/nvme-cts
 
-subcommand=run
-case ${1-} in run | list | serve | report | restore) subcommand=$1 && shift ;; esac
-
 arguments=()
-asks=
+asks='' out='' previous=''
 for argument; do
+    [[ $previous != --out ]] || out=$argument
+    previous=$argument
     case $argument in
     --no-install) export NO_INSTALL=1 && continue ;;
     --help | -h) asks=help ;;
     --version | -V) asks=${asks:-version} ;;
+    --out=*) out=${argument#*=} ;;
     esac
     arguments+=("$argument")
 done
+
+subcommand=run
+case ${arguments[0]-} in
+run | list | serve | report | restore) subcommand=${arguments[0]} arguments=("${arguments[@]:1}") ;;
+esac
+
+# The program would have cleared --out. A job must not hand on the results of the one before it.
+give_up() {
+    if [[ $subcommand == run && $out ]] && grep -qs '<testsuites name="nvme-cts"' "$out/junit.xml"; then
+        rm -f -- "$out/junit.xml" "$out/report.html"
+    fi
+    exit 3
+}
+
+# Under sudo, build as the checkout's owner, who could not otherwise rebuild it later.
+as_owner=()
+if [[ $EUID == 0 && ${SUDO_USER-} && $(stat -c %U "$top") == "$SUDO_USER" ]]; then
+    as_owner=(runuser -u "$SUDO_USER" --)
+fi
+
+# A checkout that cannot be written to is built in the user's cache, beside links to its files.
+build=build
+if ! make -s -q -C "$top" 2>/dev/null && ! { "${as_owner[@]}" mkdir -p "$top/build" && [[ -w $top/build ]]; } 2>/dev/null; then
+    home=${XDG_CACHE_HOME:-${HOME-}/.cache}/nvme-cts/checkout-$(cksum <<<"$top" | cut -d' ' -f1)
+    if [[ $home == *[[:space:]:%]* ]] || ! { mkdir -p "$home" && ln -sf -t "$home" "$top"/{profiles,harness}; } 2>/dev/null; then
+        echo "nvme-cts: $top is read-only and not built, and $home cannot be used instead;" \
+            "set XDG_CACHE_HOME to a folder that can" >&2
+        give_up
+    fi
+    build=$home/build program=$home/build/nvme-cts as_owner=()
+fi
 
 if [[ $asks == help ]]; then
     cat <<TEXT
@@ -35,17 +66,13 @@ if [[ $asks && ! -x $program ]] && ! "$top/harness/packages.sh" --no-install bui
     exit 0
 fi
 
-if ! make -s -q -C "$top" 2>/dev/null; then
-    "$top/harness/packages.sh" build || exit 3
+if ! make -s -q -C "$top" BUILD="$build" 2>/dev/null; then
+    "$top/harness/packages.sh" build || give_up
     echo "Building nvme-cts..." >&2
-    # Under sudo, build as the checkout's owner, who could not otherwise rebuild it later.
-    as_owner=()
-    if [[ $EUID == 0 && ${SUDO_USER-} && $(stat -c %U "$top") == "$SUDO_USER" ]]; then
-        as_owner=(runuser -u "$SUDO_USER" --)
-    fi
     # The lock lets several runs start at once in a fresh checkout.
-    flock "$top/Makefile" "${as_owner[@]}" make -s -C "$top" -j"$(nproc)" >&2 || exit 3
+    flock "$top/Makefile" "${as_owner[@]}" make -s -C "$top" BUILD="$build" -j"$(nproc)" >&2 || give_up
 fi
 
-export NVME_CTS_LAUNCHER=$top/harness/launch.sh
+# On its own, the program only names the packages that a guest lacks.
+export NVME_CTS_MAY_INSTALL=1
 exec "$program" "$subcommand" "${arguments[@]}"

@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 enum { FIRST_LONG = 256, MOST_OPTIONS = 64 };
 
@@ -40,6 +42,18 @@ int usage_error(const char *message)
 {
     complain("%s", message);
     return EXIT_USAGE;
+}
+
+int finish_output(int status)
+{
+    /* A reader that has closed its pipe has had all that it wanted. */
+    struct stat out;
+    const bool piped =
+        fstat(STDOUT_FILENO, &out) == 0 && (S_ISFIFO(out.st_mode) || S_ISSOCK(out.st_mode));
+    if ((fflush(stdout) == 0 && !ferror(stdout)) || piped)
+        return status;
+    complain("cannot write to standard output");
+    return status == EXIT_PASSED ? EXIT_UNTESTED : status;
 }
 
 static void complain_of_unknown(const struct usage *usage, const char *typed)
@@ -84,18 +98,19 @@ static bool scan(const struct usage *usage, int argc, char **argv, struct argume
         if (o->letter && o->argument)
             shorts[at++] = ':';
     }
+    bool ok = true;
     optind = 0;
     for (int at = 1, code; (code = getopt_long(argc, argv, shorts, longs, NULL)) != -1;
          at = optind) {
         const struct option_spec *option = option_of(usage, code);
         if (code == 1) {
             words_add(&arguments->operands, optarg);
-        } else if (code == ':') {
-            complain("%s needs a value", argv[at]);
-            return false;
         } else if (!option || !is_spelt_out(argv[at], option)) {
-            complain_of_unknown(usage, argv[at]);
-            return false;
+            if (ok && code == ':')
+                complain("%s needs a value", argv[at]);
+            else if (ok)
+                complain_of_unknown(usage, argv[at]);
+            ok = false;
         } else {
             words_add(&arguments->names, option->name);
             words_add(&arguments->values, option->argument ? optarg : "yes");
@@ -103,7 +118,7 @@ static bool scan(const struct usage *usage, int argc, char **argv, struct argume
     }
     while (optind < argc)
         words_add(&arguments->operands, argv[optind++]);
-    return true;
+    return ok;
 }
 
 static int respond(const struct usage *usage, const char *command,
@@ -131,6 +146,8 @@ int with_arguments(const struct usage *usage, int argc, char **argv,
     struct arguments arguments = {0};
     const int status =
         scan(usage, argc, argv, &arguments) ? respond(usage, argv[0], &arguments, act) : EXIT_USAGE;
+    if (status == EXIT_USAGE && usage->on_mistake)
+        usage->on_mistake(&arguments);
     words_free(&arguments.names);
     words_free(&arguments.values);
     words_free(&arguments.operands);

@@ -17,6 +17,8 @@ struct option_spec {
     const char *help;
 };
 
+struct arguments;
+
 struct usage {
     const char *synopsis;
     const char *before; /* the text above the options, and below them */
@@ -24,6 +26,8 @@ struct usage {
     const struct option_spec *options;
     size_t option_count;
     bool takes_operands;
+    /* Told of all the arguments that could be made out, if others could not. May be NULL. */
+    void (*on_mistake)(const struct arguments *);
 };
 
 struct arguments {
@@ -48,11 +52,20 @@ bool read_format(const struct arguments *arguments, bool *markdown, struct error
 /* Prints the message, and returns EXIT_USAGE. */
 int usage_error(const char *message);
 
+/* Whether the value of `option` names a program, by path or on the PATH. */
+bool check_program(const char *option, const char *program, struct error *error);
+/* Turns a pass into EXIT_UNTESTED if standard output could not be written. */
+int finish_output(int status);
+
+/* guest.c */
+bool in_guest(void);
+bool check_guest_settings(const struct settings *settings, struct error *error);
+/* Returns only if the guest could not be launched. */
+int run_in_guest(const struct settings *settings, const char *guest, const char *out);
+
 /* run_one.c and run_many.c */
 int run_one(const struct settings *settings, const char *device, const char *out);
 int run_many(const struct settings *settings, const char *out);
 /* Writes reports in which every case is an error. */
 void report_not_run(const struct settings *settings, const char *device, const char *out,
                     const char *why);
-/* Makes `out`, or a new folder under reports/ if that is NULL. The caller frees the name. */
-char *make_output_folder(const char *out, struct error *error);

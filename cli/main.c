@@ -27,7 +27,7 @@ static void print_help(FILE *to)
     fputs("\n'nvme-cts COMMAND --help' lists a command's options.\n", to);
 }
 
-int main(int argc, char **argv)
+static int dispatch(int argc, char **argv)
 {
     if (argc < 2) {
         print_help(stderr);
@@ -55,4 +55,9 @@ int main(int argc, char **argv)
     else
         complain("unknown command '%s'; did you mean '%s'?", argv[1], nearest.best);
     return EXIT_USAGE;
+}
+
+int main(int argc, char **argv)
+{
+    return finish_output(dispatch(argc, argv));
 }

@@ -31,6 +31,8 @@ static bool load(const struct arguments *arguments, struct past_runs *runs,
                  struct past_runs *baseline, struct error *error)
 {
     const char *out = argument(arguments, "out");
+    if (argument(arguments, "strict") && !argument(arguments, "baseline"))
+        return failed(error, "--strict is about changes from a --baseline; give one");
     if (!arguments->operands.count)
         return failed(error,
                       "name the --out folder of at least one run; see 'nvme-cts report --help'");
@@ -42,7 +44,21 @@ static bool load(const struct arguments *arguments, struct past_runs *runs,
            check_not_among(out, runs, error) && check_not_among(out, baseline, error);
 }
 
-static int publish(const struct comparison *comparison, const char *wanted_out, bool markdown)
+/* A run's own results are never removed for a mistake: it may have taken hours. */
+static void clear_earlier_merge(const struct arguments *arguments)
+{
+    const char *out = argument(arguments, "out");
+    bool is_input = !out;
+    for (size_t i = 0; !is_input && i <= arguments->operands.count; i++) {
+        const char *input = i ? arguments->operands.items[i - 1] : argument(arguments, "baseline");
+        is_input = input && same_folder(out, input);
+    }
+    if (!is_input && holds_a_merge(out))
+        clear_results(out, false);
+}
+
+static int publish(const struct comparison *comparison, const struct arguments *arguments,
+                   bool markdown)
 {
     struct error error;
     struct text text = {0};
@@ -50,7 +66,9 @@ static int publish(const struct comparison *comparison, const char *wanted_out, 
     fputs(text_of(&text), stdout);
     text_free(&text);
 
-    char *out = make_output_folder(wanted_out, &error);
+    char *out = make_output_folder(argument(arguments, "out"), &error);
+    if (out)
+        clear_results(out, false);
     const bool written = out && merge_write(comparison, out, &error);
     if (written) {
         char *safe = printable(out);
@@ -61,7 +79,7 @@ static int publish(const struct comparison *comparison, const char *wanted_out, 
         complain("%s", error.text);
     }
     free(out);
-    if (comparison->regressions)
+    if (comparison->regressions || (comparison->less_tested && argument(arguments, "strict")))
         return EXIT_FAILED;
     return written ? EXIT_PASSED : EXIT_UNTESTED;
 }
@@ -76,7 +94,7 @@ static int report(const struct arguments *arguments)
     bool markdown = false;
     if (read_format(arguments, &markdown, &error) && load(arguments, &runs, &baseline, &error) &&
         compare_runs(&comparison, &runs, &baseline, &error))
-        status = publish(&comparison, argument(arguments, "out"), markdown);
+        status = publish(&comparison, arguments, markdown);
     else
         status = usage_error(error.text);
     comparison_free(&comparison);
@@ -89,6 +107,7 @@ int report_command(int argc, char **argv)
 {
     const struct option_spec options[] = {
         {"baseline", 0, "DIR", "an earlier run to compare with"},
+        {"strict", 0, NULL, "a case that is no longer tested fails too"},
         {"format", 0, "FORMAT", "of standard output: text or markdown"},
         option_for("out")};
     const struct usage usage = {
@@ -98,6 +117,7 @@ int report_command(int argc, char **argv)
                  "could not write.",
         .options = options,
         .option_count = COUNT_OF(options),
-        .takes_operands = true};
+        .takes_operands = true,
+        .on_mistake = clear_earlier_merge};
     return with_arguments(&usage, argc, argv, report);
 }

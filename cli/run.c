@@ -2,6 +2,7 @@
 #include "cli/cli.h"
 #include "lib/device/tcp_address.h"
 #include "lib/profile/profile.h"
+#include "lib/report/folder.h"
 #include "lib/runner/runner.h"
 #include "lib/util/interrupt.h"
 
@@ -16,13 +17,13 @@ static bool is_program(const char *path)
     return stat(path, &status) == 0 && S_ISREG(status.st_mode) && access(path, X_OK) == 0;
 }
 
-static bool check_hook(const char *hook, struct error *error)
+bool check_program(const char *option, const char *program, struct error *error)
 {
     const char *search = getenv("PATH");
     char *folders = xstrdup(search ? search : "");
-    bool found = strchr(hook, '/') && is_program(hook);
-    for (char *rest = folders; rest && !found && !strchr(hook, '/');) {
-        char *path = formatted("%s/%s", strsep(&rest, ":"), hook);
+    bool found = strchr(program, '/') && is_program(program);
+    for (char *rest = folders; rest && !found && !strchr(program, '/');) {
+        char *path = formatted("%s/%s", strsep(&rest, ":"), program);
         found = is_program(path);
         free(path);
     }
@@ -30,9 +31,9 @@ static bool check_hook(const char *hook, struct error *error)
     if (found)
         return true;
     return failed(error,
-                  "--hook: %s is not an executable file%s; it is run without a shell, so "
-                  "it takes no arguments",
-                  hook, strchr(hook, '/') ? "" : " on the PATH (try ./ before it)");
+                  "%s: %s is not an executable file%s; it is run without a shell, so it takes no "
+                  "arguments",
+                  option, program, strchr(program, '/') ? "" : " on the PATH (try ./ before it)");
 }
 
 static bool check_settings(const struct settings *s, struct error *error)
@@ -44,19 +45,11 @@ static bool check_settings(const struct settings *s, struct error *error)
         return failed(error, "--only and --skip leave no case to run");
     if (s->hostnqn && strlen(s->hostnqn) > NQN_MOST)
         return failed(error, "--hostnqn: an NQN has at most %d bytes", NQN_MOST);
-    for (size_t i = 0; i < s->devices.count; i++) {
-        const char *device = s->devices.items[i];
-        if (!device_check_name(device, error))
+    for (size_t i = 0; i < s->devices.count; i++)
+        if (!device_check_name(s->devices.items[i], error))
             return failed(error, "--device: %s", error->text);
-        if (is_guest(device) && !getenv("NVME_CTS_LAUNCHER") && !getenv("NVME_CTS_GUEST_DEVICE"))
-            return failed(error, "--device: the guest '%s' is started by run.sh, in a checkout",
-                          device);
-        if (is_guest(device) && s->hook)
-            return failed(error,
-                          "--hook: a program on this machine cannot reach into the guest '%s'",
-                          device);
-    }
-    return !s->hook || check_hook(s->hook, error);
+    return check_guest_settings(s, error) &&
+           (!s->hook || in_guest() || check_program("--hook", s->hook, error));
 }
 
 static bool read_settings(struct settings *settings, const struct arguments *arguments,
@@ -72,9 +65,25 @@ static bool read_settings(struct settings *settings, const struct arguments *arg
            check_settings(settings, error);
 }
 
+/* A job that ends in a mistake must not hand on the results of the job before it. */
+static void clear_out_all_the_same(const struct arguments *arguments)
+{
+    struct settings settings = runner_settings();
+    struct error ignored;
+    for (size_t i = 0; !argument(arguments, "out") && i < arguments->names.count; i++)
+        if (!strcmp(arguments->names.items[i], "profile"))
+            profile_load(&settings, arguments->values.items[i], &ignored);
+    const char *out = argument(arguments, "out") ? argument(arguments, "out") : settings.out;
+    if (out && !argument(arguments, "dry-run") && !argument(arguments, "help") && !in_guest())
+        clear_results(out, true);
+    settings_free(&settings);
+}
+
 static int carry_out(const struct settings *settings)
 {
     struct error error;
+    if (settings->out && !in_guest())
+        clear_results(settings->out, true);
     char *out = make_output_folder(settings->out, &error);
     if (!out) {
         complain("%s; choose another with --out", error.text);
@@ -115,7 +124,7 @@ int run_command(int argc, char **argv)
     text_add(&after, "Devices:\n");
     for (const struct back_end *b = back_ends; b; b = b->next)
         text_add(&after, "  %-24s %s\n", b->form, b->summary);
-    text_add(&after, "  qemu, nvmet, qemu-vfio   throwaway guests, through run.sh\n\n"
+    text_add(&after, "  qemu, nvmet, qemu-vfio   throwaway guests\n\n"
                      "Exit status: 0 passed, 1 a case failed, 2 wrong usage, 3 could not test.");
     size_t count = 0;
     for (size_t i = 0; i < settings_key_count; i++)
@@ -131,7 +140,8 @@ int run_command(int argc, char **argv)
                   "is put back.",
         .after = text_of(&after),
         .options = options,
-        .option_count = count};
+        .option_count = count,
+        .on_mistake = clear_out_all_the_same};
     const int status = with_arguments(&usage, argc, argv, run_with);
     text_free(&after);
     free(options);

@@ -29,7 +29,7 @@ static _Noreturn void work(const struct settings *settings, const struct job *jo
     prctl(PR_SET_PDEATHSIG, SIGTERM);
     if (getppid() != parent)
         _exit(EXIT_UNTESTED);
-    char *path = formatted("%s/console.txt", job->out);
+    char *path = formatted("%s/" CONSOLE_NAME, job->out);
     int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
     free(path);
     if (fd >= 0)
@@ -37,7 +37,7 @@ static _Noreturn void work(const struct settings *settings, const struct job *jo
     struct settings own = *settings;
     if (settings->label)
         own.label = formatted("%s %s", settings->label, job->device);
-    int status = run_one(&own, job->device, job->out);
+    const int status = finish_output(run_one(&own, job->device, job->out));
     fflush(NULL);
     _exit(status);
 }
@@ -45,10 +45,8 @@ static _Noreturn void work(const struct settings *settings, const struct job *jo
 static void start(const struct settings *settings, struct job *job)
 {
     struct error error;
-    char *stale = formatted("%s/" JUNIT_NAME, job->out);
     const pid_t parent = getpid();
-    unlink(stale);
-    free(stale);
+    clear_results(job->out, false);
     fflush(NULL);
     if (!make_folders(job->out, &error))
         complain("%s", error.text);

@@ -2,7 +2,6 @@
 #include "cli/cli.h"
 #include "lib/probe/event_check.h"
 #include "lib/probe/forecast.h"
-#include "lib/profile/profile.h"
 #include "lib/report/console.h"
 #include "lib/report/junit.h"
 #include "lib/report/page.h"
@@ -17,27 +16,6 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
-
-char *make_output_folder(const char *out, struct error *error)
-{
-    if (!make_folders(out ? out : "reports", error))
-        return NULL;
-    if (out)
-        return xstrdup(out);
-    char stamp[32];
-    struct tm parts;
-    strftime(stamp, sizeof stamp, "%Y%m%d-%H%M%S", localtime_r(&(time_t){time(NULL)}, &parts));
-    for (unsigned number = 1;; number++) {
-        char *folder = formatted(number == 1 ? "reports/%s" : "reports/%s-%u", stamp, number);
-        if (mkdir(folder, 0777) == 0)
-            return folder;
-        const bool taken = errno == EEXIST;
-        failed(error, "cannot create the folder %s: %s", folder, strerror(errno));
-        free(folder);
-        if (!taken)
-            return NULL;
-    }
-}
 
 /* A journal that a killed run left here is the only copy of some user data. */
 static bool check_no_journal(const char *device, const char *out, struct error *error)
@@ -93,30 +71,15 @@ void report_not_run(const struct settings *settings, const char *device, const c
     run_free(&run);
 }
 
-/* Guests are run.sh's job. It gets the settings as a profile's text. */
-static int hand_to_launcher(const char *launcher, const struct settings *settings,
-                            const char *device, const char *out)
-{
-    struct settings own = *settings;
-    struct text profile = {0};
-    own.devices = (struct words){0};
-    profile_write(&profile, &own);
-    fflush(NULL);
-    execl(launcher, launcher, device, out, text_of(&profile), (char *)NULL);
-    complain("cannot run %s: %s", launcher, strerror(errno));
-    text_free(&profile);
-    return EXIT_UNTESTED;
-}
-
 static int finish(const struct run *run, bool traced)
 {
-    console_summary(run);
     const bool written = write_reports(run);
     char *safe = printable(run->out);
-    if (written)
-        printf("Reports: %s/" PAGE_NAME " and " JUNIT_NAME "\n", safe);
+    char *where = formatted("Reports: %s/" PAGE_NAME " and " JUNIT_NAME, safe);
+    console_summary(run, written ? where : NULL);
     if (!traced)
         complain("the trace in %s is incomplete: the disk is full", run->out);
+    free(where);
     free(safe);
     const enum exit_status status = run_exit_status(run);
     return (int)(status == EXIT_PASSED && !(written && traced) ? EXIT_UNTESTED : status);
@@ -137,8 +100,8 @@ static struct device *open_device(const struct run *run, struct error *error)
 int run_one(const struct settings *settings, const char *device, const char *out)
 {
     struct error error;
-    if (is_guest(device) && !getenv("NVME_CTS_GUEST_DEVICE"))
-        return hand_to_launcher(getenv("NVME_CTS_LAUNCHER"), settings, device, out);
+    if (is_guest(device) && !in_guest())
+        return run_in_guest(settings, device, out);
 
     int reserve = check_no_journal(device, out, &error) ? reserve_space(out, &error) : -1;
     if (reserve < 0) {
@@ -161,7 +124,7 @@ int run_one(const struct settings *settings, const char *device, const char *out
         status = finish(&run, traced);
     } else {
         complain("%s: %s", device, error.text);
-        /* A CI job must not find the reports of an earlier run in its folder. */
+        /* A CI job expects a report in the folder that it named. */
         if (settings->out || settings->devices.count > 1)
             report_not_run(settings, device, out, error.text);
     }

@@ -35,8 +35,8 @@ static int serve(const struct arguments *arguments)
         ref_default_serial(drive, listener.port);
         printf(strchr(listener.host, ':') ? "tcp://[%s]:%u/%s\n" : "tcp://%s:%u/%s\n",
                listener.host, listener.port, nqn);
-        fflush(stdout);
-        server_run(&listener, drive);
+        if (fflush(stdout) == 0)
+            server_run(&listener, drive);
         close(listener.fd);
     } else {
         complain("%s", error.text);

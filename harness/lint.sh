@@ -11,7 +11,7 @@ files '*.c' '*.h' | xargs -0 clang-format --dry-run --Werror
 echo "layers"
 # Each folder may include only itself and those after it; the reference drive, only lib/util.
 git grep --untracked '^#include "' -- cli suites lib refdrive | awk -F '[:"]' '
-    BEGIN { split("cli suites lib/walk lib/probe lib/report lib/runner lib/profile lib/device lib/oracle lib/nvme refdrive lib/util", layers, " ") }
+    BEGIN { split("cli suites lib/walk lib/probe lib/report lib/runner lib/profile lib/device lib/oracle lib/nvme refdrive lib/util include", layers, " ") }
     function rank(path, i) { for (i in layers) if (index(path, layers[i] "/") == 1) return i + 0 }
     rank($3) < rank($1) || ($1 ~ /^lib\/(oracle|nvme)\// && $3 ~ /^refdrive/) { print $1 " may not include " $3; wrong = 1 }
     END { exit wrong }'
@@ -20,7 +20,7 @@ files '*.sh' '*.bash' '*.bats' .ci/run 'hooks/*' harness/guest/init tests/guest/
 echo "cppcheck"
 # It sees no system headers, so it is told the values that it cannot look up.
 cppcheck --quiet --error-exitcode=1 --enable=warning,performance,portability --std=c11 --inline-suppr \
-    -j "$(nproc)" -I . -D__x86_64__ '-DPRIu64="lu"' '-DPRIX64="lX"' cli lib suites refdrive
+    -j "$(nproc)" -I . -D__x86_64__ '-DPRIu64="lu"' '-DPRIX64="lX"' -I include cli lib suites refdrive examples
 echo "clang-tidy"
 # shellcheck disable=SC2016 # expanded by the inner shell
 files '*.c' | xargs -0 -P "$(nproc)" -I {} bash -c \

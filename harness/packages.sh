@@ -20,12 +20,14 @@ test     strace                 strace                 command strace
 test     time                   time                   file    /usr/bin/time
 test     procps                 procps-ng              command pgrep
 test     bsdutils               util-linux-script      command script
-guest    qemu-system-x86        qemu-system-x86-core   command qemu-system-x86_64
+qemu     qemu-system-x86        qemu-system-x86-core   command qemu-system-x86_64
 guest    busybox-static         busybox                static  busybox
 guest    cpio                   cpio                   command cpio
 guest    kmod                   kmod                   command depmod
 guest    xz-utils               xz                     command xz
 guest    zstd                   zstd                   command zstd
+monitor  socat                  socat                  command socat
+monitor  jq                     jq                     command jq
 nvme-cli nvme-cli               nvme-cli               command nvme
 disks    fdisk                  util-linux             command sfdisk
 workflow chromium               chromium               command chromium

@@ -11,7 +11,7 @@ _nvme_cts() {
         choices="run list serve report restore --help --version"
     else
         case $previous in
-        -d | --device) choices="ref ref: tcp:// vfio: dump: $(compgen -G '/dev/nvme*')" ;;
+        -d | --device) choices="ref ref: tcp:// vfio: dump: model: qemu qemu-vfio nvmet $(compgen -G '/dev/nvme*')" ;;
         :)
             [[ " ${COMP_WORDS[*]:COMP_CWORD-2:2} " == *" ref "* ]] || return
             choices=$("$program" list | sed -n 's/^  ref:\([^ =]*=\?\).*/\1/p')
@@ -19,7 +19,7 @@ _nvme_cts() {
         --allow) choices="change write reset all none" ;;
         --require) choices="get-lba-status allocated-blocks telemetry data-area-4" ;;
         --format) choices="text markdown" ;;
-        --only | --skip) choices=$("$program" list --only '*' | awk 'NR > 1 { print $1 }') ;;
+--only | --skip | --must-run) choices=$("$program" list --only '*' | awk 'NR > 1 { print $1 }') ;;
         --profile)
             for profile in "$(dirname "$(command -v "$program")")"/../share/nvme-cts/profiles/*.ini; do
                 [[ ! -f $profile ]] || choices+=" $(basename "$profile" .ini)"

@@ -25,7 +25,7 @@ Architecture: $architecture
 Maintainer: ${DEB_MAINTAINER:-nvme-cts maintainers <nvme-cts@example.invalid>}
 Installed-Size: $(du -sk "$root/usr" | cut -f1)
 Depends: ${depends#shlibs:Depends=}
-Suggests: nvme-cli
+Suggests: nvme-cli, qemu-system-x86, busybox-static, cpio, kmod, xz-utils, zstd, socat, jq
 Section: admin
 Priority: optional
 Description: conformance suite for NVMe drives

@@ -5,8 +5,8 @@
 static void uncorrectable_is_reported(struct test *t, enum atype atype, bool binding)
 {
     skip_unless_allowed(t, WRITE);
-    SKIP_AS_INAPPLICABLE_UNLESS(t, has_write_uncorrectable(t),
-                                "Write Uncorrectable is not supported");
+    SKIP_UNLESS(t, has_write_uncorrectable(t),
+                "it needs Write Uncorrectable, which the drive lacks");
     struct extent area = clean_area(t, 768);
     const struct extent runs[] = {slice(area, 9, 1), slice(area, 128, 8), slice(area, 261, 33),
                                   slice(area, 400, 300)};

@@ -22,6 +22,8 @@ enum hook_event {
 };
 enum { HOOK_EVENT_COUNT = HOOK_TELEMETRY_CAPTURE + 1 };
 
+enum hook_outcome { HOOK_DONE, HOOK_CANNOT, HOOK_FAILED, HOOK_HUNG };
+
 struct stimulus {
     enum hook_event event;
     uint32_t nsid;
@@ -57,7 +59,7 @@ struct device_ops {
     /* Keeps others off a namespace from now on. False if someone is using it. */
     bool (*claim)(struct device *, uint32_t nsid);
     /* Hook events that need no hook program. */
-    bool (*stimulate)(struct device *, const struct stimulus *);
+    enum hook_outcome (*stimulate)(struct device *, const struct stimulus *);
     /* A clock other than the monotonic one. */
     uint64_t (*now)(struct device *);
     /* The bytes of a log that a dump holds. */
@@ -90,11 +92,14 @@ struct device {
     bool hides_event_requests; /* they are the driver's, and so is any refusal of one */
     bool hides_health_events;
     bool answers_late; /* it may deliver after the timeout, having aborted or reset meanwhile */
+    bool proves_cuts;  /* a cut that it makes itself needs no other evidence */
     bool power_cycled; /* set for the reconnect that follows one */
     uint16_t event_refusal; /* the status with which the last event request failed, or 0 */
     struct event events[EVENT_QUEUE_DEPTH];
     unsigned event_count;
     struct error error;
+    unsigned crashes;   /* of a model, which is then started afresh */
+    struct error crash; /* the last */
 };
 
 struct device_options {

@@ -19,10 +19,19 @@ const char *hook_event_name(enum hook_event event)
     return names[event];
 }
 
+size_t hook_numbers(const struct stimulus *s, uint64_t numbers[MOST_HOOK_NUMBERS])
+{
+    numbers[0] = s->nsid;
+    numbers[1] = s->blocks.start;
+    numbers[2] = s->blocks.count;
+    numbers[3] = s->recovery_ms;
+    return s->blocks.count ? 3U + (s->event == HOOK_SLOW_RECOVERY) : 0;
+}
+
 struct words hook_arguments(const struct stimulus *s)
 {
-    const uint64_t numbers[] = {s->nsid, s->blocks.start, s->blocks.count, s->recovery_ms};
-    size_t count = s->blocks.count ? 3U + (s->event == HOOK_SLOW_RECOVERY) : 0;
+    uint64_t numbers[MOST_HOOK_NUMBERS];
+    const size_t count = hook_numbers(s, numbers);
     struct words words = {0};
     words_add(&words, hook_event_name(s->event));
     for (size_t i = 0; i < count; i++) {

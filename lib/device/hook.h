@@ -4,9 +4,11 @@
 #include "lib/device/device.h"
 #include "lib/util/parse.h"
 
-enum hook_outcome { HOOK_DONE, HOOK_CANNOT, HOOK_FAILED, HOOK_HUNG };
+enum { MOST_HOOK_NUMBERS = 4 };
 
 const char *hook_event_name(enum hook_event event);
+/* Returns how many numbers the event has. */
+size_t hook_numbers(const struct stimulus *stimulus, uint64_t numbers[MOST_HOOK_NUMBERS]);
 /* The event and its numbers, as the program gets them. */
 struct words hook_arguments(const struct stimulus *stimulus);
 /* Runs the program without a shell, tending the device's link meanwhile. */

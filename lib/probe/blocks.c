@@ -167,8 +167,8 @@ bool has_write_uncorrectable(struct test *t)
 void write_uncorrectable(struct test *t, struct extent blocks)
 {
     const struct id_namespace *ns = namespace_of(t);
-    SKIP_AS_INAPPLICABLE_UNLESS(t, has_write_uncorrectable(t),
-                                "Write Uncorrectable is not supported");
+    SKIP_UNLESS(t, has_write_uncorrectable(t),
+                "it needs Write Uncorrectable, which the drive lacks");
     /* WUSL counts pages of at least 4 KiB. With none, real drives still refuse more than MDTS. */
     uint8_t wusl = nvm_controller_of(t)->wusl;
     uint64_t bytes = min64(max_transfer(t), wusl && wusl < 16 ? 4 * KIB << wusl : UINT64_MAX);

@@ -1,12 +1,11 @@
 #include "lib/profile/profile.h"
 
 #include "lib/profile/encoding.h"
+#include "lib/util/files.h"
 
 #include <ctype.h>
 #include <errno.h>
 #include <ini.h>
-#include <libgen.h>
-#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -20,9 +19,19 @@ struct reading {
     char *rest; /* the text still to read */
     char *line; /* the current line, whole */
     int number;
+    /* Reading goes on after the first mistake, since even a refused run has to know its --out. */
     int failed_line;
+    struct error first_error;
     struct error error;
 };
+
+static void note_mistake(struct reading *r)
+{
+    if (r->failed_line)
+        return;
+    r->failed_line = r->number;
+    r->first_error = r->error;
+}
 
 /* Lower case, with '_' and ' ' as '-'. */
 static char *normal_name(const char *name)
@@ -57,14 +66,12 @@ static bool check_section(const char *line, struct error *error)
 static char *next_line(char *buffer, int size, void *stream)
 {
     struct reading *r = stream;
-    if (!r->rest || r->failed_line)
+    if (!r->rest)
         return NULL;
     r->line = trimmed(strsep(&r->rest, "\n"));
     r->number++;
-    if (r->line[0] == '[' && !check_section(r->line, &r->error)) {
-        r->failed_line = r->number;
-        return NULL;
-    }
+    if (r->line[0] == '[' && !r->failed_line && !check_section(r->line, &r->error))
+        note_mistake(r);
     snprintf(buffer, (size_t)size, "%.*s\n", size - 3, r->line);
     return buffer;
 }
@@ -126,12 +133,13 @@ static int take_pair(void *user, const char *raw_section, const char *raw_name, 
     const char *value = bare_value(*separator ? separator + 1 : separator, waiver);
     for (char *p = name; waiver && *p; p++)
         *p = (char)toupper((unsigned char)*p);
-    if (waiver ? !settings_waive(r->settings, name, value, &r->error)
-               : !set_key(r, section, name, value))
-        r->failed_line = r->number;
+    const bool wanted = !r->failed_line || !strcmp(name, "out");
+    if (wanted && !(waiver ? settings_waive(r->settings, name, value, &r->error)
+                           : set_key(r, section, name, value)))
+        note_mistake(r);
     free(name);
     free(section);
-    return !r->failed_line;
+    return true;
 }
 
 bool profile_parse(struct settings *settings, const char *file, const uint8_t *bytes, size_t length,
@@ -144,30 +152,19 @@ bool profile_parse(struct settings *settings, const char *file, const uint8_t *b
     int line = ini_parse_stream(next_line, &r, take_pair, &r);
     free(text);
     settings_next_source(settings);
-    if (line && line != r.failed_line)
+    if (line && (!r.failed_line || line < r.failed_line))
         return failed(error, "%s:%d: expected 'key = value' or '[section]'", file, line);
     if (!r.failed_line)
         return true;
-    return failed(error, "%s:%d: %s", file, r.failed_line, r.error.text);
+    return failed(error, "%s:%d: %s", file, r.failed_line, r.first_error.text);
 }
 
-/* The shipped profiles lie relative to the program, so an installation can be moved. */
 static char *find_profile(const char *name)
 {
-    static const char *const folders[] = {"../share/nvme-cts/profiles", "../profiles"};
-    char program[PATH_MAX] = "";
-    if (strchr(name, '/') || access(name, F_OK) == 0 ||
-        readlink("/proc/self/exe", program, sizeof program - 1) <= 0)
-        return xstrdup(name);
-    const char *home = dirname(program);
-    for (size_t i = 0; i < COUNT_OF(folders); i++) {
-        char *path =
-            formatted("%s/%s/%s%s", home, folders[i], name, strchr(name, '.') ? "" : ".ini");
-        if (access(path, F_OK) == 0)
-            return path;
-        free(path);
-    }
-    return xstrdup(name);
+    char *own = formatted("profiles/%s%s", name, strchr(name, '.') ? "" : ".ini");
+    char *path = strchr(name, '/') || access(name, F_OK) == 0 ? NULL : find_shipped(own);
+    free(own);
+    return path ? path : xstrdup(name);
 }
 
 bool profile_load(struct settings *settings, const char *name, struct error *error)

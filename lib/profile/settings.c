@@ -16,6 +16,8 @@ const struct key settings_keys[] = {
     {"run", "nsid", KEY_NUMBER, AT(nsid), "N", "the namespace to work in (first active one)"},
     {"run", "only", KEY_GLOBS, AT(only), "GLOBS", "run just these IDs, as in 'GLS-*,RAE-01'"},
     {"run", "skip", KEY_GLOBS, AT(skip), "GLOBS", "leave these IDs out"},
+    {"run", "must-run", KEY_GLOBS, AT(must_run), "GLOBS",
+     "these fail if they apply and are not exercised"},
     {"run", "strict", KEY_FLAG, AT(strict), NULL, "warnings and stale waivers fail"},
     {"run", "soak", KEY_FLAG, AT(soak), NULL, "run the long cases in full"},
     {"run", "seed", KEY_SEED, AT(seed), "N", "of the walks, or 'random' (1)"},
@@ -37,6 +39,10 @@ const struct key settings_keys[] = {
     {"run", "digests", KEY_FLAG, AT(digests), NULL, "ask for NVMe/TCP header and data digests"},
     {"run", "check-events", KEY_FLAG, AT(check_events), NULL,
      "first prove that events arrive, with a temperature one"},
+    {"run", "qemu", KEY_STRING, AT(qemu), "PROGRAM", "your own emulator, for qemu and qemu-vfio"},
+    {"run", "qemu-device", KEY_STRING, AT(qemu_device), "SPEC",
+     "its -device to test, in place of QEMU's"},
+    {"run", "qemu-args", KEY_TEXT, AT(qemu_args), "TEXT", "its other arguments, such as -drive"},
     {"run", "jobs", KEY_NUMBER, AT(jobs), "N", "drives to check at once (all)"},
     {"run", "label", KEY_STRING, AT(label), "TEXT", "what the reports call the drive"},
     {"run", "out", KEY_STRING, AT(out), "DIR", "for the reports (a new folder under reports/)"},
@@ -89,7 +95,7 @@ void settings_free(struct settings *settings)
     for (size_t i = 0; i < settings_key_count; i++) {
         if (is_list(&settings_keys[i]))
             words_free(field_of(settings, &settings_keys[i]));
-        if (settings_keys[i].type == KEY_STRING)
+        if (settings_keys[i].type == KEY_STRING || settings_keys[i].type == KEY_TEXT)
             free(*(char **)field_of(settings, &settings_keys[i]));
     }
     words_free(&settings->waived_ids);
@@ -175,6 +181,8 @@ static bool add_item(struct settings *settings, const struct key *key, const cha
         return choose(permissions, item, field, error);
     if (key->type == KEY_REQUIRE)
         return add_feature(settings, item, error);
+    if (key->type == KEY_GLOBS && field == &settings->must_run && !strcasecmp(item, "none"))
+        return true;
     words_add(field, item);
     if (key->type == KEY_INTERVALS) {
         uint64_t value;
@@ -248,6 +256,12 @@ static bool set_value(struct settings *settings, const struct key *key, const ch
         free(*(char **)field);
         *(char **)field = xstrdup(value);
         return true;
+    case KEY_TEXT: {
+        char *old = *(char **)field;
+        *(char **)field = old ? formatted("%s %s", old, value) : xstrdup(value);
+        free(old);
+        return true;
+    }
     case KEY_DEVICE:
         words_add(field, value);
         return true;
@@ -265,6 +279,10 @@ bool settings_set(struct settings *settings, const struct key *key, const char *
         return failed(error, "the value is empty");
     if (is_list(key) && !(settings->given_here & bit_of(key)))
         words_free(field_of(settings, key));
+    if (key->type == KEY_TEXT && !(settings->given_here & bit_of(key))) {
+        free(*(char **)field_of(settings, key));
+        *(char **)field_of(settings, key) = NULL;
+    }
     /* The last word on permissions is the whole of it: a later 'none' must mean none. */
     if (key->type == KEY_ALLOW)
         *(unsigned *)field_of(settings, key) = 0;
@@ -302,6 +320,18 @@ static bool any_matches(const struct words *globs, const char *id)
 bool settings_skip(const struct settings *settings, const char *id)
 {
     return any_matches(&settings->skip, id);
+}
+
+bool settings_must_run(const struct settings *settings, const char *id)
+{
+    return any_matches(&settings->must_run, id);
+}
+
+uint64_t settings_hook_timeout(const struct settings *settings)
+{
+    if (settings->hook_timeout)
+        return settings->hook_timeout;
+    return settings->timeout ? settings->timeout : 120 * SECOND;
 }
 
 bool settings_select(const struct settings *settings, const char *id)
@@ -361,6 +391,7 @@ void describe_value(struct text *text, const struct settings *settings, const st
     case KEY_SECONDS:
         text_add(text, "%.10g", seconds(*(const uint64_t *)field));
         break;
+    case KEY_TEXT:
     case KEY_STRING:
         text_add(text, "%s", *(char *const *)field);
         break;

@@ -18,6 +18,7 @@ struct settings {
     uint32_t nsid; /* 0: the first active one */
     struct words only;
     struct words skip;
+    struct words must_run;
     bool strict;
     bool soak;
     bool verbose;
@@ -26,6 +27,9 @@ struct settings {
     char *hook;
     char *hostnqn;
     char *label;
+    char *qemu;
+    char *qemu_device;
+    char *qemu_args;
     char *out;
     uint32_t jobs;
     uint64_t seed;
@@ -65,6 +69,7 @@ enum key_type {
     KEY_SEED,
     KEY_SECONDS,
     KEY_STRING,
+    KEY_TEXT, /* a string that grows when it is repeated */
     KEY_DEVICE,
     KEY_GLOBS,
     KEY_ALLOW,
@@ -100,6 +105,8 @@ bool settings_waive(struct settings *settings, const char *id, const char *reaso
 bool settings_select(const struct settings *settings, const char *id);
 /* Whether --skip names it. */
 bool settings_skip(const struct settings *settings, const char *id);
+bool settings_must_run(const struct settings *settings, const char *id);
+uint64_t settings_hook_timeout(const struct settings *settings);
 /* The reason, or NULL. */
 const char *settings_waiver(const struct settings *settings, const char *id);
 /* The permissions on a device: all on the built-in drive and the guests, unless stated. */

@@ -64,6 +64,7 @@ static void note_change(struct comparison *c, struct change change)
     c->changes = xresize(c->changes, c->change_count + 1, sizeof *c->changes);
     c->changes[c->change_count++] = change;
     c->regressions += change.kind == REGRESSION;
+    c->less_tested += change.kind == LESS_TESTED;
 }
 
 bool compare_runs(struct comparison *c, const struct past_runs *runs,

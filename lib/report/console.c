@@ -1,6 +1,7 @@
 #include "lib/report/console.h"
 
 #include "lib/nvme/describe.h"
+#include "lib/report/unlocking.h"
 #include "lib/report/wording.h"
 
 #include <stdlib.h>
@@ -15,6 +16,9 @@ static struct {
     size_t done;
     size_t total;
     uint64_t drawn_at;
+    /* On a terminal, cases in a row that skip for one reason wait here to share a line. */
+    const struct result *folded;
+    size_t folded_more;
 } console;
 
 static const char *paint(const char *code)
@@ -80,7 +84,7 @@ static void show_progress(const char *what, uint64_t done, uint64_t total)
     draw_status(bar);
 }
 
-static void show_case_ends(const struct result *r)
+static void print_result(const struct result *r, size_t more)
 {
     static const char *const tags[VERDICT_COUNT] = {"PASS",  "WARN", "FAIL", "WAIVED",
                                                     "ERROR", "SKIP", "SKIP", "SKIP"};
@@ -94,13 +98,17 @@ static void show_case_ends(const struct result *r)
     describe_outcome(&outcome, r);
     describe_details(&details, console.run, r, "  ");
     wipe();
-    printf("%s%s%s %s %s", paint(colours[r->verdict]), tags[r->verdict], paint("\033[0m"),
-           r->spec->id, r->spec->title);
-    if (is_skip(r->verdict))
+    printf("%s%s%s %s ", paint(colours[r->verdict]), tags[r->verdict], paint("\033[0m"),
+           r->spec->id);
+    if (more)
+        printf("and %zu more", more);
+    else
+        printf("%s", r->spec->title);
+    if (skip_cause(r))
         printf(" - %s", text_of(&outcome));
     else if (r->message)
         printf(" (%s)\n  %s", text_of(&source), text_of(&outcome));
-    if (r->message && !is_skip(r->verdict) && r->verdict != VERDICT_ERROR)
+    if (r->message && !skip_cause(r) && r->verdict != VERDICT_ERROR)
         printf("\n  Rule: %s", r->spec->rule);
     text_free(&source);
     printf("\n%s", text_of(&details));
@@ -109,8 +117,32 @@ static void show_case_ends(const struct result *r)
     text_free(&details);
 }
 
+static void unfold(void)
+{
+    if (console.folded)
+        print_result(console.folded, console.folded_more);
+    console.folded = NULL;
+    console.folded_more = 0;
+}
+
+static void show_case_ends(const struct result *r)
+{
+    const struct result *first = console.folded;
+    if (first && skip_cause(r) == skip_cause(first) && r->verdict == first->verdict &&
+        r->verdict != VERDICT_WAIVED && !strcmp(r->message, first->message)) {
+        console.folded_more++;
+        return;
+    }
+    unfold();
+    if (console.terminal && skip_cause(r))
+        console.folded = r;
+    else
+        print_result(r, 0);
+}
+
 static void show_exchange(const struct exchange *x)
 {
+    unfold();
     struct text line = {0};
     describe_command(&line, x->command);
     text_add(&line, " -> ");
@@ -128,6 +160,7 @@ static void show_exchange(const struct exchange *x)
 
 static void show_notice(const char *text)
 {
+    unfold();
     wipe();
     printf("%sNOTE%s %s\n", paint("\033[1m"), paint("\033[0m"), text);
     fflush(stdout);
@@ -163,16 +196,28 @@ static void show_feature(const struct run *run, const struct feature *feature)
     printf("\n");
 }
 
-void console_summary(const struct run *run)
+static void show_gaps(const struct run *run)
+{
+    struct words advice = unlocking_advice(run, true);
+    for (size_t i = 0; i < advice.count; i++)
+        printf("%s  %s\n", i ? "" : "\nNot exercised, though they apply:\n", advice.items[i]);
+    words_free(&advice);
+}
+
+void console_summary(const struct run *run, const char *reports)
 {
     static const char *const conclusions[] = {
         [EXIT_PASSED] = "PASSED", [EXIT_FAILED] = "FAILED", [EXIT_UNTESTED] = "COULD NOT TEST"};
     const struct tally tally = run_tally(run, NULL, NULL);
     const enum exit_status status = run_exit_status(run);
+    const size_t missed = run_missed(run);
+    unfold();
     wipe();
     printf("\n");
     for (const struct feature *const *feature = features; *feature; feature++)
         show_feature(run, *feature);
+
+    show_gaps(run);
 
     struct text failures = {0};
     struct text counts = {0};
@@ -182,8 +227,15 @@ void console_summary(const struct run *run)
     describe_tally(&counts, &tally);
     if (failures.length)
         printf("\nFailed: %s", text_of(&failures));
-    printf("\n%s%s%s: %s, in %.2f s\n", paint(status == EXIT_PASSED ? "\033[1;32m" : "\033[1;31m"),
+    if (reports)
+        printf("\n%s", reports);
+    const char *good = missed ? "\033[1;33m" : "\033[1;32m";
+    printf("\n%s%s%s: %s, in %.2f s", paint(status == EXIT_PASSED ? good : "\033[1;31m"),
            conclusions[status], paint("\033[0m"), text_of(&counts), seconds(run->duration));
+    if (missed)
+        printf("; %sNOT EXERCISED%s: %zu of the %zu cases that apply", paint("\033[1;33m"),
+               paint("\033[0m"), missed, run_applying(run));
+    printf("\n");
     text_free(&failures);
     text_free(&counts);
 }

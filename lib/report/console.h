@@ -6,4 +6,5 @@
 
 /* Colour and live progress appear only on a terminal; NO_COLOR turns the colour off. */
 const struct observer *console_observer(bool verbose);
-void console_summary(const struct run *run);
+/* `reports` is a line that says where they are, or NULL. The verdict comes last. */
+void console_summary(const struct run *run, const char *reports);

@@ -69,7 +69,7 @@ static void add_case(xmlNode *suite, const struct run *run, const struct result 
     describe_outcome(&outcome, r);
     if (r->message)
         text_add(&body, "%s%s\n", r->verdict == VERDICT_WARN ? "WARN " : "", text_of(&outcome));
-    if (r->reproduce) {
+    if (r->reproduce && !skip_cause(r)) {
         text_add(&body, "Rule: %s\nSource: ", r->spec->rule);
         describe_sources(&body, r->spec);
         text_add(&body, " (%s)\n", level_name(r->spec->level));

@@ -1,10 +1,9 @@
 /* The parts that the HTML reports share. Each is one file that loads nothing. */
 #pragma once
 
+#include "lib/report/folder.h"
 #include "lib/report/tree.h"
 #include "lib/runner/result.h"
-
-#define PAGE_NAME "report.html"
 
 /* Returns the element that the content goes into. */
 xmlNode *page_begin(const char *title);

@@ -52,6 +52,7 @@ struct comparison {
     struct change *changes;
     size_t change_count;
     size_t regressions;
+    size_t less_tested;
 };
 
 bool compare_runs(struct comparison *comparison, const struct past_runs *runs,

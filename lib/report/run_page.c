@@ -1,5 +1,6 @@
 /* The compliance report of one run. */
 #include "lib/report/page.h"
+#include "lib/report/unlocking.h"
 #include "lib/report/wording.h"
 #include "lib/util/version.h"
 
@@ -27,7 +28,8 @@ static struct conclusion conclude(const struct run *run, const struct specificat
     const struct tally tally = run_tally(run, NULL, specification);
     bool has_some = false;
     bool optional = false;
-    bool gaps = tally.of[NOT_EXERCISED] || tally.of[NOT_PERMITTED] || run->count < catalogue_size();
+    bool gaps = tally.missed || tally.of[NOT_EXERCISED] || tally.of[NOT_PERMITTED] ||
+                run->count < catalogue_size();
     for (const struct feature *const *feature = features; *feature; feature++) {
         has_some |= covers(specification, *feature) && run_has(run, *feature);
         gaps |= covers(specification, *feature) && !run_has(run, *feature) && (*feature)->word;
@@ -76,6 +78,9 @@ static void add_heading(xmlNode *page, const struct run *run, const char *name)
                                  verdict_class(conclusion.tone));
     add_text(add_node(box, "strong"), "%s", conclusion.words);
     add_tally(box, &tally);
+    if (run_missed(run))
+        add_text(add_styled(box, "strong", "gaps"), "%zu of %zu not exercised", run_missed(run),
+                 run_applying(run));
 
     struct text when = {0};
     struct text version = {0};
@@ -146,9 +151,14 @@ static void add_specifications(xmlNode *page, const struct run *run)
     }
 }
 
+static enum verdict untested_as(const struct result *r)
+{
+    return r->skipped_as ? r->skipped_as : r->verdict;
+}
+
 static bool same_reason(const struct result *a, const struct result *b)
 {
-    return a->verdict == b->verdict && !strcmp(a->message, b->message);
+    return untested_as(a) == untested_as(b) && !strcmp(a->message, b->message);
 }
 
 static void add_link(xmlNode *node, const struct result *result)
@@ -169,7 +179,7 @@ static void add_reason(xmlNode *table, const struct run *run, size_t first)
             return;
     xmlNode *row = add_node(table, "tr");
     xmlNode *number = add_node(row, "td");
-    add_badge(add_node(row, "td"), r->verdict);
+    add_badge(add_node(row, "td"), untested_as(r));
     add_text(add_node(row, "td"), "%s", r->message);
     xmlNode *links = add_node(row, "td");
     size_t count = 0;
@@ -186,12 +196,20 @@ static void add_untested(xmlNode *page, const struct run *run)
     const struct tally tally = run_tally(run, NULL, NULL);
     add_text(add_node(page, "h2"), "Not tested: %zu of %zu requirements",
              catalogue_size() - tally_exercised(&tally), catalogue_size());
+    struct words advice = unlocking_advice(run, false);
+    xmlNode *remedies = NULL;
+    for (size_t i = 0; i < advice.count; i++) {
+        remedies = remedies ? add_text(remedies, "; ")
+                            : add_text(add_node(page, "p"), "Could be exercised: ");
+        add_text(remedies, "%s", advice.items[i]);
+    }
+    words_free(&advice);
     if (tally_exercised(&tally) < tally.total) {
         xmlNode *table =
             add_table(page, "summary", (const char *[]){"Cases", "Cause", "Why", "Which", NULL});
         for (unsigned verdict = VERDICT_COUNT; verdict-- > VERDICT_ERROR;)
             for (size_t i = 0; i < run->count; i++)
-                if (run->results[i].verdict == verdict)
+                if (untested_as(&run->results[i]) == verdict)
                     add_reason(table, run, i);
     }
     xmlNode *note = add_styled(page, "p", "soft");
@@ -251,13 +269,13 @@ static void add_explanation(xmlNode *cell, const struct run *run, const struct r
 {
     /* Of the cases that passed, only these have a picture that says something about the drive. */
     static const char illustrated[] = "GLS-04 RI-05 TEL-02 DA4-01";
-    const bool finding = r->reproduce && !is_skip(r->verdict);
+    const bool finding = r->reproduce && !skip_cause(r);
     struct text text = {0};
     if (r->message)
         add_text(set_attribute(add_node(cell, "p"), "class", "%s %s", finding ? "finding" : "soft",
                                verdict_class(r->verdict)),
-                 "%s", r->message);
-    if (finding || (!is_skip(r->verdict) && strstr(illustrated, r->spec->id)))
+                 "%s%s", r->skipped_as ? "It must run, but did not: " : "", r->message);
+    if (finding || (!skip_cause(r) && strstr(illustrated, r->spec->id)))
         add_figure(cell, &r->figure);
     for (size_t i = 0; i < r->partial.count && !finding; i++)
         add_text(add_node(cell, "small"), "Not exercised: %s", r->partial.items[i]);

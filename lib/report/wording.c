@@ -84,17 +84,17 @@ static void describe_rerun(struct text *text, const struct run *run, const struc
 void describe_outcome(struct text *text, const struct result *r)
 {
     if (r->verdict == VERDICT_WAIVED)
-        text_add(text, "waived: %s (%s)", r->waiver, r->message);
-    else if (is_skip(r->verdict))
-        text_add(text, "%s: %s", verdict_name(r->verdict), r->message);
-    else if (r->message)
-        text_add(text, "%s", r->message);
+        text_add(text, "waived: %s (", r->waiver);
+    if (skip_cause(r))
+        text_add(text, "%s%s: ", r->skipped_as ? "it must run, but was " : "",
+                 verdict_name(skip_cause(r)));
+    text_add(text, "%s%s", r->message ? r->message : "", r->verdict == VERDICT_WAIVED ? ")" : "");
 }
 
 void describe_details(struct text *text, const struct run *run, const struct result *r,
                       const char *indent)
 {
-    if (r->reproduce && !is_skip(r->verdict)) {
+    if (r->reproduce && !skip_cause(r)) {
         if (r->caution)
             text_add(text, "%s# %s\n", indent, r->caution);
         text_add(text, "%s%s\n%s", indent, r->reproduce, indent);

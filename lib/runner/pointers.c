@@ -52,7 +52,7 @@ static const struct case_spec *owner_of(const struct run *run, const char *reaso
         reason = NULL;
         for (size_t i = 0; i < p.count; i++) {
             const struct result *r = result_of(run, p.to[i]);
-            if (!r || (r->verdict != VERDICT_PASS && !is_skip(r->verdict)))
+            if (!r || (r->verdict != VERDICT_PASS && !skip_cause(r)))
                 return p.to[i];
             reason = !reason && has_pointer(r->message) ? r->message : reason;
         }
@@ -71,7 +71,7 @@ struct result *contradicted_by(const struct run *run, const char *reason)
 
 const char *first_contradiction(const struct run *run, const struct result *result)
 {
-    if (is_skip(result->verdict) && contradicted_by(run, result->message))
+    if (skip_cause(result) && contradicted_by(run, result->message))
         return result->message;
     for (size_t i = 0; i < result->partial.count; i++)
         if (contradicted_by(run, result->partial.items[i]))
@@ -120,7 +120,7 @@ static void settle(const struct run *run, char **reason)
 void settle_pointers(struct run *run)
 {
     for (struct result *r = run->results; r < run->results + run->count; r++) {
-        if (is_skip(r->verdict))
+        if (skip_cause(r))
             settle(run, &r->message);
         for (size_t i = 0; i < r->partial.count; i++)
             settle(run, &r->partial.items[i]);

@@ -91,6 +91,9 @@ static void end_without_evidence(struct test *t, bool link_went_down, bool annou
                        "may let the host shut it down first");
         return;
     }
+    if (!link_went_down && !settings_of(t)->hook)
+        end_in_error(t, "the model said that it had cut the power, but it counts no new power "
+                        "cycle; if it keeps no such count, say no-power-cycle-count in a profile");
     if (!link_went_down)
         end_in_error(t, "the hook said that it had cut the power, but it cannot have: the link "
                         "stayed up, and the drive counts no new power cycle");
@@ -118,8 +121,9 @@ void power_cycle(struct test *t)
         skip_for_hook(t, HOOK_POWER_CYCLE);
     }
     /* A device that makes its own cuts has no link to show them. */
+    const bool vouched_for = device->proves_cuts || settings_of(t)->no_power_cycle_count;
     const bool went_down =
-        device->ops->saw_cut ? device->ops->saw_cut(device) : !settings_of(t)->hook;
+        device->ops->saw_cut ? device->ops->saw_cut(device) : !settings_of(t)->hook && vouched_for;
 
     t->power_cut_prepared = t->runner->undo.writes_work = false;
     t->runner->cut_power = device->power_cycled = true;

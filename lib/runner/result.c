@@ -24,7 +24,7 @@ unsigned tally_skipped(const struct tally *tally)
 
 unsigned tally_exercised(const struct tally *tally)
 {
-    return tally->total - tally_skipped(tally) - tally->of[VERDICT_ERROR];
+    return tally->total - tally_skipped(tally) - tally->of[VERDICT_ERROR] - tally->missed;
 }
 
 void describe_tally(struct text *text, const struct tally *tally)
@@ -47,10 +47,23 @@ struct tally run_tally(const struct run *run, const struct feature *feature,
     for (size_t i = 0; i < run->count; i++) {
         const struct result *result = &run->results[i];
         if ((!feature || result->spec->feature == feature) &&
-            (!specification || result->spec->source.specification == specification))
+            (!specification || result->spec->source.specification == specification)) {
             tally_add(&tally, result->verdict, result->partial.count);
+            tally.missed += result->skipped_as != VERDICT_PASS;
+        }
     }
     return tally;
+}
+
+size_t run_applying(const struct run *run)
+{
+    return run->count - run_tally(run, NULL, NULL).of[NOT_APPLICABLE];
+}
+
+size_t run_missed(const struct run *run)
+{
+    const struct tally tally = run_tally(run, NULL, NULL);
+    return tally.of[NOT_EXERCISED] + tally.of[NOT_PERMITTED] + tally.missed;
 }
 
 bool run_has(const struct run *run, const struct feature *feature)

@@ -41,11 +41,12 @@ struct figure {
 struct result {
     const struct case_spec *spec;
     enum verdict verdict;
-    char *message;          /* NULL for a pass */
-    char *reproduce;        /* an nvme-cli line, or NULL */
-    char *caution;          /* what to know before running it, or NULL */
-    struct command culprit; /* the command of that line; it owns its data, if it has any */
-    char *waiver;           /* the reason, if a waiver names this case */
+    enum verdict skipped_as; /* if --must-run made the verdict from a skip; else VERDICT_PASS */
+    char *message;           /* NULL for a pass */
+    char *reproduce;         /* an nvme-cli line, or NULL */
+    char *caution;           /* what to know before running it, or NULL */
+    struct command culprit;  /* the command of that line; it owns its data, if it has any */
+    char *waiver;            /* the reason, if a waiver names this case */
     const struct case_spec *found_by; /* the case that met the finding, if it was another */
     bool stale_waiver;                /* it was waived, and passed */
     struct words warnings;            /* those other than `message` */
@@ -66,7 +67,8 @@ struct run {
     uint64_t duration;
     uint64_t commands;
     uint64_t waited; /* by the device's clock */
-    bool identified; /* the next three are known */
+    bool identified; /* the next four are known */
+    bool has_hook;   /* a program, or the device's own */
     const char *transport;
     struct id_controller controller;
     struct id_namespace ns;
@@ -80,11 +82,18 @@ struct tally {
     unsigned of[VERDICT_COUNT];
     unsigned total;
     unsigned partial;
+    unsigned missed; /* failed or waived only for not running */
 };
 
 static inline bool is_skip(enum verdict verdict)
 {
     return verdict >= NOT_APPLICABLE;
+}
+
+/* Why the case was not run, whatever --must-run made of that; VERDICT_PASS if it was. */
+static inline enum verdict skip_cause(const struct result *result)
+{
+    return is_skip(result->verdict) ? result->verdict : result->skipped_as;
 }
 
 /* "pass", "not applicable" and so on. */
@@ -97,6 +106,9 @@ void describe_tally(struct text *text, const struct tally *tally);
 /* Of the cases of one feature or one specification; NULL for no restriction. */
 struct tally run_tally(const struct run *run, const struct feature *feature,
                        const struct specification *specification);
+/* The cases that apply to the drive, and those of them that were not exercised. */
+size_t run_applying(const struct run *run);
+size_t run_missed(const struct run *run);
 bool run_has(const struct run *run, const struct feature *feature);
 /* "supported" or "not supported"; "unknown" if the drive never answered. */
 const char *run_support(const struct run *run, const struct feature *feature);

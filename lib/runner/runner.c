@@ -129,6 +129,10 @@ static void replace_message(struct result *result, enum verdict verdict, const c
 static void apply_policy(const struct settings *settings, struct result *result)
 {
     const char *waiver = settings_waiver(settings, result->spec->id);
+    if (result->verdict > NOT_APPLICABLE && settings_must_run(settings, result->spec->id)) {
+        result->skipped_as = result->verdict;
+        result->verdict = VERDICT_FAIL;
+    }
     bool broken = result->verdict == VERDICT_FAIL || result->verdict == VERDICT_WARN;
     result->waiver = waiver ? printable(waiver) : NULL;
     result->stale_waiver = waiver && result->verdict == VERDICT_PASS;
@@ -153,6 +157,8 @@ static void attempt_until_decided(void *context)
     struct runner *r = job->runner;
     struct result *result = job->result;
     const uint64_t start = monotonic_now();
+    const struct device *device = r->session.device;
+    const unsigned crashes = device->crashes;
     bool second_look = false;
     bool again = true;
     for (unsigned tries = 0; again && tries < MOST_ATTEMPTS && !r->halt.text[0]; tries++) {
@@ -165,6 +171,10 @@ static void attempt_until_decided(void *context)
     if (!decided && (again || r->run->unrestored))
         replace_message(result, VERDICT_ERROR,
                         r->halt.text[0] ? r->halt.text : "the host refused every transfer size");
+    else if (!decided && device->crashes != crashes) /* while the case was being undone */
+        replace_message(result, VERDICT_ERROR, device->crash.text);
+    if (device->crashes != crashes)
+        notice(r, "%s during %s, and its state was lost", device->crash.text, result->spec->id);
     result->duration = monotonic_now() - start;
     if (r->session.trace)
         fflush(r->session.trace);
@@ -277,6 +287,7 @@ static void mention_leftovers(struct runner *r)
 static void record_identity(struct run *run, const struct session *s)
 {
     run->identified = true;
+    run->has_hook = run->settings->hook || s->device->ops->stimulate;
     run->transport = s->device->kind;
     run->controller = s->controller;
     run->ns = s->ns;

@@ -56,9 +56,7 @@ bool blocks_read(struct session *session, struct blocks *b)
         arrived = !buffer_untouched(b->data, end - 16, end);
     if (arrived)
         return true;
-    return failed(&session->error,
-                  "a Read of blocks %" PRIu64 "-%" PRIu64 " succeeded without returning them all",
-                  b->where.start, last_of(b->where));
+    return failed(&session->error, "a Read of blocks succeeds without returning them all");
 }
 
 bool blocks_write_durably(struct session *session, const struct blocks *b)

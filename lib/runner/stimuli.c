@@ -2,6 +2,8 @@
 #include "lib/runner/permission.h"
 #include "lib/runner/test.h"
 
+#include <stdlib.h>
+
 void skip_for_hook(struct test *t, enum hook_event event)
 {
     skip(t, NOT_EXERCISED, "it needs a --hook that can do %s; this one cannot",
@@ -13,16 +15,19 @@ bool run_hook(struct test *t, const struct stimulus *stimulus)
     const struct settings *settings = settings_of(t);
     struct device *device = t->session->device;
     const char *name = hook_event_name(stimulus->event);
-    uint64_t timeout = settings->hook_timeout ? settings->hook_timeout : settings->timeout;
     struct error error;
     enum hook_outcome outcome;
     if (t->runner->hung_events >> stimulus->event & 1)
         end_in_error(t, "the hook hung on %s earlier in this run", name);
-    if (settings->hook)
-        outcome = hook_run(settings->hook, t->runner->run->device, device, stimulus,
-                           timeout ? timeout : 120 * SECOND, &error);
-    else
-        outcome = device->ops->stimulate(device, stimulus) ? HOOK_DONE : HOOK_CANNOT;
+    if (settings->hook) {
+        /* Inside a guest, a relay has the program run on the host. */
+        const char *relay = is_guest(t->runner->run->device) ? getenv("NVME_CTS_GUEST_HOOK") : NULL;
+        outcome = hook_run(relay ? relay : settings->hook, t->runner->run->device, device, stimulus,
+                           settings_hook_timeout(settings), &error);
+    } else {
+        outcome = device->ops->stimulate(device, stimulus);
+        error = device->error;
+    }
     if (outcome == HOOK_CANNOT)
         return false;
     t->runner->hung_events |= (unsigned)(outcome == HOOK_HUNG) << stimulus->event;
@@ -30,6 +35,7 @@ bool run_hook(struct test *t, const struct stimulus *stimulus)
         /* Nobody knows whether the power was cut. */
         if (stimulus->event == HOOK_POWER_CYCLE)
             t->session->link_lost = device->power_cycled = true;
+        t->session->link_lost |= !settings->hook; /* the model may be gone */
         end_if_signalled(t);
         end_in_error(t, "%s", error.text);
     }

@@ -5,6 +5,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -84,6 +85,26 @@ bool replace_file(const char *folder, const char *name, const void *data, size_t
     free(draft);
     free(path);
     return ok;
+}
+
+/* Relative to the program, installed or in a checkout, so that either can be moved. */
+char *find_shipped(const char *name)
+{
+    static const char *const folders[] = {"../share/nvme-cts", "..", "../.."};
+    char *program = realpath("/proc/self/exe", NULL);
+    char *path = NULL;
+    const char *home = program ? dirname(program) : NULL;
+    for (size_t i = 0; home && !path && i < COUNT_OF(folders); i++) {
+        char *mark = formatted("%s/%s/profiles/in-service.ini", home, folders[i]);
+        if (access(mark, F_OK) == 0)
+            path = formatted("%s/%s/%s", home, folders[i], name);
+        free(mark);
+    }
+    free(program);
+    if (path && access(path, F_OK) == 0)
+        return path;
+    free(path);
+    return NULL;
 }
 
 void read_line(const char *folder, const char *name, char *line, size_t size)

@@ -12,5 +12,7 @@ bool sync_folder(const char *folder);
 /* A reader sees the old file or the new one, whole, even after a crash. */
 bool replace_file(const char *folder, const char *name, const void *data, size_t length,
                   struct error *error);
+/* A file that came with the program, such as "profiles/ocp.ini", or NULL. The caller frees it. */
+char *find_shipped(const char *name);
 /* The first line of a small file such as a sysfs attribute, trimmed; empty if unreadable. */
 void read_line(const char *folder, const char *name, char *line, size_t size);

@@ -89,7 +89,9 @@ load ../support/helpers
         "run --nsid 0|not a number" "run --timeout 0|above 0" "run --timeout|needs a value"
         "run -d tcp://::1|brackets" "run -d tcp://h:99999|not a port" "run -d vfio:1:0|PCI address"
         "run --only CAP-01 --skip CAP-*|no case" "run --hook ./none|not an executable"
-        "run -d qemu|run.sh" "run extra|not an option" "run --strict=1|takes no value"
+"run --qemu-device nvme|need -d qemu" "run -d qemu --qemu ./none|not an executable"
+        "run --must-run GSL-*|matches no requirement" "run -d model:|model.so" "report a --strict|--baseline"
+        "run extra|not an option" "run --strict=1|takes no value"
         "list --format pdf|markdown" "serve -d /dev/nvme0|only the reference" "restore|needs one"
         "report|at least one" "--only X|nvme-cts run"
     ) mistake words

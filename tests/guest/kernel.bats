@@ -13,7 +13,7 @@ setup_file() {
         "-device nvme,serial=SHARED,addr=09.0,multifunction=on -device virtio-rng-pci,addr=09.1"
     )
     truncate -s 16M "$BATS_FILE_TMPDIR"/{pi,ex}.img
-    GUEST_QEMU_OPTIONS=${hardware[*]} \
+    GUEST_ARGS=${hardware[*]} \
         "$TOP/harness/guest.sh" qemu-vfio "$BATS_FILE_TMPDIR" "$BATS_TEST_DIRNAME/inside/pcie.sh" "$BATS_FILE_TMPDIR"
 }
 
@@ -45,7 +45,7 @@ setup() {
 }
 
 @test "a command that outlasts --timeout is an error on either back end, and the run goes on" {
-    GUEST_QEMU_OPTIONS="-drive if=none,id=slow,driver=null-co,read-zeroes=on,latency-ns=1500000000 -device nvme-ns,drive=slow,nsid=3" \
+    GUEST_ARGS="-drive if=none,id=slow,driver=null-co,read-zeroes=on,latency-ns=1500000000 -device nvme-ns,drive=slow,nsid=3" \
         "$TOP/harness/guest.sh" qemu-vfio . "$BATS_TEST_DIRNAME/inside/slow.sh" "$PWD"
     local run
     for run in slow-kernel slow-vfio; do

@@ -5,7 +5,7 @@ load ../support/helpers
 setup_file() {
     cd "$BATS_FILE_TMPDIR" || return
     head -c 24M /dev/urandom | tee before.img >disk.img
-    GUEST_QEMU_OPTIONS="-device pcie-root-port,id=bay,addr=0a.0,chassis=1,hotplug=off \
+    GUEST_ARGS="-device pcie-root-port,id=bay,addr=0a.0,chassis=1,hotplug=off \
         -drive if=none,id=cut,format=raw,file=$PWD/disk.img -device nvme,bus=bay,serial=CUT,drive=cut" \
         "$TOP/harness/guest.sh" qemu-vfio . "$BATS_TEST_DIRNAME/inside/power.sh" "$PWD"
 }

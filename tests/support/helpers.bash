@@ -6,7 +6,6 @@ CTS=${CTS:-$TOP/build/nvme-cts}
 HOOK=$TOP/hooks/served-drive
 # Optional: a JUnit schema and pages of real drives, which are other people's and not kept here.
 DATA=${NVME_CTS_TEST_DATA:+$(cd "$TOP" && realpath "$NVME_CTS_TEST_DATA")}
-unset NVME_CTS_LAUNCHER
 SERVERS=()
 
 setup() {
@@ -106,4 +105,18 @@ validates() {
 make_hook() {
     printf '#!/usr/bin/env bash\n%s\n' "$2" >"$1"
     chmod +x "$1"
+}
+
+# Usage: recipe PAGE HEADING. Prints the first block of shell commands under that heading of the manual.
+recipe() {
+    awk -v heading="## $2" '$0 == heading { found = 1 } found && /^```$/ { exit } inside { print }
+        found && /^```sh/ { inside = 1 }' "$TOP/docs/$1" | grep .
+}
+
+# Usage: follow PAGE HEADING. Runs that block beside a checkout called nvme-cts.
+follow() {
+    local lines
+    lines=$(recipe "$@") || return
+    [[ -e nvme-cts ]] || ln -s "$TOP" nvme-cts
+    sh -ec "$lines"
 }

@@ -257,9 +257,9 @@ static enum outcome ignore_stimuli(struct device *device, const struct command *
     return ignored ? DELIVERED : real_ops->submit(device, command, timeout, completion);
 }
 
-static bool pretend(struct device *device, const struct stimulus *stimulus)
+static enum hook_outcome pretend(struct device *device, const struct stimulus *stimulus)
 {
-    return device && stimulus;
+    return device && stimulus ? HOOK_DONE : HOOK_CANNOT;
 }
 
 static struct trial *with_a_deaf_drive(void)

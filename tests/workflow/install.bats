@@ -13,9 +13,16 @@ works_from_an_empty_folder() {
     [[ -f $1/share/bash-completion/completions/nvme-cts && -x $1/share/nvme-cts/hooks/served-drive ]]
 }
 
-@test "make install honours PREFIX and DESTDIR" {
+@test "make install honours PREFIX and DESTDIR, and make uninstall removes just what it put there" {
     make -s -C "$TOP" install PREFIX=/opt/cts DESTDIR="$PWD/stage dir"
-    works_from_an_empty_folder "$PWD/stage dir/opt/cts"
+    local prefix="$PWD/stage dir/opt/cts"
+    works_from_an_empty_folder "$prefix"
+    cc -shared -fPIC -I"$prefix/include" "$prefix/share/nvme-cts/examples/minimal-model.c" -o model.so
+    run -0 "$prefix/bin/nvme-cts" run -d model:model.so --only VWC-01
+
+    echo mine >"$prefix/share/nvme-cts/profiles/mine.ini"
+    make -s -C "$TOP" uninstall PREFIX=/opt/cts DESTDIR="${prefix%/opt/cts}"
+    equal "$(find "$prefix" -type f)" "$prefix/share/nvme-cts/profiles/mine.ini"
 }
 
 @test "the package installs, writes both reports from an empty folder, and is removed whole" {
@@ -37,9 +44,24 @@ works_from_an_empty_folder() {
     run -0 "a clone/run.sh" --no-install
     has "0 failed"
     validates reports/*
-    run -0 "a clone/run.sh" list --only CAP-01
+    run -0 "a clone/run.sh" --no-install list --only CAP-01
     lacks "Building"
     equal "$(git -C "a clone" status --porcelain)" ""
+}
+
+@test "a read-only checkout is built in the cache, or says why it cannot be" {
+    git -C "$TOP" rev-parse HEAD || skip "this is not a git checkout"
+    git clone -q "file://$TOP" clone
+    mkdir results
+    "$CTS" run --only CAP-01 --out results
+    unshare --user --map-root-user --mount true || skip "this machine has no user namespaces"
+    # shellcheck disable=SC2016 # expanded by the inner shell
+    local read_only=(unshare --user --map-root-user --mount sh -c 'mount -o bind,ro clone clone && exec "$@"' -)
+    XDG_CACHE_HOME=$PWD/clone/cache run -3 "${read_only[@]}" clone/run.sh --no-install --out results
+    has "is read-only and not built"
+    [[ ! -e results/junit.xml ]]
+    CFLAGS=-O0 XDG_CACHE_HOME=$PWD/cache run -0 "${read_only[@]}" clone/run.sh --no-install --profile in-service --out results
+    has "allowed: none"
 }
 
 @test "missing packages are named, installed on request, and left alone with --no-install" {

@@ -1,0 +1,109 @@
+#!/usr/bin/env bats
+# A gate must not go green by skipping, or by what an earlier job left behind.
+load ../support/helpers
+
+@test "--must-run fails a case that applies and skips, with its cause, and only such a one" {
+    run -0 "$CTS" run --must-run '*' --strict --out out
+    lacks "NOT EXERCISED"
+    run -0 "$CTS" run -d ref:reads-nothing --strict --out out
+    run -1 "$CTS" run -d ref:reads-nothing --must-run '*' --out out
+    has "FAIL VWC-01 A read returns the last completed write - it must run, but was not exercised: the change could not"
+    validates out
+    run -1 "$CTS" run -d ref:no-write-uncorrectable --must-run '*' --out out
+    has "Failed: GLS-04 GLS-05"
+    run -1 "$CTS" run --allow change --must-run gls-04 --out out
+    equal "$(verdict out GLS-04) $(verdict out GLS-05)" "fail not permitted"
+    [[ $(xpath out 'string(//failure/@message)') == "it must run, but was not permitted: it needs --allow write" ]]
+    run -0 "$CTS" run -d ref:no-lba-status --must-run '*' --out out
+}
+
+@test "a profile can say must-run, a waiver covers it, and an option clears it" {
+    printf 'must-run = GLS-*\n[waivers]\nGLS-04 = no way yet\n' >p.ini
+    local run=("$CTS" run -d ref:no-write-uncorrectable --profile p.ini --strict --out out)
+    run -1 "${run[@]}"
+    equal "$(verdict out GLS-04) $(verdict out GLS-05)" "waived fail"
+    run -0 "${run[@]}" --must-run none
+    run -0 "${run[@]}" --must-run GLS-04
+    has "NOT EXERCISED: 2 of"
+}
+
+@test "report --strict fails a case that is no longer tested" {
+    run -0 "$CTS" run --out old
+    run -0 "$CTS" run -d ref:reads-nothing --out new
+    run -0 "$CTS" report new --baseline old --out merged
+    run -1 "$CTS" report new --baseline old --strict --out merged
+    has "no longer tested VWC-01"
+    run -0 "$CTS" report old --baseline new --strict --out merged
+}
+
+@test "the last line and the banner say what was not exercised, and the advice unlocks that many" {
+    run -0 "$CTS" run --allow change --out out
+    [[ ${lines[-1]} =~ ^"PASSED: "([0-9]+)" passed".*"; NOT EXERCISED: "([0-9]+)" of the "([0-9]+)" cases that apply"$ ]]
+    local passed=${BASH_REMATCH[1]}
+    grep -qF "${BASH_REMATCH[2]} of ${BASH_REMATCH[3]} not exercised</strong>" out/report.html
+    [[ $output =~ ([0-9]+)" more with --allow write"$'\n' ]]
+    local more=${BASH_REMATCH[1]}
+    grep -qF "$more more with --allow write" out/report.html
+    run -0 "$CTS" run --allow write --out out
+    has "PASSED: $((passed + more)) passed"
+}
+
+@test "on a terminal, cases in a row that skip for one reason share a line" {
+    TERM=xterm NO_COLOR=1 run -0 script -qec "$CTS run -d ref:no-lba-status --only 'GLS-*,CAP-04' --out out" /dev/null
+    has "SKIP GLS-01 and 18 more - not applicable: Get LBA Status is not supported"
+    run -0 "$CTS" run -d ref:no-lba-status --only 'GLS-*,CAP-04' --out out
+    equal "$(grep -c ^SKIP <<<"$output")" 19
+}
+
+@test "a reused --out keeps nothing of an earlier run, however the next one ends" {
+    printf 'stirct = yes\nout = out\n' >bad.ini
+    local mistake words
+    for mistake in "--stirct --out out" "--out=out --only XYZ" "--profile bad.ini" "--out out --timeout"; do
+        run -0 "$CTS" run -d ref -d ref --only CAP-01 --out out
+        read -ra words <<<"$mistake"
+        run -2 "$CTS" run "${words[@]}"
+        equal "$(ls -A out)" ""
+    done
+    run -0 "$CTS" run -d ref -d ref -d ref --only CAP-01 --out out
+    run -0 "$CTS" run -d ref -d ref --only CAP-01 --out out
+    [[ ! -e out/3 ]]
+    run -0 "$CTS" run --only CAP-01 --out out
+    [[ ! -e out/1 ]]
+    run -3 "$CTS" run -d /dev/nvme99 --only CAP-01 --out out
+    [[ ! -e out/trace.jsonl ]]
+
+    run -0 "$CTS" report out --out merged
+    run -2 "$CTS" report missing --out merged
+    equal "$(ls -A merged)" ""
+    run -2 "$CTS" report missing --out out
+    run -2 "$CTS" run --dry-run --stirct --out out
+    [[ -e out/junit.xml ]]
+}
+
+@test "journals, saved captures, other runs and other people's files stay" {
+    run -0 "$CTS" run -d ref -d ref --only TEL-11 --out out
+    run -0 "$CTS" run --only CAP-01 --out out/2026
+    install -m 600 "$TOP/tests/fixtures/format-1/undo.journal" out/2/
+    install -m 600 "$TOP/tests/fixtures/format-1/undo.journal" out/
+    mkdir out/7 elsewhere
+    echo mine | tee out/notes.txt out/7/{junit.xml,console.txt} >out/trace.jsonl
+    cp out/1/{junit.xml,console.txt} elsewhere
+    ln -s ../elsewhere out/8
+    run -3 "$CTS" run --out out
+    has "unfinished undo journal"
+    equal "$(cd out && find . -type f | LC_ALL=C sort | grep -v 2026/ | xargs)" "./1/telemetry-08-saved-1.bin \
+./2/telemetry-08-saved-1.bin ./2/undo.journal ./7/console.txt ./7/junit.xml ./notes.txt ./trace.jsonl ./undo.journal"
+    [[ -e out/2026/junit.xml && -e elsewhere/junit.xml ]]
+}
+
+@test "output that cannot be written is exit 3, and a reader that has had enough is not" {
+    run -0 "$CTS" run --only CAP-01 --out out
+    local command
+    for command in list --help "run --dry-run" "run --only CAP-01 --out again" "report out --out merged" \
+        "serve --listen 127.0.0.1:0"; do
+        run -3 bash -c "'$CTS' $command >/dev/full"
+        has "cannot write to standard output"
+    done
+    run -1 bash -c "'$CTS' run -d ref:descending --only ORD-02 --out out >/dev/full"
+    run -0 bash -o pipefail -c "'$CTS' run --out out | true"
+}

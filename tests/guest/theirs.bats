@@ -1,0 +1,62 @@
+#!/usr/bin/env bats
+# Another team's emulator and device in the guests, for which a wrapper around stock QEMU stands.
+load ../support/helpers
+
+setup() {
+    cd "$BATS_TEST_TMPDIR" || return
+    mkdir build
+    make_hook build/qemu-system-x86_64 'echo $$ >pid; exec qemu-system-x86_64 "$@"'
+    THEIRS=(--qemu build/qemu-system-x86_64)
+}
+
+serial() {
+    xpath "$1" 'string(//property[@name="serial"]/@value)'
+}
+
+@test "the manual's gate judges their device through VFIO, with power cuts by the monitor" {
+    run -0 follow ci.md "A QEMU fork"
+    equal "$(serial results) $(verdicts results | grep -c '^VWC-.* pass')" "OURS 7"
+    [[ -s pid ]]
+    cmp -n 256M disk.img /dev/zero
+}
+
+@test "the installed program judges their device through the kernel, with several namespaces and a hook" {
+    make -s -C "$TOP" install PREFIX="$PWD/opt"
+    truncate -s 16M 'a disk' b
+    # shellcheck disable=SC2016 # expanded by the hook
+    make_hook hook '[[ -S $NVME_CTS_QMP ]] && echo "$1 $NVME_CTS_DEVICE $NVME_CTS_NODE $NVME_CTS_PCI_ADDRESS" >>calls
+        [[ $1 != slow-recovery ]] || exec sleep 600
+        exec opt/share/nvme-cts/hooks/qemu-monitor "$@"'
+    run -3 opt/bin/nvme-cts run -d qemu "${THEIRS[@]}" --qemu-device nvme,serial=THEIRS,subsys=s \
+        --qemu-args "-device nvme-subsys,id=s -drive 'if=none,id=a,format=raw,file=a disk' -device nvme-ns,drive=a,nsid=3" \
+        --qemu-args "-drive if=none,id=b,format=raw,file=b -device nvme-ns,drive=b,nsid=7,shared=off" \
+        --hook ./hook --hook-timeout 5 --nsid 7 --only 'TLER-0[25],VWC-03' --out out
+    has "the hook did not finish slow-recovery within 5 s"
+    equal "$(serial out) $(verdicts out | xargs)" "THEIRS TLER-02 error TLER-05 pass VWC-03 pass"
+    grep -E '^power-cycle qemu /dev/nvme[0-9]+ 0000:01:00.0$' calls
+}
+
+@test "with a second controller in the guest, neither is judged" {
+    run -3 "$CTS" run -d qemu --qemu-args '-device nvme,serial=THEIRS' --only CAP-04 --out out
+    has "the guest has 2 NVMe controllers"
+    equal "$(verdict out CAP-04)" error
+}
+
+@test "an emulator that does not start, crashes or freezes has the last word, and the report is valid" {
+    run -3 "$CTS" run -d qemu "${THEIRS[@]}" --qemu-device femu,devsz_mb=64 --only CAP-04 --out out
+    has "exited with status 1"
+    has "'femu' is not a valid device model name"
+    grep -q "not a valid device" out/emulator.log
+    run -2 "$CTS" run -d qemu --qemu-args "-drive 'open" --out out
+    has "a quote is not closed"
+    [[ ! -e out/emulator.log ]]
+
+    local pair
+    for pair in "ABRT|crashed with SIGABRT" "STOP|was silent for 10 s"; do
+        make_hook hook "kill -${pair%|*} \$(<pid)"
+        run -3 "$CTS" run -d qemu "${THEIRS[@]}" --hook ./hook --timeout 5 --only VWC-01,VWC-02 --out out
+        has "${pair#*|}"
+        equal "$(verdict out VWC-02)" error
+        validates out
+    done
+}
