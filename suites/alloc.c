@@ -55,8 +55,8 @@ static void shall_work(struct test *t)
 
 static void shall_be_allocated(struct test *t, struct units u, uint64_t lba)
 {
-    const struct extent unit =
-        u.reported ? (struct extent){lba / u.size * u.size, u.size} : one_block(lba);
+    const uint64_t size = u.reported ? u.size : 1;
+    const struct extent unit = {lba / size * size, size};
     /* The whole unit, then ranges that leave out the block itself. */
     const struct extent ranges[] = {widened(unit, 3, whole(namespace_of(t))),
                                     between(unit.start, lba), between(lba + 1, end_of(unit))};

@@ -229,9 +229,12 @@ CASE(RI_05, "LSIRI is rounded to the closest supported value",
                          .asked = case_memory(t, VALUES, sizeof *r.asked),
                          .supported = case_memory(t, VALUES, sizeof *r.supported),
                          .answer = case_memory(t, VALUES, sizeof *r.answer)};
-    /* The value that the drive is running with is a supported one, whatever it answers. */
-    r.supported[start.lsiri] = true;
-    ask(t, &r, start.lsiri);
+    /* Its own default is a supported value, whatever it answers when asked for that. */
+    uint32_t preset = start.lsiri;
+    if (controller_of(t)->oncs & ONCS_SELECT)
+        get_feature(t, FID_LBA_STATUS, SELECT_DEFAULT, &preset);
+    r.supported[split(preset).lsiri] = true;
+    ask(t, &r, split(preset).lsiri);
     ask(t, &r, r.lsipi);
     for (size_t i = 0; i < COUNT_OF(samples); i++)
         ask(t, &r, samples[i]);

@@ -135,7 +135,7 @@ static void judge_leads(struct oracle *o, const struct reading *reading, bool cu
     const bool repeats = reading->advises_scan && k->scan_released;
     if (reading->advises_scan)
         k->unannounced =
-            reading->covers_all ? (struct block_set){0} : without(k->unannounced, reading->ranges);
+            without(k->unannounced, reading->covers_all ? k->unannounced : reading->ranges);
     o->proofs[LBA_LOG] += leads;
     o->habits->log_shows |= leads;
     o->habits->log_keeps |= leads && !reading->advises_scan;

@@ -106,7 +106,14 @@ static void zero_late_metadata(struct drive *d, struct ref_command *c)
         memset(c->metadata + 64, 0, c->metadata_length - 64);
 }
 
+static uint16_t always_an_hour(const struct drive *d, uint16_t wanted)
+{
+    return 36000;
+}
+
 const struct quirk breakages[] = {
+    {"lsiri-stuck-at-longest", "any LSIRI becomes an hour, so the default cannot be put back",
+     .policy.round_lsiri = always_an_hour},
     {"metadata-cut-short", "a Read gives zeros for all but the first 64 bytes of metadata",
      .on = READ_COMMAND, .after = zero_late_metadata},
     {"power-count-stuck", "the count of power cycles stands still, as if a hook only reset it",

@@ -49,11 +49,6 @@ static uint16_t midpoint_off_by_one(const struct drive *d, uint16_t wanted)
     return wanted > below && wanted + 1 >= (below + above) / 2 ? above : below;
 }
 
-static uint16_t always_an_hour(const struct drive *d, uint16_t wanted)
-{
-    return 36000;
-}
-
 static uint16_t one_bad_value(const struct drive *d, uint16_t wanted)
 {
     return wanted == 12345 ? 10 : closest_lsiri(d, wanted);
@@ -182,8 +177,6 @@ const struct quirk interval_defects[] = {
      .before = refuse_unsupported},
     {"lsiri-rounds-down", "LSIRI is always rounded down", "RI-05",
      .policy.round_lsiri = round_down},
-    {"lsiri-always-longest", "any LSIRI, even the default, becomes an hour", "RI-05",
-     .policy.round_lsiri = always_an_hour},
     {"lsiri-midpoint-off", "rounding turns one step before the midpoint", "RI-05",
      .policy.round_lsiri = midpoint_off_by_one},
     {"lsiri-one-bad-value", "one LSIRI in 65,536 is rounded wrongly", "RI-05", .soak = true,

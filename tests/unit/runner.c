@@ -291,3 +291,9 @@ TEST_OF_RUN(blocks_whose_metadata_comes_only_in_part_are_never_written,
 {
     assert_ends(trial, NOT_EXERCISED, "reads differently alone and with others");
 }
+
+TEST_OF_RUN(a_default_lsiri_that_cannot_be_set_is_wrongly_rounded,
+            trial_of("lsiri-stuck-at-longest", "only = RI-01,RI-05\n"))
+{
+    ASSERT_CONTAINS(trial_result(trial, "RI-05")->message, "to become 2, the closest supported");
+}
