@@ -16,12 +16,12 @@ QUIET := $(if $(V),,@)
 NEED := $(QUIET)harness/packages.sh
 SUBMAKE := $(QUIET)$(MAKE) --no-print-directory -s $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
-# libnvme is linked by name: Debian's .pc file for it asks for packages that nothing here needs.
-LIBRARIES := cunit libxml-2.0 inih
+# libnvme and libarchive are linked by name: their .pc files ask for packages that nothing here needs.
+LIBRARIES := cunit libxml-2.0 inih json-c nettle
 # Expanded late, so that a target can install the packages first.
 INCLUDES = -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES)))
-LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lnvme -lm
+LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lnvme -larchive -lm
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes $(if $(WERROR),-Werror)
 SANITIZE := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 # Freed memory is reused sooner than by default, since fresh pages cost more than the tests do.
@@ -54,16 +54,21 @@ $(BUILD)/obj/%.o: %.c Makefile | $(BUILD)/obj
 	@mkdir -p $(@D)
 	$(QUIET)$(CC) -std=c11 $(INCLUDES) $(CPPFLAGS) $(WARNINGS) $(PIC) $(CFLAGS) -MMD -MP -c $< -o $@
 
+$(BUILD)/obj/lib/report/repro.o: lib/report/repro.bash
 $(BUILD)/obj/lib/report/page.o: lib/report/page.css lib/report/page.js
 # Every filter has the same signature, and a table entry names only what it overrides.
 $(BUILD)/obj/refdrive/quirks/%.o: WARNINGS += -Wno-unused-parameter -Wno-missing-field-initializers
 
-$(BUILD)/nvme-cts: $(call objects,cli/*.c)
+# The reports name the commit that the program was linked at.
+COMMIT = $(shell test -e .git && git describe --always --dirty --exclude='*' 2>/dev/null)
+$(BUILD)/nvme-cts: $(call objects,cli/*.c) $(CORE)
+	$(QUIET)echo 'const char build_commit[] = "$(COMMIT)";' | \
+		$(CC) $(CFLAGS) $(LDFLAGS) -x c - -x none $^ $(LDLIBS) -o $@
 $(BUILD)/unit: $(call objects,tests/unit/*.c) $(SUPPORT)
 $(BUILD)/matrix $(BUILD)/properties $(BUILD)/walks: $(BUILD)/%: $(BUILD)/obj/tests/matrix/%.o $(SUPPORT)
 $(BUILD)/bench: $(call objects,bench/*.c)
 $(FUZZERS): $(BUILD)/fuzz-%: $(BUILD)/obj/tests/fuzz/%.o $(SUPPORT)
-$(PROGRAMS) $(BUILD)/bench $(FUZZERS): $(CORE)
+$(filter-out %/nvme-cts,$(PROGRAMS)) $(BUILD)/bench $(FUZZERS): $(CORE)
 	$(QUIET)$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LDLIBS) -o $@
 
 $(REF_MODEL): PIC := -fPIC -fvisibility=hidden
@@ -114,7 +119,7 @@ test-all:
 	$(SUBMAKE) fuzz FUZZ_SECONDS=5
 
 fuzz:
-	$(NEED) build fuzz
+	$(NEED) build test fuzz
 	$(SUBMAKE) BUILD=build/fuzz CC=clang CFLAGS='$(SANITIZE) -fsanitize=fuzzer-no-link' \
 		LDFLAGS=-fsanitize=fuzzer fuzzers
 	$(QUIET)tests/fuzz/run.sh build/fuzz $(FUZZ_SECONDS)

@@ -21,7 +21,7 @@ done
 
 subcommand=run
 case ${arguments[0]-} in
-run | list | serve | report | restore) subcommand=${arguments[0]} arguments=("${arguments[@]:1}") ;;
+run | capture | list | serve | report | restore) subcommand=${arguments[0]} arguments=("${arguments[@]:1}") ;;
 esac
 
 # The program would have cleared --out. A job must not hand on the results of the one before it.
@@ -52,7 +52,7 @@ fi
 
 if [[ $asks == help ]]; then
     cat <<TEXT
-Usage: ./run.sh [--no-install] [run|list|serve|report|restore] [OPTION]...
+Usage: ./run.sh [--no-install] [run|capture|list|serve|report|restore] [OPTION]...
 
 Builds nvme-cts if need be and runs it; with no options, on the built-in drive. On Debian and
 Ubuntu it first installs the packages that are missing, unless --no-install is given.
@@ -73,6 +73,7 @@ if ! make -s -q -C "$top" BUILD="$build" 2>/dev/null; then
     flock "$top/Makefile" "${as_owner[@]}" make -s -C "$top" BUILD="$build" -j"$(nproc)" >&2 || give_up
 fi
 
-# On its own, the program only names the packages that a guest lacks.
-export NVME_CTS_MAY_INSTALL=1
+# For the commands that it prints. It then also installs, and not only names, what a guest lacks.
+export NVME_CTS_RUN_SH=$0
+[[ $0 == */* ]] || NVME_CTS_RUN_SH=./$0
 exec "$program" "$subcommand" "${arguments[@]}"

@@ -103,3 +103,15 @@ short_peak=$(<"$work/peak")
 long=$(best_of 3 measured run --only 'SEQ-*' --steps 100000 --out "$work/out")
 row "Walks of 100,000 steps" "$long" "$short" s "10,000 steps" "<=" 12
 row "Their peak memory" "$(<"$work/peak")" "$short_peak" MiB "that for 10,000" "<=" 1.1
+
+# Links cost no space, and each is still read and checked.
+"$cts" run -d ref:cmpc-exact-fit --skip 'SEQ-*,GLS-19,LOG-07' --out "$work/one" >/dev/null || true
+mkdir "$work"/{few,many}
+for ((i = 1; i <= 2000; i++)); do
+    ((i > 200)) || ln -s ../one "$work/few/$i"
+    ln -s ../one "$work/many/$i"
+done
+few=$(best_of 3 measured report "$work/few" --out "$work/merged")
+many=$(best_of 1 measured report "$work/many" --out "$work/merged")
+row "Merging 2,000 runs" "$many" "$few" s "200 runs" "<=" 12
+row "Its peak memory" "$(<"$work/peak")" $((200 * 1024)) MiB "the limit" "<=" 1

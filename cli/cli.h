@@ -5,6 +5,7 @@
 
 /* Each takes its own name as argv[0], and returns the exit status. */
 int run_command(int argc, char **argv);
+int capture_command(int argc, char **argv);
 int list_command(int argc, char **argv);
 int serve_command(int argc, char **argv);
 int report_command(int argc, char **argv);
@@ -66,6 +67,8 @@ int run_in_guest(const struct settings *settings, const char *guest, const char 
 /* run_one.c and run_many.c */
 int run_one(const struct settings *settings, const char *device, const char *out);
 int run_many(const struct settings *settings, const char *out);
+/* A journal that a killed run left in `out` is the only copy of some user data. */
+bool check_no_journal(const char *device, const char *out, struct error *error);
 /* Writes reports in which every case is an error. */
 void report_not_run(const struct settings *settings, const char *device, const char *out,
                     const char *why);

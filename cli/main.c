@@ -10,6 +10,7 @@ static const struct {
     const char *summary;
 } commands[] = {
     {"run", run_command, "check a drive, and write junit.xml and report.html"},
+    {"capture", capture_command, "save a drive's pages, to be judged elsewhere"},
     {"list", list_command, "show the cases, and the reference drive's defects and variants"},
     {"serve", serve_command, "offer the reference drive as an NVMe/TCP target"},
     {"report", report_command, "merge runs, or compare them with a baseline"},

@@ -31,8 +31,6 @@ static bool load(const struct arguments *arguments, struct past_runs *runs,
                  struct past_runs *baseline, struct error *error)
 {
     const char *out = argument(arguments, "out");
-    if (argument(arguments, "strict") && !argument(arguments, "baseline"))
-        return failed(error, "--strict is about changes from a --baseline; give one");
     if (!arguments->operands.count)
         return failed(error,
                       "name the --out folder of at least one run; see 'nvme-cts report --help'");
@@ -69,7 +67,7 @@ static int publish(const struct comparison *comparison, const struct arguments *
     char *out = make_output_folder(argument(arguments, "out"), &error);
     if (out)
         clear_results(out, false);
-    const bool written = out && merge_write(comparison, out, &error);
+    const bool written = out && merge_write(comparison, out, 0, &error);
     if (written) {
         char *safe = printable(out);
         fprintf(markdown ? stderr : stdout, "\nReports: %s/" PAGE_NAME " and " JUNIT_NAME "\n",
@@ -79,7 +77,9 @@ static int publish(const struct comparison *comparison, const struct arguments *
         complain("%s", error.text);
     }
     free(out);
-    if (comparison->regressions || (comparison->less_tested && argument(arguments, "strict")))
+    const bool lax = comparison->less_tested || comparison->runs->doubts.count ||
+                     comparison->baseline->doubts.count;
+    if (comparison->regressions || (lax && argument(arguments, "strict")))
         return EXIT_FAILED;
     return written ? EXIT_PASSED : EXIT_UNTESTED;
 }
@@ -107,12 +107,12 @@ int report_command(int argc, char **argv)
 {
     const struct option_spec options[] = {
         {"baseline", 0, "DIR", "an earlier run to compare with"},
-        {"strict", 0, NULL, "a case that is no longer tested fails too"},
+        {"strict", 0, NULL, "also fail for a case that is no longer tested, or evidence in doubt"},
         {"format", 0, "FORMAT", "of standard output: text or markdown"},
         option_for("out")};
     const struct usage usage = {
         .synopsis = "report [OPTION]... DIR...",
-        .before = "Merges runs into one junit.xml and one drives-by-requirements report.html.",
+        .before = "Merges runs into one junit.xml and one report.html, and checks their files.",
         .after = "Exit status: 0 done, 1 a regression from the baseline, 2 wrong usage or input, 3 "
                  "could not write.",
         .options = options,

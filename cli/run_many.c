@@ -100,7 +100,7 @@ static bool merge(const struct settings *settings, const struct job *jobs, size_
         ok = past_runs_load(&runs, jobs[i].out, &error);
     }
     ok = ok && compare_runs(&comparison, &runs, &no_baseline, &error) &&
-         merge_write(&comparison, out, &error);
+         merge_write(&comparison, out, count, &error);
     if (ok) {
         struct text text = {0};
         char *safe = printable(out);

@@ -5,6 +5,8 @@
 #include "lib/report/console.h"
 #include "lib/report/junit.h"
 #include "lib/report/page.h"
+#include "lib/report/repro.h"
+#include "lib/report/sums.h"
 #include "lib/runner/journal.h"
 #include "lib/runner/leftovers.h"
 #include "lib/runner/runner.h"
@@ -17,8 +19,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* A journal that a killed run left here is the only copy of some user data. */
-static bool check_no_journal(const char *device, const char *out, struct error *error)
+bool check_no_journal(const char *device, const char *out, struct error *error)
 {
     struct journal journal;
     enum journal_state state = journal_open(&journal, out, error);
@@ -56,7 +57,8 @@ static int reserve_space(const char *out, struct error *error)
 static bool write_reports(const struct run *run)
 {
     struct error error;
-    bool ok = junit_write(run, &error) && page_write_run(run, &error);
+    const bool ok = junit_write(run, &error) && page_write_run(run, &error) &&
+                    repro_write(run, &error) && sums_write(run->out, 0, &error);
     if (!ok)
         complain("%s", error.text);
     return ok;

@@ -25,6 +25,7 @@ echo "$out" >"$job/out"
 {
     printf 'export PATH=/usr/sbin:/usr/bin:/sbin:/bin TMPDIR=/run TERM=%q NO_COLOR=%q\n' \
         "$([[ -t 1 ]] && echo "${TERM-}" || echo dumb)" "${NO_COLOR-}"
+    printf 'export NVME_CTS_RUN_SH=%q\n' "${NVME_CTS_RUN_SH-}"
     printf 'cd %q\nexec' "$PWD"
     printf ' %q' "$@"
 } >"$job/script"

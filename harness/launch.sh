@@ -5,7 +5,7 @@ set -euo pipefail
 
 harness=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
 program=$1 guest=$2 out=$3 settings=$4
-[[ ${NVME_CTS_MAY_INSTALL-} ]] || export NO_INSTALL=1
+[[ ${NVME_CTS_RUN_SH-} ]] || export NO_INSTALL=1
 
 # The guest's own settings come first, so that the user's override them.
 defaults=$'[drive]\nsole-host = yes'

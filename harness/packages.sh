@@ -13,6 +13,10 @@ build    libnvme-dev            libnvme-devel          header  libnvme.h
 build    libcunit1-dev          CUnit-devel            module  cunit
 build    libxml2-dev            libxml2-devel          module  libxml-2.0
 build    libinih-dev            inih-devel             module  inih
+build    libarchive-dev         libarchive-devel       header  archive.h
+build    libjson-c-dev          json-c-devel           module  json-c
+build    nettle-dev             nettle-devel           module  nettle
+test     zip                    zip                    command zip
 test     bats                   bats                   command bats
 test     libxml2-utils          libxml2                command xmllint
 test     jq                     jq                     command jq

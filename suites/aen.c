@@ -158,7 +158,7 @@ CASE(AEN_05, "An alert waits out LSIRI from the last release",
 
     struct event event;
     SKIP_UNLESS(t, await_alert(t, &event), "no second alert comes (see AEN-07)");
-    SHALL_IF(t, settings_of(t)->no_alert_threshold, event.time >= start + soonest,
+    SHALL_IF(t, declares(t, "no-alert-threshold"), event.time >= start + soonest,
              "expected no alert within LSIRI, %.1f s, of a read with RAE 0, got one after %.2f s",
              seconds(lsiri), seconds(event.time - min64(start, event.time)));
 }
@@ -184,7 +184,7 @@ CASE(AEN_06, "No second alert comes while LSGC is unchanged",
         }
         /* One read is needed to see LSGC and one to release; a lagging log may have moved. */
         if (glance_at_log(t).lsgc == lsgc) {
-            SHALL_IF(t, settings_of(t)->no_alert_threshold, retry_elsewhere_unless(t, false),
+            SHALL_IF(t, declares(t, "no-alert-threshold"), retry_elsewhere_unless(t, false),
                      "expected no second alert while LSGC stays %u, got one", lsgc);
             return;
         }

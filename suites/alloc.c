@@ -133,6 +133,7 @@ CASE(ALLOC_02, "A deallocated unit is not reported",
              "advisory, so this binds only if the drive confirms it through DULBE.",
      .source = {NVM_1_2, "4.2.1.1.1"}, .needs = WRITE)
 {
+    SKIP_UNLESS(t, !device_of(t)->offline, "it needs a live drive, not a dump");
     SKIP_AS_INAPPLICABLE_UNLESS(t, has_deallocation(t), "Dataset Management is not supported");
     const struct units u = clean_units(t, 5);
     skip_unless_savable(t, u);

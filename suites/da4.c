@@ -4,7 +4,24 @@
 
 GROUP(DA4, .place = 120, .feature = DATA_AREA_4);
 
-/* A new capture made with that ETDAS. From a dump, the one that it holds, whatever ETDAS was. */
+/* Saved pages say nothing of area 4 unless they hold some of it, or a feature 16h with ETDAS 1. */
+static void skip_unless_saved_with_etdas(struct test *t, const struct telemetry *h)
+{
+    const uint64_t through_3 = ((uint64_t)h->last_block[3] + 1) * TELEMETRY_BLOCK;
+    uint8_t *behavior = case_buffer(t, HOST_BEHAVIOR_SIZE);
+    struct completion done;
+    const bool said =
+        submit_if_possible(t, cmd_get_feature(FID_HOST_BEHAVIOR, SELECT_CURRENT, 0, behavior),
+                           &done) &&
+        behavior[HBS_ETDAS] == 1;
+    const bool shown =
+        h->last_block[4] > h->last_block[3] && captured_length(t, h->lid) > through_3;
+    SKIP_UNLESS(t, h->last_block[4] && (said || shown),
+                "nothing shows that the log was saved with ETDAS 1; 'nvme-cts capture --allow "
+                "change' does that");
+}
+
+/* A new capture made with that ETDAS. From a dump, the one that it holds. */
 static struct telemetry capture_with(struct test *t, unsigned lid, uint8_t etdas)
 {
     struct telemetry h;
@@ -12,6 +29,7 @@ static struct telemetry capture_with(struct test *t, unsigned lid, uint8_t etdas
     if (device_of(t)->offline) {
         h = header_of(t, (uint8_t)lid);
         SKIP_UNLESS(t, lid == LID_HOST_TELEMETRY || h.available, "the log holds no capture");
+        skip_unless_saved_with_etdas(t, &h);
     } else {
         skip_unless_allowed(t, lid == LID_HOST_TELEMETRY ? CHANGE : TELEMETRY_CAPTURE);
         set_etdas(t, etdas);
@@ -32,8 +50,6 @@ static void area_4_includes_area_3(struct test *t, unsigned lid)
 {
     struct telemetry h = capture_with(t, lid, 1);
     SKIP_UNLESS(t, h.last_block[3] || h.last_block[4], "the areas are empty");
-    SKIP_UNLESS(t, h.last_block[4] || !device_of(t)->offline,
-                "the log may have been saved with ETDAS 0");
     shall_include_area_3(t, &h);
 }
 
@@ -180,10 +196,9 @@ CASE(
 
 static void area_4_is_still_in_order(struct test *t, unsigned lid)
 {
+    SKIP_UNLESS(t, !device_of(t)->offline, "it needs a live drive, not a dump");
     struct telemetry h = capture_with(t, lid, 0);
     SKIP_UNLESS(t, h.last_block[3], "areas 1 to 3 are empty");
-    SKIP_UNLESS(t, h.last_block[4] <= h.last_block[3] || !device_of(t)->offline,
-                "the log may have been saved with ETDAS 1");
     SHALL_IF(t, h.last_block[4] != 0, h.last_block[4] >= h.last_block[3],
              "expected the last block of area 4 of log %02Xh to be at least area 3's, %u, with "
              "ETDAS 0 too, got %u",

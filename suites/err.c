@@ -327,6 +327,8 @@ CASE(ERR_08, "The vendor log byte and the reserved bytes are lawful",
      .before_run = remember_errors)
 {
     for_each_entry(t, tail_is_lawful);
+    if (device_of(t)->errors_from_text)
+        partial(t, "the reserved bytes: the tool that printed the log leaves them out");
 }
 
 /* By position, not by count: after a restart of the count, the old entries would look newer. */

@@ -111,6 +111,9 @@ CASE(ERR_12, "The error count is within the lifetime total",
     const uint64_t total = read_health(t).error_entries;
     SHOULD(t, newest_count(&log) <= total,
            "expected a newest error count of at most %" PRIu64
-           ", the health log's total, got %" PRIu64,
-           total, newest_count(&log));
+           ", the health log's total, got %" PRIu64 "%s",
+           total, newest_count(&log),
+           device_of(t)->offline
+               ? "; a small excess may only mean that the health log was saved first"
+               : "");
 }

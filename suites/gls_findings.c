@@ -158,7 +158,7 @@ CASE(GLS_15, "ATYPE 11h does not scan",
     struct extent lost = lose_blocks(t, HOOK_COMPONENT_FAILURE);
     struct survey tracked = survey(t, ATYPE_TRACKED, lost);
     SHALL_IF(
-        t, settings_of(t)->no_background_scan, retry_elsewhere_unless(t, !touches(&tracked, lost)),
+        t, declares(t, "no-background-scan"), retry_elsewhere_unless(t, !touches(&tracked, lost)),
         "expected ATYPE 11h not to know %s before any scan, got them listed", blocks_text(t, lost));
     SKIP_UNLESS(t, reported(t, ATYPE_SCAN, lost), "a scan does not find them either (see GLS-14)");
 }

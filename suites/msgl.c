@@ -52,7 +52,7 @@ CASE(MSGL_01, "Metadata goes through a one-descriptor SGL segment",
     const bool advertised = controller_of(t)->sgls & SGLS_METADATA_SGL;
     skip_without_separate_metadata(t);
     SKIP_AS_INAPPLICABLE_UNLESS(
-        t, advertised || settings_of(t)->try_metadata_sgl,
+        t, advertised || declares(t, "try-metadata-sgl"),
         "SGLS bit 19 is clear; try-metadata-sgl in a profile tries it anyway");
     /* A drive without SGLs would take the descriptors for addresses. */
     SKIP_AS_INAPPLICABLE_UNLESS(t, controller_of(t)->sgls & SGLS_SUPPORTED,

@@ -202,6 +202,8 @@ static void shall_be_closest(struct test *t, const struct rounding *r, uint32_t 
 static void shall_match_the_profile(struct test *t, struct rounding *r)
 {
     const struct words *stated = &settings_of(t)->lsiri_values;
+    if (!declares(t, "lsiri-values"))
+        return;
     bool *listed = case_memory(t, VALUES, sizeof *listed);
     for (size_t i = 0; i < stated->count; i++) {
         uint64_t value = 0;
@@ -212,7 +214,7 @@ static void shall_match_the_profile(struct test *t, struct rounding *r)
               "expected LSIRI %" PRIu64 " unchanged, as the profile lists it, got %u", value,
               r->answer[value]);
     }
-    for (uint32_t value = 0; stated->count && value < VALUES; value++)
+    for (uint32_t value = 0; value < VALUES; value++)
         SHALL(t, !r->asked[value] || listed[r->answer[value]],
               "expected LSIRI %u to become a value that the profile lists, got %u", value,
               r->answer[value]);

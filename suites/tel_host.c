@@ -181,6 +181,7 @@ CASE(TEL_19, "Create makes no area above MCDA",
 {
     const uint32_t mcdas = 1 << 16;
     uint32_t entry = 0;
+    SKIP_UNLESS(t, !device_of(t)->offline, "it needs a live drive, not a dump");
     SKIP_AS_INAPPLICABLE_UNLESS(t,
                                 supported_entry(t, LID_SUPPORTED, LID_HOST_TELEMETRY, &entry) &&
                                     (entry & ENTRY_SUPPORTED) && (entry & mcdas),

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/nvme/command.h"
+#include "lib/util/parse.h"
 
 /* What became of a command. Only DELIVERED carries the drive's own answer. */
 enum outcome {
@@ -91,10 +92,13 @@ struct device {
     bool sets_features;        /* the host sets features of its own after each reset */
     bool hides_event_requests; /* they are the driver's, and so is any refusal of one */
     bool hides_health_events;
-    bool answers_late; /* it may deliver after the timeout, having aborted or reset meanwhile */
-    bool proves_cuts;  /* a cut that it makes itself needs no other evidence */
-    bool power_cycled; /* set for the reconnect that follows one */
-    uint16_t event_refusal; /* the status with which the last event request failed, or 0 */
+    bool answers_late;     /* it may deliver after the timeout, having aborted or reset meanwhile */
+    bool errors_from_text; /* saved error entries lack the bytes that no tool prints */
+    unsigned unknown_fields; /* of Identify, as a set of enum id_field */
+    struct words notes;      /* for the user, from opening it */
+    bool proves_cuts;        /* a cut that it makes itself needs no other evidence */
+    bool power_cycled;       /* set for the reconnect that follows one */
+    uint16_t event_refusal;  /* the status with which the last event request failed, or 0 */
     struct event events[EVENT_QUEUE_DEPTH];
     unsigned event_count;
     struct error error;

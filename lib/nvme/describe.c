@@ -20,20 +20,32 @@ uint32_t showable_length(const struct command *command, const struct completion 
     return (uint32_t)min64(command->data_length, REPLY_EXCERPT);
 }
 
-static void describe_io(struct text *text, const struct command *c)
+const char *command_name(const struct command *c)
 {
-    static const char *const names[] = {[IO_WRITE] = "Write",
+    static const char *const io[256] = {[IO_FLUSH] = "Flush",
+                                        [IO_WRITE] = "Write",
                                         [IO_READ] = "Read",
                                         [IO_WRITE_UNCORRECTABLE] = "Write Uncorrectable",
                                         [IO_COMPARE] = "Compare",
                                         [IO_WRITE_ZEROES] = "Write Zeroes",
                                         [IO_DATASET_MANAGEMENT] = "Deallocate"};
+    static const char *const admin[256] = {[ADMIN_GET_LOG_PAGE] = "Get Log Page",
+                                           [ADMIN_IDENTIFY] = "Identify",
+                                           [ADMIN_SET_FEATURES] = "Set Features",
+                                           [ADMIN_GET_FEATURES] = "Get Features",
+                                           [ADMIN_GET_LBA_STATUS] = "Get LBA Status"};
+    const char *name = (c->queue == IO_QUEUE ? io : admin)[c->opcode];
+    return name ? name : "other command";
+}
+
+static void describe_io(struct text *text, const struct command *c)
+{
     static const char *const forms[] = {"", ", PSDT 00b", ", PSDT 10b"};
-    if (c->opcode >= COUNT_OF(names) || !names[c->opcode]) {
-        text_add(text, "%s, NSID %u", c->opcode == IO_FLUSH ? "Flush" : "I/O command", c->nsid);
+    if (c->opcode == IO_FLUSH) {
+        text_add(text, "Flush, NSID %u", c->nsid);
         return;
     }
-    text_add(text, "%s, NSID %u, blocks %" PRIu64 "-%" PRIu64 "%s%s%s", names[c->opcode], c->nsid,
+    text_add(text, "%s, NSID %u, blocks %" PRIu64 "-%" PRIu64 "%s%s%s", command_name(c), c->nsid,
              blocks_of(c).start, last_of(blocks_of(c)), c->cdw12 & IO_FUA ? ", FUA" : "",
              c->cdw12 & IO_LIMITED_RETRY ? ", LR" : "", forms[c->psdt]);
 }
@@ -156,6 +168,16 @@ static void add_transfer(struct text *text, const struct command *c)
         text_add(text, " --input-file=/dev/zero");
 }
 
+void describe_dwords(struct text *text, const struct command *c)
+{
+    text_add(text, " --opcode=0x%02x", c->opcode);
+    text_add(text, c->nsid == NSID_ALL ? " --namespace-id=0x%x" : " --namespace-id=%u", c->nsid);
+    const uint32_t dwords[] = {c->cdw10, c->cdw11, c->cdw12, c->cdw13, c->cdw14, c->cdw15};
+    for (size_t i = 0; i < COUNT_OF(dwords); i++)
+        if (dwords[i])
+            text_add(text, " --cdw%zu=0x%x", i + 10, dwords[i]);
+}
+
 void describe_passthru(struct text *text, const struct command *c, const char *node)
 {
     const bool io = c->queue == IO_QUEUE;
@@ -166,12 +188,7 @@ void describe_passthru(struct text *text, const struct command *c, const char *n
         text_add_shell_word(text, node);
     else
         text_add(text, PLACEHOLDER_NODE "%s", io ? "nY" : "");
-    text_add(text, " --opcode=0x%02x", c->opcode);
-    text_add(text, c->nsid == NSID_ALL ? " --namespace-id=0x%x" : " --namespace-id=%u", c->nsid);
-    const uint32_t dwords[] = {c->cdw10, c->cdw11, c->cdw12, c->cdw13, c->cdw14, c->cdw15};
-    for (size_t i = 0; i < COUNT_OF(dwords); i++)
-        if (dwords[i])
-            text_add(text, " --cdw%zu=0x%x", i + 10, dwords[i]);
+    describe_dwords(text, c);
     add_transfer(text, c);
 }
 

@@ -52,6 +52,26 @@ void id_controller_parse_nvm(struct id_controller *controller, const uint8_t *pa
     controller->atype_allocated = page[18] & 1;
 }
 
+const char *id_field_name(enum id_field field)
+{
+    static const char *const names[] = {
+        "the NVMe version", "OAES", "OACS", "LPA", "ELPE", "NN", "RALBAS"};
+    return names[__builtin_ctz(field)];
+}
+
+struct id_controller id_controller_filled(const struct id_controller *controller, unsigned fields)
+{
+    struct id_controller id = *controller;
+    id.ver = fields & FIELD_VER ? UINT32_MAX : id.ver;
+    id.oaes = fields & FIELD_OAES ? UINT32_MAX : id.oaes;
+    id.oacs = fields & FIELD_OACS ? UINT16_MAX : id.oacs;
+    id.lpa = fields & FIELD_LPA ? UINT8_MAX : id.lpa;
+    id.elpe = fields & FIELD_ELPE ? UINT8_MAX : id.elpe;
+    id.nn = fields & FIELD_NN ? UINT32_MAX : id.nn;
+    id.atype_allocated |= (fields & FIELD_RALBAS) != 0;
+    return id;
+}
+
 struct id_namespace id_namespace_parse(uint32_t nsid, const uint8_t *page)
 {
     uint8_t flbas = page[26];

@@ -22,6 +22,18 @@ enum {
     SGLS_METADATA_SGL = 1 << 19,
 };
 
+/* The fields that cases go by, as bits of a set: saved pages may lack any of them. */
+enum id_field {
+    FIELD_VER = 1 << 0,
+    FIELD_OAES = 1 << 1,
+    FIELD_OACS = 1 << 2,
+    FIELD_LPA = 1 << 3,
+    FIELD_ELPE = 1 << 4,
+    FIELD_NN = 1 << 5,
+    FIELD_RALBAS = 1 << 6,
+    ALL_FIELDS = (1 << 7) - 1,
+};
+
 struct id_controller {
     /* Trimmed and escaped, so safe to show; an escape takes four characters. */
     char sn[20 * 4 + 1];
@@ -47,6 +59,8 @@ struct id_controller {
     uint8_t dmrl;
     uint32_t dmrsl;
     bool atype_allocated;
+    /* A set of enum id_field. Such a field holds only the bits that are sure to be set. */
+    unsigned unknown;
 };
 
 struct id_namespace {
@@ -68,6 +82,9 @@ struct id_namespace {
 /* Each `page` is IDENTIFY_SIZE bytes. */
 struct id_controller id_controller_parse(const uint8_t *page);
 void id_controller_parse_nvm(struct id_controller *controller, const uint8_t *page);
+const char *id_field_name(enum id_field field);
+/* With every bit of those fields set. */
+struct id_controller id_controller_filled(const struct id_controller *controller, unsigned fields);
 struct id_namespace id_namespace_parse(uint32_t nsid, const uint8_t *page);
 void id_namespace_parse_ids(struct id_namespace *ns, const uint8_t *page);
 

@@ -135,6 +135,8 @@ void file_shall_hold(struct test *t, const struct telemetry *header, unsigned ar
     uint64_t through_3 = ((uint64_t)header->last_block[3] + 1) * TELEMETRY_BLOCK;
     SKIP_UNLESS(t, area <= 3 || held >= through_3,
                 "the file ends before area 4 begins (see TEL-06)");
+    SKIP_UNLESS(t, held > TELEMETRY_BLOCK || held >= claimed,
+                "only the header of log %02Xh was saved", header->lid);
     for (unsigned earlier = 1; earlier < area && held < claimed; earlier++)
         SKIP_UNLESS(t,
                     !header->last_block[earlier] ||

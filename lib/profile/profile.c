@@ -1,15 +1,17 @@
 #include "lib/profile/profile.h"
 
-#include "lib/profile/encoding.h"
+#include "lib/util/encoding.h"
 #include "lib/util/files.h"
 
 #include <ctype.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <ini.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 static const char *const sections[] = {"run", "drive", "waivers"};
@@ -145,7 +147,7 @@ static int take_pair(void *user, const char *raw_section, const char *raw_name, 
 bool profile_parse(struct settings *settings, const char *file, const uint8_t *bytes, size_t length,
                    struct error *error)
 {
-    char *text = decode_text(bytes, length, error);
+    char *text = decode_text(bytes, length, false, error);
     if (!text)
         return failed(error, "%s:%s", file, error->text);
     struct reading r = {.settings = settings, .rest = text};
@@ -172,13 +174,19 @@ bool profile_load(struct settings *settings, const char *name, struct error *err
     const size_t most = 4 * MIB;
     char *path = find_profile(name);
     uint8_t *bytes = xcalloc(most, 1);
-    FILE *file = fopen(path, "re");
+    /* A pipe will do, but nobody waits for one that has no writer. */
+    const int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    struct stat status = {0};
+    FILE *file =
+        fd >= 0 && fstat(fd, &status) == 0 && fcntl(fd, F_SETFL, 0) == 0 ? fdopen(fd, "r") : NULL;
     size_t length = file ? fread(bytes, 1, most, file) : 0;
     bool ok;
     if (!file || ferror(file))
         ok = failed(error, "cannot read the profile %s: %s", path, strerror(errno));
     else if (length == most)
-        ok = failed(error, "%s is too large to be a profile", path);
+        ok = failed(error, "%s is too large to be a profile: the limit is 4 MiB", path);
+    else if (!length && S_ISFIFO(status.st_mode))
+        ok = failed(error, "the profile %s is a pipe that nothing was written to", path);
     else
         ok = profile_parse(settings, path, bytes, length, error);
     if (file)
@@ -208,10 +216,10 @@ static void write_key(struct text *text, const struct settings *settings, const 
     text_free(&value);
 }
 
-void profile_write(struct text *text, const struct settings *settings)
+static void write_sections(struct text *text, const struct settings *settings, size_t first)
 {
     text_add(text, "format = %d\n", PROFILE_FORMAT);
-    for (size_t s = 0; s < COUNT_OF(sections); s++) {
+    for (size_t s = first; s < COUNT_OF(sections); s++) {
         text_add(text, "[%s]\n", sections[s]);
         for (size_t i = 0; i < settings_key_count; i++)
             if (!strcmp(settings_keys[i].section, sections[s]) &&
@@ -220,4 +228,14 @@ void profile_write(struct text *text, const struct settings *settings)
     }
     for (size_t i = 0; i < settings->waived_ids.count; i++)
         write_pair(text, settings->waived_ids.items[i], settings->waiver_reasons.items[i]);
+}
+
+void profile_write(struct text *text, const struct settings *settings)
+{
+    write_sections(text, settings, 0);
+}
+
+void profile_write_traits(struct text *text, const struct settings *settings)
+{
+    write_sections(text, settings, 1);
 }

@@ -12,3 +12,5 @@ bool profile_parse(struct settings *settings, const char *file, const uint8_t *b
                    struct error *error);
 /* A profile that gives the same settings. */
 void profile_write(struct text *text, const struct settings *settings);
+/* Only the traits and the waivers, which no option can give. */
+void profile_write_traits(struct text *text, const struct settings *settings);

@@ -173,6 +173,12 @@ static bool add_feature(struct settings *settings, const char *word, struct erro
     return failed(error, "'%s' is not known here; did you mean '%s'?", word, nearest.best);
 }
 
+static bool has_room(const struct words *list, struct error *error)
+{
+    const size_t most = 65536;
+    return list->count < most || failed(error, "a list may have at most %zu items", most);
+}
+
 static bool add_item(struct settings *settings, const struct key *key, const char *item,
                      struct error *error)
 {
@@ -183,6 +189,8 @@ static bool add_item(struct settings *settings, const struct key *key, const cha
         return add_feature(settings, item, error);
     if (key->type == KEY_GLOBS && field == &settings->must_run && !strcasecmp(item, "none"))
         return true;
+    if (!has_room(field, error))
+        return false;
     words_add(field, item);
     if (key->type == KEY_INTERVALS) {
         uint64_t value;
@@ -258,11 +266,15 @@ static bool set_value(struct settings *settings, const struct key *key, const ch
         return true;
     case KEY_TEXT: {
         char *old = *(char **)field;
+        if (old && strlen(old) > 64 * KIB)
+            return failed(error, "it may have at most 64 KiB");
         *(char **)field = old ? formatted("%s %s", old, value) : xstrdup(value);
         free(old);
         return true;
     }
     case KEY_DEVICE:
+        if (!has_room(field, error))
+            return false;
         words_add(field, value);
         return true;
     case KEY_RANGE:
@@ -346,6 +358,15 @@ const char *settings_waiver(const struct settings *settings, const char *id)
         if (strcmp(settings->waived_ids.items[i], id) == 0)
             return settings->waiver_reasons.items[i];
     return NULL;
+}
+
+bool settings_have_traits(const struct settings *settings)
+{
+    bool any = settings->waived_ids.count;
+    for (size_t i = 0; i < settings_key_count; i++)
+        any |= !strcmp(settings_keys[i].section, "drive") &&
+               (settings->given & bit_of(&settings_keys[i]));
+    return any;
 }
 
 bool is_guest(const char *device)

@@ -111,6 +111,8 @@ uint64_t settings_hook_timeout(const struct settings *settings);
 const char *settings_waiver(const struct settings *settings, const char *id);
 /* The permissions on a device: all on the built-in drive and the guests, unless stated. */
 unsigned settings_allow(const struct settings *settings, const char *device);
+/* Or waivers: anything that only a profile can say. */
+bool settings_have_traits(const struct settings *settings);
 bool is_guest(const char *device);
 void describe_allow(struct text *text, unsigned allow);
 /* The value of a key as settings_set() would take it. */

@@ -38,11 +38,11 @@ static void show_identity(const struct run *run)
     struct text allow = {0};
     char *name = run_name(run);
     console.run = run;
-    describe_version(&version, run->controller.ver);
+    describe_version(&version, &run->controller);
     describe_allow(&allow, run->allow);
     printf("%s%s%s, firmware %s, serial %s, NVMe version %s\n", paint("\033[1m"),
-           run->controller.mn, paint("\033[0m"), run->controller.fr, run->controller.sn,
-           text_of(&version));
+           *run->controller.mn ? run->controller.mn : "An unknown model", paint("\033[0m"),
+           or_unknown(run->controller.fr), or_unknown(run->controller.sn), text_of(&version));
     printf("%s: %s; ", name, run->transport);
     if (run->ns.nsid)
         printf("namespace %u; ", run->ns.nsid);

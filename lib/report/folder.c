@@ -6,6 +6,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -37,6 +38,12 @@ char *make_output_folder(const char *out, struct error *error)
     }
 }
 
+bool is_script_name(const char *name)
+{
+    return !strcmp(name, TRAITS_NAME) ||
+           fnmatch("+([[:upper:][:digit:]])-[0-9][0-9].sh", name, FNM_EXTMATCH) == 0;
+}
+
 /* Whether the file is a plain one with `mark` near its start. */
 static bool has_mark(int folder, const char *name, const char *mark)
 {
@@ -63,8 +70,22 @@ static DIR *open_folder(int parent, const char *name, int flags)
     return fd < 0 ? NULL : fdopendir(fd);
 }
 
+static void clear_scripts(int folder)
+{
+    DIR *scripts = open_folder(folder, REPRO_FOLDER, O_NOFOLLOW);
+    if (!scripts)
+        return;
+    for (const struct dirent *entry; (entry = readdir(scripts));)
+        if (is_script_name(entry->d_name))
+            remove_if_ours(dirfd(scripts), entry->d_name, REPRO_MARK);
+    closedir(scripts);
+    unlinkat(folder, REPRO_FOLDER, AT_REMOVEDIR);
+}
+
 static void clear_files(int folder)
 {
+    clear_scripts(folder);
+    remove_if_ours(folder, SUMS_NAME, "  " JUNIT_NAME "\n");
     remove_if_ours(folder, JUNIT_NAME, junit_mark);
     remove_if_ours(folder, PAGE_NAME, "name=\"generator\" content=\"nvme-cts ");
     remove_if_ours(folder, "trace.jsonl", trace_mark);

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-xmlDoc *junit_new(void)
+static xmlDoc *junit_new(void)
 {
     xmlDoc *document = xmlNewDoc(XML("1.0"));
     xmlDocSetRootElement(document,
@@ -15,7 +15,7 @@ xmlDoc *junit_new(void)
 }
 
 /* Jenkins refuses more than three decimals, a missing `errors`, and `skipped` on the root. */
-void junit_set_totals(xmlNode *node, const struct tally *tally, double time)
+static void junit_set_totals(xmlNode *node, const struct tally *tally, double time)
 {
     set_attribute(node, "tests", "%u", tally->total);
     set_attribute(node, "failures", "%u", tally->of[VERDICT_FAIL]);
@@ -43,6 +43,11 @@ static void add_properties(xmlNode *suite, const struct run *run)
     add_property(list, "options", text_of(&text));
     text_free(&text);
     free(name);
+    const struct host host = describe_host();
+    add_property(list, "host", host.name);
+    add_property(list, "kernel", host.kernel);
+    add_property(list, "build", host.build);
+    add_property(list, "checksums", SUMS_NAME);
     for (size_t i = 0; i < run->notices.count; i++)
         set_attribute(add_property(list, "", run->notices.items[i]), "name", "note-%zu", i + 1);
     if (!run->identified)
@@ -51,7 +56,7 @@ static void add_properties(xmlNode *suite, const struct run *run)
     add_property(list, "model", run->controller.mn);
     add_property(list, "serial", run->controller.sn);
     add_property(list, "firmware", run->controller.fr);
-    describe_version(&text, run->controller.ver);
+    describe_version(&text, &run->controller);
     add_property(list, "nvme-version", text_of(&text));
     text_free(&text);
     set_attribute(add_property(list, "nsid", ""), "value", "%u", run->ns.nsid);
@@ -75,6 +80,11 @@ static void add_case(xmlNode *suite, const struct run *run, const struct result 
         text_add(&body, " (%s)\n", level_name(r->spec->level));
     }
     describe_details(&body, run, r, "");
+    struct text reliance = {0};
+    describe_reliance(&reliance, run, r);
+    if (reliance.length)
+        text_add(&body, "RESTS ON %s\n", text_of(&reliance));
+    text_free(&reliance);
     for (size_t i = 0; i < r->evidence.count; i++)
         text_add(&body, "%s  %s\n", i ? "" : "Last commands:\n", r->evidence.items[i]);
 

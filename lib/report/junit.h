@@ -8,6 +8,3 @@
 enum { REPORT_FORMAT = 1 };
 
 bool junit_write(const struct run *run, struct error *error);
-/* A document whose root is <testsuites>, for merging. */
-xmlDoc *junit_new(void);
-void junit_set_totals(xmlNode *node, const struct tally *tally, double time);

@@ -35,9 +35,9 @@ static void begin_table(const struct style *s, const char *title, const char *he
     text_add(s->text, "\n");
 }
 
-static void begin_row(const struct style *s, size_t run)
+static void begin_row(const struct style *s, size_t drive)
 {
-    text_add(s->text, s->markdown ? "| %zu |" : "  drive %zu:", run + 1);
+    text_add(s->text, s->markdown ? "| %zu |" : "  drive %zu:", drive);
 }
 
 static void add_drives(const struct style *s, const struct past_runs *runs)
@@ -46,7 +46,7 @@ static void add_drives(const struct style *s, const struct past_runs *runs)
     for (size_t r = 0; r < runs->count; r++) {
         struct text counts = {0};
         describe_tally(&counts, &runs->runs[r].tally);
-        begin_row(s, r);
+        begin_row(s, runs->runs[r].number);
         add_cell(s, runs->runs[r].device, " ");
         add_cell(s, *runs->runs[r].model ? runs->runs[r].model : "not reached", " (");
         add_cell(s, runs->runs[r].firmware, *runs->runs[r].firmware ? ", firmware " : "");
@@ -71,7 +71,7 @@ static void add_findings(const struct style *s, const struct past_runs *runs)
                 begin_table(s, "Findings", "| Drive | Verdict | ID | Detail |");
             begun = true;
             last_error = c->verdict == VERDICT_ERROR ? c->message : last_error;
-            begin_row(s, r);
+            begin_row(s, runs->runs[r].number);
             add_cell(s, verdict_name(c->verdict), " ");
             add_cell(s, c->id, " ");
             add_cell(s, c->message, ": ");
@@ -88,7 +88,7 @@ static void add_changes(const struct style *s, const struct comparison *c)
     free(title);
     for (size_t i = 0; i < c->change_count; i++) {
         const struct change *change = &c->changes[i];
-        begin_row(s, change->run);
+        begin_row(s, change->drive);
         add_cell(s, change_name(change), " ");
         add_cell(s, subject_of(change)->id, " ");
         add_cell(s, past_verdict_name(change->before), ", from ");
@@ -97,12 +97,31 @@ static void add_changes(const struct style *s, const struct comparison *c)
     }
 }
 
+static void add_sentences(const struct style *s, const char *title, const struct words *sentences)
+{
+    if (sentences->count)
+        begin_table(s, title, "| What |");
+    for (size_t i = 0; i < sentences->count; i++) {
+        text_add(s->text, "%s", s->markdown ? "|" : "");
+        add_cell(s, sentences->items[i], "  ");
+        text_add(s->text, "\n");
+    }
+}
+
 static void describe_merge(const struct style *s, const struct comparison *c)
 {
+    struct text detail = {0};
+    enum verdict tone;
+    const char *words = overall_verdict(c, &tone, &detail);
     add_drives(s, c->runs);
     add_findings(s, c->runs);
     if (c->baseline->count)
         add_changes(s, c);
+    add_sentences(s, "Doubts about the evidence", &c->runs->doubts);
+    add_sentences(s, "Doubts about the baseline", &c->baseline->doubts);
+    add_sentences(s, "Notes", &c->runs->remarks);
+    text_add(s->text, s->markdown ? "\n**%s:** %s\n" : "\n%s: %s\n", words, text_of(&detail));
+    text_free(&detail);
 }
 
 void merge_as_text(struct text *text, const struct comparison *comparison)

@@ -1,183 +1,143 @@
+/* Finding the runs in a folder. */
 #include "lib/report/past_runs.h"
 
-#include "lib/report/junit.h"
+#include "lib/report/folder.h"
+#include "lib/util/files.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <libxml/parser.h>
-#include <stdio.h>
+#include <dirent.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
-static const char *property(xmlNode *suite, const char *name)
+static bool exists(const char *folder, const char *name)
 {
-    xmlNode *list = suite ? named(suite->children, "properties") : NULL;
-    for (xmlNode *p = list ? named(list->children, "property") : NULL; p;
-         p = named(p->next, "property"))
-        if (!strcmp(attribute_of(p, "name"), name))
-            return attribute_of(p, "value");
-    return "";
-}
-
-static enum verdict skip_verdict(const xmlNode *skipped)
-{
-    for (unsigned verdict = VERDICT_WAIVED; verdict < VERDICT_COUNT; verdict++)
-        if (!strcmp(attribute_of(skipped, "type"), verdict_name(verdict)))
-            return verdict;
-    return NOT_EXERCISED;
-}
-
-static struct past_case read_case(xmlNode *node)
-{
-    const char *name = attribute_of(node, "name");
-    const size_t id_length = strcspn(name, " ");
-    struct past_case c = {.title = name + id_length + (name[id_length] != '\0')};
-    snprintf(c.id, sizeof c.id, "%.*s", (int)min64(id_length, sizeof c.id - 1), name);
-
-    xmlNode *failure = named(node->children, "failure");
-    xmlNode *error = named(node->children, "error");
-    xmlNode *skipped = named(node->children, "skipped");
-    xmlChar *content = xmlNodeGetContent(named(node->children, "system-out"));
-    const char *out = content ? (const char *)content : "";
-    const bool warned = !strncmp(out, "WARN ", 5);
-    if (failure || error) {
-        c.verdict = failure ? VERDICT_FAIL : VERDICT_ERROR;
-        c.message = xstrdup(attribute_of(failure ? failure : error, "message"));
-    } else if (skipped) {
-        c.verdict = skip_verdict(skipped);
-        c.message = xstrdup(attribute_of(skipped, "message"));
-    } else {
-        c.verdict = warned ? VERDICT_WARN : VERDICT_PASS;
-        c.message = warned ? formatted("%.*s", (int)strcspn(out + 5, "\n"), out + 5) : xstrdup("");
-        c.partial = !strncmp(out, "PARTIAL ", 8) || strstr(out, "\nPARTIAL ");
-    }
-    xmlFree(content);
-    return c;
-}
-
-static void read_cases(struct past_run *run, xmlNode *suite)
-{
-    run->device = property(suite, "device");
-    run->model = property(suite, "model");
-    run->serial = property(suite, "serial");
-    run->firmware = property(suite, "firmware");
-    run->started = attribute_of(suite, "timestamp");
-    for (; suite; suite = named(suite->next, "testsuite")) {
-        for (xmlNode *node = named(suite->children, "testcase"); node;
-             node = named(node->next, "testcase")) {
-            run->cases = xresize(run->cases, run->count + 1, sizeof *run->cases);
-            struct past_case *c = &run->cases[run->count++];
-            *c = read_case(node);
-            tally_add(&run->tally, c->verdict, c->partial);
-        }
-    }
-}
-
-static xmlDoc *parse(const char *path, struct error *error)
-{
-    int fd = open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0) {
-        failed(error, "cannot read %s: %s; give the --out folder of a run", path, strerror(errno));
-        return NULL;
-    }
-    xmlDoc *document =
-        xmlReadFd(fd, NULL, NULL,
-                  XML_PARSE_NONET | XML_PARSE_NOERROR | XML_PARSE_NOWARNING | XML_PARSE_NOBLANKS);
-    close(fd);
-    /* Ours have no DTD, and so no entities that could expand or fetch anything. */
-    if (document && !document->intSubset)
-        return document;
-    failed(error, "%s is cut short, or is not XML that nvme-cts wrote", path);
-    xmlFreeDoc(document);
-    return NULL;
-}
-
-static bool load_one(struct past_runs *runs, const char *folder, struct error *error)
-{
-    char *path = formatted("%s/" JUNIT_NAME, folder);
-    xmlDoc *document = parse(path, error);
-    xmlNode *root = xmlDocGetRootElement(document);
-    xmlNode *suite = root ? named(root->children, "testsuite") : NULL;
-    uint64_t format = 0;
-    bool ok = document;
-    if (ok && (!parse_number(property(suite, "format"), &format) ||
-               strncmp(property(suite, "tool"), "nvme-cts ", 9) != 0))
-        ok = failed(error, "%s was not written by nvme-cts", path);
-    else if (ok && format > REPORT_FORMAT)
-        ok = failed(error, "%s has format %" PRIu64 "; it needs a newer nvme-cts", path, format);
-    else if (ok && *attribute_of(suite, "package"))
-        ok = failed(error, "%s is a merge already; give the folders of the runs themselves", path);
+    struct stat status;
+    char *path = formatted("%s/%s", folder, name);
+    const bool found = stat(path, &status) == 0;
     free(path);
+    return found;
+}
+
+static void say(struct words *list, char *sentence)
+{
+    words_add(list, sentence);
+    free(sentence);
+}
+
+static bool load_one(struct past_runs *runs, const char *folder, size_t number, struct error *error)
+{
+    struct past_run run = {.number = number, .folder = xstrdup(folder)};
+    struct words doubts = {0};
+    const bool ok = runs->count < MOST_RUNS
+                        ? read_past_run(&run, &doubts, error)
+                        : failed(error, "a merge takes at most %d runs", MOST_RUNS);
+    for (size_t i = 0; ok && i < doubts.count; i++)
+        say(&runs->doubts, formatted("drive %zu, %s: %s", number, folder, doubts.items[i]));
+    run.doubted = doubts.count;
+    words_free(&doubts);
     if (!ok) {
-        xmlFreeDoc(document);
+        free(run.cases);
+        free(run.folder);
         return false;
     }
     runs->runs = xresize(runs->runs, runs->count + 1, sizeof *runs->runs);
-    struct past_run *run = &runs->runs[runs->count++];
-    *run = (struct past_run){.document = document, .folder = xstrdup(folder)};
-    read_cases(run, suite);
+    runs->runs[runs->count++] = run;
+    runs->last_number = number;
     return true;
 }
 
-/* Whether the folder's own junit.xml is a single run, whatever numbered folders lie beside it. */
-static bool is_single_run(const char *folder)
+/* The last drive's number in the folder's merged junit.xml, which may be far too large to parse. */
+static size_t last_merged(const char *folder)
 {
-    struct past_runs trial = {0};
-    struct error ignored;
-    bool single = load_one(&trial, folder, &ignored);
-    past_runs_free(&trial);
-    return single;
+    static const char attribute[] = " package=\"";
+    uint64_t size = 0;
+    size_t last = 0;
+    const int fd = open_plain(folder, JUNIT_NAME, &size);
+    if (fd < 0)
+        return 0;
+    const size_t length = min64(size, MIB);
+    char *tail = xcalloc(length + 1, 1);
+    for (const char *at = read_at(fd, tail, length, size - length) ? tail : "";
+         (at = strstr(at, attribute)); at++)
+        last = strtoul(at + strlen(attribute), NULL, 10);
+    free(tail);
+    close(fd);
+    return last;
 }
 
-/* How many runs the folder's merged junit.xml was made from; SIZE_MAX if it has none. */
-static size_t merged_count(const char *folder)
+static int is_numbered(const struct dirent *entry)
 {
-    struct error ignored;
-    char *path = formatted("%s/" JUNIT_NAME, folder);
-    xmlDoc *document = parse(path, &ignored);
-    xmlNode *root = xmlDocGetRootElement(document);
-    uint64_t count = SIZE_MAX;
-    for (xmlNode *suite = root ? named(root->children, "testsuite") : NULL; suite;
-         suite = named(suite->next, "testsuite"))
-        parse_number(attribute_of(suite, "package"), &count);
-    xmlFreeDoc(document);
-    free(path);
-    return count;
+    const size_t digits = strspn(entry->d_name, "0123456789");
+    return entry->d_name[0] != '0' && digits && digits < 10 && !entry->d_name[digits] &&
+           entry->d_type != DT_REG;
+}
+
+static void name_missing(struct past_runs *runs, const char *folder, size_t first, size_t last)
+{
+    if (first == last)
+        say(&runs->doubts, formatted("the run in %s/%zu is missing", folder, first));
+    else if (first < last)
+        say(&runs->doubts, formatted("the runs in %s/%zu to %zu are missing", folder, first, last));
+}
+
+/* Loads no run if the folder has no numbered ones. */
+static bool load_numbered(struct past_runs *runs, const char *folder, struct error *error)
+{
+    struct dirent **entries = NULL;
+    const int count = scandir(folder, &entries, is_numbered, versionsort);
+    const size_t merged = holds_a_merge(folder) ? last_merged(folder) : 0;
+    /* The first release left the folders of an earlier, larger run beside those of the last. */
+    const bool may_be_stale = merged && !exists(folder, SUMS_NAME);
+    const size_t base = runs->last_number;
+    size_t expected = merged;
+    size_t last = 0;
+    bool ok = true;
+    for (int i = 0; i < count; i++) {
+        const size_t number = strtoul(entries[i]->d_name, NULL, 10);
+        char *path = formatted("%s/%zu", folder, number);
+        if (!exists(path, JUNIT_NAME)) {
+            expected = merged ? merged : number;
+        } else if (may_be_stale && number > merged && exists(path, CONSOLE_NAME)) {
+            say(&runs->remarks,
+                formatted("%s is left out, as it is from an earlier run into that folder", path));
+        } else if (ok) {
+            name_missing(runs, folder, last + 1, number - 1);
+            ok = load_one(runs, path, base + number, error);
+            last = number;
+        }
+        free(path);
+        free(entries[i]);
+    }
+    free(entries);
+    if (last)
+        name_missing(runs, folder, last + 1, expected);
+    return ok;
 }
 
 bool past_runs_load(struct past_runs *runs, const char *folder, struct error *error)
 {
-    /* A folder that was used before may hold more numbered folders than its last run made. */
-    const size_t most = is_single_run(folder) ? 0 : merged_count(folder);
-    size_t number = 0;
-    bool ok = true;
-    for (bool exists = true; ok && exists && number < most; number += exists) {
-        char *numbered = formatted("%s/%zu", folder, number + 1);
-        exists = access(numbered, F_OK) == 0;
-        ok = !exists || load_one(runs, numbered, error);
-        free(numbered);
-    }
-    return number ? ok : load_one(runs, folder, error);
+    const size_t before = runs->count;
+    if ((!exists(folder, JUNIT_NAME) || holds_a_merge(folder)) &&
+        !load_numbered(runs, folder, error))
+        return false;
+    if (runs->count > before)
+        return true;
+    if (holds_a_merge(folder))
+        return failed(
+            error, "%s/" JUNIT_NAME " is a merge already; give the folders of the runs themselves",
+            folder);
+    return load_one(runs, folder, runs->last_number + 1, error);
 }
 
 void past_runs_free(struct past_runs *runs)
 {
-    for (struct past_run *run = runs->runs; runs->count--; run++) {
-        for (size_t i = 0; i < run->count; i++)
-            free(run->cases[i].message);
-        free(run->cases);
-        free(run->folder);
-        xmlFreeDoc(run->document);
+    for (size_t i = 0; i < runs->count; i++) {
+        free(runs->runs[i].cases);
+        free(runs->runs[i].folder);
     }
     free(runs->runs);
+    words_free(&runs->doubts);
+    words_free(&runs->remarks);
     *runs = (struct past_runs){0};
-}
-
-const struct past_case *past_case(const struct past_run *run, const char *id)
-{
-    for (size_t i = 0; i < run->count; i++)
-        if (!strcmp(run->cases[i].id, id))
-            return &run->cases[i];
-    return NULL;
 }

@@ -1,34 +1,43 @@
-/* Finished runs, read back from their junit.xml, and what changed between them. */
+/* Finished runs, read back from their junit.xml. */
 #pragma once
 
 #include "lib/report/tree.h"
 #include "lib/runner/result.h"
 
-/* The strings belong to the run's document, and are not yet safe to print. */
+/* docs/reports.md states these. */
+enum { MOST_JUNIT_BYTES = 16 << 20, MOST_CASES = 4096, MOST_RUNS = 20000 };
+
+/* Strings are kept once for all runs, so equal ones are the same pointer. None is safe to print. */
 struct past_case {
-    char id[16];
+    const char *id;
     const char *title;
+    const char *message;
     enum verdict verdict;
     bool partial;
-    char *message;
 };
 
 struct past_run {
-    xmlDoc *document;
+    size_t number; /* what the reports call it, from 1 */
     char *folder;
     const char *device;
     const char *model;
     const char *serial;
     const char *firmware;
     const char *started;
-    struct past_case *cases;
+    struct past_case *cases; /* in the order of their IDs */
     size_t count;
     struct tally tally;
+    double time;
+    bool doubted;
 };
 
 struct past_runs {
     struct past_run *runs;
     size_t count;
+    size_t last_number;
+    /* Files that do not match, counts that do not add up, and folders that are missing. */
+    struct words doubts;
+    struct words remarks; /* what is worth saying, and casts no doubt */
 };
 
 /* Adds the run in `folder` or, if it is a run on several drives, each of those. */
@@ -36,33 +45,7 @@ bool past_runs_load(struct past_runs *runs, const char *folder, struct error *er
 void past_runs_free(struct past_runs *runs);
 const struct past_case *past_case(const struct past_run *run, const char *id);
 
-struct change {
-    size_t run;                     /* an index */
-    const struct past_case *before; /* either may be NULL, for a case that was not selected */
-    const struct past_case *after;
-    enum { REGRESSION, FIX, LESS_TESTED, OTHER_CHANGE } kind;
-};
-
-struct comparison {
-    const struct past_runs *runs;
-    const struct past_runs *baseline; /* no runs: none was given */
-    /* Every requirement that any of the runs has, in the catalogue's order. */
-    const struct past_case **rows;
-    size_t row_count;
-    struct change *changes;
-    size_t change_count;
-    size_t regressions;
-    size_t less_tested;
-};
-
-bool compare_runs(struct comparison *comparison, const struct past_runs *runs,
-                  const struct past_runs *baseline, struct error *error);
-void comparison_free(struct comparison *comparison);
-const char *change_name(const struct change *change);
-/* "not selected" for NULL. */
-const char *past_verdict_name(const struct past_case *past);
-
-static inline const struct past_case *subject_of(const struct change *change)
-{
-    return change->after ? change->after : change->before;
-}
+/* One run's file. The caller frees the document. */
+xmlDoc *parse_junit(const char *folder, struct error *error);
+/* Fills in all but the number and the folder, and adds a sentence for each doubt. */
+bool read_past_run(struct past_run *run, struct words *doubts, struct error *error);

@@ -2,7 +2,6 @@
 #include "lib/report/page.h"
 #include "lib/report/unlocking.h"
 #include "lib/report/wording.h"
-#include "lib/util/version.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -40,6 +39,9 @@ static struct conclusion conclude(const struct run *run, const struct specificat
     if (tally.of[VERDICT_ERROR])
         return (struct conclusion){VERDICT_ERROR, "Incomplete"};
     /* Refusing a command that it does not have is no pass of the feature. */
+    if (specification && !has_some && run->controller.unknown && gaps &&
+        tally.of[NOT_EXERCISED] > 1)
+        return (struct conclusion){NOT_EXERCISED, "Not tested"};
     if (specification && !has_some)
         return (struct conclusion){NOT_APPLICABLE, optional ? "Not supported" : "Not asked for"};
     if (!tally_exercised(&tally))
@@ -73,7 +75,7 @@ static void add_heading(xmlNode *page, const struct run *run, const char *name)
     xmlNode *header = add_node(page, "header");
     xmlNode *title = add_node(header, "div");
     add_text(add_styled(title, "p", "soft"), "NVMe conformance report");
-    add_text(add_node(title, "h1"), "%s", run->identified ? run->controller.mn : name);
+    add_text(add_node(title, "h1"), "%s", *run->controller.mn ? run->controller.mn : name);
     xmlNode *box = set_attribute(add_node(header, "div"), "class", "conclusion %s",
                                  verdict_class(conclusion.tone));
     add_text(add_node(box, "strong"), "%s", conclusion.words);
@@ -86,23 +88,27 @@ static void add_heading(xmlNode *page, const struct run *run, const char *name)
     struct text version = {0};
     struct text options = {0};
     describe_time(&when, run->started);
-    describe_version(&version, run->controller.ver);
+    describe_version(&version, &run->controller);
     describe_options(&options, run);
     xmlNode *facts = add_node(page, "dl");
-    add_text(add_fact(facts, "Firmware"), "%s", run->controller.fr);
+    const struct host host = describe_host();
+    add_text(add_fact(facts, "Firmware"), "%s", or_unknown(run->controller.fr));
     add_text(add_fact(facts, "Tested"), "%.10s %s UTC, in %.2f s and %" PRIu64 " commands",
              text_of(&when), when.length > 11 ? text_of(&when) + 11 : "", seconds(run->duration),
              run->commands);
-    add_text(add_fact(facts, "Serial"), "%s", run->controller.sn);
-    add_text(add_fact(facts, "Device"), "%s: %s", name,
+    add_text(add_fact(facts, "Serial"), "%s", or_unknown(run->controller.sn));
+    add_text(add_fact(facts, "Back end"), "%s: %s", name,
              run->identified ? run->transport : "never reached");
     add_text(add_fact(facts, "NVMe version"), "%s", text_of(&version));
     add_text(add_fact(facts, "Options"), "%s", text_of(&options));
     xmlNode *ns = add_fact(facts, "Namespace");
     if (run->ns.nsid)
-        add_text(ns, "%u: %" PRIu64 " blocks of %u + %u bytes", run->ns.nsid, run->ns.nsze,
-                 run->ns.block_size, run->ns.ms);
-    add_text(add_fact(facts, "Tool"), "nvme-cts " CTS_VERSION);
+        add_text(ns, "%u: %" PRIu64 " blocks", run->ns.nsid, run->ns.nsze);
+    if (run->ns.block_size)
+        add_text(ns, " of %u + %u bytes", run->ns.block_size, run->ns.ms);
+    add_text(add_fact(facts, "Host"), "%s, %s", host.name, host.kernel);
+    add_text(add_fact(facts, "Checksums"), SUMS_NAME);
+    add_text(add_fact(facts, "Tool"), "nvme-cts %s", host.build);
     text_free(&when);
     text_free(&version);
     text_free(&options);
@@ -240,7 +246,7 @@ static void add_notes(xmlNode *page, const struct run *run)
     if (!run->notices.count)
         return;
     add_text(add_node(page, "h2"), "Notes");
-    xmlNode *list = add_node(page, "ul");
+    xmlNode *list = add_styled(page, "ul", "notes");
     for (size_t i = 0; i < run->notices.count; i++)
         add_text(add_node(list, "li"), "%s", run->notices.items[i]);
 }
@@ -275,6 +281,13 @@ static void add_explanation(xmlNode *cell, const struct run *run, const struct r
         add_text(set_attribute(add_node(cell, "p"), "class", "%s %s", finding ? "finding" : "soft",
                                verdict_class(r->verdict)),
                  "%s%s", r->skipped_as ? "It must run, but did not: " : "", r->message);
+    if (r->verdict == VERDICT_PASS && r->done)
+        add_text(add_styled(cell, "small", "evidence"), "Done: %s. Last seen: %s", r->done,
+                 r->seen);
+    describe_reliance(&text, run, r);
+    if (text.length)
+        add_text(add_styled(cell, "small", "reliance"), "Rests on %s", text_of(&text));
+    text_free(&text);
     if (finding || (!skip_cause(r) && strstr(illustrated, r->spec->id)))
         add_figure(cell, &r->figure);
     for (size_t i = 0; i < r->partial.count && !finding; i++)
@@ -319,6 +332,10 @@ static void add_requirements(xmlNode *page, const struct run *run)
         add_badge(cell, r->verdict);
         if (r->partial.count && r->verdict <= VERDICT_WARN)
             add_text(add_node(cell, "small"), "in part");
+        if (r->hook_events && !skip_cause(r))
+            add_text(add_node(cell, "small"), "by hook");
+        if (r->traits.count && !skip_cause(r))
+            add_text(add_node(cell, "small"), "by trait");
     }
 }
 

@@ -6,6 +6,22 @@
 #include <libxml/HTMLtree.h>
 #include <stdlib.h>
 
+static void *allocate(size_t size)
+{
+    return xresize(NULL, 1, size);
+}
+
+static void *reallocate(void *old, size_t size)
+{
+    return xresize(old, 1, size);
+}
+
+/* Otherwise libxml2 would report a lack of memory as a damaged file, or drop parts of a report. */
+__attribute__((constructor)) static void end_when_out_of_memory(void)
+{
+    xmlMemSetup(free, allocate, reallocate, xstrdup);
+}
+
 xmlNode *add_node(xmlNode *parent, const char *name)
 {
     return xmlNewChild(parent, NULL, XML(name), NULL);

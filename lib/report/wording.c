@@ -1,7 +1,23 @@
 #include "lib/report/wording.h"
 
+#include "lib/device/hook.h"
+#include "lib/report/folder.h"
+#include "lib/report/repro.h"
+#include "lib/util/version.h"
+
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/utsname.h>
+
+/* The Makefile links it in where git can tell it. */
+extern const char build_commit[] __attribute__((weak));
+
+#ifdef __clang__
+#define COMPILER "clang " __clang_version__
+#else
+#define COMPILER "gcc " __VERSION__
+#endif
 
 const char *const undecidable[] = {
     "that an asynchronous Error event adds an entry to the error log",
@@ -16,9 +32,17 @@ char *run_name(const struct run *run)
     return printable(run->settings->label ? run->settings->label : run->device);
 }
 
-void describe_version(struct text *text, uint32_t ver)
+const char *or_unknown(const char *string)
 {
-    if (!ver)
+    return *string ? string : "unknown";
+}
+
+void describe_version(struct text *text, const struct id_controller *id)
+{
+    const uint32_t ver = id->ver;
+    if (id->unknown & FIELD_VER)
+        text_add(text, "unknown");
+    else if (!ver)
         text_add(text, "not reported");
     else
         text_add(text, ver & 0xff ? "%u.%u.%u" : "%u.%u", ver >> 16, ver >> 8 & 0xff, ver & 0xff);
@@ -64,14 +88,28 @@ void describe_options(struct text *text, const struct run *run)
     add_options(text, run, left_out, true);
 }
 
+static void add_path(struct text *text, const struct run *run, const char *name, const char *suffix)
+{
+    char *path = formatted("%s%s/" REPRO_FOLDER "/%s%s", *run->out == '-' ? "./" : "", run->out,
+                           name, suffix);
+    char *safe = printable(path);
+    text_add_shell_word(text, safe);
+    free(safe);
+    free(path);
+}
+
 static void describe_rerun(struct text *text, const struct run *run, const struct result *result)
 {
-    static const char *const left_out[] = {"device",  "allow", "out",  "label",        "jobs",
-                                           "verbose", "only",  "skip", "check-events", NULL};
-    const bool guest = is_guest(run->device);
+    static const char *const left_out[] = {"device",  "allow", "out",          "label", "jobs",
+                                           "verbose", "only",  "check-events", NULL};
     char *device = printable(run_device_now(run));
-    text_add(text, "%s -d ", guest ? "./run.sh" : "nvme-cts run");
+    add_program(text, "run");
+    text_add(text, " -d ");
     text_add_shell_word(text, device);
+    if (settings_have_traits(run->settings)) {
+        text_add(text, " --profile ");
+        add_path(text, run, TRAITS_NAME, "");
+    }
     text_add(text, " ");
     add_options(text, run, left_out, false);
     text_add(text, " --only %s", result->spec->id);
@@ -98,6 +136,13 @@ void describe_details(struct text *text, const struct run *run, const struct res
         if (r->caution)
             text_add(text, "%s# %s\n", indent, r->caution);
         text_add(text, "%s%s\n%s", indent, r->reproduce, indent);
+        if (has_script(r)) {
+            add_path(text, run, r->spec->id, ".sh");
+            text_add(text,
+                     " " PLACEHOLDER_NODE
+                     "  # the same with its set-up; it asks before it destroys data\n%s",
+                     indent);
+        }
         describe_rerun(text, run, r);
         text_add(text, "\n");
     }
@@ -107,6 +152,33 @@ void describe_details(struct text *text, const struct run *run, const struct res
         text_add(text, "%sPARTIAL %s\n", indent, r->partial.items[i]);
     if (r->stale_waiver)
         text_add(text, "%sSTALE WAIVER it no longer fails, but is waived: %s\n", indent, r->waiver);
+}
+
+void describe_reliance(struct text *text, const struct run *run, const struct result *r)
+{
+    const char *source = run->settings->hook ? "the hook's" : "the model's own";
+    if (skip_cause(r) || r->verdict == VERDICT_ERROR)
+        return;
+    for (unsigned event = 0; event < HOOK_EVENT_COUNT; event++) {
+        if (!(r->hook_events >> event & 1))
+            continue;
+        text_add(text, "%s %s", text->length ? "," : source, hook_event_name(event));
+    }
+    for (size_t i = 0; i < r->traits.count; i++)
+        text_add(text, "%sthe declared trait %s", text->length ? "; " : "", r->traits.items[i]);
+}
+
+struct host describe_host(void)
+{
+    struct utsname names = {0};
+    struct host host;
+    uname(&names);
+    snprintf(host.name, sizeof host.name, "%s", names.nodename);
+    snprintf(host.kernel, sizeof host.kernel, "%s %s %s", names.sysname, names.release,
+             names.machine);
+    snprintf(host.build, sizeof host.build, CTS_VERSION "%s%.60s, " COMPILER,
+             build_commit && *build_commit ? ", commit " : "", build_commit ? build_commit : "");
+    return host;
 }
 
 void describe_time(struct text *text, time_t when)

@@ -5,7 +5,8 @@
 
 /* The label if there is one, else the device; safe to print. The caller frees it. */
 char *run_name(const struct run *run);
-void describe_version(struct text *text, uint32_t ver);
+const char *or_unknown(const char *string);
+void describe_version(struct text *text, const struct id_controller *id);
 /* The options and traits in force, as they would be typed. */
 void describe_options(struct text *text, const struct run *run);
 /* One line: a skip starts with its cause, a waived case with its reason. */
@@ -13,6 +14,16 @@ void describe_outcome(struct text *text, const struct result *result);
 /* What an engineer needs beyond that line, each line indented by `indent` and ended. */
 void describe_details(struct text *text, const struct run *run, const struct result *result,
                       const char *indent);
+/* The hook events and traits that the verdict rests on, into an empty `text`. */
+void describe_reliance(struct text *text, const struct run *run, const struct result *result);
+
+struct host {
+    char name[72];
+    char kernel[200];
+    char build[256];
+};
+
+struct host describe_host(void);
 void describe_time(struct text *text, time_t when);
 
 /* Rules of the three texts that no test from outside can decide. It ends with NULL. */

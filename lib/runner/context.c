@@ -43,6 +43,21 @@ const struct settings *settings_of(const struct test *t)
     return t->runner->run->settings;
 }
 
+bool declares(struct test *t, const char *trait)
+{
+    const struct key *key = settings_key(trait);
+    const bool declared = key->type == KEY_FLAG ? *((const bool *)settings_of(t) + key->offset)
+                                                : settings_given(settings_of(t), trait);
+    if (declared && !words_has(&t->result->traits, trait))
+        words_add(&t->result->traits, trait);
+    return declared;
+}
+
+const char *folder_of(const struct test *t)
+{
+    return t->runner->run->out;
+}
+
 const struct device *device_of(const struct test *t)
 {
     return t->session->device;
@@ -136,4 +151,19 @@ bool has_new_controller(const struct test *t)
 struct history *history_of(struct test *t)
 {
     return &t->history;
+}
+
+void forget_steps(struct test *t)
+{
+    recorder_restart(&t->recorder);
+}
+
+void keep_steps(struct test *t)
+{
+    script_copy(&t->recorder.kept, &t->recorder.script);
+}
+
+void return_to_kept_steps(struct test *t)
+{
+    script_copy(&t->recorder.script, &t->recorder.kept);
 }

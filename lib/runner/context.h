@@ -12,6 +12,11 @@ const uint32_t *active_namespaces(const struct test *t, size_t *count);
 /* Any active namespace. False if the drive will not describe it. */
 bool describe_namespace(struct test *t, uint32_t nsid, struct id_namespace *ns);
 const struct settings *settings_of(const struct test *t);
+/* Whether the profile states that trait. If it does, the report says that the verdict rests on it.
+ */
+bool declares(struct test *t, const char *trait);
+/* The run's --out. */
+const char *folder_of(const struct test *t);
 const struct device *device_of(const struct test *t);
 uint32_t max_transfer(const struct test *t);
 /* For a dump, the bytes that it holds of a log; else UINT64_MAX. */
@@ -26,6 +31,12 @@ uint64_t commands_failed(const struct test *t);
 bool has_new_controller(const struct test *t);
 /* What a failure would quote, for a case that tries things again and keeps the best try. */
 struct history *history_of(struct test *t);
+
+/* Likewise for the script that would reproduce it: start it here, set it aside, or go back to that.
+ */
+void forget_steps(struct test *t);
+void keep_steps(struct test *t);
+void return_to_kept_steps(struct test *t);
 
 /* Skips as not applicable without the feature, or fails if the run requires it. */
 void end_unless_supported(struct test *t, const struct feature *feature);

@@ -143,9 +143,10 @@ static void explain_objection(struct test *t, const struct command *c)
     struct text text = {0};
     text_add(&text, "%s", t->session->error.text);
     if (*direct && behavior && !(guest && device_of(t)->fabrics)) {
-        text_add(&text, "; to exercise it%s: %s -d ",
-                 device_of(t)->fabrics ? ", disconnect and run" : "",
-                 guest ? "./run.sh" : "nvme-cts run");
+        text_add(&text,
+                 "; to exercise it%s: ", device_of(t)->fabrics ? ", disconnect and run" : "");
+        add_program(&text, "run");
+        text_add(&text, " -d ");
         text_add_shell_word(&text, guest ? "qemu-vfio" : direct);
         text_add(&text, " --allow change,reset --only 'DA4-*,HBS-*'");
         if (run->settings->hook) {
@@ -199,7 +200,8 @@ static enum passage pass_through(struct test *t, const struct command *c, bool a
         end_in_error(t, "%s", t->session->error.text);
     if (outcome != DELIVERED)
         return outcome == TOO_LARGE ? TOO_MUCH : OBSTRUCTED;
-    history_add(&t->history, c, completion);
+    evidence_command(&t->evidence, history_add(&t->history, c, completion), aside);
+    record_command(&t->recorder, c, completion, aside, data_stride(&t->session->ns));
     if (t->watcher)
         t->watcher(t, c, completion);
     if (is_io(c, IO_WRITE_UNCORRECTABLE) && !completion->status)

@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-void history_add(struct history *h, const struct command *command,
-                 const struct completion *completion)
+const struct past_exchange *history_add(struct history *h, const struct command *command,
+                                        const struct completion *completion)
 {
     struct past_exchange *past = &h->ring[h->count++ % HISTORY_DEPTH];
     past->action = NULL;
@@ -12,6 +12,7 @@ void history_add(struct history *h, const struct command *command,
     uint32_t length = showable_length(command, completion);
     if (length)
         memcpy(past->reply, command->data, length);
+    return past;
 }
 
 void history_blame(struct history *h, const struct command *command)
@@ -63,7 +64,7 @@ void history_describe_spoils(const struct history *h, struct text *text)
     }
 }
 
-static void describe_past(struct text *line, const struct past_exchange *past)
+void describe_past(struct text *line, const struct past_exchange *past)
 {
     if (past->action) {
         text_add(line, "(%s", past->action);

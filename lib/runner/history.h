@@ -25,8 +25,9 @@ struct history {
     size_t spoil_count;
 };
 
-void history_add(struct history *history, const struct command *command,
-                 const struct completion *completion);
+const struct past_exchange *history_add(struct history *history, const struct command *command,
+                                        const struct completion *completion);
+void describe_past(struct text *line, const struct past_exchange *past);
 /* Makes it the command that a failure offers to reproduce. */
 void history_blame(struct history *history, const struct command *command);
 void history_add_action(struct history *history, const char *action, struct extent blocks);

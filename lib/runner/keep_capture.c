@@ -11,24 +11,6 @@
 
 #define UNSAVED "it would discard the drive's own telemetry capture, "
 
-struct copy {
-    char path[PATH_MAX];
-    int cause; /* errno */
-};
-
-/* The file is opened for each chunk, as any command may end the case and skip a close. */
-static void append(struct test *t, void *context, struct extent blocks, const uint8_t *bytes)
-{
-    (void)t;
-    struct copy *copy = context;
-    int fd = open(copy->path, O_WRONLY | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
-    if (fd < 0 ||
-        !write_at(fd, bytes, blocks.count * TELEMETRY_BLOCK, blocks.start * TELEMETRY_BLOCK))
-        copy->cause = errno;
-    if (fd >= 0)
-        close(fd);
-}
-
 static bool read_header(struct test *t, struct telemetry *header)
 {
     uint8_t *bytes = case_buffer(t, TELEMETRY_BLOCK);
@@ -48,7 +30,7 @@ static void skip_without_room(struct test *t, uint64_t size)
                 UNSAVED "whose %" PRIu64 " MiB are saved only with --soak", size / MIB);
 }
 
-static void publish(struct test *t, const struct copy *copy, bool whole)
+static void publish(struct test *t, const char *draft, bool whole)
 {
     const char *out = t->runner->run->out;
     char path[PATH_MAX];
@@ -57,8 +39,8 @@ static void publish(struct test *t, const struct copy *copy, bool whole)
         snprintf(path, sizeof path, "%s/telemetry-08-saved-%u.bin", out, ++number);
     while (access(path, F_OK) == 0);
 
-    int fd = open(copy->path, O_WRONLY | O_CLOEXEC);
-    bool ok = fd >= 0 && fsync(fd) == 0 && rename(copy->path, path) == 0 && sync_folder(out);
+    int fd = open(draft, O_WRONLY | O_CLOEXEC);
+    bool ok = fd >= 0 && fsync(fd) == 0 && rename(draft, path) == 0 && sync_folder(out);
     int cause = errno;
     if (fd >= 0)
         close(fd);
@@ -69,8 +51,9 @@ static void publish(struct test *t, const struct copy *copy, bool whole)
 
 static void save(struct test *t, bool area_4)
 {
-    struct copy copy = {0};
-    snprintf(copy.path, sizeof copy.path, "%s/.telemetry-08.new", t->runner->run->out);
+    char draft[PATH_MAX];
+    int cause = 0;
+    snprintf(draft, sizeof draft, "%s/.telemetry-08.new", t->runner->run->out);
     for (unsigned tries = 0; tries < 3; tries++) {
         struct telemetry header;
         struct telemetry after;
@@ -78,20 +61,14 @@ static void save(struct test *t, bool area_4)
         uint64_t last = area_4 ? header.last_block[4] : 0;
         for (size_t area = 1; area <= 3; area++)
             last = max64(last, header.last_block[area]);
-        struct stream stream = {.lid = LID_CONTROLLER_TELEMETRY,
-                                .blocks = {0, min64(last + 1, reachable_blocks(t))},
-                                .take = append,
-                                .context = &copy};
-        skip_without_room(t, stream.blocks.count * TELEMETRY_BLOCK);
-        unlink(copy.path);
-        bool whole = stream_log(t, &stream).whole;
-        if (whole && !copy.cause && read_header(t, &after) &&
-            after.generation == header.generation) {
-            publish(t, &copy, area_4 || !(controller_of(t)->lpa & LPA_DATA_AREA_4));
+        skip_without_room(t, min64(last + 1, reachable_blocks(t)) * TELEMETRY_BLOCK);
+        if (stream_to_file(t, LID_CONTROLLER_TELEMETRY, last, draft, &cause) &&
+            read_header(t, &after) && after.generation == header.generation) {
+            publish(t, draft, area_4 || !(controller_of(t)->lpa & LPA_DATA_AREA_4));
             return;
         }
-        unlink(copy.path);
-        SKIP_UNLESS(t, !copy.cause, UNSAVED "which could not be saved: %s", strerror(copy.cause));
+        unlink(draft);
+        SKIP_UNLESS(t, !cause, UNSAVED "which could not be saved: %s", strerror(cause));
     }
     skip(t, NOT_EXERCISED, UNSAVED "which could not be read whole (see TEL-06 and DA4-03)");
 }

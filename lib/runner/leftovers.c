@@ -9,7 +9,8 @@
 char *restore_advice(const char *device, const char *folder)
 {
     struct text text = {0};
-    text_add(&text, "nvme-cts restore --device ");
+    add_program(&text, "restore");
+    text_add(&text, " --device ");
     text_add_shell_word(&text, device);
     text_add(&text, " --out ");
     text_add_shell_word(&text, folder);

@@ -1,6 +1,11 @@
 #include "lib/runner/log_stream.h"
 
 #include "lib/nvme/telemetry.h"
+#include "lib/util/files.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <unistd.h>
 
 uint64_t reachable_blocks(const struct test *t)
 {
@@ -77,4 +82,34 @@ struct stream_end stream_log(struct test *t, const struct stream *s)
 {
     bool offsets = reachable_blocks(t) == UINT64_MAX;
     return offsets || !s->blocks.count ? stream_at_offsets(t, s) : stream_from_start(t, s);
+}
+
+struct copy {
+    const char *path;
+    int cause;
+};
+
+/* The file is opened for each chunk, as any command may end the case and skip a close. */
+static void append(struct test *t, void *context, struct extent blocks, const uint8_t *bytes)
+{
+    (void)t;
+    struct copy *copy = context;
+    const int fd = open(copy->path, O_WRONLY | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
+    if (fd < 0 ||
+        !write_at(fd, bytes, blocks.count * TELEMETRY_BLOCK, blocks.start * TELEMETRY_BLOCK))
+        copy->cause = errno;
+    if (fd >= 0)
+        close(fd);
+}
+
+bool stream_to_file(struct test *t, uint8_t lid, uint64_t last, const char *path, int *cause)
+{
+    struct copy copy = {.path = path};
+    const struct stream stream = {lid, {0, min64(last + 1, reachable_blocks(t))}, 0, append, &copy};
+    unlink(path);
+    const bool whole = stream_log(t, &stream).whole && !copy.cause;
+    if (!whole)
+        unlink(path);
+    *cause = copy.cause;
+    return whole;
 }

@@ -20,5 +20,10 @@ struct stream_end {
 
 /* Reads with RAE 1 and never with Create. */
 struct stream_end stream_log(struct test *t, const struct stream *stream);
+/*
+ * Writes the blocks from the header to `last` into a new file that only its owner can read. False,
+ * with the file gone, if not all came; `cause` is then an errno, or 0 if the drive is to blame.
+ */
+bool stream_to_file(struct test *t, uint8_t lid, uint64_t last, const char *path, int *cause);
 /* How many blocks from the start of a log the drive lets a host reach. */
 uint64_t reachable_blocks(const struct test *t);

@@ -93,10 +93,13 @@ void charge(struct result *passed, struct result *finder, const char *reason)
                                    .caution = finder->caution,
                                    .culprit = finder->culprit,
                                    .evidence = finder->evidence,
+                                   .script = finder->script,
+                                   .hook_events = finder->hook_events,
                                    .checks = passed->checks,
                                    .duration = passed->duration};
     finder->reproduce = finder->caution = NULL;
     finder->culprit.data = NULL;
+    finder->script.steps = NULL;
     finder->evidence = (struct words){0};
     result_clear(passed);
     *passed = charged;

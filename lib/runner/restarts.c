@@ -44,6 +44,8 @@ void reset_controller(struct test *t)
     end_unless_alive(t);
     note_restart(t, cntlid);
     history_add_action(&t->history, "controller reset", (struct extent){0});
+    evidence_count(&t->evidence, "controller reset");
+    record_step(&t->recorder, (struct script_step){.kind = STEP_RESET});
 }
 
 static bool count_power_cycles(struct test *t, struct health *health)
@@ -97,7 +99,7 @@ static void end_without_evidence(struct test *t, bool link_went_down, bool annou
     if (!link_went_down)
         end_in_error(t, "the hook said that it had cut the power, but it cannot have: the link "
                         "stayed up, and the drive counts no new power cycle");
-    if (known && after.power_cycles > 1 && !settings_of(t)->no_power_cycle_count)
+    if (known && after.power_cycles > 1 && !declares(t, "no-power-cycle-count"))
         end_in_error(t,
                      "the hook said that it had cut the power, but only the link went down: the "
                      "drive still counts %" PRIu64 " power cycles; if it keeps no such count, say "
@@ -121,7 +123,8 @@ void power_cycle(struct test *t)
         skip_for_hook(t, HOOK_POWER_CYCLE);
     }
     /* A device that makes its own cuts has no link to show them. */
-    const bool vouched_for = device->proves_cuts || settings_of(t)->no_power_cycle_count;
+    const bool vouched_for =
+        device->proves_cuts || (!settings_of(t)->hook && declares(t, "no-power-cycle-count"));
     const bool went_down =
         device->ops->saw_cut ? device->ops->saw_cut(device) : !settings_of(t)->hook && vouched_for;
 
@@ -157,6 +160,7 @@ void rehearse_power_cut(struct test *t)
         return;
     power_cycle(t);
     t->runner->survives_cut = blocks_are_in_reach(t);
+    forget_steps(t);
 }
 
 void shut_down(struct test *t, bool abrupt)
@@ -170,6 +174,8 @@ void shut_down(struct test *t, bool abrupt)
     t->session->shut_down = true;
     if (!completed)
         end_in_error(t, "%s", device->error.text);
+    evidence_count(&t->evidence, "shutdown");
+    record_step(&t->recorder, (struct script_step){.kind = STEP_SHUTDOWN, .changed = abrupt});
     history_add_action(&t->history, abrupt ? "abrupt shutdown" : "normal shutdown",
                        (struct extent){0});
 }

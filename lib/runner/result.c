@@ -73,7 +73,9 @@ bool run_has(const struct run *run, const struct feature *feature)
 
 const char *run_support(const struct run *run, const struct feature *feature)
 {
-    if (!run->identified)
+    const struct id_controller at_most =
+        id_controller_filled(&run->controller, run->controller.unknown);
+    if (!run->identified || feature->present(&at_most, run->settings) != run_has(run, feature))
         return "unknown";
     if (feature->absence && !feature->word)
         return run_has(run, feature) ? "applies" : "not asked for";
@@ -133,6 +135,10 @@ void result_clear(struct result *result)
     free(result->caution);
     free(result->culprit.data);
     free(result->waiver);
+    free(result->done);
+    free(result->seen);
+    free(result->script.steps);
+    words_free(&result->traits);
     words_free(&result->warnings);
     words_free(&result->partial);
     words_free(&result->evidence);

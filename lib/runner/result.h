@@ -4,6 +4,7 @@
 #include "lib/nvme/identify.h"
 #include "lib/profile/settings.h"
 #include "lib/runner/catalogue.h"
+#include "lib/runner/script.h"
 
 #include <time.h>
 
@@ -52,6 +53,11 @@ struct result {
     struct words warnings;            /* those other than `message` */
     struct words partial;             /* clauses that were not exercised, and why */
     struct words evidence;            /* the last commands and replies before the violation */
+    struct words traits;              /* of the profile, that the verdict rests on */
+    unsigned hook_events;             /* likewise, by bit */
+    char *done;                       /* these two say what a pass did, and last saw */
+    char *seen;
+    struct script script; /* all the steps of a finding */
     struct figure figure;
     unsigned checks;
     uint64_t duration;
@@ -110,7 +116,7 @@ struct tally run_tally(const struct run *run, const struct feature *feature,
 size_t run_applying(const struct run *run);
 size_t run_missed(const struct run *run);
 bool run_has(const struct run *run, const struct feature *feature);
-/* "supported" or "not supported"; "unknown" if the drive never answered. */
+/* "supported" or "not supported"; "unknown" if nothing has said which. */
 const char *run_support(const struct run *run, const struct feature *feature);
 enum exit_status run_exit_status(const struct run *run);
 /* The --device for a command that someone will run later. */

@@ -2,7 +2,7 @@
 
 #include "lib/runner/leftovers.h"
 #include "lib/runner/pointers.h"
-#include "lib/runner/test.h"
+#include "lib/runner/unknowns.h"
 #include "lib/util/interrupt.h"
 
 #include <stdlib.h>
@@ -185,6 +185,11 @@ static void run_case(struct runner *r, struct result *result, void (*body)(struc
     catalogue_run(result->spec, attempt_until_decided, &(struct job){r, result, body});
 }
 
+static void run_gated(struct runner *r, struct result *result)
+{
+    run_case(r, result, gated_body);
+}
+
 static bool halted(struct runner *r)
 {
     if (interrupted() && !r->halt.text[0])
@@ -214,7 +219,7 @@ static void run_in_turn(struct runner *r)
         done[next - run->results] = true;
         if (observer->case_begins)
             observer->case_begins(next, finished, run->count);
-        run_case(r, next, gated_body);
+        judge_despite_unknowns(r, next, run_gated);
         apply_policy(run->settings, next);
         if (observer->case_ends)
             observer->case_ends(next);
@@ -231,7 +236,7 @@ static void charge_hidden_findings(struct runner *r)
         struct result again = {.spec = run->results[i].spec};
         if (!first_contradiction(run, &run->results[i]))
             continue;
-        run_case(r, &again, gated_body);
+        run_gated(r, &again);
         const char *reason = first_contradiction(run, &again);
         struct result *passed = reason ? contradicted_by(run, reason) : NULL;
         if (passed) {
@@ -312,12 +317,15 @@ bool run_cases(struct run *run, const struct rig *rig, struct error *error)
     if (began) {
         /* An older drive refuses the page and logs an error, which a read-only run must not cause.
          */
-        if (s->controller.ver >= NVME_VERSION(2, 0) || (run->allow & ALLOW_CHANGE))
+        if (s->controller.ver >= NVME_VERSION(2, 0) || (run->allow & ALLOW_CHANGE) ||
+            device->offline)
             session_identify_nvm(s);
         record_identity(run, s);
         follow_drive(r);
         if (observer->identified)
             observer->identified(run);
+        for (size_t i = 0; i < device->notes.count; i++)
+            notice(r, "%s", device->notes.items[i]);
         r->undo.session = s;
         r->undo.journal = journal_new(device->ephemeral ? NULL : run->out, &s->controller, &s->ns);
         if (!device->ephemeral && !device->offline)

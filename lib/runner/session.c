@@ -238,6 +238,7 @@ bool session_identify(struct session *s, uint32_t nsid, bool thorough)
     bool ok = identify(s, CNS_CONTROLLER, 0, page);
     if (ok) {
         s->controller = id_controller_parse(page);
+        s->controller.unknown = s->device->unknown_fields;
         /* MDTS counts in pages of at least 4 KiB, so this is never too much. */
         uint8_t mdts = s->controller.mdts;
         uint64_t limit = mdts && mdts < 16 ? smallest_transfer << mdts : largest_transfer;

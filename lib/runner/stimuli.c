@@ -40,6 +40,9 @@ bool run_hook(struct test *t, const struct stimulus *stimulus)
         end_in_error(t, "%s", error.text);
     }
     history_add_action(&t->history, name, stimulus->blocks);
+    evidence_count(&t->evidence, name);
+    record_step(&t->recorder, (struct script_step){.kind = STEP_HOOK, .stimulus = *stimulus});
+    t->result->hook_events |= 1U << stimulus->event;
     return true;
 }
 

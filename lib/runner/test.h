@@ -3,6 +3,7 @@
 
 #include "lib/nvme/health.h"
 #include "lib/runner/case.h"
+#include "lib/runner/evidence.h"
 #include "lib/runner/history.h"
 #include "lib/runner/keep_capture.h"
 #include "lib/runner/restore.h"
@@ -28,6 +29,8 @@ struct test {
     struct session *session;
     struct result *result;
     struct history history;
+    struct recorder recorder;
+    struct evidence evidence;
     command_watcher *watcher;
 
     jmp_buf end_of_case;
@@ -58,7 +61,6 @@ struct test {
 /* Runs `body` and leaves its verdict in `result`. True if it asked to be run again. */
 bool attempt(struct runner *runner, struct result *result, void (*body)(struct test *),
              bool *second_look);
-_Noreturn void end_in_error(struct test *t, const char *format, ...) PRINTF_LIKE(2, 3);
 _Noreturn void restart_case(struct test *t);
 /* These end the case if a signal has come; the second also if the link is down. */
 void end_if_signalled(struct test *t);

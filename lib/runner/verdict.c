@@ -15,6 +15,12 @@ static void set_message(struct result *result, char *message)
     result->message = message;
 }
 
+static void keep_evidence(struct test *t)
+{
+    history_explain(&t->history, t->session->device, t->result);
+    script_copy(&t->result->script, &t->recorder.script);
+}
+
 static void explain(struct test *t, char *message)
 {
     struct text text = {0};
@@ -22,7 +28,7 @@ static void explain(struct test *t, char *message)
     free(message);
     history_describe_spoils(&t->history, &text);
     set_message(t->result, text_take(&text));
-    history_explain(&t->history, t->session->device, t->result);
+    keep_evidence(t);
 }
 
 static _Noreturn void decide(struct test *t, enum verdict verdict)
@@ -36,7 +42,7 @@ static _Noreturn void decide(struct test *t, enum verdict verdict)
 
 void checked(struct test *t)
 {
-    (void)t;
+    evidence_check(&t->evidence);
     count_check(true, "");
 }
 
@@ -102,7 +108,7 @@ void skip(struct test *t, enum verdict cause, const char *format, ...)
     FORMAT_INTO(message, format);
     failed(&t->clause_reason, "%s", message);
     if (t->runner->explains_pointers && has_pointer(message))
-        history_explain(&t->history, t->session->device, t->result);
+        keep_evidence(t);
     free(message);
     if (cause > t->skip_cause || (cause == t->skip_cause && t->skip_is_weak)) {
         t->skip_is_weak = false;
@@ -239,6 +245,9 @@ bool attempt(struct runner *runner, struct result *result, void (*body)(struct t
         conclude(t, completed);
 
     result->checks = checks_counted() - checks_before;
+    if (result->verdict == VERDICT_PASS && !t->restart)
+        evidence_tell(&t->evidence, &runner->session.controller, result);
+    recorder_free(&t->recorder);
     bool again = t->restart;
     *second_look = t->second_look;
     release_to(t, 0);

@@ -23,6 +23,8 @@ _Noreturn void fail_case(struct test *t, const char *format, ...) PRINTF_LIKE(2,
 void warned(struct test *t, const char *format, ...) PRINTF_LIKE(2, 3);
 void fail_or_warn(struct test *t, bool binding, const char *format, ...) PRINTF_LIKE(3, 4);
 _Noreturn void skip(struct test *t, enum verdict cause, const char *format, ...) PRINTF_LIKE(3, 4);
+/* For trouble of the host's, which says nothing about the drive. */
+_Noreturn void end_in_error(struct test *t, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Notes a part of the rule that this run could not exercise. */
 void partial(struct test *t, const char *format, ...) PRINTF_LIKE(2, 3);
 

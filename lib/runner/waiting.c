@@ -36,6 +36,10 @@ static void idle_until(struct test *t, uint64_t deadline, bool stop_at_event)
             show_progress(t, "waiting", time - start, deadline - start);
     } while (time < deadline);
     t->runner->run->waited += time - start;
+    t->evidence.waited += time - start;
+    if (time - start >= MILLISECOND)
+        record_step(&t->recorder,
+                    (struct script_step){.kind = STEP_WAIT, .duration = time - start});
     end_unless_alive(t);
 }
 
@@ -66,7 +70,10 @@ bool await_event(struct test *t, uint64_t deadline, struct event *event)
     const uint64_t start = now(t);
     const uint64_t limit = start + settings_of(t)->max_wait;
     idle_until(t, min64(deadline, limit), true);
-    if (device_take_event(t->session->device, event))
+    const bool came = device_take_event(t->session->device, event);
+    if (came || deadline > start)
+        evidence_wait(&t->evidence, came, came ? event->dw0 : deadline - start);
+    if (came)
         return true;
     if (deadline > limit)
         skip_if_too_long(t, deadline - start);

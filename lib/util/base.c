@@ -13,12 +13,16 @@ uint64_t monotonic_now(void)
     return (uint64_t)now.tv_sec * SECOND + (uint64_t)now.tv_nsec / 1000;
 }
 
+void out_of_memory(void)
+{
+    fputs("nvme-cts: out of memory\n", stderr);
+    exit(3);
+}
+
 static void *or_die(void *memory)
 {
-    if (!memory) {
-        fputs("nvme-cts: out of memory\n", stderr);
-        exit(3);
-    }
+    if (!memory)
+        out_of_memory();
     return memory;
 }
 

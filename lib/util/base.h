@@ -44,6 +44,7 @@ static inline uint64_t scramble(uint64_t x)
 uint64_t monotonic_now(void);
 
 /* These end the process when memory runs out; the undo journal outlives that. */
+_Noreturn void out_of_memory(void);
 void *xcalloc(size_t count, size_t size) __attribute__((returns_nonnull));
 void *xresize(void *old, size_t count, size_t size) __attribute__((returns_nonnull));
 void *xpages(size_t size) __attribute__((returns_nonnull));

@@ -67,24 +67,58 @@ bool sync_folder(const char *folder)
     return ok;
 }
 
-bool replace_file(const char *folder, const char *name, const void *data, size_t length,
+FILE *draft_open(const char *folder, const char *name, struct error *error)
+{
+    char *path = formatted("%s/.%s.new", folder, name);
+    unlink(path);
+    FILE *draft = fopen(path, "wxe");
+    if (!draft)
+        failed(error, "cannot write %s/%s: %s", folder, name, strerror(errno));
+    free(path);
+    return draft;
+}
+
+bool draft_finish(FILE *draft, bool whole, const char *folder, const char *name,
                   struct error *error)
 {
     char *path = formatted("%s/%s", folder, name);
-    char *draft = formatted("%s/.%s.new", folder, name);
-    unlink(draft);
-    int fd = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-    bool ok = fd >= 0 && write_at(fd, data, length, 0) && fsync(fd) == 0 &&
-              rename(draft, path) == 0 && sync_folder(folder);
-    if (!ok) {
+    char *draft_path = formatted("%s/.%s.new", folder, name);
+    const bool ok = whole && fflush(draft) == 0 && !ferror(draft) && fsync(fileno(draft)) == 0 &&
+                    rename(draft_path, path) == 0 && sync_folder(folder);
+    if (whole && !ok)
         failed(error, "cannot write %s: %s", path, strerror(errno));
-        unlink(draft);
-    }
-    if (fd >= 0)
-        close(fd);
-    free(draft);
+    if (!ok)
+        unlink(draft_path);
+    fclose(draft);
+    free(draft_path);
     free(path);
     return ok;
+}
+
+bool replace_file(const char *folder, const char *name, const void *data, size_t length,
+                  struct error *error)
+{
+    FILE *draft = draft_open(folder, name, error);
+    if (draft && length)
+        fwrite(data, 1, length, draft);
+    return draft && draft_finish(draft, true, folder, name, error);
+}
+
+int open_plain(const char *folder, const char *name, uint64_t *size)
+{
+    struct stat status;
+    char *path = formatted("%s/%s", folder, name);
+    int fd = -1;
+    if (stat(path, &status) == 0) {
+        errno = EINVAL;
+        *size = (uint64_t)status.st_size;
+        if (S_ISREG(status.st_mode))
+            fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    }
+    const int cause = errno;
+    free(path);
+    errno = cause;
+    return fd;
 }
 
 /* Relative to the program, installed or in a checkout, so that either can be moved. */

@@ -25,7 +25,7 @@ void text_vadd(struct text *text, const char *format, va_list args)
     char *piece = NULL;
     int length = vasprintf(&piece, format, args);
     if (length < 0)
-        return;
+        out_of_memory();
     add_bytes(text, (const uint8_t *)piece, (size_t)length);
     free(piece);
 }
@@ -143,6 +143,16 @@ void text_add_shell_word(struct text *text, const char *word)
     for (; *word; word++)
         text_add(text, *word == '\'' ? "'\\'%c" : "%c", *word);
     text_add(text, "'");
+}
+
+void add_program(struct text *text, const char *command)
+{
+    const char *script = getenv("NVME_CTS_RUN_SH");
+    char *safe = printable(script && *script ? script : "nvme-cts");
+    text_add_shell_word(text, safe);
+    if (!script || !*script || strcmp(command, "run") != 0)
+        text_add(text, " %s", command);
+    free(safe);
 }
 
 void complain(const char *format, ...)

@@ -32,5 +32,8 @@ char *vprintable(bool keep_lines, const char *format, va_list args) PRINTF_LIKE(
 /* Adds `word` so that a POSIX shell reads it back as one word. */
 void text_add_shell_word(struct text *text, const char *word);
 
+/* Adds "nvme-cts COMMAND", or its equal if the user came through run.sh. */
+void add_program(struct text *text, const char *command);
+
 /* Prints "nvme-cts: ..." as one safe line on standard error. */
 void complain(const char *format, ...) PRINTF_LIKE(1, 2);

@@ -29,6 +29,7 @@ static bool replay(struct test *t, struct shrinking *s)
         return false;
     *s->breach = w->breach;
     *s->history = *history_of(t);
+    keep_steps(t);
     s->best->count = taken;
     memcpy(s->best->steps, s->trial->steps, taken * sizeof *s->best->steps);
     return true;
@@ -116,6 +117,7 @@ bool confirm_and_shrink(struct test *t, struct walker *w, struct sequence *seque
                           .before = before,
                           .confirming = true};
     *s.history = *history_of(t);
+    keep_steps(t);
     w->wanted = &wanted;
     w->waiting_limit = UINT64_MAX / 2;
     clause(t, NULL, move_elsewhere);
@@ -142,6 +144,7 @@ bool confirm_and_shrink(struct test *t, struct walker *w, struct sequence *seque
         }
     }
     *history_of(t) = *s.history;
+    return_to_kept_steps(t);
     w->wanted = NULL;
     w->spent = before;
     w->waiting_limit = waiting_limit;

@@ -260,6 +260,7 @@ static void run_beginning(struct test *t)
     if (w->able[CUT_POWER])
         prepare_power_cut(t);
     history_of(t)->count = 0;
+    forget_steps(t);
     take_retry_request(t, &(struct completion){0});
     if (w->oracle)
         oracle_begin(w->oracle, &w->facts, &w->habits);

@@ -45,8 +45,8 @@ static void gather_facts(struct test *t, struct walker *w)
                         .from_2_1 = from_version_2_1(t),
                         .fabrics = device_of(t)->fabrics,
                         .host_sets_features = device_of(t)->sets_features,
-                        .no_alert_threshold = settings->no_alert_threshold,
-                        .no_background_scan = settings->no_background_scan,
+                        .no_alert_threshold = declares(t, "no-alert-threshold"),
+                        .no_background_scan = declares(t, "no-background-scan"),
                         .grace = settings->grace,
                         /* The driver passes events on in its own time. */
                         .lateness = device_of(t)->hides_event_requests ? settings->grace

@@ -90,7 +90,7 @@ load ../support/helpers
         "run -d tcp://::1|brackets" "run -d tcp://h:99999|not a port" "run -d vfio:1:0|PCI address"
         "run --only CAP-01 --skip CAP-*|no case" "run --hook ./none|not an executable"
 "run --qemu-device nvme|need -d qemu" "run -d qemu --qemu ./none|not an executable"
-        "run --must-run GSL-*|matches no requirement" "run -d model:|model.so" "report a --strict|--baseline"
+        "run --must-run GSL-*|matches no requirement" "run -d model:|model.so"
         "run extra|not an option" "run --strict=1|takes no value"
         "list --format pdf|markdown" "serve -d /dev/nvme0|only the reference" "restore|needs one"
         "report|at least one" "--only X|nvme-cts run"
@@ -105,7 +105,7 @@ load ../support/helpers
 
 @test "--help and --version work everywhere" {
     local command
-    for command in "" run list serve report restore; do
+for command in "" run capture list serve report restore; do
         run -0 "$CTS" ${command:+"$command"} --help
         has "Usage: nvme-cts $command"
         run -0 "$CTS" ${command:+"$command"} --version
@@ -157,7 +157,7 @@ load ../support/helpers
 @test "the requirement table, the man page, the manual and the completion know every option" {
     CTS=$CTS "$TOP/harness/requirements-page.sh" | diff - "$TOP/docs/requirements.md"
     local option command
-    for command in run list serve report restore; do
+for command in run capture list serve report restore; do
         for option in $("$CTS" "$command" --help | grep -oE '^ +(-., )?--[a-z-]+' | grep -oE -- '--.*'); do
             grep -qF -- "${option//-/\\-}" "$TOP/packaging/nvme-cts.1" || equal "$option" "in the man page"
             grep -rqF -- "$option" "$TOP/docs" || equal "$option" "in the manual"

@@ -57,7 +57,8 @@ LOG-04 LOG-05 LOG-10 TEL-01 TEL-02 TEL-03 TEL-06 TEL-18 DA4-01 DA4-02 DA4-03 ERR
     has "Failed: DA4-03"
     truncate -s 2048 d/log-07.bin
     run -0 "$CTS" run -d dump:d --out out
-    has "saved only through area 3"
+    has "nothing shows that the log was saved with ETDAS 1"
+    lacks "PASS DA4"
     truncate -s 1800 d/log-07.bin
     run -1 "$CTS" run -d dump:d --out out
     has "Failed: TEL-06"
@@ -69,21 +70,28 @@ LOG-04 LOG-05 LOG-10 TEL-01 TEL-02 TEL-03 TEL-06 TEL-18 DA4-01 DA4-02 DA4-03 ERR
     cp -r d good
     od -Ax -tx1 -v good/id-ctrl.bin >d/id-ctrl.bin
     run -3 "$CTS" run -d dump:d
-    has "d/id-ctrl.bin is text or a hex dump"
+    has "id-ctrl.bin is text or a hex dump"
     echo "NVME Identify Controller:" | iconv -t UTF-16 >d/id-ctrl.bin
     run -3 "$CTS" run -d dump:d
-    has "d/id-ctrl.bin is text or a hex dump"
+    has "id-ctrl.bin is text or a hex dump"
     local file
-    for file in id-ctrl.bin:4000 id-ns-1.bin:0 log-01.bin:100 log-05.bin:512 log-07.bin:256 log-0E.bin:24 log-0E.bin:40; do
+    for file in id-ctrl.bin:4000 id-ns-1.bin:8 log-01.bin:100 log-05.bin:512 log-07.bin:256 log-0E.bin:24 log-0E.bin:40; do
         cp good/* d
         truncate -s "${file#*:}" "d/${file%:*}"
         run -3 "$CTS" run -d dump:d
-        has "d/${file%:*} is cut short"
+        has "${file%:*} is cut short"
     done
     cp good/* d
     rm d/id-ctrl.bin
-    run -3 "$CTS" run -d dump:d
-    has "has no id-ctrl.bin"
+    run -0 "$CTS" run -d dump:d --must-run TEL-01,LOG-04,ERR-02
+    has "An unknown model"
+    : >d/log-0E.bin
+    iconv -f LATIN1 -t UTF-16 good/log-07.bin >d/log-07.bin
+    run -0 "$CTS" run -d dump:d --strict
+    has "ignored log-0E.bin: it is empty"
+    has "ignored log-07.bin: it has been re-encoded as text"
+    run -3 "$CTS" run -d dump:d/log-07.bin
+    has "it has no page that can be judged"
 }
 
 @test "pages of two real drives are judged with no failure" {

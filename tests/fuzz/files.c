@@ -31,7 +31,7 @@ static void read_report(const char *folder, const uint8_t *data, size_t size)
     replace_file(folder, JUNIT_NAME, data, size, &error);
     if (past_runs_load(&runs, folder, &error) && compare_runs(&comparison, &runs, &runs, &error)) {
         merge_as_markdown(&text, &comparison);
-        merge_write(&comparison, folder, &error);
+        merge_write(&comparison, folder, 0, &error);
     }
     text_free(&text);
     comparison_free(&comparison);

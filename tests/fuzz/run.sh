@@ -10,6 +10,13 @@ for source in "$top"/tests/fuzz/*.c; do
     mkdir -p "$build/corpus/${fuzzers[-1]}"
 done
 cp "$top"/profiles/*.ini "$top"/tests/fixtures/format-1/* "$build/corpus/files/"
+sent=$top/tests/fixtures/sent
+for file in "$sent"/*; do
+    { printf '\0' && cat "$file"; } >"$build/corpus/saved/${file##*/}"
+done
+{ printf '\0' && tar -c -C "$sent" id-ctrl.txt smartctl.json; } >"$build/corpus/saved/tar"
+{ printf '\0' && tar -cz -C "$sent" .; } >"$build/corpus/saved/tgz"
+{ printf '\0' && zip -qj0 - "$sent"/*.json; } >"$build/corpus/saved/zip"
 printf '\377' >"$build/corpus/answers/whole-suite"
 
 # shellcheck disable=SC2016 # expanded by the inner shell

@@ -3,6 +3,7 @@
 load ../support/helpers
 
 setup_file() {
+    recipe dumps.md "With nvme-cli alone" >"$BATS_FILE_TMPDIR/recipe"
     "$TOP/harness/guest.sh" nvmet "$BATS_FILE_TMPDIR" "$BATS_TEST_DIRNAME/inside/fabrics.sh" "$BATS_FILE_TMPDIR"
 }
 
@@ -48,9 +49,10 @@ setup() {
 }
 
 @test "the manual's capture commands give a dump that is judged" {
-    run -0 "$CTS" run -d dump:drive-dump --strict --out dumped
-    local id
-    for id in CAP-05 LOG-04 TEL-06 TEL-10 ERR-02; do
-        has "PASS $id"
+    ended capture 0 "log-0e.bin"
+    local pages
+    for pages in drive-dump captured; do
+        run -0 "$CTS" run -d "dump:$pages" --strict --must-run 'CAP-05,LOG-04,TEL-06,TEL-10,ERR-02,ERR-12' --out dumped
+        lacks "NOTE ignored"
     done
 }

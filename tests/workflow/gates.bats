@@ -20,3 +20,12 @@ load ../support/helpers
     serve no-lba-status
     PORT=$PORT run -1 follow ci.md "An NVMe/TCP target"
 }
+
+@test "the manual's lines sign a run's checksums and verify them" {
+    ssh-keygen -q -t ed25519 -N '' -f lab-key
+    "$CTS" run --only CAP-01 --out results
+    run -0 follow reports.md "Checking and signing"
+    has 'Good "nvme-cts" signature'
+    echo >>results/junit.xml
+    run -1 follow reports.md "Checking and signing"
+}

@@ -67,3 +67,24 @@ make_report() {
     lacks "Filter by"
     pdftotext report.pdf - | grep -q VWC-06
 }
+
+@test "a merge of 100 drives names every failure on paper, and leads with its verdict" {
+    local defects=(descending:ORD-02 cmpc-exact-fit:CMPC-03 oaes-missing:CAP-01 fua-ignored:VWC-02) devices=() i
+    for ((i = 1; i <= 100; i++)); do
+        devices+=(-d "ref:serial=$i")
+        ((i % 5)) || devices[-1]+=,${defects[i % 4]%:*}
+    done
+    run -1 "$CTS" run "${devices[@]}" --only ORD-02,CMPC-03,CAP-01,VWC-0? --jobs 4 --out out
+    browser --no-pdf-header-footer --print-to-pdf=report.pdf "file://$PWD/out/report.html"
+    run -0 pdftotext -l 1 report.pdf -
+    has "20 of 100 drives failed"
+    pdftotext -layout report.pdf all.txt
+    for ((i = 1; i <= 100; i++)); do
+        if ((i % 5)); then
+            grep -qE "Drive $i .* pass " all.txt
+        else
+            grep -qE "Drive $i .* fail +fail: ${defects[i % 4]#*:}" all.txt
+        fi
+    done
+    grep -qE "VWC-02 .* fail +drives 15, 35, 55, 75, 95" all.txt
+}

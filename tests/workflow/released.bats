@@ -14,7 +14,9 @@ compare_statuses() {
 @test "each released ref: name keeps its exit status, unless a ruling has corrected it" {
     export CTS
     export -f compare_statuses
-    # Cutting recovery short with Limited Retry and TLER 0 is in doubt, and so only warns.
+    # absurd-log takes any offset (LOG-11). Two counters are now wrapped without --soak. Cutting
+    # recovery short with Limited Retry and TLER 0 is in doubt, and so only warns.
     equal "$(grep -v '^#' "$TOP/tests/fixtures/format-1/exit-status.txt" |
-        xargs -P "$(nproc)" -L 1 bash -c 'compare_statuses "$@"' -)" "tler-zero-fails 0 1"
+        xargs -P "$(nproc)" -L 1 bash -c 'compare_statuses "$@"' - | sort | xargs)" \
+        "absurd-log 0 1 host-generation-skips-zero 1 1 lsgc-10-bits 1 1 tler-zero-fails 0 1"
 }

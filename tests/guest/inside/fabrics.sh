@@ -26,8 +26,8 @@ tell 4421 media-error 1 4096 8
 tell 4421 media-error 1 4294967301 100
 tell 4421 telemetry-capture
 nvme lba-status-log "$node" >lba-status-log.txt
-awk '/^## Saving/ { found = 1 } found && /^```$/ { exit } inside { print } found && /^```sh/ { inside = 1 }' \
-    "$top/docs/dumps.md" | sed "s|/dev/nvmeX|$node|" | bash -e
+sed "s|/dev/nvmeX|$node|" recipe | bash -e
+logged capture "$cts" capture -d "$node" --allow change --out captured
 
 attach 4422 ""
 noisy=$node

@@ -1,4 +1,4 @@
-#include "lib/profile/encoding.h"
+#include "lib/util/encoding.h"
 
 #include <iconv.h>
 #include <stdlib.h>
@@ -27,7 +27,7 @@ static void tidy(char *text)
                  {"\xe2\x80\x9d", "\""}, {"\x1a", ""}};
     char *out = text;
     for (const char *in = text; *in;) {
-        size_t i = 0;
+        size_t i = *in >= ' ' && *in <= '~' ? COUNT_OF(swaps) : 0;
         while (i < COUNT_OF(swaps) && strncmp(in, swaps[i].from, strlen(swaps[i].from)) != 0)
             i++;
         if (i == COUNT_OF(swaps)) {
@@ -41,17 +41,16 @@ static void tidy(char *text)
     *out = '\0';
 }
 
-/* Whether the last line of the text so far is a comment. */
-static bool ends_in_comment(const char *text)
+static bool ends_in_comment(const char *text, const char *end)
 {
-    const char *line = text + strlen(text);
+    const char *line = end;
     while (line > text && line[-1] != '\n' && line[-1] != '\r')
         line--;
     line += strspn(line, " \t");
     return *line == '#' || *line == ';';
 }
 
-char *decode_text(const uint8_t *bytes, size_t length, struct error *error)
+char *decode_text(const uint8_t *bytes, size_t length, bool anywhere, struct error *error)
 {
     const char *encoding = encoding_of(bytes, length);
     iconv_t converter = iconv_open("UTF-8", encoding);
@@ -65,9 +64,10 @@ char *decode_text(const uint8_t *bytes, size_t length, struct error *error)
     char *out = text;
     /* Nobody reads a comment, so a legacy code page does no harm there. */
     while (iconv(converter, &in, &length, &out, &room) == (size_t)-1 &&
-           !strcmp(encoding, "UTF-8") && ends_in_comment(text)) {
-        for (; length && *in != '\n' && *in != '\r'; length--)
+           !strcmp(encoding, "UTF-8") && (anywhere || ends_in_comment(text, out))) {
+        do {
             in++;
+        } while (--length && (anywhere ? *in & 0x80 : *in != '\n' && *in != '\r'));
     }
     const bool whole = !length && strlen(text) == (size_t)(out - text);
     iconv_close(converter);

@@ -1,0 +1,138 @@
+/* nvme-cts capture */
+#include "lib/probe/capture.h"
+
+#include "cli/cli.h"
+#include "lib/report/folder.h"
+#include "lib/runner/runner.h"
+#include "lib/util/interrupt.h"
+
+#include <dirent.h>
+#include <fnmatch.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+static int is_page(const struct dirent *entry)
+{
+    return fnmatch("@(id-*|log-*|feature-*).bin", entry->d_name, FNM_EXTMATCH) == 0;
+}
+
+/* Adds the names of the folder's pages to `names`, and returns how many there are. */
+static int pages_in(const char *folder, struct text *names)
+{
+    struct dirent **entries = NULL;
+    const int count = scandir(folder, &entries, is_page, versionsort);
+    for (int i = 0; i < count; i++) {
+        text_join(names, " ", entries[i]->d_name);
+        free(entries[i]);
+    }
+    free(entries);
+    return count;
+}
+
+static bool read_settings(struct settings *settings, const struct arguments *arguments,
+                          struct error *error)
+{
+    struct text names = {0};
+    if (!apply_arguments(settings, arguments, error))
+        return false;
+    if (settings->devices.count != 1 || !settings->out)
+        return failed(error, "capture needs one --device, and an --out folder for its pages");
+    const char *device = settings->devices.items[0];
+    if (is_guest(device) || !strncmp(device, "dump:", 5))
+        return failed(error, "--device: capture takes a live drive, not a guest or saved pages");
+    const bool used = pages_in(settings->out, &names) > 0;
+    text_free(&names);
+    if (used)
+        return failed(
+            error,
+            "--out: %s holds saved pages already, which are never replaced; give another folder",
+            settings->out);
+    return device_check_name(device, error) || failed(error, "--device: %s", error->text);
+}
+
+static void show_notice(const char *text)
+{
+    printf("NOTE %s\n", text);
+}
+
+static int conclude(const struct run *run)
+{
+    const struct result *result = run->results;
+    struct text names = {0};
+    struct text next = {0};
+    for (size_t i = 0; i < result->partial.count; i++)
+        printf("Left out %s\n", result->partial.items[i]);
+    if (result->verdict != VERDICT_PASS || run->unrestored) {
+        complain("the capture is incomplete: %s", result->message ? result->message : "see above");
+        return EXIT_UNTESTED;
+    }
+    char *dump = formatted("dump:%s", run->out);
+    char *safe = printable(dump);
+    pages_in(run->out, &names);
+    add_program(&next, "run");
+    text_add(&next, " -d ");
+    text_add_shell_word(&next, safe);
+    printf("Saved from %s, serial %s: %s\nTo judge them: %s\n", run->controller.mn,
+           run->controller.sn, text_of(&names), text_of(&next));
+    text_free(&names);
+    text_free(&next);
+    free(safe);
+    free(dump);
+    return EXIT_PASSED;
+}
+
+static int capture_with(const struct settings *settings)
+{
+    static const struct case_spec spec = {
+        .id = "capture", .needs = CHANGE, .applies = to_any_drive, .body = capture_pages};
+    static const struct observer observer = {.notice = show_notice};
+    const char *device = settings->devices.items[0];
+    const struct device_options options = device_options_of(settings, settings->allow);
+    struct run run = run_new(settings, device, settings->out);
+    struct error error;
+    run.allow = settings->allow & ALLOW_CHANGE;
+    run.results[0].spec = &spec;
+    run.count = 1;
+    interrupt_catch();
+    char *out = make_output_folder(settings->out, &error);
+    struct rig rig = {.observer = &observer};
+    if (out && check_no_journal(device, out, &error))
+        rig.device = device_open(device, &options, &error);
+    const bool began = rig.device && run_cases(&run, &rig, &error);
+    device_close(rig.device);
+    if (!began)
+        complain("%s: %s", device, error.text);
+    const int status = began ? conclude(&run) : EXIT_UNTESTED;
+    free(out);
+    run_free(&run);
+    return status;
+}
+
+static int capture(const struct arguments *arguments)
+{
+    struct settings settings = runner_settings();
+    struct error error;
+    const int status = read_settings(&settings, arguments, &error) ? capture_with(&settings)
+                                                                   : usage_error(error.text);
+    settings_free(&settings);
+    return status;
+}
+
+int capture_command(int argc, char **argv)
+{
+    const struct option_spec options[] = {
+        {"device", 'd', "D", "the drive"},
+        {"out", 0, "DIR", "a new folder for its pages"},
+        {"allow", 0, "LIST",
+         "change: also log 0Eh, and a new capture with area 4; reset: for vfio:"},
+        option_for("timeout"),
+        option_for("hostnqn"),
+        option_for("digests")};
+    const struct usage usage = {.synopsis = "capture --device D --out DIR [OPTION]...",
+                                .before = "Saves every page that 'run -d dump:DIR' can judge. The "
+                                          "drive is only read unless --allow says more.",
+                                .after = "Exit status: 0 saved, 2 wrong usage, 3 could not save.",
+                                .options = options,
+                                .option_count = COUNT_OF(options)};
+    return with_arguments(&usage, argc, argv, capture);
+}

@@ -1,0 +1,9 @@
+/* SHA256SUMS, as sha256sum reads and writes it. */
+#pragma once
+
+#include "lib/util/parse.h"
+
+/* Lists the folder's results, and those of its first `drives` numbered folders. */
+bool sums_write(const char *folder, size_t drives, struct error *error);
+/* Adds a sentence for what does not match. False if the folder has no such file. */
+bool sums_check(const char *folder, struct words *doubts);

@@ -1,0 +1,115 @@
+#include "lib/runner/script.h"
+
+#include "lib/nvme/telemetry.h"
+#include "lib/runner/permission.h"
+#include "lib/util/crc32c.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum { MOST_STEPS = 2048, MEMORY_SLOTS = 8192 };
+
+struct block_memory {
+    uint64_t key; /* 0: nothing */
+    uint32_t crc;
+};
+
+static struct script_step *next_step(struct script *s)
+{
+    if (!s->steps)
+        s->steps = xresize(NULL, MOST_STEPS, sizeof *s->steps);
+    if (s->count == MOST_STEPS) {
+        s->count = MOST_STEPS / 8;
+        memmove(s->steps, s->steps + MOST_STEPS - s->count, s->count * sizeof *s->steps);
+        s->cut = true;
+    }
+    return &s->steps[s->count++];
+}
+
+void record_step(struct recorder *r, struct script_step step)
+{
+    struct script *s = &r->script;
+    if (step.kind == STEP_WAIT && s->count && s->steps[s->count - 1].kind == STEP_WAIT)
+        s->steps[s->count - 1].duration += step.duration;
+    else
+        *next_step(s) = step;
+}
+
+/* Whether any of the blocks differs from what was there. `space` tells logs and namespaces apart.
+ */
+static bool remember(struct recorder *r, uint64_t space, uint64_t first, const uint8_t *data,
+                     uint32_t length, uint32_t stride)
+{
+    bool changed = false;
+    if (!r->blocks)
+        r->blocks = xcalloc(MEMORY_SLOTS, sizeof *r->blocks);
+    for (uint64_t i = 0; i < min64(length / stride, MOST_REMEMBERED); i++) {
+        const uint64_t key = scramble(space) + first + i;
+        struct block_memory *slot = &r->blocks[key % MEMORY_SLOTS];
+        const uint32_t crc = crc32c(0, data + i * stride, 512);
+        changed |= slot->key == key && slot->crc != crc;
+        *slot = (struct block_memory){key, crc};
+    }
+    return changed;
+}
+
+static bool remember_reply(struct recorder *r, const struct command *c, uint32_t block_stride)
+{
+    const uint8_t lid = is_admin(c, ADMIN_GET_LOG_PAGE) ? selector_of(c) : 0;
+    const uint32_t header = log_offset_of(c) ? 0 : TELEMETRY_BLOCK;
+    if ((is_io(c, IO_READ) || is_io(c, IO_WRITE)) && block_stride)
+        return remember(r, c->nsid, slba_of(c), c->data, c->data_length, block_stride) &&
+               is_io(c, IO_READ);
+    return (lid == LID_HOST_TELEMETRY || lid == LID_CONTROLLER_TELEMETRY) &&
+           c->data_length > header &&
+           remember(r, (uint64_t)lid << 32, (log_offset_of(c) + header) / TELEMETRY_BLOCK,
+                    c->data + header, c->data_length - header, TELEMETRY_BLOCK);
+}
+
+void record_command(struct recorder *r, const struct command *c,
+                    const struct completion *completion, bool aside, uint32_t block_stride)
+{
+    /* Housekeeping matters only where it changes the drive, or shows what a command has logged. */
+    const bool errors = is_admin(c, ADMIN_GET_LOG_PAGE) && selector_of(c) == LID_ERRORS;
+    if (aside && !errors && (!permission_for(c) || is_admin(c, ADMIN_GET_LBA_STATUS)))
+        return;
+    struct script_step *step = next_step(&r->script);
+    step->kind = STEP_COMMAND;
+    step->command = *c;
+    step->command.data = step->command.metadata = NULL;
+    step->completion = *completion;
+    step->aside = aside && !errors;
+    step->changed = !completion->status && remember_reply(r, c, block_stride);
+    step->tag = c->queue == IO_QUEUE && sends_data(c)
+                    ? (uint16_t)crc32c(0, c->data, min64(c->data_length, 512))
+                    : 0;
+    step->length = sends_parameters(c) ? (uint32_t)min64(c->data_length, REPLY_EXCERPT)
+                                       : showable_length(c, completion);
+    if (step->length)
+        memcpy(step->bytes, c->data, step->length);
+}
+
+void recorder_restart(struct recorder *r)
+{
+    free(r->blocks);
+    r->blocks = NULL;
+    r->script.count = 0;
+    r->script.cut = false;
+}
+
+void recorder_free(struct recorder *r)
+{
+    free(r->script.steps);
+    free(r->kept.steps);
+    free(r->blocks);
+}
+
+void script_copy(struct script *to, const struct script *from)
+{
+    /* With room to go on recording into it. */
+    to->steps = xresize(to->steps, MOST_STEPS, sizeof *to->steps);
+    to->count = from->count;
+    to->cut = from->cut;
+    if (from->count)
+        memcpy(to->steps, from->steps, from->count * sizeof *to->steps);
+}

@@ -1,0 +1,61 @@
+#include "lib/runner/unknowns.h"
+
+#include <stdlib.h>
+
+/* With every bit of `fields` set. The caller clears it. */
+static struct result supposing(struct runner *r, const struct case_spec *spec, unsigned fields,
+                               void (*run)(struct runner *, struct result *))
+{
+    const struct id_controller known = r->session.controller;
+    struct result result = {.spec = spec};
+    r->session.controller = id_controller_filled(&known, fields);
+    run(r, &result);
+    r->session.controller = known;
+    return result;
+}
+
+static bool agree(enum verdict a, enum verdict b)
+{
+    return a == b || (is_skip(a) && is_skip(b));
+}
+
+static char *blame_fields(struct runner *r, const struct result *with_none, enum verdict with_all,
+                          void (*run)(struct runner *, struct result *))
+{
+    const unsigned unknown = r->session.controller.unknown;
+    struct text names = {0};
+    for (unsigned field = 1; field & ALL_FIELDS; field <<= 1) {
+        if (!(unknown & field))
+            continue;
+        struct result alone = supposing(r, with_none->spec, field, run);
+        struct result without = supposing(r, with_none->spec, unknown & ~field, run);
+        if (!agree(alone.verdict, with_none->verdict) || !agree(without.verdict, with_all))
+            text_join(&names, " and ", id_field_name(field));
+        result_clear(&alone);
+        result_clear(&without);
+    }
+    char *message = formatted("it depends on %s, which the saved pages leave unknown",
+                              names.length ? text_of(&names) : "Identify Controller");
+    text_free(&names);
+    return message;
+}
+
+void judge_despite_unknowns(struct runner *r, struct result *result,
+                            void (*run)(struct runner *, struct result *))
+{
+    run(r, result);
+    if (!r->session.controller.unknown || result->verdict == VERDICT_ERROR)
+        return;
+    struct result other = supposing(r, result->spec, r->session.controller.unknown, run);
+    char *message = NULL;
+    if (!agree(other.verdict, result->verdict))
+        message = blame_fields(r, result, other.verdict, run);
+    else if (result->verdict == NOT_APPLICABLE && other.verdict != NOT_APPLICABLE)
+        message = xstrdup(other.message); /* nobody knows that it does not apply */
+    if (message) {
+        result_clear(result);
+        result->verdict = NOT_EXERCISED;
+        result->message = message;
+    }
+    result_clear(&other);
+}
