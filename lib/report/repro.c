@@ -162,6 +162,8 @@ static const char *what_is_unseen(const struct result *r)
         return blind_spots[0].why;
     if (!strcmp(id, "TLER-04") && r->hook_events)
         return blind_spots[2].why;
+    if (mentions(r, "reason identifier"))
+        return "a reason identifier is the drive's own choice, so compare the headers above";
     if (mentions(r, "nothing past the"))
         return "nvme-cli cannot see past the end of its buffer";
     if ((mentions(r, "other data") || mentions(r, "different data")) &&
