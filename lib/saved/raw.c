@@ -261,15 +261,21 @@ static bool is_reencoded(const struct guess *g)
                       (g->size % LBA_LOG_UNIT || memmem(b, min64(held, 512), "\xef\xbf\xbd", 3)));
 }
 
-/* NULL unless it is text. Every real page has zero bytes early on, in whatever encoding. */
-static char *text_in(const struct guess *g)
+/* Every real page has zero bytes early on, in whatever encoding. */
+static bool starts_as_text(const struct guess *g)
 {
     struct error ignored;
     char *start = decode_text(g->head, min64(g->size, 512) & ~UINT64_C(3), true, &ignored);
-    char *text =
-        start && g->size <= MOST_TEXT ? decode_text(g->head, g->size, true, &ignored) : NULL;
+    const bool is_text = start;
     free(start);
-    return text;
+    return is_text;
+}
+
+static char *text_in(const struct guess *g)
+{
+    struct error ignored;
+    return starts_as_text(g) && g->size <= MOST_TEXT ? decode_text(g->head, g->size, true, &ignored)
+                                                     : NULL;
 }
 
 static void read_text(struct saved *s, char *text)
@@ -345,6 +351,8 @@ void read_file_of_any_form(struct saved *s, const uint8_t *head, uint64_t size, 
                    "%s is text or a hex dump, not the raw page; save it again with nvme-cli's "
                    "--raw-binary",
                    s->files[s->file_count - 1].name);
+    } else if (!named && g.size <= MOST_TEXT && starts_as_text(&g)) {
+        ignore_file(s, "it starts as text, but has a NUL or a broken character further on");
     } else if (is_reencoded(&g)) {
         ignore_file(s, "it has been re-encoded as text, as PowerShell's > does, which loses bytes; "
                        "have the tool write the file itself");

@@ -141,3 +141,9 @@ exercised() {
     run -0 "$CTS" run -d "$saved/powershell-log-07" --strict --out out
     has "ignored log-07.bin: it has been re-encoded as text"
 }
+
+@test "text with a stray NUL is refused for that, and not as a re-encoded page" {
+    { cat "$SENT/smartctl.txt" && printf '\0\n'; } >pasted.txt
+    run -3 "$CTS" run -d dump:pasted.txt --out out
+    has "has a NUL"
+}
