@@ -131,15 +131,19 @@ enum verdict standing_of(const struct past_run *run)
     return NOT_EXERCISED;
 }
 
+bool has_gaps(const struct past_run *run)
+{
+    return run->tally.of[NOT_EXERCISED] || run->tally.of[NOT_PERMITTED] ||
+           run->tally.total < catalogue_size();
+}
+
 const char *overall_verdict(const struct comparison *c, enum verdict *tone, struct text *detail)
 {
     struct tally drives = {0};
     size_t with_gaps = 0;
     for (size_t r = 0; r < c->runs->count; r++) {
-        const struct tally *own = &c->runs->runs[r].tally;
         tally_add(&drives, standing_of(&c->runs->runs[r]), false);
-        with_gaps +=
-            own->of[NOT_EXERCISED] || own->of[NOT_PERMITTED] || own->total < catalogue_size();
+        with_gaps += has_gaps(&c->runs->runs[r]);
     }
     const unsigned untested = drives.of[VERDICT_ERROR] + drives.of[NOT_EXERCISED];
     text_add(detail, "%u of %u drive%s failed", drives.of[VERDICT_FAIL], drives.total,

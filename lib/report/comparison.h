@@ -31,8 +31,10 @@ const char *past_verdict_name(const struct past_case *past);
 
 /* The worst that can be said of a drive: a skip stands for a run that exercised nothing. */
 enum verdict standing_of(const struct past_run *run);
-/* In a few words, as "Failed", with the tone to show them in. `detail` gets the counts behind it.
- */
+/* Whether cases that apply to the drive were skipped, or not selected. */
+bool has_gaps(const struct past_run *run);
+
+/* In a word or two, with the tone to show them in. `detail` gets the counts behind it. */
 const char *overall_verdict(const struct comparison *comparison, enum verdict *tone,
                             struct text *detail);
 

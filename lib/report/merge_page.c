@@ -120,6 +120,16 @@ static void add_troubled_drives(xmlNode *page, const char *from, const struct co
         }
     }
     add_text(heading, "Drives that need attention: %zu of %zu", count, c->runs->count);
+
+    struct numbers with_gaps = {0};
+    for (size_t i = 0; i < c->runs->count; i++)
+        if (has_gaps(&c->runs->runs[i]))
+            add_number(&with_gaps, c->runs->runs[i].number);
+    if (with_gaps.count) {
+        xmlNode *line = add_node(page, "p");
+        add_text(line, "Cases that apply were not exercised on");
+        show_numbers(line, &with_gaps);
+    }
 }
 
 /* A line for each verdict, with its drives. */

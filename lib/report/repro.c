@@ -149,10 +149,7 @@ static const char *what_is_unseen(const struct result *r)
         {"HBS-03", "the driver takes a retry delay for itself"},
         {"CAP-04", "those replies are a fault only with OACS bit 9 clear"},
         {"VWC-06", "the fault is in what the blocks hold, so read them"}};
-    char id[16];
-    const char *named = strstr(r->message, " is broken: ");
-    snprintf(id, sizeof id, "%.*s", named ? (int)(named - r->message) : 15,
-             named ? r->message : r->spec->id);
+    const char *id = result_subject(r)->id;
     for (size_t i = 0; i < COUNT_OF(blind_spots); i++)
         if (strstr(blind_spots[i].ids, id))
             return blind_spots[i].why;

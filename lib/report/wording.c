@@ -176,8 +176,9 @@ struct host describe_host(void)
     snprintf(host.name, sizeof host.name, "%s", names.nodename);
     snprintf(host.kernel, sizeof host.kernel, "%s %s %s", names.sysname, names.release,
              names.machine);
+    const char *commit = build_commit ? build_commit : "";
     snprintf(host.build, sizeof host.build, CTS_VERSION "%s%.60s, " COMPILER,
-             build_commit && *build_commit ? ", commit " : "", build_commit ? build_commit : "");
+             *commit ? ", commit " : "", commit);
     return host;
 }
 

@@ -1,6 +1,8 @@
 #include "lib/runner/result.h"
 
+#include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
 const char *verdict_name(enum verdict verdict)
 {
@@ -40,14 +42,25 @@ void describe_tally(struct text *text, const struct tally *tally)
     text_add(text, ", %u skipped", tally_skipped(tally));
 }
 
+const struct case_spec *result_subject(const struct result *result)
+{
+    const char *end = result->message ? strstr(result->message, IS_BROKEN) : NULL;
+    char id[16] = "";
+    if (end)
+        snprintf(id, sizeof id, "%.*s", (int)(end - result->message), result->message);
+    const struct case_spec *named = catalogue_find(id);
+    return named ? named : result->spec;
+}
+
 struct tally run_tally(const struct run *run, const struct feature *feature,
                        const struct specification *specification)
 {
     struct tally tally = {0};
     for (size_t i = 0; i < run->count; i++) {
         const struct result *result = &run->results[i];
-        if ((!feature || result->spec->feature == feature) &&
-            (!specification || result->spec->source.specification == specification)) {
+        const struct case_spec *subject = result_subject(result);
+        if ((!feature || subject->feature == feature) &&
+            (!specification || subject->source.specification == specification)) {
             tally_add(&tally, result->verdict, result->partial.count);
             tally.missed += result->skipped_as != VERDICT_PASS;
         }

@@ -63,6 +63,12 @@ struct result {
     uint64_t duration;
 };
 
+/* A walk's finding starts with the ID of the requirement that broke, and these words. */
+#define IS_BROKEN " is broken: "
+
+/* What a verdict is about: its own case, or the requirement that a walk found broken. */
+const struct case_spec *result_subject(const struct result *result);
+
 struct run {
     const struct settings *settings;
     const char *device;  /* as the user named it */

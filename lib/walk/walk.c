@@ -175,9 +175,9 @@ static void report(struct test *t, struct course *c)
     }
     history_of(t)->spoil_count = 0; /* the steps say it better */
     if (known)
-        warned(t, "%s is broken: %s; an earlier walk gives the steps", breach.rule, breach.text);
+        warned(t, "%s" IS_BROKEN "%s; an earlier walk gives the steps", breach.rule, breach.text);
     else
-        fail_or_warn(t, breach.binding, "%s is broken: %s; %s", breach.rule, breach.text,
+        fail_or_warn(t, breach.binding, "%s" IS_BROKEN "%s; %s", breach.rule, breach.text,
                      narrate(t, &c->sequence, confirmed));
     was_confirmed(t, &breach, true);
     if (w->muted_count < COUNT_OF(w->muted))

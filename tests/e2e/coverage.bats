@@ -107,3 +107,8 @@ load ../support/helpers
     run -1 bash -c "'$CTS' run -d ref:descending --only ORD-02 --out out >/dev/full"
     run -0 bash -o pipefail -c "'$CTS' run --out out | true"
 }
+
+@test "a merge names the drives on which cases were not exercised" {
+    run -0 "$CTS" run -d ref -d ref:reads-nothing -d ref --out out
+    grep -q 'Cases that apply were not exercised on drive 2 ' out/report.html
+}

@@ -63,3 +63,10 @@ commands() {
     has "GLS-04 had passed, but"
     equal "$(verdict out GLS-04)" fail
 }
+
+@test "a walk's finding counts against the feature of the rule that it names" {
+    run -1 "$CTS" run -d ref:cmpc-exact-fit --out out
+    has "FAIL SEQ-05"
+    [[ $(grep '^Get LBA Status  ' <<<"$output") == *"3 fail"* ]]
+    [[ $(grep '^Write cache  ' <<<"$output") != *fail* ]]
+}
