@@ -66,11 +66,12 @@ static unsigned make_call(struct device *device, struct mailbox *box)
     case CALL_IDLE:
         return device->ops->idle(device, box->argument);
     case CALL_RESET:
-        return device->ops->reset(device);
+        return device->ops->reset && device->ops->reset(device);
     case CALL_SHUT_DOWN:
-        return device->ops->shut_down(device, box->argument);
+        return device->ops->shut_down && device->ops->shut_down(device, box->argument);
     case CALL_STIMULATE:
-        return device->ops->stimulate(device, &box->stimulus);
+        return device->ops->stimulate ? device->ops->stimulate(device, &box->stimulus)
+                                      : HOOK_CANNOT;
     default:
         return device->ops->reconnect(device);
     }

@@ -96,7 +96,7 @@ static void judge_owed(struct oracle *o, const struct error_entry *fresh, size_t
         if (at < count) {
             taken[at] = true;
             judge_match(o, &fresh[at], owed);
-        } else if (all && count < k->owed_count) {
+        } else if (all && (!count || count < k->owed_count)) {
             broken(o, k->restarted ? "ERR-09" : "ERR-03", BINDS,
                    "expected %zu entries with counts above %" PRIu64
                    " for as many completions with More, got %zu",

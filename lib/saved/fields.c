@@ -28,7 +28,7 @@ void tell_string(struct saved *s, enum told_string which, const char *value)
     /* People take the serial number out before they publish a report. */
     if (!value[strspn(value, "-. ")] || *value == '[')
         return;
-    memcpy(alone + place.start, value, min64(strlen(value), place.count));
+    memcpy(alone + place.start, value, strnlen(value, place.count));
     check_same_drive(s, alone);
     memcpy(s->told + place.start, alone + place.start, place.count);
     ignore_file(s, NULL);
