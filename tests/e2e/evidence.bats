@@ -95,7 +95,7 @@ row() {
         PATH=${CTS%/*}:$PATH bash -c "$rerun --out again" >/dev/null || true
         verdicts again >>seen
     done
-    equal "$(xargs <verdicts)" "GLS-15 fail CMPC-03 waived"
+    equal "$(xargs <seen)" "GLS-15 fail CMPC-03 waived"
 }
 
 @test "each finding has a script, which holds no user data, keeps a drive's text as text, and goes with the next run" {
