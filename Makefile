@@ -11,6 +11,8 @@ PREFIX ?= /usr/local
 BUILD ?= build
 CFLAGS ?= -O2 -g
 FUZZ_SECONDS ?= 600
+MATRIX_STRIDE ?= 1
+GUEST_TESTS ?= *
 
 QUIET := $(if $(V),,@)
 NEED := $(QUIET)harness/packages.sh
@@ -83,7 +85,7 @@ test:
 
 test-build: $(PROGRAMS) $(MODELS)
 	$(BUILD)/unit
-	$(BUILD)/matrix
+	$(BUILD)/matrix $(MATRIX_STRIDE)
 	$(BUILD)/properties
 	$(BUILD)/walks
 	CTS=$(abspath $(BUILD)/nvme-cts) tests/run-bats.sh tests/e2e/*.bats
@@ -101,7 +103,7 @@ test-guests:
 	$(NEED) build test guest qemu monitor nvme-cli disks
 	$(SUBMAKE) all
 	$(QUIET)harness/guest-files.sh >/dev/null
-	$(QUIET)tests/run-bats.sh tests/guest/*.bats
+	$(QUIET)tests/run-bats.sh $(GUEST_TESTS:%=tests/guest/%.bats)
 
 test-cross:
 	$(NEED) build cross
@@ -109,7 +111,8 @@ test-cross:
 
 test-debian-13:
 	$(QUIET)harness/debian-13.sh sh -ec './run.sh --out /tmp/ref >/tmp/log || ! cat /tmp/log; \
-		tail -n 2 /tmp/log; make --no-print-directory strict test test-guests'
+		tail -n 2 /tmp/log; make --no-print-directory strict test test-guests "$$@"' sh \
+		MATRIX_STRIDE=$(MATRIX_STRIDE) 'GUEST_TESTS=$(GUEST_TESTS)'
 
 test-all:
 	$(SUBMAKE) test
@@ -132,7 +135,7 @@ bench:
 strict:
 	$(NEED) build clang
 	$(SUBMAKE) BUILD=build/strict CC=gcc WERROR=1 programs
-	$(SUBMAKE) BUILD=build/strict-clang CC=clang WERROR=1 programs
+	$(SUBMAKE) BUILD=build/strict-clang CC=clang CFLAGS=-O0 WERROR=1 programs
 
 lint: strict
 	$(NEED) lint

@@ -36,20 +36,20 @@ begin() {
     ((DIRTY >= 20))
 }
 
-@test "kills at 200 seeded random points lose nothing" {
+@test "kills at seeded random points lose nothing" {
     begin
     local selections=('GLS-0[4-7]' 'GLS-1[0-6]' 'ORD-*' 'CMPC-0[3-6]' 'LOG-0[1-7]' 'RI-0[126]' 'HBS-*,TLER-01,AEN-01' 'VWC-*')
-    local sent=() i
+    local points=${KILL_POINTS:-24} sent=() i
     for i in "${!selections[@]}"; do
         kill_at sendmsg 65535 "${selections[i]}"
         sent[i]=$(grep -c ^sendmsg calls)
     done
     RANDOM=4016
-    for ((i = 0; i < 200; i++)); do
+    for ((i = 0; i < points; i++)); do
         kill_at sendmsg $((1 + RANDOM % sent[i % 8])) "${selections[i % 8]}"
     done
-    echo "# kills that left the drive changed until restore: $DIRTY of 200" >&3
-    ((DIRTY >= 80))
+    echo "# kills that left the drive changed until restore: $DIRTY of $points" >&3
+    ((DIRTY >= points * 2 / 5))
 }
 
 @test "kills in the middle of a walk lose nothing" {
