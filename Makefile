@@ -11,7 +11,15 @@ PREFIX ?= /usr/local
 BUILD ?= build
 CFLAGS ?= -O2 -g
 FUZZ_SECONDS ?= 600
+ARCHITECTURES ?= arm64 s390x
+# What CI repeats on other builds and hosts.
+ifdef SAMPLE
+MATRIX_STRIDE ?= 15
+E2E_TESTS ?= broken dump profiles reports sent tcp
+GUEST_TESTS ?= controllers hosts power
+endif
 MATRIX_STRIDE ?= 1
+E2E_TESTS ?= *
 GUEST_TESTS ?= *
 
 QUIET := $(if $(V),,@)
@@ -86,9 +94,9 @@ test:
 test-build: $(PROGRAMS) $(MODELS)
 	$(BUILD)/unit
 	$(BUILD)/matrix $(MATRIX_STRIDE)
-	$(BUILD)/properties
-	$(BUILD)/walks
-	CTS=$(abspath $(BUILD)/nvme-cts) tests/run-bats.sh tests/e2e/*.bats
+	$(if $(SAMPLE),,$(BUILD)/properties)
+	$(BUILD)/walks $(if $(SAMPLE),40 1)
+	CTS=$(abspath $(BUILD)/nvme-cts) tests/run-bats.sh $(E2E_TESTS:%=tests/e2e/%.bats)
 
 test-sanitized:
 	$(NEED) build test
@@ -107,12 +115,11 @@ test-guests:
 
 test-cross:
 	$(NEED) build cross
-	$(QUIET)tests/cross.sh arm64 s390x
+	$(QUIET)tests/cross.sh $(ARCHITECTURES)
 
 test-debian-13:
 	$(QUIET)harness/debian-13.sh sh -ec './run.sh --out /tmp/ref >/tmp/log || ! cat /tmp/log; \
-		tail -n 2 /tmp/log; make --no-print-directory strict test test-guests "$$@"' sh \
-		MATRIX_STRIDE=$(MATRIX_STRIDE) 'GUEST_TESTS=$(GUEST_TESTS)'
+		tail -n 2 /tmp/log; make --no-print-directory strict test test-guests SAMPLE=$(SAMPLE)'
 
 test-all:
 	$(SUBMAKE) test
