@@ -1,7 +1,7 @@
 /* nvme-cts restore */
 #include "cli/cli.h"
-#include "lib/runner/leftovers.h"
 #include "lib/runner/runner.h"
+#include "lib/undo/leftovers.h"
 #include "lib/util/interrupt.h"
 
 #include <unistd.h>

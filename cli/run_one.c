@@ -7,9 +7,9 @@
 #include "lib/report/page.h"
 #include "lib/report/repro.h"
 #include "lib/report/sums.h"
-#include "lib/runner/journal.h"
-#include "lib/runner/leftovers.h"
 #include "lib/runner/runner.h"
+#include "lib/undo/journal.h"
+#include "lib/undo/leftovers.h"
 #include "lib/util/files.h"
 
 #include <errno.h>

@@ -1,6 +1,6 @@
 #include "lib/probe/blocks.h"
 
-#include "lib/runner/undo.h"
+#include "lib/undo/undo.h"
 #include "lib/util/bytes.h"
 
 uint64_t blocks_per_command(struct test *t)

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lib/runner/result.h"
-#include "lib/runner/session.h"
+#include "lib/session/session.h"
 
 /* Colour and live progress appear only on a terminal; NO_COLOR turns the colour off. */
 const struct observer *console_observer(bool verbose);

@@ -1,8 +1,8 @@
 #include "lib/runner/runner.h"
 
-#include "lib/runner/leftovers.h"
 #include "lib/runner/pointers.h"
 #include "lib/runner/unknowns.h"
+#include "lib/undo/leftovers.h"
 #include "lib/util/interrupt.h"
 
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "lib/runner/result.h"
-#include "lib/runner/session.h"
+#include "lib/session/session.h"
 
 /* Settings that know the catalogue's IDs. */
 struct settings runner_settings(void);

@@ -6,7 +6,7 @@
 #include "lib/runner/evidence.h"
 #include "lib/runner/history.h"
 #include "lib/runner/keep_capture.h"
-#include "lib/runner/restore.h"
+#include "lib/undo/restore.h"
 
 #include <setjmp.h>
 

@@ -3,7 +3,7 @@
 #include "lib/profile/profile.h"
 #include "lib/report/junit.h"
 #include "lib/report/merge.h"
-#include "lib/runner/restore.h"
+#include "lib/undo/restore.h"
 #include "lib/util/crc32c.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/trial.h"

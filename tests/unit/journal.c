@@ -1,6 +1,6 @@
 /* What `restore` does with a journal that a killed run left. */
-#include "lib/runner/restore.h"
-#include "lib/runner/saved_blocks.h"
+#include "lib/undo/restore.h"
+#include "lib/undo/saved_blocks.h"
 #include "lib/util/files.h"
 #include "tests/support/trial.h"
 #include "tests/unit/unit.h"

@@ -1,7 +1,7 @@
 /* Putting back what the undo journal holds. */
 #pragma once
 
-#include "lib/runner/undo.h"
+#include "lib/undo/undo.h"
 
 enum restore_mode {
     RESTORE_ALL,

@@ -1,4 +1,4 @@
-#include "lib/runner/trace.h"
+#include "lib/session/trace.h"
 
 #include "lib/nvme/describe.h"
 

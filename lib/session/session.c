@@ -1,4 +1,4 @@
-#include "lib/runner/session.h"
+#include "lib/session/session.h"
 
 #include "lib/nvme/buffer.h"
 #include "lib/nvme/describe.h"

@@ -1,6 +1,6 @@
-#include "lib/runner/undo.h"
+#include "lib/undo/undo.h"
 #include "lib/nvme/buffer.h"
-#include "lib/runner/saved_blocks.h"
+#include "lib/undo/saved_blocks.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,8 +1,8 @@
 /* Saving what a case is about to change. */
 #pragma once
 
-#include "lib/runner/journal.h"
-#include "lib/runner/session.h"
+#include "lib/session/session.h"
+#include "lib/undo/journal.h"
 
 /* Each block that a case makes up begins with this, which tells it from a user's data. */
 #define PATTERN_MARK "nvme-cts pattern"

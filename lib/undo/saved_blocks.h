@@ -1,7 +1,7 @@
 /* Blocks in memory, laid out as a journal record holds them: all data, then all metadata. */
 #pragma once
 
-#include "lib/runner/undo.h"
+#include "lib/undo/undo.h"
 
 struct blocks {
     struct extent where;

@@ -1,4 +1,4 @@
-#include "lib/runner/journal.h"
+#include "lib/undo/journal.h"
 
 #include "lib/util/bytes.h"
 #include "lib/util/crc32c.h"

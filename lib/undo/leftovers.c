@@ -1,6 +1,6 @@
-#include "lib/runner/leftovers.h"
+#include "lib/undo/leftovers.h"
 
-#include "lib/runner/restore.h"
+#include "lib/undo/restore.h"
 
 #include <dirent.h>
 #include <stdlib.h>

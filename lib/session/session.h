@@ -3,7 +3,7 @@
 
 #include "lib/device/back_end.h"
 #include "lib/nvme/identify.h"
-#include "lib/runner/trace.h"
+#include "lib/session/trace.h"
 
 struct result;
 struct run;

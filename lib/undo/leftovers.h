@@ -1,8 +1,8 @@
 /* Undo journals that a killed run left behind: noticing them, and finishing their work. */
 #pragma once
 
-#include "lib/runner/result.h"
-#include "lib/runner/session.h"
+#include "lib/session/session.h"
+#include "lib/util/text.h"
 
 /* The command that finishes the journal in `folder`. The caller frees it. */
 char *restore_advice(const char *device, const char *folder);

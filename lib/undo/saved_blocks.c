@@ -1,4 +1,4 @@
-#include "lib/runner/saved_blocks.h"
+#include "lib/undo/saved_blocks.h"
 
 #include "lib/nvme/buffer.h"
 

@@ -1,8 +1,8 @@
-#include "lib/runner/restore.h"
+#include "lib/undo/restore.h"
 #include "lib/nvme/buffer.h"
 #include "lib/nvme/lba_status.h"
 #include "lib/nvme/telemetry.h"
-#include "lib/runner/saved_blocks.h"
+#include "lib/undo/saved_blocks.h"
 #include "lib/util/bytes.h"
 
 #include <stdlib.h>
