@@ -42,7 +42,7 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 CORE := $(call objects,lib/*/*.c suites/*.c refdrive/*/*.c)
 SUPPORT := $(call objects,tests/support/*.c)
 FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/fuzz-%,$(wildcard tests/fuzz/*.c))
-PROGRAMS := $(addprefix $(BUILD)/,nvme-cts unit matrix properties walks)
+PROGRAMS := $(addprefix $(BUILD)/,nvme-cts unit matrix properties walks harm)
 
 MODELS := $(addprefix $(BUILD)/,ref-model.so minimal-model.so)
 REF_MODEL := $(call objects,refdrive/model/*.c refdrive/quirks/*.c lib/util/*.c)
@@ -68,6 +68,7 @@ $(BUILD)/obj/lib/report/repro.o: lib/report/repro.bash
 $(BUILD)/obj/lib/report/page.o: lib/report/page.css lib/report/page.js
 # Every filter has the same signature, and a table entry names only what it overrides.
 $(BUILD)/obj/refdrive/quirks/%.o: WARNINGS += -Wno-unused-parameter -Wno-missing-field-initializers
+$(BUILD)/obj/tests/matrix/harm.o: WARNINGS += -Wno-missing-field-initializers
 
 # The reports name the commit that the program was linked at.
 COMMIT = $(shell test -e .git && git describe --always --dirty --exclude='*' 2>/dev/null)
@@ -75,7 +76,7 @@ $(BUILD)/nvme-cts: $(call objects,cli/*.c) $(CORE)
 	$(QUIET)echo 'const char build_commit[] = "$(COMMIT)";' | \
 		$(CC) $(CFLAGS) $(LDFLAGS) -x c - -x none $^ $(LDLIBS) -o $@
 $(BUILD)/unit: $(call objects,tests/unit/*.c) $(SUPPORT)
-$(BUILD)/matrix $(BUILD)/properties $(BUILD)/walks: $(BUILD)/%: $(BUILD)/obj/tests/matrix/%.o $(SUPPORT)
+$(addprefix $(BUILD)/,matrix properties walks harm): $(BUILD)/%: $(BUILD)/obj/tests/matrix/%.o $(SUPPORT)
 $(BUILD)/bench: $(call objects,bench/*.c)
 $(FUZZERS): $(BUILD)/fuzz-%: $(BUILD)/obj/tests/fuzz/%.o $(SUPPORT)
 $(filter-out %/nvme-cts,$(PROGRAMS)) $(BUILD)/bench $(FUZZERS): $(CORE)
@@ -96,6 +97,7 @@ test-build: $(PROGRAMS) $(MODELS)
 	$(BUILD)/matrix $(MATRIX_STRIDE)
 	$(if $(SAMPLE),,$(BUILD)/properties)
 	$(BUILD)/walks $(if $(SAMPLE),40 1)
+	$(BUILD)/harm $(if $(SAMPLE),40)
 	CTS=$(abspath $(BUILD)/nvme-cts) tests/run-bats.sh $(E2E_TESTS:%=tests/e2e/%.bats)
 
 test-sanitized:

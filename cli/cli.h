@@ -58,6 +58,8 @@ bool check_program(const char *option, const char *program, struct error *error)
 /* Turns a pass into EXIT_UNTESTED if standard output could not be written. */
 int finish_output(int status);
 
+void dry_run(const struct settings *settings);
+
 /* guest.c */
 bool in_guest(void);
 bool check_guest_settings(const struct settings *settings, struct error *error);

@@ -106,10 +106,7 @@ static int run_with(const struct arguments *arguments)
     if (!read_settings(&settings, arguments, &error)) {
         status = usage_error(error.text);
     } else if (argument(arguments, "dry-run")) {
-        struct text text = {0};
-        profile_write(&text, &settings);
-        fputs(text_of(&text), stdout);
-        text_free(&text);
+        dry_run(&settings);
     } else {
         status = carry_out(&settings);
     }
@@ -132,8 +129,8 @@ int run_command(int argc, char **argv)
             options[count++] = option_for(settings_keys[i].name);
     options[count++] = (struct option_spec){"profile", 0, "FILE",
                                             "settings, traits and waivers; options override it"};
-    options[count++] = (struct option_spec){"dry-run", 0, NULL,
-                                            "print the settings as a profile, and touch nothing"};
+    options[count++] =
+        (struct option_spec){"dry-run", 0, NULL, "print the settings and what the run would cost"};
     const struct usage usage = {
         .synopsis = "run [OPTION]...",
         .before = "Checks a drive. It is only read unless --allow says more, and what is changed "

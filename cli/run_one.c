@@ -27,6 +27,13 @@ bool check_no_journal(const char *device, const char *out, struct error *error)
         return state == JOURNAL_ABSENT;
     if (!journal.count && !journal.damaged)
         return journal_remove(&journal, error);
+    if (journal.throwaway) {
+        char *aside = journal_set_aside(out, error);
+        const bool moved = aside;
+        free(aside);
+        journal_close(&journal);
+        return moved;
+    }
     char *command = restore_advice(device, out);
     failed(error, "%s holds an unfinished undo journal for %s, serial %s; finish it first with: %s",
            out, journal.controller.mn, journal.controller.sn, command);
@@ -113,7 +120,7 @@ int run_one(const struct settings *settings, const char *device, const char *out
     struct run run = run_new(settings, device, out);
     struct rig rig = {.device = open_device(&run, &error),
                       .observer = console_observer(settings->verbose),
-                      .forecast = forecast_duration,
+                      .forecast = forecast_cost,
                       .event_check = settings->check_events ? check_events : NULL};
     rig.trace = rig.device ? trace_open(out, &error) : NULL;
     const bool began = rig.trace && run_cases(&run, &rig, &error);

@@ -2,7 +2,7 @@
 #include "lib/probe/alerts.h"
 #include "lib/probe/namespaces.h"
 
-GROUP(AEN, .place = 90, .feature = GET_LBA_STATUS, .waits = {12, 12});
+GROUP(AEN, .place = 90, .feature = GET_LBA_STATUS);
 
 CASE(AEN_01, "The notice can be enabled and disabled",
      .rule = "A host can set and clear bit 13 of feature 0Bh, which enables LBA Status Information "

@@ -1,7 +1,8 @@
 /* FLOW: the two recovery flows that the text suggests to hosts. */
+#include "lib/probe/bulk.h"
 #include "lib/probe/lba_log.h"
 
-GROUP(FLOW, .place = 100, .feature = GET_LBA_STATUS, .waits = {0, 2});
+GROUP(FLOW, .place = 100, .feature = GET_LBA_STATUS);
 
 enum { EXAMPLE_RUNS = 4, MOST_ROUNDS = 8 };
 
@@ -16,15 +17,16 @@ static struct damage plant_example(struct test *t)
     struct damage d;
     skip_unless_allowed(t, WRITE);
     struct lba_log log = read_log(t);
-    bool roomy = find_clean_area(t, 30016, usual_window(t), &log, &d.area);
-    if (!roomy) {
+    const bool affordable = afford_unreadable(t, 15125, "the example's run of 15,010 blocks");
+    const bool roomy = affordable && find_clean_area(t, 30016, usual_window(t), &log, &d.area);
+    if (!roomy)
         d.area = unlogged_area(t, 1536);
+    if (affordable && !roomy)
         partial(t, "the example's run of 15,010 blocks: a shorter one stood in, for lack of room");
-    }
-    d.runs[0] = slice(d.area, 10, 30);
-    d.runs[1] = slice(d.area, 550, 75);
-    d.runs[2] = slice(d.area, 1000, 10);
-    d.runs[3] = roomy ? slice(d.area, 15000, 15010) : slice(d.area, 1200, 310);
+    d.runs[0] = slice(d.area, 10, affordable ? 30 : 3);
+    d.runs[1] = slice(d.area, 550, affordable ? 75 : 30);
+    d.runs[2] = slice(d.area, 1000, affordable ? 10 : 1);
+    d.runs[3] = roomy ? slice(d.area, 15000, 15010) : slice(d.area, 1200, affordable ? 310 : 5);
     for (size_t i = 0; i < EXAMPLE_RUNS; i++)
         plant(t, ATYPE_TRACKED, d.runs[i]);
     return d;
@@ -99,10 +101,14 @@ static uint64_t recover(struct test *t, const struct damage *d, struct task task
 
 static void should_read_back(struct test *t, const struct damage *d)
 {
-    for (size_t i = 0; i < EXAMPLE_RUNS; i++)
-        SHOULD(t, repaired(t, d->runs[i]),
-               "expected the flow to find and repair %s, got some still unreadable",
-               blocks_text(t, d->runs[i]));
+    for (size_t i = 0; i < EXAMPLE_RUNS; i++) {
+        const bool back = repaired(t, d->runs[i]);
+        const bool reads = back || readable(t, d->runs[i]);
+        SKIP_UNLESS(t, back || !reads || !stray_write_of(t)->changed.count,
+                    "one repair overwrites another (see VWC-11)");
+        SHOULD(t, back, "expected the flow to find and repair %s, got some %s",
+               blocks_text(t, d->runs[i]), reads ? "with other data" : "still unreadable");
+    }
 }
 
 CASE(FLOW_01, "Example flow 1 repairs the worked example",

@@ -2,7 +2,7 @@
 #include "lib/probe/features.h"
 #include "lib/probe/lba_log.h"
 
-GROUP(GEN, .place = 70, .feature = GET_LBA_STATUS, .waits = {0, 8});
+GROUP(GEN, .place = 70, .feature = GET_LBA_STATUS);
 
 enum { LSGC_RANGE = 65536 };
 
@@ -190,14 +190,17 @@ static void skip_unless_top_is_in_reach(struct test *t, struct walk *w)
     if (distance <= near || may(t, SOAK))
         return;
     /* The carry out of its low byte is worth a look, and shows what a step costs. */
-    const bool quick = log_lag(t) * byte <= cheap / 4;
+    const bool quick = log_lag(t) * byte <= cheap / 4 && afford(t, cost_of_unreadable(t, byte));
     const uint64_t start = now(t);
     const uint16_t first = w->lsgc = glance_at_log(t).lsgc;
     while (quick && w->steps <= byte && w->lsgc < LSGC_RANGE - byte && now(t) - start < cheap / 4)
         walk_on(t, w);
     const uint64_t each = (now(t) - start) / max64((uint16_t)(w->lsgc - first), 1);
-    SKIP_UNLESS(t, quick && each * (LSGC_RANGE - w->lsgc) <= cheap,
-                "it needs --soak, as LSGC is %u steps from the top", LSGC_RANGE - w->lsgc);
+    const unsigned left = LSGC_RANGE - w->lsgc;
+    struct cost rest = cost_of_unreadable(t, left);
+    rest.time = each * left;
+    SKIP_UNLESS(t, quick && rest.time <= cheap && afford(t, rest),
+                "it needs --soak, as LSGC is %u steps from the top", left);
 }
 
 /* It goes first because other cases would carry a counter that is near the top past it. */
@@ -214,7 +217,7 @@ CASE(GEN_04, "LSGC wraps modulo 2^16",
     const unsigned distance = LSGC_RANGE - walk.lsgc;
 
     /* Two more steps after the wrap show the stride of a counter that began at the very top. */
-    const uint64_t waited = time_waited(t);
+    const uint64_t waited = spent(t).waited;
     uint16_t landed = 0;
     bool by_ones = true;
     for (unsigned since_wrap = 0; since_wrap < 3;) {
@@ -226,8 +229,8 @@ CASE(GEN_04, "LSGC wraps modulo 2^16",
             by_ones &= moved == 1;
         since_wrap += since_wrap || walk.lsgc < from;
         if (walk.steps <= 3 && !since_wrap)
-            skip_if_too_long(t,
-                             (time_waited(t) - waited) / walk.steps * (distance / max64(moved, 1)));
+            skip_if_too_long(t, (spent(t).waited - waited) / walk.steps *
+                                    (distance / max64(moved, 1)));
         if (walk.steps % 256 == 0)
             show_progress(t, "counting", walk.lsgc, LSGC_RANGE);
     }

@@ -46,22 +46,30 @@ static void shall_list_short_runs(struct test *t, enum atype atype, const struct
             "expected ATYPE %02Xh to report all %u runs before it says 2h, got %zu descriptors "
             "without %s",
             atype, bulk->runs, found.count, blocks_text(t, short_run(bulk, i)));
-    if (found.count < 256)
+    if (found.count < 256 && bulk->runs >= 256)
         partial(t, "more than 255 descriptors: the drive joins runs that lie close together");
     release_to(t, mark);
 }
 
-static void shall_list_long_run(struct test *t, enum atype atype, struct extent run)
+static void shall_cover_long_run(struct test *t, enum atype atype, struct extent run,
+                                 struct survey found)
 {
-    /* Only RL 0 can show it in one descriptor, and a scan of the whole namespace needs --soak. */
-    const bool to_end =
-        atype == ATYPE_TRACKED || may(t, SOAK) || namespace_of(t)->nsze - run.start <= 1 << 20;
-    const struct survey found =
-        to_end ? believe(t, atype, run, room_for(255)) : survey(t, atype, run);
     SHALL_IF(t, is_owed(t, atype, missing_from(&found, run)), covers(&found, run),
              "expected ATYPE %02Xh to report all %" PRIu64
              " blocks of a run, got a list without %s",
              atype, run.count, blocks_text(t, missing_from(&found, run)));
+}
+
+static void shall_list_long_run(struct test *t, enum atype atype, struct extent run)
+{
+    const char *why = NULL;
+    if (atype == ATYPE_SCAN)
+        shall_cover_long_run(t, atype, run, survey(t, atype, run));
+    /* Only RL 0 can show it in one descriptor. */
+    if (atype == ATYPE_TRACKED || afford_scan_from(t, run.start, &why))
+        shall_cover_long_run(t, atype, run, believe(t, atype, run, room_for(255)));
+    else
+        partial(t, "more than 65,536 blocks in one descriptor of ATYPE 10h: %s", why);
 }
 
 CASE(GLS_19, "Many runs, and very long ones, are reported whole",

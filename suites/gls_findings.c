@@ -1,6 +1,6 @@
 /* GLS: which blocks the command reports. */
+#include "lib/probe/bulk.h"
 #include "lib/probe/features.h"
-#include "lib/probe/lba_list.h"
 
 static void uncorrectable_is_reported(struct test *t, enum atype atype, bool binding)
 {
@@ -8,8 +8,9 @@ static void uncorrectable_is_reported(struct test *t, enum atype atype, bool bin
     SKIP_UNLESS(t, has_write_uncorrectable(t),
                 "it needs Write Uncorrectable, which the drive lacks");
     struct extent area = clean_area(t, 768);
-    const struct extent runs[] = {slice(area, 9, 1), slice(area, 128, 8), slice(area, 261, 33),
-                                  slice(area, 400, 300)};
+    const struct extent runs[] = {
+        slice(area, 9, 1), slice(area, 128, 8), slice(area, 261, 33),
+        slice(area, 400, afford_unreadable(t, 300, "a run of more than 256 blocks") ? 300 : 3)};
     for (size_t i = 0; i < COUNT_OF(runs); i++)
         write_uncorrectable(t, runs[i]);
 

@@ -110,11 +110,15 @@ static void zero_length_reaches_the_end(struct test *t, unsigned atype)
         plant(t, atype, last);
     }
 
-    /* Scanning a whole drive can take hours, so that is left to --soak. */
-    const uint64_t far = atype == ATYPE_TRACKED || may(t, SOAK) ? nsze : UINT64_C(1) << 20;
-    const uint64_t distances[] = {8, 70000, far};
-    for (size_t i = 0; i < COUNT_OF(distances); i++) {
-        uint64_t slba = last.start - min64(last.start, distances[i]);
+    const uint64_t distances[] = {8, 70000, 1 << 20, nsze};
+    for (size_t i = 0; i < COUNT_OF(distances) && (!i || distances[i - 1] < last.start); i++) {
+        const uint64_t slba = last.start - min64(last.start, distances[i]);
+        const char *why = NULL;
+        if (atype == ATYPE_SCAN && !afford_scan_from(t, slba, &why)) {
+            SKIP_UNLESS(t, i, "%s", why);
+            partial(t, "ATYPE 10h from SLBA %" PRIu64 ": %s", slba, why);
+            break;
+        }
         size_t mark = memory_mark(t);
         struct survey found = survey_to_end(t, atype, slba);
         SHALL(t, covers(&found, last),

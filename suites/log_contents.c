@@ -222,8 +222,10 @@ CASE(LOG_08, "A namespace with nothing to report has no element",
 
     repair(t, shown.blocks);
     reported(t, ATYPE_SCAN, shown.blocks);
-    SKIP_UNLESS(t, !survey_to_end(t, ATYPE_TRACKED, 0).count,
-                "blocks are still tracked (see GLS-11)");
+    const struct survey left = survey_to_end(t, ATYPE_TRACKED, 0);
+    SKIP_UNLESS(t, !left.count || readable(t, left.blocks[0]),
+                "%s became unreadable too, and are still tracked", blocks_text(t, left.blocks[0]));
+    SKIP_UNLESS(t, !left.count, "blocks are still tracked (see GLS-11)");
 
     struct watch gone = {.until = has_no_element, .decides = true};
     bool vanished = await_log(t, &gone);

@@ -2,7 +2,7 @@
 #include "lib/probe/lba_log.h"
 #include "lib/util/bytes.h"
 
-GROUP(LOG, .place = 50, .feature = GET_LBA_STATUS, .waits = {1, 9});
+GROUP(LOG, .place = 50, .feature = GET_LBA_STATUS);
 
 /* A rule about the form of the log, which holds for any log that is read. */
 struct rule {

@@ -1,7 +1,7 @@
 /* RAE: freezing the LBA Status Information log. */
 #include "lib/probe/lba_log.h"
 
-GROUP(RAE, .place = 60, .feature = GET_LBA_STATUS, .waits = {0, 4});
+GROUP(RAE, .place = 60, .feature = GET_LBA_STATUS);
 
 /* Long enough for an unfrozen log to have moved, even if the control was lucky with its timing. */
 static void wait_out_the_lag(struct test *t, uint64_t took)

@@ -1,7 +1,7 @@
 /* SEQ: seeded walks. Their budgets add up to what docs/walks.md promises a real drive. */
 #include "lib/walk/walk.h"
 
-GROUP(SEQ, .place = 200, .feature = GET_LBA_STATUS, .waits = {1, 1});
+GROUP(SEQ, .place = 200, .feature = GET_LBA_STATUS);
 
 CASE(SEQ_01, "Lists stay true over any sequence",
      .rule = "Over a long random sequence of spoiling, rewriting and asking, every reply keeps "

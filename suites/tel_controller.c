@@ -92,7 +92,8 @@ static void controller_generation_rolls(struct test *t)
     if (saw_generation_roll(t))
         return;
     uint64_t estimate = (now(t) - start) * (GENERATIONS - (unsigned)generation);
-    SKIP_UNLESS(t, estimate <= 20 * SECOND || may(t, SOAK),
+    const struct cost cost = {.time = estimate, .captures = GENERATIONS - (unsigned)generation};
+    SKIP_UNLESS(t, (estimate <= 20 * SECOND || may(t, SOAK)) && afford(t, cost),
                 "it needs --soak, as %u more captures take about %.0f s",
                 GENERATIONS - (unsigned)generation, seconds(estimate));
     for (unsigned captures = 0; generation && captures < GENERATIONS; captures++) {

@@ -80,7 +80,8 @@ CASE(TEL_09, "The host generation number rolls to 0",
         create_capture(t);
         const uint64_t estimate = (now(t) - start) * (GENERATIONS - (unsigned)generation);
         generation = header_of(t, LID_HOST_TELEMETRY).generation;
-        SKIP_UNLESS(t, estimate <= 5 * SECOND,
+        const struct cost cost = {.time = estimate, .captures = GENERATIONS - (unsigned)generation};
+        SKIP_UNLESS(t, estimate <= 5 * SECOND && afford(t, cost),
                     "it needs --soak, as %u more captures take about %.0f s",
                     GENERATIONS - (unsigned)generation, seconds(estimate));
     }

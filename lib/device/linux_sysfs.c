@@ -8,9 +8,11 @@
 #include <fcntl.h>
 #include <glob.h>
 #include <limits.h>
+#include <linux/loop.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
@@ -171,9 +173,59 @@ int linux_lock(const struct linux_controller *c, struct error *error)
     return lock;
 }
 
+/* The device behind a loop device, or 0. Its path may be another mount namespace's, or gone. */
+static dev_t backing_of(const char *folder, const char *node)
+{
+    char path[PATH_MAX];
+    struct loop_info64 info;
+    struct stat backing;
+    const int fd = open(node, O_RDONLY | O_CLOEXEC);
+    const bool asked = fd >= 0 && ioctl(fd, LOOP_GET_STATUS64, &info) == 0;
+    if (fd >= 0)
+        close(fd);
+    if (asked)
+        return (dev_t)info.lo_rdevice;
+    read_line(folder, "loop/backing_file", path, sizeof path);
+    return stat(path, &backing) == 0 && S_ISBLK(backing.st_mode) ? backing.st_rdev : 0;
+}
+
+static bool is_part_of(dev_t part, dev_t disk)
+{
+    char folder[64];
+    char parent[32];
+    char wanted[32];
+    snprintf(folder, sizeof folder, "/sys/dev/block/%u:%u", major(part), minor(part));
+    snprintf(wanted, sizeof wanted, "%u:%u", major(disk), minor(disk));
+    read_line(folder, "../dev", parent, sizeof parent);
+    return part == disk || (has(folder, "partition") && !strcmp(parent, wanted));
+}
+
+/* A loop device takes no exclusive hold, so O_EXCL does not show what is mounted through one. */
+static bool has_no_loop(int fd, const char *path, struct error *error)
+{
+    struct words loops = matching("/sys/block/loop*");
+    struct stat disk;
+    bool none = true;
+    if (fstat(fd, &disk) != 0 || !S_ISBLK(disk.st_mode))
+        words_free(&loops);
+    for (size_t i = 0; none && i < loops.count; i++) {
+        char *node = formatted("/dev/%s", last_part(loops.items[i]));
+        if (has(loops.items[i], "loop/backing_file") &&
+            is_part_of(backing_of(loops.items[i], node), disk.st_rdev))
+            none = failed(error, "%s is mounted or held through %s; release it first", path, node);
+        free(node);
+    }
+    words_free(&loops);
+    return none;
+}
+
 int linux_open_node(const char *path, bool claim, struct error *error)
 {
     int fd = open(path, O_RDONLY | O_CLOEXEC | (claim ? O_EXCL : 0));
+    if (fd >= 0 && claim && !has_no_loop(fd, path, error)) {
+        close(fd);
+        return -1;
+    }
     if (fd < 0 && errno == EBUSY)
         failed(error, "%s is mounted or held (a partition, swap, RAID or LVM); release it first",
                path);

@@ -28,7 +28,7 @@ enum linux_state linux_find_again(struct linux_controller *controller);
 enum linux_state linux_state_at(const char *pci_address, struct linux_controller *controller);
 /* As device_lock(), by subsystem, since two paths to one drive would spoil each other's blocks. */
 int linux_lock(const struct linux_controller *controller, struct error *error);
-/* With `claim`, -1 also while the disk or a partition is mounted, swap, RAID or LVM. */
+/* With `claim`, -1 also while the disk or a partition is mounted, swap, RAID, LVM or looped. */
 int linux_open_node(const char *path, bool claim, struct error *error);
 
 /* How native multipath reaches a namespace. */

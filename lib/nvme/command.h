@@ -98,6 +98,8 @@ enum status {
     STATUS_ANA_TRANSITION = 0x303,
 };
 
+enum { SCT_PATH = 3 };
+
 /* The lawful state that a status stands for, as in "is locked"; NULL for any other status. */
 const char *state_behind(uint16_t status);
 

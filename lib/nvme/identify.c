@@ -80,6 +80,8 @@ struct id_namespace id_namespace_parse(uint32_t nsid, const uint8_t *page)
     struct id_namespace ns = {
         .nsid = nsid,
         .nsze = get64(page),
+        .ncap = get64(page + 8),
+        .nuse = get64(page + 16),
         .block_size = lbaf[2] >= 9 && lbaf[2] <= 17 ? UINT32_C(1) << lbaf[2] : 0,
         .ms = get16(lbaf),
         .extended = flbas & 0x10,
@@ -87,8 +89,30 @@ struct id_namespace id_namespace_parse(uint32_t nsid, const uint8_t *page)
         .shared = page[30] & 1,
         .write_protected = page[99] & 1,
     };
+    const uint8_t thinp = 1 << 0;
+    const uint8_t optperf = 3 << 4;
+    ns.thin = (page[24] & thinp) || (ns.ncap && ns.ncap < ns.nsze);
+    if (page[24] & optperf) { /* NPWG, NPWA and NOWS; NPDG and NPDA */
+        ns.write_unit =
+            1 + (uint32_t)max64(max64(get16(page + 64), get16(page + 66)), get16(page + 72));
+        ns.deallocation_unit = 1 + (uint32_t)max64(get16(page + 68), get16(page + 70));
+    }
     memcpy(ns.nguid_eui64, page + 104, sizeof ns.nguid_eui64);
     return ns;
+}
+
+uint32_t id_namespace_deallocation_unit(const uint8_t *page)
+{
+    return (uint32_t)max64(max64(get32(page + 268), get32(page + 284)), get32(page + 292));
+}
+
+uint64_t most_uncorrectable(const struct id_controller *controller, const struct id_namespace *ns,
+                            uint32_t max_transfer)
+{
+    /* WUSL counts pages of at least 4 KiB. With none, real drives still refuse more than MDTS. */
+    const uint8_t wusl = controller->wusl;
+    const uint64_t bytes = min64(max_transfer, wusl && wusl < 16 ? 4 * KIB << wusl : UINT64_MAX);
+    return max64(bytes / data_stride(ns), 1);
 }
 
 void id_namespace_parse_ids(struct id_namespace *ns, const uint8_t *page)

@@ -66,6 +66,12 @@ struct id_controller {
 struct id_namespace {
     uint32_t nsid;
     uint64_t nsze;
+    uint64_t ncap;
+    uint64_t nuse;
+    bool thin; /* a write may need room that it lacks */
+    /* The largest granularity or alignment that it names, in blocks; 0 if it names none. */
+    uint32_t write_unit;
+    uint32_t deallocation_unit;
     uint32_t block_size; /* 0 if LBADS makes no sense */
     uint16_t ms;
     bool extended; /* the metadata travels inside the data buffer */
@@ -87,6 +93,12 @@ const char *id_field_name(enum id_field field);
 struct id_controller id_controller_filled(const struct id_controller *controller, unsigned fields);
 struct id_namespace id_namespace_parse(uint32_t nsid, const uint8_t *page);
 void id_namespace_parse_ids(struct id_namespace *ns, const uint8_t *page);
+/* Of the page of CNS 05h: the largest of NPDGL, NPDAL and TLBAAG. */
+uint32_t id_namespace_deallocation_unit(const uint8_t *page);
+
+/* The most blocks for one Write Uncorrectable. */
+uint64_t most_uncorrectable(const struct id_controller *controller, const struct id_namespace *ns,
+                            uint32_t max_transfer);
 
 static inline struct extent whole(const struct id_namespace *ns)
 {

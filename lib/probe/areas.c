@@ -12,11 +12,6 @@ struct used_areas {
 
 static const char cursor_key, used_key;
 
-struct extent writable(struct test *t)
-{
-    return intersection(whole(namespace_of(t)), settings_of(t)->write_range);
-}
-
 struct extent usual_window(struct test *t)
 {
     /* Clear of partition tables, and of 64-bit addresses, which have a case of their own. */
@@ -50,8 +45,14 @@ static bool lists_any(const struct lba_list *list, struct extent blocks)
 static bool unreported(struct test *t, enum atype atype, struct extent blocks)
 {
     struct extent around = widened(blocks, AREA_MARGIN, whole(namespace_of(t)));
-    struct lba_list list = baseline(t, atype, around);
-    return !lists_any(&list, around);
+    /* In pieces, since one command would need RL 0, and scan on to the end of the namespace. */
+    for (uint64_t done = 0; done < around.count; done += UINT16_MAX) {
+        const struct extent piece = slice(around, done, min64(around.count - done, UINT16_MAX));
+        const struct lba_list list = baseline(t, atype, piece);
+        if (lists_any(&list, around))
+            return false;
+    }
+    return true;
 }
 
 bool is_clean(struct test *t, struct extent blocks)

@@ -7,8 +7,6 @@
 /* Clean blocks kept on each side of an area, for drives that suspect a bad block's neighbours. */
 enum { AREA_MARGIN = 64 };
 
-/* The blocks that the run may write. */
-struct extent writable(struct test *t);
 /*
  * Readable, unreported blocks that the case may write and has not used yet. Each call moves far
  * across the namespace, so that a lagging or coarse log has not heard of the place.

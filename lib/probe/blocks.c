@@ -1,6 +1,5 @@
 #include "lib/probe/blocks.h"
 
-#include "lib/undo/undo.h"
 #include "lib/util/bytes.h"
 
 uint64_t blocks_per_command(struct test *t)
@@ -101,7 +100,6 @@ void deallocate_blocks(struct test *t, struct extent blocks)
     const struct id_namespace *ns = namespace_of(t);
     SKIP_AS_INAPPLICABLE_UNLESS(t, has_deallocation(t), "Dataset Management is not supported");
     const uint64_t most = nvm_controller_of(t)->dmrsl ? nvm_controller_of(t)->dmrsl : UINT16_MAX;
-    guard_blocks(t, widened(blocks, BLANKING_REACH, whole(ns)));
     uint8_t *range = case_buffer(t, DSM_RANGE_SIZE);
     for (uint64_t done = 0; done < blocks.count; done += most) {
         const struct extent piece = slice(blocks, done, min64(blocks.count - done, most));
@@ -169,10 +167,7 @@ void write_uncorrectable(struct test *t, struct extent blocks)
     const struct id_namespace *ns = namespace_of(t);
     SKIP_UNLESS(t, has_write_uncorrectable(t),
                 "it needs Write Uncorrectable, which the drive lacks");
-    /* WUSL counts pages of at least 4 KiB. With none, real drives still refuse more than MDTS. */
-    uint8_t wusl = nvm_controller_of(t)->wusl;
-    uint64_t bytes = min64(max_transfer(t), wusl && wusl < 16 ? 4 * KIB << wusl : UINT64_MAX);
-    uint64_t most = max64(bytes / data_stride(ns), 1);
+    const uint64_t most = most_uncorrectable(nvm_controller_of(t), ns, max_transfer(t));
     for (uint64_t done = 0; done < blocks.count; done += most) {
         struct extent piece = slice(blocks, done, min64(blocks.count - done, most));
         uint16_t status = submit(t, cmd_blocks(IO_WRITE_UNCORRECTABLE, ns->nsid, piece, 0)).status;

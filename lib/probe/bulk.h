@@ -9,6 +9,8 @@ struct bulk {
     uint32_t runs;          /* short ones */
 };
 
+/* Whether the budget has that many unreadable blocks. If not, `what` is listed as partial. */
+bool afford_unreadable(struct test *t, uint64_t blocks, const char *what);
 /* All in a way that `atype` reports. */
 struct bulk plant_bulk(struct test *t, enum atype atype);
 struct extent short_run(const struct bulk *bulk, uint32_t index);

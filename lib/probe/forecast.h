@@ -1,6 +1,7 @@
+/* What a run will cost, found by rehearsing it on a model that is made to resemble the drive. */
 #pragma once
 
-#include "lib/runner/case.h"
+#include "lib/runner/runner.h"
 
-/* Tells the user how long the run will wait for the drive, if that may be over a minute. */
-void forecast_duration(struct test *t);
+/* For struct rig. It sends the drive only commands that need no permission. */
+void forecast_cost(struct run *run, struct session *session, struct words *notes);

@@ -1,5 +1,6 @@
 #include "lib/probe/lba_list.h"
 
+#include <math.h>
 #include <stdio.h>
 
 enum { RUN_SPACING = 128, MOST_DESCRIPTORS = 1 << 18 };
@@ -133,6 +134,59 @@ struct survey survey_to_end(struct test *t, enum atype atype, uint64_t slba)
 {
     const struct id_namespace *ns = namespace_of(t);
     return page_through(t, ns->nsid, atype, between(slba, ns->nsze), true);
+}
+
+static uint64_t time_to_scan_last(struct test *t, uint64_t blocks)
+{
+    const uint64_t nsze = namespace_of(t)->nsze;
+    const size_t mark = memory_mark(t);
+    const uint64_t start = now(t);
+    survey_to_end(t, ATYPE_SCAN, nsze - min64(nsze, blocks));
+    release_to(t, mark);
+    return now(t) - start;
+}
+
+bool afford_scan_from(struct test *t, uint64_t slba, const char **why)
+{
+    /* A short scan says little of a long one, so each estimate is tried at this much of its size.
+     */
+    enum { STRETCH = 32, SIZE = 160 };
+    static const char key;
+    struct {
+        uint64_t least; /* the time for one block */
+        uint64_t blocks;
+        uint64_t more; /* than that, for `blocks` */
+    } *pace = run_notes(t, &key, sizeof *pace);
+    const uint64_t wanted = namespace_of(t)->nsze - slba;
+    if (!pace->blocks) {
+        pace->least = time_to_scan_last(t, 1);
+        pace->blocks = 1;
+    }
+    struct cost cost = {0};
+    bool in_time = true;
+    for (;;) {
+        cost.time =
+            (uint64_t)fmin((double)pace->more * (double)wanted / (double)pace->blocks, 1e18);
+        in_time = pace->least + cost.time <= max64(scan_timeout(t) / 2, pace->least * 5 / 4);
+        if (!in_time || !could_afford(t, cost))
+            break;
+        if (wanted / STRETCH <= pace->blocks)
+            return afford(t, cost);
+        const uint64_t blocks = max64(pace->blocks * STRETCH, min64(wanted, 32768));
+        const uint64_t took = time_to_scan_last(t, blocks);
+        pace->more = took - min64(took, pace->least);
+        pace->blocks = blocks;
+    }
+    struct text text = {0};
+    text_add(&text, "a scan to the end of the namespace would take about ");
+    describe_duration(&text, pace->least + cost.time);
+    text_add(&text, ", so it needs %s%s%s", may(t, SOAK) ? "" : "--soak",
+             in_time || may(t, SOAK) ? "" : " and ", in_time ? "" : "a longer --timeout");
+    char *kept = case_memory(t, 1, SIZE);
+    snprintf(kept, SIZE, "%s", text_of(&text));
+    text_free(&text);
+    *why = kept;
+    return false;
 }
 
 struct extent missing_from(const struct survey *s, struct extent blocks)

@@ -35,6 +35,8 @@ bool covers(const struct survey *survey, struct extent blocks);
 bool touches(const struct survey *survey, struct extent blocks);
 /* Fails the case unless the survey covers the run. */
 void shall_cover(struct test *t, unsigned atype, const struct survey *found, struct extent run);
+/* Whether the budget has a scan with RL 0 from `slba`, which then takes it. If not, says why. */
+bool afford_scan_from(struct test *t, uint64_t slba, const char **why);
 /* A range that every namespace has, and that is cheap to scan. */
 struct extent first_blocks(struct test *t);
 /* Whether a question about just these blocks returns them all. */

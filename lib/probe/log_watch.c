@@ -201,8 +201,8 @@ uint64_t log_lag(struct test *t)
 {
     struct control_notes *notes = control_notes(t);
     if (!notes->tried && may(t, WRITE)) {
-        notes->tried = true;
         clause(t, NULL, try_control);
+        notes->tried = true;
     }
     return notes->control.moved ? notes->control.took : 0;
 }

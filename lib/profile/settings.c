@@ -53,6 +53,7 @@ const struct key settings_keys[] = {
     {"drive", "try-metadata-sgl", KEY_FLAG, AT(try_metadata_sgl), NULL, NULL},
     {"drive", "no-power-cycle-count", KEY_FLAG, AT(no_power_cycle_count), NULL, NULL},
     {"drive", "sole-host", KEY_FLAG, AT(sole_host), NULL, NULL},
+    {"drive", "emulated", KEY_FLAG, AT(emulated), NULL, NULL},
     {"drive", "ocp", KEY_FLAG, AT(ocp), NULL, NULL},
 };
 const size_t settings_key_count = COUNT_OF(settings_keys);
@@ -374,11 +375,21 @@ bool is_guest(const char *device)
     return !strcmp(device, "qemu") || !strcmp(device, "nvmet") || !strcmp(device, "qemu-vfio");
 }
 
+static bool is_throwaway(const char *device)
+{
+    return is_guest(device) || back_end_for(device)->throwaway;
+}
+
 unsigned settings_allow(const struct settings *settings, const char *device)
 {
     if (settings_given(settings, "allow"))
         return settings->allow;
-    return is_guest(device) || back_end_for(device)->throwaway ? ALLOW_ALL : 0;
+    return is_throwaway(device) ? ALLOW_ALL : 0;
+}
+
+bool settings_emulated(const struct settings *settings, const char *device)
+{
+    return settings_given(settings, "emulated") ? settings->emulated : is_throwaway(device);
 }
 
 void describe_allow(struct text *text, unsigned allow)

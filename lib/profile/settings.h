@@ -47,6 +47,7 @@ struct settings {
     bool no_background_scan;
     bool no_power_cycle_count;
     bool sole_host;
+    bool emulated;
     bool ocp;
     bool try_metadata_sgl;
     struct words lsiri_values;
@@ -111,6 +112,8 @@ uint64_t settings_hook_timeout(const struct settings *settings);
 const char *settings_waiver(const struct settings *settings, const char *id);
 /* The permissions on a device: all on the built-in drive and the guests, unless stated. */
 unsigned settings_allow(const struct settings *settings, const char *device);
+/* Whether wear is free: on the built-in drive, a model and the guests, unless stated. */
+bool settings_emulated(const struct settings *settings, const char *device);
 /* Or waivers: anything that only a profile can say. */
 bool settings_have_traits(const struct settings *settings);
 bool is_guest(const char *device);

@@ -53,12 +53,15 @@ static void show_identity(const struct run *run)
     text_free(&allow);
 }
 
-/* Short enough never to wrap, which would leave lines behind. */
+/* Short enough never to wrap, which would leave lines behind. A log gets whole lines, apart. */
 static void draw_status(const char *extra)
 {
+    FILE *to = console.terminal ? stdout : stderr;
     wipe();
-    printf("[%zu/%zu] %s %s", console.done + 1, console.total, console.running->spec->id, extra);
-    fflush(stdout);
+    if (console.running)
+        fprintf(to, "[%zu/%zu] %s ", console.done + 1, console.total, console.running->spec->id);
+    fprintf(to, "%s%s", extra, console.terminal ? "" : "\n");
+    fflush(to);
     console.drawn_at = monotonic_now();
 }
 
@@ -67,6 +70,7 @@ static void show_case_begins(const struct result *result, size_t done, size_t to
     console.running = result;
     console.done = done;
     console.total = total;
+    console.drawn_at = monotonic_now();
     if (console.terminal)
         draw_status("");
 }
@@ -74,8 +78,8 @@ static void show_case_begins(const struct result *result, size_t done, size_t to
 static void show_progress(const char *what, uint64_t done, uint64_t total)
 {
     enum { WIDTH = 24 };
-    if (!console.terminal || !console.running || !total ||
-        monotonic_now() - console.drawn_at < 100 * MILLISECOND)
+    const uint64_t pause = console.terminal ? 100 * MILLISECOND : 10 * SECOND;
+    if (!total || monotonic_now() - console.drawn_at < pause)
         return;
     const double part = (double)min64(done, total) / (double)total;
     char bar[80];
@@ -166,6 +170,28 @@ static void show_notice(const char *text)
     fflush(stdout);
 }
 
+static void find_terminal(void)
+{
+    const char *term = getenv("TERM");
+    const char *no_colour = getenv("NO_COLOR");
+    console.terminal = isatty(STDOUT_FILENO) && !(term && !strcmp(term, "dumb"));
+    console.colour = console.terminal && !(no_colour && *no_colour);
+    console.drawn_at = monotonic_now();
+}
+
+const struct observer *console_of_restore(void)
+{
+    static const struct observer observer = {.progress = show_progress, .notice = show_notice};
+    find_terminal();
+    return &observer;
+}
+
+void console_end_progress(void)
+{
+    wipe();
+    fflush(stdout);
+}
+
 const struct observer *console_observer(bool verbose)
 {
     static struct observer observer = {.identified = show_identity,
@@ -173,10 +199,7 @@ const struct observer *console_observer(bool verbose)
                                        .case_ends = show_case_ends,
                                        .progress = show_progress,
                                        .notice = show_notice};
-    const char *term = getenv("TERM");
-    const char *no_colour = getenv("NO_COLOR");
-    console.terminal = isatty(STDOUT_FILENO) && !(term && !strcmp(term, "dumb"));
-    console.colour = console.terminal && !(no_colour && *no_colour);
+    find_terminal();
     observer.exchange = verbose ? show_exchange : NULL;
     return &observer;
 }
@@ -227,6 +250,15 @@ void console_summary(const struct run *run, const char *reports)
     describe_tally(&counts, &tally);
     if (failures.length)
         printf("\nFailed: %s", text_of(&failures));
+    if (run->allow) {
+        struct text cost = {0};
+        describe_cost(&cost, &run->spent);
+        printf("\nSpent: %s", text_of(&cost));
+        text_free(&cost);
+    }
+    if (run->unrestored)
+        printf("\n%sTHE DRIVE IS NOT RESTORED%s; see the note above", paint("\033[1;31m"),
+               paint("\033[0m"));
     if (reports)
         printf("\n%s", reports);
     const char *good = missed ? "\033[1;33m" : "\033[1;32m";

@@ -31,6 +31,26 @@ static xmlNode *add_property(xmlNode *properties, const char *name, const char *
                          "value", "%s", value);
 }
 
+static void add_cost(xmlNode *list, const char *prefix, const struct cost *cost)
+{
+    const struct {
+        const char *name;
+        uint64_t value;
+    } parts[] = {{"seconds", (cost->time + SECOND / 2) / SECOND},
+                 {"seconds-waited", (cost->waited + SECOND / 2) / SECOND},
+                 {"bytes-written", cost->written},
+                 {"errors", cost->errors},
+                 {"captures", cost->captures},
+                 {"resets", cost->resets},
+                 {"power-cuts", cost->cuts},
+                 {"unsafe-shutdowns", cost->unsafe_cuts}};
+    for (size_t i = 0; i < COUNT_OF(parts); i++) {
+        xmlNode *property = add_node(list, "property");
+        set_attribute(property, "name", "%s-%s", prefix, parts[i].name);
+        set_attribute(property, "value", "%" PRIu64, parts[i].value);
+    }
+}
+
 static void add_properties(xmlNode *suite, const struct run *run)
 {
     xmlNode *list = add_node(suite, "properties");
@@ -60,6 +80,14 @@ static void add_properties(xmlNode *suite, const struct run *run)
     add_property(list, "nvme-version", text_of(&text));
     text_free(&text);
     set_attribute(add_property(list, "nsid", ""), "value", "%u", run->ns.nsid);
+    describe_reach(&text, run);
+    if (text.length)
+        add_property(list, "reach", text_of(&text));
+    text_free(&text);
+    if (run->has_forecast)
+        add_cost(list, "forecast", &run->forecast);
+    if (run->allow)
+        add_cost(list, "spent", &run->spent);
 }
 
 static void add_case(xmlNode *suite, const struct run *run, const struct result *r)

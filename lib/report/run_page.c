@@ -36,7 +36,7 @@ static struct conclusion conclude(const struct run *run, const struct specificat
     }
     if (tally.of[VERDICT_FAIL])
         return (struct conclusion){VERDICT_FAIL, "Failed"};
-    if (tally.of[VERDICT_ERROR])
+    if (tally.of[VERDICT_ERROR] || (run->unrestored && !specification))
         return (struct conclusion){VERDICT_ERROR, "Incomplete"};
     /* Refusing a command that it does not have is no pass of the feature. */
     if (specification && !has_some && run->controller.unknown && gaps &&
@@ -241,6 +241,13 @@ static void add_findings(xmlNode *page, const struct run *run)
     }
 }
 
+static void add_damage(xmlNode *page, const struct run *run)
+{
+    if (run->unrestored)
+        add_text(add_styled(page, "p", "finding fail"),
+                 "The drive is not restored. The notes below say which blocks, and how to go on.");
+}
+
 static void add_notes(xmlNode *page, const struct run *run)
 {
     if (!run->notices.count)
@@ -249,6 +256,27 @@ static void add_notes(xmlNode *page, const struct run *run)
     xmlNode *list = add_styled(page, "ul", "notes");
     for (size_t i = 0; i < run->notices.count; i++)
         add_text(add_node(list, "li"), "%s", run->notices.items[i]);
+}
+
+static void add_cost(xmlNode *page, const struct run *run)
+{
+    struct text text = {0};
+    if (!run->allow || !run->identified)
+        return;
+    add_text(add_node(page, "h2"), "What the drive went through");
+    xmlNode *list = add_styled(page, "ul", "notes");
+    describe_cost(&text, &run->spent);
+    add_text(add_node(list, "li"), "Spent: %s.", text_of(&text));
+    text_free(&text);
+    describe_reach(&text, run);
+    if (text.length)
+        add_text(add_node(list, "li"), "Reach: %s. Harm from farther away would not be seen.",
+                 text_of(&text));
+    text_free(&text);
+    if (run->spent.resets || run->spent.cuts)
+        add_text(add_node(list, "li"),
+                 "Standard features, and those of the vendor that log 12h lists, were compared "
+                 "after each restart. The notes name any that could not be put back.");
 }
 
 static void add_waivers(xmlNode *page, const struct run *run)
@@ -346,10 +374,12 @@ bool page_write_run(const struct run *run, struct error *error)
                             run->controller.fr);
     xmlNode *page = page_begin(title);
     add_heading(page, run, name);
+    add_damage(page, run);
     add_specifications(page, run);
     add_findings(page, run);
     add_untested(page, run);
     add_notes(page, run);
+    add_cost(page, run);
     add_waivers(page, run);
     add_requirements(page, run);
     free(title);

@@ -168,6 +168,22 @@ void describe_reliance(struct text *text, const struct run *run, const struct re
         text_add(text, "%sthe declared trait %s", text->length ? "; " : "", r->traits.items[i]);
 }
 
+void describe_reach(struct text *text, const struct run *run)
+{
+    for (enum write_kind kind = 0; kind < WRITE_KINDS; kind++) {
+        const struct reach_seen *seen = &run->reach[kind];
+        if (!seen->watched)
+            continue;
+        text_join(text, "; ", write_kind_name(kind));
+        if (seen->reached)
+            text_add(text, " harmed blocks up to %" PRIu64 " away", seen->reached);
+        else
+            text_add(text, " harmed no other block");
+        text_add(text, ", of %" PRIu64 " KiB on each side",
+                 seen->watched * run->ns.block_size / KIB);
+    }
+}
+
 struct host describe_host(void)
 {
     struct utsname names = {0};

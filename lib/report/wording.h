@@ -24,6 +24,8 @@ struct host {
 };
 
 struct host describe_host(void);
+/* How far each kind of command was seen to reach, which is the limit of the undo's promise. */
+void describe_reach(struct text *text, const struct run *run);
 void describe_time(struct text *text, time_t when);
 
 /* Rules of the three texts that no test from outside can decide. It ends with NULL. */

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/nvme/buffer.h"
+#include "lib/runner/budget.h"
 #include "lib/runner/catalogue.h"
 #include "lib/runner/context.h"
 #include "lib/runner/gate.h"

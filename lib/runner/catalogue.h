@@ -12,8 +12,6 @@ struct group {
     const char *name;              /* the prefix of its IDs */
     unsigned place;                /* in the reports; the lowest comes first */
     const struct feature *feature; /* for those of its cases that name none */
-    /* The drive's intervals that its cases wait out: if the log moves at once, and if it lags. */
-    unsigned waits[2];
     struct group *next;
 };
 
@@ -39,6 +37,8 @@ struct case_spec {
     bool may_cut_power;
     /* Looks at the drive before any case has run. */
     void (*before_run)(struct test *);
+    /* Judges what the whole run has seen, with no command. Its failure is the case's verdict. */
+    void (*after_run)(struct test *);
 
     void (*body)(struct test *);
     const char *id;

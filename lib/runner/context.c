@@ -124,23 +124,12 @@ struct figure *figure_of(struct test *t)
 
 void show_progress(const struct test *t, const char *what, uint64_t done, uint64_t total)
 {
-    if (t->session->observer->progress)
-        t->session->observer->progress(what, done, total);
+    session_progress(t->session, what, done, total);
 }
 
 void announce(struct test *t, const char *text)
 {
     notice(t->runner, "%s", text);
-}
-
-uint64_t commands_sent(const struct test *t)
-{
-    return t->session->commands;
-}
-
-uint64_t commands_failed(const struct test *t)
-{
-    return t->session->failures;
 }
 
 bool has_new_controller(const struct test *t)

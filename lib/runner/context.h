@@ -24,9 +24,6 @@ uint64_t captured_length(const struct test *t, uint8_t lid);
 /* The last completion since the previous call that asked for a retry or a delay. */
 bool take_retry_request(struct test *t, struct completion *completion);
 
-/* By the whole run so far. */
-uint64_t commands_sent(const struct test *t);
-uint64_t commands_failed(const struct test *t);
 /* Whether the last restart gave this host another controller. */
 bool has_new_controller(const struct test *t);
 /* What a failure would quote, for a case that tries things again and keeps the best try. */

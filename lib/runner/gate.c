@@ -5,6 +5,8 @@
 #include "lib/device/hook.h"
 #include "lib/runner/permission.h"
 #include "lib/runner/test.h"
+#include "lib/undo/contents.h"
+#include "lib/undo/features.h"
 
 /* The first hook event among `needs` that nothing can supply, or NULL. */
 static const char *missing_event(const struct test *t, unsigned needs)
@@ -59,11 +61,6 @@ void claim_or_skip(struct test *t, uint32_t nsid)
         skip(t, NOT_PERMITTED, "%s", device->error.text);
 }
 
-bool beside_other_hosts(const struct runner *r)
-{
-    return r->session.ns.shared && !r->run->settings->sole_host;
-}
-
 /* Once a case, and after each restart: the undo must get through even if the paths change. */
 static bool reaches(struct test *t, uint32_t nsid)
 {
@@ -76,10 +73,6 @@ static bool reaches(struct test *t, uint32_t nsid)
 
 static void mind_other_hosts(struct test *t, struct extent blocks)
 {
-    notice(t->runner,
-           "namespace %u is shared (NMIC), and another host may be using it unseen; if one is, "
-           "stop the run now",
-           namespace_of(t)->nsid);
     if (undo_check_ours(&t->runner->undo, blocks))
         return;
     end_unless_alive(t);
@@ -88,12 +81,13 @@ static void mind_other_hosts(struct test *t, struct extent blocks)
     end_in_error(t, "%s", t->session->error.text);
 }
 
-void admit_write(struct test *t, uint32_t nsid, struct extent blocks)
+void need_reach(struct test *t, enum write_kind kind)
 {
+    struct runner *r = t->runner;
     const struct id_namespace *ns = namespace_of(t);
-    if (nsid != ns->nsid || !inside(blocks, intersection(whole(ns), settings_of(t)->write_range)))
-        skip(t, NOT_PERMITTED, "it would write %s of namespace %u, outside --nsid or --write-range",
-             blocks_text(t, blocks), nsid);
+    const uint32_t nsid = ns->nsid;
+    skip_unless_allowed(t, WRITE);
+    SKIP_UNLESS(t, writable(t).count, "--write-range lies outside the namespace");
     SKIP_UNLESS(t, !ns->write_protected, "namespace %u is write protected", nsid);
     SKIP_UNLESS(t, !metadata_stride(ns) || device_of(t)->separate_metadata,
                 "this transport cannot carry the separate metadata of namespace %u, so its "
@@ -101,9 +95,48 @@ void admit_write(struct test *t, uint32_t nsid, struct extent blocks)
                 nsid);
     SKIP_UNLESS(t, reaches(t, nsid), "%s", obstacle(t));
     claim_or_skip(t, nsid);
-    if (beside_other_hosts(t->runner))
+    /* The undo writes in both ways. */
+    const unsigned kinds = 1U << KIND_FUA_WRITE | 1U << KIND_WRITE | 1U << kind;
+    for (enum write_kind each = 0; each < WRITE_KINDS; each++) {
+        const struct untried *untried = &r->untried[each];
+        if (!(kinds >> each & 1) || r->undo.reach[each].known)
+            continue;
+        if (untried->link_lost)
+            end_in_error(t, "%s", untried->why.text);
+        t->session->error = untried->why;
+        skip_unless_saved(t, untried->saving);
+        if (r->undo.beside_others)
+            notice(r,
+                   "namespace %u is shared (NMIC), and another host may be using it unseen; if "
+                   "one is, stop the run now",
+                   nsid);
+        r->wanted_kinds = kinds;
+        restart_case(t);
+    }
+}
+
+struct extent writable(struct test *t)
+{
+    namespace_of(t);
+    return undo_writable(&t->runner->undo);
+}
+
+const struct stray_write *stray_write_of(const struct test *t)
+{
+    return &t->runner->stray;
+}
+
+void admit_write(struct test *t, uint32_t nsid, enum write_kind kind, struct extent blocks)
+{
+    const struct id_namespace *ns = namespace_of(t);
+    struct undo *undo = &t->runner->undo;
+    if (nsid != ns->nsid || !inside(blocks, intersection(whole(ns), undo->range)))
+        skip(t, NOT_PERMITTED, "it would write %s of namespace %u, outside --nsid or --write-range",
+             blocks_text(t, blocks), nsid);
+    need_reach(t, kind);
+    if (undo->beside_others)
         mind_other_hosts(t, blocks);
-    skip_unless_saved(t, undo_save_blocks(&t->runner->undo, blocks));
+    skip_unless_saved(t, undo_save_blocks(undo, kind, blocks));
 }
 
 static void admit(struct test *t, const struct command *c)
@@ -119,11 +152,9 @@ static void admit(struct test *t, const struct command *c)
     skip_unless_allowed(t, need);
 
     if (need == WRITE)
-        admit_write(t, c->nsid, blocks_of(c));
-    if (is_io(c, IO_WRITE_ZEROES) || is_io(c, IO_DATASET_MANAGEMENT))
-        skip_unless_saved(t, undo_expect_blank(undo, blocks_of(c), !beside_other_hosts(t->runner)));
+        admit_write(t, c->nsid, write_kind_of(c), blocks_of(c));
     if (is_admin(c, ADMIN_SET_FEATURES))
-        skip_unless_saved(t, undo_save_feature(undo, selector_of(c)));
+        skip_unless_saved(t, undo_save_feature(undo, c));
     /* With alerts enabled, one may be left pending and mask the host's other notices. */
     bool alerts = is_admin(c, ADMIN_SET_FEATURES) && selector_of(c) == FID_EVENTS &&
                   (c->cdw11 & OAES_LBA_STATUS);
@@ -262,7 +293,7 @@ void watch_commands(struct test *t, command_watcher *watcher)
 void claim_blocks(struct test *t, struct extent blocks)
 {
     skip_unless_allowed(t, WRITE);
-    admit_write(t, namespace_of(t)->nsid, blocks);
+    admit_write(t, namespace_of(t)->nsid, KIND_WRITE, blocks);
 }
 
 void guard_blocks(struct test *t, struct extent blocks)
@@ -273,11 +304,13 @@ void guard_blocks(struct test *t, struct extent blocks)
 
 void original_blocks(struct test *t, struct extent blocks, uint8_t *data, uint8_t *metadata)
 {
-    if (!undo_original(&t->runner->undo, blocks, data, metadata))
+    const struct id_namespace *ns = namespace_of(t);
+    if (!undo_original(&t->runner->undo, &(struct blocks){blocks, data_stride(ns),
+                                                          metadata_stride(ns), data, metadata}))
         end_in_error(t, "%s", t->session->error.text);
 }
 
 bool changed_by_case(const struct test *t, struct extent blocks)
 {
-    return !undo_first_unowned(&t->runner->undo, blocks).count;
+    return extents_cover(&t->runner->undo.owned, blocks);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/runner/catalogue.h"
+#include "lib/undo/undo.h"
 
 /* Whether the run has the permissions, hook and soak among `needs`. */
 bool may(const struct test *t, unsigned needs);
@@ -24,6 +25,22 @@ bool try_submit(struct test *t, struct command command, struct completion *compl
 /* From now on `watcher` is told of each command of this case that the drive answers. */
 typedef void command_watcher(struct test *t, const struct command *, const struct completion *);
 void watch_commands(struct test *t, command_watcher *watcher);
+
+/*
+ * The first use of each kind of command starts the case again, after a trial of how far that kind
+ * reaches. A case that would be slow to get that far asks at its start.
+ */
+void need_reach(struct test *t, enum write_kind kind);
+/* The blocks that a case may write, clear of the user's limit by as far as a command may reach. */
+struct extent writable(struct test *t);
+
+/* The first block that the run has seen change although no command named it. */
+struct stray_write {
+    struct extent changed; /* its count is 0 if there is none */
+    char cause[96];
+};
+
+const struct stray_write *stray_write_of(const struct test *t);
 
 /* Saves blocks that the case is going to write, all at once. */
 void claim_blocks(struct test *t, struct extent blocks);

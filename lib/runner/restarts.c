@@ -1,21 +1,16 @@
 /* Resets, shutdowns and power cuts, and the evidence that a cut was one. */
 #include "lib/runner/test.h"
-#include "lib/undo/saved_blocks.h"
+#include "lib/undo/features.h"
 
 /* A reset or a power cut touches every namespace, the features, and the drive's own capture. */
 static void admit_reset(struct test *t)
 {
-    static const uint8_t fids[] = {FID_ERROR_RECOVERY, FID_WRITE_CACHE, FID_EVENTS, FID_LBA_STATUS,
-                                   FID_HOST_BEHAVIOR};
     end_unless_alive(t);
     skip_unless_allowed(t, RESET);
     for (size_t i = 0; i < t->session->active_count; i++)
         claim_or_skip(t, t->session->active[i]);
     keep_capture(t);
-    for (size_t i = 0; i < COUNT_OF(fids); i++) {
-        enum saving saving = undo_save_feature(&t->runner->undo, fids[i]);
-        skip_unless_saved(t, saving == CANNOT_SAVE ? SAVED : saving); /* the drive lacks that one */
-    }
+    skip_unless_saved(t, undo_save_all_features(&t->runner->undo));
 }
 
 static void note_restart(struct test *t, uint16_t cntlid_before)
@@ -37,6 +32,7 @@ void reset_controller(struct test *t)
     const uint16_t cntlid = controller_of(t)->cntlid;
     admit_reset(t);
     SKIP_UNLESS(t, device->ops->reset, "this back end cannot reset the controller");
+    t->session->spent.resets++;
     if (!device->ops->reset(device))
         session_lose_link(t->session);
     else

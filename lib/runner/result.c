@@ -119,6 +119,7 @@ struct run run_new(const struct settings *settings, const char *device, const ch
                       .device = device,
                       .out = out,
                       .allow = settings_allow(settings, device),
+                      .emulated = settings_emulated(settings, device),
                       .started = time(NULL)};
     size_t selected = 0;
     for (size_t i = 0; i < catalogue_size(); i++)

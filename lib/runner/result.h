@@ -5,6 +5,7 @@
 #include "lib/profile/settings.h"
 #include "lib/runner/catalogue.h"
 #include "lib/runner/script.h"
+#include "lib/undo/undo.h"
 
 #include <time.h>
 
@@ -78,7 +79,15 @@ struct run {
     time_t started;
     uint64_t duration;
     uint64_t commands;
-    uint64_t waited; /* by the device's clock */
+    bool emulated; /* wear is free */
+    bool has_forecast;
+    struct cost forecast;
+    struct cost spent;
+    /* In blocks on each side: how far each kind was watched, or 0, and how far it did harm. */
+    struct reach_seen {
+        uint64_t watched;
+        uint64_t reached;
+    } reach[WRITE_KINDS];
     bool identified; /* the next four are known */
     bool has_hook;   /* a program, or the device's own */
     const char *transport;

@@ -1,5 +1,6 @@
 #include "lib/runner/runner.h"
 
+#include "lib/runner/cleanup.h"
 #include "lib/runner/pointers.h"
 #include "lib/runner/unknowns.h"
 #include "lib/undo/leftovers.h"
@@ -7,7 +8,8 @@
 
 #include <stdlib.h>
 
-enum { MOST_ATTEMPTS = 12 }; /* one second look, and transfers halving from 2 MiB to 4 KiB */
+/* One second look, transfers halving from 2 MiB to 4 KiB, and the trials of reach. */
+enum { MOST_ATTEMPTS = 12 + WRITE_KINDS };
 
 struct settings runner_settings(void)
 {
@@ -62,61 +64,6 @@ static void gated_body(struct test *t)
     t->result->spec->body(t);
 }
 
-static bool revive(struct runner *r)
-{
-    if (!r->session.link_lost && !r->session.shut_down)
-        return true;
-    const struct device *device = r->session.device;
-    const bool restarts = device->power_cycled || r->session.shut_down;
-    if (session_reconnect(&r->session, restarts ? device_ready_timeout(device) : 5 * SECOND))
-        return true;
-    failed(&r->halt, "the device is gone: %s", r->session.error.text);
-    return false;
-}
-
-/* Whatever is printed for later use has to name the drive where it is now. */
-static void follow_drive(struct runner *r)
-{
-    struct device *device = r->session.device;
-    struct run *run = r->run;
-    if (!strcmp(run->device_now, device->name) || device->ephemeral)
-        return;
-    if (device->ops->node)
-        notice(r, "the drive has come back as %s", *device->name ? device->name : run->device);
-    snprintf(run->device_now, sizeof run->device_now, "%s", device->name);
-    for (size_t i = 0; i < run->count; i++)
-        if (run->results[i].reproduce)
-            write_reproduction(&run->results[i], device);
-}
-
-/* Undoes a case. If that fails, the journal stays and the run halts. */
-static void clean_up(struct runner *r)
-{
-    struct session *s = &r->session;
-    bool restored = false;
-    s->case_id = "undo";
-    for (unsigned tries = 0; !restored && tries < 3 && revive(r); tries++)
-        restored =
-            undo_restore(&r->undo, beside_other_hosts(r) ? RESTORE_UNLESS_NEWER : RESTORE_ALL);
-    follow_drive(r);
-    if (r->undo.stuck_feature.text[0])
-        notice(r, "%s", r->undo.stuck_feature.text);
-    r->undo.stuck_feature.text[0] = '\0';
-    if (restored || !r->undo.journal.count)
-        return;
-
-    r->run->unrestored = true;
-    if (!r->halt.text[0])
-        failed(&r->halt, "the drive could not be restored: %s", s->error.text);
-    if (s->device->ephemeral) {
-        notice(r, "THE DRIVE IS NOT RESTORED (%s), but it ends with this run", s->error.text);
-        return;
-    }
-    char *command = restore_advice(run_device_now(r->run), r->run->out);
-    notice(r, "THE DRIVE IS NOT RESTORED (%s). Before using it, run: %s", s->error.text, command);
-    free(command);
-}
-
 static void replace_message(struct result *result, enum verdict verdict, const char *message)
 {
     if (result->message && !is_skip(result->verdict))
@@ -165,8 +112,12 @@ static void attempt_until_decided(void *context)
         result_clear(result);
         r->session.case_id = result->spec->id;
         again = attempt(r, result, job->body, &second_look);
-        clean_up(r);
+        clean_up(r, result->spec->id, result->hook_events);
+        learn_wanted_reaches(r);
     }
+    for (size_t kind = 0; kind < WRITE_KINDS; kind++)
+        if (r->untried[kind].may_pass)
+            r->untried[kind] = (struct untried){0};
     bool decided = !again && (result->verdict == VERDICT_FAIL || result->verdict == VERDICT_ERROR);
     if (!decided && (again || r->run->unrestored))
         replace_message(result, VERDICT_ERROR,
@@ -262,23 +213,49 @@ static void look_before_running(struct runner *r)
     }
 }
 
-static void run_prelude(struct runner *r, const char *id, const char *name,
-                        void (*body)(struct test *))
+static void attempt_last_word(void *context)
 {
-    const struct case_spec spec = {.id = id, .needs = CHANGE};
+    const struct job *job = context;
+    attempt(job->runner, job->result, job->body, &(bool){true});
+}
+
+/* Even after a halt, which may have had that very cause. */
+static void look_back(struct runner *r)
+{
+    for (struct result *old = r->run->results; old < r->run->results + r->run->count; old++) {
+        struct result last = {.spec = old->spec};
+        if (!old->spec->after_run || (old->reproduce && old->verdict != VERDICT_ERROR))
+            continue;
+        catalogue_run(old->spec, attempt_last_word, &(struct job){r, &last, old->spec->after_run});
+        if (last.verdict != VERDICT_FAIL) {
+            result_clear(&last);
+            continue;
+        }
+        result_clear(old);
+        *old = last;
+        apply_policy(r->run->settings, old);
+        if (r->session.observer->case_ends)
+            r->session.observer->case_ends(old);
+    }
+}
+
+static void check_events(struct runner *r, void (*body)(struct test *))
+{
+    const struct case_spec spec = {.id = "events", .needs = CHANGE};
     struct result result = {.spec = &spec};
-    if (!body)
-        return;
     run_case(r, &result, body);
-    if (name && result.message)
-        notice(r, "%s: %s", name, result.message);
+    if (result.message)
+        notice(r, "event check: %s", result.message);
     result_clear(&result);
 }
 
-static void mention_leftovers(struct runner *r)
+/* A run that writes would save the test data that an earlier one left as if it were the user's. */
+static bool may_begin_despite_leftovers(struct runner *r)
 {
     struct words folders = {0};
-    find_leftovers(r->run->out, &r->session.controller, &folders);
+    const bool writes = r->run->allow & ALLOW_WRITE;
+    if (!r->session.device->ephemeral && !r->session.device->offline)
+        find_leftovers(r->run->out, &r->session.controller, &folders);
     for (size_t i = 0; i < folders.count; i++) {
         char *command = restore_advice(run_device_now(r->run), folders.items[i]);
         notice(r,
@@ -286,7 +263,11 @@ static void mention_leftovers(struct runner *r)
                command);
         free(command);
     }
+    const bool any = folders.count;
     words_free(&folders);
+    return !any || !writes ||
+           failed(&r->session.error, "nothing is written to a drive with an unfinished undo "
+                                     "journal; restore it, or give it up with 'restore --discard'");
 }
 
 static void record_identity(struct run *run, const struct session *s)
@@ -296,6 +277,53 @@ static void record_identity(struct run *run, const struct session *s)
     run->transport = s->device->kind;
     run->controller = s->controller;
     run->ns = s->ns;
+}
+
+static bool begin(struct runner *r)
+{
+    struct run *run = r->run;
+    struct session *s = &r->session;
+    if (!session_identify(s, run->settings->nsid, run->allow & ALLOW_WRITE))
+        return false;
+    /* An older drive refuses the page and logs an error, which a read-only run must not cause. */
+    if (s->controller.ver >= NVME_VERSION(2, 0) || (run->allow & ALLOW_CHANGE) ||
+        s->device->offline)
+        session_identify_nvm(s);
+    record_identity(run, s);
+    follow_drive(r);
+    if (s->observer->identified)
+        s->observer->identified(run);
+    for (size_t i = 0; i < s->device->notes.count; i++)
+        notice(r, "%s", s->device->notes.items[i]);
+    return may_begin_despite_leftovers(r);
+}
+
+static void run_all(struct runner *r, const struct rig *rig)
+{
+    struct run *run = r->run;
+    struct session *s = &r->session;
+    struct words notes = {0};
+    r->undo =
+        undo_new(s, journal_new(s->device->ephemeral ? NULL : run->out, &s->controller, &s->ns));
+    r->undo.range = run->settings->write_range;
+    r->undo.beside_others = s->ns.shared && !run->settings->sole_host;
+    r->budget = full_budget;
+    if (rig->forecast && run->allow && !run->emulated)
+        rig->forecast(run, s, &notes);
+    for (size_t i = 0; i < notes.count; i++)
+        notice(r, "%s", notes.items[i]);
+    words_free(&notes);
+
+    look_before_running(r);
+    if (rig->event_check)
+        check_events(r, rig->event_check);
+    run_in_turn(r);
+    charge_hidden_findings(r);
+    if (r->halt.text[0])
+        notice(r, "the run ended early: %s", r->halt.text);
+    finish_undo(r);
+    look_back(r);
+    undo_free(&r->undo);
 }
 
 bool run_cases(struct run *run, const struct rig *rig, struct error *error)
@@ -313,38 +341,13 @@ bool run_cases(struct run *run, const struct rig *rig, struct error *error)
                           .trace = rig->trace,
                           .timeout = run->settings->timeout};
 
-    bool began = session_identify(s, run->settings->nsid, run->allow & ALLOW_WRITE);
-    if (began) {
-        /* An older drive refuses the page and logs an error, which a read-only run must not cause.
-         */
-        if (s->controller.ver >= NVME_VERSION(2, 0) || (run->allow & ALLOW_CHANGE) ||
-            device->offline)
-            session_identify_nvm(s);
-        record_identity(run, s);
-        follow_drive(r);
-        if (observer->identified)
-            observer->identified(run);
-        for (size_t i = 0; i < device->notes.count; i++)
-            notice(r, "%s", device->notes.items[i]);
-        r->undo.session = s;
-        r->undo.journal = journal_new(device->ephemeral ? NULL : run->out, &s->controller, &s->ns);
-        if (!device->ephemeral && !device->offline)
-            mention_leftovers(r);
-        look_before_running(r);
-        run_prelude(r, "identify", NULL, rig->forecast);
-        run_prelude(r, "events", "event check", rig->event_check);
-        run_in_turn(r);
-        charge_hidden_findings(r);
-        if (r->halt.text[0])
-            notice(r, "the run ended early: %s", r->halt.text);
-        if (run->unrestored)
-            journal_close(&r->undo.journal);
-        else
-            journal_remove(&r->undo.journal, error);
-    } else {
+    const bool began = begin(r);
+    if (began)
+        run_all(r, rig);
+    else
         r->halt = *error = s->error;
-    }
     run_abandon(run, r->halt.text);
+    run->spent = session_spent(s);
     run->commands = s->commands;
     run->duration = monotonic_now() - start;
     notebook_free(&r->notebook);

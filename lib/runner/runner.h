@@ -13,8 +13,9 @@ struct rig {
     struct device *device;
     FILE *trace;
     const struct observer *observer;
-    /* These run like cases, before them all, and have no verdict. */
-    void (*forecast)(struct test *);
+    /* Fills in the run's forecast, and adds what to tell the user of it. */
+    void (*forecast)(struct run *, struct session *, struct words *notes);
+    /* It runs like a case, before them all, and has no verdict. */
     void (*event_check)(struct test *);
 };
 

@@ -30,6 +30,11 @@ bool run_hook(struct test *t, const struct stimulus *stimulus)
     }
     if (outcome == HOOK_CANNOT)
         return false;
+    t->session->spent.captures += stimulus->event == HOOK_TELEMETRY_CAPTURE;
+    if (stimulus->event == HOOK_POWER_CYCLE) {
+        t->session->spent.cuts++;
+        t->session->spent.unsafe_cuts += !t->session->shut_down;
+    }
     t->runner->hung_events |= (unsigned)(outcome == HOOK_HUNG) << stimulus->event;
     if (outcome != HOOK_DONE) {
         /* Nobody knows whether the power was cut. */
@@ -62,7 +67,7 @@ void stimulate(struct test *t, struct stimulus stimulus)
         skip_unless_saved(t, undo_save_log(&t->runner->undo, LID_CONTROLLER_TELEMETRY));
     } else {
         stimulus.nsid = namespace_of(t)->nsid;
-        admit_write(t, stimulus.nsid, stimulus.blocks);
+        admit_write(t, stimulus.nsid, KIND_WRITE, stimulus.blocks);
         if (!run_hook(t, &stimulus))
             skip_for_hook(t, stimulus.event);
         history_add_spoil(&t->history, effects[stimulus.event], stimulus.blocks);

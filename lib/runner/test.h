@@ -6,7 +6,7 @@
 #include "lib/runner/evidence.h"
 #include "lib/runner/history.h"
 #include "lib/runner/keep_capture.h"
-#include "lib/undo/restore.h"
+#include "lib/undo/saving.h"
 
 #include <setjmp.h>
 
@@ -15,6 +15,16 @@ struct runner {
     struct run *run;
     struct session session;
     struct undo undo;
+    struct cost budget;    /* what is left of it */
+    unsigned wanted_kinds; /* by bit: those to try before the case starts again */
+    /* Why a kind of command could not be tried; `saving` is SAVED if nothing stands in the way. */
+    struct untried {
+        enum saving saving;
+        struct error why;
+        bool link_lost;
+        bool may_pass; /* so it holds for this case only */
+    } untried[WRITE_KINDS];
+    struct stray_write stray;
     bool capture_kept;
     bool explains_pointers; /* a skip that points to another case keeps its evidence */
     bool cut_power;         /* at least once */
@@ -70,6 +80,4 @@ void notice(struct runner *runner, const char *format, ...) PRINTF_LIKE(2, 3);
 /* The parts of the gate that hook events and restarts go through too. */
 void skip_unless_saved(struct test *t, enum saving saving);
 void claim_or_skip(struct test *t, uint32_t nsid);
-void admit_write(struct test *t, uint32_t nsid, struct extent blocks);
-/* Whether hosts that the run cannot see may be writing to the namespace. */
-bool beside_other_hosts(const struct runner *runner);
+void admit_write(struct test *t, uint32_t nsid, enum write_kind kind, struct extent blocks);

@@ -5,11 +5,6 @@ uint64_t now(const struct test *t)
     return device_now(t->session->device);
 }
 
-uint64_t time_waited(const struct test *t)
-{
-    return t->runner->run->waited;
-}
-
 void skip_if_too_long(struct test *t, uint64_t duration)
 {
     SKIP_UNLESS(t, duration <= settings_of(t)->max_wait,
@@ -35,7 +30,7 @@ static void idle_until(struct test *t, uint64_t deadline, bool stop_at_event)
         if (time - start >= SECOND && deadline > start)
             show_progress(t, "waiting", time - start, deadline - start);
     } while (time < deadline);
-    t->runner->run->waited += time - start;
+    t->session->spent.waited += time - start;
     t->evidence.waited += time - start;
     if (time - start >= MILLISECOND)
         record_step(&t->recorder,

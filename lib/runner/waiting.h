@@ -6,8 +6,6 @@
 uint64_t now(const struct test *t);
 /* Than --max-wait allows. */
 void skip_if_too_long(struct test *t, uint64_t duration);
-/* The time that the run has spent in waits. */
-uint64_t time_waited(const struct test *t);
 void pause_for(struct test *t, uint64_t duration);
 /* Sends an event request, unless one is outstanding. Skips if this back end cannot. */
 void request_events(struct test *t);

@@ -12,7 +12,20 @@
 static const uint64_t largest_transfer = 2 * MIB;
 static const uint64_t smallest_transfer = 4 * KIB;
 
-static uint64_t timeout_for(const struct session *s, const struct command *c)
+struct cost session_spent(const struct session *s)
+{
+    struct cost spent = s->spent;
+    spent.time = device_now(s->device) - s->epoch;
+    return spent;
+}
+
+void session_progress(const struct session *s, const char *what, uint64_t done, uint64_t total)
+{
+    if (s->observer->progress)
+        s->observer->progress(what, done, total);
+}
+
+uint64_t session_timeout(const struct session *s, const struct command *c)
 {
     bool scan = is_admin(c, ADMIN_GET_LBA_STATUS) && c->cdw13 >> 24 != ATYPE_TRACKED;
     bool capture = is_admin(c, ADMIN_GET_LOG_PAGE) && (c->cdw10 & LOG_CREATE);
@@ -29,11 +42,28 @@ static void blame(struct session *s, const struct command *command, const char *
     text_free(&text);
 }
 
+static void account(struct session *s, const struct command *c, uint64_t latency)
+{
+    if (s->last_status != STATUS_SUCCESS) {
+        s->spent.errors++;
+        if (is_io(c, IO_READ))
+            s->pace.failed_read = max64(s->pace.failed_read, latency);
+        return;
+    }
+    if (is_io(c, IO_READ) || is_io(c, IO_WRITE)) {
+        s->pace.moved += c->data_length;
+        s->pace.moving += latency;
+    }
+    if (is_io(c, IO_WRITE) || is_io(c, IO_WRITE_ZEROES))
+        s->spent.written += blocks_of(c).count * s->ns.block_size;
+    s->spent.captures += is_admin(c, ADMIN_GET_LOG_PAGE) && (c->cdw10 & LOG_CREATE);
+}
+
 static enum outcome submit_once(struct session *s, const struct command *command,
                                 struct completion *completion)
 {
     struct exchange x = {.case_id = s->case_id, .command = command};
-    const uint64_t timeout = timeout_for(s, command);
+    const uint64_t timeout = session_timeout(s, command);
     const uint64_t start = device_now(s->device);
     x.outcome = s->device->ops->submit(s->device, command, timeout, &x.completion);
     x.time = start - s->epoch;
@@ -50,8 +80,9 @@ static enum outcome submit_once(struct session *s, const struct command *command
     *completion = x.completion;
 
     s->last_status = x.outcome == DELIVERED ? completion->status : STATUS_SUCCESS;
-    s->failures += s->last_status != STATUS_SUCCESS;
-    if (s->last_status >> 8 == 3 && !state_behind(s->last_status)) {
+    if (x.outcome == DELIVERED)
+        account(s, command, x.latency);
+    if (s->last_status >> 8 == SCT_PATH && !state_behind(s->last_status)) {
         failed(&s->device->error, "path status %03Xh (%s)", completion->status,
                status_name(completion->status));
         x.outcome = HOST_ERROR;
@@ -115,8 +146,7 @@ enum outcome session_submit(struct session *s, const struct command *command,
             const uint64_t timeout = device_ready_timeout(s->device);
             s->gave_up_waiting =
                 waited >= timeout || (!s->device->ops->now && wait_is_over(start, timeout));
-            if (s->observer->progress)
-                s->observer->progress("waiting for the namespace", waited, timeout);
+            session_progress(s, "waiting for the namespace", waited, timeout);
             /* The gaps grow, since each refusal may be a logged error. */
             if (!s->gave_up_waiting)
                 rest(s, max64(delay, min64(100 * MILLISECOND + waited / 4, 2 * SECOND)));
@@ -143,6 +173,12 @@ bool session_succeeds(struct session *s, const struct command *command)
     struct completion completion;
     return session_submit(s, command, &completion) == DELIVERED &&
            succeeded(s, command, completion.status);
+}
+
+bool session_was_refused(const struct session *s)
+{
+    return !s->link_lost && s->last_status != STATUS_SUCCESS && s->last_status >> 8 != SCT_PATH &&
+           !state_behind(s->last_status);
 }
 
 bool session_transfer(struct session *s, enum io_opcode opcode, struct extent blocks,
@@ -273,17 +309,48 @@ bool same_drive(const struct id_controller *a, const struct id_controller *b)
     return a->vid == b->vid && !strcmp(a->sn, b->sn) && !strcmp(a->mn, b->mn);
 }
 
-bool same_namespace(const struct id_namespace *a, const struct id_namespace *b)
+static bool number_differs(struct text *text, const char *field, uint64_t then, uint64_t now)
 {
-    bool both_have_uuid = !all_zero(a->uuid, sizeof a->uuid) && !all_zero(b->uuid, sizeof b->uuid);
-    return a->nsid == b->nsid && a->nsze == b->nsze && a->block_size == b->block_size &&
-           a->ms == b->ms && a->extended == b->extended &&
-           !memcmp(a->nguid_eui64, b->nguid_eui64, sizeof a->nguid_eui64) &&
-           (!both_have_uuid || !memcmp(a->uuid, b->uuid, sizeof a->uuid));
+    if (then != now)
+        text_add(text, "%s%s was %" PRIu64 " and is %" PRIu64, text->length ? "; " : "", field,
+                 then, now);
+    return then != now;
+}
+
+static bool id_differs(struct text *text, const char *field, const uint8_t *then,
+                       const uint8_t *now, size_t size)
+{
+    if (!memcmp(then, now, size))
+        return false;
+    text_add(text, "%s%s was ", text->length ? "; " : "", field);
+    for (size_t i = 0; i < size; i++)
+        text_add(text, "%02x", then[i]);
+    text_add(text, " and is ");
+    for (size_t i = 0; i < size; i++)
+        text_add(text, "%02x", now[i]);
+    return true;
+}
+
+enum likeness compare_namespaces(struct text *text, const struct id_namespace *then,
+                                 const struct id_namespace *now)
+{
+    bool format = number_differs(text, "NSZE", then->nsze, now->nsze);
+    format |= number_differs(text, "the block size", then->block_size, now->block_size);
+    format |= number_differs(text, "the metadata size", then->ms, now->ms);
+    format |= number_differs(text, "FLBAS bit 4", then->extended, now->extended);
+    bool ids = id_differs(text, "the NGUID", then->nguid_eui64, now->nguid_eui64, 16);
+    ids |= id_differs(text, "the EUI64", then->nguid_eui64 + 16, now->nguid_eui64 + 16, 8);
+    if (!all_zero(then->uuid, sizeof then->uuid) && !all_zero(now->uuid, sizeof now->uuid))
+        ids |= id_differs(text, "the UUID", then->uuid, now->uuid, sizeof now->uuid);
+    if (format)
+        return OTHER_FORMAT;
+    return ids ? OTHER_IDENTIFIERS : SAME_NAMESPACE;
 }
 
 bool session_recognise(struct session *s)
 {
+    struct text changes = {0};
+    s->restarts++;
     uint8_t *page = buffer_new(IDENTIFY_SIZE);
     struct id_namespace ns = s->ns;
     bool has_uuid = !all_zero(ns.uuid, sizeof ns.uuid) && s->controller.ver < NVME_VERSION(1, 3);
@@ -293,8 +360,13 @@ bool session_recognise(struct session *s)
     struct id_controller controller = id_controller_parse(page);
     ok = ok && (!ns.nsid || identify_namespace(s, ns.nsid, has_uuid, page, &ns));
     free(page);
-    if (ok && !(same_drive(&controller, &s->controller) && same_namespace(&ns, &s->ns)))
-        ok = failed(&s->error, "a different drive or namespace answers at this address now");
+    if (ok && !same_drive(&controller, &s->controller))
+        ok = failed(&s->error, "a different drive answers at this address now: %s, serial %s",
+                    controller.mn, controller.sn);
+    if (ok && compare_namespaces(&changes, &s->ns, &ns) != SAME_NAMESPACE)
+        ok = failed(&s->error, "namespace %u is no longer the same one: %s", ns.nsid,
+                    text_of(&changes));
+    text_free(&changes);
     if (ok)
         s->controller.cntlid = controller.cntlid;
     s->link_lost = !ok;
@@ -322,8 +394,8 @@ bool session_reconnect(struct session *s, uint64_t patience)
         const uint64_t waited = device_now(device) - start;
         if (waited >= patience)
             break;
-        if (s->observer->progress && waited >= SECOND)
-            s->observer->progress("waiting for the drive", waited, patience);
+        if (waited >= SECOND)
+            session_progress(s, "waiting for the drive", waited, patience);
         rest(s, pause);
     }
     s->link_lost = true;

@@ -3,6 +3,7 @@
 
 #include "lib/device/back_end.h"
 #include "lib/nvme/identify.h"
+#include "lib/session/cost.h"
 #include "lib/session/trace.h"
 
 struct result;
@@ -28,7 +29,13 @@ struct session {
     const char *case_id;
     uint64_t epoch;
     uint64_t commands;
-    uint64_t failures; /* those that the drive answered with an error */
+    struct cost spent; /* but for its `time`; see session_spent() */
+    uint64_t restarts; /* of any kind, reconnections included */
+    struct pace {
+        uint64_t failed_read; /* how long the slowest took */
+        uint64_t moved;       /* bytes read and written, and how long that took */
+        uint64_t moving;
+    } pace;
 
     struct id_controller controller;
     struct id_namespace ns; /* NSID 0 if the controller has none */
@@ -53,15 +60,22 @@ bool session_identify(struct session *session, uint32_t nsid, bool thorough);
 /* Adds CNS 06h to the controller's identity. Left until needed, as a refusal is logged. */
 void session_identify_nvm(struct session *session);
 
+struct cost session_spent(const struct session *session);
+uint64_t session_timeout(const struct session *session, const struct command *command);
+void session_progress(const struct session *session, const char *what, uint64_t done,
+                      uint64_t total);
+
 /* Traces the command, and repeats it while the drive asks for that. Faults go to `error`. */
 enum outcome session_submit(struct session *session, const struct command *command,
                             struct completion *completion);
 /* True if the drive answered with success. Any other end is put into `error`. */
 bool session_succeeds(struct session *session, const struct command *command);
+/* Whether the last command failed for what it asked, and not for the drive's state or the link. */
+bool session_was_refused(const struct session *session);
 /* Reads or writes any number of blocks of the namespace, in commands that fit. */
 bool session_transfer(struct session *session, enum io_opcode opcode, struct extent blocks,
                       uint32_t flags, uint8_t *data, uint8_t *metadata);
-/* What another namespace is like. False if the drive does not say. */
+/* What a namespace is like now. False if the drive does not say. */
 bool session_identify_other(struct session *session, uint32_t nsid, struct id_namespace *ns);
 /* Keeps trying for `patience`, and makes sure that it is the same drive that came back. */
 bool session_reconnect(struct session *session, uint64_t patience);
@@ -70,4 +84,9 @@ bool session_recognise(struct session *session);
 /* Marks the link as broken, for the reason that the device gives. Always false. */
 bool session_lose_link(struct session *session);
 bool same_drive(const struct id_controller *a, const struct id_controller *b);
-bool same_namespace(const struct id_namespace *a, const struct id_namespace *b);
+
+enum likeness { SAME_NAMESPACE, OTHER_IDENTIFIERS, OTHER_FORMAT };
+
+/* Adds each field that differs to `text`, with both of its values. */
+enum likeness compare_namespaces(struct text *text, const struct id_namespace *then,
+                                 const struct id_namespace *now);

@@ -23,6 +23,7 @@ enum {
     AT_BLOCK_SIZE = 40,
     AT_MS = 44,
     AT_EXTENDED = 46,
+    AT_THROWAWAY = 47,
     AT_VID = 48,
     AT_NGUID = 56,
     AT_UUID = 80,
@@ -30,18 +31,21 @@ enum {
     AT_MN = 192,
     AT_CRC = 508,
     HEADER_SIZE = 512,
-    RECORD_HEAD_SIZE = 32,
 };
+
+/* A record's head ends with its own checksum. Formats 1 and 2 have no NSID before that. */
+enum { HEAD_SIZE = 36, OLD_HEAD_SIZE = 32, AT_RECORD_NSID = 28 };
 
 static const char magic[16] = {'n', 'v', 'm', 'e', '-', 'c',  't', 's',
                                ' ', 'u', 'n', 'd', 'o', '\n', 0,   0};
 static const uint64_t largest_payload = 4 * MIB;
-static const size_t most_records = 65536;
+static const size_t most_records = 1 << 20;
 
 struct journal journal_new(const char *folder, const struct id_controller *controller,
                            const struct id_namespace *ns)
 {
-    return (struct journal){.folder = folder, .fd = -1, .controller = *controller, .ns = *ns};
+    return (struct journal){
+        .folder = folder, .fd = -1, .format = JOURNAL_FORMAT, .controller = *controller, .ns = *ns};
 }
 
 static bool write_header(const struct journal *j)
@@ -55,6 +59,7 @@ static bool write_header(const struct journal *j)
     put32(h + AT_BLOCK_SIZE, j->ns.block_size);
     put16(h + AT_MS, j->ns.ms);
     h[AT_EXTENDED] = j->ns.extended;
+    h[AT_THROWAWAY] = j->throwaway;
     put16(h + AT_VID, j->controller.vid);
     memcpy(h + AT_NGUID, j->ns.nguid_eui64, sizeof j->ns.nguid_eui64);
     memcpy(h + AT_UUID, j->ns.uuid, sizeof j->ns.uuid);
@@ -66,8 +71,9 @@ static bool write_header(const struct journal *j)
 
 static void parse_header(struct journal *j, const uint8_t *h)
 {
-    j->blanks_unknown = get32(h + AT_FORMAT) == 1;
-    j->length = get64(h + AT_COMMITTED);
+    j->format = get32(h + AT_FORMAT);
+    j->throwaway = h[AT_THROWAWAY];
+    j->length = j->committed = get64(h + AT_COMMITTED);
     j->ns = (struct id_namespace){.nsid = get32(h + AT_NSID),
                                   .nsze = get64(h + AT_NSZE),
                                   .block_size = get32(h + AT_BLOCK_SIZE),
@@ -96,7 +102,7 @@ static int open_file(const char *folder, int flags)
 
 static bool create(struct journal *j)
 {
-    j->length = HEADER_SIZE;
+    j->length = j->committed = HEADER_SIZE;
     j->fd = j->folder ? open_file(j->folder, O_RDWR | O_CREAT | O_EXCL)
                       : memfd_create(JOURNAL_NAME, MFD_CLOEXEC);
     /* The lock tells `restore` and other runs that the owner is still alive. */
@@ -121,17 +127,25 @@ static void keep(struct journal *j, const struct record *record)
 bool journal_append(struct journal *j, struct record record, const uint8_t *payload,
                     struct error *error)
 {
+    if (j->count == most_records)
+        return failed(error, "the undo journal is full, with %zu records", most_records);
+    /* An older file is only ever being finished, and what that adds need not outlast it. */
+    if (j->format < JOURNAL_FORMAT) {
+        keep(j, &record);
+        return !record.length || failed(error, "a journal of format %u cannot grow", j->format);
+    }
     if (j->fd < 0 && !create(j))
         return cannot(j, "create", error);
-    record.offset = j->length + RECORD_HEAD_SIZE;
+    record.offset = j->length + HEAD_SIZE;
     record.crc = checksum_of(j, payload, record.length);
-    uint8_t head[RECORD_HEAD_SIZE];
+    uint8_t head[HEAD_SIZE];
     put32(head, record.type);
     put32(head + 4, record.length);
     put64(head + 8, record.a);
     put64(head + 16, record.b);
     put32(head + 24, record.crc);
-    put32(head + 28, crc32c(0, head, 28));
+    put32(head + AT_RECORD_NSID, record.nsid);
+    put32(head + HEAD_SIZE - 4, crc32c(0, head, HEAD_SIZE - 4));
     if (!write_at(j->fd, head, sizeof head, j->length) ||
         !write_at(j->fd, payload, record.length, record.offset))
         return cannot(j, "write", error);
@@ -142,9 +156,13 @@ bool journal_append(struct journal *j, struct record record, const uint8_t *payl
 
 bool journal_commit(struct journal *j, struct error *error)
 {
+    if (!j->folder || j->committed == j->length)
+        return true;
     /* Records first, then the length that admits them: a torn tail then differs from damage. */
-    return !j->folder || (fdatasync(j->fd) == 0 && write_header(j) && fdatasync(j->fd) == 0) ||
-           cannot(j, "write", error);
+    if (fdatasync(j->fd) != 0 || !write_header(j) || fdatasync(j->fd) != 0)
+        return cannot(j, "write", error);
+    j->committed = j->length;
+    return true;
 }
 
 bool journal_read(const struct journal *j, const struct record *record, uint8_t *payload,
@@ -160,35 +178,44 @@ bool journal_read(const struct journal *j, const struct record *record, uint8_t 
 static bool makes_sense(const struct journal *j, const struct record *r)
 {
     struct extent blocks = {r->a, r->b};
-    bool in_namespace =
-        blocks.count && end_of(blocks) < UINT64_MAX && inside(blocks, whole(&j->ns));
+    bool in_namespace = r->nsid == j->ns.nsid && blocks.count && end_of(blocks) < UINT64_MAX &&
+                        inside(blocks, whole(&j->ns));
     switch (r->type) {
     case RECORD_BLOCKS:
         return in_namespace && r->length <= largest_payload && r->b <= r->length &&
                r->length == r->b * ((uint64_t)j->ns.block_size + j->ns.ms);
     case RECORD_OWNED:
     case RECORD_BLANKED:
+    case RECORD_WATCHED:
+    case RECORD_SUSPECT:
+    case RECORD_BAD:
+    case RECORD_UNSAVED:
         return in_namespace && !r->length;
     case RECORD_FEATURE:
-        return r->a <= UINT8_MAX &&
-               r->length == (r->a == FID_HOST_BEHAVIOR ? HOST_BEHAVIOR_SIZE : 0);
+        return r->length <= IDENTIFY_SIZE;
     case RECORD_LOG:
         return (r->a == LID_LBA_STATUS || r->a == LID_CONTROLLER_TELEMETRY) && !r->length;
+    case RECORD_REACH:
+        return r->b <= UINT32_MAX && !r->length;
+    case RECORD_SETTLED:
+        return !r->length;
     }
     return false;
 }
 
 static void load_records(struct journal *j)
 {
+    const size_t size = j->format < 3 ? OLD_HEAD_SIZE : HEAD_SIZE;
     for (uint64_t at = HEADER_SIZE; at < j->length && !j->damaged;) {
-        uint8_t head[RECORD_HEAD_SIZE] = {0};
+        uint8_t head[HEAD_SIZE] = {0};
         bool intact =
-            read_at(j->fd, head, sizeof head, at) && get32(head + 28) == crc32c(0, head, 28);
+            read_at(j->fd, head, size, at) && get32(head + size - 4) == crc32c(0, head, size - 4);
         struct record record = {.type = (enum record_type)get32(head),
+                                .nsid = j->format < 3 ? j->ns.nsid : get32(head + AT_RECORD_NSID),
                                 .length = get32(head + 4),
                                 .a = get64(head + 8),
                                 .b = get64(head + 16),
-                                .offset = at + RECORD_HEAD_SIZE,
+                                .offset = at + size,
                                 .crc = get32(head + 24)};
         j->damaged = !intact || !makes_sense(j, &record) || j->count == most_records;
         if (!j->damaged)
@@ -237,6 +264,38 @@ enum journal_state journal_open(struct journal *j, const char *folder, struct er
     return state;
 }
 
+bool journal_copy(const struct journal *j, const char *folder, struct error *error)
+{
+    struct journal copy = journal_new(folder, &j->controller, &j->ns);
+    uint8_t *payload = xcalloc(largest_payload, 1);
+    bool ok = true;
+    copy.throwaway = true;
+    for (size_t i = 0; ok && i < j->count; i++)
+        ok = journal_read(j, &j->records[i], payload, error) &&
+             journal_append(&copy, j->records[i], payload, error);
+    ok = ok && journal_commit(&copy, error);
+    free(payload);
+    journal_close(&copy);
+    return ok;
+}
+
+char *journal_set_aside(const char *folder, struct error *error)
+{
+    char *path = formatted("%s/" JOURNAL_NAME, folder);
+    char *aside = NULL;
+    for (unsigned number = 1; !aside || access(aside, F_OK) == 0; number++) {
+        free(aside);
+        aside = formatted("%s.aside-%u", path, number);
+    }
+    if (rename(path, aside) != 0 || !sync_folder(folder)) {
+        failed(error, "cannot rename %s: %s", path, strerror(errno));
+        free(aside);
+        aside = NULL;
+    }
+    free(path);
+    return aside;
+}
+
 bool journal_remove(struct journal *j, struct error *error)
 {
     bool ok = true;
@@ -259,4 +318,5 @@ void journal_close(struct journal *j)
     j->fd = -1;
     j->records = NULL;
     j->count = 0;
+    j->length = j->committed = 0;
 }

@@ -1,6 +1,6 @@
 #include "lib/undo/leftovers.h"
 
-#include "lib/undo/restore.h"
+#include "lib/undo/journal.h"
 
 #include <dirent.h>
 #include <stdlib.h>
@@ -24,7 +24,8 @@ static void look_in(const char *folder, const struct id_controller *drive, struc
     if (journal_open(&journal, folder, &ignored) != JOURNAL_OPEN)
         return;
     char *path = realpath(folder, NULL);
-    bool wanted = path && journal.count && (!drive || same_drive(&journal.controller, drive));
+    bool wanted = path && (journal.count || journal.damaged) &&
+                  (!drive || (!journal.throwaway && same_drive(&journal.controller, drive)));
     for (size_t i = 0; wanted && i < found->count; i++)
         wanted = strcmp(found->items[i], path) != 0;
     if (wanted)
@@ -82,54 +83,4 @@ struct words numbered_leftovers(const char *out)
         look_in(drives.items[i], NULL, &found);
     words_free(&drives);
     return found;
-}
-
-static bool has_blocks(const struct journal *journal)
-{
-    for (size_t i = 0; i < journal->count; i++)
-        if (journal->records[i].type == RECORD_BLOCKS)
-            return true;
-    return false;
-}
-
-static bool restore_on(struct undo *undo, bool force)
-{
-    struct session *s = undo->session;
-    const struct journal *j = &undo->journal;
-    if (!session_identify(s, j->ns.nsid, true))
-        return false;
-    if (!same_drive(&s->controller, &j->controller))
-        return failed(&s->error, "the journal is for %s, serial %s, but this is %s, serial %s",
-                      j->controller.mn, j->controller.sn, s->controller.mn, s->controller.sn);
-    if (j->ns.nsid && !same_namespace(&s->ns, &j->ns))
-        return failed(&s->error,
-                      "namespace %u has another size, format or identifier than the "
-                      "one that the journal was made from",
-                      j->ns.nsid);
-    if (has_blocks(j) && metadata_stride(&s->ns) && !s->device->separate_metadata)
-        return failed(&s->error, "this transport cannot carry the blocks' separate metadata");
-    if (has_blocks(j) && s->device->ops->claim && !s->device->ops->claim(s->device, s->ns.nsid))
-        return failed(&s->error, "%s", s->device->error.text);
-    s->case_id = "undo";
-    return undo_restore(undo, force ? RESTORE_ALL : RESTORE_UNLESS_NEWER);
-}
-
-enum restored restore_from(const char *folder, const char *device,
-                           const struct device_options *options, bool force, struct error *message)
-{
-    static const struct observer nobody;
-    struct session session = {.observer = &nobody, .timeout = options->timeout};
-    struct undo undo = {.session = &session};
-    enum journal_state state = journal_open(&undo.journal, folder, message);
-    if (state != JOURNAL_OPEN)
-        return state == JOURNAL_ABSENT ? NOTHING_TO_RESTORE : NOT_RESTORED;
-    if (!undo.journal.count && !undo.journal.damaged)
-        return journal_remove(&undo.journal, message) ? NOTHING_TO_RESTORE : NOT_RESTORED;
-
-    session.device = device_open(device, options, &session.error);
-    bool ok = session.device && restore_on(&undo, force);
-    *message = ok ? undo.stuck_feature : session.error;
-    journal_close(&undo.journal);
-    device_close(session.device);
-    return ok ? RESTORED : NOT_RESTORED;
 }

@@ -1,4 +1,4 @@
-/* Undo journals that a killed run left behind: noticing them, and finishing their work. */
+/* Finding the undo journals that earlier runs left behind. */
 #pragma once
 
 #include "lib/session/session.h"
@@ -11,9 +11,3 @@ void find_leftovers(const char *out, const struct id_controller *drive, struct w
 
 /* The numbered subfolders of a run on several drives that hold a journal. */
 struct words numbered_leftovers(const char *out);
-
-enum restored { NOTHING_TO_RESTORE, RESTORED, NOT_RESTORED };
-
-/* `message` says why not, or names a feature that the drive would not take back. */
-enum restored restore_from(const char *folder, const char *device,
-                           const struct device_options *options, bool force, struct error *message);

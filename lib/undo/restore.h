@@ -1,15 +1,16 @@
 /* Putting back what the undo journal holds. */
 #pragma once
 
-#include "lib/undo/undo.h"
+#include "lib/undo/mend.h"
 
-enum restore_mode {
-    RESTORE_ALL,
-    /* After a crash, or beside other hosts: what the run did not write may be someone's data. */
-    RESTORE_UNLESS_NEWER,
+enum restoration {
+    RESTORED,
+    NOT_FINISHED, /* the reason is in session->error; trying again may help */
+    DAMAGED,      /* the aftermath says where */
 };
 
-/* False, with the reason, if a saved one among the blocks now holds someone else's data. */
-bool undo_check_ours(struct undo *undo, struct extent blocks);
-/* Puts everything back durably, checks it, and removes the journal. Safe to repeat. */
-bool undo_restore(struct undo *undo, enum restore_mode mode);
+/* Puts back what was changed since the last undo_settle(), and checks it. Safe to repeat. */
+enum restoration undo_restore(struct undo *undo, enum restore_mode mode,
+                              struct aftermath *aftermath);
+/* Makes the next undo_restore() look again at what earlier cases put back. */
+void undo_reopen(struct undo *undo);

@@ -1,172 +1,202 @@
 #include "lib/undo/undo.h"
-#include "lib/nvme/buffer.h"
-#include "lib/undo/saved_blocks.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-/* Firmware that works in larger units can spoil the neighbours of the blocks that it was given. */
-enum { GUARD_BLOCKS = 16 };
-
-struct extent undo_first_without(const struct undo *undo, enum record_type type,
-                                 struct extent blocks)
+static struct extent_set *set_for(struct undo *undo, enum record_type type)
 {
-    const struct journal *j = &undo->journal;
-    struct extent *have = xcalloc(j->count, sizeof *have);
-    size_t count = 0;
-    for (size_t i = 0; i < j->count; i++)
-        if (j->records[i].type == type)
-            have[count++] = extent_of(&j->records[i]);
-    struct extent gap = first_gap(blocks, have, count);
-    free(have);
-    return gap;
-}
-
-struct extent undo_first_unowned(const struct undo *undo, struct extent blocks)
-{
-    return undo_first_without(undo, RECORD_OWNED, blocks);
-}
-
-/* Linux hides metadata that never arrived, so the last block is read again by itself. */
-static bool is_read_whole(struct session *s, const struct blocks *blocks)
-{
-    if (!blocks->ms || blocks->where.count == 1)
-        return true;
-    const struct blocks last = blocks_part(blocks, one_block(last_of(blocks->where)));
-    struct blocks alone = blocks_new(&s->ns, last.where);
-    bool same = blocks_read(s, &alone);
-    if (same && !blocks_equal(&alone, &last))
-        same = failed(&s->error, "block %" PRIu64 " reads differently alone and with others",
-                      last.where.start);
-    blocks_free(&alone);
-    return same;
-}
-
-/* Appends whichever of the blocks the journal lacks. */
-static enum saving copy_blocks(struct undo *undo, struct extent wanted)
-{
-    struct session *s = undo->session;
-    uint64_t per_record = max64(64 * KIB / max64(s->ns.block_size, s->ns.ms), 1);
-    enum saving saving = SAVED;
-    while (saving == SAVED) {
-        struct extent gap = undo_first_without(undo, RECORD_BLOCKS, wanted);
-        if (!gap.count)
-            break;
-        struct blocks blocks = blocks_new(&s->ns, slice(gap, 0, min64(gap.count, per_record)));
-        if (!blocks_read(s, &blocks) || !is_read_whole(s, &blocks))
-            saving = CANNOT_SAVE;
-        else if (!blocks_journal(undo, &blocks))
-            saving = JOURNAL_FAILED;
-        blocks_free(&blocks);
+    switch (type) {
+    case RECORD_BLOCKS:
+        return &undo->saved;
+    case RECORD_OWNED:
+        return &undo->owned;
+    case RECORD_BLANKED:
+        return &undo->blanked;
+    case RECORD_WATCHED:
+        return &undo->watched;
+    case RECORD_SUSPECT:
+        return &undo->suspect;
+    case RECORD_BAD:
+        return &undo->bad;
+    case RECORD_UNSAVED:
+        return &undo->unsaved;
+    default:
+        return NULL;
     }
-    return saving;
 }
 
-static enum saving commit(struct undo *undo)
+static const struct record *copy_at(const struct undo *undo, size_t place)
+{
+    return &undo->journal.records[undo->copies[place]];
+}
+
+/* The place of the first copy that ends after `lba`. */
+static size_t seek_copy(const struct undo *undo, uint64_t lba)
+{
+    size_t low = 0;
+    for (size_t high = undo->copy_count; low < high;) {
+        const size_t middle = low + (high - low) / 2;
+        if (end_of(extent_of(copy_at(undo, middle))) <= lba)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+static void index_copy(struct undo *undo, size_t index)
+{
+    const size_t place = seek_copy(undo, undo->journal.records[index].a);
+    undo->copies = xresize(undo->copies, undo->copy_count + 1, sizeof *undo->copies);
+    memmove(undo->copies + place + 1, undo->copies + place,
+            (undo->copy_count++ - place) * sizeof *undo->copies);
+    undo->copies[place] = index;
+}
+
+static void begin_case(struct undo *undo, size_t first_record)
+{
+    extents_add_all(&undo->settled, &undo->owned);
+    extents_clear(&undo->owned);
+    extents_clear(&undo->watched);
+    extents_clear(&undo->suspect);
+    extents_clear(&undo->blanked);
+    undo->first_open = first_record;
+}
+
+static void take_in(struct undo *undo, size_t index)
+{
+    const struct record *r = &undo->journal.records[index];
+    if (r->type == RECORD_BLOCKS && extents_touch(&undo->saved, extent_of(r))) {
+        undo->journal.damaged = true; /* no run saves a block twice */
+        return;
+    }
+    if (r->type == RECORD_BLOCKS)
+        index_copy(undo, index);
+    if (set_for(undo, r->type))
+        extents_add(set_for(undo, r->type), extent_of(r));
+    if (r->type == RECORD_REACH && (uint8_t)r->a < WRITE_KINDS)
+        undo->reach[(uint8_t)r->a] = (struct reach){true, (enum harm)(r->a >> 8 & 3), r->b};
+    if (r->type == RECORD_SETTLED)
+        begin_case(undo, index + 1);
+}
+
+/* Formats 1 and 2 hold one case, and took every write for exact. */
+static void migrate(struct undo *undo)
+{
+    extents_add_all(&undo->watched, &undo->saved);
+    if (undo->journal.format == 1) /* which does not say where the run wrote zeros */
+        extents_add_all(&undo->blanked, &undo->owned);
+    undo->reach[KIND_FUA_WRITE].known = undo->reach[KIND_WRITE].known = true;
+}
+
+struct undo undo_new(struct session *session, struct journal journal)
+{
+    struct undo undo = {.session = session, .journal = journal, .range = ALL_BLOCKS};
+    for (size_t i = 0; i < journal.count; i++)
+        take_in(&undo, i);
+    if (journal.format < 3)
+        migrate(&undo);
+    return undo;
+}
+
+void undo_free(struct undo *undo)
+{
+    begin_case(undo, 0);
+    extents_clear(&undo->saved);
+    extents_clear(&undo->bad);
+    extents_clear(&undo->unsaved);
+    extents_clear(&undo->settled);
+    free(undo->copies);
+    words_free(&undo->notes);
+    journal_close(&undo->journal);
+}
+
+void undo_note(struct undo *undo, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    char *note = vprintable(false, format, args);
+    va_end(args);
+    words_add(&undo->notes, note);
+    free(note);
+}
+
+bool undo_add(struct undo *undo, struct record record, const uint8_t *payload)
+{
+    if (record.type != RECORD_FEATURE)
+        record.nsid = undo->journal.ns.nsid;
+    if (!journal_append(&undo->journal, record, payload, &undo->session->error))
+        return false;
+    take_in(undo, undo->journal.count - 1);
+    return true;
+}
+
+bool undo_mark(struct undo *undo, enum record_type type, struct extent blocks)
+{
+    return extents_cover(set_for(undo, type), blocks) ||
+           undo_add(undo, (struct record){.type = type, .a = blocks.start, .b = blocks.count},
+                    NULL);
+}
+
+enum saving undo_commit(struct undo *undo)
 {
     return journal_commit(&undo->journal, &undo->session->error) ? SAVED : JOURNAL_FAILED;
 }
 
-static enum saving record(struct undo *undo, struct record what, const uint8_t *payload)
+bool undo_settle(struct undo *undo)
 {
-    return journal_append(&undo->journal, what, payload, &undo->session->error) ? commit(undo)
-                                                                                : JOURNAL_FAILED;
-}
-
-/* A drive that has gone read-only may still take Write Uncorrectable, with no way back. */
-static enum saving prove_writes_work(struct undo *undo, uint64_t lba)
-{
-    if (commit(undo) != SAVED)
-        return JOURNAL_FAILED;
-    struct blocks block = blocks_new(&undo->session->ns, one_block(lba));
-    undo->writes_work = undo_original(undo, block.where, block.data, block.metadata) &&
-                        blocks_write_durably(undo->session, &block);
-    blocks_free(&block);
-    return undo->writes_work ? SAVED : CANNOT_SAVE;
-}
-
-enum saving undo_save_blocks(struct undo *undo, struct extent blocks)
-{
-    if (!undo_first_unowned(undo, blocks).count)
-        return SAVED;
-    enum saving saving =
-        copy_blocks(undo, widened(blocks, GUARD_BLOCKS, whole(&undo->session->ns)));
-    if (saving == CANNOT_SAVE) /* it may be only a neighbour that is unreadable */
-        saving = copy_blocks(undo, blocks);
-    if (saving == SAVED && !undo->writes_work)
-        saving = prove_writes_work(undo, blocks.start);
-    struct record owned = {.type = RECORD_OWNED, .a = blocks.start, .b = blocks.count};
-    return saving == SAVED ? record(undo, owned, NULL) : saving;
-}
-
-enum saving undo_expect_blank(struct undo *undo, struct extent blocks, bool neighbours)
-{
-    blocks = widened(blocks, neighbours ? BLANKING_REACH : 0, whole(&undo->session->ns));
-    if (!undo_first_without(undo, RECORD_BLANKED, blocks).count)
-        return SAVED;
-    return record(
-        undo, (struct record){.type = RECORD_BLANKED, .a = blocks.start, .b = blocks.count}, NULL);
-}
-
-enum saving undo_guard_blocks(struct undo *undo, struct extent blocks)
-{
-    enum saving saving = copy_blocks(undo, blocks);
-    return saving == SAVED ? commit(undo) : saving;
-}
-
-static bool recorded(const struct undo *undo, enum record_type type, uint8_t which)
-{
-    for (size_t i = 0; i < undo->journal.count; i++)
-        if (undo->journal.records[i].type == type && undo->journal.records[i].a == which)
-            return true;
-    return false;
-}
-
-enum saving undo_save_feature(struct undo *undo, uint8_t fid)
-{
-    if (recorded(undo, RECORD_FEATURE, fid))
-        return SAVED;
-    struct session *s = undo->session;
-    uint8_t *data = buffer_new(HOST_BEHAVIOR_SIZE);
-    struct command get = cmd_get_feature(fid, SELECT_CURRENT, s->ns.nsid, data);
-    struct completion done;
-    enum saving saving = CANNOT_SAVE;
-    if (session_submit(s, &get, &done) == DELIVERED) {
-        struct record feature = {
-            .type = RECORD_FEATURE, .length = get.data_length, .a = fid, .b = done.dw0};
-        bool missing =
-            get.data_length && buffer_untouched(data, get.data_length - 8, get.data_length);
-        if (done.status == STATUS_SUCCESS && !missing)
-            saving = record(undo, feature, data);
-        else
-            failed(&s->error, "feature %02Xh cannot be read (status %03Xh)", fid, done.status);
+    if (!undo->saved.count) {
+        begin_case(undo, 0);
+        return journal_remove(&undo->journal, &undo->session->error);
     }
-    free(data);
-    return saving;
+    if (!undo->settled.count)
+        undo->first_restarts = undo->session->restarts;
+    return undo->first_open == undo->journal.count ||
+           (undo_add(undo, (struct record){.type = RECORD_SETTLED}, NULL) &&
+            undo_commit(undo) == SAVED);
 }
 
-enum saving undo_save_log(struct undo *undo, uint8_t lid)
+struct extent undo_first_piece(const struct undo *undo, struct extent within)
 {
-    if (recorded(undo, RECORD_LOG, lid))
-        return SAVED;
-    return record(undo, (struct record){.type = RECORD_LOG, .a = lid}, NULL);
+    const size_t place = seek_copy(undo, within.start);
+    return place < undo->copy_count ? intersection(extent_of(copy_at(undo, place)), within)
+                                    : (struct extent){0};
 }
 
-bool undo_original(struct undo *undo, struct extent blocks, uint8_t *data, uint8_t *metadata)
+bool undo_original(struct undo *undo, const struct blocks *blocks)
 {
-    bool ok = !undo_first_without(undo, RECORD_BLOCKS, blocks).count ||
-              failed(&undo->session->error, "those blocks were never saved");
-    for (size_t i = 0; ok && i < undo->journal.count; i++) {
-        const struct record *r = &undo->journal.records[i];
-        if (r->type != RECORD_BLOCKS || !overlap(extent_of(r), blocks))
-            continue;
-        struct blocks saved = blocks_new(&undo->session->ns, extent_of(r));
-        struct blocks part = blocks_part(&saved, intersection(saved.where, blocks));
-        uint64_t skipped = part.where.start - blocks.start;
-        ok = blocks_load(undo, r, &saved);
-        memcpy(data + skipped * part.stride, part.data, part.where.count * part.stride);
-        memcpy(metadata + skipped * part.ms, part.metadata, part.where.count * part.ms);
-        blocks_free(&saved);
+    struct session *s = undo->session;
+    bool ok = extents_cover(&undo->saved, blocks->where) ||
+              failed(&s->error, "those blocks were never saved");
+    for (struct extent left = blocks->where; ok && left.count;) {
+        const struct record *r = copy_at(undo, seek_copy(undo, left.start));
+        struct blocks copy = blocks_new(&s->ns, extent_of(r));
+        const struct blocks from = blocks_part(&copy, intersection(copy.where, left));
+        const struct blocks to = blocks_part(blocks, from.where);
+        ok = journal_read(&undo->journal, r, copy.data, &s->error);
+        blocks_unpack(&copy);
+        blocks_copy(&to, &from);
+        left = part_above(from.where, left);
+        blocks_free(&copy);
     }
     return ok;
+}
+
+enum write_kind write_kind_of(const struct command *command)
+{
+    if (is_io(command, IO_WRITE))
+        return command->cdw12 & IO_FUA ? KIND_FUA_WRITE : KIND_WRITE;
+    if (is_io(command, IO_WRITE_ZEROES))
+        return KIND_ZEROES;
+    return is_io(command, IO_WRITE_UNCORRECTABLE) ? KIND_UNCORRECTABLE : KIND_DEALLOCATION;
+}
+
+const char *write_kind_name(enum write_kind kind)
+{
+    static const char *const names[] = {[KIND_FUA_WRITE] = "Write with FUA",
+                                        [KIND_WRITE] = "Write",
+                                        [KIND_ZEROES] = "Write Zeroes",
+                                        [KIND_UNCORRECTABLE] = "Write Uncorrectable",
+                                        [KIND_DEALLOCATION] = "deallocation"};
+    return names[kind];
 }

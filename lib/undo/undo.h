@@ -1,21 +1,29 @@
-/* Saving what a case is about to change. */
+/* What the undo knows: the journal's records, indexed, and what they say of each block. */
 #pragma once
 
-#include "lib/session/session.h"
+#include "lib/undo/blocks.h"
 #include "lib/undo/journal.h"
 
 /* Each block that a case makes up begins with this, which tells it from a user's data. */
 #define PATTERN_MARK "nvme-cts pattern"
 
-/* Faulty firmware may deallocate whole units, so this many blocks on each side are at risk. */
-enum { BLANKING_REACH = 256 };
+/* The commands that change blocks. Journals hold these numbers, and those of enum harm. */
+enum write_kind {
+    KIND_FUA_WRITE,
+    KIND_WRITE,
+    KIND_ZEROES,
+    KIND_UNCORRECTABLE,
+    KIND_DEALLOCATION,
+    WRITE_KINDS
+};
 
-struct undo {
-    struct session *session;
-    struct journal journal;
-    bool writes_work;
-    /* Set by undo_restore() for a feature that the drive would not take back. */
-    struct error stuck_feature;
+/* What a command did to blocks that it did not name. */
+enum harm { HARM_NONE, HARM_CHANGED, HARM_BLANKED, HARM_UNREADABLE };
+
+struct reach {
+    bool known;
+    enum harm harm;
+    uint64_t span; /* the blocks on each side that are in danger; 0 if the command is exact */
 };
 
 /* All but SAVED leave their reason in session->error. */
@@ -25,24 +33,60 @@ enum saving {
     JOURNAL_FAILED, /* nothing more may be changed */
 };
 
-/* The blocks are about to be changed. */
-enum saving undo_save_blocks(struct undo *undo, struct extent blocks);
-/*
- * They are saved, and about to be zeroed or deallocated. With `neighbours`, saved blocks near them
- * that turn blank count as the run's doing too.
- */
-enum saving undo_expect_blank(struct undo *undo, struct extent blocks, bool neighbours);
-/* The blocks should stay as they are, but faulty firmware might hit them. */
-enum saving undo_guard_blocks(struct undo *undo, struct extent blocks);
-enum saving undo_save_feature(struct undo *undo, uint8_t fid);
-/* The log may be left frozen, or with an event pending. */
-enum saving undo_save_log(struct undo *undo, uint8_t lid);
-/* The part of `blocks` that the run has not claimed; its count is 0 if it owns them all. */
-struct extent undo_first_unowned(const struct undo *undo, struct extent blocks);
+struct undo {
+    struct session *session;
+    struct journal journal;
+    struct extent range; /* the user's limit on writes */
+    bool beside_others;  /* hosts that the run cannot see may be writing to the namespace */
 
-/* Likewise for any type of record that names blocks. */
-struct extent undo_first_without(const struct undo *undo, enum record_type type,
-                                 struct extent blocks);
+    /* Each set holds the blocks of the records of its name. First those of the whole run. */
+    struct extent_set saved, bad, unsaved;
+    struct extent_set settled; /* once owned, and put back */
+    size_t *copies;            /* the indices of the RECORD_BLOCKS, by LBA */
+    size_t copy_count;
+    struct reach reach[WRITE_KINDS];
+    /* Then those since the last RECORD_SETTLED. */
+    size_t first_open;
+    struct extent_set owned, watched, suspect, blanked;
 
-/* Copies the saved contents of owned blocks. */
-bool undo_original(struct undo *undo, struct extent blocks, uint8_t *data, uint8_t *metadata);
+    /* What the drive has shown. */
+    bool writes_work;
+    unsigned manner;       /* of rewriting blocks; see manner.h */
+    uint64_t least_margin; /* in blocks, after damage that no reach foretold */
+    /* An ATYPE that lists unreadable blocks, on a drive that unlists each rewritten one; or 0. */
+    enum atype trusted_list;
+    uint64_t first_restarts; /* the session's count, when a case was first settled */
+    bool cache_is_fixed;
+    bool features_listed;
+    bool lacks_feature[256];
+
+    struct words notes; /* for the user; whoever shows them empties the list */
+};
+
+/* With an empty journal, or one that journal_open() has read. */
+struct undo undo_new(struct session *session, struct journal journal);
+/* Closes the journal, and leaves its file as it is. */
+void undo_free(struct undo *undo);
+void undo_note(struct undo *undo, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* Appends to the journal. Nothing may rest on a record before undo_commit(). */
+bool undo_add(struct undo *undo, struct record record, const uint8_t *payload);
+/* The same for a record that only names blocks, unless it would say nothing new. */
+bool undo_mark(struct undo *undo, enum record_type type, struct extent blocks);
+enum saving undo_commit(struct undo *undo);
+/* Starts the next case afresh. The journal stays only if it holds blocks. */
+bool undo_settle(struct undo *undo);
+
+/* The first saved stretch of `within` that lies in one record; its count is 0 if there is none. */
+struct extent undo_first_piece(const struct undo *undo, struct extent within);
+/* Fills `blocks` with what they held before the run. */
+bool undo_original(struct undo *undo, const struct blocks *blocks);
+
+enum write_kind write_kind_of(const struct command *command);
+/* As in "Write Uncorrectable". */
+const char *write_kind_name(enum write_kind kind);
+
+static inline uint64_t blocks_in(const struct undo *undo, uint64_t bytes)
+{
+    return max64(bytes / undo->session->ns.block_size, 1);
+}

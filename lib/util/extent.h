@@ -8,6 +8,8 @@ struct extent {
     uint64_t count;
 };
 
+#define ALL_BLOCKS ((struct extent){0, UINT64_MAX})
+
 /* One past the last block. Saturates, since a device may send any two numbers. */
 static inline uint64_t end_of(struct extent e)
 {
@@ -47,6 +49,17 @@ static inline bool overlap(struct extent a, struct extent b)
 static inline bool inside(struct extent inner, struct extent outer)
 {
     return inner.start >= outer.start && end_of(inner) <= end_of(outer);
+}
+
+/* What `limit` has below `e`, and above it. */
+static inline struct extent part_below(struct extent e, struct extent limit)
+{
+    return intersection(between(0, e.start), limit);
+}
+
+static inline struct extent part_above(struct extent e, struct extent limit)
+{
+    return intersection(between(end_of(e), UINT64_MAX), limit);
 }
 
 /* `e` with `margin` more blocks on each side, as far as `limit` has them. */

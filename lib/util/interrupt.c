@@ -3,11 +3,13 @@
 #include <signal.h>
 #include <stddef.h>
 
-static volatile sig_atomic_t caught;
+static volatile sig_atomic_t caught, again;
 
 static void note(int number)
 {
-    if (!caught)
+    if (caught)
+        again = true;
+    else
         caught = number;
 }
 
@@ -29,4 +31,9 @@ void interrupt_catch(void)
 int interrupted(void)
 {
     return caught;
+}
+
+bool interrupted_again(void)
+{
+    return again;
 }

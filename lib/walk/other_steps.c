@@ -98,7 +98,6 @@ void restart(struct test *t, struct walker *w, struct step *step)
 {
     const enum restart_kind cut = step->action == CUT_POWER ? AFTER_POWER_LOSS : AFTER_SHUTDOWN;
     collect_events(t, w);
-    w->spent.restarts++;
     if (step->action == SHUT_DOWN_AND_CUT)
         shut_down(t, step->on);
     restart_controller(t, step->action == RESET_CONTROLLER ? BY_RESET : BY_POWER_CYCLE);

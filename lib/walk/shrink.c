@@ -7,7 +7,7 @@ struct shrinking {
     struct sequence *trial;
     struct breach *breach;
     struct history *history; /* of the best replay */
-    struct spending before;
+    struct cost last_cost;   /* of a replay */
     uint64_t began;
     uint64_t last_replay; /* how long it took */
     unsigned replays;
@@ -19,11 +19,13 @@ static bool replay(struct test *t, struct shrinking *s)
 {
     struct walker *w = s->walker;
     const uint64_t start = monotonic_now();
+    const struct cost before = spent(t);
     size_t taken = 0;
     bool going = begin_round(t, w);
     while (going && !w->breach.rule && taken < s->trial->count)
         going = take_step(t, w, &s->trial->steps[taken++]);
     s->replays++;
+    s->last_cost = cost_minus(spent(t), before);
     s->last_replay = monotonic_now() - start;
     if (!w->breach.rule || (s->confirming && taken < s->trial->count))
         return false;
@@ -35,15 +37,11 @@ static bool replay(struct test *t, struct shrinking *s)
     return true;
 }
 
-/* A real drive is put through no more than the walks' own budget again. */
+/* The next replay is paid for at the price of the last, which is no shorter. */
 static bool may_replay(struct test *t, const struct shrinking *s)
 {
-    const struct spending *spent = &s->walker->spent;
-    const bool gentle =
-        spent->errors - s->before.errors < 100 && spent->captures - s->before.captures < 50 &&
-        spent->restarts - s->before.restarts < 5 && spent->commands - s->before.commands < 20000;
     return s->replays < 300 && monotonic_now() - s->began + s->last_replay < 20 * SECOND &&
-           (gentle || device_of(t)->ephemeral || may(t, SOAK));
+           afford(t, s->last_cost);
 }
 
 static bool replay_without(struct test *t, struct shrinking *s, size_t first, size_t count)
@@ -114,7 +112,6 @@ bool confirm_and_shrink(struct test *t, struct walker *w, struct sequence *seque
                           .trial = case_memory(t, 1, sizeof *s.trial),
                           .breach = breach,
                           .history = case_memory(t, 1, sizeof *s.history),
-                          .before = before,
                           .confirming = true};
     *s.history = *history_of(t);
     keep_steps(t);

@@ -127,6 +127,12 @@ static unsigned offers(struct test *t, struct walker *w)
     return has;
 }
 
+static void learn_reach_of(struct test *t, unsigned action)
+{
+    const enum write_kind blanking = action == WRITE_ZEROS ? KIND_ZEROES : KIND_DEALLOCATION;
+    need_reach(t, action == MAKE_UNCORRECTABLE ? KIND_UNCORRECTABLE : blanking);
+}
+
 void learn_abilities(struct test *t, struct walker *w)
 {
     const unsigned has = offers(t, w);
@@ -137,6 +143,9 @@ void learn_abilities(struct test *t, struct walker *w)
         w->able[action] = applies && may(t, actions[action].needs);
         if (applies && !w->able[action] && action != SHUT_DOWN_AND_CUT)
             clause_with(t, name_if_missed(w, action), skip_unless_allowed, actions[action].needs);
+        if (w->able[action] &&
+            (action == WRITE_ZEROS || action == DEALLOCATE || action == MAKE_UNCORRECTABLE))
+            clause_with(t, NULL, learn_reach_of, action);
     }
 }
 
@@ -199,7 +208,7 @@ static void run_step(struct test *t)
 
 bool take_step(struct test *t, struct walker *w, struct step *step)
 {
-    const struct spending before = {.commands = commands_sent(t), .errors = commands_failed(t)};
+    const uint64_t errors = spent(t).errors;
     step->blocks = (struct extent){0};
     if (step->count && step->place < w->facts.arena.count)
         step->blocks = slice(w->facts.arena.places[step->place], step->offset, step->count);
@@ -208,8 +217,7 @@ bool take_step(struct test *t, struct walker *w, struct step *step)
     w->breach.rule = NULL;
     clause(t, name_if_missed(w, step->action), run_step);
     w->step = NULL;
-    w->spent.commands += commands_sent(t) - before.commands;
-    w->spent.errors += commands_failed(t) - before.errors;
+    w->spent.errors += spent(t).errors - errors;
     return w->step_ended;
 }
 

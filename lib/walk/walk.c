@@ -102,9 +102,7 @@ static bool is_affordable(struct test *t, const struct course *c, enum action ac
     case CAUSE_MEDIA_ERROR:
     case FAIL_COMPONENT:
     case MAKE_UNCORRECTABLE:
-        /* Beside other hosts, each block is read before it is written, and a bad one fails. */
-        if (namespace_of(t)->shared && !settings_of(t)->sole_host &&
-            !within(c, spent->errors, budget->errors))
+        if (checks_by_reading(t) && !within(c, spent->errors, budget->errors))
             return false;
         return action == MAKE_UNCORRECTABLE || within(c, spent->faults, budget->faults);
     default:

@@ -74,11 +74,9 @@ struct sequence {
 };
 
 struct spending {
-    uint64_t commands;
     uint64_t errors;
     uint64_t captures;
     uint64_t faults;
-    uint64_t restarts;
     uint64_t waiting;
 };
 

@@ -30,6 +30,23 @@ void deallocate(struct drive *d, struct volume *ns, struct ref_command *c)
     }
 }
 
+uint64_t unallocated(const struct volume *ns, uint64_t first, uint64_t end)
+{
+    uint64_t count = 0;
+    for (size_t i = marks_from(&ns->holes, first);
+         i < ns->holes.count && ns->holes.at[i].first < end; i++)
+        count += min64(ns->holes.at[i].end, end) - max64(ns->holes.at[i].first, first);
+    return count;
+}
+
+uint64_t room_left(const struct drive *d, const struct volume *ns)
+{
+    if (ns != d->namespaces || d->config.room == UINT64_MAX)
+        return UINT64_MAX;
+    const uint64_t ncap = min64(d->config.written, ns->nsze) + min64(d->config.room, ns->nsze);
+    return ncap - min64(ncap, ns->nsze - unallocated(ns, 0, ns->nsze));
+}
+
 struct marks allocated_runs(const struct drive *d, const struct volume *ns, uint64_t first,
                             uint64_t end, uint32_t status, size_t room)
 {

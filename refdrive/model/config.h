@@ -32,6 +32,13 @@
     X(dulbe, "dulbe", 0, 0, 1, "1: DULBE is set by default") \
     X(worn, "worn", 0, 0, 1000000, "runs of bad blocks that the drive starts with") \
     X(seed, "seed", 1, 0, UINT64_MAX, "where those runs lie") \
+    X(bad_every, "bad-every", 0, 0, UINT32_MAX, \
+      "each block with this stride is lost, and only a read shows it; the first 65,536 of them") \
+    X(reach, "reach", 8, 1, 1 << 20, "in blocks, for the defects that harm other blocks") \
+    X(room, "room", UINT64_MAX, 0, UINT64_MAX, \
+      "namespace 1 is thin, with room for this many more blocks") \
+    X(npdg, "npdg", 0, 0, 65536, "NPDG, as a plain count; 0: not reported") \
+    X(identifier, "identifier", 0, 0, 0xff, "the first byte of each NGUID") \
     X(untracked_wu, "untracked-wu", 0, 0, 1, "1: only a scan finds blocks written uncorrectable") \
     X(scan_tracks, "scan-tracks", 0, 0, 1, "1: a scan adds what it finds to the tracked list") \
     X(suspect_unit, "suspect-unit", 1, 1, 64, \

@@ -20,6 +20,12 @@ static void wear(struct drive *d, struct volume *ns)
     }
 }
 
+static void lose_at_stride(struct volume *ns, uint64_t stride)
+{
+    for (uint64_t i = 1; stride && i <= 65536 && i * stride <= ns->nsze; i++)
+        marks_put(&ns->marks, (struct mark){i * stride - 1, i * stride, UNREADABLE, 0});
+}
+
 static void build(struct drive *d)
 {
     /* NSID 3 is left inactive. */
@@ -35,11 +41,13 @@ static void build(struct drive *d)
                                    .ms = (uint32_t)d->config.ms};
     }
     wear(d, &d->namespaces[0]);
+    lose_at_stride(&d->namespaces[0], d->config.bad_every);
     marks_append(&d->namespaces[0].holes, (struct mark){d->config.written, d->config.nsze, 1, 0});
     d->cntlid = 1;
     d->power_cycles = d->config.power_cycles;
     d->unsafe_shutdowns = d->config.power_cycles / 4;
     d->features = default_features(d);
+    reach_moment(d, AFTER_CREATION);
 
     rebuild_log(d);
     d->log.lsgc = (uint16_t)d->config.lsgc;

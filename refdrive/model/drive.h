@@ -36,6 +36,7 @@ enum {
 /* libnvme lacks these in some release from 1.0 to 1.16, or has renamed them. */
 enum { ALLOCATED = 0x02, SCAN = 0x10, TRACKED_ONLY = 0x11 };
 enum { SUPPORTED_LOGS = 0x00, FEATURE_EFFECTS = 0x12 };
+enum { VENDORS_FEATURE = 0xc4 };
 enum { LPA_MLPS = 1 << 5, LPA_DA4S = 1 << 6, DULBE = 1 << 16 };
 
 /* A namespace; tools that also read C++ stumble over that word. */
@@ -50,6 +51,9 @@ struct volume {
 
 struct features {
     uint32_t error_recovery[NAMESPACES];
+    uint32_t arbitration;
+    uint32_t thresholds[2]; /* over and under */
+    uint32_t vendors;
     uint32_t write_cache;
     uint32_t events;
     uint32_t lsiri;
@@ -100,7 +104,8 @@ struct policy {
 
 /* The times other than commands at which a defect can step in. */
 enum moment {
-    BEFORE_RESET = 1,
+    AFTER_CREATION = 1,
+    BEFORE_RESET,
     AFTER_RESET,
     AFTER_ATTACH,
     BEFORE_POWER_LOSS,
@@ -217,6 +222,9 @@ uint64_t recovery_limit(const struct drive *d, const struct ref_command *c, uint
 void get_lba_status_list(struct drive *d, struct ref_command *c);
 /* allocation.c */
 void deallocate(struct drive *d, struct volume *ns, struct ref_command *c);
+/* The blocks that a thin namespace can still allocate; UINT64_MAX for any other. */
+uint64_t room_left(const struct drive *d, const struct volume *ns);
+uint64_t unallocated(const struct volume *ns, uint64_t first, uint64_t end);
 /* The allocated runs in the range, with `flags` set to `status`. It stops at `room` and one more.
  */
 struct marks allocated_runs(const struct drive *d, const struct volume *ns, uint64_t first,

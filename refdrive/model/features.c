@@ -4,8 +4,10 @@
 struct features default_features(const struct drive *d)
 {
     const uint32_t lsipi = (uint32_t)d->config.lsipi;
-    struct features f = {
-        .write_cache = d->config.vwc & NVME_CTRL_VWC_PRESENT, .lsiri = lsipi, .lsipi = lsipi};
+    struct features f = {.thresholds = {343, 0},
+                         .write_cache = d->config.vwc & NVME_CTRL_VWC_PRESENT,
+                         .lsiri = lsipi,
+                         .lsipi = lsipi};
     for (size_t i = 0; d->config.dulbe && i < NAMESPACES; i++)
         f.error_recovery[i] = DULBE;
     return f;
@@ -45,6 +47,9 @@ bool has_feature(const struct drive *d, uint8_t fid)
         return d->config.vwc & NVME_CTRL_VWC_PRESENT;
     case NVME_FEAT_FID_LBA_STS_INTERVAL:
         return d->config.oacs & NVME_CTRL_OACS_LBA_STATUS;
+    case NVME_FEAT_FID_ARBITRATION:
+    case NVME_FEAT_FID_TEMP_THRESH:
+    case VENDORS_FEATURE:
     case NVME_FEAT_FID_ERR_RECOVERY:
     case NVME_FEAT_FID_NUM_QUEUES:
     case NVME_FEAT_FID_ASYNC_EVENT:
@@ -63,12 +68,20 @@ static bool exists(struct drive *d, struct ref_command *c)
         refuse(c, NVME_SC_INVALID_FIELD, AT_CDW10);
     else if (fid == NVME_FEAT_FID_ERR_RECOVERY && !find_namespace(d, c->nsid))
         refuse(c, NVME_SC_INVALID_NS, AT_NSID);
+    else if (fid == NVME_FEAT_FID_TEMP_THRESH && (c->cdw11 >> 16 & 0x2f)) /* it has no sensors */
+        refuse(c, NVME_SC_INVALID_FIELD, AT_CDW11 + 2);
     return !c->status;
 }
 
 static uint32_t dword_of(struct drive *d, const struct features *f, const struct ref_command *c)
 {
     switch ((uint8_t)c->cdw10) {
+    case NVME_FEAT_FID_ARBITRATION:
+        return f->arbitration;
+    case NVME_FEAT_FID_TEMP_THRESH:
+        return f->thresholds[c->cdw11 >> 20 & 1];
+    case VENDORS_FEATURE:
+        return f->vendors;
     case NVME_FEAT_FID_ERR_RECOVERY:
         return f->error_recovery[find_namespace(d, c->nsid) - d->namespaces];
     case NVME_FEAT_FID_VOLATILE_WC:
@@ -130,6 +143,12 @@ void set_features(struct drive *d, struct ref_command *c)
     else if (fid == NVME_FEAT_FID_ERR_RECOVERY)
         d->features.error_recovery[find_namespace(d, c->nsid) - d->namespaces] =
             c->cdw11 & (DULBE | 0xffff);
+    else if (fid == NVME_FEAT_FID_ARBITRATION)
+        d->features.arbitration = c->cdw11;
+    else if (fid == NVME_FEAT_FID_TEMP_THRESH)
+        d->features.thresholds[c->cdw11 >> 20 & 1] = c->cdw11 & 0xffff;
+    else if (fid == VENDORS_FEATURE)
+        d->features.vendors = c->cdw11;
     else if (fid == NVME_FEAT_FID_VOLATILE_WC)
         d->features.write_cache = c->cdw11 & 1;
     else if (fid == NVME_FEAT_FID_ASYNC_EVENT)

@@ -52,6 +52,17 @@ static void describe_namespace(const struct drive *d, const struct volume *ns,
     const uint64_t unique = htobe64(d->config.serial << 8 | ns->nsid);
     id->nsze = id->ncap = id->nuse = htole64(ns->nsze);
     id->nsfeat = NVME_NS_FEAT_DULBE;
+    if (room_left(d, ns) != UINT64_MAX) {
+        const uint64_t used = ns->nsze - unallocated(ns, 0, ns->nsze);
+        id->nsfeat |= NVME_NS_FEAT_THIN;
+        id->nuse = htole64(used);
+        id->ncap = htole64(min64(used + room_left(d, ns), ns->nsze));
+    }
+    if (d->config.npdg) {
+        id->nsfeat |= NVME_NS_FEAT_IO_OPT;
+        id->npdg = htole16((uint16_t)(d->config.npdg - 1));
+    }
+    id->nguid[0] = (uint8_t)d->config.identifier;
     id->nmic = d->config.shared ? NVME_NS_NMIC_SHARED : 0;
     id->flbas = d->config.extended ? NVME_NS_FLBAS_META_EXT : 0;
     if (d->config.ms)

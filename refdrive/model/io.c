@@ -111,6 +111,11 @@ static void write_blocks(struct drive *d, struct volume *ns, struct ref_command 
     const bool durable = !d->features.write_cache || (c->cdw12 >> 16 & NVME_IO_FUA);
     if (!zeros && !buffers_fit(d, m, c, count))
         return;
+    if (room_left(d, ns) != UINT64_MAX &&
+        unallocated(ns, first, first + count) > room_left(d, ns)) {
+        refuse(c, NVME_SC_CAP_EXCEEDED, NOWHERE);
+        return;
+    }
     for (uint64_t i = 0; i < count; i++)
         media_write(m, first + i, zeros ? NULL : data_of(d, m, c, i),
                     zeros ? NULL : metadata_of(d, m, c, i), durable);

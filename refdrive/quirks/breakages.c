@@ -111,7 +111,30 @@ static uint16_t always_an_hour(const struct drive *d, uint16_t wanted)
     return 36000;
 }
 
+static void tune_vendors_feature(struct drive *d)
+{
+    d->features.vendors = 7;
+}
+
+static void hide_use(struct drive *d, struct ref_command *c)
+{
+    struct nvme_id_ns *id = (void *)c->data;
+    if (is_identify(c, NVME_IDENTIFY_CNS_NS))
+        id->ncap = id->nsze;
+}
+
+static void take_new_identifiers(struct drive *d)
+{
+    d->config.identifier++;
+}
+
 const struct quirk breakages[] = {
+    {"vendor-feature-set", "a host has set a vendor's feature, which a reset loses",
+     .at = AFTER_CREATION, .then = tune_vendors_feature},
+    {"pool-full", "namespace 1 is thin and its pool is full, which NCAP does not show",
+     .set = "written=0,room=0", .after = hide_use},
+    {"new-identifiers", "each power cycle gives its namespaces a new NGUID", .at = AFTER_POWER_ON,
+     .then = take_new_identifiers},
     {"lsiri-stuck-at-longest", "any LSIRI becomes an hour, so the default cannot be put back",
      .policy.round_lsiri = always_an_hour},
     {"metadata-cut-short", "a Read gives zeros for all but the first 64 bytes of metadata",

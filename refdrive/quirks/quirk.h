@@ -53,6 +53,8 @@ extern const struct quirk io_defects[];
 extern const struct quirk allocation_defects[];
 extern const struct quirk ocp_defects[];
 extern const struct quirk sequence_defects[];
+extern const struct quirk reach_defects[];
+extern const struct quirk reach_breakages[];
 extern const struct quirk variants[];
 extern const struct quirk states[];
 extern const struct quirk breakages[];

@@ -102,7 +102,50 @@ static void show_retry_delays_and_ccc(struct drive *d, struct ref_command *c)
         effects->acs[nvme_admin_set_features] |= htole32(NVME_CMD_EFFECTS_CCC);
 }
 
+static void tune_features(struct drive *d)
+{
+    d->features.arbitration = 3;
+    d->features.thresholds[0] = 353;
+    d->features.thresholds[1] = 263;
+    for (uint32_t i = 0; i < NAMESPACES; i++)
+        d->features.error_recovery[i] |= 70 + i;
+}
+
+static void become_ready_later(struct drive *d)
+{
+    d->memory[0] = d->now + 5 * SECOND;
+}
+
+static void take_real_time(struct drive *d, struct ref_command *c)
+{
+    const uint64_t bus_bytes_per_us = 3000;
+    const uint64_t scan_bytes_per_us = 5000;
+    const struct volume *ns = find_namespace(d, c->nsid);
+    uint64_t time =
+        (c->sqid && c->opcode != nvme_cmd_read ? 10 : 80) + c->length / bus_bytes_per_us;
+    if (ns && (c->status & 0x7ff) == UNRECOVERED_READ_ERROR) {
+        const uint32_t tler = (uint16_t)d->features.error_recovery[ns - d->namespaces];
+        time = min64(1500 * MILLISECOND, recovery_limit(d, c, tler));
+    } else if (is_log(c, NVME_LOG_LID_TELEMETRY_HOST) && (c->cdw10 & CREATE_BIT)) {
+        time += 100 * MILLISECOND;
+    } else if (ns && !c->status && asks_lba_status(c) && action_type(c) == SCAN) {
+        const uint64_t rl = c->cdw13 & 0xffff;
+        time += (rl ? rl : ns->nsze - command_slba(c)) * ns->media.block_size / scan_bytes_per_us;
+    }
+    /* A reset has no time of its own here, so the next command waits for it. */
+    c->delay = max64(c->delay, time) + d->memory[0] - min64(d->memory[0], d->now);
+}
+
 const struct quirk states[] = {
+    {"features-set", "a host has set features that a reset loses, in every namespace",
+     .at = AFTER_CREATION, .then = tune_features},
+    {"thin-and-full", "namespace 1 is thinly provisioned, and has no room left",
+     .set = "written=4096,room=0"},
+    {"real-latencies", "a failing read takes 1.5 s, a scan 0.2 s a GB, a reset 5 s, a start 20 s",
+     .set = "start-time=20000,crto=60", .after = take_real_time, .after_error = take_real_time,
+     .at = AFTER_RESET, .then = become_ready_later},
+    {"big", "a data-centre drive of 30 TB, with real latencies and an interval of 60 s",
+     .set = "real-latencies,nsze=60011812224,lsipi=600"},
     {"write-protected", "namespace 1 is write protected, and refuses 86h too", .before = protect,
      .after = show_protection},
     {"locks-at-power-on", "a power cycle locks its namespaces", .before = deny_when_locked,

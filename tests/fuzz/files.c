@@ -3,7 +3,7 @@
 #include "lib/profile/profile.h"
 #include "lib/report/junit.h"
 #include "lib/report/merge.h"
-#include "lib/undo/restore.h"
+#include "lib/undo/recovery.h"
 #include "lib/util/crc32c.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/trial.h"
@@ -45,21 +45,26 @@ static void read_journal(const char *folder, const uint8_t *data, size_t size)
     uint8_t *copy = xcalloc(size + 1024, 1);
     memcpy(copy, data, size);
     put32(copy + 508, crc32c(0, copy, 508));
-    for (uint64_t at = 512; at + 32 <= size; at += 32 + (uint64_t)get32(copy + at + 4)) {
+    const uint64_t head = get32(copy + 16) < 3 ? 32 : 36;
+    for (uint64_t at = 512; at + head <= size; at += head + get32(copy + at + 4)) {
         put32(copy + at + 24,
-              crc32c(0, copy + at + 32, min64(get32(copy + at + 4), size - at - 32)));
-        put32(copy + at + 28, crc32c(0, copy + at, 28));
+              crc32c(0, copy + at + head, min64(get32(copy + at + 4), size - at - head)));
+        put32(copy + at + head - 4, crc32c(0, copy + at, head - 4));
     }
     struct session session = {.observer = &nobody};
-    struct undo undo = {.session = &session};
+    struct journal journal;
+    struct text text = {0};
     replace_file(folder, JOURNAL_NAME, copy, size, &session.error);
     free(copy);
-    if (journal_open(&undo.journal, folder, &session.error) != JOURNAL_OPEN)
+    if (journal_open(&journal, folder, &session.error) != JOURNAL_OPEN)
         return;
+    struct undo undo = undo_new(&session, journal);
     session.device = ref_open("serial=1,ms=0", &session.error);
-    if (session_identify(&session, 0, true) && same_namespace(&session.ns, &undo.journal.ns))
-        undo_restore(&undo, RESTORE_UNLESS_NEWER);
-    journal_close(&undo.journal);
+    describe_journal(&text, &undo);
+    text_free(&text);
+    recover(&undo, (struct recovery_options){.force = size % 2}, &text);
+    text_free(&text);
+    undo_free(&undo);
     device_close(session.device);
 }
 

@@ -1,6 +1,8 @@
 /* What `restore` does with a journal that a killed run left. */
+#include "lib/undo/manner.h"
+#include "lib/undo/reach.h"
 #include "lib/undo/restore.h"
-#include "lib/undo/saved_blocks.h"
+#include "lib/undo/saving.h"
 #include "lib/util/files.h"
 #include "tests/support/trial.h"
 #include "tests/unit/unit.h"
@@ -10,6 +12,7 @@
 struct scene {
     struct session session;
     struct undo undo;
+    struct aftermath aftermath;
     char folder[64];
 };
 
@@ -19,8 +22,19 @@ static void write_over(struct scene *s, uint64_t lba, const char *text)
     memset(block.data, '.', block.stride);
     memset(block.metadata, 0, block.ms);
     memcpy(block.data, text, strnlen(text, block.stride));
-    CU_ASSERT(blocks_write_durably(&s->session, &block));
+    CU_ASSERT(blocks_write(&s->session, &block, IO_FUA));
     blocks_free(&block);
+}
+
+static void make_unreadable(struct scene *s, uint64_t lba, uint64_t count)
+{
+    ref_inject(ref_drive_of(s->session.device), "media-error", (uint64_t[]){1, lba, count}, 3);
+}
+
+static void settle(struct scene *s)
+{
+    CU_ASSERT(undo_restore(&s->undo, RESTORE_AT_ONCE, &s->aftermath) == RESTORED);
+    CU_ASSERT(undo_settle(&s->undo));
 }
 
 /* Blocks 100 to 103 are saved, and two of them changed. */
@@ -31,20 +45,34 @@ static struct scene *scene_after_a_kill(void)
     make_scratch_folder(s->folder);
     s->session = (struct session){.device = ref_open("", &s->session.error), .observer = &nobody};
     CU_ASSERT_FATAL(session_identify(&s->session, 0, true));
-    s->undo =
-        (struct undo){.session = &s->session,
-                      .journal = journal_new(s->folder, &s->session.controller, &s->session.ns)};
-    CU_ASSERT(undo_save_blocks(&s->undo, (struct extent){100, 4}) == SAVED);
+    s->undo = undo_new(&s->session, journal_new(s->folder, &s->session.controller, &s->session.ns));
+    for (enum write_kind kind = KIND_FUA_WRITE; kind <= KIND_ZEROES; kind++) {
+        CU_ASSERT(learn_reach(&s->undo, kind, &(struct trial_of_reach){0}) == SAVED);
+        settle(s);
+    }
+    CU_ASSERT(undo_save_blocks(&s->undo, KIND_WRITE, (struct extent){100, 4}) == SAVED);
     write_over(s, 100, PATTERN_MARK);
-    ref_inject(ref_drive_of(s->session.device), "media-error", (uint64_t[]){1, 101, 1}, 3);
+    make_unreadable(s, 101, 1);
     return s;
 }
 
-static bool restore(struct scene *s, enum restore_mode mode)
+static enum restoration restore(struct scene *s, enum restore_mode mode)
 {
-    journal_close(&s->undo.journal);
-    return journal_open(&s->undo.journal, s->folder, &s->session.error) == JOURNAL_OPEN &&
-           undo_restore(&s->undo, mode);
+    struct journal journal;
+    undo_free(&s->undo);
+    aftermath_free(&s->aftermath);
+    CU_ASSERT_FATAL(journal_open(&journal, s->folder, &s->session.error) == JOURNAL_OPEN);
+    s->undo = undo_new(&s->session, journal);
+    undo_reopen(&s->undo);
+    return undo_restore(&s->undo, mode, &s->aftermath);
+}
+
+static void assert_blocks(const struct extent_set *set, const char *expected)
+{
+    struct text text = {0};
+    describe_extents(&text, set);
+    ASSERT_TEXT(text_of(&text), expected);
+    text_free(&text);
 }
 
 static void end_scene(struct scene *s, uint64_t changed_blocks, uint64_t bad_blocks)
@@ -52,7 +80,8 @@ static void end_scene(struct scene *s, uint64_t changed_blocks, uint64_t bad_blo
     const struct ref_state state = ref_state(ref_drive_of(s->session.device));
     CU_ASSERT_EQUAL(state.changed_blocks, changed_blocks);
     CU_ASSERT_EQUAL(state.bad_blocks, bad_blocks);
-    journal_close(&s->undo.journal);
+    undo_free(&s->undo);
+    aftermath_free(&s->aftermath);
     device_close(s->session.device);
     remove_folder(s->folder);
     free(s);
@@ -63,10 +92,23 @@ TEST(data_written_since_the_crash_is_kept_unless_forced)
     struct scene *s = scene_after_a_kill();
     write_over(s, 102, "newer user data");
     write_over(s, 99, "a neighbour's newer data");
-    CU_ASSERT_FALSE(restore(s, RESTORE_UNLESS_NEWER));
-    ASSERT_CONTAINS(s->session.error.text, "block 102 has been written since the run");
+    CU_ASSERT(restore(s, RESTORE_LATER) == DAMAGED);
+    assert_blocks(&s->aftermath.doubtful, "block 102");
     CU_ASSERT_EQUAL(ref_state(ref_drive_of(s->session.device)).changed_blocks, 2);
-    CU_ASSERT(restore(s, RESTORE_ALL));
+    CU_ASSERT(restore(s, RESTORE_FORCED) == RESTORED);
+    assert_blocks(&s->aftermath.newer, "block 99");
+    end_scene(s, 1, 0);
+}
+
+TEST(newer_data_where_an_earlier_case_worked_is_kept_even_if_forced)
+{
+    struct scene *s = scene_after_a_kill();
+    settle(s);
+    write_over(s, 102, "newer user data");
+    write_over(s, 103, PATTERN_MARK); /* as a power cut might bring it back */
+    CU_ASSERT(restore(s, RESTORE_FORCED) == RESTORED);
+    assert_blocks(&s->aftermath.newer, "block 102");
+    assert_blocks(&s->aftermath.undone, "block 103");
     end_scene(s, 1, 0);
 }
 
@@ -79,27 +121,61 @@ static void write_zeros(struct scene *s, uint64_t lba)
 TEST(zeros_are_ours_only_where_the_run_wrote_zeros)
 {
     struct scene *s = scene_after_a_kill();
-    CU_ASSERT(undo_expect_blank(&s->undo, one_block(102), false) == SAVED);
-    write_zeros(s, 102);
-    write_zeros(s, 103);
-    CU_ASSERT_FALSE(restore(s, RESTORE_UNLESS_NEWER));
-    ASSERT_CONTAINS(s->session.error.text, "block 103 has been written since the run");
-    end_scene(s, 1, 0);
+    CU_ASSERT(undo_save_blocks(&s->undo, KIND_ZEROES, one_block(102)) == SAVED);
+    for (uint64_t lba = 102; lba <= 104; lba++)
+        write_zeros(s, lba);
+    CU_ASSERT(restore(s, RESTORE_LATER) == DAMAGED);
+    assert_blocks(&s->aftermath.doubtful, "blocks 103-104");
+    end_scene(s, 2, 0);
+}
+
+TEST(force_makes_no_read_that_fails)
+{
+    struct scene *s = scene_after_a_kill();
+    CU_ASSERT(undo_save_blocks(&s->undo, KIND_WRITE, (struct extent){5000, 3000}) == SAVED);
+    make_unreadable(s, 5000, 3000);
+    const uint64_t errors = s->session.spent.errors;
+    CU_ASSERT(restore(s, RESTORE_FORCED) == RESTORED);
+    CU_ASSERT_EQUAL(s->session.spent.errors, errors);
+    end_scene(s, 0, 0);
 }
 
 TEST(a_torn_tail_is_no_damage)
 {
     struct scene *s = scene_after_a_kill();
     CU_ASSERT(write_at(s->undo.journal.fd, "half a record", 13, s->undo.journal.length));
-    CU_ASSERT(restore(s, RESTORE_UNLESS_NEWER));
+    CU_ASSERT(restore(s, RESTORE_LATER) == RESTORED);
     end_scene(s, 0, 0);
 }
 
 TEST(damaged_data_never_reaches_the_drive)
 {
     struct scene *s = scene_after_a_kill();
-    CU_ASSERT(write_at(s->undo.journal.fd, "rot", 3, s->undo.journal.records[0].offset + 9000));
-    CU_ASSERT_FALSE(restore(s, RESTORE_ALL));
+    const struct record *first = &s->undo.journal.records[s->undo.first_open];
+    CU_ASSERT(write_at(s->undo.journal.fd, "rot", 3, first->offset + 9000));
+    CU_ASSERT(restore(s, RESTORE_FORCED) == NOT_FINISHED);
     ASSERT_CONTAINS(s->session.error.text, "damaged");
     end_scene(s, 1, 1);
+}
+
+TEST(a_set_of_blocks_agrees_with_a_bitmap)
+{
+    struct extent_set set = {0};
+    bool has[200] = {false};
+    for (uint64_t i = 0; i < 40; i++) {
+        const struct extent added = {scramble(i) % 190, scramble(~i) % 7};
+        extents_add(&set, added);
+        memset(has + added.start, true, added.count);
+        for (uint64_t lba = 0; lba < COUNT_OF(has); lba++) {
+            const struct extent gap = extents_first_gap(&set, between(lba, COUNT_OF(has)));
+            uint64_t first = lba;
+            while (has[first])
+                first++;
+            CU_ASSERT(extents_have(&set, lba) == has[lba] && gap.start == first &&
+                      (end_of(gap) == COUNT_OF(has) || has[end_of(gap)]));
+        }
+    }
+    for (size_t i = 1; i < set.count; i++)
+        CU_ASSERT(end_of(set.runs[i - 1]) < set.runs[i].start);
+    extents_clear(&set);
 }

@@ -185,7 +185,7 @@ TEST_OF_RUN(another_hosts_data_is_not_restored_over,
     CU_ASSERT_EQUAL(ref_state(ref_drive_of(trial->device)).changed_blocks, 1);
     CU_ASSERT(trial->run.unrestored);
     ASSERT_CONTAINS(trial->run.notices.items[0], "namespace 1 is shared (NMIC)");
-    ASSERT_CONTAINS(trial->run.results->message, "block 102 has been written since");
+    ASSERT_CONTAINS(trial->run.results->message, "were left alone: block 102");
 }
 
 static void repairs_after_another_host(struct test *t)
@@ -199,6 +199,15 @@ TEST_OF_RUN(nor_is_it_repaired_over, trial_with_body("shared=1", NULL, repairs_a
 {
     const struct ref_state state = ref_state(ref_drive_of(trial->device));
     CU_ASSERT(state.changed_blocks == 1 && state.bad_blocks == 0);
+    ASSERT_CONTAINS(trial->run.results->message, "another host may be using the namespace");
+}
+
+TEST_OF_RUN(nor_if_the_drive_goes_on_listing_what_was_rewritten,
+            trial_with_body("shared=1,purge-late", NULL, repairs_after_another_host))
+{
+    CU_ASSERT_EQUAL(ref_state(ref_drive_of(trial->device)).changed_blocks, 1);
+    ASSERT_CONTAINS(trial->run.notices.items[1],
+                    "does not show exactly which blocks were rewritten");
     ASSERT_CONTAINS(trial->run.results->message, "another host may be using the namespace");
 }
 

@@ -1,6 +1,7 @@
-#include "lib/undo/saved_blocks.h"
+#include "lib/undo/blocks.h"
 
 #include "lib/nvme/buffer.h"
+#include "lib/nvme/lba_status.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -43,7 +44,29 @@ bool blocks_equal(const struct blocks *a, const struct blocks *b)
            !memcmp(a->metadata, b->metadata, metadata_size(a));
 }
 
-bool blocks_read(struct session *session, struct blocks *b)
+void blocks_copy(const struct blocks *to, const struct blocks *from)
+{
+    memcpy(to->data, from->data, data_size(from));
+    memcpy(to->metadata, from->metadata, metadata_size(from));
+}
+
+bool is_blank(const uint8_t *data, size_t size)
+{
+    return (data[0] == 0 || data[0] == 0xff) && !memcmp(data, data + 1, size - 1);
+}
+
+uint32_t blocks_pack(const struct blocks *b)
+{
+    memcpy(b->data + data_size(b), b->metadata, metadata_size(b));
+    return (uint32_t)(data_size(b) + metadata_size(b));
+}
+
+void blocks_unpack(const struct blocks *b)
+{
+    memcpy(b->metadata, b->data + data_size(b), metadata_size(b));
+}
+
+bool blocks_read(struct session *session, const struct blocks *b)
 {
     /* Success without data must not be saved as the user's. The end of each block tells. */
     for (size_t end = b->stride; end <= data_size(b); end += b->stride)
@@ -59,27 +82,23 @@ bool blocks_read(struct session *session, struct blocks *b)
     return failed(&session->error, "a Read of blocks succeeds without returning them all");
 }
 
-bool blocks_write_durably(struct session *session, const struct blocks *b)
+bool blocks_write(struct session *session, const struct blocks *b, uint32_t flags)
 {
-    /* FUA here and a Flush later, since a drive under test may get either one wrong. */
-    return session_transfer(session, IO_WRITE, b->where, IO_FUA, b->data, b->metadata) ||
-           session_transfer(session, IO_WRITE, b->where, 0, b->data, b->metadata);
+    return session_transfer(session, IO_WRITE, b->where, flags, b->data, b->metadata);
 }
 
-bool blocks_journal(struct undo *undo, const struct blocks *b)
+void add_listed(struct session *session, enum atype atype, struct extent blocks, uint8_t status,
+                struct extent_set *listed)
 {
-    memcpy(b->data + data_size(b), b->metadata, metadata_size(b));
-    struct record record = {.type = RECORD_BLOCKS,
-                            .length = (uint32_t)(data_size(b) + metadata_size(b)),
-                            .a = b->where.start,
-                            .b = b->where.count};
-    return journal_append(&undo->journal, record, b->data, &undo->session->error);
-}
-
-bool blocks_load(struct undo *undo, const struct record *record, struct blocks *b)
-{
-    if (!journal_read(&undo->journal, record, b->data, &undo->session->error))
-        return false;
-    memcpy(b->metadata, b->data + data_size(b), metadata_size(b));
-    return true;
+    const uint32_t length = room_for(255);
+    uint8_t *buffer = buffer_new(length);
+    const struct command ask = cmd_get_lba_status(session->ns.nsid, (uint8_t)atype, blocks.start,
+                                                  (uint16_t)blocks.count, buffer, length);
+    if ((session->controller.oacs & OACS_GET_LBA_STATUS) && session_succeeds(session, &ask)) {
+        const struct lba_list list = lba_list_parse(buffer, length);
+        for (uint32_t i = 0; list.nlsd <= list.room && i < list.count; i++)
+            if ((descriptor_at(&list, i).status & status) == status)
+                extents_add(listed, intersection(descriptor_at(&list, i).blocks, blocks));
+    }
+    free(buffer);
 }

@@ -1,0 +1,55 @@
+/* run --dry-run: the settings as a profile, and below it what the run would cost each drive. */
+#include "cli/cli.h"
+#include "lib/probe/forecast.h"
+#include "lib/profile/profile.h"
+
+#include <stdlib.h>
+
+static void forecast_for(const struct settings *settings, const char *name, struct words *notes)
+{
+    static const struct observer nobody;
+    /* With no permission, so that vfio: takes nothing from the kernel. */
+    const struct device_options options = device_options_of(settings, 0);
+    struct session s = {.observer = &nobody, .timeout = settings->timeout};
+    struct run run = run_new(settings, name, ".");
+    if (is_guest(name))
+        failed(&s.error, "a dry run starts no guest");
+    else
+        s.device = device_open(name, &options, &s.error);
+    if (s.device && s.device->offline) {
+        failed(&s.error, "saved pages cost nothing");
+    } else if (s.device && session_identify(&s, settings->nsid, false)) {
+        /* An older drive would log an error. */
+        if (s.controller.ver >= NVME_VERSION(2, 0))
+            session_identify_nvm(&s);
+        forecast_cost(&run, &s, notes);
+    }
+    if (!notes->count) {
+        char *note = formatted("no forecast: %s", s.error.text);
+        words_add(notes, note);
+        free(note);
+    }
+    device_close(s.device);
+    run_free(&run);
+}
+
+void dry_run(const struct settings *settings)
+{
+    struct text text = {0};
+    profile_write(&text, settings);
+    fputs(text_of(&text), stdout);
+    text_free(&text);
+    for (size_t i = 0; i < settings->devices.count; i++) {
+        struct words notes = {0};
+        fflush(stdout);
+        forecast_for(settings, settings->devices.items[i], &notes);
+        for (size_t j = 0; j < notes.count; j++) {
+            char *line = formatted("# %s: %s", settings->devices.items[i], notes.items[j]);
+            char *safe = printable(line);
+            puts(safe);
+            free(safe);
+            free(line);
+        }
+        words_free(&notes);
+    }
+}

@@ -1,0 +1,56 @@
+#include "lib/undo/aftermath.h"
+
+bool is_damaged(const struct undo *undo, const struct aftermath *a)
+{
+    return a->damaged.count || a->outside.count || a->doubtful.count || a->revived.count ||
+           undo->unsaved.count;
+}
+
+static void add_clause(struct text *text, const char *opening, const struct extent_set *blocks)
+{
+    if (!blocks->count)
+        return;
+    text_add(text, "%s%s", text->length ? "; " : "", opening);
+    describe_extents(text, blocks);
+}
+
+void describe_damage(struct text *text, const struct undo *undo, const struct aftermath *a)
+{
+    add_clause(text, "could not put back ", &a->damaged);
+    if (a->damaged.count)
+        text_add(text, " (%s)", a->why.text);
+    add_clause(text, "the drive has harmed, outside --write-range, ", &a->outside);
+    add_clause(
+        text, "these have been written since they were saved, and were left alone: ", &a->doubtful);
+    add_clause(text,
+               "unreadable before the run, and now read as good with false data: ", &a->revived);
+    add_clause(text, "damage reached the edge of what was saved, and may go on in or beyond ",
+               &undo->unsaved);
+}
+
+static void note_blocks(struct undo *undo, const char *opening, const struct extent_set *blocks)
+{
+    struct text text = {0};
+    add_clause(&text, opening, blocks);
+    if (text.length)
+        undo_note(undo, "%s", text_of(&text));
+    text_free(&text);
+}
+
+void note_aftermath(struct undo *undo, const struct aftermath *a)
+{
+    note_blocks(undo, "newer data, which was left alone, is in ", &a->newer);
+    note_blocks(
+        undo, "the drive seems to have lost these by itself, so they stay unreadable: ", &a->lost);
+    note_blocks(undo,
+                "a restart had undone the restoring of these, which was repeated: ", &a->undone);
+}
+
+void aftermath_free(struct aftermath *a)
+{
+    struct extent_set *const sets[] = {&a->damaged, &a->outside, &a->doubtful, &a->revived,
+                                       &a->newer,   &a->lost,    &a->strays,   &a->undone};
+    for (size_t i = 0; i < COUNT_OF(sets); i++)
+        extents_clear(sets[i]);
+    *a = (struct aftermath){0};
+}

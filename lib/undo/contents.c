@@ -1,0 +1,209 @@
+#include "lib/undo/contents.h"
+
+#include "lib/util/interrupt.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static bool has_no_metadata_to_lose(const struct id_namespace *ns, const struct blocks *block)
+{
+    const uint8_t *metadata = ns->extended ? block->data + ns->block_size : block->metadata;
+    for (size_t i = 0; i < ns->ms; i++)
+        if (metadata[i] && metadata[i] != 0xff)
+            return false;
+    return true;
+}
+
+enum contents contents_of(const struct undo *undo, const struct blocks *saved,
+                          const struct blocks *now)
+{
+    const struct id_namespace *ns = &undo->session->ns;
+    if (blocks_equal(now, saved))
+        return AS_SAVED;
+    const bool same_data = !memcmp(now->data, saved->data, ns->block_size);
+    const bool blank = is_blank(now->data, ns->block_size);
+    /* A fault may spare the data but not the metadata. */
+    if (!memcmp(now->data, PATTERN_MARK, strlen(PATTERN_MARK)) ||
+        (same_data && extents_have(&undo->owned, now->where.start)))
+        return TEST_DATA;
+    /* An unwritten neighbour may become allocated, and then shows other protection information. */
+    if (same_data && blank && has_no_metadata_to_lose(ns, saved))
+        return AS_SAVED;
+    return blank ? BLANK_NOW : OTHER_DATA;
+}
+
+/* One piece, while it is being looked at. */
+struct piece {
+    struct blocks saved;
+    enum contents *found;
+};
+
+static void note_each(struct piece *p, const struct extent_set *blocks, enum contents contents)
+{
+    for (uint64_t i = 0; extents_touch(blocks, p->saved.where) && i < p->saved.where.count; i++)
+        if (!p->found[i] && extents_have(blocks, p->saved.where.start + i))
+            p->found[i] = contents;
+}
+
+static void note_all(struct piece *p, struct extent blocks, enum contents contents)
+{
+    note_each(p, &(struct extent_set){&blocks, 1}, contents);
+}
+
+/* A block of the run's that is still listed has not been rewritten by anyone. */
+static void note_listed(struct undo *undo, struct piece *p, enum atype atype)
+{
+    struct extent_set listed = {0};
+    struct extent left = p->saved.where;
+    if (!undo->trusted_list || !extents_touch(&undo->owned, left))
+        return;
+    add_listed(undo->session, atype, left, 0, &listed);
+    for (struct extent own; (own = extents_first(&undo->owned, left)).count;
+         left = part_above(own, left))
+        for (size_t i = 0; i < listed.count; i++)
+            note_all(p, intersection(own, listed.runs[i]), UNREADABLE_NOW);
+    extents_clear(&listed);
+}
+
+static struct extent first_unseen(const struct piece *p)
+{
+    uint64_t first = 0;
+    while (first < p->saved.where.count && p->found[first])
+        first++;
+    uint64_t end = first;
+    while (end < p->saved.where.count && !p->found[end])
+        end++;
+    return slice(p->saved.where, first, end - first);
+}
+
+static bool read_and_note(struct undo *undo, struct piece *p, struct extent blocks)
+{
+    struct blocks now = blocks_new(&undo->session->ns, blocks);
+    const struct blocks saved = blocks_part(&p->saved, blocks);
+    const bool came = blocks_read(undo->session, &now);
+    const bool same = came && blocks_equal(&now, &saved);
+    for (uint64_t lba = blocks.start; came && lba < end_of(blocks); lba++) {
+        const struct blocks was = blocks_part(&saved, one_block(lba));
+        const struct blocks is = blocks_part(&now, one_block(lba));
+        p->found[lba - p->saved.where.start] = same ? AS_SAVED : contents_of(undo, &was, &is);
+    }
+    blocks_free(&now);
+    return came;
+}
+
+/* After a read that failed: whether that says nothing of the blocks. */
+static bool is_in_no_state(const struct session *s)
+{
+    return s->link_lost || state_behind(s->last_status);
+}
+
+static void warn_of_duration(struct look *look, uint64_t lba)
+{
+    const struct session *s = look->undo->session;
+    const uint64_t left = extents_total(&look->undo->owned, between(lba, UINT64_MAX));
+    struct text text = {0};
+    if (look->warned || left * s->pace.failed_read < 10 * SECOND || !s->observer->notice)
+        return;
+    text_add(&text,
+             "each unreadable block is read by itself, so that no newer data is overwritten; "
+             "with %" PRIu64 " blocks to check and %.3g s for a read that fails, that takes up to ",
+             left, seconds(s->pace.failed_read));
+    describe_duration(&text, left * s->pace.failed_read);
+    text_add(&text, look->stoppable ? ". Ctrl-C stops it, and the same command goes on from "
+                                      "there; --force does without these reads"
+                                    : ". A second Ctrl-C leaves the rest to 'restore'");
+    s->observer->notice(text_of(&text));
+    text_free(&text);
+    look->warned = true;
+}
+
+static bool read_one_by_one(struct look *look, struct piece *p, struct extent blocks)
+{
+    struct undo *undo = look->undo;
+    for (uint64_t lba = blocks.start; lba < end_of(blocks) && !look->stopped; lba++) {
+        if (read_and_note(undo, p, one_block(lba)))
+            continue;
+        if (is_in_no_state(undo->session))
+            return false;
+        p->found[lba - p->saved.where.start] = UNREADABLE_NOW;
+        warn_of_duration(look, lba);
+        session_progress(undo->session, "checking blocks",
+                         extents_total(&undo->owned, between(0, lba)),
+                         extents_total(&undo->owned, ALL_BLOCKS));
+        /* Where it is quick, a signal that was sent twice must not leave the work undone. */
+        look->stopped = look->stoppable ? interrupted() : look->warned && interrupted_again();
+    }
+    return true;
+}
+
+static bool look_at_piece(struct look *look, struct piece *p)
+{
+    struct undo *undo = look->undo;
+    bool may_scan = undo->trusted_list == ATYPE_TRACKED;
+    note_each(p, &undo->bad, AS_SAVED);
+    note_listed(undo, p, undo->trusted_list);
+    for (struct extent blocks; !look->stopped && (blocks = first_unseen(p)).count;) {
+        if (read_and_note(undo, p, blocks))
+            continue;
+        if (is_in_no_state(undo->session))
+            return false;
+        const bool in_reach =
+            extents_cover(&undo->owned, blocks) || extents_cover(&undo->suspect, blocks);
+        if (blocks.count == 1 || (look->roughly && in_reach)) {
+            note_all(p, blocks, UNREADABLE_NOW);
+        } else if (may_scan) {
+            note_listed(undo, p, ATYPE_SCAN);
+            may_scan = false;
+        } else if (!read_one_by_one(look, p, blocks)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+enum contents *look_at(struct look *look, struct extent piece)
+{
+    struct piece p = {blocks_new(&look->undo->session->ns, piece),
+                      xcalloc(piece.count, sizeof *p.found)};
+    if (!undo_original(look->undo, &p.saved) || !look_at_piece(look, &p)) {
+        free(p.found);
+        p.found = NULL;
+    }
+    blocks_free(&p.saved);
+    return p.found;
+}
+
+bool has_witness(struct undo *undo, struct extent blocks, bool blanking)
+{
+    const struct id_namespace *ns = &undo->session->ns;
+    bool has = false;
+    for (struct extent piece; !has && (piece = undo_first_piece(undo, blocks)).count;
+         blocks = part_above(piece, blocks)) {
+        struct blocks saved = blocks_new(ns, piece);
+        const bool loaded = undo_original(undo, &saved);
+        for (uint64_t i = 0; loaded && !has && i < piece.count; i++)
+            has = !blanking || !is_blank(saved.data + i * saved.stride, ns->block_size);
+        blocks_free(&saved);
+    }
+    return has;
+}
+
+bool undo_check_ours(struct undo *undo, struct extent blocks)
+{
+    struct look look = {.undo = undo, .warned = true};
+    bool ok = true;
+    for (struct extent piece; ok && (piece = undo_first_piece(undo, blocks)).count;
+         blocks = part_above(piece, blocks)) {
+        enum contents *found = look_at(&look, piece);
+        ok = found && (!look.stopped || failed(&undo->session->error, "interrupted"));
+        for (uint64_t i = 0; ok && i < piece.count; i++)
+            if (found[i] == OTHER_DATA ||
+                (found[i] == BLANK_NOW && !extents_have(&undo->blanked, piece.start + i)))
+                ok = failed(&undo->session->error,
+                            "block %" PRIu64 " holds data that this run did not write, so another "
+                            "host may be using the namespace",
+                            piece.start + i);
+        free(found);
+    }
+    return ok;
+}

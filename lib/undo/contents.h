@@ -1,0 +1,34 @@
+/* What saved blocks hold now, found out with as few failed reads as is safe. */
+#pragma once
+
+#include "lib/undo/undo.h"
+
+enum contents {
+    NOT_LOOKED_AT,
+    AS_SAVED,
+    UNREADABLE_NOW,
+    TEST_DATA,
+    BLANK_NOW,
+    OTHER_DATA,
+};
+
+struct look {
+    struct undo *undo;
+    bool roughly;   /* if a piece in the run's reach fails, all of it may count as unreadable */
+    bool stoppable; /* by the first signal; otherwise it takes a second */
+    bool warned;    /* that this will take long */
+    bool stopped;
+};
+
+/* Of one block. */
+enum contents contents_of(const struct undo *undo, const struct blocks *saved,
+                          const struct blocks *now);
+/*
+ * What each block of a saved piece holds; the caller frees it. NULL if the drive is in no state to
+ * say. After a signal, some blocks may be NOT_LOOKED_AT.
+ */
+enum contents *look_at(struct look *look, struct extent piece);
+/* Whether some saved block there would have shown damage. A blank one does not show `blanking`. */
+bool has_witness(struct undo *undo, struct extent blocks, bool blanking);
+/* False, with the reason, if a saved one among the blocks now holds someone else's data. */
+bool undo_check_ours(struct undo *undo, struct extent blocks);

@@ -1,0 +1,55 @@
+#include "lib/undo/manner.h"
+
+static const struct {
+    uint32_t flags;
+    enum { AS_ASKED, WHOLE_PIECES, SINGLE_BLOCKS } size;
+} manners[MANNERS] = {{IO_FUA, AS_ASKED},
+                      {0, AS_ASKED},
+                      {IO_FUA, WHOLE_PIECES},
+                      {0, WHOLE_PIECES},
+                      {IO_FUA, SINGLE_BLOCKS}};
+
+enum write_kind rewriting_kind(const struct undo *undo)
+{
+    return manners[undo->manner].flags & IO_FUA ? KIND_FUA_WRITE : KIND_WRITE;
+}
+
+bool rewrites_whole_pieces(const struct undo *undo)
+{
+    return manners[undo->manner].size == WHOLE_PIECES;
+}
+
+void try_next_manner(struct undo *undo)
+{
+    undo->manner = (undo->manner + 1) % MANNERS;
+}
+
+bool write_in_manner(struct undo *undo, const struct blocks *blocks)
+{
+    const uint32_t flags = manners[undo->manner].flags;
+    const uint64_t step = manners[undo->manner].size == SINGLE_BLOCKS ? 1 : blocks->where.count;
+    for (uint64_t done = 0; done < blocks->where.count; done += step) {
+        const struct blocks part = blocks_part(blocks, slice(blocks->where, done, step));
+        if (!blocks_write(undo->session, &part, flags) &&
+            !blocks_write(undo->session, &part, flags ^ IO_FUA))
+            return false;
+    }
+    return true;
+}
+
+bool write_back(struct undo *undo, struct extent blocks)
+{
+    bool ok = true;
+    for (struct extent piece, left = blocks; ok && (piece = undo_first_piece(undo, left)).count;) {
+        const struct extent good = extents_first_gap(&undo->bad, piece);
+        left = part_above(good.count ? good : piece, left);
+        if (!good.count)
+            continue;
+        struct blocks saved = blocks_new(&undo->session->ns, good);
+        session_progress(undo->session, "putting blocks back", good.start - blocks.start,
+                         blocks.count);
+        ok = undo_original(undo, &saved) && write_in_manner(undo, &saved);
+        blocks_free(&saved);
+    }
+    return ok;
+}

@@ -1,0 +1,14 @@
+/* Trying a kind of command once, among saved blocks, to learn how far it really reaches. */
+#pragma once
+
+#include "lib/undo/undo.h"
+
+struct trial_of_reach {
+    struct extent blocks;  /* that the commands named */
+    uint64_t watched;      /* blocks on each side, or 0 if the drive took no such command */
+    uint64_t reached;      /* how far from `blocks` the farthest harm lay */
+    struct extent changed; /* a block whose data they changed, if there is one */
+};
+
+/* Sets undo->reach[kind], if it returns SAVED. The caller puts the blocks back. */
+enum saving learn_reach(struct undo *undo, enum write_kind kind, struct trial_of_reach *trial);

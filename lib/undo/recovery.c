@@ -1,0 +1,127 @@
+#include "lib/undo/recovery.h"
+
+#include "lib/undo/restore.h"
+
+#include <stdlib.h>
+
+static bool is_shared(const struct undo *undo)
+{
+    return undo->session->ns.shared && undo->saved.count;
+}
+
+static const char *force_option(const struct undo *undo)
+{
+    return is_shared(undo) ? "--force --sole-host" : "--force";
+}
+
+static bool is_same_namespace(const struct undo *undo, bool force, struct text *why)
+{
+    const struct id_namespace *then = &undo->journal.ns;
+    struct text changes = {0};
+    const enum likeness likeness =
+        then->nsid ? compare_namespaces(&changes, then, &undo->session->ns) : SAME_NAMESPACE;
+    const bool same = likeness == SAME_NAMESPACE || (likeness == OTHER_IDENTIFIERS && force);
+    if (!same)
+        text_add(why, "namespace %u has another size, format or identifier than the journal's: %s",
+                 then->nsid, text_of(&changes));
+    if (likeness == OTHER_FORMAT)
+        text_add(why, ". If it has been formatted since, give the journal up with --discard");
+    else if (!same)
+        text_add(why,
+                 ". Some targets make new identifiers at each start: if these are the same "
+                 "blocks, add %s, and pin the identifiers for the next run. If they are not, give "
+                 "the journal up with --discard",
+                 force_option(undo));
+    text_free(&changes);
+    return same;
+}
+
+static bool may_write(struct undo *undo, struct recovery_options options, struct text *why)
+{
+    struct session *s = undo->session;
+    if (!undo->saved.count)
+        return true;
+    if (options.force && is_shared(undo) && !options.sole_host) {
+        text_add(why, "namespace %u is shared (NMIC), and --force would overwrite ", s->ns.nsid);
+        if (undo->owned.count)
+            describe_extents(why, &undo->owned);
+        text_add(why,
+                 "%s, whatever another host has written there; add --sole-host if none is "
+                 "using it",
+                 undo->owned.count ? " and any harmed neighbours" : "any block that was harmed");
+    } else if (metadata_stride(&s->ns) && !s->device->separate_metadata) {
+        text_add(why, "this transport cannot carry the blocks' separate metadata");
+    } else if (s->device->ops->claim && !s->device->ops->claim(s->device, s->ns.nsid)) {
+        text_add(why, "%s", s->device->error.text);
+    }
+    return !why->length;
+}
+
+static bool is_its_drive(struct undo *undo, struct recovery_options options, struct text *why)
+{
+    struct session *s = undo->session;
+    const struct journal *j = &undo->journal;
+    const bool identified = session_identify(s, j->ns.nsid, true);
+    if (*s->controller.sn && !same_drive(&s->controller, &j->controller))
+        text_add(why, "the journal is for %s, serial %s, but this is %s, serial %s",
+                 j->controller.mn, j->controller.sn, s->controller.mn, s->controller.sn);
+    else if (!identified || !same_drive(&s->controller, &j->controller))
+        text_add(why, "%s", identified ? "the journal is for another drive" : s->error.text);
+    return !why->length && is_same_namespace(undo, options.force, why) &&
+           may_write(undo, options, why);
+}
+
+/* Saved data that differs from what the drive now holds is never deleted. */
+static bool close_journal(struct undo *undo, const struct aftermath *aftermath)
+{
+    struct error *error = &undo->session->error;
+    if (!aftermath->newer.count && !aftermath->lost.count)
+        return journal_remove(&undo->journal, error);
+    char *aside = journal_set_aside(undo->journal.folder, error);
+    if (aside)
+        undo_note(undo, "what those blocks held before is kept in %s", aside);
+    free(aside);
+    return aside != NULL;
+}
+
+bool recover(struct undo *undo, struct recovery_options options, struct text *why)
+{
+    struct aftermath aftermath = {0};
+    if (!is_its_drive(undo, options, why))
+        return false;
+    undo->session->case_id = "undo";
+    undo_reopen(undo);
+    const enum restoration outcome =
+        undo_restore(undo, options.force ? RESTORE_FORCED : RESTORE_LATER, &aftermath);
+    note_aftermath(undo, &aftermath);
+    if (outcome == DAMAGED) {
+        describe_damage(why, undo, &aftermath);
+        text_add(why, ". All else is back. ");
+        if (aftermath.doubtful.count)
+            text_add(why, "%s overwrites the blocks that were left alone with the saved data; ",
+                     force_option(undo));
+        text_add(why, "--discard gives the journal up");
+    } else if (outcome == NOT_FINISHED || !close_journal(undo, &aftermath)) {
+        text_add(why, "%s", undo->session->error.text);
+    }
+    aftermath_free(&aftermath);
+    return !why->length;
+}
+
+void describe_journal(struct text *text, const struct undo *undo)
+{
+    const struct {
+        const char *what;
+        const struct extent_set *blocks;
+    } kinds[] = {{"may hold test data or be unreadable", &undo->owned},
+                 {"may have been harmed by a command nearby", &undo->suspect},
+                 {"were not saved, and may have been harmed", &undo->unsaved},
+                 {"were put back, unless a power cut has undone that", &undo->settled}};
+    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
+        if (!kinds[i].blocks->count)
+            continue;
+        text_add(text, "Of namespace %u, these %s: ", undo->journal.ns.nsid, kinds[i].what);
+        describe_extents(text, kinds[i].blocks);
+        text_add(text, "\n");
+    }
+}

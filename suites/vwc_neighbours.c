@@ -1,0 +1,101 @@
+/* VWC: a command changes only the blocks that it names. */
+#include "lib/probe/lba_list.h"
+
+enum { BEFORE = 1, WRITTEN = 2 };
+
+static void change_blocks(struct test *t, enum write_kind kind, struct extent blocks)
+{
+    if (kind == KIND_ZEROES)
+        write_zeroes(t, blocks);
+    else if (kind == KIND_UNCORRECTABLE)
+        write_uncorrectable(t, blocks);
+    else if (kind == KIND_DEALLOCATION)
+        deallocate_blocks(t, blocks);
+    else
+        write_blocks(t, pattern(t, blocks, WRITTEN), kind == KIND_FUA_WRITE ? IO_FUA : 0);
+}
+
+static void shall_be_untouched(struct test *t, enum write_kind kind, struct extent named,
+                               struct extent neighbours)
+{
+    const struct payload before = pattern(t, neighbours, BEFORE);
+    const struct payload now = empty_payload(t, neighbours);
+    const uint16_t status = submit(t, cmd_transfer(t, IO_READ, now, 0)).status;
+    if (status && kind == KIND_UNCORRECTABLE) {
+        partial(t, "the data next to Write Uncorrectable: it takes those blocks out too");
+        return;
+    }
+    SHALL(t, retry_elsewhere_unless(t, !status),
+          "expected %s to stay readable after %s for %s, got %s", blocks_text(t, neighbours),
+          write_kind_name(kind), blocks_text(t, named), status_text(t, status));
+    for (uint64_t lba = neighbours.start; lba < end_of(neighbours); lba++)
+        SHALL(t, same_data(t, before, now, lba),
+              "expected block %" PRIu64 " to keep its data after %s for %s, got other data", lba,
+              write_kind_name(kind), blocks_text(t, named));
+}
+
+static void try_among_known_data(struct test *t, enum write_kind kind, struct extent area,
+                                 struct extent named)
+{
+    const size_t mark = memory_mark(t);
+    const struct payload before = pattern(t, area, BEFORE);
+    const struct payload control = empty_payload(t, area);
+    write_blocks(t, before, IO_FUA);
+    flush(t);
+    const bool came = !submit(t, cmd_transfer(t, IO_READ, control, 0)).status;
+    for (uint64_t lba = area.start; lba < end_of(area); lba++)
+        SKIP_UNLESS(t, came && same_data(t, before, control, lba),
+                    "written blocks do not read back (see VWC-01)");
+
+    change_blocks(t, kind, named);
+    flush(t);
+
+    shall_be_untouched(t, kind, named, part_below(named, area));
+    shall_be_untouched(t, kind, named, part_above(named, area));
+    release_to(t, mark);
+}
+
+static void changes_only_its_blocks(struct test *t, unsigned kind)
+{
+    need_reach(t, kind);
+    const uint64_t size = min64(min64(blocks_per_command(t), 64), writable(t).count);
+    SKIP_UNLESS(t, size >= 3, "it needs three blocks in one command, within --write-range");
+    const struct extent area = clean_area(t, size);
+    /* One block, a few that straddle the middle, and a whole aligned unit. */
+    try_among_known_data(t, kind, area, slice(area, size / 2 | (size > 3), 1));
+    if (size >= 16) {
+        try_among_known_data(t, kind, area, slice(area, size / 2 - 3, 6));
+        try_among_known_data(t, kind, area, slice(area, size / 2, size / 8));
+    }
+}
+
+/* The trials of reach and the margins of every case look much farther than this case does. */
+static void shall_have_seen_no_stray(struct test *t)
+{
+    const struct stray_write *stray = stray_write_of(t);
+    if (!stray->changed.count)
+        return;
+    forget_steps(t);
+    history_of(t)->count = history_of(t)->spoil_count = 0;
+    const struct command read = cmd_transfer(t, IO_READ, empty_payload(t, stray->changed), 0);
+    history_blame(history_of(t), &read);
+    fail_case(t, "expected %s to keep its data after %s, got other data",
+              blocks_text(t, stray->changed), stray->cause);
+}
+
+CASE(VWC_11, "A command changes no other block",
+     .rule = "A Write, Write Zeroes, Write Uncorrectable or deallocation changes the data of no "
+             "block that it does not name.",
+     .source = {NVM_1_2, "2.1.4.3.2, 3.3.3"}, .needs = WRITE, .after_run = shall_have_seen_no_stray)
+{
+    skip_unless_allowed(t, WRITE);
+    const bool offered[WRITE_KINDS] = {[KIND_FUA_WRITE] = true,
+                                       [KIND_WRITE] = true,
+                                       [KIND_ZEROES] = controller_of(t)->oncs & ONCS_WRITE_ZEROES,
+                                       [KIND_UNCORRECTABLE] = has_write_uncorrectable(t),
+                                       [KIND_DEALLOCATION] = has_deallocation(t)};
+    for (enum write_kind kind = 0; kind < WRITE_KINDS; kind++)
+        if (offered[kind])
+            clause_with(t, write_kind_name(kind), changes_only_its_blocks, kind);
+    shall_have_seen_no_stray(t);
+}

@@ -1,0 +1,44 @@
+#include "tests/support/medium.h"
+
+#include "refdrive/model/drive.h"
+
+#include <search.h>
+
+/* The media store only what differs from their pattern, and each node begins with its LBA. */
+static void add_stored(const void *node, VISIT visit, void *set)
+{
+    if (visit == postorder || visit == leaf)
+        extents_add(set, one_block(**(const uint64_t *const *)node));
+}
+
+static struct extent_set unreadable_in(const struct drive *d)
+{
+    const struct marks *marks = &d->namespaces[0].marks;
+    struct extent_set set = {0};
+    for (size_t i = 0; i < marks->count; i++)
+        if (marks->at[i].flags & (UNREADABLE | SLOW))
+            extents_add(&set, between(marks->at[i].first, marks->at[i].end));
+    return set;
+}
+
+static void add_difference(struct extent_set *to, const struct extent_set *a,
+                           const struct extent_set *b)
+{
+    for (size_t i = 0; i < a->count; i++)
+        for (struct extent gap, left = a->runs[i]; (gap = extents_first_gap(b, left)).count;
+             left = part_above(gap, left))
+            extents_add(to, gap);
+}
+
+struct extent_set differing_blocks(const struct drive *drive, const struct drive *twin)
+{
+    struct extent_set differing = {0};
+    struct extent_set now = unreadable_in(drive);
+    struct extent_set before = unreadable_in(twin);
+    twalk_r(drive->namespaces[0].media.tree, add_stored, &differing);
+    add_difference(&differing, &now, &before);
+    add_difference(&differing, &before, &now);
+    extents_clear(&now);
+    extents_clear(&before);
+    return differing;
+}
