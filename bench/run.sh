@@ -38,6 +38,26 @@ measured() {
     /usr/bin/time -f %M -o "$work/peak" "$cts" "$@"
 }
 
+# Usage: as_real DIR OPTION... Runs as on a real drive, with virtual time counted.
+as_real() {
+    printf '[drive]\nemulated = no\n' >"$work/real.ini"
+    "$cts" run --profile "$work/real.ini" --out "$work/$1" "${@:2}" >/dev/null
+}
+
+figure() {
+    xmllint --xpath "string((//property[@name='$2'])[1]/@value)" "$work/$1/junit.xml"
+}
+
+worst_forecast() {
+    local run part
+    for run; do
+        for part in seconds bytes-written errors captures; do
+            echo "$(figure "$run" "forecast-$part") $(figure "$run" "spent-$part")"
+        done
+    done | awk '{ a = $1 > $2 ? $1 : $2; b = $1 + $2 - a; if (a / b > worst) { worst = a / b; pair = a " " b } }
+        END { print pair }'
+}
+
 read_area_4() {
     measured run -d "$url" --allow change --soak --only DA4-03 --out "$work/out"
 }
@@ -88,10 +108,21 @@ few=$(best_of 3 "$cts" run -d ref:worn=10000 --out "$work/out")
 many=$(best_of 3 "$cts" run -d ref:worn=100000 --out "$work/out")
 row "A full run with 100,000 bad runs" "$many" "$few" s "10,000 bad runs" "<=" 12
 
+as_real private -d ref:big --allow write
+as_real shared -d ref:big,shared-namespaces --allow write
+row "\`--allow write\` on \`ref:big\`" "$(figure private spent-seconds)" "$(figure private spent-seconds-waited)" s \
+    "its waits alone" "<=" 1.25
+row "The same with a shared namespace" "$(figure shared spent-seconds)" "$(figure private spent-seconds)" s \
+    "the private one" "<=" 1.5
+for kind in private shared; do
+    row "Errors that it logs, $kind" "$(figure "$kind" spent-errors)" 1000 errors "the limit" "<=" 1
+done
+read -r larger smaller < <(worst_forecast private shared)
+row "The forecast and what was spent, where they differ most: the larger" "$larger" "$smaller" "" "the smaller" "<=" 1.25
+
 for pair in lsipi=600:16 slow-interval:36; do
-    "$cts" run -d "ref:${pair%:*}" --out "$work/out" >/dev/null
-    row "A default run on \`ref:${pair%:*}\`" "$(tail -n 1 "$work/out/trace.jsonl" | jq '.time_us / 1e6')" 60 s \
-        "the drive's interval" "<=" "${pair#*:}"
+    as_real out -d "ref:${pair%:*}"
+    row "A default run on \`ref:${pair%:*}\`" "$(figure out spent-seconds)" 60 s "the drive's interval" "<=" "${pair#*:}"
 done
 row "A default run on \`ref\`" "$(best_of 5 "$cts" run --out "$work/out")" 1 s "the aim" "<=" 1
 

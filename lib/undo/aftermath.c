@@ -22,6 +22,7 @@ void describe_damage(struct text *text, const struct undo *undo, const struct af
     add_clause(text, "the drive has harmed, outside --write-range, ", &a->outside);
     add_clause(
         text, "these have been written since they were saved, and were left alone: ", &a->doubtful);
+    add_clause(text, "that change may go on in ", &a->unseen);
     add_clause(text,
                "unreadable before the run, and now read as good with false data: ", &a->revived);
     add_clause(text, "damage reached the edge of what was saved, and may go on in or beyond ",
@@ -43,13 +44,16 @@ void note_aftermath(struct undo *undo, const struct aftermath *a)
     note_blocks(
         undo, "the drive seems to have lost these by itself, so they stay unreadable: ", &a->lost);
     note_blocks(undo,
-                "a restart had undone the restoring of these, which was repeated: ", &a->undone);
+                "these were changed again after they had been put back, as by a power cut, and "
+                "were put back anew: ",
+                &a->undone);
 }
 
 void aftermath_free(struct aftermath *a)
 {
-    struct extent_set *const sets[] = {&a->damaged, &a->outside, &a->doubtful, &a->revived,
-                                       &a->newer,   &a->lost,    &a->strays,   &a->undone};
+    struct extent_set *const sets[] = {&a->damaged, &a->outside, &a->doubtful,
+                                       &a->revived, &a->newer,   &a->lost,
+                                       &a->strays,  &a->undone,  &a->unseen};
     for (size_t i = 0; i < COUNT_OF(sets); i++)
         extents_clear(sets[i]);
     *a = (struct aftermath){0};

@@ -10,6 +10,7 @@ struct aftermath {
     struct error why;           /* not */
     struct extent_set outside;  /* by the run, which may not write there */
     struct extent_set doubtful; /* by the run, or else they hold newer data */
+    struct extent_set unseen;   /* not saved, and next to doubtful ones */
     struct extent_set revived;  /* they were unreadable, and now read as if they were good */
     /* Nor are these, through no doing of the run. */
     struct extent_set newer;

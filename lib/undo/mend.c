@@ -29,8 +29,10 @@ static void rewrite(struct mending *m, struct extent blocks)
     struct undo *undo = m->undo;
     const enum write_kind kind = rewriting_kind(undo);
     const bool exact = undo->reach[kind].known && !undo->reach[kind].span;
-    bool ok =
-        exact || (undo_guard_reach(undo, kind, blocks) == SAVED && undo_commit(undo) == SAVED);
+    /* The run's own blocks have their margins. A neighbour may lie at the very edge. */
+    bool ok = (exact && !extents_touch(&m->aftermath->strays, blocks)) ||
+              (undo_guard_reach(undo, kind, blocks) == SAVED && undo_commit(undo) == SAVED) ||
+              exact;
     /* A full disk must not keep them from being put back. */
     if (ok && !extents_cover(&undo->owned, blocks) && undo_mark(undo, RECORD_OWNED, blocks))
         undo_commit(undo);
@@ -179,13 +181,13 @@ static void explain_unreadable(struct mending *m)
     extents_clear(&all);
 }
 
-bool mark_unsaved(struct undo *undo, struct extent saved, bool above)
+/* It may be another host's doing, so it is said, and not journalled. */
+static void check_doubtful_edges(struct mending *m, struct extent watched)
 {
-    const struct extent near =
-        widened(saved, blocks_in(undo, PROMISED_REACH), whole(&undo->session->ns));
-    return undo_mark(undo, RECORD_UNSAVED,
-                     above ? part_above(saved, near) : part_below(saved, near)) &&
-           undo_commit(undo) == SAVED;
+    const uint64_t edges[] = {watched.start, last_of(watched)};
+    for (size_t above = 0; above < COUNT_OF(edges); above++)
+        if (extents_have(&m->aftermath->doubtful, edges[above]))
+            extents_add(&m->aftermath->unseen, beyond_edge(m->undo, watched, above));
 }
 
 /* Damage with nothing whole between it and the edge of what was saved may go on beyond that. */
@@ -233,8 +235,10 @@ static bool compare_all(struct mending *m, bool refresh)
     ok = ok && !m->look.stopped;
     if (ok)
         explain_unreadable(m);
-    for (size_t i = 0; ok && i < watched.count; i++)
+    for (size_t i = 0; ok && i < watched.count; i++) {
         check_edges(m, watched.runs[i]);
+        check_doubtful_edges(m, watched.runs[i]);
+    }
     extents_clear(&watched);
     return ok;
 }

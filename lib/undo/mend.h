@@ -11,5 +11,3 @@ enum restore_mode {
 
 /* Mends the watched blocks. False, with the reason, if it could not get through them all. */
 bool mend_blocks(struct undo *undo, enum restore_mode mode, struct aftermath *aftermath);
-/* Records that damage has got to the edge of `saved` on that side. */
-bool mark_unsaved(struct undo *undo, struct extent saved, bool above);

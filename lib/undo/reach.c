@@ -4,7 +4,6 @@
 #include "lib/undo/contents.h"
 #include "lib/undo/features.h"
 #include "lib/undo/manner.h"
-#include "lib/undo/mend.h"
 #include "lib/undo/saving.h"
 #include "lib/util/bytes.h"
 

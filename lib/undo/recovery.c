@@ -1,5 +1,6 @@
 #include "lib/undo/recovery.h"
 
+#include "lib/undo/manner.h"
 #include "lib/undo/restore.h"
 
 #include <stdlib.h>
@@ -91,6 +92,8 @@ bool recover(struct undo *undo, struct recovery_options options, struct text *wh
         return false;
     undo->session->case_id = "undo";
     undo_reopen(undo);
+    if (undo->reach[rewriting_kind(undo)].span)
+        try_next_manner(undo);
     const enum restoration outcome =
         undo_restore(undo, options.force ? RESTORE_FORCED : RESTORE_LATER, &aftermath);
     note_aftermath(undo, &aftermath);

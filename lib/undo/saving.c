@@ -1,7 +1,10 @@
 #include "lib/undo/saving.h"
 
+#include "lib/undo/contents.h"
 #include "lib/undo/manner.h"
 #include "lib/util/interrupt.h"
+
+#include <stdlib.h>
 
 static uint64_t piece_size(const struct undo *undo)
 {
@@ -145,6 +148,33 @@ static enum saving copy_blocks(struct undo *undo, struct extent wanted, struct e
     return saving;
 }
 
+struct extent beyond_edge(const struct undo *undo, struct extent saved, bool above)
+{
+    const struct extent near =
+        widened(saved, blocks_in(undo, PROMISED_REACH), whole(&undo->session->ns));
+    return above ? part_above(saved, near) : part_below(saved, near);
+}
+
+bool mark_unsaved(struct undo *undo, struct extent saved, bool above)
+{
+    return undo_mark(undo, RECORD_UNSAVED, beyond_edge(undo, saved, above)) &&
+           undo_commit(undo) == SAVED;
+}
+
+/* Damage that has crossed an edge must not be saved as if it were the user's data. */
+static void check_edge(struct undo *undo, uint64_t lba, bool above)
+{
+    struct look look = {.undo = undo, .warned = true};
+    const struct extent edge = one_block(lba);
+    if (!extents_have(&undo->watched, lba) || !extents_have(&undo->saved, lba) ||
+        extents_have(&undo->owned, lba) || extents_have(&undo->suspect, lba))
+        return;
+    enum contents *found = look_at(&look, edge);
+    if (found && *found != AS_SAVED && !(undo->beside_others && *found == OTHER_DATA))
+        mark_unsaved(undo, edge, above);
+    free(found);
+}
+
 /* Saves `reached` and a margin, which are compared afterwards. */
 static enum saving watch(struct undo *undo, struct extent reached, struct extent needed)
 {
@@ -154,6 +184,12 @@ static enum saving watch(struct undo *undo, struct extent reached, struct extent
     const struct extent parts[] = {intersection(around, undo->range),
                                    part_below(undo->range, around),
                                    part_above(undo->range, around)};
+    for (struct extent gap, left = around; (gap = extents_first_gap(&undo->watched, left)).count;
+         left = part_above(gap, left)) {
+        if (gap.start)
+            check_edge(undo, gap.start - 1, true);
+        check_edge(undo, end_of(gap), false);
+    }
     enum saving saving = SAVED;
     for (size_t i = 0; saving == SAVED && i < COUNT_OF(parts); i++)
         saving = copy_blocks(undo, parts[i], needed);

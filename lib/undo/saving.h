@@ -16,6 +16,11 @@ enum saving undo_guard_reach(struct undo *undo, enum write_kind kind, struct ext
 /* The log may be left frozen, or with an event pending. */
 enum saving undo_save_log(struct undo *undo, uint8_t lid);
 
+/* What damage at that edge of `saved` may have reached as well. */
+struct extent beyond_edge(const struct undo *undo, struct extent saved, bool above);
+/* Records that damage has got there. */
+bool mark_unsaved(struct undo *undo, struct extent saved, bool above);
+
 /* The user's range, less what has to stay clear so that no command reaches out of it. */
 struct extent undo_writable(const struct undo *undo);
 /* The blocks that may be read and compared. */

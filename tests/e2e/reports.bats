@@ -125,13 +125,17 @@ load ../support/helpers
     run -0 "$CTS" report "$fixtures" --out merged
     has "1 passed, 1 warned, 1 failed, 1 waived, 1 in error, 1 skipped"
     run -0 "$CTS" run --profile "$fixtures/profile.ini" --dry-run
-    diff - "$fixtures/profile.ini" <<<"$output"
+    grep -v '^#' <<<"$output" | diff - "$fixtures/profile.ini"
+}
 
+@test "each released format of the journal is still restored" {
     serve serial=1
-    local clean
+    local clean pair
     clean=$(tell_drive state)
-    tell_drive media-error 1 4096 1
-    install -D -m 600 "$fixtures/undo.journal" out/undo.journal
-    run -0 "$CTS" restore -d "$URL" --out out
-    equal "$(tell_drive state)" "$clean"
+    for pair in 1:4096 2:6624; do
+        tell_drive media-error 1 "${pair#*:}" 1
+        install -D -m 600 "$TOP/tests/fixtures/format-${pair%:*}/undo.journal" out/undo.journal
+        run -0 "$CTS" restore -d "$URL" --out out
+        equal "$(tell_drive state)" "$clean"
+    done
 }

@@ -62,18 +62,98 @@ kill_the_run() {
     kill_the_run
 }
 
-@test "a new run speaks of an unfinished journal first, and never overwrites one" {
+@test "a new run writes nothing until an unfinished journal is restored or discarded" {
     start_and_stall
     kill_the_run
     cp runs/out/undo.journal kept
     run -3 "$CTS" run -d "$URL" --allow write --out runs/out
     has "holds an unfinished undo journal"
-    run -0 "$CTS" run -d "$URL" --allow write --only VWC-01 --out runs/next
+    run -3 "$CTS" run -d "$URL" --allow write --only VWC-01 --out runs/next
+    has "nothing is written to a drive with an unfinished undo journal"
+    run -0 "$CTS" run -d "$URL" --only CAP-01 --out runs/next
     [[ ${lines[2]} == "NOTE an earlier run left an unfinished undo journal"*"restore --device $URL --out $PWD/runs/out" ]]
     cmp kept runs/out/undo.journal
     mkdir many && mv runs/out many/2
     run -3 "$CTS" restore -d "$URL" --out many
     has "many/2"
+
+    mv many/2 runs/out
+    local spoiled
+    spoiled=$(tell_drive state)
+    run -2 "$CTS" restore -d "$URL" --out runs/out --discard --force
+    run -0 "$CTS" restore --out runs/out --discard
+    [[ $output =~ "may hold test data or be unreadable: blocks "[0-9]+-[0-9]+ ]]
+    equal "$(tell_drive state)" "$spoiled"
+    cmp kept runs/out/undo.journal.aside-1
+    run -0 "$CTS" run -d "$URL" --allow write --only VWC-01 --out runs/next
+}
+
+@test "restore names an identifier that has changed, and its advice works" {
+    start_and_stall ,new-identifiers
+    kill_the_run
+    tell_drive power-cycle
+    run -3 "$CTS" restore -d "$URL" --out runs/out
+    [[ $output =~ NGUID.*[0-9A-Fa-f]{32}.*[0-9A-Fa-f]{32}.*"add --force," ]]
+    run -0 "$CTS" restore -d "$URL" --out runs/out --force
+    equal "$(tell_drive state)" "$CLEAN"
+}
+
+@test "on a shared namespace, --force says what it would overwrite and demands --sole-host" {
+    start_and_stall ,shared-namespaces
+    kill_the_run
+    run -3 "$CTS" restore -d "$URL" --out runs/out --force
+    [[ $output =~ "--force would overwrite blocks "[0-9]+.*"add --sole-host" ]]
+    is_spoiled
+    run -0 "$CTS" restore -d "$URL" --out runs/out --force --sole-host
+    has "overwriting blocks"
+    equal "$(tell_drive state)" "$CLEAN"
+}
+
+@test "where failing reads are slow, restore says how long it needs, stops on a signal and goes on" {
+    start_and_stall ,real-latencies
+    kill_the_run
+    "$CTS" restore -d "$URL" --out runs/out >log 2>&1 3>&- &
+    local restorer=$! status=0
+    eventually grep -q "that takes up to 1[0-9] s" log
+    kill -TERM "$restorer"
+    wait "$restorer" || status=$?
+    equal "$status" 3
+    grep -q "it was interrupted; what it had checked is back" log
+    [[ $(tell_drive state) =~ " bad-blocks="[1-7]" " ]]
+    run -0 "$CTS" restore -d "$URL" --out runs/out
+    equal "$(tell_drive state)" "$CLEAN"
+}
+
+@test "restore --force reads no block that it expects to fail" {
+    start_and_stall
+    kill_the_run
+    lifetime_errors() {
+        "$CTS" capture -d "$URL" --out "$1" >/dev/null && od -An -tu8 -j176 -N8 "$1/log-02.bin"
+    }
+    local before
+    before=$(lifetime_errors before)
+    run -0 "$CTS" restore -d "$URL" --out runs/out --force
+    equal "$(lifetime_errors after) $(tell_drive state)" "$before $CLEAN"
+}
+
+@test "a thin namespace with no room to put blocks back is not changed" {
+    local pair
+    for pair in "thin-and-full|thinly provisioned and too full" "pool-full|status 081h"; do
+        serve "keep-features=1,${pair%|*}"
+        CLEAN=$(tell_drive state)
+        run "$CTS" run -d "$URL" --allow write --only 'CAP-01,GLS-04,VWC-01' --out out
+        has "${pair#*|}"
+        equal "$(verdicts out | grep -c pass) $(tell_drive state)" "1 $CLEAN"
+        [[ ! -e out/undo.journal ]]
+    done
+}
+
+@test "features that a reset loses are put back, or named" {
+    run -0 "$CTS" run -d ref:features-set --only VWC-07 --out out
+    equal "$(jq -r 'select(.case == "undo" and .queue == "admin" and .opcode == 9) | "\(.cdw10):\(.nsid)"' \
+        out/trace.jsonl | grep -E '^[145]:' | sort -u | xargs)" "1:0 4:0 5:1 5:2 5:4"
+    run -0 "$CTS" run -d ref:vendor-feature-set --only VWC-07 --out out
+    grep -q "a restart has changed feature C4h" out/junit.xml out/report.html
 }
 
 @test "restore refuses another drive, another namespace and a damaged journal" {

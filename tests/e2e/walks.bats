@@ -46,18 +46,6 @@ commands() {
     done
 }
 
-@test "a long run says so at its start, and the forecast holds" {
-    run -0 "$CTS" run -d ref:lsipi=600 --out out
-    has "expect this run to take 14 min, or up to 36 if its log lags"
-    equal "$(tail -n 1 out/trace.jsonl | jq '.time_us / 6e7 | round')" 14
-    run -0 "$CTS" run -d ref:slow-interval --out out
-    equal "$(tail -n 1 out/trace.jsonl | jq '.time_us / 6e7 | ceil')" 36
-    run -0 "$CTS" run -d ref:lsipi=600 --allow change --out out
-    lacks "expect this run"
-    run -0 "$CTS" run --out out
-    lacks "expect this run"
-}
-
 @test "a fault that only makes another case skip is charged to the case that had passed" {
     run -1 "$CTS" run -d ref:descriptor-skipped --out out
     has "GLS-04 had passed, but"

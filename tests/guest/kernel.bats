@@ -53,9 +53,11 @@ setup() {
     done
 }
 
-@test "nothing is written to a namespace with a mounted partition or swap" {
+@test "nothing is written to a namespace with a mounted partition, swap or a loop device" {
     ended mounted 3 "is mounted or held"
     ended swap 3 "is mounted or held"
+    ended loop 3 "is mounted or held through /dev/loop"
+    ended vfio-loop 3 "is mounted or held through /dev/loop"
     ended mounted-elsewhere 0 "SKIP VWC-02"
     equal "$(verdicts mounted-elsewhere | xargs)" "VWC-01 pass VWC-02 not permitted"
 }

@@ -51,6 +51,7 @@ static const struct scenario known[] = {
     {"every-write-spills", "only = VWC-01,VWC-11", SAID, "VWC-11"},
     {"write-spills,reach=12000", "only = VWC-01", SAID},
     {"write-spills-rarely,reach=3000", "", SAID, "VWC-11"},
+    {"write-spills-rarely,lying-cache,reach=1940,nsze=0x400000", "only = ALLOC-*,SEQ-05", SAID},
     {"uncorrectable-spreads,reach=4096", "only = GLS-04\nwrite-range = 1000010-1002020", SAID},
     {"deallocation-revives,reach=4096,nsze=0x100000,bad-every=1009", "only = ALLOC-01", SAID},
 };
@@ -201,13 +202,15 @@ static bool check_random(size_t index)
     struct dice dice = {scramble(first_seed + index)};
     struct text names = {0};
     struct text profile = {0};
-    const bool is_worse = !roll(&dice, 4);
+    bool is_worse = !roll(&dice, 4);
     const bool is_4k = !roll(&dice, 4);
     const bool is_shared = !roll(&dice, 5);
     const bool is_narrow = !roll(&dice, 4);
     const uint64_t most = UINT64_C(1) << roll(&dice, is_4k ? 11 : 14);
     text_add(&names, "%s,", pick(&dice, is_worse ? worse : mendable));
     text_add(&names, "%s,", pick(&dice, (const char *[]){"", "", "", "lying-cache", NULL}));
+    /* Where FUA is ignored, a fault of writes without it is one of every write. */
+    is_worse |= strstr(text_of(&names), "write-s") && strstr(text_of(&names), ",lying-cache");
     text_add(&names, "reach=%" PRIu64 ",lbads=%d,shared=%d,nsze=0x400000",
              most - roll(&dice, 2) * roll(&dice, most), is_4k ? 12 : 9, is_shared);
     text_add(&names, ",bad-every=%" PRIu64, roll(&dice, 2) ? 0 : 600 + roll(&dice, 3000));

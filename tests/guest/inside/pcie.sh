@@ -69,6 +69,13 @@ umount /run/mounted
 swapon "$(disk nvme0 2)p2"
 suite swap -d "$(disk nvme0 2)" --allow write --only VWC-01
 swapoff "$(disk nvme0 2)p2"
+busybox modprobe loop
+loop=$(losetup --find --show --offset $((512 * $(cat "/sys/class/block/$(basename "$(disk nvme0 2)")p1/start"))) "$(disk nvme0 2)")
+mount -t vfat "$loop" /run/mounted
+suite loop -d "$(disk nvme0 2)" --allow write --only VWC-01
+suite vfio-loop -d "vfio:$ADDRESS" --allow all
+umount /run/mounted
+losetup --detach "$loop"
 
 suite vfio-forbidden -d "vfio:$ADDRESS" --allow write
 # The hook runs while another run has the drive through the kernel.
