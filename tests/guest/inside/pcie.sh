@@ -69,7 +69,6 @@ umount /run/mounted
 swapon "$(disk nvme0 2)p2"
 suite swap -d "$(disk nvme0 2)" --allow write --only VWC-01
 swapoff "$(disk nvme0 2)p2"
-busybox modprobe loop
 loop=$(losetup --find --show --offset $((512 * $(cat "/sys/class/block/$(basename "$(disk nvme0 2)")p1/start"))) "$(disk nvme0 2)")
 mount -t vfat "$loop" /run/mounted
 suite loop -d "$(disk nvme0 2)" --allow write --only VWC-01

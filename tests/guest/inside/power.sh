@@ -22,9 +22,9 @@ HOT_PLUG=1 suite hot-vfio -d "vfio:$(node_of CUT)" "${cutting[@]}" --only 'VWC-0
 cat >/run/hook <<HOOK
 #!/bin/bash
 HOT_PLUG=1 "$inside/bus-reset" "\$@" || exit
-[[ -e advice/undo.journal ]] || exit 0
+[[ \$(find advice -name undo.journal -size +100k) ]] || exit 0
 cp advice/undo.journal /run/undo.journal
-printf rot | dd of=advice/undo.journal bs=1 seek=4000 conv=notrunc status=none
+truncate -s 4000 advice/undo.journal
 HOOK
 chmod +x /run/hook
 node=$(node_of CUT)
