@@ -53,13 +53,12 @@ static void time_commands(struct test *t)
 static bool passes(void (*body)(struct test *), const struct settings *settings, const char *device,
                    const char *out)
 {
-    const struct case_spec spec = {
-        .title = "", .applies = to_any_drive, .body = body, .id = "ERR-00"};
+    const struct rule rule = {.title = "", .applies = to_any_drive, .body = body, .id = "ERR-00"};
     struct run run = run_new(settings, device, out);
     struct error error = {""};
     const struct rig rig = {.device = device_open(device, &(struct device_options){0}, &error),
                             .trace = trace_open(out, &error)};
-    run.results[0].spec = &spec;
+    run.results[0].rule = &rule;
     run.count = 1;
     const bool ok = rig.device && rig.trace && run_cases(&run, &rig, &error) &&
                     run.results[0].verdict == VERDICT_PASS;

@@ -83,7 +83,7 @@ static int conclude(const struct run *run)
 
 static int capture_with(const struct settings *settings)
 {
-    static const struct case_spec spec = {
+    static const struct rule rule = {
         .id = "capture", .needs = CHANGE, .applies = to_any_drive, .body = capture_pages};
     static const struct observer observer = {.notice = show_notice};
     const char *device = settings->devices.items[0];
@@ -91,7 +91,7 @@ static int capture_with(const struct settings *settings)
     struct run run = run_new(settings, device, settings->out);
     struct error error;
     run.allow = settings->allow & ALLOW_CHANGE;
-    run.results[0].spec = &spec;
+    run.results[0].rule = &rule;
     run.count = 1;
     interrupt_catch();
     char *out = make_output_folder(settings->out, &error);

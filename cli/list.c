@@ -10,20 +10,20 @@ static void list_cases(const struct settings *settings, bool markdown)
     printf(markdown ? "## Cases\n\n| ID | Level | Needs | Rule | Source |\n|---|---|---|---|---|\n"
                     : "Cases\n");
     for (size_t i = 0; i < catalogue_size(); i++) {
-        const struct case_spec *spec = catalogue_at(i);
+        const struct rule *rule = catalogue_at(i);
         struct text needs = {0};
         struct text sources = {0};
-        if (!settings_select(settings, spec->id))
+        if (!settings_select(settings, rule->id))
             continue;
-        describe_needs(&needs, spec->needs);
-        describe_sources(&sources, spec);
+        describe_needs(&needs, rule->needs);
+        describe_sources(&sources, rule);
         if (markdown)
-            printf("| %s | %s | %s%s%s | **%s.** %s | %s |\n", spec->id, level_name(spec->level),
-                   needs.length ? "`" : "", text_of(&needs), needs.length ? "`" : "", spec->title,
-                   spec->rule, text_of(&sources));
+            printf("| %s | %s | %s%s%s | **%s.** %s | %s |\n", rule->id, level_name(rule->level),
+                   needs.length ? "`" : "", text_of(&needs), needs.length ? "`" : "", rule->title,
+                   rule->text, text_of(&sources));
         else /* one line a case, for scripts */
-            printf("  %-8s %-6s %s (%s)%s%s. %s\n", spec->id, level_name(spec->level), spec->title,
-                   text_of(&sources), needs.length ? "; needs " : "", text_of(&needs), spec->rule);
+            printf("  %-8s %-6s %s (%s)%s%s. %s\n", rule->id, level_name(rule->level), rule->title,
+                   text_of(&sources), needs.length ? "; needs " : "", text_of(&needs), rule->text);
         text_free(&sources);
         text_free(&needs);
     }

@@ -88,6 +88,7 @@ struct ref_name {
     const char *also;  /* other requirements that it truly breaks; for a variant, its warnings */
     bool soak;         /* it shows only with --soak */
     bool newer;        /* it shows only on a drive of version 2.1 or later */
+    const char *walk;  /* only this walk shows it; or NULL */
 };
 
 /* False past the last one. */

@@ -45,39 +45,24 @@ static void skip_unless_savable(struct test *t, struct units u)
                 "its units of %" PRIu64 " blocks are too large to save and put back", u.size);
 }
 
-static void shall_work(struct test *t)
-{
-    const uint16_t status =
-        submit(t, cmd_list(t, ATYPE_ALLOCATED, one_block(0), room_for(255))).status;
-    SHALL(t, status == STATUS_SUCCESS, "expected ATYPE 02h to succeed with RALBAS set, got %s",
-          status_text(t, status));
-}
-
-static void shall_be_allocated(struct test *t, struct units u, uint64_t lba)
+static void ask_about_unit(struct test *t, struct units u, uint64_t lba)
 {
     const uint64_t size = u.reported ? u.size : 1;
     const struct extent unit = {lba / size * size, size};
     /* The whole unit, then ranges that leave out the block itself. */
     const struct extent ranges[] = {widened(unit, 3, whole(namespace_of(t))),
                                     between(unit.start, lba), between(lba + 1, end_of(unit))};
-    for (size_t i = 0; i < COUNT_OF(ranges); i++) {
-        const struct extent range = intersection(ranges[i], whole(namespace_of(t)));
-        const struct survey found = survey(t, ATYPE_ALLOCATED, range);
-        SHALL(t, covers(&found, intersection(unit, range)),
-              "expected ATYPE 02h to report %s, as block %" PRIu64
-              " of that unit was just written, got a list without %s",
-              blocks_text(t, intersection(unit, range)), lba,
-              blocks_text(t, missing_from(&found, intersection(unit, range))));
-    }
+    for (size_t i = 0; i < COUNT_OF(ranges); i++)
+        survey(t, ATYPE_ALLOCATED, ranges[i]);
+    judged(t);
 }
 
 CASE(ALLOC_01, "A written block is reported as allocated",
-     .rule = "ATYPE 02h reports a block that has just been written, and with it every block of its "
+     .text = "ATYPE 02h reports a block that has just been written, and with it every block of its "
              "TLBAAG unit that lies in the range.",
      .source = {NVM_1_2, "4.2.1.1.1"}, .needs = WRITE)
 {
     const struct units u = clean_units(t, 5);
-    shall_work(t);
     if (u.area.count && has_deallocation(t))
         deallocate_blocks(t, u.area);
     /* The first, a middle and the last block of a unit. */
@@ -88,7 +73,7 @@ CASE(ALLOC_01, "A written block is reported as allocated",
         const struct survey before = survey(t, ATYPE_ALLOCATED, block);
         was_free |= !touches(&before, block);
         write_blocks(t, pattern(t, block, 1), 0);
-        shall_be_allocated(t, u, block.start);
+        ask_about_unit(t, u, block.start);
     }
     if (!was_free)
         partial(t, "a block that was not allocated before: none could be found or made");
@@ -129,17 +114,16 @@ static void fill(struct test *t, struct extent blocks)
 }
 
 CASE(ALLOC_02, "A deallocated unit is not reported",
-     .rule = "ATYPE 02h does not report a unit whose blocks are all deallocated. Deallocation is "
+     .text = "ATYPE 02h does not report a unit whose blocks are all deallocated. Deallocation is "
              "advisory, so this binds only if the drive confirms it through DULBE.",
      .source = {NVM_1_2, "4.2.1.1.1"}, .needs = WRITE)
 {
-    SKIP_UNLESS(t, !device_of(t)->offline, "it needs a live drive, not a dump");
+    skip_if_offline(t);
     SKIP_AS_INAPPLICABLE_UNLESS(t, has_deallocation(t), "Dataset Management is not supported");
     const struct units u = clean_units(t, 5);
     skip_unless_savable(t, u);
     fill(t, u.area);
-    SKIP_UNLESS(t, reported(t, ATYPE_ALLOCATED, u.area),
-                "written blocks are not reported (see ALLOC-01)");
+    DEPEND_ON(t, ALLOC_01, reported(t, ATYPE_ALLOCATED, u.area), "written blocks are not reported");
 
     /* One unit exactly, and one with a block of each neighbour. */
     const struct extent freed[] = {unit_at(u, 1), unit_at(u, 3)};
@@ -160,37 +144,9 @@ CASE(ALLOC_02, "A deallocated unit is not reported",
     }
 }
 
-static void judge_list(struct test *t, const struct lba_list *list, struct extent range,
-                       uint32_t length)
+static struct lba_list ask_with_room(struct test *t, struct extent range, uint32_t room)
 {
-    SHALL(t, !list_flaw(t, list), "expected a descriptor list, got %s", list_flaw(t, list));
-    SHALL(t, buffer_untouched(list->bytes, length, length + BUFFER_PADDING),
-          "expected nothing past the %u bytes of MNDW, got data there", length);
-    SHALL(t, list->cmpc <= CMPC_COMPLETE && (list->cmpc != CMPC_MORE || list->count == list->room),
-          "expected CMPC 0h or 2h, or 1h with a full buffer, got %Xh with %u of %u descriptors",
-          list->cmpc, list->count, list->room);
-    uint64_t next = range.start;
-    for (uint32_t i = 0; i < list->count; i++) {
-        const struct descriptor d = descriptor_at(list, i);
-        SHALL(t, (d.status & STATUS_CODE) == STATUS_ALLOCATED,
-              "expected status 010b on allocated %s, got %02Xh", blocks_text(t, d.blocks),
-              d.status);
-        SHALL(t, d.blocks.start < end_of(range), "expected nothing past a range of %s, got %s",
-              blocks_text(t, range), blocks_text(t, d.blocks));
-        SHALL_IF(t, !i || d.blocks.start + 1 < next, d.blocks.start >= next,
-                 "expected descriptor %u to start at or above %" PRIu64 ", got %" PRIu64, i, next,
-                 d.blocks.start);
-        SHOULD(t, end_of(d.blocks) <= end_of(range), "expected a run cut to a range of %s, got %s",
-               blocks_text(t, range), blocks_text(t, d.blocks));
-        next = end_of(d.blocks);
-    }
-}
-
-static struct lba_list judged_list(struct test *t, struct extent range, uint32_t room)
-{
-    const struct lba_list list = raw_list(t, cmd_list(t, ATYPE_ALLOCATED, range, room_for(room)));
-    judge_list(t, &list, range, room_for(room));
-    return list;
+    return raw_list(t, cmd_list(t, ATYPE_ALLOCATED, range, room_for(room)));
 }
 
 static void lists_keep_the_rules(struct test *t)
@@ -202,50 +158,28 @@ static void lists_keep_the_rules(struct test *t)
     for (unsigned i = 0; i < (u.area.count ? 6 : 1); i += 2)
         write_blocks(t, pattern(t, one_block(unit_at(u, i).start), 1), 0);
 
-    const struct lba_list all = judged_list(t, area, 255);
-    SKIP_UNLESS(t, all.count, "written blocks are not reported (see ALLOC-01)");
-    SHOULD(t, all.cmpc == CMPC_COMPLETE, "expected CMPC 2h with nothing left to report, got %Xh",
-           all.cmpc);
-    judged_list(t, between(area.start + 1, area.start + area.count * 3 / 4), 255);
-    judged_list(t, one_block(area.start), 255);
-    for (uint32_t room = 1; room <= min64(all.count, 4); room++) {
-        const struct lba_list cut = judged_list(t, area, room);
-        SHALL(t,
-              cut.count == room &&
-                  !memcmp(cut.bytes + LIST_HEADER_SIZE, all.bytes + LIST_HEADER_SIZE,
-                          (size_t)room * DESCRIPTOR_SIZE),
-              "expected a list cut to %u to be the head of the whole one, got %u other descriptors",
-              room, cut.count);
-        SHALL(t, cut.cmpc != (room < all.count ? CMPC_COMPLETE : CMPC_MORE),
-              "expected another CMPC with %u of %u descriptors, got %Xh", room, all.count,
-              cut.cmpc);
-    }
+    ask_with_room(t, between(area.start + 1, area.start + area.count * 3 / 4), 255);
+    ask_with_room(t, one_block(area.start), 255);
+    const struct lba_list all = ask_with_room(t, area, 255);
+    DEPEND_ON(t, ALLOC_01, all.count, "written blocks are not reported");
+    for (uint32_t room = 1; room <= min64(all.count, 4); room++)
+        ask_with_room(t, area, room);
+    judged(t);
     if (all.count < 2)
         partial(t, "order and cut lists: they need units that can be deallocated");
-}
-
-static void shall_not_say_allocated(struct test *t, unsigned atype, struct extent range)
-{
-    const struct survey found = survey(t, atype, range);
-    for (size_t i = 0; i < found.count; i++) {
-        /* Bit 1 without bit 0 once meant Write Uncorrectable, which is this mistake's likely cause.
-         */
-        SHALL(t, (found.status[i] & STATUS_CODE) != STATUS_ALLOCATED,
-              "expected another status than 010b from ATYPE %02Xh, got it on %s", atype,
-              blocks_text(t, found.blocks[i]));
-    }
 }
 
 static void others_never_say_allocated(struct test *t, unsigned atype)
 {
     end_unless_supported(t, GET_LBA_STATUS);
     /* First as it is: a drive that lists its allocated blocks here leaves no clean area. */
-    shall_not_say_allocated(t, atype, first_blocks(t));
-    shall_not_say_allocated(t, atype, plant_runs(t, atype, 2));
+    survey(t, atype, first_blocks(t));
+    survey(t, atype, plant_runs(t, atype, 2));
+    judged(t);
 }
 
 CASE(ALLOC_03, "A list of allocated blocks keeps the rules of a list",
-     .rule = "Descriptors of ATYPE 02h have status 010b, which ATYPE 10h and 11h never give. The "
+     .text = "Descriptors of ATYPE 02h have status 010b, which ATYPE 10h and 11h never give. The "
              "rules for Range Length, order, MNDW and the completion condition hold for it too.",
      .source = {NVM_1_2, "4.2.1.2"}, .needs = WRITE)
 {

@@ -6,7 +6,7 @@
 GROUP(CAP, .place = 10);
 
 CASE(CAP_01, "Get LBA Status comes with its notices",
-     .rule = "A controller that advertises Get LBA Status (OACS bit 9) also advertises LBA Status "
+     .text = "A controller that advertises Get LBA Status (OACS bit 9) also advertises LBA Status "
              "Information notices (OAES bit 13).",
      .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .feature = GET_LBA_STATUS)
 {
@@ -15,7 +15,7 @@ CASE(CAP_01, "Get LBA Status comes with its notices",
 }
 
 CASE(CAP_02, "Get LBA Status comes with log page offsets",
-     .rule = "A controller that advertises Get LBA Status also advertises log page offsets and "
+     .text = "A controller that advertises Get LBA Status also advertises log page offsets and "
              "long transfers (LPA bit 2).",
      .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .feature = GET_LBA_STATUS)
 {
@@ -23,42 +23,34 @@ CASE(CAP_02, "Get LBA Status comes with log page offsets",
     SHALL(t, lpa & LPA_EXTENDED, "expected LPA bit 2 with OACS bit 9, got LPA %02Xh", lpa);
 }
 
-static void shall_work(struct test *t, const char *what, uint16_t status)
-{
-    SHALL(t, status == STATUS_SUCCESS, "expected %s to work with OACS bit 9 set, got %s", what,
-          status_text(t, status));
-}
-
 static void command_works(struct test *t)
 {
-    struct command command = cmd_list(t, ATYPE_TRACKED, one_block(0), room_for(255));
-    shall_work(t, "opcode 86h", submit(t, command).status);
+    submit(t, cmd_list(t, ATYPE_TRACKED, one_block(0), room_for(255)));
+    judged(t);
 }
 
 static void log_works(struct test *t)
 {
-    uint8_t *header = case_buffer(t, LBA_LOG_UNIT);
-    shall_work(t, "log 0Eh",
-               submit(t, cmd_get_log(LID_LBA_STATUS, LOG_RELEASE, 0, header, LBA_LOG_UNIT)).status);
-    SHALL(t, !buffer_untouched(header, 8, LBA_LOG_UNIT),
-          "expected the header of log 0Eh, got success without data");
+    submit(t,
+           cmd_get_log(LID_LBA_STATUS, LOG_RELEASE, 0, case_buffer(t, LBA_LOG_UNIT), LBA_LOG_UNIT));
+    judged(t);
 }
 
 static void feature_reads(struct test *t)
 {
-    uint32_t value;
-    shall_work(t, "Get Features 15h", get_feature(t, FID_LBA_STATUS, SELECT_CURRENT, &value));
+    feature_value(t, FID_LBA_STATUS);
+    judged(t);
 }
 
 static void feature_sets(struct test *t)
 {
     skip_unless_allowed(t, CHANGE);
-    uint32_t unchanged = feature_value(t, FID_LBA_STATUS, "CAP-03");
-    shall_work(t, "Set Features 15h", set_feature(t, FID_LBA_STATUS, unchanged).status);
+    set_feature(t, FID_LBA_STATUS, feature_value(t, FID_LBA_STATUS));
+    judged(t);
 }
 
 CASE(CAP_03, "The command, the log and the feature all work",
-     .rule = "A controller that advertises Get LBA Status accepts opcode 86h, returns log 0Eh, and "
+     .text = "A controller that advertises Get LBA Status accepts opcode 86h, returns log 0Eh, and "
              "lets a host get and set feature 15h.",
      .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .needs = CHANGE,
      .feature = GET_LBA_STATUS)
@@ -73,14 +65,14 @@ static void is_refused(struct test *t, unsigned atype)
 {
     skip_unless_allowed(t, CHANGE);
     uint16_t status = submit_to_fail(t, cmd_list(t, atype, one_block(0), room_for(255))).status;
-    bool lawful = status == STATUS_INVALID_OPCODE ||
-                  (status != STATUS_SUCCESS && nvm_controller_of(t)->atype_allocated);
-    SHALL(t, lawful, "expected Invalid Opcode for ATYPE %02Xh with OACS bit 9 clear, got %s", atype,
-          status_text(t, status));
+    bool allowed = status == STATUS_INVALID_OPCODE ||
+                   (status != STATUS_SUCCESS && nvm_controller_of(t)->atype_allocated);
+    SHALL(t, allowed, "expected Invalid Opcode for ATYPE %02Xh with OACS bit 9 clear, got %s",
+          atype, status_text(t, status));
 }
 
 CASE(CAP_04, "Without the capability the command is refused",
-     .rule = "A controller that does not advertise Get LBA Status refuses ATYPE 10h and 11h with "
+     .text = "A controller that does not advertise Get LBA Status refuses ATYPE 10h and 11h with "
              "Invalid Opcode. Any error will do if it has the command for ATYPE 02h.",
      .source = {TP_4016, "Figure 1 (OACS)"}, .now = {BASE_2_2, "5.1.13.2.1"}, .needs = CHANGE,
      .feature = GET_LBA_STATUS, .applies = to_any_drive)
@@ -91,7 +83,7 @@ CASE(CAP_04, "Without the capability the command is refused",
 }
 
 CASE(CAP_05, "The effects log lists the command",
-     .rule = "If a controller has the Commands Supported and Effects log and advertises Get LBA "
+     .text = "If a controller has the Commands Supported and Effects log and advertises Get LBA "
              "Status, that log marks opcode 86h as supported.",
      .source = {BASE_2_2, "5.1.12.1.6"}, .feature = GET_LBA_STATUS)
 {
@@ -117,11 +109,12 @@ static void telemetry_is_advertised(struct test *t)
 
 static void host_behavior_reads(struct test *t)
 {
-    SHALL(t, host_behavior(t), "expected feature 16h with LPA bit 6, got no Host Behavior data");
+    host_behavior(t);
+    judged(t);
 }
 
 CASE(CAP_06, "Data Area 4 comes with telemetry and feature 16h",
-     .rule = "A controller that advertises Data Area 4 (LPA bit 6) also advertises telemetry (LPA "
+     .text = "A controller that advertises Data Area 4 (LPA bit 6) also advertises telemetry (LPA "
              "bit 3) and has the Host Behavior Support feature.",
      .source = {TP_4079, "Figure 250 (LPA)"}, .now = {BASE_2_2, "5.1.13.2.1"},
      .feature = DATA_AREA_4)
@@ -132,15 +125,12 @@ CASE(CAP_06, "Data Area 4 comes with telemetry and feature 16h",
 
 static void header_reads(struct test *t, unsigned lid)
 {
-    struct telemetry header;
-    bool arrived;
-    uint16_t status = try_header(t, (uint8_t)lid, LOG_RAE, &header, &arrived);
-    SHALL(t, arrived, "expected the header of log %02Xh with LPA bit 3 set, got %s", lid,
-          status ? status_text(t, status) : "success without data");
+    header_of(t, (uint8_t)lid);
+    judged(t);
 }
 
 CASE(CAP_07, "Both telemetry headers can be read",
-     .rule = "A controller that advertises telemetry returns the headers of logs 07h and 08h, "
+     .text = "A controller that advertises telemetry returns the headers of logs 07h and 08h, "
              "whether or not they hold data.",
      .source = {TP_4079, "Figure 250 (LPA)"}, .now = {BASE_2_2, "5.1.12.1.8, 5.1.12.1.9"},
      .feature = TELEMETRY)
@@ -188,7 +178,7 @@ static void with_either_feature(struct test *t)
 }
 
 CASE(CAP_08, "The support logs list what is advertised",
-     .rule = "Where logs 00h and 12h exist, they list each of logs 07h, 08h and 0Eh, and of "
+     .text = "Where logs 00h and 12h exist, they list each of logs 07h, 08h and 0Eh, and of "
              "features 15h and 16h, that Identify advertises.",
      .source = {BASE_2_2, "5.1.12.1.1, 5.1.12.1.18"}, .feature = TELEMETRY,
      .applies = with_either_feature)
@@ -198,7 +188,7 @@ CASE(CAP_08, "The support logs list what is advertised",
 }
 
 CASE(CAP_09, "An event request is accepted",
-     .rule = "A controller that advertises the LBA Status or the telemetry notice accepts an "
+     .text = "A controller that advertises the LBA Status or the telemetry notice accepts an "
              "Asynchronous Event Request, and holds it until there is an event.",
      .source = {BASE_2_2, "5.1.2"}, .needs = CHANGE, .feature = TELEMETRY,
      .applies = with_either_feature)
@@ -207,8 +197,8 @@ CASE(CAP_09, "An event request is accepted",
     SKIP_AS_INAPPLICABLE_UNLESS(t, (id->oaes & OAES_LBA_STATUS) || (id->lpa & LPA_TELEMETRY),
                                 "neither notice is advertised");
     skip_unless_allowed(t, CHANGE);
-    SKIP_UNLESS(t, !device_of(t)->hides_event_requests,
-                "the Linux driver keeps the event requests to itself; tcp:// and vfio: do not");
+    NEED(t, NO_KERNEL, !device_of(t)->hides_event_requests,
+         "the Linux driver keeps the event requests to itself; tcp:// and vfio: do not");
     request_events(t);
     /* A refusal comes at once, so one more command and a moment are enough. */
     submit_aside(t, cmd_get_feature(FID_EVENTS, SELECT_CURRENT, 0, NULL));

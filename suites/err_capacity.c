@@ -39,19 +39,6 @@ static bool has_gaps(const struct error_log *log)
     return false;
 }
 
-/* A kind of fault that this drive logs. A log that is full and takes nothing new has none. */
-static struct fault logged_fault(struct test *t)
-{
-    for (unsigned kind = 0; kind < IO_FAULT; kind++) {
-        const struct fault fault = make_fault(t, kind);
-        const struct logged logged = submit_and_look(t, fault.command);
-        if (logged.added)
-            return fault;
-        SKIP_UNLESS(t, !logged.owed, "no entry is added (see ERR-03)");
-    }
-    skip(t, NOT_EXERCISED, "the drive logs no failed admin command");
-}
-
 static void should_drop_the_oldest(struct test *t, const struct error_log *before,
                                    const struct error_log *after)
 {
@@ -72,7 +59,7 @@ static void should_drop_the_oldest(struct test *t, const struct error_log *befor
 }
 
 CASE(ERR_11, "A full log drops its oldest entry",
-     .rule = "The error log should keep ELPE + 1 entries. When it is full, a new entry should take "
+     .text = "The error log should keep ELPE + 1 entries. When it is full, a new entry should take "
              "the place of the oldest.",
      .source = {BASE_2_2, "5.1.12.1.2"}, .level = LEVEL_SHOULD, .needs = CHANGE | SOAK)
 {
@@ -101,7 +88,7 @@ CASE(ERR_11, "A full log drops its oldest entry",
 }
 
 CASE(ERR_12, "The error count is within the lifetime total",
-     .rule = "The newest error count should not be above the health log's number of error log "
+     .text = "The newest error count should not be above the health log's number of error log "
              "entries over the drive's life.",
      .source = {BASE_2_2, "5.1.12.1.3"}, .level = LEVEL_SHOULD)
 {

@@ -6,15 +6,15 @@ GROUP(FLOW, .place = 100, .feature = GET_LBA_STATUS);
 
 enum { EXAMPLE_RUNS = 4, MOST_ROUNDS = 8 };
 
-struct damage {
+struct example {
     struct extent area;
     struct extent runs[EXAMPLE_RUNS];
 };
 
 /* The layout of the worked example, moved to a clean place. */
-static struct damage plant_example(struct test *t)
+static struct example plant_example(struct test *t)
 {
-    struct damage d;
+    struct example d;
     skip_unless_allowed(t, WRITE);
     struct lba_log log = read_log(t);
     const bool affordable = afford_unreadable(t, 15125, "the example's run of 15,010 blocks");
@@ -34,7 +34,7 @@ static struct damage plant_example(struct test *t)
 
 static bool leads_to_damage(struct test *t, const struct lba_log *log, struct watch *w)
 {
-    const struct damage *d = w->context;
+    const struct example *d = w->context;
     bool all = true;
     skip_unless_sound(t, log);
     for (size_t i = 0; i < EXAMPLE_RUNS; i++)
@@ -43,10 +43,10 @@ static bool leads_to_damage(struct test *t, const struct lba_log *log, struct wa
 }
 
 /* Step 1 of both flows. */
-static struct lba_log read_all_with_rae(struct test *t, struct damage *d)
+static struct lba_log read_all_with_rae(struct test *t, struct example *d)
 {
     struct watch watch = {.until = leads_to_damage, .context = d, .reading = STAY_FROZEN};
-    SKIP_UNLESS(t, await_log(t, &watch), "the log does not lead to all the blocks (see LOG-07)");
+    DEPEND_ON(t, LOG_07, await_log(t, &watch), "the log does not lead to all the blocks");
     return watch.log;
 }
 
@@ -70,8 +70,8 @@ static struct plan plan_from(struct test *t, const struct lba_log *log, struct e
     for (struct log_element e = {0}; next_element(log, &e);) {
         if (e.neid != namespace_of(t)->nsid)
             continue;
-        SKIP_UNLESS(t, e.ratype == ATYPE_SCAN || e.ratype == ATYPE_TRACKED,
-                    "RATYPE is reserved (see LOG-03)");
+        DEPEND_ON(t, LOG_03, e.ratype == ATYPE_SCAN || e.ratype == ATYPE_TRACKED,
+                  "RATYPE is reserved");
         if (e.nlrd == NLRD_UNKNOWN)
             plan.tasks[plan.count++] = (struct task){e.ratype, area};
         for (uint32_t i = 0; i < e.ranges; i++)
@@ -83,7 +83,7 @@ static struct plan plan_from(struct test *t, const struct lba_log *log, struct e
 }
 
 /* Repairs the case's own blocks among those reported, and returns how many that was. */
-static uint64_t recover(struct test *t, const struct damage *d, struct task task)
+static uint64_t recover(struct test *t, const struct example *d, struct task task)
 {
     size_t mark = memory_mark(t);
     struct survey found = survey(t, task.atype, task.range);
@@ -99,25 +99,25 @@ static uint64_t recover(struct test *t, const struct damage *d, struct task task
     return blocks;
 }
 
-static void should_read_back(struct test *t, const struct damage *d)
+static void should_read_back(struct test *t, const struct example *d)
 {
     for (size_t i = 0; i < EXAMPLE_RUNS; i++) {
         const bool back = repaired(t, d->runs[i]);
         const bool reads = back || readable(t, d->runs[i]);
-        SKIP_UNLESS(t, back || !reads || !stray_write_of(t)->changed.count,
-                    "one repair overwrites another (see VWC-11)");
+        DEPEND_ON(t, VWC_11, back || !reads || !stray_write_of(t)->changed.count,
+                  "one repair overwrites another");
         SHOULD(t, back, "expected the flow to find and repair %s, got some %s",
                blocks_text(t, d->runs[i]), reads ? "with other data" : "still unreadable");
     }
 }
 
 CASE(FLOW_01, "Example flow 1 repairs the worked example",
-     .rule = "A host that follows the first example flow, which keeps the log frozen throughout, "
+     .text = "A host that follows the first example flow, which keeps the log frozen throughout, "
              "should find and repair every block of the worked example.",
      .source = {TP_4016, "8.NEW.1.1"}, .now = {NVM_1_2, "5.2.1.1.1"}, .level = LEVEL_SHOULD,
      .needs = WRITE)
 {
-    struct damage damage = plant_example(t);
+    struct example damage = plant_example(t);
     struct lba_log log = read_all_with_rae(t, &damage);
     struct plan plan = plan_from(t, &log, damage.area);
     for (size_t i = 0; i < plan.count; i++)
@@ -127,12 +127,12 @@ CASE(FLOW_01, "Example flow 1 repairs the worked example",
 }
 
 CASE(FLOW_02, "Example flow 2 also catches blocks that go bad midway",
-     .rule = "A host that follows the second example flow, which releases the log first and asks "
+     .text = "A host that follows the second example flow, which releases the log first and asks "
              "again after rewriting, should also repair blocks that go bad midway.",
      .source = {TP_4016, "8.NEW.1.2"}, .now = {NVM_1_2, "5.2.1.1.2"}, .level = LEVEL_SHOULD,
      .needs = WRITE)
 {
-    struct damage damage = plant_example(t);
+    struct example damage = plant_example(t);
     struct lba_log log = read_all_with_rae(t, &damage);
     struct plan plan = plan_from(t, &log, damage.area);
     release_log(t);
@@ -148,7 +148,7 @@ CASE(FLOW_02, "Example flow 2 also catches blocks that go bad midway",
         /* Steps 5 to 8: ask again about what was rewritten, until nothing comes back. */
         for (unsigned round = 0; left && round < MOST_ROUNDS; round++)
             left = recover(t, &damage, plan.tasks[i]);
-        SKIP_UNLESS(t, !left, "rewritten blocks stay listed (see GLS-11)");
+        DEPEND_ON(t, GLS_11, !left, "rewritten blocks stay listed");
     }
     should_read_back(t, &damage);
 }

@@ -5,21 +5,12 @@ GROUP(GLS, .place = 20, .feature = GET_LBA_STATUS);
 
 static void list_is_well_formed(struct test *t, unsigned atype)
 {
-    struct command command = cmd_list(t, atype, first_blocks(t), room_for(255));
-    uint16_t status = submit(t, command).status;
-    SHALL(t, status == STATUS_SUCCESS, "expected ATYPE %02Xh to succeed, got %s", atype,
-          status_text(t, status));
-
-    struct lba_list list = lba_list_parse(command.data, command.data_length);
-    SHALL(t, !list_flaw(t, &list), "expected a descriptor list, got %s", list_flaw(t, &list));
-    for (uint32_t i = 0; i < list.count; i++)
-        SHALL(t, descriptor_at(&list, i).blocks.start < namespace_of(t)->nsze,
-              "expected each DSLBA inside the namespace, got %" PRIu64,
-              descriptor_at(&list, i).blocks.start);
+    submit(t, cmd_list(t, atype, first_blocks(t), room_for(255)));
+    judged(t);
 }
 
 CASE(GLS_01, "Both action types return a well-formed list",
-     .rule = "Get LBA Status succeeds with ATYPE 10h and with 11h, and writes a well-formed "
+     .text = "Get LBA Status succeeds with ATYPE 10h and with 11h, and writes a well-formed "
              "descriptor list. An empty list is valid.",
      .source = {TP_4016, "Figure 5.New_5"}, .now = {NVM_1_2, "4.2.1.2"}, .needs = CHANGE)
 {
@@ -34,30 +25,26 @@ static void skip_unless_command_works(struct test *t)
 }
 
 CASE(GLS_02, "A reserved action type is refused",
-     .rule = "Get LBA Status with a reserved action type is refused.",
+     .text = "Get LBA Status with a reserved action type is refused.",
      .source = {TP_4016, "Figure 5.New_4"}, .now = {NVM_1_2, "4.2.1, Figure 130"}, .needs = CHANGE)
 {
     static const uint8_t reserved[] = {0x00, 0x01, 0x0f, 0x12, 0x30, 0x91, 0xff};
     skip_unless_command_works(t);
-    for (size_t i = 0; i < COUNT_OF(reserved); i++) {
-        struct command command = cmd_list(t, reserved[i], one_block(0), room_for(255));
-        SHALL(t, submit_to_fail(t, command).status != STATUS_SUCCESS,
-              "expected reserved ATYPE %02Xh to be refused, got success", reserved[i]);
-    }
+    for (size_t i = 0; i < COUNT_OF(reserved); i++)
+        submit_to_fail(t, cmd_list(t, reserved[i], one_block(0), room_for(255)));
+    judged(t);
 }
 
 static void all_namespaces_is_refused(struct test *t, unsigned atype)
 {
     struct command command = cmd_list(t, atype, one_block(0), room_for(255));
     command.nsid = NSID_ALL;
-    uint16_t status = submit_to_fail(t, command).status;
-    SHALL(t, status == STATUS_INVALID_FIELD || status == STATUS_INVALID_NAMESPACE,
-          "expected Invalid Field or Invalid Namespace for NSID FFFFFFFFh, got %s",
-          status_text(t, status));
+    submit_to_fail(t, command);
+    judged(t);
 }
 
 CASE(GLS_03, "NSID FFFFFFFFh is refused",
-     .rule = "Get LBA Status is about one namespace, so NSID FFFFFFFFh is refused with Invalid "
+     .text = "Get LBA Status is about one namespace, so NSID FFFFFFFFh is refused with Invalid "
              "Field or Invalid Namespace.",
      .source = {TP_4016, "Figure 2, note 6"}, .now = {BASE_2_2, "Figure 142"}, .needs = CHANGE)
 {
@@ -69,18 +56,13 @@ static void slba_past_the_end_is_refused(struct test *t, unsigned atype)
 {
     const uint64_t nsze = namespace_of(t)->nsze;
     const uint64_t outside[] = {nsze, nsze | UINT64_C(1) << 62};
-    for (size_t i = 0; i < COUNT_OF(outside); i++) {
-        struct command command = cmd_list(t, atype, one_block(outside[i]), room_for(255));
-        uint16_t status = submit_to_fail(t, command).status;
-        SHOULD(t, status == STATUS_LBA_OUT_OF_RANGE || status == STATUS_INVALID_FIELD,
-               "expected LBA Out of Range or Invalid Field for SLBA %" PRIu64 " with NSZE %" PRIu64
-               ", got %s",
-               outside[i], nsze, status_text(t, status));
-    }
+    for (size_t i = 0; i < COUNT_OF(outside); i++)
+        submit_to_fail(t, cmd_list(t, atype, one_block(outside[i]), room_for(255)));
+    judged(t);
 }
 
 CASE(GLS_17, "An SLBA past the namespace is refused",
-     .rule =
+     .text =
          "An SLBA beyond the namespace should be refused, with LBA Out of Range or Invalid Field.",
      .source = {NVM_1_2, "Figure 17"}, .level = LEVEL_SHOULD, .needs = CHANGE)
 {

@@ -2,7 +2,7 @@
 #include "lib/probe/bulk.h"
 #include "lib/probe/features.h"
 
-static void uncorrectable_is_reported(struct test *t, enum atype atype, bool binding)
+static void uncorrectable_is_reported(struct test *t, enum atype atype)
 {
     skip_unless_allowed(t, WRITE);
     SKIP_UNLESS(t, has_write_uncorrectable(t),
@@ -14,69 +14,43 @@ static void uncorrectable_is_reported(struct test *t, enum atype atype, bool bin
     for (size_t i = 0; i < COUNT_OF(runs); i++)
         write_uncorrectable(t, runs[i]);
 
-    struct survey found = survey(t, atype, area);
-    show_blocks(t, area, runs, COUNT_OF(runs), &found);
-    for (size_t i = 0; i < COUNT_OF(runs); i++)
-        SHALL_IF(t, binding, covers(&found, runs[i]),
-                 "expected ATYPE %02Xh to report %s, got a list without %s", atype,
-                 blocks_text(t, runs[i]), blocks_text(t, missing_from(&found, runs[i])));
+    survey_planted(t, atype, area, runs, COUNT_OF(runs));
+    judged(t);
 }
 
 CASE(GLS_04, "A scan reports blocks written uncorrectable",
-     .rule = "A scan (ATYPE 10h) reports every block in its range that Write Uncorrectable has "
+     .text = "A scan (ATYPE 10h) reports every block in its range that Write Uncorrectable has "
              "written. From version 2.3 this is only recommended.",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .needs = WRITE)
 {
-    uncorrectable_is_reported(t, ATYPE_SCAN, controller_of(t)->ver < NVME_VERSION(2, 3));
+    uncorrectable_is_reported(t, ATYPE_SCAN);
 }
 
 CASE(GLS_05, "Blocks written uncorrectable are tracked",
-     .rule = "ATYPE 11h should report blocks that Write Uncorrectable has written, although a "
+     .text = "ATYPE 11h should report blocks that Write Uncorrectable has written, although a "
              "drive may leave them to a scan.",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .level = LEVEL_SHOULD,
      .needs = WRITE)
 {
-    uncorrectable_is_reported(t, ATYPE_TRACKED, false);
+    uncorrectable_is_reported(t, ATYPE_TRACKED);
 }
 
-static void shall_be_gone(struct test *t, unsigned atype, const struct survey *found,
-                          struct extent blocks)
-{
-    SHALL(t, retry_elsewhere_unless(t, !touches(found, blocks)),
-          "expected rewritten %s to be gone at the next ATYPE %02Xh, got them still listed",
-          blocks_text(t, blocks), atype);
-}
+/* A drive may lose or suspect neighbours, so only blocks far from any bad one are surely gone. */
+enum { CLEARANCE = 96 };
 
 static void rewritten_blocks_are_gone(struct test *t, unsigned atype)
 {
-    struct extent area = clean_area(t, 320);
-    struct extent run = slice(area, 64, 192);
-    struct extent ends[] = {slice(run, 0, 64), slice(run, 128, 64)};
-    struct extent middle = slice(run, 64, 64);
+    const struct extent area = clean_area(t, 6 * CLEARANCE);
+    const struct extent run = slice(area, CLEARANCE, 4 * CLEARANCE);
+    const struct extent ends[] = {slice(run, 0, 64), slice(run, run.count - 64, 64)};
+    claim_blocks(t, area);
     plant(t, atype, run);
-
-    /* However far the drive suspects the run's neighbours, it may suspect those of the two ends. */
-    struct survey found = survey(t, atype, area);
-    uint64_t before = 0;
-    uint64_t after = 0;
-    while (before < 64 && touches(&found, one_block(run.start - before - 1)))
-        before++;
-    while (after < 64 && touches(&found, one_block(end_of(run) + after)))
-        after++;
-    struct extent core = between(middle.start + after, end_of(middle) - before);
-
-    repair(t, middle);
-    found = survey(t, atype, area);
-    show_blocks(t, area, ends, COUNT_OF(ends), &found);
-    if (core.count)
-        shall_be_gone(t, atype, &found, core);
-    shall_cover(t, atype, &found, ends[0]);
-    shall_cover(t, atype, &found, ends[1]);
-
-    repair(t, ends[0]);
-    repair(t, ends[1]);
-    found = survey(t, atype, area);
-    shall_be_gone(t, atype, &found, run);
+    repair(t, between(end_of(ends[0]), ends[1].start));
+    survey_planted(t, atype, area, ends, COUNT_OF(ends));
+    judged(t);
+    repair(t, area);
+    survey(t, atype, area);
+    judged(t);
 }
 
 enum rewriting { BY_WRITE, BY_FUA, BY_ZEROES };
@@ -93,27 +67,25 @@ static void rewrite(struct test *t, struct extent blocks, enum rewriting how)
 static void neighbours_stay_listed(struct test *t, unsigned atype)
 {
     const unsigned ways = controller_of(t)->oncs & ONCS_WRITE_ZEROES ? BY_ZEROES : BY_FUA;
-    const struct extent area = clean_area(t, 128);
-    const struct extent run = slice(area, 35, 27);
+    const struct extent area = clean_area(t, 2 * CLEARANCE + 32);
+    const struct extent run = slice(area, CLEARANCE + 3, 27);
+    claim_blocks(t, area);
     for (enum rewriting how = BY_WRITE; how <= ways; how++) {
         plant(t, atype, run);
-        const struct extent block = slice(run, 8 + how, 1);
-        rewrite(t, block, how);
-        struct survey found = survey(t, atype, area);
-        for (uint64_t lba = run.start; lba < end_of(run); lba++)
-            SHALL(t, touches(&found, one_block(lba)) || readable(t, one_block(lba)),
-                  "expected unreadable block %" PRIu64
-                  " to stay listed when %s is rewritten, got a list without it",
-                  lba, blocks_text(t, block));
+        rewrite(t, slice(run, 8 + how, 1), how);
+        survey(t, atype, area);
+        judged(t);
+        repair(t, part_below(run, area));
+        repair(t, part_above(run, area));
         for (uint64_t done = 0; done < run.count; done += 2)
             rewrite(t, slice(run, done, min64(run.count - done, 2)), how);
-        found = survey(t, atype, area);
-        shall_be_gone(t, atype, &found, run);
+        survey(t, atype, area);
+        judged(t);
     }
 }
 
 CASE(GLS_11, "Rewritten blocks are gone at the next command",
-     .rule = "Blocks that any write has rewritten successfully are gone from the very next list. "
+     .text = "Blocks that any write has rewritten successfully are gone from the very next list. "
              "Blocks that still cannot be read stay listed, however near they are.",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .needs = WRITE)
 {
@@ -129,50 +101,48 @@ static struct extent lose_blocks(struct test *t, enum hook_event event)
     return lost;
 }
 
-static void shall_find(struct test *t, enum atype atype, struct extent lost)
+static void finds(struct test *t, enum atype atype, struct extent lost)
 {
     struct extent around = widened(lost, 8, whole(namespace_of(t)));
-    struct survey found = survey(t, atype, around);
-    show_blocks(t, around, &lost, 1, &found);
+    struct survey found = survey_planted(t, atype, around, &lost, 1);
     /* Reading comes last, as it may teach the drive about the blocks. */
     SKIP_UNLESS(t, covers(&found, lost) || !readable(t, missing_from(&found, lost)),
                 "the hook said it was done, but %s can still be read",
                 blocks_text(t, missing_from(&found, lost)));
-    shall_cover(t, atype, &found, lost);
+    judged(t);
 }
 
 CASE(GLS_14, "A scan finds untracked blocks",
-     .rule = "A scan (ATYPE 10h) finds unreadable blocks that the controller was not tracking, "
+     .text = "A scan (ATYPE 10h) finds unreadable blocks that the controller was not tracking, "
              "such as those of a failed die.",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"},
      .needs = WRITE | COMPONENT_FAILURE)
 {
-    shall_find(t, ATYPE_SCAN, lose_blocks(t, HOOK_COMPONENT_FAILURE));
+    finds(t, ATYPE_SCAN, lose_blocks(t, HOOK_COMPONENT_FAILURE));
 }
 
 CASE(GLS_15, "ATYPE 11h does not scan",
-     .rule = "ATYPE 11h makes no scan, so it should not know of untracked blocks before ATYPE 10h "
+     .text = "ATYPE 11h makes no scan, so it should not know of untracked blocks before ATYPE 10h "
              "has covered them. That is binding on a drive with no background scan.",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .level = LEVEL_SHOULD,
      .needs = WRITE | COMPONENT_FAILURE)
 {
     struct extent lost = lose_blocks(t, HOOK_COMPONENT_FAILURE);
-    struct survey tracked = survey(t, ATYPE_TRACKED, lost);
-    SHALL_IF(
-        t, declares(t, "no-background-scan"), retry_elsewhere_unless(t, !touches(&tracked, lost)),
-        "expected ATYPE 11h not to know %s before any scan, got them listed", blocks_text(t, lost));
-    SKIP_UNLESS(t, reported(t, ATYPE_SCAN, lost), "a scan does not find them either (see GLS-14)");
+    declares(t, "no-background-scan");
+    survey(t, ATYPE_TRACKED, lost);
+    judged(t);
+    DEPEND_ON(t, GLS_14, reported(t, ATYPE_SCAN, lost), "a scan does not find them either");
 }
 
 CASE(GLS_16, "Tracked blocks come back from both action types",
-     .rule =
+     .text =
          "Tracked blocks come back from both ATYPE 10h and 11h, each time that they are asked for.",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .needs = WRITE | MEDIA_ERROR)
 {
     struct extent lost = lose_blocks(t, HOOK_MEDIA_ERROR);
-    shall_find(t, ATYPE_TRACKED, lost);
-    shall_find(t, ATYPE_SCAN, lost);
-    shall_find(t, ATYPE_TRACKED, lost); /* reporting them must not be what removes them */
+    finds(t, ATYPE_TRACKED, lost);
+    finds(t, ATYPE_SCAN, lost);
+    finds(t, ATYPE_TRACKED, lost); /* reporting them must not be what removes them */
 }
 
 static void found_after_restart(struct test *t, unsigned restart)
@@ -180,7 +150,6 @@ static void found_after_restart(struct test *t, unsigned restart)
     skip_unless_restartable(t, restart);
     const struct extent area = clean_area(t, 384);
     const struct extent runs[] = {slice(area, 70, 11), slice(area, 259, 1)};
-    const bool by_hook = may(t, MEDIA_ERROR) && !has_write_uncorrectable(t);
     plant(t, ATYPE_SCAN, runs[0]);
     plant(t, ATYPE_SCAN, runs[1]);
     flush(t);
@@ -188,20 +157,17 @@ static void found_after_restart(struct test *t, unsigned restart)
     restart_controller(t, restart);
 
     /* Reading comes last, as it may teach the drive about the blocks. */
-    const struct survey found = survey(t, ATYPE_SCAN, area);
-    show_blocks(t, area, runs, COUNT_OF(runs), &found);
+    const struct survey found = survey_planted(t, ATYPE_SCAN, area, runs, COUNT_OF(runs));
     for (size_t i = 0; i < COUNT_OF(runs); i++) {
         const struct extent gap = missing_from(&found, runs[i]);
         SKIP_UNLESS(t, !gap.count || !readable(t, gap), "the blocks can be read again after %s",
                     restart_name(restart));
-        SHALL_IF(t, by_hook || controller_of(t)->ver < NVME_VERSION(2, 3), !gap.count,
-                 "expected ATYPE 10h to report unreadable %s after %s, got a list without them",
-                 blocks_text(t, gap), restart_name(restart));
     }
+    judged(t);
 }
 
 CASE(GLS_18, "A scan finds bad blocks again after a restart",
-     .rule = "Blocks that still cannot be read after a reset or a power cycle come back from ATYPE "
+     .text = "Blocks that still cannot be read after a reset or a power cycle come back from ATYPE "
              "10h, although the tracked list may be lost. For blocks written uncorrectable, from "
              "version 2.3 this is only recommended.",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"},

@@ -27,38 +27,27 @@ static void nlb_is_zeros_based(struct test *t, unsigned atype)
             inject(t, HOOK_MEDIA_ERROR, runs[i]);
     }
 
-    struct survey found = survey(t, atype, area);
-    show_blocks(t, area, runs, COUNT_OF(runs), &found);
+    struct survey found = survey_planted(t, atype, area, runs, COUNT_OF(runs));
     size_t too_long = 0;
     for (size_t i = 0; i < COUNT_OF(runs); i++) {
-        SKIP_UNLESS(t, touches(&found, one_block(runs[i].start)), "%s is not reported (see GLS-04)",
-                    blocks_text(t, one_block(runs[i].start)));
-        shall_cover(t, atype, &found, runs[i]);
+        DEPEND_ON(t, GLS_04, touches(&found, one_block(runs[i].start)), "%s is not reported",
+                  blocks_text(t, one_block(runs[i].start)));
         /* A drive that suspects the block before as well is cautious, not off by one. */
         too_long += one_too_long(&found, runs[i]) && !touches(&found, one_block(runs[i].start - 1));
     }
+    judged(t);
+    /* Only over all these lengths and alignments can one block too many be told from a suspect. */
     SHALL(t, retry_elsewhere_unless(t, too_long < COUNT_OF(runs)),
           "expected a 0's based NLB, such as 7 for %s, got one block too many for each of %zu runs",
           blocks_text(t, runs[0]), COUNT_OF(runs));
 }
 
 CASE(GLS_06, "NLB is 0's based",
-     .rule = "NLB counts from 0, so the descriptors of a run of bad blocks cover all of it, and do "
+     .text = "NLB counts from 0, so the descriptors of a run of bad blocks cover all of it, and do "
              "not always take in the good block after it.",
      .source = {TP_4016, "Figure 5.New_6"}, .now = {NVM_1_2, "Figure 132"}, .needs = WRITE)
 {
     for_each_atype(t, nlb_is_zeros_based);
-}
-
-static void shall_stay_within(struct test *t, const struct survey *found, struct extent range)
-{
-    for (size_t i = 0; i < found->count; i++) {
-        struct extent got = found->blocks[i];
-        SHALL(t, got.start < end_of(range), "expected nothing past a range of %s, got %s",
-              blocks_text(t, range), blocks_text(t, got));
-        SHOULD(t, end_of(got) <= end_of(range), "expected a run cut to a range of %s, got %s",
-               blocks_text(t, range), blocks_text(t, got));
-    }
 }
 
 static void range_length_bounds(struct test *t, unsigned atype)
@@ -75,21 +64,15 @@ static void range_length_bounds(struct test *t, unsigned atype)
         edge--;
 
     for (size_t i = 0; i < COUNT_OF(lengths) && lengths[i] <= edge; i++) {
-        struct extent ends_on_it = {run.start + 1 - lengths[i], lengths[i]};
-        struct survey found = survey(t, atype, ends_on_it);
-        SHALL(t, touches(&found, one_block(run.start)),
-              "expected the last block of a range of %s, got a list without it",
-              blocks_text(t, ends_on_it));
-        shall_stay_within(t, &found, ends_on_it);
-
-        struct extent ends_before_it = {edge - lengths[i], lengths[i]};
-        found = survey(t, atype, ends_before_it);
-        shall_stay_within(t, &found, ends_before_it);
+        /* One range ends on it, and one just before it. */
+        survey(t, atype, (struct extent){run.start + 1 - lengths[i], lengths[i]});
+        survey(t, atype, (struct extent){edge - lengths[i], lengths[i]});
+        judged(t);
     }
 }
 
 CASE(GLS_07, "Range Length bounds the answer",
-     .rule = "Range Length is a plain count. The last block of the range is examined, and nothing "
+     .text = "Range Length is a plain count. The last block of the range is examined, and nothing "
              "that starts after it is reported.",
      .source = {TP_4016, "Figure 5.New_4"}, .now = {NVM_1_2, "Figure 130"}, .needs = WRITE)
 {
@@ -100,14 +83,16 @@ static void zero_length_reaches_the_end(struct test *t, unsigned atype)
 {
     skip_unless_allowed(t, WRITE);
     const uint64_t nsze = namespace_of(t)->nsze;
-    SKIP_UNLESS(t, writable(t).count, "--write-range lies outside the namespace");
+    NEED(t, MORE_ROOM, writable(t).count, "--write-range lies outside the namespace");
     struct extent last = one_block(last_of(writable(t)));
-    if (!reported(t, atype, last)) {
+    if (changed_by_case(t, last) || !reported(t, atype, last)) {
         const bool usable = changed_by_case(t, last) || readable(t, last);
         if (!usable)
             skip_if_unwritten(t);
         SKIP_UNLESS(t, usable, "%s is unreadable already", blocks_text(t, last));
         plant(t, atype, last);
+    } else {
+        oracle_listed(oracle_of(t), atype, last);
     }
 
     const uint64_t distances[] = {8, 70000, 1 << 20, nsze};
@@ -120,10 +105,8 @@ static void zero_length_reaches_the_end(struct test *t, unsigned atype)
             break;
         }
         size_t mark = memory_mark(t);
-        struct survey found = survey_to_end(t, atype, slba);
-        SHALL(t, covers(&found, last),
-              "expected RL 0 from SLBA %" PRIu64 " to reach %s, got a list without it", slba,
-              blocks_text(t, last));
+        survey_to_end(t, atype, slba);
+        judged(t);
         release_to(t, mark);
     }
     if (end_of(last) < nsze)
@@ -133,7 +116,7 @@ static void zero_length_reaches_the_end(struct test *t, unsigned atype)
 }
 
 CASE(GLS_08, "Range Length 0 reaches the last block",
-     .rule = "A Range Length of 0 means from SLBA to the last block of the namespace, however far "
+     .text = "A Range Length of 0 means from SLBA to the last block of the namespace, however far "
              "that is.",
      .source = {TP_4016, "Figure 5.New_4"}, .now = {NVM_1_2, "Figure 130"}, .needs = WRITE)
 {
@@ -145,10 +128,10 @@ static void addresses_have_64_bits(struct test *t, unsigned atype)
     const uint64_t boundary = UINT64_C(1) << 32;
     struct extent high;
     skip_unless_allowed(t, WRITE);
-    SKIP_UNLESS(t,
-                find_clean_area(t, 8, intersection(writable(t), between(boundary, UINT64_MAX)),
-                                NULL, &high),
-                "it needs writable blocks above 2^32; choose a larger namespace with --nsid");
+    NEED(t, ANOTHER_NAMESPACE,
+         find_clean_area(t, 8, intersection(writable(t), between(boundary, UINT64_MAX)), NULL,
+                         &high),
+         "it needs writable blocks above 2^32; choose a larger namespace with --nsid");
     struct extent alias = {high.start % boundary, high.count};
     guard_blocks(t, alias); /* where a drive that drops the high bits would write */
 
@@ -164,12 +147,12 @@ static void addresses_have_64_bits(struct test *t, unsigned atype)
     else
         inject(t, HOOK_MEDIA_ERROR, high);
 
-    struct survey found = survey(t, atype, widened(high, 4, whole(namespace_of(t))));
-    shall_cover(t, atype, &found, high);
+    survey(t, atype, widened(high, 4, whole(namespace_of(t))));
+    judged(t);
 }
 
 CASE(GLS_09, "SLBA and DSLBA carry 64 bits",
-     .rule = "SLBA and DSLBA are 64 bits wide, so bad blocks above 2^32 are found and reported at "
+     .text = "SLBA and DSLBA are 64 bits wide, so bad blocks above 2^32 are found and reported at "
              "their own addresses.",
      .source = {TP_4016, "Figures 5.New_2, 5.New_6"}, .now = {NVM_1_2, "Figures 128, 132"},
      .needs = WRITE)
@@ -209,14 +192,12 @@ static void namespaces_stay_apart(struct test *t, unsigned atype)
     SKIP_UNLESS(t, clean_in_both, "namespace %u has bad blocks wherever it was tried", other.nsid);
 
     plant(t, atype, run);
-    struct survey found = survey_of(t, other.nsid, atype, run);
-    SHALL(t, retry_elsewhere_unless(t, !touches(&found, run)),
-          "expected namespace %u not to show the bad blocks of namespace %u, got %s", other.nsid,
-          namespace_of(t)->nsid, blocks_text(t, found.blocks[0]));
+    survey_of(t, other.nsid, atype, run);
+    judged(t);
 }
 
 CASE(GLS_10, "Bad blocks show only in their own namespace",
-     .rule = "A list is about the namespace that the command names. Bad blocks of one namespace do "
+     .text = "A list is about the namespace that the command names. Bad blocks of one namespace do "
              "not show in another.",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .needs = WRITE)
 {

@@ -8,52 +8,42 @@ GROUP(HBS, .place = 130, .feature = DATA_AREA_4);
 static const uint8_t *current_behavior(struct test *t)
 {
     const uint8_t *behavior = host_behavior(t);
-    SKIP_UNLESS(t, behavior, "feature 16h cannot be read (see CAP-06)");
+    DEPEND_ON(t, CAP_06, behavior, "feature 16h cannot be read");
     return behavior;
 }
 
-static void etdas_shall_take(struct test *t, uint8_t etdas)
+static void etdas_takes(struct test *t, uint8_t etdas)
 {
-    const uint8_t *before = current_behavior(t);
-    uint16_t status = set_host_behavior(t, HBS_ETDAS, etdas);
-    SHALL(t, status == STATUS_SUCCESS, "expected ETDAS to accept %u, got %s", etdas,
-          status_text(t, status));
-
-    const uint8_t *after = current_behavior(t);
-    SHALL(t, after[HBS_ETDAS] == etdas, "expected ETDAS to read back %u, got %u", etdas,
-          after[HBS_ETDAS]);
-    for (size_t i = 0; i < HOST_BEHAVIOR_SIZE; i++)
-        SHALL(t, i == HBS_ETDAS || after[i] == before[i],
-              "expected byte %zu of feature 16h to stay %02Xh when ETDAS is set to %u, got %02Xh",
-              i, before[i], etdas, after[i]);
+    set_host_behavior(t, HBS_ETDAS, etdas);
+    current_behavior(t);
+    judged(t);
 }
 
 CASE(HBS_01, "ETDAS can be set and cleared on its own",
-     .rule = "A host can set and clear ETDAS in feature 16h. It reads back as it was set, and the "
+     .text = "A host can set and clear ETDAS in feature 16h. It reads back as it was set, and the "
              "feature's other fields stay as they were.",
      .source = {TP_4079, "Figure 316"}, .now = {BASE_2_2, "5.1.25.1.14"}, .needs = CHANGE)
 {
     /* With each ACRE, so that a neighbour that is cleared or set along with ETDAS shows. */
     for (uint8_t acre = 0; acre <= 1; acre++) {
         set_host_behavior(t, HBS_ACRE, acre);
-        etdas_shall_take(t, 1);
-        etdas_shall_take(t, 0);
+        etdas_takes(t, 1);
+        etdas_takes(t, 0);
     }
 }
 
 static void should_refuse(struct test *t, size_t byte, uint8_t value)
 {
     uint8_t before = current_behavior(t)[byte];
-    SKIP_UNLESS(t, set_host_behavior(t, byte, before) == STATUS_SUCCESS,
-                "feature 16h cannot be set (see HBS-01)");
-    SHOULD(t, set_host_behavior(t, byte, value) != STATUS_SUCCESS,
-           "expected reserved %s %02Xh to be refused, got success",
-           byte == HBS_ACRE ? "ACRE" : "ETDAS", value);
+    DEPEND_ON(t, HBS_01, set_host_behavior(t, byte, before) == STATUS_SUCCESS,
+              "feature 16h cannot be set");
+    set_host_behavior(t, byte, value);
+    judged(t);
     set_host_behavior(t, byte, before);
 }
 
 CASE(HBS_02, "Reserved values of ETDAS and ACRE are refused",
-     .rule = "Values of ETDAS and ACRE above 1 are reserved, and should be refused.",
+     .text = "Values of ETDAS and ACRE above 1 are reserved, and should be refused.",
      .source = {TP_4079, "Figure 316"}, .now = {BASE_2_2, "Figure 408"}, .level = LEVEL_SHOULD,
      .needs = CHANGE)
 {
@@ -93,7 +83,7 @@ static void write_and_fail_to_read(struct test *t)
         submit_to_fail(t, cmd_transfer(t, IO_COMPARE, pattern(t, block, 1), 0));
     if (controller_of(t)->oncs & ONCS_WRITE_ZEROES)
         write_zeroes(t, block);
-    spoil(t, block);
+    make_unreadable(t, block);
     readable(t, block);
 }
 
@@ -116,7 +106,7 @@ static void keep_it_busy(struct test *t)
 }
 
 CASE(HBS_03, "With ACRE 0 no retry is asked for",
-     .rule = "While ACRE is 0, no command of any kind completes with a retry delay or with Command "
+     .text = "While ACRE is 0, no command of any kind completes with a retry delay or with Command "
              "Interrupted.",
      .source = {TP_4079, "Figure 316"}, .now = {BASE_2_2, "Figure 408"}, .needs = CHANGE,
      .applies = to_any_drive)
@@ -126,24 +116,13 @@ CASE(HBS_03, "With ACRE 0 no retry is asked for",
     SKIP_AS_INAPPLICABLE_UNLESS(t, behavior, "feature 16h is not supported");
     SKIP_UNLESS(t, make_host_behavior(t, HBS_ACRE, 0), "ACRE cannot be cleared");
 
-    struct completion done;
-    take_retry_request(t, &done); /* one from before ACRE was cleared */
     keep_it_busy(t);
-    SHALL(t, !take_retry_request(t, &done),
-          "expected no retry delay and no Command Interrupted with ACRE 0, got CRD %u with %s",
-          done.crd, status_text(t, done.status));
-}
-
-static void shall_be_zeros(struct test *t, const uint8_t *behavior, const char *when)
-{
-    for (size_t i = 0; i < HOST_BEHAVIOR_SIZE; i++)
-        SHALL(t, !behavior[i], "expected byte %zu of feature 16h zero %s, got %02Xh", i, when,
-              behavior[i]);
+    judged(t);
 }
 
 static void set_both(struct test *t)
 {
-    SKIP_UNLESS(t, make_host_behavior(t, HBS_ETDAS, 1), "ETDAS cannot be set to 1 (see HBS-01)");
+    DEPEND_ON(t, HBS_01, make_host_behavior(t, HBS_ETDAS, 1), "ETDAS cannot be set to 1");
     set_host_behavior(t, HBS_ACRE, 1);
 }
 
@@ -152,29 +131,26 @@ static void default_is_zeros(struct test *t)
     SKIP_AS_INAPPLICABLE_UNLESS(t, controller_of(t)->oncs & ONCS_SELECT,
                                 "Get Features has no Select field");
     clause(t, NULL, set_both); /* so that the current value is the wrong answer */
-    uint8_t *data = case_buffer(t, HOST_BEHAVIOR_SIZE);
-    const uint16_t status =
-        submit(t, cmd_get_feature(FID_HOST_BEHAVIOR, SELECT_DEFAULT, 0, data)).status;
-    if (status || buffer_untouched(data, 0, 8))
-        current_behavior(t);
-    SHALL(t, !status, "expected the default of feature 16h, as ONCS bit 4 is set, got %s",
-          status_text(t, status));
-    shall_be_zeros(t, data, "by default");
+    current_behavior(t);
+    submit(t, cmd_get_feature(FID_HOST_BEHAVIOR, SELECT_DEFAULT, 0,
+                              case_buffer(t, HOST_BEHAVIOR_SIZE)));
+    judged(t);
 }
 
 static void reset_brings_zeros(struct test *t)
 {
     skip_unless_allowed(t, CHANGE | RESET);
-    SKIP_UNLESS(t, !device_of(t)->sets_features,
-                "the Linux driver sets the feature after each reset; tcp:// and vfio: do not");
+    NEED(t, NO_KERNEL, !device_of(t)->sets_features,
+         "the Linux driver sets the feature after each reset; tcp:// and vfio: do not");
     set_both(t);
     reset_controller(t);
     skip_if_new_controller(t, false); /* which would start afresh whatever a reset does */
-    shall_be_zeros(t, current_behavior(t), "after a controller reset");
+    current_behavior(t);
+    judged(t);
 }
 
 CASE(HBS_04, "Feature 16h starts as zeros, and a reset brings them back",
-     .rule = "Every byte of Host Behavior Support is zero by default. The feature cannot be saved, "
+     .text = "Every byte of Host Behavior Support is zero by default. The feature cannot be saved, "
              "so a controller reset returns it to zeros.",
      .source = {BASE_2_2, "5.1.25.1.14"}, .needs = CHANGE | RESET)
 {

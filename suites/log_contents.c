@@ -7,27 +7,23 @@ enum { RUNS = 6 };
 
 struct sightings {
     struct extent runs[RUNS];
-    bool seen[RUNS];
     bool exempt[RUNS]; /* seen with RATYPE 10h, which a read with RAE 0 releases */
-    bool moved;
-    struct bulk bulk; /* these too, if it has any runs */
-    struct extent unseen_in_bulk;
+    struct bulk bulk;  /* these too, if it has any runs */
     bool bulk_exempt;
     bool last_by_hook; /* the last run has a media error */
-    bool by_hook;      /* so do the others */
 };
 
-static struct extent first_unseen(struct test *t, const struct lba_log *log, struct sightings *s)
+static bool leads_to_bulk(struct test *t, const struct lba_log *log, struct sightings *s)
 {
     const struct bulk *bulk = &s->bulk;
     for (uint32_t i = 0; i < bulk->runs + (bulk->long_run.count != 0); i++) {
-        const struct extent run = i < bulk->runs ? short_run(bulk, i) : bulk->long_run;
-        const struct lead lead = lead_to(t, log, run);
+        const struct lead lead =
+            lead_to(t, log, i < bulk->runs ? short_run(bulk, i) : bulk->long_run);
         s->bulk_exempt |= lead.ratype == ATYPE_SCAN;
         if (lead.kind == NO_LEAD && !s->bulk_exempt)
-            return run;
+            return false;
     }
-    return (struct extent){0};
+    return true;
 }
 
 static bool leads_to_all(struct test *t, const struct lba_log *log, struct watch *w)
@@ -35,68 +31,21 @@ static bool leads_to_all(struct test *t, const struct lba_log *log, struct watch
     struct sightings *s = w->context;
     bool all = true;
     skip_unless_sound(t, log);
-    s->moved |= !same_log(log, w->before);
     for (size_t i = 0; i < RUNS; i++) {
         struct lead lead = lead_to(t, log, s->runs[i]);
         s->exempt[i] |= lead.ratype == ATYPE_SCAN;
-        s->seen[i] = s->exempt[i] || lead.kind != NO_LEAD;
-        all = all && s->seen[i];
+        all = all && (s->exempt[i] || lead.kind != NO_LEAD);
     }
-    s->unseen_in_bulk = first_unseen(t, log, s);
-    return all && !s->unseen_in_bulk.count;
+    return leads_to_bulk(t, log, s) && all;
 }
 
-/* Of the runs that went bad in the same way as the first. */
-static bool saw_any(const struct sightings *s)
+static bool await_all(struct test *t, struct watch *w)
 {
-    bool any = false;
-    for (size_t i = 0; i < RUNS - (size_t)s->last_by_hook; i++)
-        any |= s->seen[i];
-    return any;
-}
-
-/* Whether ATYPE 11h lists a block that Write Uncorrectable did not write. */
-static bool tracks_a_media_error(struct test *t, const struct sightings *s)
-{
-    const struct survey own = survey(t, ATYPE_TRACKED, s->runs[0]);
-    const struct survey all = survey_to_end(t, ATYPE_TRACKED, 0);
-    bool any = false;
-    for (size_t i = 0; own.count && (own.status[0] & STATUS_UNCORRECTABLE) && i < all.count; i++)
-        any |= (all.status[i] & STATUS_CODE) == STATUS_MAY_FAIL;
-    return any;
-}
-
-static void shall_lead_to_all(struct test *t, struct watch *w, const char *when)
-{
-    const struct sightings *s = w->context;
-    if (await_log(t, w)) {
-        checked(t);
-        return;
-    }
-    SKIP_UNLESS(t, s->moved || !log_control_led(t),
-                "the log stands still once it has been frozen (see RAE-03)");
-    /* The text leaves in doubt whether the log has to show blocks written uncorrectable at all. */
-    const bool blank = !w->log.nlslne && !w->log.estulb;
-    const bool binding =
-        s->by_hook || saw_any(s) || log_control_led(t) || (blank && tracks_a_media_error(t, s));
-    for (size_t i = 0; i < RUNS; i++) {
-        SKIP_UNLESS(t, s->seen[i] || reported(t, ATYPE_TRACKED, s->runs[i]),
-                    "the blocks did not stay tracked (see GLS-16)");
-        if (!s->seen[i])
-            read_log(t); /* so that the failure quotes the log */
-        SHALL_IF(t, binding || (s->last_by_hook && i == RUNS - 1), s->seen[i],
-                 "expected the log to lead to tracked %s %s, got no range for them in %.1f s",
-                 blocks_text(t, s->runs[i]), when, seconds(w->took));
-    }
-    if (s->unseen_in_bulk.count) {
-        SKIP_UNLESS(t, reported(t, ATYPE_TRACKED, s->unseen_in_bulk),
-                    "the blocks are not all tracked (see GLS-19)");
-        read_log(t);
-        SHALL_IF(
-            t, binding, false,
-            "expected the log to lead to all of tracked %s, one of %u runs, got less in %.1f s",
-            blocks_text(t, s->unseen_in_bulk), s->bulk.runs + RUNS, seconds(w->took));
-    }
+    const bool led = await_log(t, w);
+    DEPEND_ON(t, RAE_03, led || !saw_breach(t, RAE_03),
+              "the log stands still once it has been frozen");
+    judged(t);
+    return led;
 }
 
 /* The log has just shown new blocks, so it has had the time to show those that were there before.
@@ -108,7 +57,7 @@ static void should_lead_to_old_blocks(struct test *t, const struct lba_log *log,
     struct command ask = cmd_list(t, ATYPE_TRACKED, (struct extent){0, UINT64_MAX}, room_for(255));
     ask.nsid = ns->nsid;
     const struct lba_list list = raw_list(t, ask);
-    for (uint32_t i = 0; !list_flaw(t, &list) && i < list.count; i++) {
+    for (uint32_t i = 0; is_sound(&list) && i < list.count; i++) {
         /* Any block will do, as the rest of the descriptor may be only suspect neighbours. */
         const struct extent blocks = descriptor_at(&list, i).blocks;
         bool led = false;
@@ -161,9 +110,23 @@ static void give_last_run_a_media_error(struct test *t)
     s->last_by_hook = reported(t, ATYPE_TRACKED, s->runs[RUNS - 1]);
 }
 
+static bool covers_runs(struct test *t, const struct bulk *bulk)
+{
+    const struct survey found = survey(t, ATYPE_TRACKED, bulk->area);
+    bool all = true;
+    for (uint32_t i = 0; all && i < bulk->runs; i++)
+        all = covers(&found, short_run(bulk, i));
+    return all;
+}
+
 static void plant_many(struct test *t)
 {
-    sightings_of(t)->bulk = plant_bulk(t, ATYPE_TRACKED);
+    const struct bulk bulk = plant_bulk(t, ATYPE_TRACKED);
+    DEPEND_ON(t, GLS_19,
+              covers_runs(t, &bulk) &&
+                  (!bulk.long_run.count || reported(t, ATYPE_TRACKED, bulk.long_run)),
+              "the blocks are not all tracked");
+    sightings_of(t)->bulk = bulk;
 }
 
 static void leads_to_new_blocks(struct test *t)
@@ -171,18 +134,21 @@ static void leads_to_new_blocks(struct test *t)
     struct sightings *s = sightings_of(t);
     skip_unless_allowed(t, WRITE);
     choose_runs(t, s);
-    struct lba_log before = read_log(t);
+    read_log(t);
     clause(t, NULL, give_last_run_a_media_error);
     for (size_t i = 0; i < RUNS - (size_t)s->last_by_hook; i++)
-        s->by_hook = plant(t, ATYPE_TRACKED, s->runs[i]) == BY_HOOK;
+        plant(t, ATYPE_TRACKED, s->runs[i]);
+    /* A log that is blank beside a media error of the drive's own is surely wrong. */
+    raw_list(t, cmd_list(t, ATYPE_TRACKED, ALL_BLOCKS, room_for(255)));
     clause(t, "hundreds of runs", plant_many);
 
-    struct watch watch = {.until = leads_to_all, .decides = true, .before = &before, .context = s};
-    shall_lead_to_all(t, &watch, "once they are tracked");
-    if (!saw_any(s))
+    struct watch watch = {.until = leads_to_all, .decides = true, .context = s};
+    if (!await_all(t, &watch))
         return;
     *log_has_thawed(t) = true;
-    shall_lead_to_all(t, &watch, "after a read with RAE 0 as well");
+    /* After a read with RAE 0 as well, unless that has released them. */
+    if (await_log(t, &watch) || !s->exempt[0])
+        judged_in_this_run(t);
     /* A drive that advises a scan for everything shows each block only once. */
     if (!s->exempt[0])
         leads_to_every_namespace(t, &watch.log);
@@ -190,7 +156,7 @@ static void leads_to_new_blocks(struct test *t)
 
 /* It goes early because other cases release RATYPE 10h elements, which exempts their blocks. */
 CASE(LOG_07, "The log leads to every tracked block",
-     .rule = "The log leads a host to every tracked block of every attached namespace: by a range, "
+     .text = "The log leads a host to every tracked block of every attached namespace: by a range, "
              "by NLRD FFFFFFFFh, or by an estimate above 0 with no elements. Blocks of a released "
              "RATYPE 10h element are exempt.",
      .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = WRITE,
@@ -208,7 +174,7 @@ static bool has_no_element(struct test *t, const struct lba_log *log, struct wat
 }
 
 CASE(LOG_08, "A namespace with nothing to report has no element",
-     .rule = "Once its bad blocks have been rewritten and Get LBA Status has covered them, a "
+     .text = "Once its bad blocks have been rewritten and Get LBA Status has covered them, a "
              "namespace should have no element in the log.",
      .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .level = LEVEL_SHOULD,
      .needs = WRITE)
@@ -225,7 +191,7 @@ CASE(LOG_08, "A namespace with nothing to report has no element",
     const struct survey left = survey_to_end(t, ATYPE_TRACKED, 0);
     SKIP_UNLESS(t, !left.count || readable(t, left.blocks[0]),
                 "%s became unreadable too, and are still tracked", blocks_text(t, left.blocks[0]));
-    SKIP_UNLESS(t, !left.count, "blocks are still tracked (see GLS-11)");
+    DEPEND_ON(t, GLS_11, !left.count, "blocks are still tracked");
 
     struct watch gone = {.until = has_no_element, .decides = true};
     bool vanished = await_log(t, &gone);
@@ -250,7 +216,7 @@ static bool recommends_no_scan(struct test *t, const struct lba_log *log, struct
 }
 
 CASE(LOG_09, "A released scan recommendation is not repeated",
-     .rule = "An element that recommends a scan (RATYPE 10h) is not reported again after a read "
+     .text = "An element that recommends a scan (RATYPE 10h) is not reported again after a read "
              "with RAE 0, until another component fails.",
      .source = {TP_4016, "5.14.1.NEW, after Figure 3"}, .now = {NVM_1_2, "4.1.4.5"},
      .needs = WRITE | COMPONENT_FAILURE)
@@ -262,13 +228,9 @@ CASE(LOG_09, "A released scan recommendation is not repeated",
     inject(t, HOOK_COMPONENT_FAILURE, watch.blocks);
     SKIP_UNLESS(t, await_log(t, &watch), "a component failure brings no element with RATYPE 10h");
 
-    /* Only a log that lagged in showing the element may lag in dropping it. */
-    const bool dropped = await_log(t, &gone) && (!gone.took || watch.took);
-    SHALL(t, retry_elsewhere_unless(t, dropped),
-          "expected the element with RATYPE 10h to be gone after a read with RAE 0, got it again");
-
+    await_log(t, &gone);
+    judged(t);
     pause_for(t, quiet_for(max64(watch.took, shortest_interval(t))));
-    struct lba_log log = read_log(t);
-    SHALL(t, retry_elsewhere_unless(t, !recommends_scan(t, &log, &watch)),
-          "expected the element with RATYPE 10h to stay away once released, got it again");
+    read_log(t);
+    judged(t);
 }

@@ -45,7 +45,7 @@ static void goes_both_ways(struct test *t, enum psdt psdt, bool binding)
 }
 
 CASE(MSGL_01, "Metadata goes through a one-descriptor SGL segment",
-     .rule = "With PSDT 10b, separate metadata goes both ways through a Qword-aligned SGL segment "
+     .text = "With PSDT 10b, separate metadata goes both ways through a Qword-aligned SGL segment "
              "that holds exactly one descriptor.",
      .source = {ECN_003, "Figure 12"}, .now = {BASE_2_2, "Figure 92"}, .needs = WRITE)
 {
@@ -61,7 +61,7 @@ CASE(MSGL_01, "Metadata goes through a one-descriptor SGL segment",
 }
 
 CASE(MSGL_02, "Metadata goes through a Dword-aligned buffer",
-     .rule = "With PSDT 00b, separate metadata goes both ways through a contiguous buffer that "
+     .text = "With PSDT 00b, separate metadata goes both ways through a contiguous buffer that "
              "need only be Dword-aligned.",
      .source = {ECN_003, "Figure 12"}, .now = {BASE_2_2, "Figure 92"}, .needs = WRITE)
 {

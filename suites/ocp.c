@@ -6,7 +6,7 @@
 GROUP(OCP, .place = 190, .feature = OCP);
 
 CASE(OCP_01, "Log 0Eh is supported",
-     .rule = "A data-centre drive returns the LBA Status Information log, whether or not it has "
+     .text = "A data-centre drive returns the LBA Status Information log, whether or not it has "
              "the Get LBA Status command.",
      .source = {OCP_2_7, "STD-LOG-11"}, .needs = CHANGE)
 {
@@ -19,7 +19,7 @@ CASE(OCP_01, "Log 0Eh is supported",
 }
 
 CASE(OCP_02, "The error log has 256 entries",
-     .rule = "A data-centre drive keeps 256 entries in its error log, so ELPE is 255.",
+     .text = "A data-centre drive keeps 256 entries in its error log, so ELPE is 255.",
      .source = {OCP_2_7, "NVMe-CFG-18"})
 {
     SHALL(t, controller_of(t)->elpe == UINT8_MAX, "expected ELPE 255, got %u",
@@ -52,8 +52,7 @@ static void write_and_read_marker(struct test *t)
         for (size_t at = marked; at < namespace_of(t)->block_size; at += MARKER_SIZE)
             memcpy(blocks.data + i * stride + at, search_of(t)->marker, MARKER_SIZE);
     write_blocks(t, blocks, 0);
-    SKIP_UNLESS(t, readable(t, blocks.blocks),
-                "the blocks that were written cannot be read (see VWC-01)");
+    DEPEND_ON(t, VWC_01, readable(t, blocks.blocks), "the blocks that were written cannot be read");
     /* An error with the data in hand is what tempts firmware to log it. */
     if (controller_of(t)->oncs & ONCS_COMPARE) {
         struct payload other = blocks;
@@ -96,14 +95,14 @@ static void telemetry_has_none(struct test *t, unsigned lid)
           "expected no user data in log %02Xh, got bytes of a block that was just written in block "
           "%" PRIu64,
           lid, search_of(t)->block);
-    SKIP_UNLESS(t, whole, "the log cannot be read whole (see TEL-06 and DA4-03)");
+    DEPEND_ON(t, TEL_06, whole, "the log cannot be read whole");
     SKIP_UNLESS(t, end > 1, "its areas are empty");
     if (searched < end)
         partial(t, "log %02Xh past 256 MiB: it needs --soak", lid);
 }
 
 CASE(OCP_03, "The logs hold no user data",
-     .rule = "The error log and both telemetry logs hold no user data, so a marker that was just "
+     .text = "The error log and both telemetry logs hold no user data, so a marker that was just "
              "written and read is in none of them.",
      .source = {OCP_2_7, "STD-LOG-19"}, .needs = WRITE)
 {
@@ -122,7 +121,7 @@ static void scope_is_the_subsystem(struct test *t, unsigned lid)
 }
 
 CASE(OCP_04, "Telemetry has the scope of the subsystem",
-     .rule = "On a data-centre drive both telemetry logs are about the whole NVM subsystem, and "
+     .text = "On a data-centre drive both telemetry logs are about the whole NVM subsystem, and "
              "their headers say so with scope 2.",
      .source = {OCP_2_7, "TEL-22"})
 {
@@ -131,7 +130,7 @@ CASE(OCP_04, "Telemetry has the scope of the subsystem",
 }
 
 CASE(OCP_05, "Write Uncorrectable is exact, and no media error",
-     .rule = "Write Uncorrectable takes out only the blocks that it names, whatever unit the drive "
+     .text = "Write Uncorrectable takes out only the blocks that it names, whatever unit the drive "
              "maps in. Reading them adds nothing to the health log's count of media errors.",
      .source = {OCP_2_7, "NVMe-IO-11, NVMe-IO-14"}, .needs = WRITE)
 {

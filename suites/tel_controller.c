@@ -1,37 +1,26 @@
 /* TEL: controller-initiated captures, log 08h. */
 #include "lib/probe/telemetry.h"
 
-static void shall_be_a_flag(struct test *t, const struct telemetry *h)
-{
-    SHALL(t, h->available <= 1, "expected Data Available 0 or 1, got %02Xh", h->available);
-}
-
 static void available_is_a_flag(struct test *t)
 {
-    struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
-    shall_be_a_flag(t, &h);
-}
-
-static void shall_still_be_available(struct test *t)
-{
-    struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
-    stream_log(t, &(struct stream){.lid = h.lid,
-                                   .blocks = {0, end_of(area_blocks(t, &h, h.available ? 3 : 0))}});
-    h = header_of(t, LID_CONTROLLER_TELEMETRY);
-    shall_be_a_flag(t, &h);
-    SHALL(t, h.available, "expected Data Available to stay 1 after reads with RAE 1, got 0");
+    header_of(t, LID_CONTROLLER_TELEMETRY);
+    judged(t);
 }
 
 static void available_survives_reads(struct test *t)
 {
     /* Log 07h shows the flag without a read of log 08h, which a faulty drive takes as a release. */
-    SKIP_UNLESS(t, !device_of(t)->offline, "it needs a live drive, not a dump");
+    skip_if_offline(t);
     if (!header_of(t, LID_CONTROLLER_TELEMETRY).available) {
         stimulate(t, (struct stimulus){.event = HOOK_TELEMETRY_CAPTURE});
         if (!header_of(t, LID_HOST_TELEMETRY).available)
             new_capture(t, LID_CONTROLLER_TELEMETRY);
     }
-    shall_still_be_available(t);
+    const struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
+    stream_log(t, &(struct stream){.lid = h.lid,
+                                   .blocks = {0, end_of(area_blocks(t, &h, h.available ? 3 : 0))}});
+    header_of(t, LID_CONTROLLER_TELEMETRY);
+    judged(t);
 }
 
 static void release_clears_available(struct test *t)
@@ -41,25 +30,20 @@ static void release_clears_available(struct test *t)
     try_header(t, LID_HOST_TELEMETRY, LOG_RELEASE, &h,
                &arrived); /* the other log releases nothing */
     h = header_of(t, LID_CONTROLLER_TELEMETRY);
-    SHALL(t, h.available,
-          "expected Data Available to stay 1 until log 08h is read with RAE 0, got 0");
-
-    /* Nor does a read that fails. If this one succeeds, that is for TEL-04 to report. */
+    /* Nor does a read that fails. */
     uint8_t *odd = case_buffer(t, TELEMETRY_BLOCK);
-    if (submit_to_fail(t, cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RELEASE, 0, odd, 256)).status)
-        SHALL(t, header_of(t, LID_CONTROLLER_TELEMETRY).available,
-              "expected Data Available to stay 1 after a read with RAE 0 that was refused, got 0");
-
+    submit_to_fail(t, cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RELEASE, 0, odd, 256));
+    header_of(t, LID_CONTROLLER_TELEMETRY);
+    judged(t);
     release_capture(t);
     struct telemetry after = header_of(t, LID_CONTROLLER_TELEMETRY);
     SKIP_UNLESS(t, retry_elsewhere_unless(t, after.generation == h.generation),
                 "the drive keeps making captures");
-    SHOULD(t, !after.available, "expected Data Available 0 after a read with RAE 0, got %u",
-           after.available);
+    judged(t);
 }
 
 CASE(TEL_11, "Data Available holds until it is released",
-     .rule = "Data Available is 0 or 1. Once it is 1, only a successful read of log 08h with RAE 0 "
+     .text = "Data Available is 0 or 1. Once it is 1, only a successful read of log 08h with RAE 0 "
              "clears it, and such a read should.",
      .source = {TP_4079, "Figure 206"}, .now = {BASE_2_2, "Figure 217"},
      .needs = CHANGE | TELEMETRY_CAPTURE)
@@ -69,41 +53,40 @@ CASE(TEL_11, "Data Available holds until it is released",
     clause(t, "a read with RAE 0", release_clears_available);
 }
 
-static uint8_t shall_step_for_capture(struct test *t)
+static uint8_t step_by_capture(struct test *t)
 {
     uint8_t before = header_of(t, LID_CONTROLLER_TELEMETRY).generation;
     struct telemetry h = controller_capture(t);
-    SKIP_UNLESS(t, h.available || h.generation != before,
-                "the hook brings no capture (see TEL-16)");
-    shall_step(t, before, h.generation, "a controller-initiated capture");
+    DEPEND_ON(t, TEL_16, h.available || h.generation != before, "the hook brings no capture");
+    judged(t);
     return h.generation;
 }
 
 static void controller_generation_steps(struct test *t)
 {
-    shall_step_for_capture(t);
-    shall_step_for_capture(t);
+    step_by_capture(t);
+    step_by_capture(t);
 }
 
 static void controller_generation_rolls(struct test *t)
 {
     const uint64_t start = now(t);
-    uint8_t generation = shall_step_for_capture(t);
+    uint8_t generation = step_by_capture(t);
     if (saw_generation_roll(t))
         return;
     uint64_t estimate = (now(t) - start) * (GENERATIONS - (unsigned)generation);
     const struct cost cost = {.time = estimate, .captures = GENERATIONS - (unsigned)generation};
-    SKIP_UNLESS(t, (estimate <= 20 * SECOND || may(t, SOAK)) && afford(t, cost),
-                "it needs --soak, as %u more captures take about %.0f s",
-                GENERATIONS - (unsigned)generation, seconds(estimate));
+    NEED(t, SOAKING, (estimate <= 20 * SECOND || may(t, SOAK)) && afford(t, cost),
+         "it needs --soak, as %u more captures take about %.0f s",
+         GENERATIONS - (unsigned)generation, seconds(estimate));
     for (unsigned captures = 0; generation && captures < GENERATIONS; captures++) {
-        generation = shall_step_for_capture(t);
+        generation = step_by_capture(t);
         show_progress(t, "capturing", generation, GENERATIONS);
     }
 }
 
 CASE(TEL_12, "The controller generation number steps and rolls to 0",
-     .rule = "The controller-initiated generation number goes up by one at each capture, and rolls "
+     .text = "The controller-initiated generation number goes up by one at each capture, and rolls "
              "over from FFh to 0.",
      .source = {TP_4079, "Figure 206"}, .now = {BASE_2_2, "Figure 217"},
      .needs = CHANGE | TELEMETRY_CAPTURE)
@@ -129,25 +112,18 @@ static void capture_survives(struct test *t, unsigned restart)
         if (!header_of(t, LID_CONTROLLER_TELEMETRY).available)
             new_capture(t, LID_CONTROLLER_TELEMETRY);
         clause(t, NULL, numbered_capture);
-        struct fingerprint before = steady_fingerprint(t, LID_CONTROLLER_TELEMETRY);
-        SKIP_UNLESS(t, header_of(t, LID_CONTROLLER_TELEMETRY).available,
-                    "reading releases the capture (see TEL-11)");
+        const struct reading before = read_steady_capture(t, LID_CONTROLLER_TELEMETRY);
+        DEPEND_ON(t, TEL_11, header_of(t, LID_CONTROLLER_TELEMETRY).available,
+                  "reading releases the capture");
 
         restart_controller(t, restart);
         struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
         skip_if_new_controller(t, h.available && h.generation == before.header.generation);
-        SHALL(t, holds_or_advances(before.header.generation, h.generation, GENERATIONS),
-              "expected generation number %u, or a later one, after %s, got %u",
-              before.header.generation, restart_name(restart), h.generation);
-        SHALL(t, h.available, "expected Data Available to stay 1 over %s, got 0",
-              restart_name(restart));
-        struct fingerprint after = steady_fingerprint(t, LID_CONTROLLER_TELEMETRY);
-        if (after.header.generation == before.header.generation) {
-            skip_if_new_controller(t, after.crc == before.crc);
+        judged(t);
+        if (read_capture(t, LID_CONTROLLER_TELEMETRY).header.generation ==
+            before.header.generation) {
+            judged(t);
             note_if_alike(t, before.varied, LID_CONTROLLER_TELEMETRY);
-            SHALL(t, after.crc == before.crc,
-                  "expected areas 1 to 3 of log 08h to survive %s, got other data",
-                  restart_name(restart));
             return;
         }
     }
@@ -155,7 +131,7 @@ static void capture_survives(struct test *t, unsigned restart)
 }
 
 CASE(TEL_13, "A controller-initiated capture survives resets",
-     .rule = "Areas 1 to 3 of log 08h, Data Available and the generation number survive a reset "
+     .text = "Areas 1 to 3 of log 08h, Data Available and the generation number survive a reset "
              "and a power cycle, unless a new capture replaces them.",
      .source = {TP_4079, "5.14.1.8"}, .now = {BASE_2_2, "5.1.12.1.9"},
      .needs = CHANGE | RESET | TELEMETRY_CAPTURE | POWER_CYCLE)
@@ -171,40 +147,31 @@ static void capture_for_the_other(struct test *t, uint8_t lid)
         create_capture(t);
 }
 
-/* The drive, or another host, may make a capture of its own meanwhile; but not every time. */
 static void is_left_alone(struct test *t, unsigned lid)
 {
     skip_unless_allowed(t, lid == LID_HOST_TELEMETRY ? TELEMETRY_CAPTURE : CHANGE);
     if (lid == LID_HOST_TELEMETRY || !header_of(t, (uint8_t)lid).available)
         new_capture(t, (uint8_t)lid);
-    const bool numbered = lid == LID_CONTROLLER_TELEMETRY || has_host_generation(t);
-    struct fingerprint before;
-    struct fingerprint after;
+    struct reading before;
+    struct reading after;
     unsigned tries = 0;
     do {
-        const struct fingerprint control = steady_fingerprint(t, (uint8_t)lid);
-        before = steady_fingerprint(t, (uint8_t)lid);
-        SKIP_UNLESS(t,
-                    same_capture(&control, &before) ||
-                        control.header.generation != before.header.generation,
-                    "the data changes from read to read (see %s)",
-                    lid == LID_HOST_TELEMETRY ? "TEL-07" : "TEL-06");
+        before = read_steady_capture(t, (uint8_t)lid);
         capture_for_the_other(t, (uint8_t)lid);
-        after = steady_fingerprint(t, (uint8_t)lid);
-    } while (numbered && after.header.generation != before.header.generation &&
+        after = read_capture(t, (uint8_t)lid);
+    } while (lid == LID_CONTROLLER_TELEMETRY &&
+             after.header.generation != before.header.generation &&
              ++tries < 2 * GENERATION_RETRIES);
-    SHALL(t, !numbered || after.header.generation == before.header.generation,
-          "expected generation number %u of log %02Xh to hold over a capture for the other log, "
-          "got %u",
-          before.header.generation, lid, after.header.generation);
-    SHALL(t, retry_elsewhere_unless(t, same_capture(&before, &after)),
-          "expected the data of log %02Xh to hold over a capture for the other log, got other data",
-          lid);
+    /* Only so many tries can tell that from the controller's own captures. */
+    SHALL(t, tries < 2 * GENERATION_RETRIES,
+          "expected generation number %u of log 08h to hold over a Create, got %u",
+          before.header.generation, after.header.generation);
+    judged(t);
     note_if_alike(t, before.varied, (uint8_t)lid);
 }
 
 CASE(TEL_17, "A capture for one log leaves the other alone",
-     .rule = "Each telemetry log has its own data and generation number, and a capture for one "
+     .text = "Each telemetry log has its own data and generation number, and a capture for one "
              "changes neither in the other.",
      .source = {TP_4079, "Figures 204 to 206"}, .now = {BASE_2_2, "Figures 214, 215, 217"},
      .needs = CHANGE | TELEMETRY_CAPTURE)

@@ -8,34 +8,31 @@ GROUP(TLER, .place = 150, .feature = ERROR_RECOVERY);
 static const uint64_t tler_unit = 100 * MILLISECOND;
 
 CASE(TLER_01, "Error Recovery keeps all 16 bits of TLER",
-     .rule = "The Error Recovery feature exists, and keeps all 16 bits of the time limit. On a "
-             "fabric it is only recommended.",
+     .text = "The Error Recovery feature exists, and keeps all 16 bits of the time limit. On a "
+             "fabric it is only recommended. One that is not changeable only has to be readable.",
      .source = {ECN_003, "Figure 96"}, .now = {NVM_1_2, "4.1.3.2"}, .needs = CHANGE)
 {
     static const uint16_t limits[] = {0xffff, 0x5555, 0xaaaa, 1, 0};
-    const bool binding = !device_of(t)->fabrics;
     uint32_t start = 0;
-    uint16_t status = get_feature(t, FID_ERROR_RECOVERY, SELECT_CURRENT, &start);
-    SHALL_IF(t, binding, status == STATUS_SUCCESS, "expected feature 05h to exist, got %s",
-             status_text(t, status));
-
-    for (size_t i = 0; i < COUNT_OF(limits) && status == STATUS_SUCCESS; i++) {
-        uint32_t wanted = (start & DULBE) | limits[i];
-        status = set_feature(t, FID_ERROR_RECOVERY, wanted).status;
-        SHALL_IF(t, binding, status == STATUS_SUCCESS, "expected TLER %04Xh to be accepted, got %s",
-                 limits[i], status_text(t, status));
-        uint32_t got = feature_value(t, FID_ERROR_RECOVERY, "TLER-01") & (DULBE | 0xffff);
-        SHALL_IF(t, binding, status || got == wanted,
-                 "expected feature 05h to read back %05Xh, got %05Xh", wanted, got);
+    if (get_feature(t, FID_ERROR_RECOVERY, SELECT_CURRENT, &start) == STATUS_SUCCESS) {
+        skip_unless_allowed(t, CHANGE);
+        ask_if_tler_is_changeable(t);
+        for (size_t i = 0; i < COUNT_OF(limits); i++) {
+            if (set_feature(t, FID_ERROR_RECOVERY, (start & DULBE) | limits[i]).status)
+                break;
+            feature_value(t, FID_ERROR_RECOVERY);
+        }
     }
+    judged(t);
 }
 
 static void set_limit(struct test *t, uint16_t tler)
 {
-    uint32_t wanted = (feature_value(t, FID_ERROR_RECOVERY, "TLER-01") & DULBE) | tler;
+    uint32_t wanted = (feature_value(t, FID_ERROR_RECOVERY) & DULBE) | tler;
+    ask_if_tler_is_changeable(t);
     set_feature(t, FID_ERROR_RECOVERY, wanted);
-    SKIP_UNLESS(t, (feature_value(t, FID_ERROR_RECOVERY, "TLER-01") & 0xffff) == tler,
-                "TLER cannot be set to %u (see TLER-01)", tler);
+    DEPEND_ON(t, TLER_01, (feature_value(t, FID_ERROR_RECOVERY) & 0xffff) == tler,
+              "TLER cannot be set to %u", tler);
 }
 
 struct timed {
@@ -104,7 +101,7 @@ static void covers_only_recovery(struct test *t)
 }
 
 CASE(TLER_02, "Limited Retry ends a read in time",
-     .rule = "A read with Limited Retry ends within TLER of the start of error recovery. The limit "
+     .text = "A read with Limited Retry ends within TLER of the start of error recovery. The limit "
              "covers the recovery only.",
      .source = {ECN_003, "Figure 96"}, .now = {NVM_1_2, "4.1.3.2"}, .needs = WRITE | SLOW_RECOVERY)
 {
@@ -139,7 +136,7 @@ static void recovery_runs_its_course(struct test *t, unsigned leave)
 }
 
 CASE(TLER_03, "Recovery is not cut short without a limit",
-     .rule = "With TLER 0 and without Limited Retry, error recovery is not cut short. With only "
+     .text = "With TLER 0 and without Limited Retry, error recovery is not cut short. With only "
              "one of the two, it should not be.",
      .source = {ECN_003, "Figure 96, section 6"}, .now = {NVM_1_2, "3.3, 4.1.3.2"},
      .needs = WRITE | SLOW_RECOVERY)
@@ -170,7 +167,7 @@ static void accepts_limited_retry(struct test *t, unsigned opcode)
 }
 
 CASE(TLER_04, "Compare, Write and Write Zeroes take Limited Retry",
-     .rule = "Compare, Write and Write Zeroes accept Limited Retry, and a Compare is limited as a "
+     .text = "Compare, Write and Write Zeroes accept Limited Retry, and a Compare is limited as a "
              "Read is.",
      .source = {ECN_003, "section 6"}, .now = {NVM_1_2, "3.3"}, .needs = WRITE | SLOW_RECOVERY)
 {
@@ -206,15 +203,15 @@ static void other_is_left_alone(struct test *t, unsigned nsid)
 }
 
 CASE(TLER_05, "Each namespace has its own time limit",
-     .rule = "From version 1.4, Error Recovery is a feature of a namespace, so setting TLER for "
+     .text = "From version 1.4, Error Recovery is a feature of a namespace, so setting TLER for "
              "one leaves that of another alone.",
      .source = {NVM_1_2, "4.1.3.2"}, .needs = CHANGE)
 {
-    SKIP_AS_INAPPLICABLE_UNLESS(t,
-                                controller_of(t)->ver >= NVME_VERSION(1, 4) || from_version_2_1(t),
-                                "before version 1.4 the feature may be the controller's");
+    SKIP_AS_INAPPLICABLE_UNLESS(
+        t, controller_of(t)->ver >= NVME_VERSION(1, 4) || follows_version_2_1(nvm_controller_of(t)),
+        "before version 1.4 the feature may be the controller's");
     skip_unless_allowed(t, CHANGE);
-    feature_value(t, FID_ERROR_RECOVERY, "TLER-01");
+    feature_value(t, FID_ERROR_RECOVERY);
     const struct neighbours others = other_namespaces(t, false);
     SKIP_UNLESS(t, others.count, "it needs a second active namespace%s%s",
                 others.trouble ? ", and " : "", others.trouble ? others.trouble : "");

@@ -15,43 +15,27 @@ static void change_blocks(struct test *t, enum write_kind kind, struct extent bl
         write_blocks(t, pattern(t, blocks, WRITTEN), kind == KIND_FUA_WRITE ? IO_FUA : 0);
 }
 
-static void shall_be_untouched(struct test *t, enum write_kind kind, struct extent named,
-                               struct extent neighbours)
+static bool reads(struct test *t, struct extent blocks)
 {
-    const struct payload before = pattern(t, neighbours, BEFORE);
-    const struct payload now = empty_payload(t, neighbours);
-    const uint16_t status = submit(t, cmd_transfer(t, IO_READ, now, 0)).status;
-    if (status && kind == KIND_UNCORRECTABLE) {
-        partial(t, "the data next to Write Uncorrectable: it takes those blocks out too");
-        return;
-    }
-    SHALL(t, retry_elsewhere_unless(t, !status),
-          "expected %s to stay readable after %s for %s, got %s", blocks_text(t, neighbours),
-          write_kind_name(kind), blocks_text(t, named), status_text(t, status));
-    for (uint64_t lba = neighbours.start; lba < end_of(neighbours); lba++)
-        SHALL(t, same_data(t, before, now, lba),
-              "expected block %" PRIu64 " to keep its data after %s for %s, got other data", lba,
-              write_kind_name(kind), blocks_text(t, named));
+    return !submit(t, cmd_transfer(t, IO_READ, empty_payload(t, blocks), 0)).status;
 }
 
 static void try_among_known_data(struct test *t, enum write_kind kind, struct extent area,
                                  struct extent named)
 {
     const size_t mark = memory_mark(t);
-    const struct payload before = pattern(t, area, BEFORE);
-    const struct payload control = empty_payload(t, area);
-    write_blocks(t, before, IO_FUA);
+    write_blocks(t, pattern(t, area, BEFORE), IO_FUA);
     flush(t);
-    const bool came = !submit(t, cmd_transfer(t, IO_READ, control, 0)).status;
-    for (uint64_t lba = area.start; lba < end_of(area); lba++)
-        SKIP_UNLESS(t, came && same_data(t, before, control, lba),
-                    "written blocks do not read back (see VWC-01)");
-
+    DEPEND_ON(t, VWC_01, reads(t, area) && !saw_breach(t, VWC_01),
+              "written blocks do not read back");
     change_blocks(t, kind, named);
     flush(t);
-
-    shall_be_untouched(t, kind, named, part_below(named, area));
-    shall_be_untouched(t, kind, named, part_above(named, area));
+    const bool below = reads(t, part_below(named, area));
+    const bool above = reads(t, part_above(named, area));
+    if (kind == KIND_UNCORRECTABLE && !(below && above))
+        partial(t, "the data next to Write Uncorrectable: it takes those blocks out too");
+    else
+        judged(t);
     release_to(t, mark);
 }
 
@@ -59,7 +43,7 @@ static void changes_only_its_blocks(struct test *t, unsigned kind)
 {
     need_reach(t, kind);
     const uint64_t size = min64(min64(blocks_per_command(t), 64), writable(t).count);
-    SKIP_UNLESS(t, size >= 3, "it needs three blocks in one command, within --write-range");
+    NEED(t, MORE_ROOM, size >= 3, "it needs three blocks in one command, within --write-range");
     const struct extent area = clean_area(t, size);
     /* One block, a few that straddle the middle, and a whole aligned unit. */
     try_among_known_data(t, kind, area, slice(area, size / 2 | (size > 3), 1));
@@ -79,12 +63,12 @@ static void shall_have_seen_no_stray(struct test *t)
     history_of(t)->count = history_of(t)->spoil_count = 0;
     const struct command read = cmd_transfer(t, IO_READ, empty_payload(t, stray->changed), 0);
     history_blame(history_of(t), &read);
-    fail_case(t, "expected %s to keep its data after %s, got other data",
-              blocks_text(t, stray->changed), stray->cause);
+    fail_or_warn(t, true, "expected %s to keep its data after %s, got other data",
+                 blocks_text(t, stray->changed), stray->cause);
 }
 
 CASE(VWC_11, "A command changes no other block",
-     .rule = "A Write, Write Zeroes, Write Uncorrectable or deallocation changes the data of no "
+     .text = "A Write, Write Zeroes, Write Uncorrectable or deallocation changes the data of no "
              "block that it does not name.",
      .source = {NVM_1_2, "2.1.4.3.2, 3.3.3"}, .needs = WRITE, .after_run = shall_have_seen_no_stray)
 {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/nvme/command.h"
+#include "lib/nvme/status.h"
 #include "lib/util/parse.h"
 
 /* What became of a command. Only DELIVERED carries the drive's own answer. */
@@ -131,6 +132,3 @@ struct device *device_abandon(struct device *device, struct error *error);
 int device_lock(const char *key, struct error *error);
 /* Whether a wait begun at `start` should end. A signal cuts it to two more seconds. */
 bool wait_is_over(uint64_t start, uint64_t timeout);
-
-/* libnvme's name for a status. */
-const char *status_name(uint16_t status);

@@ -60,6 +60,7 @@ static enum outcome dump_submit(struct device *device, const struct command *c, 
             failed(&device->error, "the dump has no log-%02x.bin", selector_of(c));
         else
             failed(&device->error, "it needs a live drive, not a dump");
+        device->error.remedy = log ? NO_REMEDY : A_LIVE_DRIVE;
         return NOT_CAPTURED;
     }
     /* Bytes that the file lacks stay untouched, as if the drive had not sent them. */

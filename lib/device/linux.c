@@ -1,6 +1,7 @@
 /*
- * The Linux driver's passthrough. No other part of the program calls libnvme, and this keeps to the
- * calls that are the same from 1.0 to 1.16; the per-command helpers of 1.3 drop buffers and NSIDs.
+ * The Linux driver's passthrough. No other part of the program sends through libnvme, and this
+ * keeps to the calls that are the same from 1.0 to 1.16; the per-command helpers of 1.3 drop
+ * buffers and NSIDs.
  */
 #include "lib/device/back_end.h"
 #include "lib/device/linux_host.h"
@@ -13,15 +14,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
-
-const char *status_name(uint16_t status)
-{
-    /* libnvme's strings are a name, a colon and a sentence. */
-    static char name[80];
-    const char *text = nvme_status_to_string(status, false);
-    snprintf(name, sizeof name, "%.*s", (int)strcspn(text, ":"), text);
-    return name;
-}
 
 bool linux_is_namespace(int fd, uint32_t nsid)
 {

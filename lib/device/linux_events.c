@@ -42,9 +42,13 @@ bool linux_listen(struct device *device)
     struct linux_host *l = linux_of(device);
     if (l->kmsg >= 0)
         return true;
-    if (!driver_asks_for_events(l))
-        return failed(&device->error, "Linux asks for no events unless OAES has bit 8, 9, 11 or "
-                                      "31; tcp:// and vfio: always do");
+    if (!driver_asks_for_events(l)) {
+        failed(&device->error,
+               "Linux asks for no events unless OAES has bit 8, 9, 11 or 31; tcp:// "
+               "and vfio: always do");
+        device->error.remedy = NO_KERNEL;
+        return false;
+    }
     l->kmsg = open("/dev/kmsg", O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     if (l->kmsg < 0)
         return failed(&device->error, "events show only in /dev/kmsg, which cannot be read: %s",

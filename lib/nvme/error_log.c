@@ -30,3 +30,30 @@ bool error_count_follows(uint64_t count, uint64_t earlier)
 {
     return rolled_over(count, earlier) || (count > earlier && !rolled_over(earlier, count));
 }
+
+bool has_valid_location(const struct error_entry *e)
+{
+    return e->location == NO_COMMAND || !(e->location & 0xf8c0);
+}
+
+bool has_valid_vendor_log(const struct error_entry *e)
+{
+    return !e->vendor_log || e->vendor_log >= 0x80;
+}
+
+bool is_junk(const struct error_entry *e)
+{
+    return !has_valid_location(e) + !has_valid_vendor_log(e) + !e->reserved_clear >= 2;
+}
+
+size_t first_misplaced(const uint8_t *log, size_t slots)
+{
+    uint64_t newer = 0;
+    for (size_t i = 0; i < slots; i++) {
+        const struct error_entry e = error_entry_parse(log + i * ERROR_ENTRY_SIZE);
+        if (e.count && (is_junk(&e) || (newer && !error_count_follows(newer, e.count))))
+            return i;
+        newer = e.count ? e.count : newer;
+    }
+    return slots;
+}

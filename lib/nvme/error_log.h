@@ -24,3 +24,9 @@ struct error_entry {
 struct error_entry error_entry_parse(const uint8_t bytes[ERROR_ENTRY_SIZE]);
 /* Whether `count` comes after `earlier`, allowing for the roll-over to 1 of later revisions. */
 bool error_count_follows(uint64_t count, uint64_t earlier);
+bool has_valid_location(const struct error_entry *entry);
+bool has_valid_vendor_log(const struct error_entry *entry);
+/* One wrong field is a defect of that field. Several at once are uninitialised memory. */
+bool is_junk(const struct error_entry *entry);
+/* The first entry that is junk, or no older than the one before it; else `slots`. */
+size_t first_misplaced(const uint8_t *log, size_t slots);

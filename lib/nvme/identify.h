@@ -100,6 +100,21 @@ uint32_t id_namespace_deallocation_unit(const uint8_t *page);
 uint64_t most_uncorrectable(const struct id_controller *controller, const struct id_namespace *ns,
                             uint32_t max_transfer);
 
+/* Version 2.1 relaxed some Get LBA Status rules; a drive with ATYPE 02h follows that text too. */
+static inline bool follows_version_2_1(const struct id_controller *id)
+{
+    return id->ver >= NVME_VERSION(2, 1) || id->atype_allocated;
+}
+
+/* Whether the status stands for a state that any drive may be in. */
+static inline bool stands_for_state(const struct id_namespace *own, const struct command *c,
+                                    uint16_t status)
+{
+    /* A drive that says so of a writable namespace, for a command that writes nothing, is wrong. */
+    return state_behind(status) && !(status == STATUS_WRITE_PROTECTED && !changes_blocks(c) &&
+                                     c->nsid == own->nsid && !own->write_protected);
+}
+
 static inline struct extent whole(const struct id_namespace *ns)
 {
     return (struct extent){0, ns->nsze};

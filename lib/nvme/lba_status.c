@@ -1,5 +1,6 @@
 #include "lib/nvme/lba_status.h"
 
+#include "lib/nvme/buffer.h"
 #include "lib/util/bytes.h"
 
 struct lba_list lba_list_parse(const uint8_t *bytes, uint32_t length)
@@ -22,6 +23,15 @@ struct descriptor descriptor_at(const struct lba_list *list, uint32_t index)
 {
     const uint8_t *p = list->bytes + room_for(index);
     return (struct descriptor){.blocks = blocks_at(p), .status = p[13], .bytes = p};
+}
+
+uint32_t descriptors_arrived(const struct lba_list *list)
+{
+    uint32_t count = 0;
+    while (count < list->count &&
+           !buffer_untouched(list->bytes, room_for(count + 1) - 8, room_for(count + 1)))
+        count++;
+    return count;
 }
 
 static uint64_t element_end(const struct log_element *element)

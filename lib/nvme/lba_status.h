@@ -33,7 +33,11 @@ struct lba_list lba_list_parse(const uint8_t *bytes, uint32_t length);
 /* `index` is below list->count. */
 struct descriptor descriptor_at(const struct lba_list *list, uint32_t index);
 
-enum { LBA_LOG_UNIT = 16 }; /* the size of the header, of an element's head and of a range */
+/* How many of those that it counts were really written into the buffer. */
+uint32_t descriptors_arrived(const struct lba_list *list);
+
+enum { MOST_LBA_LOG = 4 << 20 }; /* no more of it is read */
+enum { LBA_LOG_UNIT = 16 };      /* the size of the header, of an element's head and of a range */
 #define NLRD_UNKNOWN UINT32_C(0xffffffff)
 
 struct lba_log {

@@ -1,159 +1,160 @@
 /* Which blocks are bad, which are healthy, and which nobody can be sure of. */
 #include "lib/oracle/knowledge.h"
 
-static void forget_blocks(struct health_of_blocks *b, struct block_set set)
-{
-    struct block_set *const sets[] = {
-        &b->bad,       &b->uncorrectable, &b->tracked, &b->scanned, &b->untracked, &b->restarted,
-        &b->disturbed, &b->rewritten,     &b->by[0],   &b->by[1],   &b->by[2]};
-    for (size_t i = 0; i < COUNT_OF(sets); i++)
-        *sets[i] = without(*sets[i], set);
-}
+enum {
+    BADNESS = BAD | BY_ANYTHING | TRACKED | SCANNED | MET | UNTRACKED | RESTARTED | DISTURBED |
+              REWRITTEN | UNANNOUNCED
+};
 
 bool may_be_suspect(const struct oracle *o, struct extent blocks)
 {
-    const struct health_of_blocks *b = &o->blocks;
-    const struct extent near = around(o, blocks);
-    return meets(o, o->habits->loose ? either(b->doubtful, b->bad) : b->doubtful, near) ||
-           (o->habits->spilled && !arena_holds(&o->facts->arena, near));
+    return HAS(o, around(o, blocks), .any = DOUBTFUL | (o->habits->loose ? BAD : 0));
 }
 
-void blocks_go_bad(struct oracle *o, enum damage kind, struct extent blocks)
+void oracle_healthy(struct oracle *o, struct extent blocks)
 {
-    struct health_of_blocks *b = &o->blocks;
-    const struct block_set set = arena_part(o, blocks);
-    const struct block_set near = arena_part(o, around(o, blocks));
-    const struct block_set healthy = without(set, either(b->bad, b->doubtful));
-    const struct block_set newly_bad = without(set, b->bad);
+    CHANGE_ALL(o, blocks, WAS_HEALTHY, 0);
+}
 
-    forget_blocks(b, set);
-    b->bad = either(b->bad, set);
-    b->by[kind] = either(b->by[kind], set);
-    if (kind == BY_WRITE_UNCORRECTABLE) {
-        b->uncorrectable = either(b->uncorrectable, set);
-        b->maybe_uncorrectable = either(b->maybe_uncorrectable, set);
-    }
+void oracle_listed(struct oracle *o, unsigned atype, struct extent blocks)
+{
+    CHANGE_ALL(o, blocks,
+               BAD | MAYBE_UNCORRECTABLE | EXEMPT | (atype == ATYPE_SCAN ? SCANNED : TRACKED), 0);
+}
+
+void oracle_damage(struct oracle *o, enum damage kind, struct extent blocks, uint64_t time)
+{
+    static const uint32_t marks[] = {
+        [BY_WRITE_UNCORRECTABLE] = MAYBE_UNCORRECTABLE, [BY_COMPONENT_FAILURE] = UNANNOUNCED};
+    const uint32_t cause = (uint32_t)BY_COMMAND << kind;
+    const bool exact = (o->habits->exact & cause) && !o->habits->loose;
+    /* Doubt that only another failure has cast gives the drive no cause to know of them. */
+    const uint32_t known = o->causes & ~cause ? DOUBTFUL : 0;
+    o->time = time;
+    o->causes |= cause;
+    CHANGE_THOSE(o, blocks, MARKED, 0, .none = BAD);
+    CHANGE_ALL(o, blocks, BAD | cause | marks[kind] | VOLATILE, BADNESS | READABLE | ALLOCATED);
     if (kind == BY_MEDIA_ERROR)
-        b->tracked = either(b->tracked, newly_bad);
+        CHANGE_THOSE(o, blocks, TRACKED, 0, .all = MARKED);
     if (kind == BY_COMPONENT_FAILURE) {
-        b->untracked = either(b->untracked, healthy);
-        o->log.unannounced = either(o->log.unannounced, set);
+        CHANGE_THOSE(o, blocks, UNTRACKED, 0, .all = MARKED, .none = known);
         o->log.may_advise_scan = true;
     }
-
-    const bool exact = o->habits->exact[kind] && !o->habits->loose;
-    if (!exact) {
-        b->doubtful = either(b->doubtful, near);
-        o->habits->spilled |= !arena_holds(&o->facts->arena, around(o, blocks));
-    }
-    b->readable = without(b->readable, exact ? set : near);
-    b->allocated = without(b->allocated, set);
-    b->volatile_state = either(b->volatile_state, set);
+    if (!exact)
+        CHANGE_ALL(o, around(o, blocks), DOUBTFUL, READABLE);
     data_lost(o, blocks);
-    log_blocks_changed(o, newly_bad, true);
-    alert_damage(o, kind, newly_bad);
+    CHANGE_THOSE(o, blocks, 0, EXEMPT, .all = MARKED);
+    log_blocks_changed(o, HAS(o, blocks, .all = MARKED), true);
+    alert_damage(o, kind, blocks);
+    CHANGE_ALL(o, blocks, 0, MARKED);
+    o->whole.known = false;
+}
+
+/* They may have kept their state, or taken a new one. */
+static void cast_doubt(struct oracle *o, struct extent blocks, struct which which)
+{
+    map_change(&o->blocks, blocks, which, MARKED, ALLOCATED);
+    CHANGE_THOSE(o, blocks, MAYBE_UNCORRECTABLE, 0, .all = MARKED | REWRITTEN);
+    CHANGE_THOSE(o, blocks, DOUBTFUL, 0, .all = MARKED, .any = BAD | REWRITTEN);
+    CHANGE_THOSE(o, blocks, 0, READABLE, .all = MARKED | DOUBTFUL);
+    CHANGE_THOSE(o, blocks, 0, BADNESS | MARKED, .all = MARKED);
+}
+
+void oracle_doubt(struct oracle *o, struct extent blocks)
+{
+    CHANGE_ALL(o, blocks, DOUBTFUL | MAYBE_UNCORRECTABLE | VOLATILE,
+               BADNESS | READABLE | ALLOCATED);
+    o->causes = BY_ANYTHING;
+    o->whole.known = false;
+    data_lost(o, blocks);
+    log_blocks_changed(o, false, true);
+}
+
+/* Whatever frees a block may free, or split, the whole of its unit. */
+static struct extent whole_units(const struct oracle *o, struct extent blocks)
+{
+    const uint64_t unit = max64(o->habits->tlbaag, 1);
+    return intersection(between(blocks.start / unit * unit, (last_of(blocks) / unit + 1) * unit),
+                        whole(o->facts.ns));
 }
 
 static void written(struct oracle *o, const struct command *c)
 {
-    struct health_of_blocks *b = &o->blocks;
-    const struct block_set set = arena_part(o, blocks_of(c));
-    const struct block_set healed = both(set, either(b->bad, b->rewritten));
+    const struct extent blocks = blocks_of(c);
     const bool durable = (c->cdw12 & IO_FUA) || o->features.cache == NO;
-
-    forget_blocks(b, set);
-    b->rewritten = either(b->rewritten, healed);
-    b->disturbed = either(b->disturbed, both(b->bad, arena_part(o, around(o, blocks_of(c)))));
-    b->doubtful = without(b->doubtful, set);
-    b->maybe_uncorrectable = without(b->maybe_uncorrectable, set);
-    b->readable = either(b->readable, set);
-    /* Write Zeroes may deallocate. */
-    b->allocated = c->opcode == IO_WRITE ? either(b->allocated, set) : without(b->allocated, set);
-    b->volatile_state = durable ? without(b->volatile_state, set) : either(b->volatile_state, set);
+    CHANGE_THOSE(o, blocks, REWRITTEN, BADNESS, .all = BAD);
+    CHANGE_THOSE(o, around(o, blocks), DISTURBED, 0, .all = BAD);
+    CHANGE_ALL(o, blocks, READABLE | (durable ? 0 : VOLATILE),
+               DOUBTFUL | MAYBE_UNCORRECTABLE | VOLATILE);
+    if (c->opcode == IO_WRITE)
+        CHANGE_ALL(o, whole_units(o, blocks), ALLOCATED, 0);
     data_written(o, c);
-    log_blocks_changed(o, (struct block_set){0}, false);
-}
-
-/* They may have kept their state, or taken a new one. */
-static void cast_doubt(struct oracle *o, struct block_set set)
-{
-    struct health_of_blocks *b = &o->blocks;
-    b->doubtful = either(b->doubtful, both(set, either(b->bad, b->rewritten)));
-    b->maybe_uncorrectable = either(b->maybe_uncorrectable, both(set, b->rewritten));
-    b->readable = without(b->readable, both(set, b->doubtful));
-    b->allocated = without(b->allocated, set);
-    forget_blocks(b, set);
-}
-
-static void left_in_doubt(struct oracle *o, const struct command *c)
-{
-    const struct block_set set = arena_part(o, blocks_of(c));
-    cast_doubt(o, set);
-    if (c->opcode != IO_DATASET_MANAGEMENT) { /* a write that failed may have done anything */
-        o->blocks.doubtful = either(o->blocks.doubtful, set);
-        o->blocks.maybe_uncorrectable = either(o->blocks.maybe_uncorrectable, set);
-        o->blocks.readable = without(o->blocks.readable, set);
-    }
-    o->blocks.volatile_state = either(o->blocks.volatile_state, set);
-    data_lost(o, blocks_of(c));
-    log_blocks_changed(o, (struct block_set){0}, true);
+    log_blocks_changed(o, false, false);
 }
 
 static void judge_read(struct oracle *o, const struct command *c, const struct completion *done)
 {
-    struct health_of_blocks *b = &o->blocks;
     const struct extent blocks = blocks_of(c);
-    const struct block_set set = arena_part(o, blocks);
     /* A drive may read ahead, and what it meets there is no longer unknown to it. */
-    b->untracked =
-        without(b->untracked, arena_part(o, widened(blocks, ARENA_BLOCKS, whole(&o->facts->ns))));
+    CHANGE_THOSE(o, widened(blocks, 1024, whole(o->facts.ns)), MET, UNTRACKED, .all = BAD);
     if (!done->status) {
-        cast_doubt(o, both(set, b->bad));
-        b->readable = either(b->readable, set);
+        if (HAS(o, blocks, .all = BAD))
+            cast_doubt(o, blocks, WHICH(.all = BAD));
+        CHANGE_THOSE(o, blocks, READABLE, 0, .all = WAS_HEALTHY);
         data_read(o, c);
         return;
     }
-    EXPECT(o,
-           done->status == STATUS_UNWRITTEN_BLOCK || !arena_holds(&o->facts->arena, blocks) ||
-               any(without(set, b->readable)) || meets(o, b->bad, around(o, blocks)),
-           "VWC-01", BINDS, "expected " BLOCKS " to be readable, as they were, got status %03Xh",
-           SPAN(blocks), done->status);
-    b->readable = without(b->readable, set);
-    log_blocks_changed(o, (struct block_set){0}, true); /* the drive may track them now */
+    /* Those flags have rules of their own. */
+    const bool plain = !c->psdt && !(c->cdw12 & IO_LIMITED_RETRY);
+    if (plain && done->status != STATUS_UNWRITTEN_BLOCK && !HAS(o, blocks, .none = READABLE) &&
+        !HAS(o, around(o, blocks), .all = BAD))
+        data_unreadable(o, blocks, done->status);
+    CHANGE_ALL(o, blocks, 0, READABLE);
+    o->whole.known = false;
+    log_blocks_changed(o, false, true);
 }
 
 void judge_io(struct oracle *o, const struct command *c, const struct completion *done)
 {
-    if (c->nsid != o->facts->ns.nsid)
+    if (c->nsid != o->facts.ns->nsid)
         return;
-    if (c->opcode == IO_READ) {
+    if (c->opcode == IO_READ)
         judge_read(o, c, done);
-    } else if (c->opcode == IO_FLUSH && !done->status) {
-        o->blocks.volatile_state = (struct block_set){0};
-        data_flushed(o, "VWC-03");
-    } else if (changes_blocks(c) && (done->status || c->opcode == IO_DATASET_MANAGEMENT)) {
-        left_in_doubt(o, c);
+    if (c->opcode == IO_FLUSH && !done->status) {
+        CHANGE_ALL(o, ALL_BLOCKS, 0, VOLATILE);
+        data_flushed(o, BY_FLUSH);
+    }
+    if (!changes_blocks(c))
+        return;
+    o->whole.known = false;
+    if (c->opcode != IO_WRITE || done->status)
+        CHANGE_ALL(o, whole_units(o, blocks_of(c)), 0, ALLOCATED);
+    if (c->opcode == IO_DATASET_MANAGEMENT) {
+        cast_doubt(o, blocks_of(c), WHICH(0));
+        CHANGE_ALL(o, blocks_of(c), VOLATILE, 0);
+        data_lost(o, blocks_of(c));
+        log_blocks_changed(o, false, true);
+    } else if (done->status) { /* it may have done anything */
+        oracle_doubt(o, blocks_of(c));
     } else if (c->opcode == IO_WRITE_UNCORRECTABLE) {
-        blocks_go_bad(o, BY_WRITE_UNCORRECTABLE, blocks_of(c));
-    } else if (changes_blocks(c)) {
+        oracle_damage(o, BY_WRITE_UNCORRECTABLE, blocks_of(c), o->time);
+    } else {
         written(o, c);
     }
 }
 
 void blocks_restart(struct oracle *o, enum restart_kind kind)
 {
-    struct health_of_blocks *b = &o->blocks;
     if (kind == AFTER_SHUTDOWN)
-        data_flushed(o, "VWC-05");
+        data_flushed(o, BY_SHUTDOWN);
     if (kind == AFTER_POWER_LOSS) {
+        cast_doubt(o, ALL_BLOCKS, WHICH(.all = VOLATILE, .none = BAD));
         /* A bad block stays one for as long as a read says so, which a finding has to show. */
-        cast_doubt(o, without(b->volatile_state, b->bad));
-        b->doubtful = either(b->doubtful, both(b->volatile_state, b->bad));
-        b->maybe_uncorrectable = either(b->maybe_uncorrectable, both(b->volatile_state, b->bad));
+        CHANGE_THOSE(o, ALL_BLOCKS, DOUBTFUL | MAYBE_UNCORRECTABLE, 0, .all = VOLATILE | BAD);
     }
     if (kind != AFTER_CONTROLLER_RESET)
-        b->volatile_state = (struct block_set){0};
-    b->tracked = b->scanned = b->untracked = b->uncorrectable = (struct block_set){0};
-    b->restarted = b->bad;
+        CHANGE_ALL(o, ALL_BLOCKS, 0, VOLATILE | ALLOCATED);
+    CHANGE_THOSE(o, ALL_BLOCKS, RESTARTED | MET, TRACKED | SCANNED | UNTRACKED, .all = BAD);
+    o->whole.known = false;
     data_restart(o, kind != AFTER_CONTROLLER_RESET);
 }

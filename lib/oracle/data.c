@@ -2,16 +2,15 @@
 #include "lib/oracle/knowledge.h"
 #include "lib/util/crc32c.h"
 
-/* NULL outside the arena. */
-static struct contents *contents_of(struct oracle *o, uint64_t lba)
+/* Blocks far apart may share one, and the earlier is then forgotten. */
+static struct contents *slot_of(struct oracle *o, uint64_t lba)
 {
-    const size_t index = arena_index(&o->facts->arena, lba);
-    return index < ARENA_BLOCKS ? &o->contents[index] : NULL;
+    return &o->contents[(scramble(lba / 512) * 256 + lba) % COUNT_OF(o->contents)];
 }
 
 static uint32_t checksum(const struct oracle *o, const struct command *c, uint64_t index)
 {
-    const struct id_namespace *ns = &o->facts->ns;
+    const struct id_namespace *ns = o->facts.ns;
     return crc32c(0, c->data + index * data_stride(ns), ns->block_size);
 }
 
@@ -19,90 +18,122 @@ static uint32_t checksum_of_zeros(const struct oracle *o)
 {
     static const uint8_t zeros[512];
     uint32_t crc = 0;
-    for (uint32_t done = 0; done < o->facts->ns.block_size; done += sizeof zeros)
+    for (uint32_t done = 0; done < o->facts.ns->block_size; done += sizeof zeros)
         crc = crc32c(crc, zeros, sizeof zeros);
     return crc;
 }
 
-static void make_durable(struct contents *block, const char *rule)
+static void add_version(struct contents *block, uint64_t lba, uint32_t crc)
 {
-    block->olders = 0;
-    block->any_older = false;
-    block->kept_by = rule;
+    if (block->lba != lba)
+        *block = (struct contents){.lba = lba};
+    memmove(block->versions + 1, block->versions, sizeof block->versions - sizeof crc);
+    block->versions[0] = crc;
+    block->count = (uint8_t)min64(block->count + 1U, COUNT_OF(block->versions));
 }
 
 void data_written(struct oracle *o, const struct command *c)
 {
     const struct extent blocks = blocks_of(c);
     const uint32_t zeros = c->opcode == IO_WRITE ? 0 : checksum_of_zeros(o);
+    const uint8_t kept_by =
+        (uint8_t)((c->cdw12 & IO_FUA ? BY_FUA : 0) | (o->features.cache == NO ? BY_NO_CACHE : 0));
     for (uint64_t i = 0; i < blocks.count; i++) {
-        struct contents *block = contents_of(o, blocks.start + i);
-        if (!block)
-            continue;
-        if (block->known && block->olders < COUNT_OF(block->older))
-            block->older[block->olders++] = block->newest;
-        else
-            block->any_older = true;
-        block->newest = c->opcode == IO_WRITE ? checksum(o, c, i) : zeros;
+        struct contents *block = slot_of(o, blocks.start + i);
+        add_version(block, blocks.start + i, c->opcode == IO_WRITE ? checksum(o, c, i) : zeros);
+        block->kept_by = kept_by ? kept_by : (block->known ? block->kept_by : 0);
+        block->cached = (uint8_t)(kept_by ? 0 : min64(block->cached + 1U, block->count));
         block->known = true;
-        block->in_doubt = false;
-        block->kept_by = NULL;
-        block->at_stake = "VWC-01";
-        if ((c->cdw12 & IO_FUA) || o->features.cache == NO)
-            make_durable(block, o->features.cache == NO ? "VWC-04" : "VWC-02");
+        block->verified = false;
+        block->since = NOTHING;
     }
 }
 
-static bool is_allowed(const struct contents *block, uint32_t crc)
+/* `lost` if it holds what it did before a write that had to survive. */
+static void expect_of(struct oracle *o, const struct contents *block, bool holds, bool lost,
+                      unsigned how, const char *got)
 {
-    for (size_t i = 0; block->in_doubt && i < block->olders; i++)
-        if (block->older[i] == crc)
-            return true;
-    return block->newest == crc;
+    const bool cut = block->since == A_CUT;
+    const bool in_doubt = cut && block->cached;
+    const unsigned by = cut && (!in_doubt || lost) ? block->kept_by : 0;
+    static const char *const whens[] = {"", " after a controller reset", " after power loss"};
+    const char *why =
+        by & BY_FUA ? ", which had FUA," : (by & BY_FLUSH ? ", which was flushed," : "");
+    expect(o, holds,
+           ONE_OF({VWC_11, block->verified && !block->since ? FITS : IF_BROKEN},
+                  {VWC_01, block->since == NOTHING ? FITS : IF_BROKEN},
+                  {VWC_07, block->since == A_RESET ? FITS : IF_BROKEN},
+                  {VWC_04, (by & BY_NO_CACHE) != 0}, {VWC_02, (by & BY_FUA) != 0},
+                  {VWC_03, (by & BY_FLUSH) != 0}, {VWC_05, (by & BY_SHUTDOWN) != 0},
+                  {VWC_06, cut && !lost}),
+           BINDS | IN_DATA | how, "expected block %" PRIu64 " to %s its last write%s%s%s, got %s",
+           block->lba, block->verified ? "keep" : "hold", in_doubt ? " or the one before" : "",
+           in_doubt ? "" : why, whens[block->since], got);
+}
+
+static void judge_block(struct oracle *o, struct contents *block, uint32_t crc)
+{
+    size_t age = 0;
+    while (age < block->count && block->versions[age] != crc)
+        age++;
+    const bool older = age && age < block->count;
+    const bool allowed = !age || (older && block->since == A_CUT && age <= block->cached);
+    /* Another host may have written to a shared namespace. */
+    expect_of(o, block, allowed, older && !allowed, older || !o->facts.ns->shared ? CERTAIN : 0,
+              older ? "the data of an earlier write" : "other data");
+    o->habits->proofs[DATA] += allowed;
+    block->verified = true;
+    block->known = allowed && !(block->since == A_CUT && block->cached);
 }
 
 void data_read(struct oracle *o, const struct command *c)
 {
+    const uint64_t few = 16;
     const struct extent blocks = blocks_of(c);
     for (uint64_t i = 0; i < blocks.count; i++) {
-        struct contents *block = contents_of(o, blocks.start + i);
-        if (!block || !block->known)
-            continue;
-        const bool allowed = is_allowed(block, checksum(o, c, i));
-        /* Another host may have written to a shared namespace. */
-        EXPECT(o, allowed, block->at_stake, BINDS | (o->facts->ns.shared ? 0 : CERTAIN),
-               "expected block %" PRIu64 " to hold %s, got other data", blocks.start + i,
-               block->in_doubt ? "its last write or an earlier one" : "its last write");
-        o->proofs[DATA] += allowed;
-        block->known = allowed && !block->in_doubt;
+        struct contents *block = slot_of(o, blocks.start + i);
+        if (block->known && block->lba == blocks.start + i)
+            judge_block(o, block, checksum(o, c, i));
+        else if (!block->known && blocks.count <= few) /* to know it, should it come back */
+            add_version(block, blocks.start + i, checksum(o, c, i));
     }
+}
+
+void data_unreadable(struct oracle *o, struct extent blocks, uint16_t status)
+{
+    const struct contents *block = slot_of(o, blocks.start);
+    struct error got;
+    failed(&got, "status %03Xh for a read of " BLOCKS, status, SPAN(blocks));
+    if (block->known && block->lba == blocks.start)
+        expect_of(o, block, false, false, 0, got.text);
+    else
+        expect(o, false, ONE_OF({VWC_11, IF_BROKEN}, {VWC_01, FITS}), BINDS,
+               "expected blocks to stay readable, got %s", got.text);
 }
 
 void data_lost(struct oracle *o, struct extent blocks)
 {
-    for (uint64_t lba = blocks.start; lba < end_of(blocks); lba++) {
-        struct contents *block = contents_of(o, lba);
-        if (block)
-            block->known = false;
-    }
+    for (uint64_t lba = blocks.start; lba < end_of(blocks); lba++)
+        slot_of(o, lba)->known &= slot_of(o, lba)->lba != lba;
 }
 
-void data_flushed(struct oracle *o, const char *rule)
+void data_flushed(struct oracle *o, uint8_t by)
 {
-    for (struct contents *block = o->contents; block < o->contents + ARENA_BLOCKS; block++)
-        if (block->known && !block->kept_by && !block->in_doubt)
-            make_durable(block, rule);
+    for (struct contents *block = o->contents; block < o->contents + COUNT_OF(o->contents);
+         block++) {
+        if (!block->known || block->since == A_CUT)
+            continue;
+        block->kept_by = block->cached ? by : block->kept_by | by;
+        block->cached = 0;
+    }
 }
 
 void data_restart(struct oracle *o, bool power_lost)
 {
-    for (struct contents *block = o->contents; block < o->contents + ARENA_BLOCKS; block++) {
-        if (power_lost) {
-            block->known &= !block->any_older;
-            block->in_doubt = !block->kept_by;
-            block->at_stake = block->kept_by ? block->kept_by : "VWC-06";
-        } else if (!block->in_doubt) {
-            block->at_stake = "VWC-07";
-        }
+    for (struct contents *block = o->contents; block < o->contents + COUNT_OF(o->contents);
+         block++) {
+        block->known &= !power_lost || (block->kept_by && block->cached < block->count);
+        if (block->since != A_CUT)
+            block->since = power_lost ? A_CUT : A_RESET;
     }
 }

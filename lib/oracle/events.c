@@ -1,21 +1,37 @@
 /* The two notices: when one may come, and when one has to. */
 #include "lib/oracle/knowledge.h"
 
-/* Type 2 and the information, then the log. */
-enum { ALERT_KIND = 0x0502, NOTICE_KIND = 0x0202 };
+/* The information, then the type. */
+enum { NOTICE = 2, ALERT_KIND = 0x0500 | NOTICE, TELEMETRY_KIND = 0x0200 | NOTICE };
+
+/* The accuracy of the timer is the drive's choice. */
+static uint64_t soonest_alert(const struct alert_knowledge *a)
+{
+    return a->failure_unreported ? 0 : a->released_at + a->least_lsiri * (80 * MILLISECOND);
+}
 
 /* An event that was allowed until now may be on its way already. */
 static void allow_straggler(struct oracle *o, struct notice_knowledge *n)
 {
+    const bool is_alert = n == &o->alert.notice;
     if (o->listening && o->time_before > n->stragglers_until)
         n->stragglers = 0;
+    o->alert.was_due &= !is_alert || n->stragglers;
     if (n->enabled == NO || n->spent)
         return;
+    o->alert.was_due |= is_alert && o->time >= soonest_alert(&o->alert);
     n->stragglers++;
-    n->stragglers_until = o->time + o->facts->lateness;
+    n->stragglers_until = o->time + o->facts.lateness;
 }
 
-void notice_enable(struct oracle *o, struct notice_knowledge *n, enum answer enabled)
+static void forget_causes(struct oracle *o)
+{
+    CHANGE_ALL(o, ALL_BLOCKS, 0, UNALERTED);
+    o->alert.failure.count = 0;
+    o->alert.notice.unheard = false;
+}
+
+static void enable(struct oracle *o, struct notice_knowledge *n, enum answer enabled)
 {
     if (enabled == NO)
         allow_straggler(o, n);
@@ -24,63 +40,104 @@ void notice_enable(struct oracle *o, struct notice_knowledge *n, enum answer ena
     n->enabled = enabled;
 }
 
+void events_enable(struct oracle *o, enum answer alerts, enum answer notices)
+{
+    if (alerts != o->alert.notice.enabled)
+        forget_causes(o);
+    if (notices != YES)
+        o->telemetry.notice_due = 0;
+    enable(o, &o->alert.notice, alerts);
+    enable(o, &o->telemetry.notice, notices);
+}
+
 void notice_release(struct oracle *o, struct notice_knowledge *n)
 {
     allow_straggler(o, n);
-    n->spent = false;
+    n->spent = n->may_mask = false;
     n->unmasked = true;
 }
 
-void alert_enable(struct oracle *o, enum answer enabled)
+/* Events are masked by type, so any notice that is not cleared may hold back every other. */
+static bool has_to_come(const struct oracle *o, const struct notice_knowledge *n)
 {
-    struct alert_knowledge *a = &o->alert;
-    if (enabled != a->notice.enabled) {
-        a->fresh = (struct block_set){0};
-        a->failure.count = 0;
-    }
-    notice_enable(o, &a->notice, enabled);
+    return n->enabled == YES && n->unmasked && !o->alert.notice.may_mask &&
+           !o->telemetry.notice.may_mask && !o->habits->other_notice;
 }
 
-void alert_damage(struct oracle *o, enum damage kind, struct block_set newly_bad)
+void notice_expect(struct oracle *o, uint64_t due)
+{
+    o->telemetry.notice_due = has_to_come(o, &o->telemetry.notice) ? due : 0;
+    o->telemetry.notice.unheard = !o->listening;
+}
+
+void alert_damage(struct oracle *o, enum damage kind, struct extent blocks)
 {
     struct alert_knowledge *a = &o->alert;
     if (kind == BY_COMPONENT_FAILURE)
         a->failure_unreported = a->failure_since_release = true;
-    if (a->notice.enabled != YES)
+    if (!has_to_come(o, &a->notice))
         return;
-    a->fresh = either(a->fresh, newly_bad);
-    if (kind == BY_COMPONENT_FAILURE && any(newly_bad) && o->log.frozen == NO)
-        a->failure = first_run(&o->facts->arena, newly_bad);
+    a->notice.unheard |= !o->listening;
+    CHANGE_THOSE(o, blocks, UNALERTED, 0, .all = MARKED);
+    if (kind == BY_COMPONENT_FAILURE && HAS(o, blocks, .all = MARKED) && o->log.frozen == NO)
+        a->failure = FIND(o, blocks, .all = MARKED);
 }
 
-static bool failure_owes(const struct oracle *o)
+static bool has_failure(const struct oracle *o)
 {
-    const struct extent failure = o->alert.failure;
-    return failure.count && meets(o, o->blocks.by[BY_COMPONENT_FAILURE], one_block(failure.start));
+    return HAS(o, slice(o->alert.failure, 0, min64(o->alert.failure.count, 1)),
+               .all = BY_COMPONENT);
 }
 
-uint64_t alert_due(const struct oracle *o)
+static bool has_news(const struct oracle *o)
+{
+    return o->alert.has_lsgc && HAS(o, ALL_BLOCKS, .all = UNALERTED | TRACKED);
+}
+
+uint64_t event_due(const struct oracle *o, enum duty duty)
+{
+    uint64_t due = o->telemetry.state == HELD ? o->telemetry.notice_due : 0;
+    if (duty == ALERT)
+        due = o->features.has_lsiri && (has_failure(o) || has_news(o))
+                  ? o->log.changed_at + longest_interval(o) + o->facts.grace
+                  : 0;
+    return due ? max64(due, o->listening_since + o->facts.grace) : 0;
+}
+
+/* An alert for blocks is required only if LSGC has moved, which no host sees without a read. */
+static void judge_missed_alerts(struct oracle *o, const uint16_t *lsgc)
 {
     const struct alert_knowledge *a = &o->alert;
-    const bool news = a->has_lsgc && any(both(a->fresh, o->blocks.tracked));
-    if (!a->notice.unmasked || a->notice.enabled != YES || a->overdue || !o->features.has_lsiri ||
-        !(news || failure_owes(o)))
-        return 0;
-    return o->log.changed_at + longest_interval(o) + o->facts->grace;
+    const bool for_blocks = a->late_for_blocks && lsgc && *lsgc != a->lsgc;
+    const bool stopped = for_blocks && o->habits->alerts && !a->came_since;
+    const unsigned how = binds_if(!a->notice.unheard) | IN_EVENTS;
+    const char *unheard = a->notice.unheard ? "; no request was outstanding at first" : "";
+    if (for_blocks)
+        expect(o, false,
+               ONE_OF({AEN_01, IF_BROKEN}, {AEN_07, stopped}, {AEN_03, stopped ? IF_BROKEN : FITS}),
+               how,
+               "expected %s for new tracked blocks within %.1f s and %.1f s of grace, got none%s",
+               stopped ? "another alert, once a read with RAE 0 had cleared the last," : "an alert",
+               seconds(longest_interval(o)), seconds(o->facts.grace), unheard);
+    if (!a->late_for_failure.count || stopped)
+        return;
+    struct breach *breach = expect(
+        o, false, ONE_OF({AEN_01, IF_BROKEN}, {AEN_08, FITS}, {AEN_07, IF_BROKEN}),
+        how | IF_UNREADABLE,
+        "expected an alert for a component failure within %.1f s and %.1f s of grace, got none%s",
+        seconds(longest_interval(o)), seconds(o->facts.grace), unheard);
+    if (breach)
+        breach->lba = a->late_for_failure.start;
 }
 
 void alert_log_read(struct oracle *o, bool released, const uint16_t *lsgc)
 {
     struct alert_knowledge *a = &o->alert;
-    /* An alert is owed only if LSGC has moved, which no host can see without such a read. */
-    EXPECT(o, !a->overdue || !lsgc || *lsgc == a->lsgc, o->habits->alerts ? "AEN-07" : "AEN-03",
-           BINDS,
-           "expected an alert for new tracked blocks within %.1f s and %.1f s of grace, got none",
-           seconds(longest_interval(o)), seconds(o->facts->grace));
-    a->overdue = false;
-    a->fresh = (struct block_set){0};
-    a->failure.count = 0;
-    a->has_lsgc = released && lsgc;
+    judge_missed_alerts(o, lsgc);
+    forget_causes(o);
+    a->late_for_blocks = a->came_since = false;
+    a->late_for_failure.count = 0;
+    a->has_lsgc = released && lsgc && o->log.frozen == NO;
     a->lsgc = lsgc ? *lsgc : 0;
     if (!released)
         return;
@@ -90,33 +147,41 @@ void alert_log_read(struct oracle *o, bool released, const uint16_t *lsgc)
     a->least_lsiri = a->most_lsiri = o->features.has_lsiri ? o->features.lsiri : 0;
 }
 
+/* An event that nobody has taken may still come, or be masked. */
+void events_begin(struct oracle *o)
+{
+    const struct notice_knowledge unknown = {.stragglers = 1, .stragglers_until = UINT64_MAX};
+    forget_causes(o);
+    o->alert =
+        (struct alert_knowledge){.notice = unknown, .was_due = true, .failure_unreported = true};
+    o->telemetry.notice = unknown;
+    o->listening = false;
+}
+
 void events_restart(struct oracle *o)
 {
-    struct notice_knowledge *const notices[] = {&o->alert.notice, &o->telemetry.notice};
-    alert_enable(o, UNKNOWN);
-    /* An unread event may be repeated, or stay masked. */
-    for (size_t i = 0; i < COUNT_OF(notices); i++) {
-        notices[i]->enabled = UNKNOWN;
-        notice_release(o, notices[i]);
-        notices[i]->unmasked = false;
-    }
-    o->alert.failure_unreported = true;
-    o->alert.overdue = o->listening = false;
-    o->alert.least_lsiri = 0;
+    events_begin(o);
+    o->alert.notice.stragglers = o->telemetry.notice.stragglers = 2; /* it may be repeated */
+    o->habits->other_notice = false;
 }
 
 void oracle_listening(struct oracle *o, uint64_t time)
 {
+    if (o->listening)
+        return;
     o->listening = true;
     o->listening_since = time;
     o->alert.notice.stragglers_until = o->telemetry.notice.stragglers_until =
-        time + o->facts->lateness;
+        time + o->facts.lateness;
 }
 
 /* Whether it can be from before the last release. */
-static bool is_straggler(struct notice_knowledge *n, uint64_t time)
+static bool is_straggler(const struct oracle *o, struct notice_knowledge *n, uint64_t time)
 {
     n->unmasked = false;
+    n->may_mask = true;
+    if (time <= o->began)
+        return true;
     if (!n->stragglers || time > n->stragglers_until)
         return false;
     n->stragglers--;
@@ -126,38 +191,50 @@ static bool is_straggler(struct notice_knowledge *n, uint64_t time)
 static void judge_alert(struct oracle *o, uint32_t dw0, uint64_t time)
 {
     struct alert_knowledge *a = &o->alert;
-    EXPECT(o, (dw0 & 0xffff07) == (LID_LBA_STATUS << 16 | ALERT_KIND), "AEN-04", BINDS | CERTAIN,
-           "expected type 2, information 05h and log 0Eh, got event %08Xh", dw0);
+    const bool straggler = is_straggler(o, &a->notice, time);
+    const bool for_blocks = HAS(o, ALL_BLOCKS, .all = UNALERTED, .none = BY_COMPONENT);
+    EXPECT(o, (dw0 & 0xffff07) == (LID_LBA_STATUS << 16 | ALERT_KIND), AEN_04,
+           BINDS | CERTAIN | IN_EVENTS,
+           "expected type 2, information 05h and log 0Eh, got type %u, information %02Xh and log "
+           "%02Xh",
+           dw0 & 7, dw0 >> 8 & 0xff, dw0 >> 16 & 0xff);
+    if (has_news(o))
+        count_test(o, AEN_03);
+    if (has_failure(o))
+        count_test(o, AEN_08);
+    if (soonest_alert(a) > a->released_at && !(straggler && a->was_due) && a->notice.enabled == YES)
+        expect(o, time >= soonest_alert(a),
+               ONE_OF({AEN_05, FITS}, {AEN_06, IF_BROKEN}, {AEN_09, IF_BROKEN}),
+               binds_if(o->facts.no_alert_threshold) | IN_EVENTS,
+               "expected no alert within LSIRI, %.1f s, of a read with RAE 0, got one after %.2f s",
+               a->least_lsiri / 10.0, seconds(time - min64(time, a->released_at)));
     o->habits->alerts = true;
-    a->overdue = false;
+    a->came_since = a->late_for_blocks || a->late_for_failure.count;
     /* An alert may freeze the log. */
     o->log.frozen = o->log.frozen == NO ? UNKNOWN : o->log.frozen;
-    if (is_straggler(&a->notice, time))
+    a->failure_unreported = a->failure_since_release && (for_blocks || straggler);
+    if (straggler)
         return;
-
-    EXPECT(o, a->notice.enabled != NO, "AEN-02", BINDS,
-           "expected no alert while bit 13 of feature 0Bh is clear, got one");
-    EXPECT(o, !a->notice.spent, "AEN-07", BINDS,
-           "expected the event to stay pending until a read with RAE 0, got another alert");
-    /* The accuracy of the timer is the drive's choice. */
-    const uint64_t lsiri = a->least_lsiri * (100 * MILLISECOND);
-    EXPECT(o, a->failure_unreported || time >= a->released_at + lsiri - lsiri / 5, "AEN-05",
-           o->facts->no_alert_threshold ? BINDS : WARNS,
-           "expected no alert within LSIRI, %.1f s, of a read with RAE 0, got one after %.2f s",
-           seconds(lsiri), seconds(time - min64(time, a->released_at)));
+    if (a->notice.enabled == NO)
+        expect(o, false, ONE_OF({AEN_02, FITS}, {AEN_01, IF_BROKEN}), BINDS | IN_EVENTS,
+               "expected no alert while bit 13 of feature 0Bh is clear, got one");
+    if (a->notice.spent)
+        EXPECT(o, false, AEN_07, BINDS | IN_EVENTS,
+               "expected the event to stay pending until a read with RAE 0, got another alert");
     a->notice.spent = true;
-    a->failure_unreported = a->failure_since_release;
 }
 
 static void judge_notice(struct oracle *o, uint32_t dw0, uint64_t time)
 {
     struct telemetry_knowledge *k = &o->telemetry;
-    EXPECT(o, (dw0 & 0xffff07) == (LID_CONTROLLER_TELEMETRY << 16 | NOTICE_KIND), "TEL-14",
-           BINDS | CERTAIN, "expected type 2, information 02h and log 08h, got event %08Xh", dw0);
-    EXPECT(o, is_straggler(&k->notice, time) || k->notice.enabled != NO, "TEL-14", BINDS,
-           "expected no notice while bit 10 of feature 0Bh is clear, got one");
+    EXPECT(o, (dw0 & 0xffff07) == (LID_CONTROLLER_TELEMETRY << 16 | TELEMETRY_KIND), TEL_14,
+           BINDS | CERTAIN | IN_EVENTS,
+           "expected type 2, information 02h and log 08h, got Dword 0 %08Xh", dw0);
+    EXPECT(o, is_straggler(o, &k->notice, time) || k->notice.enabled != NO, TEL_14,
+           BINDS | IN_EVENTS, "expected no notice with bit 10 of feature 0Bh clear, got one");
+    if (k->notice_due && o->habits->notifies)
+        count_test(o, TEL_16);
     o->habits->notifies = true;
-    k->notice_due = 0;
 }
 
 void oracle_event(struct oracle *o, uint32_t dw0, uint64_t time)
@@ -165,36 +242,42 @@ void oracle_event(struct oracle *o, uint32_t dw0, uint64_t time)
     const uint8_t lid = (uint8_t)(dw0 >> 16);
     if (lid == LID_LBA_STATUS || (dw0 & 0xff07) == ALERT_KIND)
         judge_alert(o, dw0, time);
-    else if (lid == LID_CONTROLLER_TELEMETRY || (dw0 & 0xff07) == NOTICE_KIND)
+    else if (lid == LID_CONTROLLER_TELEMETRY || (dw0 & 0xff07) == TELEMETRY_KIND)
         judge_notice(o, dw0, time);
+    else if ((dw0 & 7) == NOTICE)
+        o->habits->other_notice = true;
+    else
+        return;
+    /* What it masks may be dropped. */
+    const bool unheard = o->alert.notice.unheard;
+    forget_causes(o);
+    o->alert.notice.unheard = unheard;
+    o->telemetry.notice_due = 0;
 }
 
 void oracle_silence(struct oracle *o, uint64_t time)
 {
     struct alert_knowledge *a = &o->alert;
-    const uint64_t notice = oracle_due(o, TELEMETRY_NOTICE);
-    const uint64_t alert = oracle_due(o, ALERT);
+    const uint64_t notice = event_due(o, TELEMETRY_NOTICE);
+    const uint64_t alert = event_due(o, ALERT);
     o->time = time;
     if (!o->listening)
         return;
+    if (a->notice.enabled == NO && o->causes)
+        count_test(o, AEN_02);
+    if (a->notice.spent)
+        count_test(o, AEN_07);
     if (notice && time >= notice) {
         o->telemetry.notice_due = 0;
-        broken(o, o->habits->notifies ? "TEL-16" : "TEL-14", BINDS,
+        expect(o, false, ONE_OF({TEL_16, o->habits->notifies}, {TEL_14, FITS}),
+               binds_if(!o->telemetry.notice.unheard) | IN_EVENTS,
                "expected a notice within %.1f s of a capture that set Data Available, got none",
-               seconds(o->facts->grace));
+               seconds(o->facts.grace));
     }
     if (!alert || time < alert)
         return;
-    a->overdue = !failure_owes(o);
-    struct breach *breach = a->overdue
-                                ? NULL
-                                : broken(o, "AEN-08", BINDS,
-                                         "expected an alert for a component failure within %.1f s "
-                                         "and %.1f s of grace, got none",
-                                         seconds(longest_interval(o)), seconds(o->facts->grace));
-    if (breach) {
-        breach->premise = IF_UNREADABLE;
-        breach->lba = a->failure.start;
-    }
+    a->late_for_blocks |= has_news(o);
+    a->late_for_failure = has_failure(o) ? a->failure : a->late_for_failure;
+    CHANGE_ALL(o, ALL_BLOCKS, 0, UNALERTED);
     a->failure.count = 0;
 }

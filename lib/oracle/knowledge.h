@@ -2,78 +2,105 @@
 #pragma once
 
 #include "lib/nvme/buffer.h"
-#include "lib/nvme/error_log.h"
-#include "lib/nvme/lba_status.h"
+#include "lib/nvme/status.h"
 #include "lib/nvme/telemetry.h"
+#include "lib/oracle/block_map.h"
 #include "lib/oracle/oracle.h"
 #include "lib/util/bytes.h"
 
 #include <string.h>
 
-/* How far from a bad block a drive may suspect others, or lose them with it. */
-enum { REACH = 80 };
-
 enum answer { UNKNOWN, NO, YES };
 
-struct health_of_blocks {
-    struct block_set bad;
-    struct block_set uncorrectable;       /* certainly by Write Uncorrectable */
-    struct block_set maybe_uncorrectable; /* includes those */
-    struct block_set by[DAMAGE_KINDS];
-    struct block_set tracked;   /* ATYPE 11h owes them */
-    struct block_set scanned;   /* ATYPE 10h has listed them */
-    struct block_set untracked; /* nothing has given the drive cause to know of them */
-    struct block_set restarted; /* bad since before a restart */
-    struct block_set disturbed; /* something near them was rewritten since they went bad */
-    struct block_set rewritten; /* once bad, and now healthy */
-    struct block_set doubtful;  /* they may be bad, and may make their neighbours suspect */
-    struct block_set readable;
-    struct block_set allocated;
-    struct block_set volatile_state; /* a power cut may take back their last change */
+/* What is known of a block. */
+enum {
+    WAS_HEALTHY = 1 << 0, /* before the host changed anything there */
+    BAD = 1 << 1,
+    BY_COMMAND = 1 << 2, /* these three are in the order of enum damage */
+    BY_MEDIUM = 1 << 3,
+    BY_COMPONENT = 1 << 4,
+    BY_ANYTHING = BY_COMMAND | BY_MEDIUM | BY_COMPONENT,
+    MAYBE_UNCORRECTABLE = 1 << 5,
+    TRACKED = 1 << 6,    /* ATYPE 11h has to list it */
+    SCANNED = 1 << 7,    /* ATYPE 10h has listed it */
+    MET = 1 << 8,        /* a scan or a read may have told the drive of it */
+    UNTRACKED = 1 << 9,  /* nothing has given the drive cause to know of it */
+    RESTARTED = 1 << 10, /* bad since before a restart */
+    DISTURBED = 1 << 11, /* something near it was rewritten since it went bad */
+    REWRITTEN = 1 << 12, /* once bad, and now healthy */
+    DOUBTFUL = 1 << 13,  /* it may be bad, and may make its neighbours suspect */
+    READABLE = 1 << 14,
+    ALLOCATED = 1 << 15,
+    VOLATILE = 1 << 16,        /* a power cut may take back its last change */
+    CLEAN_ELSEWHERE = 1 << 17, /* another namespace has not listed it */
+    UNALERTED = 1 << 18,       /* it went bad since the last release, with the alert enabled */
+    /* As to log 0Eh. */
+    PAGED = 1 << 19, /* the last page would have shown whether it covers it */
+    IN_LAST_PAGE = 1 << 20,
+    TO_SCAN = 1 << 21,     /* that page leads to it with RATYPE 10h */
+    EXEMPT = 1 << 22,      /* a released element with RATYPE 10h may have held it */
+    UNANNOUNCED = 1 << 23, /* lost with a component, and not yet seen in such an element */
+    /* Only while one thing is being judged: it is in the reply, or has just gone bad. */
+    MARKED = 1 << 24,
 };
+
+/* The last list that had room to spare, for as long as no block has changed. */
+struct whole_list {
+    bool known;
+    struct command command;
+    uint32_t count;
+    uint8_t cmpc;
+    uint64_t reached;
+    uint64_t starts[8];
+};
+
+/* Why a write has to survive power loss. */
+enum { BY_NO_CACHE = 1 << 0, BY_FUA = 1 << 1, BY_FLUSH = 1 << 2, BY_SHUTDOWN = 1 << 3 };
 
 /* What one block may hold, by checksum. */
 struct contents {
+    uint64_t lba;
+    uint32_t versions[5]; /* the newest first */
+    uint8_t count;
+    uint8_t cached;  /* so many of them may not be on the medium */
+    uint8_t kept_by; /* the next is, for these reasons */
     bool known;
-    bool in_doubt;  /* any of `older` will do too, as after a power cut */
-    bool any_older; /* `older` is not all of them */
-    uint8_t olders;
-    uint32_t newest;
-    uint32_t older[3];
-    const char *kept_by;  /* the requirement that makes `newest` survive power loss */
-    const char *at_stake; /* the one that another read would break */
+    bool verified;                          /* it has read back since */
+    enum { NOTHING, A_RESET, A_CUT } since; /* it was written */
 };
-
-enum { FROZEN_BYTES = 16384 };
 
 struct log_knowledge {
     enum answer frozen;
-    uint8_t page[FROZEN_BYTES]; /* as it was frozen */
-    bool held[FROZEN_BYTES / 4];
-    uint64_t length;      /* of that page, as far as is known */
-    const char *at_stake; /* should it change */
-    bool thawed;          /* blocks went bad while it was frozen, and LSGC has not moved since */
+    uint64_t taken_at; /* the page that a read returns is no older; 0 if nobody knows */
+    /* Of the frozen page, and since it was frozen. */
+    uint64_t length;
+    bool seen_whole;
+    bool went_bad;
+    bool was_repaired;
+
+    bool stands_still;  /* LSGC has not moved since blocks last went bad */
+    bool missed_change; /* blocks went bad while it was frozen */
     bool has_lsgc;
     uint16_t lsgc;
-    bool restarted;      /* since LSGC was read */
-    unsigned idle_steps; /* of LSGC in a row, with nothing having happened */
-    bool stirred;        /* something has happened since it was read */
-    bool has_ranges;     /* `ranges` and `ranges_lsgc` are those of the last whole read */
-    struct block_set ranges;
-    uint16_t ranges_lsgc;
-    struct block_set exempt;      /* a released RATYPE 10h element may have held them */
-    struct block_set unannounced; /* lost with a component, and not yet seen in such an element */
+    bool restarted; /* since LSGC was read */
+    uint32_t lslplen;
+    uint16_t page_lsgc;
+    bool advises_scan; /* in the last whole page */
     bool may_advise_scan;
+    bool advised_at_once;
     bool scan_released; /* and nothing has gone bad since */
+    bool scan_gone;     /* a page has shown that */
     bool behind;        /* the last read did not show all that it should come to show */
     uint64_t changed_at;
 };
 
-/* An event is sent once, and then masked until its log is read with RAE 0. */
+/* An event is sent once, and then masks every notice until its log is read with RAE 0. */
 struct notice_knowledge {
     enum answer enabled;
     bool spent;          /* one has come since the last release */
+    bool may_mask;       /* the same, or one that may be older than that release */
     bool unmasked;       /* for certain */
+    bool unheard;        /* its cause arose with no request outstanding */
     unsigned stragglers; /* may have been on their way at a release, or when it was disabled */
     uint64_t stragglers_until;
 };
@@ -83,35 +110,41 @@ struct alert_knowledge {
     uint64_t released_at; /* no later than the last read with RAE 0 */
     bool has_lsgc;        /* that read showed it, and the log has not been frozen since */
     uint16_t lsgc;
-    struct block_set fresh;  /* went bad since then, with the notice enabled */
-    struct extent failure;   /* likewise, by a component failure */
+    bool was_due;            /* at a release that may have left a straggler */
+    struct extent failure;   /* of a component since then, with the notice enabled */
     bool failure_unreported; /* it may raise an alert at any time */
     bool failure_since_release;
-    bool overdue;
+    /* Which alerts are overdue, until a read of the log shows whether they were required. */
+    bool late_for_blocks;
+    struct extent late_for_failure;
+    bool came_since;
     uint32_t least_lsiri, most_lsiri; /* since the release */
 };
 
+/* Times here count the commands that have touched telemetry. */
 struct capture_knowledge {
     bool known;
+    uint8_t header[TELEMETRY_BLOCK];
+    uint32_t header_seen;
     uint32_t last_block[5];
-    uint32_t summary; /* of the sizes and the reason identifier */
-    struct {
-        uint32_t block; /* 0: none */
-        uint32_t crc;
-    } samples[128];
-    const char *at_stake; /* should it change */
+    uint32_t begun; /* earlier samples are of another capture */
+    uint32_t area_4_begun;
+    uint32_t restarted, other_captured, mcda_ignored; /* when that last happened */
     bool has_generation;
     uint8_t generation;
+    uint32_t generation_seen;
     enum answer made_with_etdas;
 };
 
 struct telemetry_knowledge {
     struct capture_knowledge host, own;
-    bool created;  /* and its header has not been seen yet */
-    unsigned mcda; /* of that Create */
+    bool created; /* and its header has not been seen yet */
     enum { ANY_STATE, HELD, RELEASED, CLEAR } state;
-    bool restarted; /* since the state was seen */
-    bool hooked;    /* likewise, a capture was asked for */
+    bool undisturbed;   /* nothing has given it cause to change since it was seen */
+    unsigned asked_for; /* captures that have not shown yet */
+    enum answer asked_with_etdas;
+    bool has_mirror; /* log 07h has shown the state since then */
+    uint8_t mirrored_available, mirrored_generation;
     uint64_t capture_due;
     uint64_t notice_due;
     /* It stands only if the next header shows that no new capture came between. */
@@ -119,50 +152,101 @@ struct telemetry_knowledge {
     struct notice_knowledge notice;
 };
 
-enum { MOST_ENTRIES = 64, MOST_OWED = 8 };
+enum { MOST_ENTRIES = 256, MOST_FAILURES = 8 };
 
 struct error_knowledge {
     bool known;
     bool restarted;
+    bool noisy; /* entries have come with no failed command of this host's */
     uint64_t newest;
     uint8_t entries[MOST_ENTRIES * ERROR_ENTRY_SIZE];
     size_t entry_count;
     bool failed_since;  /* any command, since they were read */
     uint64_t failed_at; /* the first of those */
-    struct owed_entry {
+    struct failure {
         struct command command;
         struct completion done;
         bool has_lba;
         uint64_t lba;
-    } owed[MOST_OWED];
-    size_t owed_count;
+    } failures[MOST_FAILURES];
+    size_t failure_count;
+    struct logged logged;
 };
 
 struct feature_knowledge {
     enum answer cache;
     enum answer etdas;
     enum answer acre;
-    bool behavior_was_reset;
-    bool has_tler;
-    uint16_t tler;
-    bool has_lsipi, has_lsiri, has_saved, was_reset;
-    uint16_t lsipi, lsiri, saved_lsiri;
-    uint16_t supported[16];
-    size_t supported_count;
+    bool has_behavior, behavior_was_reset, etdas_was_set;
+    uint8_t behavior[HOST_BEHAVIOR_SIZE];
+    bool has_recovery, recovery_was_set;
+    uint32_t recovery;
+    bool has_events;
+    uint32_t events, events_set; /* the bits that the last Set has changed */
+    bool has_lsipi, has_lsiri, lsiri_was_set, lsipi_was_sent, was_reset;
+    uint16_t lsipi, lsiri;
+    uint16_t lasting[3]; /* the first LSIRI seen, the saved one and the default */
+};
+
+enum { NEAR_SAMPLES = 1 << 16, FAR_SAMPLES = 1 << 12 };
+
+/* What outlasts a case: the drive's habits, and room that is too large to clear each time. */
+struct habits {
+    uint64_t tests[MOST_RULES];
+    bool broken[MOST_RULES];
+    uint64_t proofs[SUBJECTS];
+
+    uint32_t exact;    /* BY_ flags: it has listed such blocks without their neighbours */
+    uint32_t lists[2]; /* likewise: ATYPE 10h, or 11h, has listed such blocks at all */
+    bool lists_work[2];
+    bool loose; /* it has listed a healthy neighbour */
+    bool flags_uncorrectable;
+    bool tracks_media_error; /* of its own, as it does not flag it so */
+    uint32_t tlbaag;
+    bool log_shows; /* log 0Eh has led to new blocks */
+    bool log_keeps; /* and not by an element that a release takes away */
+    bool was_frozen;
+    bool pieces_agree; /* one at an offset has matched the frozen page */
+    bool captures;     /* the hook has made one */
+    bool has_created;
+    unsigned mcda; /* of the last Create */
+    bool alerts;
+    bool notifies;
+    bool other_notice; /* one that the suite does not clear has come since the last restart */
+    bool tler_is_fixed;
+    struct id_size {
+        uint32_t nsid;
+        uint64_t nsze;
+    } sizes[1024];
+
+    uint32_t telemetry_clock;
+    struct sample {
+        uint32_t taken, block, crc, shape;
+    } samples[2][NEAR_SAMPLES + FAR_SAMPLES];
+    uint32_t freezes;
+    struct {
+        uint32_t freeze, value;
+    } frozen[MOST_LBA_LOG / 4];
 };
 
 struct oracle {
-    const struct facts *facts;
+    struct facts facts;
     struct habits *habits;
+    struct block_map blocks;
+
+    uint64_t began;
     uint64_t time;
     uint64_t time_before; /* of the thing before */
     uint64_t listening_since;
     bool listening;
-    struct breach breach;
-    uint64_t proofs[SUBJECTS];
+    bool new_controller;
+    struct breach breaches[8];
+    size_t breach_count;
 
-    struct health_of_blocks blocks;
-    struct contents contents[ARENA_BLOCKS];
+    uint32_t causes; /* the BY_ flags of all damage so far */
+    uint32_t other_nsid;
+    struct whole_list whole;
+    struct contents contents[4096];
     struct log_knowledge log;
     struct alert_knowledge alert;
     struct telemetry_knowledge telemetry;
@@ -170,30 +254,57 @@ struct oracle {
     struct feature_knowledge features;
 };
 
-/* How a breach counts. */
-enum { WARNS = 0, BINDS = 1 << 0, CERTAIN = 1 << 1 };
+/*
+ * One symptom can have several causes. It goes to the rule that the case is about if it fits that,
+ * else to one that has failed already, else to the first that it fits.
+ */
+struct suspect {
+    const struct rule *rule;
+    int fit; /* a condition, or one of these */
+};
 
-/* Returns the breach, so that a premise can be added; NULL if a worse one is kept instead. */
-struct breach *broken(struct oracle *o, const char *rule, unsigned how, const char *format, ...)
-    PRINTF_LIKE(4, 5);
-#define EXPECT(o, holds, ...) ((holds) ? (void)0 : (void)broken(o, __VA_ARGS__))
+enum { FITS = 1, IF_BROKEN = 2 };
+
+#define ONE_OF(...) ((const struct suspect[]){__VA_ARGS__, {0}})
+#define ONLY(rule) ONE_OF({rule, FITS})
+
+const struct rule *blame(const struct oracle *o, const struct suspect *suspects);
+/* Counts a test of each rule that fits. Or returns the new breach; NULL if the rule has one. */
+struct breach *expect(struct oracle *o, bool holds, const struct suspect *suspects, unsigned how,
+                      const char *format, ...) PRINTF_LIKE(5, 6);
+/* Make it only where the drive could have got the rule wrong, since a case passes by it. */
+#define EXPECT(o, holds, rule, ...) expect(o, holds, ONLY(rule), __VA_ARGS__)
+void count_test(struct oracle *o, const struct rule *rule);
 
 #define BLOCKS "blocks %" PRIu64 "-%" PRIu64
 #define SPAN(extent) (extent).start, last_of(extent)
 
-static inline struct block_set arena_part(const struct oracle *o, struct extent blocks)
+static inline unsigned binds_if(bool binding)
 {
-    return set_of(&o->facts->arena, blocks);
+    return binding ? BINDS : WARNS;
 }
 
-static inline bool meets(const struct oracle *o, struct block_set set, struct extent blocks)
+/* For state that has to outlast a restart. */
+static inline unsigned excused_if(const struct oracle *o, bool restarted)
 {
-    return any(both(set, arena_part(o, blocks)));
+    return restarted && o->new_controller ? EXCUSED : 0;
 }
 
+#define FIND(o, within, ...) map_find(&(o)->blocks, within, WHICH(__VA_ARGS__))
+#define HAS(o, within, ...) (FIND(o, within, __VA_ARGS__).count != 0)
+#define CHANGE_ALL(o, within, set, clear) map_change(&(o)->blocks, within, WHICH(0), set, clear)
+#define CHANGE_THOSE(o, within, set, clear, ...) \
+    map_change(&(o)->blocks, within, WHICH(__VA_ARGS__), set, clear)
+
+/* As far as a drive may suspect other blocks for them, or lose others with them. */
 static inline struct extent around(const struct oracle *o, struct extent blocks)
 {
-    return widened(blocks, REACH, whole(&o->facts->ns));
+    return widened(blocks, max64(80, o->facts.reach), whole(o->facts.ns));
+}
+
+static inline bool from_2_1(const struct oracle *o)
+{
+    return follows_version_2_1(o->facts.controller);
 }
 
 static inline enum answer answer_of(bool yes)
@@ -209,43 +320,64 @@ static inline bool not_behind(uint32_t before, uint32_t after, uint32_t range)
 
 /* blocks.c */
 void judge_io(struct oracle *o, const struct command *c, const struct completion *done);
-void blocks_go_bad(struct oracle *o, enum damage kind, struct extent blocks);
 void blocks_restart(struct oracle *o, enum restart_kind kind);
 /* Whether something that the host cannot know of may make the drive suspect the blocks. */
 bool may_be_suspect(const struct oracle *o, struct extent blocks);
 /* data.c */
 void data_written(struct oracle *o, const struct command *c);
 void data_read(struct oracle *o, const struct command *c);
+void data_unreadable(struct oracle *o, struct extent blocks, uint16_t status);
 void data_lost(struct oracle *o, struct extent blocks);
-void data_flushed(struct oracle *o, const char *rule);
+void data_flushed(struct oracle *o, uint8_t by);
 void data_restart(struct oracle *o, bool power_lost);
-/* lists.c */
+/* list_form.c and list_contents.c */
+struct question {
+    const struct command *command;
+    uint8_t atype;
+    bool to_end;
+    struct extent range;
+    struct lba_list list;
+    uint64_t reached; /* one past the last block that the list names */
+};
+
 void judge_list(struct oracle *o, const struct command *c, const struct completion *done);
+/* With the listed blocks MARKED. */
+void judge_listed(struct oracle *o, const struct question *q);
 /* lba_log.c */
 void judge_lba_log(struct oracle *o, const struct command *c, const struct completion *done);
-/* `newly_bad` are those that were healthy until now. */
-void log_blocks_changed(struct oracle *o, struct block_set newly_bad, bool spoiled);
-void log_restart(struct oracle *o, bool new_controller);
+/* With those that were healthy until now MARKED, if `went_bad`. */
+void log_blocks_changed(struct oracle *o, bool went_bad, bool may_track_more);
+void log_restart(struct oracle *o);
 uint64_t log_due(const struct oracle *o);
+/* log_form.c */
+/* False unless the whole page is there and can be walked. */
+bool judge_page_form(struct oracle *o, const struct lba_log *log, bool assembled);
+void note_namespace(struct oracle *o, const struct command *identify);
 /* events.c */
-void notice_enable(struct oracle *o, struct notice_knowledge *notice, enum answer enabled);
+void events_begin(struct oracle *o);
+void events_enable(struct oracle *o, enum answer alerts, enum answer notices);
 void notice_release(struct oracle *o, struct notice_knowledge *notice);
-void alert_enable(struct oracle *o, enum answer enabled);
+void notice_expect(struct oracle *o, uint64_t due);
 /* `lsgc` is NULL unless the read showed it. */
 void alert_log_read(struct oracle *o, bool released, const uint16_t *lsgc);
-void alert_damage(struct oracle *o, enum damage kind, struct block_set newly_bad);
+void alert_damage(struct oracle *o, enum damage kind, struct extent blocks);
 void events_restart(struct oracle *o);
-uint64_t alert_due(const struct oracle *o);
-/* telemetry.c */
+uint64_t event_due(const struct oracle *o, enum duty duty);
+/* telemetry.c and telemetry_header.c */
 void judge_telemetry(struct oracle *o, const struct command *c, const struct completion *done);
-void telemetry_restart(struct oracle *o, enum restart_kind kind, bool new_controller);
+void judge_header(struct oracle *o, const struct telemetry *h);
+void telemetry_restart(struct oracle *o, enum restart_kind kind);
 void forget_area_4(struct oracle *o);
+void forget_capture(struct oracle *o, struct capture_knowledge *k);
+/* What was seen of the capture at `then` has to hold still. */
+void expect_unchanged(struct oracle *o, const struct capture_knowledge *k, uint32_t then,
+                      bool other_shape, bool holds, unsigned how, const char *what);
 /* errors.c */
 void judge_error_log(struct oracle *o, const struct command *c, const struct completion *done);
 void command_failed(struct oracle *o, const struct command *c, const struct completion *done);
-void errors_restart(struct oracle *o, bool new_controller);
+void errors_restart(struct oracle *o);
 /* features.c */
 void judge_feature(struct oracle *o, const struct command *c, const struct completion *done);
-void features_restart(struct oracle *o, bool new_controller);
+void features_restart(struct oracle *o);
 /* The longest that the drive may take for its log or its alert, without the grace time. */
 uint64_t longest_interval(const struct oracle *o);

@@ -1,196 +1,225 @@
-/* Log 0Eh: its form, its freeze, its counter, and what it has to lead to. */
+/* Log 0Eh: its freeze, its counter, and what it has to lead to. */
 #include "lib/oracle/knowledge.h"
 
 enum { LSGC_AT = 14, LSGC_RANGE = 65536 };
 
-/* What a whole page says of the arena. */
-struct reading {
-    struct block_set ranges;
-    bool covers_all; /* without ranges */
-    bool advises_scan;
-};
-
-static bool is_active(const struct facts *facts, uint32_t nsid)
-{
-    for (size_t i = 0; i < facts->active_count; i++)
-        if (facts->active[i] == nsid)
-            return true;
-    return facts->active_count == IDENTIFY_SIZE / 4; /* a full page does not name them all */
-}
-
-static void judge_ranges(struct oracle *o, const struct log_element *e, struct reading *reading)
-{
-    const bool own = e->neid == o->facts->ns.nsid;
-    struct extent last = {0};
-    for (uint32_t i = 0; i < e->ranges; last = range_at(e, i++)) {
-        const struct extent range = range_at(e, i);
-        EXPECT(o, !own || inside(range, whole(&o->facts->ns)), "LOG-04", BINDS | CERTAIN,
-               "expected ranges inside the %" PRIu64 " blocks of namespace %u, got " BLOCKS,
-               o->facts->ns.nsze, e->neid, SPAN(range));
-        EXPECT(o, all_zero(e->bytes + ((size_t)i + 1) * LBA_LOG_UNIT + 12, 4), "LOG-05", CERTAIN,
-               "expected bytes 15:12 of range descriptor %u zero, got data there", i);
-        EXPECT(o, !i || end_of(last) != range.start || last.count + range.count > UINT32_MAX,
-               "LOG-10", CERTAIN, "expected one range for " BLOCKS " and " BLOCKS ", got two",
-               SPAN(last), SPAN(range));
-        if (own)
-            reading->ranges = either(reading->ranges, arena_part(o, range));
-    }
-}
-
-/* False unless the whole page is there. */
-static bool judge_form(struct oracle *o, const struct lba_log *log, struct reading *reading)
-{
-    const bool sound = log->needed <= log->lslplen;
-    EXPECT(o, sound, "LOG-01", BINDS | CERTAIN,
-           "expected LSLPLEN to hold the %" PRIu64 " bytes that its elements take, got %u",
-           log->needed, log->lslplen);
-    EXPECT(o, !get16(log->bytes + 12), "LOG-05", CERTAIN,
-           "expected bytes 13:12 of the log zero, got %04Xh", get16(log->bytes + 12));
-    if (!sound || log->needed > log->held)
-        return false;
-    *reading = (struct reading){.covers_all = !log->nlslne && log->estulb};
-    for (struct log_element e = {0}; next_element(log, &e);) {
-        EXPECT(o, is_active(o->facts, e.neid), "LOG-02", BINDS | CERTAIN,
-               "expected an attached namespace in element %u, got NEID %u", e.index, e.neid);
-        EXPECT(o, e.ratype == ATYPE_SCAN || e.ratype == ATYPE_TRACKED, "LOG-03", BINDS | CERTAIN,
-               "expected RATYPE 10h or 11h for namespace %u, got %02Xh", e.neid, e.ratype);
-        EXPECT(o, all_zero(e.bytes + 9, 7), "LOG-05", CERTAIN,
-               "expected bytes 15:9 of element %u zero, got data there", e.index);
-        judge_ranges(o, &e, reading);
-        reading->covers_all |= e.neid == o->facts->ns.nsid && e.nlrd == NLRD_UNKNOWN;
-        reading->advises_scan |= e.neid == o->facts->ns.nsid && e.ratype == ATYPE_SCAN;
-    }
-    return true;
-}
-
 static void judge_frozen(struct oracle *o, const struct command *c)
 {
     struct log_knowledge *k = &o->log;
+    struct habits *h = o->habits;
     const uint64_t offset = log_offset_of(c);
     if (k->frozen != YES) {
-        memset(k->held, 0, sizeof k->held);
+        h->freezes++;
         k->length = LBA_LOG_UNIT;
-        k->at_stake = "LOG-06";
+        k->seen_whole = k->went_bad = k->was_repaired = false;
     }
     if (!offset && c->data_length >= LBA_LOG_UNIT) {
         /* Bytes past the elements are undefined. */
         const struct lba_log log = lba_log_parse(c->data, c->data_length);
         k->length = max64(k->length, min64(log.needed, log.lslplen) / 4 * 4);
     }
-    const uint64_t end = min64(min64(k->length, FROZEN_BYTES), offset + c->data_length);
-    for (uint64_t at = offset; at < end; at += 4) {
-        const uint8_t *got = c->data + (at - offset);
-        EXPECT(o, !k->held[at / 4] || get32(k->page + at) == get32(got), k->at_stake, BINDS,
-               "expected the log to stay as a read with RAE 1 froze it, got %08Xh for %08Xh at "
-               "byte %" PRIu64,
-               get32(got), get32(k->page + at), at);
-        memcpy(k->page + at, got, 4);
-        k->held[at / 4] = true;
+    const uint64_t end = min64(min64(k->length, MOST_LBA_LOG), offset + c->data_length);
+    bool compared = false;
+    uint64_t at = offset;
+    for (; at < end; at += 4) {
+        const uint32_t got = get32(c->data + (at - offset));
+        compared |= h->frozen[at / 4].freeze == h->freezes;
+        if (h->frozen[at / 4].freeze == h->freezes && h->frozen[at / 4].value != got)
+            break;
+        h->frozen[at / 4].freeze = h->freezes;
+        h->frozen[at / 4].value = got;
     }
+    if (!compared)
+        return;
+    const bool piece = offset || c->data_length < k->length;
+    const bool plain = !offset || h->pieces_agree;
+    expect(o, at >= end,
+           ONE_OF({RAE_01, k->went_bad && plain}, {RAE_02, k->was_repaired && plain},
+                  {LOG_06, piece ? FITS : IF_BROKEN}, {RAE_01, piece ? IF_BROKEN : FITS}),
+           BINDS,
+           "expected the log to stay as a read with RAE 1 froze it%s, got %08Xh for %08Xh at byte "
+           "%" PRIu64,
+           k->went_bad ? " when more blocks go bad" : "",
+           at < end ? get32(c->data + (at - offset)) : 0, at < end ? h->frozen[at / 4].value : 0,
+           at);
+    h->pieces_agree |= offset && at >= end;
 }
 
 static void judge_counter(struct oracle *o, uint16_t lsgc)
 {
     struct log_knowledge *k = &o->log;
     const bool moved = k->has_lsgc && lsgc != k->lsgc;
-    EXPECT(o, !moved || not_behind(k->lsgc, lsgc, LSGC_RANGE), k->restarted ? "GEN-03" : "GEN-04",
-           BINDS | CERTAIN, "expected LSGC to hold or advance from %u%s, got %u", k->lsgc,
-           k->restarted ? " over the restart" : "", lsgc);
-    /* A lagging log may move once for what happened earlier, and once more after a release. */
-    k->idle_steps = k->stirred ? 0 : k->idle_steps + moved;
-    EXPECT(o, k->idle_steps < 3 || !moved, "GEN-02", WARNS,
-           "expected LSGC to hold still while nothing happens, got its third step, to %u", lsgc);
-    k->thawed &= !moved;
+    if (moved || (k->has_lsgc && k->restarted))
+        expect(o, not_behind(k->lsgc, lsgc, LSGC_RANGE),
+               ONE_OF({GEN_03, k->restarted}, {GEN_04, !k->restarted}, {GEN_01, !k->restarted}),
+               BINDS | CERTAIN | excused_if(o, k->restarted),
+               "expected LSGC to hold or advance from %u%s, got %u", k->lsgc,
+               k->restarted ? " over the restart" : ", modulo 2^16", lsgc);
+    k->stands_still &= !moved;
     k->has_lsgc = true;
     k->lsgc = lsgc;
-    k->restarted = k->stirred = false;
+    k->restarted = false;
 }
 
-static void judge_news(struct oracle *o, const struct reading *reading, uint16_t lsgc)
+/* With the blocks in its ranges MARKED. */
+static void judge_news(struct oracle *o, uint16_t lsgc, bool has_ranges)
 {
     struct log_knowledge *k = &o->log;
-    const struct extent news = first_run(&o->facts->arena, without(reading->ranges, k->ranges));
-    EXPECT(o, !k->has_ranges || !news.count || lsgc != k->ranges_lsgc,
-           lsgc == UINT16_MAX ? "GEN-04" : "GEN-01", BINDS | CERTAIN,
-           "expected LSGC to advance when the ranges newly cover " BLOCKS ", got %u again",
-           SPAN(news), lsgc);
-    k->has_ranges = !reading->covers_all;
-    k->ranges = reading->ranges;
-    k->ranges_lsgc = lsgc;
+    const struct extent news = FIND(o, ALL_BLOCKS, .all = PAGED | MARKED, .none = IN_LAST_PAGE);
+    const bool at_top = k->page_lsgc == UINT16_MAX;
+    if (news.count)
+        expect(
+            o, lsgc != k->page_lsgc, ONE_OF({GEN_04, at_top}, {GEN_01, !at_top}), BINDS | CERTAIN,
+            "expected LSGC to advance from %u when the ranges newly cover " BLOCKS ", got it again",
+            k->page_lsgc, SPAN(news));
+    CHANGE_ALL(o, ALL_BLOCKS, 0, PAGED | IN_LAST_PAGE);
+    CHANGE_THOSE(o, ALL_BLOCKS, has_ranges ? PAGED : 0, 0, .any = WAS_HEALTHY | BAD);
+    CHANGE_THOSE(o, ALL_BLOCKS, IN_LAST_PAGE, 0, .all = MARKED);
+    k->page_lsgc = lsgc;
 }
 
 static uint64_t deadline(const struct oracle *o)
 {
-    return o->log.changed_at + longest_interval(o) + o->facts->grace;
+    return o->log.changed_at + longest_interval(o) + o->facts.grace;
 }
 
-static void judge_leads(struct oracle *o, const struct reading *reading, bool current)
+static bool is_overdue(const struct oracle *o)
+{
+    return o->features.has_lsiri && o->log.taken_at >= deadline(o);
+}
+
+static void judge_leads(struct oracle *o, bool covers_all, bool blank)
 {
     struct log_knowledge *k = &o->log;
-    const struct health_of_blocks *b = &o->blocks;
-    const struct block_set owed = without(b->tracked, k->exempt);
-    const struct block_set led_to = reading->covers_all ? owed : reading->ranges;
-    const struct extent missing = first_run(&o->facts->arena, without(owed, led_to));
-    const bool leads = any(reading->covers_all ? b->bad : both(b->bad, reading->ranges));
-    const bool repeats = reading->advises_scan && k->scan_released;
-    if (reading->advises_scan)
-        k->unannounced =
-            without(k->unannounced, reading->covers_all ? k->unannounced : reading->ranges);
-    o->proofs[LBA_LOG] += leads;
+    const uint32_t led = covers_all ? BAD : MARKED;
+    const struct extent missing = FIND(o, ALL_BLOCKS, .all = TRACKED, .none = EXEMPT | led);
+    const bool leads = HAS(o, ALL_BLOCKS, .all = BAD | led);
+    o->habits->proofs[LBA_LOG] += leads;
     o->habits->log_shows |= leads;
-    o->habits->log_keeps |= leads && !reading->advises_scan;
-    k->behind = missing.count || repeats;
-    if (!current || o->time_before < deadline(o))
-        return;
-
-    k->behind = false;
-    EXPECT(
-        o, !repeats, "LOG-09", BINDS,
-        "expected a released element with RATYPE 10h to stay away, got it again with nothing new");
-    if (!missing.count)
+    o->habits->log_keeps |= leads && !k->advises_scan;
+    k->behind = missing.count && !is_overdue(o);
+    if (missing.count ? k->behind : !leads)
         return;
     /* The text leaves in doubt whether the log has to show blocks written uncorrectable at all. */
-    const bool uncorrectable = meets(o, b->by[BY_WRITE_UNCORRECTABLE], one_block(missing.start));
-    struct breach *breach = broken(
-        o, k->thawed ? "RAE-03" : "LOG-07", o->habits->log_shows || !uncorrectable ? BINDS : WARNS,
-        "expected the log to lead to tracked " BLOCKS ", got no range for them in %.1f s",
-        SPAN(missing), seconds(o->time - k->changed_at));
-    if (breach && !uncorrectable) {
-        breach->premise = IF_UNREADABLE;
-        breach->lba = missing.start;
-    }
+    const struct extent lost =
+        FIND(o, ALL_BLOCKS, .all = TRACKED, .none = EXEMPT | led | BY_COMMAND);
+    const struct extent named = lost.count ? lost : missing;
+    const bool stuck =
+        missing.count && k->stands_still && o->habits->was_frozen && o->habits->log_shows;
+    struct breach *breach = expect(
+        o, !missing.count,
+        ONE_OF({LOG_07, !stuck}, {RAE_03, stuck || k->missed_change}, {LOG_07, IF_BROKEN},
+               {RAE_03, IF_BROKEN}),
+        binds_if(o->habits->log_shows || lost.count || (blank && o->habits->tracks_media_error)) |
+            (lost.count ? IF_UNREADABLE : 0),
+        "expected the log to lead to tracked " BLOCKS "%s, got no range for them in %.1f s",
+        SPAN(named), stuck ? " after a read with RAE 0" : "", seconds(o->time - k->changed_at));
+    if (breach)
+        breach->lba = named.start;
 }
 
-/* `reading` is NULL unless the read showed the whole page. */
-static void released(struct oracle *o, const struct reading *reading)
+/* Only a log that lagged in showing the element may lag in dropping it. */
+static void judge_advice(struct oracle *o)
 {
     struct log_knowledge *k = &o->log;
-    const bool current = reading && k->frozen == NO;
-    const bool advises_scan = reading && reading->advises_scan;
+    if (HAS(o, ALL_BLOCKS, .all = UNANNOUNCED | TO_SCAN))
+        k->advised_at_once = o->time - k->changed_at < longest_interval(o) / 16;
+    CHANGE_THOSE(o, ALL_BLOCKS, 0, UNANNOUNCED, .all = TO_SCAN);
+    if (!k->scan_released || !k->taken_at)
+        return;
+    if (k->advises_scan && !k->advised_at_once && !k->scan_gone && !is_overdue(o))
+        k->behind = true;
+    else
+        EXPECT(o, !k->advises_scan, LOG_09, BINDS,
+               "expected the element with RATYPE 10h to be gone after a read with RAE 0, got it "
+               "again");
+    k->scan_gone |= !k->advises_scan;
+}
+
+/* False unless the whole page is there. */
+static bool judge_page(struct oracle *o, const struct lba_log *log, bool assembled)
+{
+    struct log_knowledge *k = &o->log;
+    if (!judge_page_form(o, log, assembled))
+        return false;
+    bool covers_all = !log->nlslne && log->estulb;
+    k->advises_scan = false;
+    CHANGE_ALL(o, ALL_BLOCKS, 0, TO_SCAN);
+    for (struct log_element e = {0}; next_element(log, &e);) {
+        const uint32_t to_scan = e.ratype == ATYPE_SCAN ? TO_SCAN : 0;
+        if (e.neid != o->facts.ns->nsid)
+            continue;
+        for (uint32_t i = 0; i < e.ranges; i++)
+            CHANGE_THOSE(o, range_at(&e, i), MARKED | to_scan, 0, .any = UINT32_MAX);
+        if (e.nlrd == NLRD_UNKNOWN)
+            CHANGE_THOSE(o, ALL_BLOCKS, to_scan, 0, .all = BAD);
+        covers_all |= e.nlrd == NLRD_UNKNOWN;
+        k->advises_scan |= to_scan != 0;
+    }
+    judge_news(o, log->lsgc, !covers_all);
+    judge_leads(o, covers_all, !log->nlslne);
+    judge_advice(o);
+    CHANGE_ALL(o, ALL_BLOCKS, 0, MARKED);
+    return true;
+}
+
+void oracle_page(struct oracle *o, const struct lba_log *log)
+{
+    o->log.seen_whole |= judge_page(o, log, true) && o->log.frozen == YES;
+}
+
+/* With `known`, the last whole page was released; with `alone`, no later one was. */
+static void released(struct oracle *o, bool known, bool alone)
+{
+    struct log_knowledge *k = &o->log;
+    const bool pending = HAS(o, ALL_BLOCKS, .all = UNANNOUNCED);
+    if (known)
+        CHANGE_THOSE(o, ALL_BLOCKS, EXEMPT, 0, .all = BAD | TO_SCAN);
     /* The read may have released one page and returned the next. */
-    if (advises_scan || k->may_advise_scan || !o->habits->log_keeps)
-        k->exempt = either(k->exempt, o->blocks.bad);
-    k->scan_released |= current && advises_scan && !k->behind && !any(k->unannounced);
-    k->may_advise_scan &= !current || advises_scan || any(k->unannounced);
+    if (alone ? k->advises_scan && pending
+              : k->advises_scan || k->may_advise_scan || !o->habits->log_keeps)
+        CHANGE_THOSE(o, ALL_BLOCKS, EXEMPT, 0, .all = BAD);
+    if (known && k->advises_scan && !k->behind && !pending && !k->scan_released) {
+        k->scan_released = true;
+        k->scan_gone = false;
+    }
+    k->may_advise_scan &= !alone || k->advises_scan || pending;
+    o->habits->was_frozen |= k->frozen == YES;
     k->frozen = NO;
     k->changed_at = o->time;
 }
 
-static void judge_refused(struct oracle *o, const struct command *c, uint16_t status)
+static void judge_acceptance(struct oracle *o, const struct command *c, uint16_t status)
 {
-    struct log_knowledge *k = &o->log;
-    const uint64_t end = log_offset_of(c) + c->data_length;
-    const bool has_command = o->facts->controller.oacs & OACS_GET_LBA_STATUS;
-    EXPECT(o,
-           end > (k->frozen == YES ? k->length : LBA_LOG_UNIT) ||
-               (!log_offset_of(c) && !has_command),
-           log_offset_of(c) ? "LOG-06" : "CAP-03", BINDS,
-           "expected %u bytes at offset %" PRIu64 " of log 0Eh, got status %03Xh", c->data_length,
-           log_offset_of(c), status);
-    if ((c->cdw10 & LOG_RAE) && k->frozen == NO) {
-        k->frozen = UNKNOWN;
-        alert_log_read(o, false, NULL);
-    }
+    const struct log_knowledge *k = &o->log;
+    const uint64_t offset = log_offset_of(c);
+    const bool has_offsets = o->facts.controller->lpa & LPA_EXTENDED;
+    /* A read with RAE 0 may go by a fresh page, which may be only a header. */
+    const uint64_t length = k->frozen == YES && (c->cdw10 & LOG_RAE) ? k->length : LBA_LOG_UNIT;
+    if (has_offsets && (offset > UINT32_MAX || (k->lslplen && offset > k->lslplen + 8 * MIB)))
+        EXPECT(o, status == STATUS_INVALID_FIELD, LOG_11, CERTAIN,
+               "expected Invalid Field for offset %" PRIu64 " of log 0Eh, got %s", offset,
+               status_phrase(status).text);
+    else if (offset + c->data_length <= length && (offset ? has_offsets : length > LBA_LOG_UNIT))
+        expect(o, !status,
+               ONE_OF({LOG_06, status != 0}, {RAE_01, length > LBA_LOG_UNIT ? IF_BROKEN : 0}),
+               BINDS, "expected %u bytes at offset %" PRIu64 " of log 0Eh, got %s", c->data_length,
+               offset, status_phrase(status).text);
+    else if (!offset && c->data_length == LBA_LOG_UNIT &&
+             (o->facts.controller->oacs & OACS_GET_LBA_STATUS))
+        EXPECT(o, !status && !buffer_untouched(c->data, 8, LBA_LOG_UNIT), CAP_03, BINDS,
+               "expected the header of log 0Eh with OACS bit 9 set, got %s",
+               status ? status_phrase(status).text : "success without data");
+}
+
+/* Whether a read of the header alone shows the page that was frozen. */
+static bool shows_frozen_page(const struct oracle *o, const struct command *c)
+{
+    bool same = o->log.frozen == YES && o->log.seen_whole && !log_offset_of(c) &&
+                c->data_length >= LBA_LOG_UNIT;
+    for (size_t i = 0; same && i < LBA_LOG_UNIT / 4; i++)
+        same = o->habits->frozen[i].value == get32(c->data + 4 * i);
+    return same;
 }
 
 void judge_lba_log(struct oracle *o, const struct command *c, const struct completion *done)
@@ -198,65 +227,65 @@ void judge_lba_log(struct oracle *o, const struct command *c, const struct compl
     struct log_knowledge *k = &o->log;
     const uint64_t offset = log_offset_of(c);
     const bool retains = c->cdw10 & LOG_RAE;
-    EXPECT(o, offset <= UINT32_MAX || done->status == STATUS_INVALID_FIELD, "LOG-11", CERTAIN,
-           "expected Invalid Field for offset %" PRIu64 " of log 0Eh, got status %03Xh", offset,
-           done->status);
-    if (done->status) {
-        judge_refused(o, c, done->status);
+    const bool far = offset > max64(k->lslplen, MOST_LBA_LOG);
+    judge_acceptance(o, c, done->status);
+    if (done->status || far ||
+        (!offset && buffer_untouched(c->data, 0, min64(c->data_length, 16)))) {
+        /* A refused read releases nothing, but may have frozen the log. */
+        if (retains ? k->frozen == NO : !done->status)
+            k->frozen = UNKNOWN;
+        if (retains || !done->status)
+            alert_log_read(o, !retains, NULL);
         return;
     }
-
-    const bool has_lsgc = offset <= LSGC_AT && offset + c->data_length >= LBA_LOG_UNIT;
-    const uint16_t lsgc = has_lsgc ? get16(c->data + LSGC_AT - offset) : 0;
-    struct reading reading = {0};
+    const bool has_lsgc = !offset && c->data_length >= LBA_LOG_UNIT;
+    const uint16_t lsgc = has_lsgc ? get16(c->data + LSGC_AT) : 0;
     bool whole = false;
-    if (retains && offset <= UINT32_MAX)
+    if (k->frozen != YES)
+        k->taken_at = k->frozen == NO ? o->time_before : 0;
+    if (retains)
         judge_frozen(o, c);
-    if (has_lsgc)
-        judge_counter(o, lsgc);
-    if (has_lsgc && !offset) {
+    if (has_lsgc) {
         const struct lba_log log = lba_log_parse(c->data, c->data_length);
-        whole = judge_form(o, &log, &reading);
+        judge_counter(o, lsgc);
+        whole = judge_page(o, &log, false);
+        k->lslplen = log.lslplen;
     }
-    if (whole) {
-        judge_news(o, &reading, lsgc);
-        judge_leads(o, &reading, k->frozen == NO);
-    }
-    k->behind &= whole;
-    alert_log_read(o, !retains, has_lsgc && k->frozen == NO ? &lsgc : NULL);
-    if (!retains)
-        released(o, whole ? &reading : NULL);
-    else if (offset <= UINT32_MAX)
+    k->behind &= whole || k->seen_whole;
+    alert_log_read(o, !retains, has_lsgc ? &lsgc : NULL);
+    k->seen_whole |= whole && retains;
+    if (retains)
         k->frozen = YES;
-    else if (k->frozen == NO)
-        k->frozen = UNKNOWN;
+    else
+        released(o, k->frozen == NO ? whole : k->frozen == YES && k->seen_whole && !whole,
+                 k->frozen == NO ? whole : shows_frozen_page(o, c));
+    k->seen_whole &= retains;
 }
 
-void log_blocks_changed(struct oracle *o, struct block_set newly_bad, bool spoiled)
+void log_blocks_changed(struct oracle *o, bool went_bad, bool may_track_more)
 {
     struct log_knowledge *k = &o->log;
-    k->exempt = without(k->exempt, newly_bad);
-    k->unannounced = both(k->unannounced, o->blocks.bad);
-    k->scan_released &= !spoiled;
-    k->stirred = true;
+    k->scan_released &= !may_track_more;
     k->changed_at = o->time;
-    k->thawed |= k->frozen == YES && any(newly_bad);
-    if (k->frozen == YES && (any(newly_bad) || strcmp(k->at_stake, "RAE-01") != 0))
-        k->at_stake = any(newly_bad) ? "RAE-01" : "RAE-02";
+    k->went_bad |= went_bad;
+    k->stands_still |= went_bad;
+    k->was_repaired |= !went_bad;
+    k->missed_change |= k->frozen == YES && went_bad;
 }
 
-void log_restart(struct oracle *o, bool new_controller)
+void log_restart(struct oracle *o)
 {
     struct log_knowledge *k = &o->log;
-    k->frozen = UNKNOWN;
-    k->exempt = o->blocks.bad;
-    k->has_lsgc &= !new_controller;
-    k->restarted = k->stirred = k->may_advise_scan = true;
-    k->has_ranges = k->scan_released = k->behind = k->thawed = false;
-    k->changed_at = o->time;
+    CHANGE_THOSE(o, ALL_BLOCKS, EXEMPT, 0, .all = BAD);
+    CHANGE_ALL(o, ALL_BLOCKS, 0, PAGED);
+    *k = (struct log_knowledge){.has_lsgc = k->has_lsgc,
+                                .lsgc = k->lsgc,
+                                .restarted = true,
+                                .may_advise_scan = true,
+                                .changed_at = o->time};
 }
 
 uint64_t log_due(const struct oracle *o)
 {
-    return o->log.behind ? deadline(o) : 0;
+    return o->log.behind && o->features.has_lsiri ? deadline(o) : 0;
 }

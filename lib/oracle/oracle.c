@@ -3,36 +3,88 @@
 
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 
-size_t oracle_size(void)
+struct oracle *oracle_new(void)
 {
-    return sizeof(struct oracle);
+    struct oracle *o = xcalloc(1, sizeof *o);
+    o->habits = xcalloc(1, sizeof *o->habits);
+    return o;
 }
 
-void oracle_begin(struct oracle *o, const struct facts *facts, struct habits *habits)
+void oracle_free(struct oracle *o)
 {
-    memset(o, 0, sizeof *o);
+    map_free(&o->blocks);
+    free(o->habits);
+    free(o);
+}
+
+void oracle_forget(struct oracle *o, uint64_t time)
+{
+    memset(&o->began, 0, sizeof *o - offsetof(struct oracle, began));
+    o->began = o->time = time;
+    CHANGE_THOSE(o, ALL_BLOCKS, DOUBTFUL | MAYBE_UNCORRECTABLE, 0, .all = BAD);
+    CHANGE_ALL(o, ALL_BLOCKS, 0, ~(uint32_t)(WAS_HEALTHY | DOUBTFUL | MAYBE_UNCORRECTABLE));
+    o->causes = HAS(o, ALL_BLOCKS, .all = DOUBTFUL) ? BY_ANYTHING : 0;
+    o->log.may_advise_scan = true;
+    features_restart(o);
+    o->features.was_reset = o->features.behavior_was_reset = false;
+    events_begin(o);
+    forget_capture(o, &o->telemetry.host);
+    forget_capture(o, &o->telemetry.own);
+}
+
+void oracle_begin(struct oracle *o, struct facts facts, uint64_t time)
+{
     o->facts = facts;
-    o->habits = habits;
-    o->log.may_advise_scan = o->alert.failure_unreported = true;
-    o->features.cache = facts->controller.write_cache ? UNKNOWN : NO;
+    map_reset(&o->blocks);
+    oracle_forget(o, time);
 }
 
-struct breach *broken(struct oracle *o, const char *rule, unsigned how, const char *format, ...)
+void oracle_know_broken(struct oracle *o, const struct rule *rule)
 {
-    const bool binding = how & BINDS;
-    if ((o->breach.rule && (o->breach.binding || !binding)) ||
-        !o->facts->judges(o->facts->context, rule, binding))
+    o->habits->broken[rule->index] = true;
+}
+
+const struct rule *blame(const struct oracle *o, const struct suspect *suspects)
+{
+    const struct rule *first = NULL;
+    const struct rule *broken = NULL;
+    for (const struct suspect *s = suspects; s->rule; s++) {
+        if (s->fit == FITS && s->rule == o->facts.focus)
+            return s->rule;
+        first = !first && s->fit == FITS ? s->rule : first;
+        broken = !broken && s->fit && o->habits->broken[s->rule->index] ? s->rule : broken;
+    }
+    return broken ? broken : first;
+}
+
+void count_test(struct oracle *o, const struct rule *rule)
+{
+    o->habits->tests[rule->index]++;
+}
+
+struct breach *expect(struct oracle *o, bool holds, const struct suspect *suspects, unsigned how,
+                      const char *format, ...)
+{
+    for (const struct suspect *s = suspects; holds && s->rule; s++)
+        o->habits->tests[s->rule->index] += s->fit == FITS;
+    const struct rule *rule = holds ? NULL : blame(o, suspects);
+    for (size_t i = 0; rule && i < o->breach_count; i++)
+        if (o->breaches[i].rule == rule && (o->breaches[i].how & BINDS) >= (how & BINDS))
+            return NULL;
+    if (!rule || o->breach_count == COUNT_OF(o->breaches))
         return NULL;
-    o->breach = (struct breach){.rule = rule, .binding = binding, .certain = how & CERTAIN};
+    struct breach *breach = &o->breaches[o->breach_count++];
+    *breach = (struct breach){.rule = rule, .check = format, .how = how};
     va_list args;
     va_start(args, format);
-    vsnprintf(o->breach.text, sizeof o->breach.text, format, args);
+    vsnprintf(breach->text, sizeof breach->text, format, args);
     va_end(args);
-    return &o->breach;
+    return breach;
 }
 
-static void advance(struct oracle *o, uint64_t time)
+void oracle_wait(struct oracle *o, uint64_t time)
 {
     o->time_before = o->time;
     o->time = time;
@@ -40,26 +92,35 @@ static void advance(struct oracle *o, uint64_t time)
 
 static void judge_log(struct oracle *o, const struct command *c, const struct completion *done)
 {
-    if (selector_of(c) == LID_LBA_STATUS)
+    const uint8_t lid = selector_of(c);
+    if (lid == LID_LBA_STATUS)
         judge_lba_log(o, c, done);
-    if (selector_of(c) == LID_HOST_TELEMETRY || selector_of(c) == LID_CONTROLLER_TELEMETRY)
+    if ((lid == LID_HOST_TELEMETRY || lid == LID_CONTROLLER_TELEMETRY) &&
+        (o->facts.controller->lpa & LPA_TELEMETRY))
         judge_telemetry(o, c, done);
-    if (selector_of(c) == LID_ERRORS)
+    if (lid == LID_ERRORS)
         judge_error_log(o, c, done);
+}
+
+void oracle_retried(struct oracle *o, const struct completion *done)
+{
+    if (o->features.acre == NO)
+        EXPECT(o, !done->crd && done->status != STATUS_COMMAND_INTERRUPTED, HBS_03, BINDS | CERTAIN,
+               "expected no retry delay and no Command Interrupted with ACRE 0, got CRD %u with "
+               "status %03Xh",
+               done->crd, done->status);
 }
 
 void oracle_command(struct oracle *o, const struct command *c, const struct completion *done,
                     uint64_t time)
 {
-    advance(o, time);
-    EXPECT(o, o->features.acre != NO || (!done->crd && done->status != STATUS_COMMAND_INTERRUPTED),
-           "HBS-03", BINDS | CERTAIN,
-           "expected no retry delay or Command Interrupted with ACRE 0, got status %03Xh, CRD %u",
-           done->status, done->crd);
-    if (state_behind(done->status) || done->status == STATUS_COMMAND_INTERRUPTED)
-        return;
+    oracle_wait(o, time);
+    oracle_retried(o, done);
     if (done->status)
         command_failed(o, c, done);
+    if (done->status == STATUS_COMMAND_INTERRUPTED ||
+        stands_for_state(o->facts.ns, c, done->status))
+        return;
     if (c->queue == IO_QUEUE)
         judge_io(o, c, done);
     else if (c->opcode == ADMIN_GET_LBA_STATUS)
@@ -68,45 +129,49 @@ void oracle_command(struct oracle *o, const struct command *c, const struct comp
         judge_log(o, c, done);
     else if (c->opcode == ADMIN_GET_FEATURES || c->opcode == ADMIN_SET_FEATURES)
         judge_feature(o, c, done);
-}
-
-void oracle_damage(struct oracle *o, enum damage kind, struct extent blocks, uint64_t time)
-{
-    advance(o, time);
-    blocks_go_bad(o, kind, blocks);
+    else if (c->opcode == ADMIN_IDENTIFY && !done->status)
+        note_namespace(o, c);
 }
 
 void oracle_restart(struct oracle *o, enum restart_kind kind, bool new_controller, uint64_t time)
 {
-    advance(o, time);
+    oracle_wait(o, time);
+    o->new_controller |= new_controller;
     blocks_restart(o, kind);
-    log_restart(o, new_controller);
+    log_restart(o);
     events_restart(o);
-    telemetry_restart(o, kind, new_controller);
+    telemetry_restart(o, kind);
+    errors_restart(o);
+    features_restart(o);
     /* A target may give a fresh controller the ID of the one that it has just dropped. */
-    errors_restart(o, new_controller || (o->facts->fabrics && kind == AFTER_CONTROLLER_RESET));
-    features_restart(o, new_controller);
+    if (o->facts.fabrics && kind == AFTER_CONTROLLER_RESET)
+        o->errors = (struct error_knowledge){0};
 }
 
-uint64_t oracle_due(const struct oracle *o, enum debt debt)
+uint64_t oracle_due(const struct oracle *o, enum duty duty)
 {
-    const uint64_t notice = o->telemetry.state == HELD ? o->telemetry.notice_due : 0;
-    const uint64_t event = debt == ALERT ? alert_due(o) : notice;
-    if (debt == LOG_UPDATE)
+    if (duty == LOG_UPDATE)
         return log_due(o);
-    if (debt == CAPTURE)
-        return o->telemetry.capture_due;
-    return event ? max64(event, o->listening_since + o->facts->grace) : 0;
+    return duty == CAPTURE ? o->telemetry.capture_due : event_due(o, duty);
 }
 
 struct breach oracle_take_breach(struct oracle *o)
 {
-    const struct breach breach = o->breach;
-    o->breach.rule = NULL;
+    struct breach breach;
+    breach.rule = NULL;
+    if (o->breach_count) {
+        breach = o->breaches[0];
+        memmove(o->breaches, o->breaches + 1, --o->breach_count * sizeof *o->breaches);
+    }
     return breach;
+}
+
+uint64_t oracle_tests(const struct oracle *o, const struct rule *rule)
+{
+    return o->habits->tests[rule->index];
 }
 
 uint64_t oracle_proofs(const struct oracle *o, enum subject subject)
 {
-    return o->proofs[subject];
+    return o->habits->proofs[subject];
 }

@@ -1,83 +1,118 @@
 /*
- * The oracle is told all that a host does and sees, and keeps what that host can know for certain.
- * It holds the set of lawful outcomes, never one drive's behaviour, and where it cannot know, it
- * says nothing. It does no I/O.
+ * The oracle is told all that a case or a walk does and sees, and keeps what that host can know for
+ * certain. It holds the set of allowed outcomes, never one drive's behaviour, and where it cannot
+ * know, it says nothing. It does no I/O.
  */
 #pragma once
 
+#include "lib/nvme/error_log.h"
 #include "lib/nvme/identify.h"
-#include "lib/oracle/arena.h"
+#include "lib/nvme/lba_status.h"
+#include "lib/rules/rule.h"
 
 /* What is known before the first command. */
 struct facts {
-    struct id_controller controller;
-    struct id_namespace ns;
+    const struct id_controller *controller;
+    const struct id_namespace *ns;
     const uint32_t *active;
     size_t active_count;
-    struct arena arena; /* all healthy at first */
-    bool from_2_1;
+    /* The rule that the commands are meant to try. It takes any symptom that fits it. */
+    const struct rule *focus;
     bool fabrics;
+    bool offline;
     bool host_sets_features; /* after each reset */
-    bool has_mcda;
     bool no_alert_threshold;
     bool no_background_scan;
     uint64_t grace;
     uint64_t lateness; /* how long an event may take to get here */
-    /* Whether to speak of that requirement at that level. */
-    bool (*judges)(void *context, const char *rule, bool binding);
-    void *context;
+    uint64_t reach;    /* how far Write Uncorrectable has been seen to spread, in blocks */
 };
 
-enum damage { BY_WRITE_UNCORRECTABLE, BY_MEDIA_ERROR, BY_COMPONENT_FAILURE, DAMAGE_KINDS };
-
-/* What a drive has shown of itself. It outlasts any one oracle. */
-struct habits {
-    bool exact[DAMAGE_KINDS]; /* it has listed such blocks without their neighbours */
-    bool loose;               /* it has listed a healthy neighbour */
-    bool spilled;             /* neighbours outside the arena may have been taken out */
-    bool log_shows;           /* log 0Eh has led to new blocks */
-    bool log_keeps;           /* and not by an element that a release takes away */
-    bool captures;            /* the hook has made one */
-    bool alerts;
-    bool notifies;
+/* How a breach counts, and where it shows if that is not in the last reply. */
+enum {
+    WARNS = 0,
+    BINDS = 1 << 0,
+    CERTAIN = 1 << 1,       /* nothing that a drive may do on its own would explain it */
+    EXCUSED = 1 << 2,       /* a fabric has given this host a new controller, with its own state */
+    IF_UNREADABLE = 1 << 3, /* it stands only if a read of block `lba` then fails */
+    IF_READABLE = 1 << 4,
+    IN_EVENTS = 1 << 5,
+    IN_DATA = 1 << 6,
+    IN_PADDING = 1 << 7,
+    IN_REASON = 1 << 8,
+    IN_MIRROR = 1 << 9,
 };
 
 struct breach {
-    const char *rule; /* NULL if there is none */
-    bool binding;
-    bool certain; /* nothing that a drive may do on its own would explain it */
-    /* It stands only if a read of that block then ends this way. */
-    enum { NO_PREMISE, IF_UNREADABLE, IF_READABLE } premise;
+    const struct rule *rule; /* NULL if there is none */
+    const void *check;       /* the same for each breach that one check finds */
+    unsigned how;
     uint64_t lba;
     char text[320]; /* "expected ..., got ..." */
 };
 
+enum damage { BY_WRITE_UNCORRECTABLE, BY_MEDIA_ERROR, BY_COMPONENT_FAILURE, DAMAGE_KINDS };
 enum subject { LISTS, LBA_LOG, TELEMETRY_LOGS, ERRORS, DATA, SUBJECTS };
 enum restart_kind { AFTER_CONTROLLER_RESET, AFTER_POWER_LOSS, AFTER_SHUTDOWN };
-/* Things that a drive may owe the host by some time. */
-enum debt { LOG_UPDATE, ALERT, CAPTURE, TELEMETRY_NOTICE };
+/* Things that a drive has to do by some time. */
+enum duty { LOG_UPDATE, ALERT, CAPTURE, TELEMETRY_NOTICE };
 
 struct oracle;
 
-size_t oracle_size(void);
-/* `facts` and `habits` must outlast it. */
-void oracle_begin(struct oracle *o, const struct facts *facts, struct habits *habits);
+/* One for a run. It keeps what the drive has shown of its habits. */
+struct oracle *oracle_new(void);
+void oracle_free(struct oracle *o);
+/* It knows nothing of the drive's state again. */
+void oracle_begin(struct oracle *o, struct facts facts, uint64_t time);
+/* The same, but it goes on knowing which blocks were healthy and which may not be any more. */
+void oracle_forget(struct oracle *o, uint64_t time);
+/* The rule has a failure, and so may explain symptoms that could be another's. */
+void oracle_know_broken(struct oracle *o, const struct rule *rule);
 
 /* Each `time` is when the thing was over, by the device's clock. */
 void oracle_command(struct oracle *o, const struct command *command, const struct completion *done,
                     uint64_t time);
+/* A completion that the host has answered by sending the command again. */
+void oracle_retried(struct oracle *o, const struct completion *done);
+/* Nothing is listed there. */
+void oracle_healthy(struct oracle *o, struct extent blocks);
 void oracle_damage(struct oracle *o, enum damage kind, struct extent blocks, uint64_t time);
+/* The drive lists them with that ATYPE, though the host has done nothing to them. */
+void oracle_listed(struct oracle *o, unsigned atype, struct extent blocks);
+/* They may or may not be readable from now on. */
+void oracle_doubt(struct oracle *o, struct extent blocks);
 void oracle_capture(struct oracle *o, uint64_t time);
 void oracle_restart(struct oracle *o, enum restart_kind kind, bool new_controller, uint64_t time);
 /* An event request is outstanding from now until the next restart. */
 void oracle_listening(struct oracle *o, uint64_t time);
 void oracle_event(struct oracle *o, uint32_t dw0, uint64_t time);
+void oracle_wait(struct oracle *o, uint64_t time);
 /* It has been told of every event up to now. */
 void oracle_silence(struct oracle *o, uint64_t time);
+/* Log 0Eh, as the host has put it together from several reads. */
+void oracle_page(struct oracle *o, const struct lba_log *log);
+/* The saved pages show that they were read with ETDAS 1. */
+void oracle_suppose_etdas(struct oracle *o);
 
-/* The time from which a debt is overdue; 0 if nothing is owed. */
-uint64_t oracle_due(const struct oracle *o, enum debt debt);
-/* The worst since the last call. */
+/* Each in turn since it was last asked, and then one with no rule. */
 struct breach oracle_take_breach(struct oracle *o);
-/* How often it has seen the drive get something right that it could have got wrong. */
+/* How often in the run it has seen the drive keep the rule where it could have broken it. */
+uint64_t oracle_tests(const struct oracle *o, const struct rule *rule);
+/* Likewise for what a walk is about. */
 uint64_t oracle_proofs(const struct oracle *o, enum subject subject);
+/* The time from which it is overdue; 0 if nothing is required. */
+uint64_t oracle_due(const struct oracle *o, enum duty duty);
+/* The rule that keeps the page from being walked, or NULL. */
+const struct rule *oracle_page_flaw(const struct oracle *o, const struct lba_log *log);
+
+/* What the last read of the error log showed of the last command that failed. */
+struct logged {
+    bool failed;
+    bool has_ids;  /* its completion showed the queue and the command ID */
+    bool required; /* it had More set */
+    bool added;    /* the log has a new entry */
+    bool found;    /* `entry` names it */
+    struct error_entry entry;
+};
+
+struct logged oracle_logged(const struct oracle *o);

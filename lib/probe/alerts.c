@@ -4,23 +4,17 @@ bool await_notice(struct test *t, uint8_t info, uint8_t lid, uint64_t deadline, 
 {
     /* Bounded, since a drive may send other events without end. */
     for (unsigned others = 0; await_event(t, deadline, event); others++) {
-        uint32_t wrong = event_fields(event->dw0) ^ notice_dword(info, lid);
-        if (!(wrong & 0xff0000) || !(wrong & 0x00ffff))
+        if ((uint8_t)(event->dw0 >> 16) == lid || (event->dw0 & 0xff07) == (info << 8 | 2U))
             return true;
         SKIP_UNLESS(t, others < 1000, "the drive sends other events without end");
     }
     return false;
 }
 
-static uint32_t *latest(struct test *t)
+bool *has_alerted(struct test *t)
 {
     static const char key;
-    return run_notes(t, &key, sizeof(uint32_t));
-}
-
-uint32_t last_alert(struct test *t)
-{
-    return *latest(t);
+    return run_notes(t, &key, sizeof(bool));
 }
 
 bool waits_are_dear(struct test *t)
@@ -31,8 +25,7 @@ bool waits_are_dear(struct test *t)
 static bool alert_by(struct test *t, uint64_t deadline, struct event *event)
 {
     bool came = await_notice(t, INFO_LBA_STATUS, LID_LBA_STATUS, deadline, event);
-    if (came)
-        *latest(t) = event->dw0;
+    *has_alerted(t) |= came;
     return came;
 }
 
@@ -40,7 +33,9 @@ void enable_alerts(struct test *t)
 {
     listen_for_events(t);
     skip_if_too_long(t, shortest_interval(t));
-    enable_notice(t, NOTICE_LBA_STATUS, true, "AEN-01");
+    enable_notice(t, NOTICE_LBA_STATUS, true);
+    DEPEND_ON(t, AEN_01, feature_value(t, FID_EVENTS) & NOTICE_LBA_STATUS,
+              "the bit does not stay set");
 }
 
 bool alert_within(struct test *t, uint64_t duration)
@@ -67,6 +62,14 @@ struct release clear_alert(struct test *t)
     }
 }
 
+struct release let_stragglers_pass(struct test *t)
+{
+    struct release release = clear_alert(t);
+    for (unsigned tries = 0; tries < 2 && alert_within(t, event_lateness(t) + MILLISECOND); tries++)
+        release = clear_alert(t);
+    return release;
+}
+
 struct release wait_for_silence(struct test *t)
 {
     for (unsigned tries = 0; tries < 3; tries++) {
@@ -74,7 +77,8 @@ struct release wait_for_silence(struct test *t)
         if (!alert_within(t, quiet_for(current_interval(t))))
             return release;
     }
-    skip(t, NOT_EXERCISED, "alerts keep coming without a new cause (see AEN-06 and AEN-09)");
+    DEPEND_ON(t, finding_of(t, AEN_06) ? AEN_06 : AEN_09, false,
+              "alerts keep coming without a new cause");
 }
 
 bool await_alert(struct test *t, struct event *event)
@@ -88,20 +92,18 @@ void fail_a_component(struct test *t)
     inject(t, HOOK_COMPONENT_FAILURE, clean_area(t, 8));
 }
 
-/* Whether alerts have stopped altogether, as they do when a release fails to clear the event. */
-static bool alerts_have_stopped(struct test *t)
+/* It shows whether alerts have stopped altogether, as when a release fails to clear the event. */
+static void try_the_other_cause(struct test *t)
 {
-    struct event event;
-    if (!last_alert(t))
-        return false;
-    clause(t, NULL, fail_a_component);
-    return !may(t, COMPONENT_FAILURE) || !await_alert(t, &event);
+    fail_a_component(t);
+    await_alert(t, &(struct event){0});
 }
 
 static struct alert raise_alert(struct test *t, struct release since, struct extent blocks,
                                 struct extent passing)
 {
     struct alert alert = {0};
+    struct event event;
     if (passing.count)
         plant(t, ATYPE_TRACKED, passing);
     plant(t, ATYPE_TRACKED, blocks);
@@ -109,13 +111,14 @@ static struct alert raise_alert(struct test *t, struct release since, struct ext
         repair(t, passing);
         reported(t, ATYPE_TRACKED, passing);
     }
-    alert.came = await_alert(t, &alert.event);
+    alert.came = await_alert(t, &event);
     if (alert.came) {
-        alert.took = alert.event.time - min64(since.time, alert.event.time);
+        alert.took = event.time - min64(since.time, event.time);
         return alert;
     }
+    if (*has_alerted(t))
+        clause(t, NULL, try_the_other_cause);
     alert.lsgc_moved = glance_at_log(t).lsgc != since.lsgc;
-    alert.stopped = alerts_have_stopped(t);
     return alert;
 }
 
@@ -137,20 +140,19 @@ struct alert break_silence(struct test *t, struct release since, struct extent b
 struct alert quickest_alert(struct test *t, struct extent blocks)
 {
     if (waits_are_dear(t)) {
-        clear_alert(t);
+        let_stragglers_pass(t);
         clause(t, NULL, fail_a_component);
         if (alert_within(t, SECOND))
             return (struct alert){.came = true};
     }
-    return provoke_alert(t, blocks);
+    return raise_alert(t, let_stragglers_pass(t), blocks, (struct extent){0});
 }
 
 void skip_unless_it_came(struct test *t, struct alert alert)
 {
     SKIP_UNLESS(t, alert.came || alert.lsgc_moved,
                 "new tracked blocks do not move LSGC, so they raise no alert");
-    SKIP_UNLESS(t, alert.came, "new tracked blocks raise no alert (see %s)",
-                alert.stopped ? "AEN-07" : "AEN-03");
+    DEPEND_ON(t, first_breach(t, AEN_03), alert.came, "new tracked blocks raise no alert");
 }
 
 struct alert control_alert(struct test *t)

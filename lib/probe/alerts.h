@@ -4,18 +4,7 @@
 #include "lib/probe/features.h"
 #include "lib/probe/lba_log.h"
 
-enum { EVENT_NOTICE = 2, INFO_TELEMETRY = 0x02, INFO_LBA_STATUS = 0x05 };
-
-static inline uint32_t notice_dword(uint8_t info, uint8_t lid)
-{
-    return (uint32_t)lid << 16 | (uint32_t)info << 8 | EVENT_NOTICE;
-}
-
-/* The type, information and log page of an event, without the reserved bits. */
-static inline uint32_t event_fields(uint32_t dw0)
-{
-    return dw0 & 0x00ffff07;
-}
+enum { INFO_TELEMETRY = 0x02, INFO_LBA_STATUS = 0x05 };
 
 /* Waits for an event about that log, even a misspelt one; other events are passed over. */
 bool await_notice(struct test *t, uint8_t info, uint8_t lid, uint64_t deadline,
@@ -34,18 +23,17 @@ struct release clear_alert(struct test *t);
 bool alert_within(struct test *t, uint64_t duration);
 /* Lets alerts for earlier troubles come and go, so that the next one has only one cause. */
 struct release wait_for_silence(struct test *t);
-/* The Dword 0 of the last alert that this run has seen; 0 if it has seen none. */
-uint32_t last_alert(struct test *t);
+/* Waits until no alert can be on its way any more, and leaves none pending. */
+struct release let_stragglers_pass(struct test *t);
+bool *has_alerted(struct test *t);
 /* Whether the interval is so long that one wait had better serve several purposes. */
 bool waits_are_dear(struct test *t);
 
 struct alert {
     bool came;
-    struct event event;
     uint64_t took; /* since the last read with RAE 0 */
     /* If it did not come: */
     bool lsgc_moved;
-    bool stopped; /* the run saw an earlier alert, and now nothing raises one */
 };
 
 /* The other cause of an alert. It suits clause(), for runs that have the hook. */

@@ -31,7 +31,7 @@ static struct lba_list baseline(struct test *t, enum atype atype, struct extent 
     struct command command = cmd_list(t, atype, range, room_for(255));
     if (submit_aside(t, command).status == STATUS_SUCCESS)
         list = lba_list_parse(command.data, command.data_length);
-    return list.bytes && !list_flaw(t, &list) ? list : (struct lba_list){0};
+    return list.bytes && is_sound(&list) ? list : (struct lba_list){0};
 }
 
 static bool lists_any(const struct lba_list *list, struct extent blocks)
@@ -62,6 +62,8 @@ bool is_clean(struct test *t, struct extent blocks)
     bool clean = unreported(t, ATYPE_TRACKED, blocks) && unreported(t, ATYPE_SCAN, blocks) &&
                  readable(t, blocks);
     release_to(t, mark);
+    if (clean)
+        oracle_healthy(oracle_of(t), widened(blocks, AREA_MARGIN, whole(namespace_of(t))));
     return clean;
 }
 
@@ -139,9 +141,8 @@ struct extent clean_area(struct test *t, uint64_t count)
 {
     struct extent area;
     skip_unless_allowed(t, WRITE);
-    SKIP_UNLESS(t, find_clean_area(t, count, usual_window(t), NULL, &area),
-                "it needs %" PRIu64
-                " more healthy blocks in a row, within --nsid and --write-range",
-                count);
+    NEED(t, MORE_ROOM, find_clean_area(t, count, usual_window(t), NULL, &area),
+         "it needs %" PRIu64 " more healthy blocks in a row, within --nsid and --write-range",
+         count);
     return area;
 }

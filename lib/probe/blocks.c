@@ -147,9 +147,9 @@ static bool read_piece(struct test *t, struct extent piece)
 
 void skip_if_unwritten(struct test *t)
 {
-    SKIP_UNLESS(t, !*met_unwritten(t),
-                "unwritten blocks cannot be read (DULBE), and so could not be put back; give a "
-                "--write-range that holds data");
+    NEED(t, MORE_ROOM, !*met_unwritten(t),
+         "unwritten blocks cannot be read (DULBE), and so could not be put back; give a "
+         "--write-range that holds data");
 }
 
 bool readable(struct test *t, struct extent blocks)
@@ -181,7 +181,7 @@ void inject(struct test *t, enum hook_event event, struct extent blocks)
     stimulate(t, (struct stimulus){.event = event, .blocks = blocks});
 }
 
-void spoil(struct test *t, struct extent blocks)
+void make_unreadable(struct test *t, struct extent blocks)
 {
     if (has_write_uncorrectable(t))
         write_uncorrectable(t, blocks);

@@ -37,7 +37,7 @@ bool has_write_uncorrectable(struct test *t);
 void write_uncorrectable(struct test *t, struct extent blocks);
 void inject(struct test *t, enum hook_event event, struct extent blocks);
 /* Makes blocks unreadable, by Write Uncorrectable or else through the hook. */
-void spoil(struct test *t, struct extent blocks);
+void make_unreadable(struct test *t, struct extent blocks);
 /* Writes back what blocks that the case has spoiled held before. */
 void repair(struct test *t, struct extent blocks);
 /* Whether they read back as they were before the case. */

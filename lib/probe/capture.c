@@ -102,7 +102,7 @@ static void save_telemetry(struct test *t, unsigned lid)
         return;
     }
     unlink(draft);
-    skip(t, NOT_EXERCISED, "it changes during every read");
+    SKIP(t, "it changes during every read");
 }
 
 static void try_lba_log_alone(struct test *t)

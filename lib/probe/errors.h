@@ -18,21 +18,19 @@ static inline struct error_entry entry_at(const struct error_log *log, size_t in
 
 /* How many entries one read may ask for. */
 size_t error_slots(const struct test *t);
-/* Returns the status. `log` has no slots unless they all arrived. */
-uint16_t try_errors(struct test *t, size_t slots, struct error_log *log);
-/* Skips if the log cannot be read. */
+/* These skip if the log cannot be read. */
+struct error_log read_newest_errors(struct test *t, size_t slots);
 struct error_log read_errors(struct test *t);
 size_t valid_entries(const struct error_log *log);
 /* The count of the first valid entry, or 0. */
 uint64_t newest_count(const struct error_log *log);
-/* Why the log is not a list of real entries, newest first; or NULL. */
-const char *error_log_disorder(struct test *t, const struct error_log *log);
 /* As read_errors(), but also skips on disorder, which is ERR-02's to report. */
 struct error_log orderly_errors(struct test *t);
 
-/* For .before_run: keeps the entries that the run's own errors would push out. */
-void remember_errors(struct test *t);
-struct error_log errors_at_start(struct test *t);
+/* For .before_run: shows the oracle the entries that the run's own errors would push out. */
+void read_old_errors(struct test *t);
+/* Whether the run has read an entry with SQID FFFFh. */
+bool *saw_unbound_entry(struct test *t);
 
 /* A harmless command that every drive has to refuse, and the bytes of it that are at fault. */
 struct fault {
@@ -53,16 +51,7 @@ struct fault make_fault(struct test *t, unsigned kind);
 /* Sends one of each kind. */
 void provoke_errors(struct test *t);
 
-/* What one failed command did to the log. */
-struct logged {
-    struct completion completion;
-    bool owed;    /* it failed with More set */
-    bool judged;  /* an entry is owed, or one appeared all the same */
-    bool added;   /* the log has a new entry */
-    bool counted; /* and its count is above `count_before` */
-    bool found;   /* `entry` names this command; else it is the new entry most like it */
-    uint64_t count_before;
-    struct error_entry entry;
-};
-
+/* What a command that is meant to fail does to the log. */
 struct logged submit_and_look(struct test *t, struct command command);
+/* A kind of fault that this drive logs. Skips if there is none. */
+struct fault logged_fault(struct test *t);

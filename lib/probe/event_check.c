@@ -14,15 +14,15 @@ void check_events(struct test *t)
     listen_for_events(t);
     SKIP_UNLESS(t, !device_of(t)->hides_health_events,
                 "the kernel passes health events on as uevents, which cannot be had here");
-    const uint32_t threshold = feature_value(t, FID_TEMPERATURE, "--check-events");
-    enable_notice(t, TEMPERATURE_WARNING, true, "--check-events");
+    const uint32_t threshold = feature_value(t, FID_TEMPERATURE);
+    enable_notice(t, TEMPERATURE_WARNING, true);
 
     set_feature(t, FID_TEMPERATURE, FREEZING);
     const uint64_t deadline = now(t) + settings_of(t)->grace;
     struct event event;
     bool came = false;
     while (!came && now(t) < deadline && await_event(t, deadline, &event))
-        came = event_fields(event.dw0) == expected;
+        came = (event.dw0 & 0xffff07) == expected;
     set_feature(t, FID_TEMPERATURE, threshold);
     submit(t, cmd_get_log(LID_HEALTH, LOG_RELEASE, 0, case_buffer(t, 512), 512));
 

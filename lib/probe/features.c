@@ -15,21 +15,28 @@ struct completion set_feature(struct test *t, uint8_t fid, uint32_t value)
     return submit(t, cmd_set_feature(fid, nsid, value, NULL));
 }
 
-uint32_t feature_value(struct test *t, uint8_t fid, const char *owner)
+uint32_t feature_value(struct test *t, uint8_t fid)
 {
+    const struct rule *owner = fid == FID_EVENTS ? AEN_01 : CAP_03;
     uint32_t value = 0;
     uint16_t status = get_feature(t, fid, SELECT_CURRENT, &value);
-    SKIP_UNLESS(t, status == STATUS_SUCCESS, "Get Features %02Xh ends with %s (see %s)", fid,
-                status_text(t, status), owner);
+    DEPEND_ON(t, fid == FID_ERROR_RECOVERY ? TLER_01 : owner, status == STATUS_SUCCESS,
+              "Get Features %02Xh ends with %s", fid, status_text(t, status));
     return value;
 }
 
-void enable_notice(struct test *t, uint32_t bit, bool on, const char *owner)
+void enable_notice(struct test *t, uint32_t bit, bool on)
 {
-    uint32_t others = feature_value(t, FID_EVENTS, owner) & ~bit;
+    uint32_t others = feature_value(t, FID_EVENTS) & ~bit;
     uint16_t status = set_feature(t, FID_EVENTS, others | (on ? bit : 0)).status;
-    SKIP_UNLESS(t, status == STATUS_SUCCESS, "Set Features 0Bh ends with %s (see %s)",
-                status_text(t, status), owner);
+    DEPEND_ON(t, bit == NOTICE_TELEMETRY ? TEL_14 : AEN_01, status == STATUS_SUCCESS,
+              "Set Features 0Bh ends with %s", status_text(t, status));
+}
+
+void ask_if_tler_is_changeable(struct test *t)
+{
+    if (controller_of(t)->oncs & ONCS_SELECT)
+        get_feature(t, FID_ERROR_RECOVERY, SELECT_CAPABILITIES, &(uint32_t){0});
 }
 
 uint8_t *host_behavior(struct test *t)
@@ -43,7 +50,7 @@ uint16_t set_host_behavior(struct test *t, size_t byte, uint8_t value)
 {
     skip_unless_allowed(t, CHANGE);
     uint8_t *data = host_behavior(t);
-    SKIP_UNLESS(t, data, "feature 16h cannot be read (see CAP-06)");
+    DEPEND_ON(t, CAP_06, data, "feature 16h cannot be read");
     data[byte] = value;
     return submit(t, cmd_set_feature(FID_HOST_BEHAVIOR, 0, 0, data)).status;
 }
@@ -88,16 +95,11 @@ bool supported_entry(struct test *t, uint8_t lid, uint8_t index, uint32_t *entry
 
 struct health read_health(struct test *t)
 {
-    uint8_t *log = case_buffer(t, HEALTH_SIZE);
-    const uint16_t status = submit(t, cmd_get_log(LID_HEALTH, LOG_RAE, 0, log, HEALTH_SIZE)).status;
-    SKIP_UNLESS(t, !status && !buffer_untouched(log, 184, 192), "reading the health log gives %s",
-                status ? status_text(t, status) : "no data");
-    return health_parse(log);
-}
-
-bool from_version_2_1(struct test *t)
-{
-    return controller_of(t)->ver >= NVME_VERSION(2, 1) || nvm_controller_of(t)->atype_allocated;
+    struct health health;
+    struct error why;
+    if (!try_health(t, &health, &why))
+        skip_for_obstacle(t, NOT_EXERCISED, &why);
+    return health;
 }
 
 const char *restart_name(enum restart restart)

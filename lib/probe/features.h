@@ -7,13 +7,12 @@
 /* `value` is set only on success. */
 uint16_t get_feature(struct test *t, uint8_t fid, enum select select, uint32_t *value);
 struct completion set_feature(struct test *t, uint8_t fid, uint32_t value);
-/* The current value. If it cannot be read, skips and points to the requirement `owner`. */
-uint32_t feature_value(struct test *t, uint8_t fid, const char *owner);
-/* Changes one bit of Asynchronous Event Configuration. Skips likewise. */
-void enable_notice(struct test *t, uint32_t bit, bool on, const char *owner);
-
-enum { DULBE = 1 << 16 }; /* of Error Recovery */
-enum { NOTICE_TELEMETRY = 1 << 10, NOTICE_LBA_STATUS = 1 << 13 };
+/* The current value. Skips if it cannot be read. */
+uint32_t feature_value(struct test *t, uint8_t fid);
+/* Changes one bit of Asynchronous Event Configuration. Skips if that is refused. */
+void enable_notice(struct test *t, uint32_t bit, bool on);
+/* Lets the oracle see whether Error Recovery claims to be changeable. */
+void ask_if_tler_is_changeable(struct test *t);
 
 /* The Host Behavior Support structure, or NULL if the drive will not return it. */
 uint8_t *host_behavior(struct test *t);
@@ -29,15 +28,6 @@ enum { ENTRY_SUPPORTED = 1 << 0 };
 
 /* Skips if the log cannot be read. */
 struct health read_health(struct test *t);
-
-/* Version 2.1 relaxed some Get LBA Status rules; a drive with ATYPE 02h follows that text too. */
-bool from_version_2_1(struct test *t);
-
-/* Whether a counter of `range` values has held still or moved forward by less than half of it. */
-static inline bool holds_or_advances(uint32_t before, uint32_t after, uint32_t range)
-{
-    return (after + range - before) % range < range / 2;
-}
 
 /* The two ways to restart a controller, as arguments of a clause. */
 enum restart { BY_RESET, BY_POWER_CYCLE };

@@ -12,45 +12,24 @@ struct command cmd_list(struct test *t, enum atype atype, struct extent range, u
                               case_buffer(t, length), length);
 }
 
-const char *list_flaw(struct test *t, const struct lba_list *list)
+bool is_sound(const struct lba_list *list)
 {
-    enum { SIZE = 120 };
-    char *flaw = case_memory(t, 1, SIZE);
-    if (buffer_untouched(list->bytes, 0, LIST_HEADER_SIZE))
-        return "no data at all";
-    if (list->nlsd > list->room) {
-        snprintf(flaw, SIZE, "NLSD %u in a buffer with room for %u", list->nlsd, list->room);
-        return flaw;
-    }
-    for (uint32_t i = 0; i < list->count; i++) {
-        if (buffer_untouched(list->bytes, room_for(i + 1) - 8, room_for(i + 1))) {
-            snprintf(flaw, SIZE, "NLSD %u, but only %u descriptors", list->nlsd, i);
-            return flaw;
-        }
-    }
-    return NULL;
+    return !buffer_untouched(list->bytes, 0, LIST_HEADER_SIZE) &&
+           descriptors_arrived(list) == list->nlsd;
 }
 
 struct lba_list raw_list(struct test *t, struct command command)
 {
-    uint16_t status = submit(t, command).status;
-    if (status != STATUS_SUCCESS) {
-        /* If the plainest command fails too, that is GLS-01's finding and not this case's. */
-        struct extent first = intersection((struct extent){0, 8}, whole(namespace_of(t)));
-        struct command plain = cmd_list(t, (enum atype)(command.cdw13 >> 24), first, room_for(255));
-        SKIP_UNLESS(t, submit_aside(t, plain).status == STATUS_SUCCESS,
-                    "Get LBA Status ends with %s (see %s)", status_text(t, status),
-                    command.cdw13 >> 24 == ATYPE_ALLOCATED ? "ALLOC-01" : "GLS-01");
-        fail_case(t, "expected a valid Get LBA Status to succeed, got %s", status_text(t, status));
-    }
+    const uint16_t status = submit(t, command).status;
+    DEPEND_ON(t, first_breach(t, GLS_01), status == STATUS_SUCCESS, "Get LBA Status ends with %s",
+              status_text(t, status));
     return lba_list_parse(command.data, command.data_length);
 }
 
 static struct lba_list sound_list(struct test *t, struct command command)
 {
-    struct lba_list list = raw_list(t, command);
-    SKIP_UNLESS(t, !list_flaw(t, &list), "a list came with %s (see GLS-01 and CMPC-05)",
-                list_flaw(t, &list));
+    const struct lba_list list = raw_list(t, command);
+    DEPEND_ON(t, first_breach(t, CMPC_05), is_sound(&list), "a list is not all there");
     return list;
 }
 
@@ -204,12 +183,6 @@ bool touches(const struct survey *s, struct extent blocks)
     return missing_from(s, blocks).count != blocks.count;
 }
 
-void shall_cover(struct test *t, unsigned atype, const struct survey *found, struct extent run)
-{
-    SHALL(t, covers(found, run), "expected ATYPE %02Xh to report %s, got a list without %s", atype,
-          blocks_text(t, run), blocks_text(t, missing_from(found, run)));
-}
-
 struct extent first_blocks(struct test *t)
 {
     return intersection((struct extent){0, 4096}, whole(namespace_of(t)));
@@ -239,7 +212,7 @@ enum planting plant(struct test *t, enum atype atype, struct extent blocks)
 {
     /* A drive with only the log cannot be asked what it tracks. */
     if (!(controller_of(t)->oacs & OACS_GET_LBA_STATUS)) {
-        spoil(t, blocks);
+        make_unreadable(t, blocks);
         return has_write_uncorrectable(t) ? BY_UNCORRECTABLE : BY_HOOK;
     }
     if (has_write_uncorrectable(t)) {
@@ -249,14 +222,19 @@ enum planting plant(struct test *t, enum atype atype, struct extent blocks)
         /* A drive may track such blocks only once a scan has come across them. */
         if (atype == ATYPE_TRACKED && reported(t, ATYPE_SCAN, blocks) && reported(t, atype, blocks))
             return BY_UNCORRECTABLE_AND_SCAN;
-        SKIP_UNLESS(t, may(t, MEDIA_ERROR),
-                    "ATYPE %02Xh does not report all blocks of Write Uncorrectable (see %s), so it "
-                    "needs a --hook that can do media-error",
-                    atype, atype == ATYPE_SCAN ? "GLS-04" : "GLS-05");
+        if (!may(t, MEDIA_ERROR))
+            skip_for(
+                t, NOT_EXERCISED,
+                (struct reason){.waits_on = first_breach(t, atype == ATYPE_SCAN ? GLS_04 : GLS_05),
+                                .remedy = A_HOOK},
+                "ATYPE %02Xh does not report all blocks of Write Uncorrectable, so it needs a "
+                "--hook that can do media-error",
+                atype);
     }
     inject(t, HOOK_MEDIA_ERROR, blocks);
-    SKIP_UNLESS(t, reported(t, atype, blocks),
-                "ATYPE %02Xh does not report all blocks with a media error (see GLS-16)", atype);
+    const bool is_reported = reported(t, atype, blocks);
+    DEPEND_ON(t, saw_breach(t, GLS_16) ? GLS_16 : first_breach(t, GLS_16), is_reported,
+              "ATYPE %02Xh does not report all blocks with a media error", atype);
     return BY_HOOK;
 }
 
@@ -281,6 +259,14 @@ void for_each_atype(struct test *t, void (*body)(struct test *, unsigned))
 {
     clause_with(t, "ATYPE 11h", body, ATYPE_TRACKED);
     clause_with(t, "ATYPE 10h", body, ATYPE_SCAN);
+}
+
+struct survey survey_planted(struct test *t, enum atype atype, struct extent area,
+                             const struct extent *planted, size_t count)
+{
+    const struct survey found = survey(t, atype, area);
+    show_blocks(t, area, planted, count, &found);
+    return found;
 }
 
 void show_blocks(struct test *t, struct extent area, const struct extent *planted, size_t count,

@@ -7,9 +7,9 @@
 
 /* With a new buffer of `length` bytes. A range above 65,535 blocks is sent as RL 0. */
 struct command cmd_list(struct test *t, enum atype atype, struct extent range, uint32_t length);
-/* What is wrong with the list's form, or NULL. */
-const char *list_flaw(struct test *t, const struct lba_list *list);
-/* Sends a valid command and returns its list as it came. Being refused is a failure. */
+/* Whether the list and all that it counts have come. */
+bool is_sound(const struct lba_list *list);
+/* Sends a valid command and returns its list as it came. Skips if it is refused. */
 struct lba_list raw_list(struct test *t, struct command command);
 /* One command, whose list is well formed; else the case skips. */
 struct lba_list get_lba_status(struct test *t, enum atype atype, struct extent range,
@@ -33,8 +33,6 @@ void survey_add(struct test *t, struct survey *survey, const struct lba_list *li
 struct extent missing_from(const struct survey *survey, struct extent blocks);
 bool covers(const struct survey *survey, struct extent blocks);
 bool touches(const struct survey *survey, struct extent blocks);
-/* Fails the case unless the survey covers the run. */
-void shall_cover(struct test *t, unsigned atype, const struct survey *found, struct extent run);
 /* Whether the budget has a scan with RL 0 from `slba`, which then takes it. If not, says why. */
 bool afford_scan_from(struct test *t, uint64_t slba, const char **why);
 /* A range that every namespace has, and that is cheap to scan. */
@@ -53,6 +51,8 @@ struct extent plant_runs(struct test *t, enum atype atype, unsigned runs);
 struct extent run_in(struct extent area, unsigned index);
 
 void for_each_atype(struct test *t, void (*body)(struct test *, unsigned atype));
-/* Draws planted against reported blocks in the report. */
+/* Surveys the area, and draws planted against reported blocks in the report. */
+struct survey survey_planted(struct test *t, enum atype atype, struct extent area,
+                             const struct extent *planted, size_t count);
 void show_blocks(struct test *t, struct extent area, const struct extent *planted, size_t count,
                  const struct survey *survey);

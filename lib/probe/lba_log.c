@@ -7,7 +7,6 @@
 #include <stdio.h>
 
 enum { FIRST_READ = 4096 };
-static const uint64_t most_held = 4 * MIB;
 
 static uint16_t read_piece(struct test *t, unsigned flags, uint8_t *bytes, uint64_t offset,
                            uint64_t length)
@@ -47,9 +46,9 @@ static struct lba_log read_head(struct test *t, unsigned flags)
     uint16_t status = read_piece(t, flags, bytes, 0, FIRST_READ);
     if (status != STATUS_SUCCESS) /* some drives refuse to read past the end of a log */
         status = read_piece(t, flags, bytes, 0, held = LBA_LOG_UNIT);
-    SKIP_UNLESS(t, status == STATUS_SUCCESS && !buffer_untouched(bytes, 8, LBA_LOG_UNIT),
-                "log 0Eh cannot be read: %s (see %s)", status ? status_text(t, status) : "no data",
-                controller_of(t)->oacs & OACS_GET_LBA_STATUS ? "CAP-03" : "OCP-01");
+    DEPEND_ON(t, controller_of(t)->oacs & OACS_GET_LBA_STATUS ? CAP_03 : OCP_01,
+              status == STATUS_SUCCESS && !buffer_untouched(bytes, 8, LBA_LOG_UNIT),
+              "log 0Eh cannot be read: %s", status ? status_text(t, status) : "no data");
     return lba_log_parse(bytes, held);
 }
 
@@ -76,6 +75,10 @@ static struct lba_log read_whole(struct test *t, unsigned flags, uint64_t limit)
         if (!held)
             return read_head(t, flags);
         log = lba_log_parse(bytes, held);
+        if (held < size || (held > max_transfer(t) && log.needed <= held)) {
+            oracle_page(oracle_of(t), &log);
+            hear_oracle(t);
+        }
         if (held < size)
             break;
     }
@@ -86,7 +89,7 @@ struct lba_log freeze_log(struct test *t)
 {
     log_lag(t); /* on a drive that never thaws, this is the last chance to see the log move */
     bool offsets = (controller_of(t)->lpa & LPA_EXTENDED) || device_of(t)->offline;
-    return read_whole(t, LOG_RAE, offsets ? most_held : min64(max_transfer(t), 16 * KIB));
+    return read_whole(t, LOG_RAE, offsets ? MOST_LBA_LOG : min64(max_transfer(t), 16 * KIB));
 }
 
 void release_log(struct test *t)
@@ -109,61 +112,12 @@ struct lba_log glance_at_log(struct test *t)
     return read_whole(t, LOG_RELEASE, max_transfer(t));
 }
 
-const char *log_flaw(struct test *t, const struct lba_log *log)
-{
-    enum { SIZE = 160 };
-    char *flaw = case_memory(t, 1, SIZE);
-    uint64_t end = min64(log->needed, log->held);
-    bool stopped_early =
-        log->held < min64(log->needed, most_held) && (controller_of(t)->lpa & LPA_EXTENDED);
-    if (log->lslplen < LBA_LOG_UNIT)
-        snprintf(flaw, SIZE, "LSLPLEN %u, which is less than the header", log->lslplen);
-    else if (log->needed > log->lslplen)
-        snprintf(flaw, SIZE,
-                 "LSLPLEN %u, while %u elements and their descriptors take at least %" PRIu64
-                 " bytes",
-                 log->lslplen, log->nlslne, log->needed);
-    else if (stopped_early || buffer_untouched(log->bytes, end - 8, end))
-        snprintf(flaw, SIZE, "LSLPLEN %u, while the drive does not return that many bytes",
-                 log->lslplen);
-    return *flaw ? flaw : NULL;
-}
-
-bool is_attached(const struct test *t, uint32_t nsid)
-{
-    size_t count;
-    const uint32_t *active = active_namespaces(t, &count);
-    for (size_t i = 0; i < count; i++)
-        if (active[i] == nsid)
-            return true;
-    /* A dump, or a list that fills its page, does not name them all. */
-    bool unlisted =
-        device_of(t)->offline || (count == IDENTIFY_SIZE / 4 && nsid > active[count - 1]);
-    return unlisted && nsid && nsid <= controller_of(t)->nn;
-}
-
-bool has_stray_range(struct test *t, const struct lba_log *log, const struct log_element *element)
-{
-    const uint64_t at = element->offset + LBA_LOG_UNIT;
-    if (element->nlrd != NLRD_UNKNOWN || at + LBA_LOG_UNIT > min64(log->held, log->lslplen))
-        return false;
-    const uint8_t *next = log->bytes + at;
-    bool like_element = element->index + 1 < log->nlslne && is_attached(t, get32(next)) &&
-                        (next[8] == ATYPE_SCAN || next[8] == ATYPE_TRACKED);
-    bool like_range = !all_zero(next, 12) && all_zero(next + 12, 4) && log->lslplen > log->needed;
-    return like_range && !like_element;
-}
-
 void skip_unless_sound(struct test *t, const struct lba_log *log)
 {
-    size_t mark = memory_mark(t);
-    SKIP_UNLESS(t, !log_flaw(t, log), "the log has %s (see LOG-01)", log_flaw(t, log));
+    const struct rule *flaw = oracle_page_flaw(oracle_of(t), log);
+    DEPEND_ON(t, flaw, !flaw, "the log cannot be walked");
     SKIP_UNLESS(t, log->needed <= log->held,
                 "the log's %" PRIu64 " bytes are more than can be read", log->needed);
-    for (struct log_element e = {0}; next_element(log, &e);)
-        SKIP_UNLESS(t, !has_stray_range(t, log, &e),
-                    "descriptors follow NLRD FFFFFFFFh (see LOG-04)");
-    release_to(t, mark);
 }
 
 uint64_t first_difference(const struct lba_log *a, const struct lba_log *b)

@@ -5,8 +5,6 @@
 
 /* For .applies: the drive has Get LBA Status or, as OCP drives do, only its log. */
 void with_lba_log(struct test *t);
-/* The pointer for a skip when the log shows nothing. Without the command, nothing is owed. */
-const char *see_log_07(const struct test *t);
 
 /* The whole log with RAE 1, which leaves it frozen. */
 struct lba_log freeze_log(struct test *t);
@@ -16,16 +14,11 @@ struct lba_log read_log(struct test *t);
 /* As much as one command with RAE 0 returns. It never freezes the log. */
 struct lba_log glance_at_log(struct test *t);
 
-/* Why the log's counts and its length disagree, or NULL. */
-const char *log_flaw(struct test *t, const struct lba_log *log);
-/* Whether what follows an element with NLRD FFFFFFFFh looks like a range descriptor. */
-bool has_stray_range(struct test *t, const struct lba_log *log, const struct log_element *element);
 /* Skips unless the whole log is there and can be walked. */
 void skip_unless_sound(struct test *t, const struct lba_log *log);
 /* The offset of the first byte that differs, or UINT64_MAX. */
 uint64_t first_difference(const struct lba_log *a, const struct lba_log *b);
 bool same_log(const struct lba_log *a, const struct lba_log *b);
-bool is_attached(const struct test *t, uint32_t nsid);
 
 /* How the log points a host at some blocks of the namespace under test. */
 struct lead {

@@ -7,8 +7,7 @@ static const uint64_t interval_unit = 100 * MILLISECOND;
 /* A drive with only the log need not have the feature, and then gets the grace time alone. */
 static uint32_t intervals(struct test *t)
 {
-    return controller_of(t)->oacs & OACS_GET_LBA_STATUS ? feature_value(t, FID_LBA_STATUS, "CAP-03")
-                                                        : 0;
+    return controller_of(t)->oacs & OACS_GET_LBA_STATUS ? feature_value(t, FID_LBA_STATUS) : 0;
 }
 
 uint64_t current_interval(struct test *t)
@@ -70,7 +69,7 @@ static bool poll_log(struct test *t, struct watch *w, uint64_t grace, uint64_t u
         uint64_t elapsed = now(t) - start;
         last = elapsed + gap >= quick;
         if (last) {
-            gap = interval + max64(grace - min64(elapsed, grace), grace / 4);
+            gap = interval + (w->decides ? grace : max64(grace - min64(elapsed, grace), grace / 4));
             skip_if_too_long(t, elapsed + gap);
         }
         pause_for(t, gap);
@@ -113,11 +112,6 @@ bool has_changed(struct test *t, const struct lba_log *log, struct watch *w)
     return !same_log(log, w->before);
 }
 
-const char *see_log_07(const struct test *t)
-{
-    return controller_of(t)->oacs & OACS_GET_LBA_STATUS ? " (see LOG-07)" : "";
-}
-
 bool *log_has_thawed(struct test *t)
 {
     static const char key;
@@ -130,8 +124,7 @@ struct watch plant_and_await(struct test *t, bool stay_frozen)
                           .blocks = unlogged_area(t, 8),
                           .reading = stay_frozen ? STAY_FROZEN : READ_AND_RELEASE};
     plant(t, ATYPE_TRACKED, watch.blocks);
-    SKIP_UNLESS(t, await_log(t, &watch), "the log does not show new tracked blocks%s",
-                see_log_07(t));
+    DEPEND_ON(t, LOG_07, await_log(t, &watch), "the log does not show new tracked blocks");
     *log_has_thawed(t) |= watch.took != 0;
     return watch;
 }
@@ -186,9 +179,8 @@ struct log_control log_control(struct test *t)
     if (!notes->known)
         notes->control = measure(t);
     notes->known = true;
-    SKIP_UNLESS(t, notes->control.moved,
-                "new tracked blocks do not change the log even when it is not frozen%s",
-                see_log_07(t));
+    DEPEND_ON(t, LOG_07, notes->control.moved,
+              "new tracked blocks do not change the log even when it is not frozen");
     return notes->control;
 }
 

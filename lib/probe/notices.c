@@ -10,25 +10,14 @@ static bool notice_by(struct test *t, uint64_t deadline, struct event *event)
 
 struct telemetry_notice provoke_notice(struct test *t, uint64_t patience)
 {
-    static const char key;
-    bool *seen = run_notes(t, &key, sizeof *seen);
-    struct telemetry_notice notice = {.came_before = *seen};
-    release_capture(t);
-    SKIP_UNLESS(t, !header_of(t, LID_CONTROLLER_TELEMETRY).available,
-                "Data Available never goes back to 0 (see TEL-11)");
-    for (unsigned stale = 0; stale < 4 && notice_by(t, now(t), &notice.event); stale++) {
-        release_capture(t);
-        notice.came_before = *seen = true;
-    }
-
+    struct event event;
+    release_all_captures(t);
+    for (unsigned stale = 0; stale < 4 && notice_by(t, now(t), &event); stale++)
+        release_all_captures(t);
     const uint64_t start = now(t);
-    stimulate(t, (struct stimulus){.event = HOOK_TELEMETRY_CAPTURE});
-    notice.came = notice_by(t, now(t) + patience, &notice.event);
-    notice.took = now(t) - start;
-    SKIP_UNLESS(t, notice.came || header_of(t, LID_CONTROLLER_TELEMETRY).available,
-                "a capture does not set Data Available (see TEL-16)");
-    *seen |= notice.came;
-    return notice;
+    DEPEND_ON(t, TEL_16, controller_capture(t).available, "a capture does not set Data Available");
+    const bool came = notice_by(t, now(t) + patience, &event);
+    return (struct telemetry_notice){came, now(t) - start};
 }
 
 void prepare_notices(struct test *t)

@@ -5,8 +5,6 @@
 
 struct telemetry_notice {
     bool came;
-    bool came_before; /* earlier in this run */
-    struct event event;
     uint64_t took;
 };
 

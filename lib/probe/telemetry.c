@@ -15,29 +15,40 @@ uint16_t try_header(struct test *t, uint8_t lid, unsigned flags, struct telemetr
     return status;
 }
 
-static struct telemetry read_header(struct test *t, uint8_t lid, unsigned flags, const char *owner)
+static struct telemetry read_header(struct test *t, uint8_t lid, unsigned flags,
+                                    const struct rule *owner)
 {
     struct telemetry header;
     bool arrived;
     uint16_t status = try_header(t, lid, flags, &header, &arrived);
-    SKIP_UNLESS(t, arrived, "reading log %02Xh gives %s (see %s)", lid,
-                status ? status_text(t, status) : "no header", owner);
+    DEPEND_ON(t, owner, arrived, "reading log %02Xh gives %s", lid,
+              status ? status_text(t, status) : "no header");
     return header;
 }
 
 struct telemetry header_of(struct test *t, uint8_t lid)
 {
-    return read_header(t, lid, LOG_RAE, "CAP-07");
+    return read_header(t, lid, LOG_RAE, CAP_07);
 }
 
 struct telemetry create_capture(struct test *t)
 {
-    return read_header(t, LID_HOST_TELEMETRY, LOG_RAE | LOG_CREATE, "TEL-07");
+    return read_header(t, LID_HOST_TELEMETRY, LOG_RAE | LOG_CREATE, TEL_07);
 }
 
 void release_capture(struct test *t)
 {
-    read_header(t, LID_CONTROLLER_TELEMETRY, LOG_RELEASE, "CAP-07");
+    read_header(t, LID_CONTROLLER_TELEMETRY, LOG_RELEASE, CAP_07);
+}
+
+void release_all_captures(struct test *t)
+{
+    bool held = true;
+    for (unsigned tries = 0; held && tries < GENERATION_RETRIES; tries++) {
+        release_capture(t);
+        held = header_of(t, LID_CONTROLLER_TELEMETRY).available;
+    }
+    DEPEND_ON(t, TEL_11, !held, "Data Available never goes back to 0");
 }
 
 bool moved_on(struct test *t, const struct telemetry *header)
@@ -76,7 +87,11 @@ struct telemetry controller_capture(struct test *t)
     /* A drive may hold on to a capture until the host has released it. */
     if (before.available && header.generation == before.generation) {
         release_capture(t);
-        before = header_of(t, LID_CONTROLLER_TELEMETRY);
+        header = header_of(t, LID_CONTROLLER_TELEMETRY);
+    }
+    /* It has dropped the new one, and not only put it off. */
+    if (before.available && header.generation == before.generation) {
+        before = header;
         stimulate(t, capture);
         header = header_of(t, LID_CONTROLLER_TELEMETRY);
     }
@@ -101,20 +116,14 @@ struct telemetry new_capture(struct test *t, uint8_t lid)
     if (lid == LID_HOST_TELEMETRY)
         return create_capture(t);
     struct telemetry header = controller_capture(t);
-    SKIP_UNLESS(t, header.available, "a capture does not set Data Available (see TEL-16)");
+    DEPEND_ON(t, TEL_16, header.available, "a capture does not set Data Available");
     return header;
-}
-
-void shall_step(struct test *t, uint8_t before, uint8_t after, const char *cause)
-{
-    SHALL(t, retry_elsewhere_unless(t, after == (uint8_t)(before + 1)),
-          "expected generation number %u after %s, got %u", (uint8_t)(before + 1), cause, after);
 }
 
 void set_etdas(struct test *t, uint8_t etdas)
 {
-    SKIP_UNLESS(t, make_host_behavior(t, HBS_ETDAS, etdas),
-                "ETDAS cannot be set to %u (see HBS-01)", etdas);
+    DEPEND_ON(t, HBS_01, make_host_behavior(t, HBS_ETDAS, etdas), "ETDAS cannot be set to %u",
+              etdas);
 }
 
 struct extent area_blocks(const struct test *t, const struct telemetry *header, unsigned area)
@@ -122,19 +131,12 @@ struct extent area_blocks(const struct test *t, const struct telemetry *header, 
     return between(1, min64((uint64_t)header->last_block[area] + 1, reachable_blocks(t)));
 }
 
-void shall_be_whole(struct test *t, uint8_t lid, struct stream_end end)
-{
-    SHALL(t, end.whole, "expected log %02Xh to return %s, got %s", lid, blocks_text(t, end.missed),
-          end.status ? status_text(t, end.status) : "success without that data");
-}
-
 void file_shall_hold(struct test *t, const struct telemetry *header, unsigned area)
 {
     uint64_t held = captured_length(t, header->lid);
     uint64_t claimed = ((uint64_t)header->last_block[area] + 1) * TELEMETRY_BLOCK;
     uint64_t through_3 = ((uint64_t)header->last_block[3] + 1) * TELEMETRY_BLOCK;
-    SKIP_UNLESS(t, area <= 3 || held >= through_3,
-                "the file ends before area 4 begins (see TEL-06)");
+    DEPEND_ON(t, TEL_06, area <= 3 || held >= through_3, "the file ends before area 4 begins");
     SKIP_UNLESS(t, held > TELEMETRY_BLOCK || held >= claimed,
                 "only the header of log %02Xh was saved", header->lid);
     for (unsigned earlier = 1; earlier < area && held < claimed; earlier++)
@@ -200,45 +202,44 @@ static void add_to_digest(struct test *t, void *context, struct extent blocks, c
     d->crc = crc32c(d->crc, bytes, blocks.count * TELEMETRY_BLOCK);
 }
 
-/* Its two ends and some places between. What cannot be read is DA4-03's to report. */
-static uint32_t sample_area_4(struct test *t, const struct telemetry *header)
+/* Its two ends and some places between. */
+static void sample_area_4(struct test *t, const struct telemetry *header)
 {
     enum { PLACES = 8, SAMPLE = 8 };
     const struct extent area = area_4_blocks(t, header);
-    struct digest digest = {.crc = area.count ? header->last_block[4] : 0};
     for (uint64_t i = 0; area.count && i < PLACES; i++) {
         const uint64_t offset = (area.count - min64(area.count, SAMPLE)) * i / (PLACES - 1);
-        stream_log(t, &(struct stream){header->lid, intersection(slice(area, offset, SAMPLE), area),
-                                       0, add_to_digest, &digest});
+        stream_log(t, &(struct stream){.lid = header->lid,
+                                       .blocks = intersection(slice(area, offset, SAMPLE), area)});
     }
-    return digest.crc;
 }
 
-struct fingerprint fingerprint_of(struct test *t, uint8_t lid)
-{
-    struct fingerprint print = {.header = header_of(t, lid)};
-    struct digest digest = {
-        .crc = crc32c(crc32c(0, print.header.bytes + 8, 6), print.header.bytes + 384, 128)};
-    bool whole = stream_log(t, &(struct stream){lid, area_blocks(t, &print.header, 3), 0,
-                                                add_to_digest, &digest})
-                     .whole;
-    print.crc = digest.crc;
-    print.varied = digest.varied;
-    print.area_4_crc = sample_area_4(t, &print.header);
-    print.steady = header_of(t, lid).generation == print.header.generation;
-    SKIP_UNLESS(t, whole || !print.steady, "log %02Xh cannot be read whole (see TEL-06 and DA4-04)",
-                lid);
-    return print;
-}
-
-struct fingerprint steady_fingerprint(struct test *t, uint8_t lid)
+struct reading read_capture(struct test *t, uint8_t lid)
 {
     for (unsigned tries = 0; tries < GENERATION_RETRIES; tries++) {
-        struct fingerprint print = fingerprint_of(t, lid);
-        if (print.steady)
-            return print;
+        const struct telemetry h = header_of(t, lid);
+        struct digest digest = {.crc = crc32c(crc32c(0, h.bytes + 8, 6), h.bytes + 384, 128)};
+        const bool whole =
+            stream_log(t, &(struct stream){lid, area_blocks(t, &h, 3), 0, add_to_digest, &digest})
+                .whole;
+        sample_area_4(t, &h);
+        if (header_of(t, lid).generation != h.generation)
+            continue;
+        DEPEND_ON(t, first_breach(t, TEL_06), whole, "log %02Xh cannot be read whole", lid);
+        return (struct reading){h, digest.crc, digest.varied};
     }
-    skip(t, NOT_EXERCISED, "the generation number of log %02Xh changes during every read", lid);
+    skip_for(t, NOT_EXERCISED, (struct reason){.waits_on = first_breach(t, NULL)},
+             "the generation number of log %02Xh changes during every read", lid);
+}
+
+struct reading read_steady_capture(struct test *t, uint8_t lid)
+{
+    read_capture(t, lid);
+    const struct reading reading = read_capture(t, lid);
+    rely_on(t, lid == LID_HOST_TELEMETRY ? TEL_07 : TEL_06);
+    rely_on(t, TEL_08);
+    discount_tests(t);
+    return reading;
 }
 
 void for_each_log(struct test *t, void (*body)(struct test *, unsigned))
@@ -247,31 +248,22 @@ void for_each_log(struct test *t, void (*body)(struct test *, unsigned))
     clause_with(t, "log 08h", body, LID_CONTROLLER_TELEMETRY);
 }
 
-struct judging {
-    void (*judge)(struct test *, const struct telemetry *);
-};
-
-static struct judging *judging_of(struct test *t)
-{
-    static const char key;
-    return case_notes(t, &key, sizeof(struct judging));
-}
-
 static void judge_as_found(struct test *t, unsigned lid)
 {
-    struct telemetry header = header_of(t, (uint8_t)lid);
-    judging_of(t)->judge(t, &header);
+    const struct telemetry header = header_of(t, (uint8_t)lid);
+    show_areas(t, &header);
+    judged(t);
 }
 
 static void judge_new(struct test *t, unsigned lid)
 {
-    struct telemetry header = new_capture(t, (uint8_t)lid);
-    judging_of(t)->judge(t, &header);
+    const struct telemetry header = new_capture(t, (uint8_t)lid);
+    show_areas(t, &header);
+    judged(t);
 }
 
-void judge_headers(struct test *t, void (*judge)(struct test *, const struct telemetry *))
+void judge_headers(struct test *t)
 {
-    judging_of(t)->judge = judge;
     for_each_log(t, judge_as_found);
     clause_with(t, NULL, judge_new, LID_HOST_TELEMETRY);
     clause_with(t, NULL, judge_new, LID_CONTROLLER_TELEMETRY);

@@ -26,30 +26,22 @@ struct telemetry new_capture(struct test *t, uint8_t lid);
 void release_capture(struct test *t);
 /* Whether the log has been captured anew, or released, since `header` was read. */
 bool moved_on(struct test *t, const struct telemetry *header);
-/* Fails the case unless the generation number has gone up by one. */
-void shall_step(struct test *t, uint8_t before, uint8_t after, const char *cause);
+/* Releases captures until none is held, as the drive may have put some off. Skips if one stays. */
+void release_all_captures(struct test *t);
 /* Skips unless ETDAS then has that value. */
 void set_etdas(struct test *t, uint8_t etdas);
 
 /* Blocks 1 to the end of `area`, as far as the drive lets a host reach. */
 struct extent area_blocks(const struct test *t, const struct telemetry *header, unsigned area);
-/* Fails the case unless the stream's blocks all arrived. */
-void shall_be_whole(struct test *t, uint8_t lid, struct stream_end end);
 /* For a dump: fails if the file stops short of `area`, unless it was saved up to an earlier one. */
 void file_shall_hold(struct test *t, const struct telemetry *header, unsigned area);
 
-struct fingerprint {
+/* Of one reading of areas 1 to 3, and of samples of area 4. */
+struct reading {
     struct telemetry header;
-    uint32_t crc;        /* of areas 1 to 3, their sizes and the reason identifier */
-    uint32_t area_4_crc; /* of samples of area 4; 0 unless ETDAS is set and there is one */
-    bool varied;         /* the blocks are not all alike, so a mix-up could show */
-    bool steady;         /* the generation number held while it was read */
+    uint32_t crc; /* of those areas, their sizes and the reason identifier */
+    bool varied;  /* the blocks are not all alike, so a mix-up could show */
 };
-
-static inline bool same_capture(const struct fingerprint *a, const struct fingerprint *b)
-{
-    return a->crc == b->crc && a->area_4_crc == b->area_4_crc;
-}
 
 /* Lists the comparison as partial if the data could not have differed. */
 void note_if_alike(struct test *t, bool varied, uint8_t lid);
@@ -58,12 +50,13 @@ struct extent area_4_blocks(struct test *t, const struct telemetry *header);
 /* Sets ETDAS if the drive has an area 4. It suits clause(), as the host may not allow it. */
 void prefer_area_4(struct test *t);
 
-struct fingerprint fingerprint_of(struct test *t, uint8_t lid);
-/* Retries until it is steady, and skips if it never is. */
-struct fingerprint steady_fingerprint(struct test *t, uint8_t lid);
+/* Reads again until the generation number holds throughout, and skips if it never does. */
+struct reading read_capture(struct test *t, uint8_t lid);
+/* Twice, and skips if the data does not hold still by itself. */
+struct reading read_steady_capture(struct test *t, uint8_t lid);
 
 void for_each_log(struct test *t, void (*body)(struct test *, unsigned lid));
-/* Judges both headers as they are, and those of new captures where the run may make them. */
-void judge_headers(struct test *t, void (*judge)(struct test *, const struct telemetry *));
+/* Has both headers judged as they are, and those of new captures where the run may make them. */
+void judge_headers(struct test *t);
 /* Draws the areas to scale in the report. */
 void show_areas(struct test *t, const struct telemetry *header);

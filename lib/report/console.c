@@ -59,7 +59,7 @@ static void draw_status(const char *extra)
     FILE *to = console.terminal ? stdout : stderr;
     wipe();
     if (console.running)
-        fprintf(to, "[%zu/%zu] %s ", console.done + 1, console.total, console.running->spec->id);
+        fprintf(to, "[%zu/%zu] %s ", console.done + 1, console.total, console.running->rule->id);
     fprintf(to, "%s%s", extra, console.terminal ? "" : "\n");
     fflush(to);
     console.drawn_at = monotonic_now();
@@ -98,22 +98,22 @@ static void print_result(const struct result *r, size_t more)
     struct text outcome = {0};
     struct text details = {0};
     struct text source = {0};
-    describe_source(&source, r->spec->source);
+    describe_source(&source, result_subject(r)->source);
     describe_outcome(&outcome, r);
     describe_details(&details, console.run, r, "  ");
     wipe();
     printf("%s%s%s %s ", paint(colours[r->verdict]), tags[r->verdict], paint("\033[0m"),
-           r->spec->id);
+           r->rule->id);
     if (more)
         printf("and %zu more", more);
     else
-        printf("%s", r->spec->title);
+        printf("%s", r->rule->title);
     if (skip_cause(r))
         printf(" - %s", text_of(&outcome));
     else if (r->message)
         printf(" (%s)\n  %s", text_of(&source), text_of(&outcome));
     if (r->message && !skip_cause(r) && r->verdict != VERDICT_ERROR)
-        printf("\n  Rule: %s", r->spec->rule);
+        printf("\n  Rule: %s", result_subject(r)->text);
     text_free(&source);
     printf("\n%s", text_of(&details));
     fflush(stdout);
@@ -162,6 +162,17 @@ static void show_exchange(const struct exchange *x)
     text_free(&line);
 }
 
+static void show_action(const struct occurrence *action)
+{
+    struct text line = {0};
+    unfold();
+    describe_occurrence(&line, action);
+    wipe();
+    printf("%s  %s: %s%s\n", paint("\033[2m"), action->case_id, text_of(&line), paint("\033[0m"));
+    fflush(stdout);
+    text_free(&line);
+}
+
 static void show_notice(const char *text)
 {
     unfold();
@@ -201,6 +212,7 @@ const struct observer *console_observer(bool verbose)
                                        .notice = show_notice};
     find_terminal();
     observer.exchange = verbose ? show_exchange : NULL;
+    observer.action = verbose ? show_action : NULL;
     return &observer;
 }
 
@@ -246,7 +258,7 @@ void console_summary(const struct run *run, const char *reports)
     struct text counts = {0};
     for (size_t i = 0; i < run->count; i++)
         if (run->results[i].verdict == VERDICT_FAIL)
-            text_join(&failures, " ", run->results[i].spec->id);
+            text_join(&failures, " ", run->results[i].rule->id);
     describe_tally(&counts, &tally);
     if (failures.length)
         printf("\nFailed: %s", text_of(&failures));

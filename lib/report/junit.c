@@ -93,8 +93,8 @@ static void add_properties(xmlNode *suite, const struct run *run)
 static void add_case(xmlNode *suite, const struct run *run, const struct result *r)
 {
     xmlNode *node = add_node(suite, "testcase");
-    set_attribute(node, "name", "%s %s", r->spec->id, r->spec->title);
-    set_attribute(node, "classname", "%s", r->spec->group->name);
+    set_attribute(node, "name", "%s %s", r->rule->id, r->rule->title);
+    set_attribute(node, "classname", "%s", r->rule->group->name);
     set_attribute(node, "time", "%.3f", seconds(r->duration));
 
     struct text outcome = {0};
@@ -103,9 +103,9 @@ static void add_case(xmlNode *suite, const struct run *run, const struct result 
     if (r->message)
         text_add(&body, "%s%s\n", r->verdict == VERDICT_WARN ? "WARN " : "", text_of(&outcome));
     if (r->reproduce && !skip_cause(r)) {
-        text_add(&body, "Rule: %s\nSource: ", r->spec->rule);
-        describe_sources(&body, r->spec);
-        text_add(&body, " (%s)\n", level_name(r->spec->level));
+        text_add(&body, "Rule: %s\nSource: ", result_subject(r)->text);
+        describe_sources(&body, result_subject(r));
+        text_add(&body, " (%s)\n", level_name(result_subject(r)->level));
     }
     describe_details(&body, run, r, "");
     struct text reliance = {0};
@@ -137,12 +137,12 @@ bool junit_write(const struct run *run, struct error *error)
     struct text started = {0};
     describe_time(&started, run->started);
     for (size_t i = 0; i < run->count;) {
-        const struct group *group = run->results[i].spec->group;
+        const struct group *group = run->results[i].rule->group;
         xmlNode *suite = set_attribute(add_node(root, "testsuite"), "name", "%s", group->name);
         struct tally tally = {0};
         uint64_t time = 0;
         add_properties(suite, run);
-        for (; i < run->count && run->results[i].spec->group == group; i++) {
+        for (; i < run->count && run->results[i].rule->group == group; i++) {
             add_case(suite, run, &run->results[i]);
             tally_add(&tally, run->results[i].verdict, false);
             time += run->results[i].duration;

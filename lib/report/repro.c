@@ -2,6 +2,7 @@
 
 #include "lib/device/hook.h"
 #include "lib/nvme/telemetry.h"
+#include "lib/oracle/oracle.h"
 #include "lib/profile/profile.h"
 #include "lib/report/folder.h"
 #include "lib/util/files.h"
@@ -116,14 +117,6 @@ static void add_variable(struct text *text, const char *name, const char *value)
     text_add(text, "\n");
 }
 
-/* Before the steps of a walk, which may speak of anything. */
-static bool mentions(const struct result *r, const char *words)
-{
-    const char *at = strstr(r->message, words);
-    const char *steps = strstr(r->message, "; shown by ");
-    return at && (!steps || at < steps);
-}
-
 static bool chooses_psdt(const struct script_step *s)
 {
     return s->kind == STEP_COMMAND && s->command.psdt;
@@ -137,34 +130,27 @@ static bool saw_other_data(const struct script_step *s)
 /* Why comparing replies would prove nothing; "" if it would. */
 static const char *what_is_unseen(const struct result *r)
 {
-    static const struct {
-        const char *ids; /* that the finding has, or that a walk's names */
-        const char *why;
-    } blind_spots[] = {
-        {"AEN-02 AEN-03 AEN-04 AEN-05 AEN-06 AEN-07 AEN-08 AEN-09 CAP-09 TEL-14",
-         "nvme-cli cannot wait for an event; look for 'async event' in the kernel's log"},
-        {"ERR-01 ERR-02 ERR-04 ERR-06 ERR-11 ERR-12",
-         "command IDs and older entries are the host's doing, so read the entries above"},
-        {"TLER-02", "the fault is in how long a command takes"},
-        {"HBS-03", "the driver takes a retry delay for itself"},
-        {"CAP-04", "those replies are a fault only with OACS bit 9 clear"},
-        {"VWC-06", "the fault is in what the blocks hold, so read them"}};
-    const char *id = result_subject(r)->id;
-    for (size_t i = 0; i < COUNT_OF(blind_spots); i++)
-        if (strstr(blind_spots[i].ids, id))
-            return blind_spots[i].why;
+    const struct rule *rule = result_subject(r);
+    if ((r->shows & IN_EVENTS) || rule == AEN_06 || rule == AEN_09 || rule == CAP_09)
+        return "nvme-cli cannot wait for an event; look for 'async event' in the kernel's log";
+    if (rule == ERR_01 || rule == ERR_02 || rule == ERR_04 || rule == ERR_06 || rule == ERR_11 ||
+        rule == ERR_12)
+        return "command IDs and older entries are the host's doing, so read the entries above";
+    if (rule == TLER_02 || (rule == TLER_04 && r->hook_events))
+        return "the fault is in how long a command takes";
+    if (rule == HBS_03)
+        return "the driver takes a retry delay for itself";
+    if (rule == CAP_04)
+        return "those replies are a fault only with OACS bit 9 clear";
+    if (rule == VWC_06)
+        return "the fault is in what the blocks hold, so read them";
     if (r->script.cut)
         return "the case took too many steps, and only its last are here";
-    if (mentions(r, "notice"))
-        return blind_spots[0].why;
-    if (!strcmp(id, "TLER-04") && r->hook_events)
-        return blind_spots[2].why;
-    if (mentions(r, "reason identifier"))
+    if (r->shows & IN_REASON)
         return "a reason identifier is the drive's own choice, so compare the headers above";
-    if (mentions(r, "nothing past the"))
+    if (r->shows & IN_PADDING)
         return "nvme-cli cannot see past the end of its buffer";
-    if ((mentions(r, "other data") || mentions(r, "different data")) &&
-        !any(&r->script, saw_other_data))
+    if (((r->shows & IN_DATA) || rule == VWC_11) && !any(&r->script, saw_other_data))
         return "the data that differed lies beyond the blocks that this script remembers";
     return any(&r->script, chooses_psdt) ? "nvme-cli cannot choose PSDT" : "";
 }
@@ -174,8 +160,8 @@ static void add_heading(struct text *text, const struct run *run, const struct r
     const struct script *script = &r->script;
     struct text harm = {0};
     struct text source = {0};
-    describe_sources(&source, r->spec);
-    char *finding = formatted("%s: %s", r->spec->id, r->message);
+    describe_sources(&source, result_subject(r));
+    char *finding = formatted("%s: %s", r->rule->id, r->message);
     if (any(script, discards_capture))
         text_join(&harm, " ", "It discards the telemetry captures that the drive holds.");
     if (any(script, restarts))
@@ -186,7 +172,7 @@ static void add_heading(struct text *text, const struct run *run, const struct r
         "# Found on %s, firmware %s.\n#\n"
         "# Run it as root, with nvme-cli, and the drive's node as its argument; --help says more.\n"
         "# Its steps are at the end. What it destroys is not put back.\n\n",
-        r->spec->id, r->spec->title, r->spec->rule, text_of(&source), run->controller.mn,
+        r->rule->id, r->rule->title, result_subject(r)->text, text_of(&source), run->controller.mn,
         run->controller.fr);
     add_variable(text, "finding", finding);
     add_variable(text, "serial", run->controller.sn);
@@ -230,7 +216,7 @@ static const char *kind_of_reply(const struct result *r, const struct script_ste
     if (is_telemetry(s) && (!at_start || c->data_length < TELEMETRY_BLOCK))
         return "status";
     if (log_of(s) == LID_HOST_TELEMETRY)
-        return strstr(r->message, "382") ? "mirror-07" : "header-07";
+        return r->shows & IN_MIRROR ? "mirror-07" : "header-07";
     if (log_of(s) == LID_ERRORS && at_start)
         return "errors";
     return is_telemetry(s) ? "header-08" : NULL;
@@ -345,7 +331,7 @@ static bool write_script(const struct run *run, const struct result *r, const ch
                          struct error *error)
 {
     struct text text = {0};
-    char *name = formatted("%s.sh", r->spec->id);
+    char *name = formatted("%s.sh", r->rule->id);
     char *path = formatted("%s/%s", folder, name);
     struct stat status;
     add_heading(&text, run, r);

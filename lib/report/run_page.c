@@ -171,8 +171,8 @@ static void add_link(xmlNode *node, const struct result *result)
 {
     if (node->children)
         add_text(node, " ");
-    add_text(set_attribute(add_styled(node, "a", "tight"), "href", "#%s", result->spec->id), "%s",
-             result->spec->id);
+    add_text(set_attribute(add_styled(node, "a", "tight"), "href", "#%s", result->rule->id), "%s",
+             result->rule->id);
 }
 
 /* One row for each reason, where it first comes up. */
@@ -316,7 +316,7 @@ static void add_explanation(xmlNode *cell, const struct run *run, const struct r
     if (text.length)
         add_text(add_styled(cell, "small", "reliance"), "Rests on %s", text_of(&text));
     text_free(&text);
-    if (finding || (!skip_cause(r) && strstr(illustrated, r->spec->id)))
+    if (finding || (!skip_cause(r) && strstr(illustrated, r->rule->id)))
         add_figure(cell, &r->figure);
     for (size_t i = 0; i < r->partial.count && !finding; i++)
         add_text(add_node(cell, "small"), "Not exercised: %s", r->partial.items[i]);
@@ -344,18 +344,18 @@ static void add_requirements(xmlNode *page, const struct run *run)
         add_table(page, "requirements",
                   (const char *[]){"ID", "Requirement", "Source", "Level", "Verdict", NULL});
     for (const struct result *r = run->results; r < run->results + run->count; r++) {
-        xmlNode *row = set_attribute(add_node(table, "tr"), "id", "%s", r->spec->id);
+        xmlNode *row = set_attribute(add_node(table, "tr"), "id", "%s", r->rule->id);
         set_attribute(row, "data-verdict", "%s", verdict_class(r->verdict));
-        add_text(add_styled(row, "td", "tight"), "%s", r->spec->id);
+        add_text(add_styled(row, "td", "tight"), "%s", r->rule->id);
         xmlNode *requirement = add_node(row, "td");
-        add_text(add_node(requirement, "strong"), "%s", r->spec->title);
-        add_text(add_styled(requirement, "p", "rule"), "%s", r->spec->rule);
+        add_text(add_node(requirement, "strong"), "%s", r->rule->title);
+        add_text(add_styled(requirement, "p", "rule"), "%s", result_subject(r)->text);
         add_explanation(requirement, run, r);
         struct text sources = {0};
-        describe_sources(&sources, r->spec);
+        describe_sources(&sources, result_subject(r));
         add_text(add_node(row, "td"), "%s", text_of(&sources));
         text_free(&sources);
-        add_text(add_styled(row, "td", "tight"), "%s", level_name(r->spec->level));
+        add_text(add_styled(row, "td", "tight"), "%s", level_name(r->rule->level));
         xmlNode *cell = add_styled(row, "td", "tight");
         add_badge(cell, r->verdict);
         if (r->partial.count && r->verdict <= VERDICT_WARN)

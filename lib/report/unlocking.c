@@ -7,36 +7,29 @@ enum { MOST_LINES = 8 };
 
 struct lock {
     char *remedy;
+    bool has_remedy;
     size_t cases;
     size_t need_hook; /* as well, for all of the case or a part */
     const char *first;
 };
 
-/* A skip names its remedy in words that users rely on, so those are what is looked for. */
-static char *remedy_in(const char *reason)
+/* NULL if there is none. */
+static char *remedy_for(const struct reason *reason)
 {
-    static const struct {
-        const char *sign;
-        const char *remedy;
-    } remedies[] = {{"it needs a --hook", "with a --hook"},
-                    {"--soak", "with --soak"},
-                    {"--max-wait", "with a longer --max-wait"},
-                    {"--ready-timeout", "with a longer --ready-timeout"},
-                    {"--write-range", "with more room in --nsid and --write-range"},
-                    {"--nsid", "with another --nsid"},
-                    {"a live drive", "with a live drive"},
-                    {"tcp:// and vfio:", "through tcp:// or vfio:"},
-                    {"to exercise it", "through tcp:// or vfio:"}};
-    const char *allow = strstr(reason, "it needs --allow ");
-    const char *pointer = strstr(reason, "(see ");
-    if (allow)
-        return formatted("more with %s", allow + strlen("it needs "));
-    if (pointer && pointer[5] != '-')
-        return formatted("more once %.*s passes", (int)strcspn(pointer + 5, ")"), pointer + 5);
-    for (size_t i = 0; i < COUNT_OF(remedies); i++)
-        if (strstr(reason, remedies[i].sign))
-            return formatted("more %s", remedies[i].remedy);
-    return formatted("held back: %s", reason);
+    static const char *const remedies[] = {[A_HOOK] = "with a --hook",
+                                           [SOAKING] = "with --soak",
+                                           [LONGER_MAX_WAIT] = "with a longer --max-wait",
+                                           [LONGER_READY_TIMEOUT] = "with a longer --ready-timeout",
+                                           [MORE_ROOM] =
+                                               "with more room in --nsid and --write-range",
+                                           [ANOTHER_NAMESPACE] = "with another --nsid",
+                                           [A_LIVE_DRIVE] = "with a live drive",
+                                           [NO_KERNEL] = "through tcp:// or vfio:"};
+    if (reason->allow)
+        return formatted("more with --allow %s", reason->allow);
+    if (reason->waits_on)
+        return formatted("more once %s passes", reason->waits_on->id);
+    return reason->remedy ? formatted("more %s", remedies[reason->remedy]) : NULL;
 }
 
 static int by_size(const void *a, const void *b)
@@ -66,15 +59,18 @@ struct words unlocking_advice(const struct run *run, bool with_others)
     for (const struct result *r = run->results; r < run->results + run->count; r++) {
         if (skip_cause(r) <= NOT_APPLICABLE)
             continue;
-        char *remedy = remedy_in(r->message);
+        char *remedy = remedy_for(&r->reason);
+        const bool has_remedy = remedy;
+        remedy = remedy ? remedy : formatted("held back: %s", r->message);
         struct lock *lock = locks;
         while (lock < locks + count && strcmp(lock->remedy, remedy) != 0)
             lock++;
         if (lock == locks + count)
-            locks[count++] = (struct lock){.remedy = xstrdup(remedy), .first = r->spec->id};
+            locks[count++] = (struct lock){
+                .remedy = xstrdup(remedy), .has_remedy = has_remedy, .first = r->rule->id};
         lock->cases++;
         lock->need_hook +=
-            skip_cause(r) == NOT_PERMITTED && !run->has_hook && r->spec->needs >= NEED_OF_EVENT(0);
+            skip_cause(r) == NOT_PERMITTED && !run->has_hook && r->rule->needs >= NEED_OF_EVENT(0);
         free(remedy);
     }
     qsort(locks, count, sizeof *locks, by_size);
@@ -82,8 +78,7 @@ struct words unlocking_advice(const struct run *run, bool with_others)
     struct words advice = {0};
     size_t left_out = 0;
     for (const struct lock *lock = locks; lock < locks + count; lock++) {
-        const bool has_remedy = !strncmp(lock->remedy, "more ", 5);
-        if (has_remedy || (with_others && advice.count < MOST_LINES))
+        if (lock->has_remedy || (with_others && advice.count < MOST_LINES))
             add_line(&advice, lock);
         else
             left_out += lock->cases;

@@ -112,7 +112,7 @@ static void describe_rerun(struct text *text, const struct run *run, const struc
     }
     text_add(text, " ");
     add_options(text, run, left_out, false);
-    text_add(text, " --only %s", result->spec->id);
+    text_add(text, " --only %s", result->rule->id);
     if (result->found_by)
         text_add(text, ",%s", result->found_by->id);
     text_add(text, " -v");
@@ -129,20 +129,27 @@ void describe_outcome(struct text *text, const struct result *r)
     text_add(text, "%s%s", r->message ? r->message : "", r->verdict == VERDICT_WAIVED ? ")" : "");
 }
 
+static void describe_commands(struct text *text, const struct run *run, const struct result *r,
+                              const char *indent)
+{
+    if (r->caution)
+        text_add(text, "%s# %s\n", indent, r->caution);
+    text_add(text, "%s%s\n", indent, r->reproduce);
+    if (!has_script(r))
+        return;
+    text_add(text, "%s", indent);
+    add_path(text, run, r->rule->id, ".sh");
+    text_add(text, " " PLACEHOLDER_NODE
+                   "  # the same with its set-up; it asks before it destroys data\n");
+}
+
 void describe_details(struct text *text, const struct run *run, const struct result *r,
                       const char *indent)
 {
     if (r->reproduce && !skip_cause(r)) {
-        if (r->caution)
-            text_add(text, "%s# %s\n", indent, r->caution);
-        text_add(text, "%s%s\n%s", indent, r->reproduce, indent);
-        if (has_script(r)) {
-            add_path(text, run, r->spec->id, ".sh");
-            text_add(text,
-                     " " PLACEHOLDER_NODE
-                     "  # the same with its set-up; it asks before it destroys data\n%s",
-                     indent);
-        }
+        if (strncmp(run->device, "model:", strlen("model:")) != 0) /* nvme-cli cannot reach one */
+            describe_commands(text, run, r, indent);
+        text_add(text, "%s", indent);
         describe_rerun(text, run, r);
         text_add(text, "\n");
     }

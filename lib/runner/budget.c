@@ -13,28 +13,38 @@ struct cost spent(const struct test *t)
 }
 
 /* An emulator cannot wear out, and a virtual clock costs nobody any time. */
-static struct cost price(const struct test *t, struct cost cost)
+static struct cost price(const struct runner *r, struct cost cost)
 {
-    if (!t->runner->run->emulated)
+    if (!r->run->emulated)
         return cost;
-    return (struct cost){.time = device_of(t)->ops->now ? 0 : cost.time};
+    return (struct cost){.time = r->session.device->ops->now ? 0 : cost.time};
+}
+
+static bool fits_budget(const struct runner *r, struct cost cost)
+{
+    const struct cost over = cost_minus(price(r, cost), r->budget);
+    /* Whatever is written has to fit the journal first, for an emulator too. */
+    const bool fits = cost.written <= full_budget.written;
+    return r->run->settings->soak || (fits && !over.time && !over.written && !over.errors &&
+                                      !over.captures && !over.resets && !over.cuts);
+}
+
+bool draw_on_budget(struct runner *r, struct cost cost)
+{
+    if (!fits_budget(r, cost))
+        return false;
+    r->budget = cost_minus(r->budget, price(r, cost));
+    return true;
 }
 
 bool could_afford(const struct test *t, struct cost cost)
 {
-    const struct cost over = cost_minus(price(t, cost), t->runner->budget);
-    /* Whatever is written has to fit the journal first, for an emulator too. */
-    const bool fits = cost.written <= full_budget.written;
-    return may(t, SOAK) || (fits && !over.time && !over.written && !over.errors && !over.captures &&
-                            !over.resets && !over.cuts);
+    return fits_budget(t->runner, cost);
 }
 
 bool afford(struct test *t, struct cost cost)
 {
-    if (!could_afford(t, cost))
-        return false;
-    t->runner->budget = cost_minus(t->runner->budget, price(t, cost));
-    return true;
+    return draw_on_budget(t->runner, cost);
 }
 
 struct cost cost_of_changing(struct test *t, uint64_t blocks)

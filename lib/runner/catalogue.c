@@ -6,12 +6,12 @@
 #include <string.h>
 
 static struct group *groups;
-static struct case_spec *declared;
+static struct rule *declared;
 
 /* A CUnit suite for each group, and a test for each case. */
 static CU_pTestRegistry registry;
 /* The cases in the registry's order, since a CUnit test has no room for more than a name. */
-static const struct case_spec **cases;
+static const struct rule **cases;
 static size_t case_count;
 
 static const char other_work[] = "other work";
@@ -28,15 +28,15 @@ void catalogue_declare_group(struct group *group)
     groups = group;
 }
 
-void catalogue_declare_case(struct case_spec *spec)
+void catalogue_declare_case(struct rule *rule)
 {
-    char *id = xstrdup(spec->id);
+    char *id = xstrdup(rule->id);
     char *underscore = strchr(id, '_');
     if (underscore)
         *underscore = '-';
-    spec->id = id;
-    spec->next = declared;
-    declared = spec;
+    rule->id = id;
+    rule->next = declared;
+    declared = rule;
 }
 
 static const struct group *group_of(const char *id)
@@ -54,29 +54,29 @@ static bool is_sentence(const char *text)
            text[strlen(text) - 1] == '.';
 }
 
-const char *declaration_flaw(const struct case_spec *spec)
+const char *declaration_flaw(const struct rule *rule)
 {
-    const char *number = strchr(spec->id, '-');
+    const char *number = strchr(rule->id, '-');
     if (!number || strlen(number) != 3 || strspn(number + 1, "0123456789") != 2)
         return "its name is not a prefix, an underscore and two digits";
-    if (!group_of(spec->id))
+    if (!group_of(rule->id))
         return "no GROUP declares its prefix";
-    if (!spec->feature && !group_of(spec->id)->feature)
+    if (!rule->feature && !group_of(rule->id)->feature)
         return "neither it nor its group names a feature";
-    if (!spec->title || !*spec->title || !is_sentence(spec->rule))
+    if (!rule->title || !*rule->title || !is_sentence(rule->text))
         return "it needs a title, and a rule in full sentences";
-    if (!spec->source.specification || !spec->source.section ||
-        !spec->now.specification != !spec->now.section)
+    if (!rule->source.specification || !rule->source.section ||
+        !rule->now.specification != !rule->now.section)
         return "a source needs a specification and a section";
-    if (spec->needs >= NEED_OF_EVENT(HOOK_EVENT_COUNT))
+    if (rule->needs >= NEED_OF_EVENT(HOOK_EVENT_COUNT))
         return "its needs hold something that is no permission, hook event or soak";
     return NULL;
 }
 
 static int by_place(const void *first, const void *second)
 {
-    const struct case_spec *a = *(const struct case_spec *const *)first;
-    const struct case_spec *b = *(const struct case_spec *const *)second;
+    const struct rule *a = *(const struct rule *const *)first;
+    const struct rule *b = *(const struct rule *const *)second;
     if (a->group->place != b->group->place)
         return a->group->place < b->group->place ? -1 : 1;
     return strcmp(a->id, b->id);
@@ -104,14 +104,16 @@ static void register_test(const char *suite_name, const char *name)
 
 __attribute__((constructor(300))) static void build_catalogue(void)
 {
-    for (struct case_spec *spec = declared; spec; spec = spec->next) {
-        stop_unless(!declaration_flaw(spec), spec->id, declaration_flaw(spec));
-        spec->group = group_of(spec->id);
-        spec->feature = spec->feature ? spec->feature : spec->group->feature;
-        cases = xresize(cases, case_count + 1, sizeof(const struct case_spec *));
-        cases[case_count++] = spec;
+    for (struct rule *rule = declared; rule; rule = rule->next) {
+        stop_unless(!declaration_flaw(rule), rule->id, declaration_flaw(rule));
+        rule->group = group_of(rule->id);
+        rule->feature = rule->feature ? rule->feature : rule->group->feature;
+        cases = xresize(cases, case_count + 1, sizeof(const struct rule *));
+        cases[case_count++] = rule;
+        rule->index = case_count;
+        stop_unless(case_count < MOST_RULES, rule->id, "MOST_RULES is too small");
     }
-    qsort(cases, case_count, sizeof(const struct case_spec *), by_place);
+    qsort(cases, case_count, sizeof(const struct rule *), by_place);
 
     /* A registry of its own, since the unit tests fill CUnit's usual one. */
     registry = CU_create_new_registry();
@@ -127,12 +129,12 @@ size_t catalogue_size(void)
     return case_count;
 }
 
-const struct case_spec *catalogue_at(size_t index)
+const struct rule *catalogue_at(size_t index)
 {
     return cases[index];
 }
 
-const struct case_spec *catalogue_find(const char *id)
+const struct rule *catalogue_find(const char *id)
 {
     for (size_t i = 0; i < case_count; i++)
         if (strcmp(cases[i]->id, id) == 0)
@@ -140,14 +142,14 @@ const struct case_spec *catalogue_find(const char *id)
     return NULL;
 }
 
-void catalogue_run(const struct case_spec *spec, void (*work)(void *), void *context)
+void catalogue_run(const struct rule *rule, void (*work)(void *), void *context)
 {
-    const bool listed = catalogue_find(spec->id) == spec;
+    const bool listed = catalogue_find(rule->id) == rule;
     CU_pTestRegistry usual = CU_set_registry(registry);
-    CU_pSuite suite = CU_get_suite_by_name(listed ? spec->group->name : other_work, registry);
+    CU_pSuite suite = CU_get_suite_by_name(listed ? rule->group->name : other_work, registry);
     pending.work = work;
     pending.context = context;
-    CU_run_test(suite, CU_get_test_by_name(listed ? spec->id : other_work, suite));
+    CU_run_test(suite, CU_get_test_by_name(listed ? rule->id : other_work, suite));
     CU_set_registry(usual);
 }
 
@@ -175,11 +177,11 @@ void describe_source(struct text *text, struct source source)
              source.section);
 }
 
-void describe_sources(struct text *text, const struct case_spec *spec)
+void describe_sources(struct text *text, const struct rule *rule)
 {
-    describe_source(text, spec->source);
-    if (spec->now.specification) {
+    describe_source(text, rule->source);
+    if (rule->now.specification) {
         text_add(text, "; now ");
-        describe_source(text, spec->now);
+        describe_source(text, rule->now);
     }
 }

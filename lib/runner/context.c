@@ -74,21 +74,15 @@ uint64_t captured_length(const struct test *t, uint8_t lid)
     return device->ops->captured_length ? device->ops->captured_length(device, lid) : UINT64_MAX;
 }
 
-bool take_retry_request(struct test *t, struct completion *completion)
-{
-    bool seen = t->session->saw_retry_request;
-    *completion = t->session->retry_request;
-    t->session->saw_retry_request = false;
-    return seen;
-}
-
 void end_unless_supported(struct test *t, const struct feature *feature)
 {
     if (feature->present(controller_of(t), settings_of(t)))
         return;
-    if (feature->word && words_has(&settings_of(t)->require, feature->word))
-        fail_case(t, "expected a feature that this run requires, but %s", feature->absence);
-    skip(t, NOT_APPLICABLE, "%s", feature->absence);
+    if (feature == t->result->rule->feature && feature->word &&
+        words_has(&settings_of(t)->require, feature->word))
+        fail_or_warn(t, true, "expected a feature that this run requires, but %s",
+                     feature->absence);
+    skip_for(t, NOT_APPLICABLE, (struct reason){0}, "%s", feature->absence);
 }
 
 void to_any_drive(struct test *t)
@@ -110,11 +104,9 @@ const char *blocks_text(struct test *t, struct extent blocks)
 
 const char *status_text(struct test *t, uint16_t status)
 {
-    char *text = case_memory(t, 1, PHRASE);
-    if (status == STATUS_SUCCESS)
-        return "success";
-    snprintf(text, PHRASE, "status %03Xh (%s)", status, status_name(status));
-    return text;
+    struct phrase *phrase = case_memory(t, 1, sizeof *phrase);
+    *phrase = status_phrase(status);
+    return phrase->text;
 }
 
 struct figure *figure_of(struct test *t)
@@ -130,11 +122,6 @@ void show_progress(const struct test *t, const char *what, uint64_t done, uint64
 void announce(struct test *t, const char *text)
 {
     notice(t->runner, "%s", text);
-}
-
-bool has_new_controller(const struct test *t)
-{
-    return t->new_controller;
 }
 
 struct history *history_of(struct test *t)

@@ -21,11 +21,7 @@ const struct device *device_of(const struct test *t);
 uint32_t max_transfer(const struct test *t);
 /* For a dump, the bytes that it holds of a log; else UINT64_MAX. */
 uint64_t captured_length(const struct test *t, uint8_t lid);
-/* The last completion since the previous call that asked for a retry or a delay. */
-bool take_retry_request(struct test *t, struct completion *completion);
 
-/* Whether the last restart gave this host another controller. */
-bool has_new_controller(const struct test *t);
 /* What a failure would quote, for a case that tries things again and keeps the best try. */
 struct history *history_of(struct test *t);
 

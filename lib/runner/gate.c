@@ -24,10 +24,16 @@ bool may(const struct test *t, unsigned needs)
            (!(needs & SOAK) || settings_of(t)->soak);
 }
 
+void skip_if_offline(struct test *t)
+{
+    NEED(t, A_LIVE_DRIVE, !device_of(t)->offline, "it needs a live drive, not a dump");
+}
+
 void skip_unless_allowed(struct test *t, unsigned needs)
 {
     unsigned wanted = permissions_in(needs);
-    SKIP_UNLESS(t, !wanted || !device_of(t)->offline, "it needs a live drive, not a dump");
+    if (wanted)
+        skip_if_offline(t);
     if (wanted & ~t->runner->run->allow) {
         /* Name all that the case takes, or the next run would stop one step later. */
         static const char *const options[] = {[ALLOW_CHANGE] = "change",
@@ -35,12 +41,12 @@ void skip_unless_allowed(struct test *t, unsigned needs)
                                               [ALLOW_RESET] = "reset",
                                               [ALLOW_CHANGE | ALLOW_RESET] = "change,reset",
                                               [ALLOW_ALL] = "write,reset"};
-        skip(t, NOT_PERMITTED, "it needs --allow %s",
-             options[wanted | permissions_in(t->result->spec->needs)]);
+        const char *allow = options[wanted | permissions_in(t->result->rule->needs)];
+        skip_for(t, NOT_PERMITTED, (struct reason){.allow = allow}, "it needs --allow %s", allow);
     }
-    SKIP_UNLESS(t, !missing_event(t, needs), "it needs a --hook that can do %s",
-                missing_event(t, needs));
-    SKIP_UNLESS(t, may(t, needs), "it needs --soak");
+    NEED(t, A_HOOK, !missing_event(t, needs), "it needs a --hook that can do %s",
+         missing_event(t, needs));
+    NEED(t, SOAKING, may(t, needs), "it needs --soak");
 }
 
 void skip_unless_saved(struct test *t, enum saving saving)
@@ -50,15 +56,21 @@ void skip_unless_saved(struct test *t, enum saving saving)
         end_in_error(t, "%s", t->session->error.text);
     }
     end_unless_alive(t);
-    SKIP_UNLESS(t, saving == SAVED, "the change could not have been undone: %s",
-                t->session->error.text);
+    NEED(t, t->session->error.remedy, saving == SAVED, "the change could not have been undone: %s",
+         t->session->error.text);
 }
 
 void claim_or_skip(struct test *t, uint32_t nsid)
 {
     struct device *device = t->session->device;
     if (device->ops->claim && !device->ops->claim(device, nsid))
-        skip(t, NOT_PERMITTED, "%s", device->error.text);
+        skip_for_obstacle(t, NOT_PERMITTED, &device->error);
+}
+
+static void skip_unless_passed(struct test *t, bool passed)
+{
+    if (!passed)
+        skip_for_obstacle(t, NOT_EXERCISED, &t->session->error);
 }
 
 /* Once a case, and after each restart: the undo must get through even if the paths change. */
@@ -87,13 +99,13 @@ void need_reach(struct test *t, enum write_kind kind)
     const struct id_namespace *ns = namespace_of(t);
     const uint32_t nsid = ns->nsid;
     skip_unless_allowed(t, WRITE);
-    SKIP_UNLESS(t, writable(t).count, "--write-range lies outside the namespace");
+    NEED(t, MORE_ROOM, writable(t).count, "--write-range lies outside the namespace");
     SKIP_UNLESS(t, !ns->write_protected, "namespace %u is write protected", nsid);
     SKIP_UNLESS(t, !metadata_stride(ns) || device_of(t)->separate_metadata,
                 "this transport cannot carry the separate metadata of namespace %u, so its "
                 "blocks could not be put back",
                 nsid);
-    SKIP_UNLESS(t, reaches(t, nsid), "%s", obstacle(t));
+    skip_unless_passed(t, reaches(t, nsid));
     claim_or_skip(t, nsid);
     /* The undo writes in both ways. */
     const unsigned kinds = 1U << KIND_FUA_WRITE | 1U << KIND_WRITE | 1U << kind;
@@ -131,8 +143,9 @@ void admit_write(struct test *t, uint32_t nsid, enum write_kind kind, struct ext
     const struct id_namespace *ns = namespace_of(t);
     struct undo *undo = &t->runner->undo;
     if (nsid != ns->nsid || !inside(blocks, intersection(whole(ns), undo->range)))
-        skip(t, NOT_PERMITTED, "it would write %s of namespace %u, outside --nsid or --write-range",
-             blocks_text(t, blocks), nsid);
+        skip_for(t, NOT_PERMITTED, (struct reason){.remedy = MORE_ROOM},
+                 "it would write %s of namespace %u, outside --nsid or --write-range",
+                 blocks_text(t, blocks), nsid);
     need_reach(t, kind);
     if (undo->beside_others)
         mind_other_hosts(t, blocks);
@@ -173,7 +186,8 @@ static void explain_objection(struct test *t, const struct command *c)
     const bool behavior = is_admin(c, ADMIN_SET_FEATURES) && selector_of(c) == FID_HOST_BEHAVIOR;
     struct text text = {0};
     text_add(&text, "%s", t->session->error.text);
-    if (*direct && behavior && !(guest && device_of(t)->fabrics)) {
+    const bool has_way = *direct && behavior && !(guest && device_of(t)->fabrics);
+    if (has_way) {
         text_add(&text,
                  "; to exercise it%s: ", device_of(t)->fabrics ? ", disconnect and run" : "");
         add_program(&text, "run");
@@ -186,21 +200,20 @@ static void explain_objection(struct test *t, const struct command *c)
         }
     }
     failed(&t->session->error, "%s", text_of(&text));
+    t->session->error.remedy = has_way ? NO_KERNEL : NO_REMEDY;
     text_free(&text);
 }
 
 /* Whether the status stands for a state that any drive may be in. It then becomes the obstacle. */
-static bool refused_lawfully(struct test *t, const struct command *c, uint16_t status)
+static bool refused_for_state(struct test *t, const struct command *c, uint16_t status)
 {
-    const struct id_namespace *own = &t->session->ns;
     const char *hint = "";
-    /* A drive that says so of a writable namespace, for a command that writes nothing, is wrong. */
-    if (!state_behind(status) || (status == STATUS_WRITE_PROTECTED && !changes_blocks(c) &&
-                                  c->nsid == own->nsid && !own->write_protected))
+    const bool slow = t->session->gave_up_waiting && status != STATUS_ACCESS_DENIED;
+    if (!stands_for_state(&t->session->ns, c, status))
         return false;
     if (status == STATUS_ACCESS_DENIED && t->runner->cut_power)
         hint = "; a self-encrypting drive locks again at each power cut, so turn its locking off";
-    if (t->session->gave_up_waiting && status != STATUS_ACCESS_DENIED)
+    if (slow)
         hint = "; a longer --ready-timeout would wait for it";
     if (c->nsid && c->nsid != NSID_ALL)
         failed(&t->session->error, "namespace %u %s (status %03Xh)%s", c->nsid,
@@ -208,7 +221,18 @@ static bool refused_lawfully(struct test *t, const struct command *c, uint16_t s
     else
         failed(&t->session->error, "the drive %s (status %03Xh)%s", state_behind(status), status,
                hint);
+    t->session->error.remedy = slow ? LONGER_READY_TIMEOUT : NO_REMEDY;
     return true;
+}
+
+static void show_oracle(struct test *t, const struct command *c, const struct completion *done)
+{
+    if (t->unwatched)
+        return;
+    if (t->session->retried)
+        oracle_retried(oracle_of(t), &t->session->retry_request);
+    oracle_command(oracle_of(t), c, done, now(t));
+    hear_oracle(t);
 }
 
 enum passage { ANSWERED, OBSTRUCTED, TOO_MUCH };
@@ -241,7 +265,12 @@ static enum passage pass_through(struct test *t, const struct command *c, bool a
         history_add_spoil(&t->history, "deallocated", blocks_of(c));
     if ((is_io(c, IO_WRITE) || is_io(c, IO_WRITE_ZEROES)) && t->history.spoil_count)
         history_add_spoil(&t->history, "rewritten", blocks_of(c));
-    return refused_lawfully(t, c, completion->status) ? OBSTRUCTED : ANSWERED;
+    const struct command *judged_before = t->aside;
+    t->aside = t->hearing ? t->aside : (aside ? c : NULL);
+    t->aside_done = t->hearing ? t->aside_done : *completion;
+    show_oracle(t, c, completion);
+    t->aside = judged_before;
+    return refused_for_state(t, c, completion->status) ? OBSTRUCTED : ANSWERED;
 }
 
 const char *obstacle(const struct test *t)
@@ -252,7 +281,7 @@ const char *obstacle(const struct test *t)
 bool try_submit(struct test *t, struct command command, struct completion *completion)
 {
     const enum passage passage = pass_through(t, &command, false, completion);
-    SKIP_UNLESS(t, passage != OBSTRUCTED, "%s", obstacle(t));
+    skip_unless_passed(t, passage != OBSTRUCTED);
     return passage == ANSWERED;
 }
 
@@ -275,7 +304,7 @@ struct completion submit(struct test *t, struct command command)
 struct completion submit_aside(struct test *t, struct command command)
 {
     struct completion completion;
-    SKIP_UNLESS(t, submit_if_possible(t, command, &completion), "%s", obstacle(t));
+    skip_unless_passed(t, submit_if_possible(t, command, &completion));
     return completion;
 }
 

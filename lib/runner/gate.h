@@ -6,6 +6,7 @@
 
 /* Whether the run has the permissions, hook and soak among `needs`. */
 bool may(const struct test *t, unsigned needs);
+void skip_if_offline(struct test *t);
 void skip_unless_allowed(struct test *t, unsigned needs);
 
 /*

@@ -28,6 +28,13 @@ void history_add_action(struct history *h, const char *action, struct extent blo
     struct past_exchange *past = &h->ring[h->count++ % HISTORY_DEPTH];
     past->action = action;
     past->blocks = blocks;
+    past->event = 0;
+}
+
+void history_add_event(struct history *h, uint32_t dw0)
+{
+    history_add_action(h, "event", (struct extent){0});
+    h->ring[(h->count - 1) % HISTORY_DEPTH].event = dw0;
 }
 
 void history_add_spoil(struct history *h, const char *how, struct extent blocks)
@@ -68,6 +75,8 @@ void describe_past(struct text *line, const struct past_exchange *past)
 {
     if (past->action) {
         text_add(line, "(%s", past->action);
+        if (past->event)
+            text_add(line, " %08Xh", past->event);
         if (past->blocks.count)
             text_add(line, ", blocks %" PRIu64 "-%" PRIu64, past->blocks.start,
                      last_of(past->blocks));
@@ -102,7 +111,7 @@ void history_explain(const struct history *h, struct device *device, struct resu
 
 void write_reproduction(struct result *result, struct device *device)
 {
-    /* In a guest, a node's name means another drive to whoever reads it. */
+    /* A model has no node. In a guest, a node's name means another drive to whoever reads it. */
     const bool named = device->ops->node && !device->ephemeral;
     const char *node = named ? device->ops->node(device, &result->culprit) : NULL;
     struct text line = {0};

@@ -13,6 +13,7 @@ struct history {
         uint8_t reply[REPLY_EXCERPT];
         const char *action; /* instead of a command: a reset or a hook event */
         struct extent blocks;
+        uint32_t event; /* Dword 0, if the action is one */
     } ring[HISTORY_DEPTH];
     uint64_t count;
     bool has_culprit;
@@ -31,6 +32,7 @@ void describe_past(struct text *line, const struct past_exchange *past);
 /* Makes it the command that a failure offers to reproduce. */
 void history_blame(struct history *history, const struct command *command);
 void history_add_action(struct history *history, const char *action, struct extent blocks);
+void history_add_event(struct history *history, uint32_t dw0);
 void history_add_spoil(struct history *history, const char *how, struct extent blocks);
 /* Adds ", with blocks ... written uncorrectable" to a message. */
 void history_describe_spoils(const struct history *history, struct text *text);

@@ -26,8 +26,8 @@ static void skip_without_room(struct test *t, uint64_t size)
     bool fits = statvfs(t->runner->run->out, &disk) != 0 ||
                 size + 16 * MIB <= (uint64_t)disk.f_bavail * disk.f_frsize;
     SKIP_UNLESS(t, fits, UNSAVED "and --out has no room for its %" PRIu64 " MiB", size / MIB + 1);
-    SKIP_UNLESS(t, size <= 256 * MIB || may(t, SOAK),
-                UNSAVED "whose %" PRIu64 " MiB are saved only with --soak", size / MIB);
+    NEED(t, SOAKING, size <= 256 * MIB || may(t, SOAK),
+         UNSAVED "whose %" PRIu64 " MiB are saved only with --soak", size / MIB);
 }
 
 static void publish(struct test *t, const char *draft, bool whole)
@@ -70,7 +70,7 @@ static void save(struct test *t, bool area_4)
         unlink(draft);
         SKIP_UNLESS(t, !cause, UNSAVED "which could not be saved: %s", strerror(cause));
     }
-    skip(t, NOT_EXERCISED, UNSAVED "which could not be read whole (see TEL-06 and DA4-03)");
+    DEPEND_ON(t, TEL_06, false, UNSAVED "which could not be read whole");
 }
 
 static bool set_etdas(struct test *t, uint8_t *behavior, uint8_t etdas)

@@ -1,6 +1,7 @@
 /* Resets, shutdowns and power cuts, and the evidence that a cut was one. */
 #include "lib/runner/test.h"
 #include "lib/undo/features.h"
+#include "lib/util/bytes.h"
 
 /* A reset or a power cut touches every namespace, the features, and the drive's own capture. */
 static void admit_reset(struct test *t)
@@ -13,9 +14,10 @@ static void admit_reset(struct test *t)
     skip_unless_saved(t, undo_save_all_features(&t->runner->undo));
 }
 
-static void note_restart(struct test *t, uint16_t cntlid_before)
+static void note_restart(struct test *t, enum restart_kind kind, uint16_t cntlid_before)
 {
     t->new_controller = controller_of(t)->cntlid != cntlid_before;
+    oracle_restart(oracle_of(t), kind, t->new_controller, now(t));
     t->reached_nsid = 0;
 }
 
@@ -33,27 +35,52 @@ void reset_controller(struct test *t)
     admit_reset(t);
     SKIP_UNLESS(t, device->ops->reset, "this back end cannot reset the controller");
     t->session->spent.resets++;
-    if (!device->ops->reset(device))
+    const uint64_t start = now(t);
+    const bool came_back = device->ops->reset(device);
+    session_act(t->session, (struct occurrence){.kind = ACT_RESET}, start);
+    if (!came_back)
         session_lose_link(t->session);
     else
         session_recognise(t->session);
     end_unless_alive(t);
-    note_restart(t, cntlid);
+    note_restart(t, AFTER_CONTROLLER_RESET, cntlid);
     history_add_action(&t->history, "controller reset", (struct extent){0});
     evidence_count(&t->evidence, "controller reset");
     record_step(&t->recorder, (struct script_step){.kind = STEP_RESET});
 }
 
-static bool count_power_cycles(struct test *t, struct health *health)
+static bool fetch_health(struct test *t, unsigned flags, uint8_t *log, struct error *why)
 {
-    const size_t mark = memory_mark(t);
+    struct completion done;
+    buffer_fill(log, 0, HEALTH_SIZE);
+    if (!submit_if_possible(t, cmd_get_log(LID_HEALTH, flags, 0, log, HEALTH_SIZE), &done)) {
+        *why = t->session->error;
+        return false;
+    }
+    return (!done.status && !buffer_untouched(log, 184, 192)) ||
+           failed(why, "reading the health log gives %s",
+                  done.status ? status_text(t, done.status) : "no data");
+}
+
+bool try_health(struct test *t, struct health *health, struct error *why)
+{
     uint8_t *log = case_buffer(t, HEALTH_SIZE);
-    struct command get = cmd_get_log(LID_HEALTH, LOG_RAE, 0, log, HEALTH_SIZE);
-    const bool came = session_succeeds(t->session, &get) && !buffer_untouched(log, 112, 120);
-    end_unless_alive(t);
+    if (!fetch_health(t, LOG_RAE, log, why))
+        return false;
+    /* Some firmware takes RAE for a part of the length, or fills the page only to clear its event.
+     */
+    if (all_zero(log, HEALTH_SIZE) && !device_of(t)->offline) {
+        if (!may(t, CHANGE))
+            return failed(why, "the health log is all zeros when it is read with RAE 1; --allow "
+                               "change would try RAE 0");
+        if (!fetch_health(t, LOG_RELEASE, log, why))
+            return false;
+        if (!all_zero(log, HEALTH_SIZE))
+            notice(t->runner, "the health log is all zeros when it is read with RAE 1, which is a "
+                              "fault; it was read with RAE 0 instead");
+    }
     *health = health_parse(log);
-    release_to(t, mark);
-    return came;
+    return true;
 }
 
 void prepare_power_cut(struct test *t)
@@ -69,7 +96,7 @@ void prepare_power_cut(struct test *t)
         session_submit(t->session, &flush, &ignored);
         end_unless_alive(t);
     }
-    t->has_health = count_power_cycles(t, &t->health);
+    t->has_health = try_health(t, &t->health, &(struct error){0});
     t->power_cut_prepared = true;
 }
 
@@ -81,7 +108,7 @@ static void end_without_evidence(struct test *t, bool link_went_down, bool annou
 {
     const struct health *before = &t->health;
     struct health after;
-    const bool known = count_power_cycles(t, &after) && t->has_health;
+    const bool known = try_health(t, &after, &(struct error){0}) && t->has_health;
     if (known && after.power_cycles != before->power_cycles) {
         if (!announced && before->unsafe_shutdowns &&
             after.unsafe_shutdowns == before->unsafe_shutdowns)
@@ -132,7 +159,7 @@ void power_cycle(struct test *t)
                      "the drive was not back %g s after the power cycle (see --ready-timeout): %s",
                      seconds(device_ready_timeout(device)), s->error.text);
     }
-    note_restart(t, cntlid);
+    note_restart(t, announced ? AFTER_SHUTDOWN : AFTER_POWER_LOSS, cntlid);
     end_without_evidence(t, went_down, announced);
 }
 
@@ -163,9 +190,11 @@ void shut_down(struct test *t, bool abrupt)
 {
     struct device *device = t->session->device;
     prepare_power_cut(t);
-    SKIP_UNLESS(t, device->ops->shut_down,
-                "this back end cannot shut the controller down; tcp:// and vfio: can");
+    NEED(t, NO_KERNEL, device->ops->shut_down,
+         "this back end cannot shut the controller down; tcp:// and vfio: can");
+    const uint64_t start = now(t);
     bool completed = device->ops->shut_down(device, abrupt);
+    session_act(t->session, (struct occurrence){.kind = ACT_SHUTDOWN, .abrupt = abrupt}, start);
     /* Either way, the controller takes no more commands until it is connected afresh. */
     t->session->shut_down = true;
     if (!completed)

@@ -1,7 +1,11 @@
 /* Resets, shutdowns and power cuts. */
 #pragma once
 
+#include "lib/nvme/health.h"
 #include "lib/runner/catalogue.h"
+
+/* The log that counts them. False, with the reason, if it cannot be had. */
+bool try_health(struct test *t, struct health *health, struct error *why);
 
 void reset_controller(struct test *t);
 void shut_down(struct test *t, bool abrupt);

@@ -42,14 +42,9 @@ void describe_tally(struct text *text, const struct tally *tally)
     text_add(text, ", %u skipped", tally_skipped(tally));
 }
 
-const struct case_spec *result_subject(const struct result *result)
+const struct rule *result_subject(const struct result *result)
 {
-    const char *end = result->message ? strstr(result->message, IS_BROKEN) : NULL;
-    char id[16] = "";
-    if (end)
-        snprintf(id, sizeof id, "%.*s", (int)(end - result->message), result->message);
-    const struct case_spec *named = catalogue_find(id);
-    return named ? named : result->spec;
+    return result->subject ? result->subject : result->rule;
 }
 
 struct tally run_tally(const struct run *run, const struct feature *feature,
@@ -58,7 +53,7 @@ struct tally run_tally(const struct run *run, const struct feature *feature,
     struct tally tally = {0};
     for (size_t i = 0; i < run->count; i++) {
         const struct result *result = &run->results[i];
-        const struct case_spec *subject = result_subject(result);
+        const struct rule *subject = result_subject(result);
         if ((!feature || subject->feature == feature) &&
             (!specification || subject->source.specification == specification)) {
             tally_add(&tally, result->verdict, result->partial.count);
@@ -128,8 +123,8 @@ struct run run_new(const struct settings *settings, const char *device, const ch
     /* An error until proven otherwise: no way out of a run can leave a pass behind. */
     for (size_t i = 0; i < catalogue_size(); i++)
         if (settings_select(settings, catalogue_at(i)->id))
-            run.results[run.count++] =
-                (struct result){.spec = catalogue_at(i), .verdict = VERDICT_ERROR};
+            run.results[run.count++] = (struct result){
+                .rule = catalogue_at(i), .found = VERDICT_ERROR, .verdict = VERDICT_ERROR};
     return run;
 }
 
@@ -142,21 +137,66 @@ void run_abandon(struct run *run, const char *why)
     free(message);
 }
 
-void result_clear(struct result *result)
+static void free_finding(struct result *result)
 {
     free(result->message);
     free(result->reproduce);
     free(result->caution);
     free(result->culprit.data);
-    free(result->waiver);
     free(result->done);
     free(result->seen);
+    words_free(&result->evidence);
+    result->done = result->seen = NULL;
+}
+
+static void free_left_out(struct result *result)
+{
+    while (result->left_out_count)
+        free(result->left_out[--result->left_out_count].text);
+    words_free(&result->partial);
+}
+
+void result_skip(struct result *result, enum verdict cause, struct reason reason, const char *text)
+{
+    result->found = result->verdict = cause;
+    result->reason = reason;
+    result->reason.text = xstrdup(text);
+    result->message = xstrdup(text);
+    free_left_out(result);
+}
+
+void result_take_finding(struct result *to, const struct result *from)
+{
+    free_finding(to);
+    to->message = xstrdup(from->message);
+    to->reproduce = xstrdup(from->reproduce);
+    to->caution = from->caution ? xstrdup(from->caution) : NULL;
+    to->culprit = from->culprit;
+    if (from->culprit.data)
+        to->culprit.data =
+            memcpy(xcalloc(1, HOST_BEHAVIOR_SIZE), from->culprit.data, HOST_BEHAVIOR_SIZE);
+    for (size_t i = 0; i < from->evidence.count; i++)
+        words_add(&to->evidence, from->evidence.items[i]);
+    script_copy(&to->script, &from->script);
+    to->found_by = from->found_by;
+    to->shows = from->shows;
+    to->hook_events = from->hook_events;
+    to->figure.kind = FIGURE_NONE;
+    to->reason.waits_on = NULL;
+}
+
+void result_clear(struct result *result)
+{
+    free_finding(result);
+    free_left_out(result);
+    free(result->left_out);
+    free(result->reason.text);
+    free(result->waiver);
     free(result->script.steps);
     words_free(&result->traits);
     words_free(&result->warnings);
-    words_free(&result->partial);
-    words_free(&result->evidence);
-    *result = (struct result){.spec = result->spec, .verdict = VERDICT_ERROR};
+    *result =
+        (struct result){.rule = result->rule, .found = VERDICT_ERROR, .verdict = VERDICT_ERROR};
 }
 
 void run_free(struct run *run)

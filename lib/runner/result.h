@@ -39,24 +39,41 @@ struct figure {
     } rows[FIGURE_ROWS];
 };
 
+/* Why a case, or a part of it, was not exercised. */
+struct reason {
+    char *text;
+    const struct rule *waits_on; /* whose finding would explain it; or NULL */
+    enum remedy remedy;
+    const char *allow; /* the --allow that it needs; or NULL */
+};
+
 /* Every string is safe to print. */
 struct result {
-    const struct case_spec *spec;
+    const struct rule *rule;
+    enum verdict found; /* before waivers, --must-run and --strict */
     enum verdict verdict;
     enum verdict skipped_as; /* if --must-run made the verdict from a skip; else VERDICT_PASS */
-    char *message;           /* NULL for a pass */
-    char *reproduce;         /* an nvme-cli line, or NULL */
-    char *caution;           /* what to know before running it, or NULL */
-    struct command culprit;  /* the command of that line; it owns its data, if it has any */
-    char *waiver;            /* the reason, if a waiver names this case */
-    const struct case_spec *found_by; /* the case that met the finding, if it was another */
-    bool stale_waiver;                /* it was waived, and passed */
-    struct words warnings;            /* those other than `message` */
-    struct words partial;             /* clauses that were not exercised, and why */
-    struct words evidence;            /* the last commands and replies before the violation */
-    struct words traits;              /* of the profile, that the verdict rests on */
-    unsigned hook_events;             /* likewise, by bit */
-    char *done;                       /* these two say what a pass did, and last saw */
+    struct reason reason;    /* of a skip */
+    struct reason *left_out; /* clauses that were not exercised */
+    size_t left_out_count;
+    const struct rule *subject;  /* the rule whose finding a walk carries; or NULL */
+    unsigned shows;              /* where the finding does, as in a breach's `how` */
+    bool waives_others;          /* it is a walk with a waiver, which covers what only it sees */
+    bool met_finding;            /* of another rule, which keeps that waiver in use */
+    bool alone_in_walk;          /* only such a walk has seen the finding */
+    char *message;               /* the finding or the reason in words; NULL for a pass */
+    char *reproduce;             /* an nvme-cli line, or NULL */
+    char *caution;               /* what to know before running it, or NULL */
+    struct command culprit;      /* the command of that line; it owns its data, if it has any */
+    char *waiver;                /* the reason, if a waiver names this case */
+    const struct rule *found_by; /* the case that met the finding, if it was another */
+    bool stale_waiver;           /* it was waived, and passed */
+    struct words warnings;       /* those other than `message` */
+    struct words partial;        /* `left_out` in words */
+    struct words evidence;       /* the last commands and replies before the violation */
+    struct words traits;         /* of the profile, that the verdict rests on */
+    unsigned hook_events;        /* likewise, by bit */
+    char *done;                  /* these two say what a pass did, and last saw */
     char *seen;
     struct script script; /* all the steps of a finding */
     struct figure figure;
@@ -64,11 +81,8 @@ struct result {
     uint64_t duration;
 };
 
-/* A walk's finding starts with the ID of the requirement that broke, and these words. */
-#define IS_BROKEN " is broken: "
-
 /* What a verdict is about: its own case, or the requirement that a walk found broken. */
-const struct case_spec *result_subject(const struct result *result);
+const struct rule *result_subject(const struct result *result);
 
 struct run {
     const struct settings *settings;
@@ -142,4 +156,8 @@ struct run run_new(const struct settings *settings, const char *device, const ch
 /* Makes an error of every case that has no verdict yet. */
 void run_abandon(struct run *run, const char *why);
 void result_clear(struct result *result);
+/* Keeps a copy of `text` as the reason's. */
+void result_skip(struct result *result, enum verdict cause, struct reason reason, const char *text);
+/* Copies the message and the evidence. */
+void result_take_finding(struct result *to, const struct result *from);
 void run_free(struct run *run);

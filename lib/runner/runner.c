@@ -1,15 +1,14 @@
 #include "lib/runner/runner.h"
 
 #include "lib/runner/cleanup.h"
-#include "lib/runner/pointers.h"
 #include "lib/runner/unknowns.h"
 #include "lib/undo/leftovers.h"
 #include "lib/util/interrupt.h"
 
 #include <stdlib.h>
 
-/* One second look, transfers halving from 2 MiB to 4 KiB, and the trials of reach. */
-enum { MOST_ATTEMPTS = 12 + WRITE_KINDS };
+/* Two second looks, transfers halving from 2 MiB to 4 KiB, and the trials of reach. */
+enum { MOST_ATTEMPTS = 13 + WRITE_KINDS };
 
 struct settings runner_settings(void)
 {
@@ -46,50 +45,31 @@ void notice(struct runner *runner, const char *format, ...)
     free(safe);
 }
 
-static bool cuts_power(const struct run *run, const struct case_spec *spec)
+static bool cuts_power(const struct run *run, const struct rule *rule)
 {
-    return ((spec->needs & POWER_CYCLE) || spec->may_cut_power) && (run->allow & ALLOW_RESET);
+    return ((rule->needs & POWER_CYCLE) || rule->may_cut_power) && (run->allow & ALLOW_RESET);
 }
 
 static void gated_body(struct test *t)
 {
-    if (t->result->spec->applies)
-        t->result->spec->applies(t);
+    if (t->result->rule->applies)
+        t->result->rule->applies(t);
     else
-        end_unless_supported(t, t->result->spec->feature);
+        end_unless_supported(t, t->result->rule->feature);
     /* A drive that comes back locked, or not at all, must not do so with test data on it. */
     const unsigned risky = WRITE | POWER_CYCLE;
-    if ((t->result->spec->needs & risky) == risky && may(t, risky))
+    if ((t->result->rule->needs & risky) == risky && may(t, risky))
         clause(t, NULL, rehearse_power_cut);
-    t->result->spec->body(t);
+    t->result->rule->body(t);
 }
 
-static void replace_message(struct result *result, enum verdict verdict, const char *message)
+static void make_error(struct result *result, const char *message)
 {
-    if (result->message && !is_skip(result->verdict))
+    if (result->message && !is_skip(result->found))
         words_add(&result->warnings, result->message);
     free(result->message);
     result->message = printable(message);
-    result->verdict = verdict;
-}
-
-static void apply_policy(const struct settings *settings, struct result *result)
-{
-    const char *waiver = settings_waiver(settings, result->spec->id);
-    if (result->verdict > NOT_APPLICABLE && settings_must_run(settings, result->spec->id)) {
-        result->skipped_as = result->verdict;
-        result->verdict = VERDICT_FAIL;
-    }
-    bool broken = result->verdict == VERDICT_FAIL || result->verdict == VERDICT_WARN;
-    result->waiver = waiver ? printable(waiver) : NULL;
-    result->stale_waiver = waiver && result->verdict == VERDICT_PASS;
-    if (broken && waiver)
-        result->verdict = VERDICT_WAIVED;
-    else if (broken && settings->strict)
-        result->verdict = VERDICT_FAIL;
-    else if (result->stale_waiver && settings->strict)
-        replace_message(result, VERDICT_FAIL,
-                        "stale waiver: the case passes now, so remove its waiver");
+    result->found = result->verdict = VERDICT_ERROR;
 }
 
 struct job {
@@ -106,13 +86,16 @@ static void attempt_until_decided(void *context)
     const uint64_t start = monotonic_now();
     const struct device *device = r->session.device;
     const unsigned crashes = device->crashes;
-    bool second_look = false;
+    const struct cost before = session_spent(&r->session);
+    unsigned second_looks = 0;
     bool again = true;
     for (unsigned tries = 0; again && tries < MOST_ATTEMPTS && !r->halt.text[0]; tries++) {
         result_clear(result);
-        r->session.case_id = result->spec->id;
-        again = attempt(r, result, job->body, &second_look);
-        clean_up(r, result->spec->id, result->hook_events);
+        r->session.case_id = result->rule->id;
+        result->waives_others =
+            result->rule->is_walk && settings_waiver(r->run->settings, result->rule->id);
+        again = attempt(r, result, job->body, &second_looks);
+        clean_up(r, result->rule->id, result->hook_events);
         learn_wanted_reaches(r);
     }
     for (size_t kind = 0; kind < WRITE_KINDS; kind++)
@@ -120,12 +103,14 @@ static void attempt_until_decided(void *context)
             r->untried[kind] = (struct untried){0};
     bool decided = !again && (result->verdict == VERDICT_FAIL || result->verdict == VERDICT_ERROR);
     if (!decided && (again || r->run->unrestored))
-        replace_message(result, VERDICT_ERROR,
-                        r->halt.text[0] ? r->halt.text : "the host refused every transfer size");
+        make_error(result, r->halt.text[0] ? r->halt.text : "the host refused every transfer size");
     else if (!decided && device->crashes != crashes) /* while the case was being undone */
-        replace_message(result, VERDICT_ERROR, device->crash.text);
+        make_error(result, device->crash.text);
     if (device->crashes != crashes)
-        notice(r, "%s during %s, and its state was lost", device->crash.text, result->spec->id);
+        notice(r, "%s during %s, and its state was lost", device->crash.text, result->rule->id);
+    for (struct sighting *seen = r->sightings; seen < r->sightings + MOST_RULES; seen++)
+        if (seen->suspect == result->rule)
+            seen->cost_of_suspect = cost_minus(session_spent(&r->session), before);
     result->duration = monotonic_now() - start;
     if (r->session.trace)
         fflush(r->session.trace);
@@ -133,7 +118,7 @@ static void attempt_until_decided(void *context)
 
 static void run_case(struct runner *r, struct result *result, void (*body)(struct test *))
 {
-    catalogue_run(result->spec, attempt_until_decided, &(struct job){r, result, body});
+    catalogue_run(result->rule, attempt_until_decided, &(struct job){r, result, body});
 }
 
 static void run_gated(struct runner *r, struct result *result)
@@ -149,9 +134,9 @@ static bool halted(struct runner *r)
 }
 
 /* A power cut may leave the drive locked, so the cases that make one go last. */
-static int64_t urgency_of(const struct run *run, const struct case_spec *spec)
+static int64_t urgency_of(const struct run *run, const struct rule *rule)
 {
-    return cuts_power(run, spec) ? -1 : (int64_t)spec->head_start;
+    return cuts_power(run, rule) ? -1 : (int64_t)rule->head_start;
 }
 
 static void run_in_turn(struct runner *r)
@@ -163,7 +148,7 @@ static void run_in_turn(struct runner *r)
         struct result *next = NULL;
         for (size_t i = 0; i < run->count; i++)
             if (!done[i] &&
-                (!next || urgency_of(run, run->results[i].spec) > urgency_of(run, next->spec)))
+                (!next || urgency_of(run, run->results[i].rule) > urgency_of(run, next->rule)))
                 next = &run->results[i];
         if (!next)
             break;
@@ -171,44 +156,53 @@ static void run_in_turn(struct runner *r)
         if (observer->case_begins)
             observer->case_begins(next, finished, run->count);
         judge_despite_unknowns(r, next, run_gated);
-        apply_policy(run->settings, next);
+        settle(r, next);
         if (observer->case_ends)
             observer->case_ends(next);
     }
     free(done);
 }
 
-/* A case that skipped for a fault of one that passed runs again, and the fault is charged. */
-static void charge_hidden_findings(struct runner *r)
+/* A case that saw another rule broken, in a way that might have been chance, runs once more. */
+static void confirm_suspicions(struct runner *r)
 {
-    struct run *run = r->run;
-    r->explains_pointers = true;
-    for (size_t i = 0; i < run->count && !halted(r); i++) {
-        struct result again = {.spec = run->results[i].spec};
-        if (!first_contradiction(run, &run->results[i]))
+    r->confirming = true;
+    for (struct result *own = r->run->results; own < r->run->results + r->run->count; own++) {
+        const struct sighting *seen = &r->sightings[own->rule->index];
+        struct result again = {.rule = seen->suspect};
+        if (!seen->suspect || halted(r) || own->found == NOT_APPLICABLE ||
+            worst_finding(r, own->rule) >= seen->suspected)
             continue;
-        run_gated(r, &again);
-        const char *reason = first_contradiction(run, &again);
-        struct result *passed = reason ? contradicted_by(run, reason) : NULL;
-        if (passed) {
-            notice(r, "%s had passed, but %s has since met a breach of it", passed->spec->id,
-                   again.spec->id);
-            charge(passed, &again, reason);
-            apply_policy(run->settings, passed);
-            if (r->session.observer->case_ends)
-                r->session.observer->case_ends(passed);
-        }
+        if (draw_on_budget(r, seen->cost_of_suspect))
+            run_gated(r, &again);
+        else
+            notice(r, "%s may have seen %s broken; running it again to be sure needs --soak",
+                   again.rule->id, own->rule->id);
         result_clear(&again);
     }
-    settle_pointers(run);
+}
+
+/* Later cases may have found what an earlier one did not. */
+static void settle_again(struct runner *r)
+{
+    for (struct result *own = r->run->results; own < r->run->results + r->run->count; own++) {
+        const enum verdict found = own->found;
+        if (!settle(r, own))
+            continue;
+        if (own->found != found && own->found_by)
+            notice(r, "%s has since seen %s broken", own->found_by->id, own->rule->id);
+        if (r->session.observer->case_ends)
+            r->session.observer->case_ends(own);
+    }
 }
 
 static void look_before_running(struct runner *r)
 {
     for (size_t i = 0; i < r->run->count && !halted(r); i++) {
-        struct result scratch = {.spec = r->run->results[i].spec};
-        if (scratch.spec->before_run)
-            run_case(r, &scratch, scratch.spec->before_run);
+        const struct rule *rule = r->run->results[i].rule;
+        struct result scratch = {.rule = &(struct rule){.id = rule->id}};
+        if (rule->before_run)
+            run_case(r, &scratch, rule->before_run);
         result_clear(&scratch);
     }
 }
@@ -216,24 +210,24 @@ static void look_before_running(struct runner *r)
 static void attempt_last_word(void *context)
 {
     const struct job *job = context;
-    attempt(job->runner, job->result, job->body, &(bool){true});
+    attempt(job->runner, job->result, job->body, &(unsigned){UINT32_MAX});
 }
 
 /* Even after a halt, which may have had that very cause. */
 static void look_back(struct runner *r)
 {
     for (struct result *old = r->run->results; old < r->run->results + r->run->count; old++) {
-        struct result last = {.spec = old->spec};
-        if (!old->spec->after_run || (old->reproduce && old->verdict != VERDICT_ERROR))
+        struct result last = {.rule = old->rule};
+        if (!old->rule->after_run || (old->reproduce && old->verdict != VERDICT_ERROR))
             continue;
-        catalogue_run(old->spec, attempt_last_word, &(struct job){r, &last, old->spec->after_run});
+        catalogue_run(old->rule, attempt_last_word, &(struct job){r, &last, old->rule->after_run});
         if (last.verdict != VERDICT_FAIL) {
             result_clear(&last);
             continue;
         }
         result_clear(old);
         *old = last;
-        apply_policy(r->run->settings, old);
+        settle(r, old);
         if (r->session.observer->case_ends)
             r->session.observer->case_ends(old);
     }
@@ -241,8 +235,8 @@ static void look_back(struct runner *r)
 
 static void check_events(struct runner *r, void (*body)(struct test *))
 {
-    const struct case_spec spec = {.id = "events", .needs = CHANGE};
-    struct result result = {.spec = &spec};
+    const struct rule rule = {.id = "events", .needs = CHANGE};
+    struct result result = {.rule = &rule};
     run_case(r, &result, body);
     if (result.message)
         notice(r, "event check: %s", result.message);
@@ -308,6 +302,7 @@ static void run_all(struct runner *r, const struct rig *rig)
     r->undo.range = run->settings->write_range;
     r->undo.beside_others = s->ns.shared && !run->settings->sole_host;
     r->budget = full_budget;
+    r->oracle = oracle_new();
     if (rig->forecast && run->allow && !run->emulated)
         rig->forecast(run, s, &notes);
     for (size_t i = 0; i < notes.count; i++)
@@ -318,12 +313,16 @@ static void run_all(struct runner *r, const struct rig *rig)
     if (rig->event_check)
         check_events(r, rig->event_check);
     run_in_turn(r);
-    charge_hidden_findings(r);
+    confirm_suspicions(r);
+    settle_again(r);
     if (r->halt.text[0])
         notice(r, "the run ended early: %s", r->halt.text);
     finish_undo(r);
     look_back(r);
     undo_free(&r->undo);
+    oracle_free(r->oracle);
+    for (size_t i = 0; i < MOST_RULES; i++)
+        result_clear(&r->sightings[i].proof);
 }
 
 bool run_cases(struct run *run, const struct rig *rig, struct error *error)

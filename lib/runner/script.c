@@ -66,19 +66,37 @@ static bool remember_reply(struct recorder *r, const struct command *c, uint32_t
                     c->data + header, c->data_length - header, TELEMETRY_BLOCK);
 }
 
+static bool reads_errors(const struct command *c)
+{
+    return is_admin(c, ADMIN_GET_LOG_PAGE) && selector_of(c) == LID_ERRORS;
+}
+
+/* Housekeeping matters only where it changes the drive, or shows what a command has logged. */
+static bool matters_aside(const struct command *c)
+{
+    return reads_errors(c) || (permission_for(c) && !is_admin(c, ADMIN_GET_LBA_STATUS));
+}
+
+void record_as_evidence(struct recorder *r, const struct command *c,
+                        const struct completion *completion, uint32_t block_stride)
+{
+    if (matters_aside(c))
+        r->script.steps[r->script.count - 1].aside = false;
+    else
+        record_command(r, c, completion, false, block_stride);
+}
+
 void record_command(struct recorder *r, const struct command *c,
                     const struct completion *completion, bool aside, uint32_t block_stride)
 {
-    /* Housekeeping matters only where it changes the drive, or shows what a command has logged. */
-    const bool errors = is_admin(c, ADMIN_GET_LOG_PAGE) && selector_of(c) == LID_ERRORS;
-    if (aside && !errors && (!permission_for(c) || is_admin(c, ADMIN_GET_LBA_STATUS)))
+    if (aside && !matters_aside(c))
         return;
     struct script_step *step = next_step(&r->script);
     step->kind = STEP_COMMAND;
     step->command = *c;
     step->command.data = step->command.metadata = NULL;
     step->completion = *completion;
-    step->aside = aside && !errors;
+    step->aside = aside && !reads_errors(c);
     step->changed = !completion->status && remember_reply(r, c, block_stride);
     step->tag = c->queue == IO_QUEUE && sends_data(c)
                     ? (uint16_t)crc32c(0, c->data, min64(c->data_length, 512))

@@ -35,6 +35,9 @@ struct recorder {
 
 void record_command(struct recorder *recorder, const struct command *command,
                     const struct completion *completion, bool aside, uint32_t block_stride);
+/* Makes the last command, which was housekeeping, a step whose reply is compared. */
+void record_as_evidence(struct recorder *recorder, const struct command *command,
+                        const struct completion *completion, uint32_t block_stride);
 void record_step(struct recorder *recorder, struct script_step step);
 /* The steps so far need not be taken again. */
 void recorder_restart(struct recorder *recorder);

@@ -6,8 +6,8 @@
 
 void skip_for_hook(struct test *t, enum hook_event event)
 {
-    skip(t, NOT_EXERCISED, "it needs a --hook that can do %s; this one cannot",
-         hook_event_name(event));
+    skip_for(t, NOT_EXERCISED, (struct reason){.remedy = A_HOOK},
+             "it needs a --hook that can do %s; this one cannot", hook_event_name(event));
 }
 
 bool run_hook(struct test *t, const struct stimulus *stimulus)
@@ -17,6 +17,7 @@ bool run_hook(struct test *t, const struct stimulus *stimulus)
     const char *name = hook_event_name(stimulus->event);
     struct error error;
     enum hook_outcome outcome;
+    const uint64_t start = now(t);
     if (t->runner->hung_events >> stimulus->event & 1)
         end_in_error(t, "the hook hung on %s earlier in this run", name);
     if (settings->hook) {
@@ -28,6 +29,9 @@ bool run_hook(struct test *t, const struct stimulus *stimulus)
         outcome = device->ops->stimulate(device, stimulus);
         error = device->error;
     }
+    session_act(t->session,
+                (struct occurrence){.kind = ACT_HOOK, .stimulus = *stimulus, .outcome = outcome},
+                start);
     if (outcome == HOOK_CANNOT)
         return false;
     t->session->spent.captures += stimulus->event == HOOK_TELEMETRY_CAPTURE;
@@ -64,6 +68,7 @@ void stimulate(struct test *t, struct stimulus stimulus)
         keep_capture(t);
         if (!run_hook(t, &stimulus))
             skip_for_hook(t, stimulus.event);
+        oracle_capture(oracle_of(t), now(t));
         skip_unless_saved(t, undo_save_log(&t->runner->undo, LID_CONTROLLER_TELEMETRY));
     } else {
         stimulus.nsid = namespace_of(t)->nsid;
@@ -71,5 +76,12 @@ void stimulate(struct test *t, struct stimulus stimulus)
         if (!run_hook(t, &stimulus))
             skip_for_hook(t, stimulus.event);
         history_add_spoil(&t->history, effects[stimulus.event], stimulus.blocks);
+        if (stimulus.event == HOOK_SLOW_RECOVERY)
+            oracle_doubt(oracle_of(t), stimulus.blocks);
+        else
+            oracle_damage(oracle_of(t),
+                          stimulus.event == HOOK_MEDIA_ERROR ? BY_MEDIA_ERROR
+                                                             : BY_COMPONENT_FAILURE,
+                          stimulus.blocks, now(t));
     }
 }

@@ -26,10 +26,12 @@ struct runner {
     } untried[WRITE_KINDS];
     struct stray_write stray;
     bool capture_kept;
-    bool explains_pointers; /* a skip that points to another case keeps its evidence */
-    bool cut_power;         /* at least once */
-    bool survives_cut;      /* it has come back from one with its blocks in reach */
-    unsigned hung_events;   /* by bit; the hook is not waited for twice */
+    struct oracle *oracle;
+    struct sighting sightings[MOST_RULES];
+    bool confirming;      /* a case is being run again, to see whether what it saw recurs */
+    bool cut_power;       /* at least once */
+    bool survives_cut;    /* it has come back from one with its blocks in reach */
+    unsigned hung_events; /* by bit; the hook is not waited for twice */
     struct notebook notebook;
     struct error halt; /* once set, why no more cases can run */
 };
@@ -43,17 +45,32 @@ struct test {
     struct evidence evidence;
     command_watcher *watcher;
 
+    breach_taker *taker;
+    const struct command *aside; /* the one that is being judged, if it is housekeeping */
+    struct completion aside_done;
+    bool unwatched;
+    bool hearing;
+    uint64_t tests_before; /* the oracle's count for this rule */
+    bool oracle_spoke;     /* of a breach of it, since then */
+    bool oracle_warned;    /* at any time */
+    bool excused;
+    bool breached[MOST_RULES];
+    const struct rule *first_breached; /* of the other rules, where they bind */
+
     jmp_buf end_of_case;
     jmp_buf *end_of_clause;
-    bool decided; /* result->verdict is final */
+    bool failed;  /* it ends at the next chance */
+    bool decided; /* result->found is final */
     bool restart;
-    bool second_look;
+    unsigned second_looks; /* by bit: for a warning, and for a failure */
     unsigned spent_checks; /* of those that CUnit has counted, the ones that earn nothing more */
     bool exercised;
-    enum verdict skip_cause; /* of the skip that says most; VERDICT_PASS if none */
-    bool skip_is_weak;       /* it came from an extra, so a reason of the same rank says more */
-    struct error skip_reason;
-    struct error clause_reason;
+    struct skip {
+        enum verdict cause; /* VERDICT_PASS if there is none */
+        struct reason reason;
+        struct error why;
+        bool is_weak;    /* it came from an extra, so a reason of the same rank says more */
+    } skip, clause_skip; /* the one that says most, and the last */
     const char *last_warning;
     uint32_t reached_nsid; /* I/O is known to get there */
     bool power_cut_prepared;
@@ -70,7 +87,15 @@ struct test {
 
 /* Runs `body` and leaves its verdict in `result`. True if it asked to be run again. */
 bool attempt(struct runner *runner, struct result *result, void (*body)(struct test *),
-             bool *second_look);
+             unsigned *second_looks);
+bool draw_on_budget(struct runner *runner, struct cost cost);
+void begin_watching(struct test *t);
+/* Of the case's own rule. It does not end the case yet. */
+void note_breach(struct test *t, const struct breach *breach);
+void end_if_failed(struct test *t);
+/* Starts the case again elsewhere, unless it has been for a finding of that level. */
+void look_again(struct test *t, bool binding);
+void keep_evidence(struct test *t, struct result *result);
 _Noreturn void restart_case(struct test *t);
 /* These end the case if a signal has come; the second also if the link is down. */
 void end_if_signalled(struct test *t);

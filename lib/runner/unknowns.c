@@ -3,11 +3,11 @@
 #include <stdlib.h>
 
 /* With every bit of `fields` set. The caller clears it. */
-static struct result supposing(struct runner *r, const struct case_spec *spec, unsigned fields,
+static struct result supposing(struct runner *r, const struct rule *rule, unsigned fields,
                                void (*run)(struct runner *, struct result *))
 {
     const struct id_controller known = r->session.controller;
-    struct result result = {.spec = spec};
+    struct result result = {.rule = rule};
     r->session.controller = id_controller_filled(&known, fields);
     run(r, &result);
     r->session.controller = known;
@@ -27,8 +27,8 @@ static char *blame_fields(struct runner *r, const struct result *with_none, enum
     for (unsigned field = 1; field & ALL_FIELDS; field <<= 1) {
         if (!(unknown & field))
             continue;
-        struct result alone = supposing(r, with_none->spec, field, run);
-        struct result without = supposing(r, with_none->spec, unknown & ~field, run);
+        struct result alone = supposing(r, with_none->rule, field, run);
+        struct result without = supposing(r, with_none->rule, unknown & ~field, run);
         if (!agree(alone.verdict, with_none->verdict) || !agree(without.verdict, with_all))
             text_join(&names, " and ", id_field_name(field));
         result_clear(&alone);
@@ -46,16 +46,15 @@ void judge_despite_unknowns(struct runner *r, struct result *result,
     run(r, result);
     if (!r->session.controller.unknown || result->verdict == VERDICT_ERROR)
         return;
-    struct result other = supposing(r, result->spec, r->session.controller.unknown, run);
-    char *message = NULL;
-    if (!agree(other.verdict, result->verdict))
-        message = blame_fields(r, result, other.verdict, run);
-    else if (result->verdict == NOT_APPLICABLE && other.verdict != NOT_APPLICABLE)
-        message = xstrdup(other.message); /* nobody knows that it does not apply */
-    if (message) {
+    struct result other = supposing(r, result->rule, r->session.controller.unknown, run);
+    if (!agree(other.verdict, result->verdict)) {
+        char *message = blame_fields(r, result, other.verdict, run);
         result_clear(result);
-        result->verdict = NOT_EXERCISED;
-        result->message = message;
+        result_skip(result, NOT_EXERCISED, (struct reason){0}, message);
+        free(message);
+    } else if (result->verdict == NOT_APPLICABLE && other.verdict != NOT_APPLICABLE) {
+        result_clear(result); /* nobody knows that it does not apply */
+        result_skip(result, NOT_EXERCISED, other.reason, other.reason.text);
     }
     result_clear(&other);
 }

@@ -1,4 +1,3 @@
-#include "lib/runner/pointers.h"
 #include "lib/runner/test.h"
 #include "lib/util/interrupt.h"
 
@@ -15,29 +14,28 @@ static void set_message(struct result *result, char *message)
     result->message = message;
 }
 
-static void keep_evidence(struct test *t)
+void keep_evidence(struct test *t, struct result *result)
 {
-    history_explain(&t->history, t->session->device, t->result);
-    script_copy(&t->result->script, &t->recorder.script);
-}
-
-static void explain(struct test *t, char *message)
-{
-    struct text text = {0};
-    text_add(&text, "%s", message);
-    free(message);
-    history_describe_spoils(&t->history, &text);
-    set_message(t->result, text_take(&text));
-    keep_evidence(t);
+    /* Housekeeping that shows a fault is no longer beside the point. */
+    if (t->aside) {
+        history_blame(&t->history, t->aside);
+        record_as_evidence(&t->recorder, t->aside, &t->aside_done, data_stride(&t->session->ns));
+    }
+    history_explain(&t->history, t->session->device, result);
+    script_copy(&result->script, &t->recorder.script);
 }
 
 static _Noreturn void decide(struct test *t, enum verdict verdict)
 {
-    if (verdict == VERDICT_FAIL)
-        count_check(false, t->result->message);
-    t->result->verdict = verdict;
+    t->result->found = verdict;
     t->decided = true;
     longjmp(t->end_of_case, 1);
+}
+
+void end_if_failed(struct test *t)
+{
+    if (t->failed)
+        decide(t, VERDICT_FAIL);
 }
 
 void checked(struct test *t)
@@ -51,18 +49,30 @@ static unsigned own_checks(const struct test *t)
     return checks_counted() - t->spent_checks;
 }
 
-static void note_warning(struct test *t, const char *format, char *message)
+/* `check` tells one check from another. It frees the message. */
+static void note_finding(struct test *t, unsigned how, const char *check, char *message)
 {
-    count_check(false, format);
-    if (!t->result->message) {
-        explain(t, message);
-    } else {
+    struct result *result = t->result;
+    count_check(false, message);
+    if (!t->failed && ((how & BINDS) || !result->message)) {
+        struct text text = {0};
+        text_add(&text, "%s", message);
+        history_describe_spoils(&t->history, &text);
+        set_message(result, text_take(&text));
+        result->shows = how;
+        keep_evidence(t, result);
+    } else if (!t->failed && check != t->last_warning && result->warnings.count < MOST_WARNINGS) {
         /* One check that fails for every entry of a list says so once. */
-        if (format != t->last_warning && t->result->warnings.count < MOST_WARNINGS)
-            words_add(&t->result->warnings, message);
-        free(message);
+        words_add(&result->warnings, message);
     }
-    t->last_warning = format;
+    t->last_warning = check;
+    t->failed |= how & BINDS;
+    free(message);
+}
+
+void note_breach(struct test *t, const struct breach *breach)
+{
+    note_finding(t, breach->how, NULL, printable(breach->text));
 }
 
 #define FORMAT_INTO(message, format) \
@@ -71,77 +81,94 @@ static void note_warning(struct test *t, const char *format, char *message)
     char *(message) = vprintable(false, format, args); \
     va_end(args)
 
-void fail_case(struct test *t, const char *format, ...)
-{
-    FORMAT_INTO(message, format);
-    explain(t, message);
-    decide(t, VERDICT_FAIL);
-}
-
-void warned(struct test *t, const char *format, ...)
-{
-    FORMAT_INTO(message, format);
-    note_warning(t, format, message);
-}
-
 void fail_or_warn(struct test *t, bool binding, const char *format, ...)
 {
     FORMAT_INTO(message, format);
-    if (binding) {
-        explain(t, message);
-        decide(t, VERDICT_FAIL);
-    }
-    note_warning(t, format, message);
+    note_finding(t, binding ? BINDS : WARNS, format, message);
+    end_if_failed(t);
 }
 
 void end_in_error(struct test *t, const char *format, ...)
 {
+    end_if_failed(t);
     FORMAT_INTO(message, format);
     set_message(t->result, message);
-    if (t->history.has_culprit)
+    /* A signal is no command's doing. */
+    if (t->history.has_culprit && !interrupted())
         history_explain(&t->history, t->session->device, t->result);
     decide(t, VERDICT_ERROR);
 }
 
-void skip(struct test *t, enum verdict cause, const char *format, ...)
+void skip_for(struct test *t, enum verdict cause, struct reason reason, const char *format, ...)
 {
+    end_if_failed(t);
     FORMAT_INTO(message, format);
-    failed(&t->clause_reason, "%s", message);
-    if (t->runner->explains_pointers && has_pointer(message))
-        keep_evidence(t);
+    t->hearing = false;
+    t->aside = NULL;
+    t->clause_skip = (struct skip){.cause = cause, .reason = reason};
+    failed(&t->clause_skip.why, "%s", message);
     free(message);
-    if (cause > t->skip_cause || (cause == t->skip_cause && t->skip_is_weak)) {
-        t->skip_is_weak = false;
-        t->skip_cause = cause;
-        t->skip_reason = t->clause_reason;
-    }
+    if (cause > t->skip.cause || (cause == t->skip.cause && t->skip.is_weak))
+        t->skip = t->clause_skip;
     longjmp(t->end_of_clause ? *t->end_of_clause : t->end_of_case, 1);
+}
+
+void skip_for_obstacle(struct test *t, enum verdict cause, const struct error *obstacle)
+{
+    skip_for(t, cause, (struct reason){.remedy = obstacle->remedy}, "%s", obstacle->text);
+}
+
+void forget_skips(struct test *t)
+{
+    t->skip.cause = VERDICT_PASS;
+}
+
+static void leave_out(struct result *result, struct reason reason)
+{
+    for (size_t i = 0; i < result->left_out_count; i++) {
+        if (!strcmp(result->left_out[i].text, reason.text)) {
+            free(reason.text);
+            return;
+        }
+    }
+    result->left_out = xresize(result->left_out, result->left_out_count + 1, sizeof reason);
+    result->left_out[result->left_out_count++] = reason;
 }
 
 void partial(struct test *t, const char *format, ...)
 {
     FORMAT_INTO(message, format);
-    struct words *list = &t->result->partial;
-    bool known = false;
-    for (size_t i = 0; i < list->count; i++)
-        known |= strcmp(list->items[i], message) == 0;
-    if (!known)
-        words_add(list, message);
-    free(message);
+    leave_out(t->result, (struct reason){.text = message});
+}
+
+static void leave_out_clause(struct test *t, const char *name)
+{
+    struct reason reason = t->clause_skip.reason;
+    reason.text = formatted("%s: %s", name, t->clause_skip.why.text);
+    leave_out(t->result, reason);
 }
 
 void restart_case(struct test *t)
 {
+    end_if_failed(t);
     t->restart = true;
     longjmp(t->end_of_case, 1);
 }
 
+void look_again(struct test *t, bool binding)
+{
+    const unsigned look = 1U << binding;
+    if ((t->second_looks & look) || t->session->device->offline)
+        return;
+    t->second_looks |= look;
+    restart_case(t);
+}
+
 bool retry_elsewhere_unless(struct test *t, bool holds)
 {
-    if (holds || t->second_look || t->session->device->offline)
-        return holds;
-    t->second_look = true;
-    restart_case(t);
+    if (!holds)
+        look_again(t, true);
+    return holds;
 }
 
 void end_if_signalled(struct test *t)
@@ -172,6 +199,7 @@ static bool completes(struct test *t, jmp_buf escape, const struct part *part)
         part->plain(t);
     else if (part->with_argument)
         part->with_argument(t, part->argument);
+    end_if_failed(t);
     return true;
 }
 
@@ -180,11 +208,11 @@ static void run_clause(struct test *t, const char *name, const struct part *part
     jmp_buf escape = {0};
     jmp_buf *outer = t->end_of_clause;
     const unsigned checks = own_checks(t);
-    const enum verdict cause = t->skip_cause;
-    const bool weak = t->skip_is_weak;
-    const struct error reason = t->skip_reason;
+    const struct skip before = t->skip;
     const size_t mark = memory_mark(t);
 
+    if (name)
+        discount_tests(t);
     t->end_of_clause = &escape;
     bool completed = completes(t, escape, part);
     t->end_of_clause = outer;
@@ -194,13 +222,11 @@ static void run_clause(struct test *t, const char *name, const struct part *part
     t->exercised |= completed && own_checks(t) > checks;
     t->spent_checks = checks_counted() - checks;
     if (!completed && name)
-        partial(t, "%s: %s", name, t->clause_reason.text);
-    if (!completed && !name)
-        t->skip_is_weak = cause == VERDICT_PASS || weak;
-    if (!completed && !name && cause != VERDICT_PASS) {
-        t->skip_cause = cause;
-        t->skip_reason = reason;
-    }
+        leave_out_clause(t, name);
+    else if (!completed && before.cause != VERDICT_PASS)
+        t->skip = before;
+    else if (!completed)
+        t->skip.is_weak = true;
 }
 
 void clause(struct test *t, const char *name, void (*body)(struct test *))
@@ -218,38 +244,40 @@ static void conclude(struct test *t, bool completed)
 {
     struct result *result = t->result;
     if (!result->message && !t->exercised && !(completed && own_checks(t))) {
-        result->verdict = t->skip_cause == VERDICT_PASS ? NOT_EXERCISED : t->skip_cause;
-        result->message = xstrdup(t->skip_reason.text[0] ? t->skip_reason.text
-                                                         : "the drive returned nothing to judge");
-        words_free(&result->partial);
+        const bool skipped = t->skip.cause != VERDICT_PASS;
+        result_skip(result, skipped ? t->skip.cause : NOT_EXERCISED,
+                    skipped ? t->skip.reason : (struct reason){.waits_on = t->first_breached},
+                    skipped ? t->skip.why.text : "the drive returned nothing to judge");
         return;
     }
     if (!completed)
-        partial(t, "the rest: %s", t->clause_reason.text);
-    result->verdict = result->message ? VERDICT_WARN : VERDICT_PASS;
+        leave_out_clause(t, "the rest");
+    result->found = result->message ? VERDICT_WARN : VERDICT_PASS;
 }
 
 bool attempt(struct runner *runner, struct result *result, void (*body)(struct test *),
-             bool *second_look)
+             unsigned *second_looks)
 {
     struct test *t = xcalloc(1, sizeof *t);
     t->runner = runner;
     t->session = &runner->session;
     t->result = result;
-    t->second_look = *second_look;
+    t->second_looks = *second_looks;
     const unsigned checks_before = t->spent_checks = checks_counted();
+    begin_watching(t);
 
     bool completed = completes(t, t->end_of_case, &(struct part){.plain = body});
     t->end_of_clause = NULL;
     if (!t->decided && !t->restart)
         conclude(t, completed);
 
+    result->verdict = result->found;
     result->checks = checks_counted() - checks_before;
-    if (result->verdict == VERDICT_PASS && !t->restart)
+    if (result->found == VERDICT_PASS && !t->restart)
         evidence_tell(&t->evidence, &runner->session.controller, result);
     recorder_free(&t->recorder);
     bool again = t->restart;
-    *second_look = t->second_look;
+    *second_looks = t->second_looks;
     release_to(t, 0);
     notebook_free(&t->notebook);
     free(t->allocations);

@@ -8,21 +8,32 @@
  * that made no check cannot pass. The message reads "expected ..., got ...", and its arguments
  * are evaluated only on a violation.
  */
-#define SHALL(t, holds, ...) ((holds) ? checked(t) : fail_case(t, __VA_ARGS__))
-#define SHOULD(t, holds, ...) ((holds) ? checked(t) : warned(t, __VA_ARGS__))
+#define SHALL(t, holds, ...) SHALL_IF(t, true, holds, __VA_ARGS__)
+#define SHOULD(t, holds, ...) SHALL_IF(t, false, holds, __VA_ARGS__)
 #define SHALL_IF(t, binding, holds, ...) \
     ((holds) ? checked(t) : fail_or_warn(t, binding, __VA_ARGS__))
 
 /* Guards. They end the clause, or the case, as not exercised or as not applicable. */
-#define SKIP_UNLESS(t, holds, ...) ((holds) ? (void)0 : skip(t, NOT_EXERCISED, __VA_ARGS__))
+#define SKIP_UNLESS(t, holds, ...) NEED(t, NO_REMEDY, holds, __VA_ARGS__)
 #define SKIP_AS_INAPPLICABLE_UNLESS(t, holds, ...) \
-    ((holds) ? (void)0 : skip(t, NOT_APPLICABLE, __VA_ARGS__))
+    ((holds) ? (void)0 : skip_for(t, NOT_APPLICABLE, (struct reason){0}, __VA_ARGS__))
+/* Where the user could help it. */
+#define NEED(t, remedy_, holds, ...) \
+    ((holds) ? (void)0 \
+             : skip_for(t, NOT_EXERCISED, (struct reason){.remedy = (remedy_)}, __VA_ARGS__))
+/* Where a fault under that other rule would explain it. The skip points there if it has one. */
+#define DEPEND_ON(t, rule, holds, ...) \
+    ((holds) ? (void)0 \
+             : skip_for(t, NOT_EXERCISED, (struct reason){.waits_on = (rule)}, __VA_ARGS__))
+#define SKIP(t, ...) skip_for(t, NOT_EXERCISED, (struct reason){0}, __VA_ARGS__)
 
 void checked(struct test *t);
-_Noreturn void fail_case(struct test *t, const char *format, ...) PRINTF_LIKE(2, 3);
-void warned(struct test *t, const char *format, ...) PRINTF_LIKE(2, 3);
 void fail_or_warn(struct test *t, bool binding, const char *format, ...) PRINTF_LIKE(3, 4);
-_Noreturn void skip(struct test *t, enum verdict cause, const char *format, ...) PRINTF_LIKE(3, 4);
+_Noreturn void skip_for(struct test *t, enum verdict cause, struct reason reason,
+                        const char *format, ...) PRINTF_LIKE(4, 5);
+_Noreturn void skip_for_obstacle(struct test *t, enum verdict cause, const struct error *obstacle);
+/* What has kept clauses from running so far would not have made the case pass. */
+void forget_skips(struct test *t);
 /* For trouble of the host's, which says nothing about the drive. */
 _Noreturn void end_in_error(struct test *t, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Notes a part of the rule that this run could not exercise. */

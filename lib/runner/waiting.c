@@ -7,9 +7,9 @@ uint64_t now(const struct test *t)
 
 void skip_if_too_long(struct test *t, uint64_t duration)
 {
-    SKIP_UNLESS(t, duration <= settings_of(t)->max_wait,
-                "it would need to wait %.1f s, and --max-wait is %g", seconds(duration),
-                seconds(settings_of(t)->max_wait));
+    NEED(t, LONGER_MAX_WAIT, duration <= settings_of(t)->max_wait,
+         "it would need to wait %.1f s, and --max-wait is %g", seconds(duration),
+         seconds(settings_of(t)->max_wait));
 }
 
 /* Even a deadline that has passed gets one look at the link, for events that came meanwhile. */
@@ -32,9 +32,12 @@ static void idle_until(struct test *t, uint64_t deadline, bool stop_at_event)
     } while (time < deadline);
     t->session->spent.waited += time - start;
     t->evidence.waited += time - start;
-    if (time - start >= MILLISECOND)
+    if (time - start >= MILLISECOND) {
         record_step(&t->recorder,
                     (struct script_step){.kind = STEP_WAIT, .duration = time - start});
+        session_act(t->session, (struct occurrence){.kind = ACT_WAIT}, start);
+    }
+    oracle_wait(oracle_of(t), time);
     end_unless_alive(t);
 }
 
@@ -48,16 +51,18 @@ void request_events(struct test *t)
 {
     struct device *device = t->session->device;
     skip_unless_allowed(t, CHANGE); /* an event that the suite takes is lost to everyone else */
-    SKIP_UNLESS(t, device->ops->listen, "this back end shows no events; tcp:// and vfio: do");
-    SKIP_UNLESS(t, device->ops->listen(device), "%s", device->error.text);
+    NEED(t, NO_KERNEL, device->ops->listen, "this back end shows no events; tcp:// and vfio: do");
+    if (!device->ops->listen(device))
+        skip_for_obstacle(t, NOT_EXERCISED, &device->error);
 }
 
 void listen_for_events(struct test *t)
 {
     request_events(t);
-    SKIP_UNLESS(t, !device_of(t)->event_refusal,
-                "the controller refuses event requests with status %03Xh (see CAP-09)",
-                device_of(t)->event_refusal);
+    DEPEND_ON(t, CAP_09, !device_of(t)->event_refusal,
+              "the controller refuses event requests with status %03Xh",
+              device_of(t)->event_refusal);
+    oracle_listening(oracle_of(t), now(t));
 }
 
 bool await_event(struct test *t, uint64_t deadline, struct event *event)
@@ -68,10 +73,17 @@ bool await_event(struct test *t, uint64_t deadline, struct event *event)
     const bool came = device_take_event(t->session->device, event);
     if (came || deadline > start)
         evidence_wait(&t->evidence, came, came ? event->dw0 : deadline - start);
-    if (came)
-        return true;
-    if (deadline > limit)
-        skip_if_too_long(t, deadline - start);
-    listen_for_events(t); /* silence means nothing if the request was refused meanwhile */
-    return false;
+    if (came) {
+        session_act(t->session, (struct occurrence){.kind = ACT_EVENT, .dw0 = event->dw0},
+                    event->time);
+        history_add_event(&t->history, event->dw0);
+        oracle_event(oracle_of(t), event->dw0, event->time);
+    } else {
+        if (deadline > limit)
+            skip_if_too_long(t, deadline - start);
+        listen_for_events(t); /* silence means nothing if the request was refused meanwhile */
+        oracle_silence(oracle_of(t), now(t));
+    }
+    hear_oracle(t);
+    return came;
 }

@@ -97,6 +97,17 @@ static enum outcome submit_once(struct session *s, const struct command *command
     return x.outcome;
 }
 
+void session_act(const struct session *s, struct occurrence action, uint64_t start)
+{
+    action.case_id = s->case_id;
+    action.time = start - min64(start, s->epoch);
+    action.duration = action.kind == ACT_EVENT ? 0 : device_now(s->device) - start;
+    if (s->trace)
+        trace_occurrence(s->trace, &action);
+    if (s->observer->action)
+        s->observer->action(&action);
+}
+
 /* By the device's clock, and to the end: events and signals do not cut it short. */
 static void rest(struct session *s, uint64_t duration)
 {
@@ -108,6 +119,8 @@ static void rest(struct session *s, uint64_t duration)
         else if (!device_idle(device, until))
             session_lose_link(s);
     }
+    if (duration)
+        session_act(s, (struct occurrence){.kind = ACT_WAIT}, until - duration);
 }
 
 /* Whether the namespace that the run works in, or the controller, only needs more time. */
@@ -128,19 +141,18 @@ enum outcome session_submit(struct session *s, const struct command *command,
     if (s->shut_down)
         session_reconnect(s, device_ready_timeout(s->device));
     const uint64_t start = device_now(s->device);
+    s->retried = false;
     for (unsigned tries = 1;; tries++) {
         enum outcome outcome = s->link_lost ? LINK_LOST : submit_once(s, command, completion);
         if (outcome != DELIVERED)
             return outcome;
         const bool busy = completion->status == STATUS_COMMAND_INTERRUPTED;
-        if (busy || completion->crd) {
-            s->saw_retry_request = true;
-            s->retry_request = *completion;
-        }
         const uint64_t waited = device_now(s->device) - start;
         const uint64_t tenths = completion->crd ? s->controller.crdt[completion->crd - 1] : 0;
         const uint64_t delay = min64(tenths, 20) * 100 * MILLISECOND;
         if (busy && !completion->dnr && tries < 5) {
+            s->retried = true;
+            s->retry_request = *completion;
             rest(s, delay);
         } else if (is_waking(s, command, completion) && !s->gave_up_waiting) {
             const uint64_t timeout = device_ready_timeout(s->device);

@@ -16,6 +16,7 @@ struct observer {
     void (*case_ends)(const struct result *);
     void (*progress)(const char *what, uint64_t done, uint64_t total);
     void (*exchange)(const struct exchange *);
+    void (*action)(const struct occurrence *);
     void (*notice)(const char *text);
 };
 
@@ -49,8 +50,8 @@ struct session {
     bool gave_up_waiting;  /* for a namespace that is still not ready */
     bool link_lost;
     bool shut_down; /* the next command has to reconnect first */
-    /* The last completion with a retry delay or Command Interrupted, which a retry would hide. */
-    bool saw_retry_request;
+    /* Whether the last command was sent again, and the completion that this has hidden. */
+    bool retried;
     struct completion retry_request;
     struct error error;
 };
@@ -65,6 +66,8 @@ uint64_t session_timeout(const struct session *session, const struct command *co
 void session_progress(const struct session *session, const char *what, uint64_t done,
                       uint64_t total);
 
+/* Traces something that is no command, and that began at `start` by the device's clock. */
+void session_act(const struct session *session, struct occurrence action, uint64_t start);
 /* Traces the command, and repeats it while the drive asks for that. Faults go to `error`. */
 enum outcome session_submit(struct session *session, const struct command *command,
                             struct completion *completion);

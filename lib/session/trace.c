@@ -1,5 +1,6 @@
 #include "lib/session/trace.h"
 
+#include "lib/device/hook.h"
 #include "lib/nvme/describe.h"
 
 #include <errno.h>
@@ -87,4 +88,49 @@ void trace_write(FILE *trace, const struct exchange *x)
     *at++ = '}';
     *at++ = '\n';
     fwrite_unlocked(line, 1, (size_t)(at - line), trace);
+}
+
+static const char *const outcomes[] = {
+    [HOOK_DONE] = "done", [HOOK_CANNOT] = "cannot", [HOOK_FAILED] = "failed", [HOOK_HUNG] = "hung"};
+
+void describe_occurrence(struct text *text, const struct occurrence *a)
+{
+    const struct extent blocks = a->stimulus.blocks;
+    if (a->kind == ACT_EVENT) {
+        text_add(text, "event: type %u, information %02Xh, log %02Xh", a->dw0 & 7,
+                 a->dw0 >> 8 & 0xff, a->dw0 >> 16 & 0xff);
+        return;
+    }
+    if (a->kind == ACT_HOOK)
+        text_add(text, "hook %s", hook_event_name(a->stimulus.event));
+    else if (a->kind == ACT_SHUTDOWN)
+        text_add(text, "%s shutdown", a->abrupt ? "abrupt" : "normal");
+    else
+        text_add(text, a->kind == ACT_RESET ? "controller reset" : "wait");
+    if (blocks.count)
+        text_add(text, ", NSID %u, blocks %" PRIu64 "-%" PRIu64, a->stimulus.nsid, blocks.start,
+                 last_of(blocks));
+    if (a->kind == ACT_HOOK)
+        text_add(text, " -> %s", outcomes[a->outcome]);
+    text_add(text, " (%" PRIu64 " us)", a->duration);
+}
+
+void trace_occurrence(FILE *trace, const struct occurrence *a)
+{
+    static const char *const kinds[] = {"hook", "event", "reset", "shutdown", "wait"};
+    fprintf(trace,
+            "{\"format\":%d,\"case\":\"%s\",\"time_us\":%" PRIu64
+            ",\"action\":\"%s\",\"latency_us\":%" PRIu64,
+            TRACE_FORMAT, a->case_id, a->time, kinds[a->kind], a->duration);
+    if (a->kind == ACT_HOOK)
+        fprintf(trace, ",\"event\":\"%s\",\"outcome\":\"%s\"", hook_event_name(a->stimulus.event),
+                outcomes[a->outcome]);
+    if (a->stimulus.blocks.count)
+        fprintf(trace, ",\"nsid\":%u,\"slba\":%" PRIu64 ",\"blocks\":%" PRIu64, a->stimulus.nsid,
+                a->stimulus.blocks.start, a->stimulus.blocks.count);
+    if (a->kind == ACT_EVENT)
+        fprintf(trace, ",\"dw0\":%u", a->dw0);
+    if (a->kind == ACT_SHUTDOWN)
+        fprintf(trace, ",\"abrupt\":%s", a->abrupt ? "true" : "false");
+    fputs("}\n", trace);
 }

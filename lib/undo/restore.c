@@ -50,7 +50,7 @@ enum restoration undo_restore(struct undo *undo, enum restore_mode mode,
 {
     struct session *s = undo->session;
     const struct journal *j = &undo->journal;
-    struct error first = {""};
+    struct error first = {0};
 
     s->gave_up_waiting = false; /* the user's data is worth another wait */
     keep_first(&first, s, !undo->watched.count || mend_blocks(undo, mode, aftermath));
@@ -59,7 +59,8 @@ enum restoration undo_restore(struct undo *undo, enum restore_mode mode,
         purge_tracking(undo, undo->owned.runs[i]);
         after_tidying(&first, s);
     }
-    for (size_t i = undo->first_open; i < j->count; i++)
+    /* The oldest value goes back last, since on faulty firmware one feature may change another. */
+    for (size_t i = j->count; i-- > undo->first_open;)
         if (j->records[i].type == RECORD_FEATURE)
             keep_first(&first, s, restore_feature(undo, &j->records[i]));
     for (size_t i = undo->first_open; i < j->count; i++) {

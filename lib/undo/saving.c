@@ -137,9 +137,11 @@ static enum saving copy_blocks(struct undo *undo, struct extent wanted, struct e
         if (saving == CANNOT_SAVE && session_was_refused(s) && !overlap(piece, undo->range))
             saving = undo_mark(undo, RECORD_BAD, piece) ? SAVED : JOURNAL_FAILED;
     }
-    if (saving == CANNOT_SAVE && s->last_status == STATUS_UNWRITTEN_BLOCK)
+    if (saving == CANNOT_SAVE && s->last_status == STATUS_UNWRITTEN_BLOCK) {
         failed(&s->error,
                "unwritten blocks cannot be read (DULBE); give a --write-range that holds data");
+        s->error.remedy = MORE_ROOM;
+    }
     if (saving == SAVED && extents_touch(&undo->bad, needed)) {
         failed(&s->error, "block %" PRIu64 " cannot be read",
                extents_first(&undo->bad, needed).start);
@@ -223,6 +225,7 @@ enum saving undo_guard_reach(struct undo *undo, enum write_kind kind, struct ext
                "on this drive, %s harms other blocks, and needs %" PRIu64
                " on each side within --write-range",
                write_kind_name(kind), reach->span);
+        undo->session->error.remedy = MORE_ROOM;
         return CANNOT_SAVE;
     }
     const enum saving saving = watch(undo, reached, blocks);

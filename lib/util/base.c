@@ -55,6 +55,7 @@ bool failed(struct error *error, const char *format, ...)
     va_start(args, format);
     vsnprintf(fresh.text, sizeof fresh.text, format, args);
     va_end(args);
+    fresh.remedy = NO_REMEDY;
     *error = fresh;
     return false;
 }

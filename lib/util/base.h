@@ -50,9 +50,23 @@ void *xresize(void *old, size_t count, size_t size) __attribute__((returns_nonnu
 void *xpages(size_t size) __attribute__((returns_nonnull));
 char *xstrdup(const char *text) __attribute__((returns_nonnull));
 
+/* What the user could do about something. */
+enum remedy {
+    NO_REMEDY,
+    A_HOOK,
+    SOAKING,
+    LONGER_MAX_WAIT,
+    LONGER_READY_TIMEOUT,
+    MORE_ROOM,
+    ANOTHER_NAMESPACE,
+    A_LIVE_DRIVE,
+    NO_KERNEL,
+};
+
 /* Why a call failed, in a sentence for the user. */
 struct error {
     char text[768];
+    enum remedy remedy; /* failed() clears it */
 };
 
 /* Always false, so that a function can `return failed(...)`. */

@@ -1,5 +1,6 @@
 #include "lib/walk/moves.h"
 
+/* No expression rolls the dice twice, or a seed would give other steps with another compiler. */
 static uint32_t roll(struct generator *g, uint32_t sides)
 {
     return (uint32_t)(scramble(g->dice++) % sides);
@@ -12,21 +13,20 @@ static bool chance(struct generator *g, uint32_t one_in)
 
 static uint32_t size_of(const struct generator *g, uint8_t place)
 {
-    return (uint32_t)g->walker->facts.arena.places[place].count;
+    return (uint32_t)g->walker->places[place].count;
 }
 
-static struct step range_in(const struct generator *g, uint8_t place, int64_t start, int64_t end)
+static struct spot range_in(const struct generator *g, uint8_t place, int64_t start, int64_t end)
 {
     const int64_t size = size_of(g, place);
     start = start < 0 ? 0 : start;
     start = start < size ? start : size - 1;
     end = end > start ? end : start + 1;
     end = end < size ? end : size;
-    return (struct step){
-        .place = place, .offset = (uint32_t)start, .count = (uint32_t)(end - start)};
+    return (struct spot){place, (uint32_t)start, (uint32_t)(end - start)};
 }
 
-static struct step whole_place(const struct generator *g, uint8_t place)
+static struct spot whole_place(const struct generator *g, uint8_t place)
 {
     return range_in(g, place, 0, size_of(g, place));
 }
@@ -38,11 +38,11 @@ static int64_t some_length(struct generator *g)
 }
 
 /* Anywhere, at an end of its place, or across its middle, where the wide boundaries are. */
-static struct step fresh_range(struct generator *g)
+static struct spot fresh_range(struct generator *g)
 {
-    const size_t places = g->walker->facts.arena.count;
+    const size_t places = g->walker->place_count;
     if (!places)
-        return (struct step){0};
+        return (struct spot){0};
     const uint8_t place = (uint8_t)(chance(g, 3) ? 0 : roll(g, (uint32_t)places));
     const int64_t size = size_of(g, place);
     const int64_t length = some_length(g);
@@ -53,7 +53,7 @@ static struct step fresh_range(struct generator *g)
 }
 
 /* Next to, inside, across or around the other. */
-static struct step range_near(struct generator *g, struct step other)
+static struct spot range_near(struct generator *g, struct spot other)
 {
     if (!other.count)
         return other;
@@ -80,19 +80,19 @@ static struct step range_near(struct generator *g, struct step other)
     return range_in(g, other.place, choice[0], choice[1]);
 }
 
-static struct step some_range(struct generator *g)
+static struct spot some_range(struct generator *g)
 {
     if (!g->recent_count || chance(g, 4))
         return fresh_range(g);
     return range_near(g, g->recent[roll(g, (uint32_t)min64(g->recent_count, RECENT_RANGES))]);
 }
 
-static struct step wide(const struct generator *g, struct step range)
+static struct spot wide(const struct generator *g, struct spot range)
 {
     return range.count ? whole_place(g, range.place) : range;
 }
 
-static struct step around(const struct generator *g, struct step range)
+static struct spot around(const struct generator *g, struct spot range)
 {
     const int64_t margin = 16;
     return range.count ? range_in(g, range.place, range.offset - margin,
@@ -100,29 +100,27 @@ static struct step around(const struct generator *g, struct step range)
                        : range;
 }
 
-static void add_at(struct generator *g, enum action action, struct step range, unsigned shape,
-                   bool on)
+static void add_step(struct generator *g, struct step step)
 {
-    range.action = action;
-    range.shape = (uint8_t)shape;
-    range.on = on;
-    range.number = roll(g, UINT32_MAX);
-    if (g->queued < MOST_QUEUED && g->walker->able[action])
-        g->queue[g->queued++] = range;
+    step.dice = roll(g, UINT32_MAX);
+    if (g->queued < MOST_QUEUED && g->walker->able[step.action])
+        g->queue[g->queued++] = step;
 }
 
-static void add(struct generator *g, enum action action, unsigned shape, bool on)
+#define ADD(g, ...) add_step(g, (struct step){.action = __VA_ARGS__})
+
+static enum read_shape any_read(struct generator *g)
 {
-    add_at(g, action, (struct step){0}, shape, on);
+    return (enum read_shape)roll(g, READ_SHAPES);
 }
 
-static struct step remember(struct generator *g, struct step range)
+static struct spot remember(struct generator *g, struct spot range)
 {
     g->recent[g->recent_count++ % RECENT_RANGES] = range;
     return range;
 }
 
-static struct step spoil_at(struct generator *g, struct step range)
+static struct spot make_bad_at(struct generator *g, struct spot range)
 {
     const bool *able = g->walker->able;
     enum action action = MAKE_UNCORRECTABLE;
@@ -130,26 +128,35 @@ static struct step spoil_at(struct generator *g, struct step range)
         action = CAUSE_MEDIA_ERROR;
     if (able[FAIL_COMPONENT] && chance(g, 9))
         action = FAIL_COMPONENT;
-    add_at(g, action, range, 0, false);
+    ADD(g, action, .at = range);
     return remember(g, range);
 }
 
-static struct step rewrite_at(struct generator *g, struct step range)
+static struct spot rewrite_at(struct generator *g, struct spot range)
 {
-    add_at(g, g->walker->able[WRITE_ZEROS] && chance(g, 5) ? WRITE_ZEROS : WRITE_DATA, range, 0,
-           chance(g, 3));
+    const bool fua = chance(g, 3);
+    ADD(g, g->walker->able[WRITE_ZEROS] && chance(g, 5) ? WRITE_ZEROS : WRITE_DATA, .at = range,
+        .fua = fua);
     return remember(g, range);
 }
 
-static void ask_about(struct generator *g, struct step range)
+static void ask_about(struct generator *g, struct spot range)
 {
-    const struct step asked = chance(g, 2) ? wide(g, range) : around(g, range);
-    add_at(g, ASK, chance(g, 3) ? range_near(g, range) : asked, roll(g, ASK_SHAPES), chance(g, 2));
+    const struct spot asked = chance(g, 2) ? wide(g, range) : around(g, range);
+    const bool scan = chance(g, 2);
+    const enum ask_shape shape = roll(g, ASK_SHAPES);
+    ADD(g, ASK, .at = chance(g, 3) ? range_near(g, range) : asked, .ask = {shape, scan});
 }
 
-static void spoil_some(struct generator *g)
+/* Which shows the oracle whether they are tracked. */
+static void make_bad_and_ask(struct generator *g, struct spot range)
 {
-    spoil_at(g, some_range(g));
+    ADD(g, ASK, .at = wide(g, make_bad_at(g, range)));
+}
+
+static void make_some_bad(struct generator *g)
+{
+    make_bad_at(g, some_range(g));
 }
 
 static void write_some(struct generator *g)
@@ -162,138 +169,167 @@ static void ask_some(struct generator *g)
     ask_about(g, some_range(g));
 }
 
-static void spoil_a_comb(struct generator *g)
+static void make_a_comb(struct generator *g)
 {
-    const struct step start = fresh_range(g);
+    const struct spot start = fresh_range(g);
     const uint32_t pitch = 2 + roll(g, 6);
     for (uint32_t teeth = 3 + roll(g, 5), at = start.offset; start.count && teeth--; at += pitch)
-        spoil_at(g, range_in(g, start.place, at, at + 1 + roll(g, pitch - 1)));
+        make_bad_at(g, range_in(g, start.place, at, at + 1 + roll(g, pitch - 1)));
     ask_about(g, start);
 }
 
-static void spoil_rewrite_and_ask(struct generator *g)
+static void rewrite_bad_and_ask(struct generator *g)
 {
-    const struct step bad = spoil_at(g, some_range(g));
+    const struct spot bad = make_bad_at(g, some_range(g));
     if (chance(g, 2))
-        add_at(g, ASK, wide(g, bad), ASK_ROOMY, chance(g, 2));
+        ADD(g, ASK, .at = wide(g, bad), .ask.scan = chance(g, 2));
     rewrite_at(g, range_near(g, bad));
     if (chance(g, 4))
-        spoil_at(g, range_near(g, bad));
+        make_bad_at(g, range_near(g, bad));
     ask_about(g, bad);
 }
 
 static void heal_a_place(struct generator *g)
 {
-    const struct step place = wide(g, some_range(g));
-    add_at(g, WRITE_DATA, place, 0, false);
-    add_at(g, ASK, place, roll(g, ASK_SHAPES), chance(g, 2));
+    const struct spot place = wide(g, some_range(g));
+    ADD(g, WRITE_DATA, .at = place);
+    const bool scan = chance(g, 2);
+    ADD(g, ASK, .at = place, .ask = {roll(g, ASK_SHAPES), scan});
 }
 
 static void ask_oddly(struct generator *g)
 {
-    static const enum action actions[] = {ASK_ELSEWHERE, ASK_WRONGLY};
-    add_at(g, actions[roll(g, COUNT_OF(actions))], wide(g, some_range(g)), 0, chance(g, 2));
+    const bool scan = chance(g, 2);
+    const struct spot place = wide(g, some_range(g));
+    ADD(g, chance(g, 2) ? ASK_ELSEWHERE : ASK_WRONGLY, .at = place, .ask.scan = scan);
 }
 
 static void allocate_and_ask(struct generator *g)
 {
-    const struct step range = some_range(g);
+    const struct spot range = some_range(g);
     if (chance(g, 2))
-        add_at(g, DEALLOCATE, chance(g, 2) ? around(g, range) : range_near(g, range), 0, false);
+        ADD(g, DEALLOCATE, .at = chance(g, 2) ? around(g, range) : range_near(g, range));
     rewrite_at(g, range);
-    add_at(g, ASK_ALLOCATED, chance(g, 2) ? wide(g, range) : range_near(g, range),
-           roll(g, ASK_SHAPES), false);
+    const enum ask_shape shape = roll(g, ASK_SHAPES);
+    ADD(g, ASK_ALLOCATED, .at = chance(g, 2) ? wide(g, range) : range_near(g, range),
+        .ask.shape = shape);
 }
 
 static void read_log_somehow(struct generator *g)
 {
-    for (unsigned reads = chance(g, 6) ? 5 : 1; reads--;)
-        add(g, chance(g, 30) ? MISREAD_LOG : READ_LOG, roll(g, READ_SHAPES), chance(g, 2));
+    for (unsigned reads = chance(g, 6) ? 5 : 1; reads--;) {
+        const bool retain = chance(g, 2);
+        const enum read_shape shape = any_read(g);
+        ADD(g, chance(g, 30) ? MISREAD_LOG : READ_LOG, .log = {shape, retain});
+    }
+}
+
+/* None of these ends a freeze. */
+static void do_something_else(struct generator *g)
+{
+    const unsigned turn = g->freezes++ % 8;
+    const bool heads = turn && chance(g, 2);
+    const struct step others[] = {
+        {.action = MISREAD_LOG},
+        {.action = READ_TELEMETRY, .telemetry.own = heads},
+        {.action = READ_ERRORS},
+        {.action = SET_INTERVAL, .interval = heads ? ANY_INTERVAL : SHORTEST_INTERVAL},
+        {.action = ENABLE_ALERTS, .on = heads},
+        {.action = FLUSH_CACHE},
+        {.action = LET_TIME_PASS, .pause = heads ? THE_WHOLE_INTERVAL : HALF_THE_INTERVAL},
+        {.action = ASK_ELSEWHERE}};
+    add_step(g, others[turn]);
 }
 
 static void freeze_and_change(struct generator *g)
 {
-    add(g, READ_LOG, chance(g, 2) ? READ_ALL : roll(g, READ_SHAPES), true);
+    ADD(g, READ_LOG, .log = {chance(g, 2) ? READ_ALL : any_read(g), .retain = true});
     for (unsigned changes = 1 + roll(g, 2); changes--;) {
-        const struct step range = !g->freezes || chance(g, 2) ? spoil_at(g, fresh_range(g))
+        const struct spot range = !g->freezes || chance(g, 2) ? make_bad_at(g, fresh_range(g))
                                                               : rewrite_at(g, some_range(g));
         if (chance(g, 2))
-            add_at(g, ASK, wide(g, range), ASK_ROOMY, chance(g, 2));
+            ADD(g, ASK, .at = wide(g, range), .ask.scan = chance(g, 2));
     }
-    /* None of these ends a freeze. */
-    static const enum action others[] = {MISREAD_LOG,   READ_TELEMETRY, READ_ERRORS,
-                                         SET_INTERVAL,  ENABLE_ALERTS,  FLUSH_CACHE,
-                                         LET_TIME_PASS, ASK_ELSEWHERE};
-    const enum action other = others[g->freezes++ % COUNT_OF(others)];
-    add(g, other, READ_ALL, other != MISREAD_LOG && chance(g, 2));
-    add(g, READ_LOG, roll(g, READ_SHAPES), true);
-    add(g, READ_LOG, READ_ALL, true);
-    add(g, READ_LOG, roll(g, READ_SHAPES), false);
+    do_something_else(g);
+    ADD(g, READ_LOG, .log = {any_read(g), .retain = true});
+    ADD(g, READ_LOG, .log = {READ_ALL, .retain = true});
+    ADD(g, READ_LOG, .log.shape = any_read(g));
 }
 
 static void track_and_await_log(struct generator *g)
 {
-    add(g, SET_INTERVAL, 0, false);
+    ADD(g, SET_INTERVAL, .interval = SHORTEST_INTERVAL);
     for (unsigned changes = 1 + roll(g, 2); changes--;)
-        add_at(g, ASK, wide(g, spoil_at(g, some_range(g))), ASK_ROOMY, false);
-    add(g, AWAIT_LOG, 0, false);
+        make_bad_and_ask(g, some_range(g));
+    ADD(g, AWAIT_LOG);
 }
 
 static void provoke_an_alert(struct generator *g)
 {
-    add(g, SET_INTERVAL, 0, false);
-    add(g, ENABLE_ALERTS, 0, true);
-    add(g, READ_LOG, READ_ALL, false);
-    add(g, READ_LOG, roll(g, 2) ? READ_ALL : READ_HEAD, false);
-    add_at(g, ASK, wide(g, spoil_at(g, fresh_range(g))), ASK_ROOMY, false);
-    if (chance(g, 3))
-        add(g, chance(g, 2) ? READ_TELEMETRY : ENABLE_NOTICES, READ_HEAD, chance(g, 2));
-    add(g, AWAIT_EVENTS, 0, false);
+    ADD(g, SET_INTERVAL, .interval = SHORTEST_INTERVAL);
+    ADD(g, ENABLE_ALERTS, .on = true);
+    ADD(g, READ_LOG, .log.shape = READ_ALL);
+    ADD(g, READ_LOG, .log.shape = chance(g, 2) ? READ_HEAD : READ_ALL);
+    make_bad_and_ask(g, fresh_range(g));
+    if (chance(g, 3)) {
+        const bool heads = chance(g, 2);
+        if (chance(g, 2))
+            ADD(g, READ_TELEMETRY, .telemetry = {READ_HEAD, .own = heads});
+        else
+            ADD(g, ENABLE_NOTICES, .on = heads);
+    }
+    ADD(g, AWAIT_EVENTS);
     switch (g->turn++ % 5) {
     case 0: /* while it is pending, another cause must raise nothing */
-        add(g, READ_LOG, roll(g, READ_SHAPES), true);
+        ADD(g, READ_LOG, .log = {any_read(g), .retain = true});
         break;
     case 1: /* nor once it is disabled */
-        add(g, ENABLE_ALERTS, 0, false);
-        add(g, READ_LOG, READ_HEAD, false);
+        ADD(g, ENABLE_ALERTS, .on = false);
+        ADD(g, READ_LOG, .log.shape = READ_HEAD);
         break;
     case 2: /* nor too soon after a release, which restarts the interval */
-        add(g, SET_INTERVAL, READ_PIECE, true);
-        add(g, LET_TIME_PASS, 0, false);
-        add(g, READ_LOG, roll(g, READ_SHAPES), false);
-        add_at(g, MAKE_UNCORRECTABLE, remember(g, fresh_range(g)), 0, false);
-        add(g, LET_TIME_PASS, 0, false);
+        ADD(g, SET_INTERVAL, .interval = TRIPLE_INTERVAL);
+        ADD(g, LET_TIME_PASS, .pause = HALF_THE_INTERVAL);
+        ADD(g, READ_LOG, .log.shape = any_read(g));
+        ADD(g, MAKE_UNCORRECTABLE, .at = remember(g, fresh_range(g)));
+        ADD(g, LET_TIME_PASS, .pause = HALF_THE_INTERVAL);
         return;
     case 3: /* a failure raises one, and its element is released once */
-        add(g, READ_LOG, READ_ALL, false);
-        add(g, READ_LOG, READ_ALL, false);
-        add_at(g, FAIL_COMPONENT, remember(g, fresh_range(g)), 0, false);
-        add(g, AWAIT_EVENTS, 0, false);
-        add(g, AWAIT_LOG, 0, false);
+        ADD(g, READ_LOG, .log.shape = READ_ALL);
+        ADD(g, READ_LOG, .log.shape = READ_ALL);
+        ADD(g, FAIL_COMPONENT, .at = remember(g, fresh_range(g)));
+        ADD(g, AWAIT_EVENTS);
+        ADD(g, AWAIT_LOG);
         return;
     default:
         return;
     }
-    add_at(g, g->walker->able[FAIL_COMPONENT] ? FAIL_COMPONENT : MAKE_UNCORRECTABLE,
-           remember(g, fresh_range(g)), 0, false);
-    add(g, LET_TIME_PASS, 0, true);
+    ADD(g, g->walker->able[FAIL_COMPONENT] ? FAIL_COMPONENT : MAKE_UNCORRECTABLE,
+        .at = remember(g, fresh_range(g)));
+    ADD(g, LET_TIME_PASS, .pause = THE_WHOLE_INTERVAL);
+}
+
+static void read_telemetry_of(struct generator *g, bool own)
+{
+    ADD(g, READ_TELEMETRY, .telemetry = {any_read(g), own});
 }
 
 static void read_telemetry_somehow(struct generator *g)
 {
-    add(g, READ_TELEMETRY, roll(g, READ_SHAPES), chance(g, 2));
+    read_telemetry_of(g, chance(g, 2));
     if (chance(g, 20))
-        add(g, MISREAD_TELEMETRY, 0, !chance(g, 3));
+        ADD(g, MISREAD_TELEMETRY, .telemetry.own = !chance(g, 3));
 }
 
 static void create_and_read(struct generator *g)
 {
     if (chance(g, 2))
-        add(g, SET_ETDAS, 0, !chance(g, 3));
-    add(g, CREATE_CAPTURE, roll(g, READ_SHAPES), chance(g, 2));
-    add(g, READ_TELEMETRY, READ_ALL, false);
-    add(g, READ_TELEMETRY, READ_TAIL, false);
-    add(g, READ_TELEMETRY, roll(g, READ_SHAPES), chance(g, 3));
+        ADD(g, SET_ETDAS, .on = !chance(g, 3));
+    const bool retain = chance(g, 2);
+    ADD(g, CREATE_CAPTURE, .create = {.with_mcda = any_read(g) == READ_PIECE, .retain = retain});
+    ADD(g, READ_TELEMETRY, .telemetry.shape = READ_ALL);
+    ADD(g, READ_TELEMETRY, .telemetry.shape = READ_TAIL);
+    read_telemetry_of(g, chance(g, 3));
 }
 
 static void capture_and_read(struct generator *g)
@@ -301,77 +337,98 @@ static void capture_and_read(struct generator *g)
     /* A notice is told from a late one only once some time has passed. */
     const unsigned turn = g->turn++ % 4;
     if (turn % 2)
-        add(g, ENABLE_NOTICES, 0, turn == 1);
+        ADD(g, ENABLE_NOTICES, .on = turn == 1);
     if (turn == 3)
-        add(g, LET_TIME_PASS, READ_HEAD, false);
+        ADD(g, LET_TIME_PASS, .pause = A_MOMENT);
     if (turn || chance(g, 3))
-        add(g, RELEASE_CAPTURE, roll(g, READ_SHAPES), false);
-    add(g, CAUSE_CAPTURE, 0, false);
-    add(g, READ_TELEMETRY, READ_ALL, true);
+        ADD(g, RELEASE_CAPTURE, .telemetry.shape = any_read(g));
+    ADD(g, CAUSE_CAPTURE);
+    ADD(g, READ_TELEMETRY, .telemetry = {READ_ALL, .own = true});
     if (turn == 2)
-        add(g, MISREAD_TELEMETRY, READ_HEAD, true);
-    add(g, READ_TELEMETRY, roll(g, READ_SHAPES), !chance(g, 3));
+        ADD(g, MISREAD_TELEMETRY, .telemetry = {READ_HEAD, .own = true});
+    read_telemetry_of(g, !chance(g, 3));
     if (chance(g, 3))
-        add(g, AWAIT_EVENTS, 0, false);
+        ADD(g, AWAIT_EVENTS);
 }
 
 static void fail_and_look(struct generator *g)
 {
     for (unsigned faults = 1 + roll(g, 3) / 2; faults--;) {
         if (g->recent_count && chance(g, 3))
-            add_at(g, READ_SPOILED, range_near(g, spoil_at(g, some_range(g))), 0, false);
+            ADD(g, READ_BAD, .at = range_near(g, make_bad_at(g, some_range(g))));
         else
-            add(g, SEND_FAULT, 0, false);
+            ADD(g, SEND_FAULT);
     }
-    add(g, READ_ERRORS, chance(g, 2) ? READ_ALL : roll(g, READ_SHAPES), false);
+    ADD(g, READ_ERRORS, .errors = chance(g, 2) ? READ_ALL : any_read(g));
 }
 
 static void look_at_errors(struct generator *g)
 {
-    add(g, READ_ERRORS, roll(g, READ_SHAPES), false);
+    ADD(g, READ_ERRORS, .errors = any_read(g));
 }
 
 static void write_and_read(struct generator *g)
 {
-    struct step range = rewrite_at(g, some_range(g));
+    struct spot range = rewrite_at(g, some_range(g));
     for (unsigned more = roll(g, 3); more--;)
         range = rewrite_at(g, range_near(g, range));
     if (chance(g, 5))
-        add(g, FLUSH_CACHE, 0, false);
-    add_at(g, READ_HEALTHY, chance(g, 4) ? range_near(g, range) : around(g, range), 0, false);
+        ADD(g, FLUSH_CACHE);
+    ADD(g, READ_HEALTHY, .at = chance(g, 4) ? range_near(g, range) : around(g, range));
 }
 
 static void read_some(struct generator *g)
 {
-    add_at(g, READ_HEALTHY, some_range(g), 0, false);
+    ADD(g, READ_HEALTHY, .at = some_range(g));
 }
 
 static void change_a_feature(struct generator *g)
 {
-    static const enum action actions[] = {ENABLE_ALERTS, ENABLE_NOTICES, SET_INTERVAL,
-                                          SET_INTERVAL,  SET_ETDAS,      SET_CACHE,
-                                          SET_TLER,      MISSET_BEHAVIOR};
-    add(g, actions[roll(g, COUNT_OF(actions))], 0, !chance(g, 3));
+    const bool on = !chance(g, 3);
+    const enum interval interval = on ? ANY_INTERVAL : SHORTEST_INTERVAL;
+    const struct step changes[] = {{.action = ENABLE_ALERTS, .on = on},
+                                   {.action = ENABLE_NOTICES, .on = on},
+                                   {.action = SET_INTERVAL, .interval = interval},
+                                   {.action = SET_INTERVAL, .interval = interval},
+                                   {.action = SET_ETDAS, .on = on},
+                                   {.action = SET_CACHE, .on = on},
+                                   {.action = SET_TLER, .on = on},
+                                   {.action = MISSET_BEHAVIOR, .wrong_etdas = on}};
+    add_step(g, changes[roll(g, COUNT_OF(changes))]);
     if (chance(g, 4))
-        add(g, GET_FEATURES, 0, false);
+        ADD(g, GET_FEATURES);
 }
 
-static const struct move {
+/* Those that only change things, and look at nothing, come first. */
+enum { CHANGING_MOVES = 3 };
+
+static const struct {
     void (*queue)(struct generator *);
-    bool only_changes; /* it looks at nothing */
     uint8_t weights[SUBJECTS];
 } moves[] = {
-    /* Lists, log 0Eh, telemetry, errors, data. */
-    {spoil_some, true, {16, 8, 1, 2, 1}},         {write_some, true, {12, 8, 1, 2, 16}},
-    {change_a_feature, true, {3, 6, 10, 4, 5}},   {ask_some, false, {30, 4, 1, 1, 1}},
-    {spoil_a_comb, false, {4, 1, 0, 0, 0}},       {spoil_rewrite_and_ask, false, {14, 2, 0, 1, 1}},
-    {heal_a_place, false, {3, 3, 0, 0, 1}},       {ask_oddly, false, {5, 1, 1, 3, 0}},
-    {allocate_and_ask, false, {4, 0, 0, 0, 2}},   {read_log_somehow, false, {3, 14, 2, 2, 1}},
-    {freeze_and_change, false, {1, 10, 1, 1, 0}}, {track_and_await_log, false, {1, 8, 0, 0, 0}},
-    {provoke_an_alert, false, {0, 8, 0, 0, 0}},   {read_telemetry_somehow, false, {1, 2, 40, 3, 1}},
-    {create_and_read, false, {1, 1, 6, 1, 1}},    {capture_and_read, false, {0, 1, 8, 1, 0}},
-    {fail_and_look, false, {1, 1, 1, 12, 1}},     {look_at_errors, false, {1, 1, 2, 16, 1}},
-    {write_and_read, false, {2, 1, 1, 1, 20}},    {read_some, false, {2, 1, 1, 1, 12}},
+    {make_some_bad, {[LISTS] = 16, [LBA_LOG] = 8, [TELEMETRY_LOGS] = 1, [ERRORS] = 2, [DATA] = 1}},
+    {write_some, {[LISTS] = 12, [LBA_LOG] = 8, [TELEMETRY_LOGS] = 1, [ERRORS] = 2, [DATA] = 16}},
+    {change_a_feature,
+     {[LISTS] = 3, [LBA_LOG] = 6, [TELEMETRY_LOGS] = 10, [ERRORS] = 4, [DATA] = 5}},
+    {ask_some, {[LISTS] = 30, [LBA_LOG] = 4, [TELEMETRY_LOGS] = 1, [ERRORS] = 1, [DATA] = 1}},
+    {make_a_comb, {[LISTS] = 4, [LBA_LOG] = 1}},
+    {rewrite_bad_and_ask, {[LISTS] = 14, [LBA_LOG] = 2, [ERRORS] = 1, [DATA] = 1}},
+    {heal_a_place, {[LISTS] = 3, [LBA_LOG] = 3, [DATA] = 1}},
+    {ask_oddly, {[LISTS] = 5, [LBA_LOG] = 1, [TELEMETRY_LOGS] = 1, [ERRORS] = 3}},
+    {allocate_and_ask, {[LISTS] = 4, [DATA] = 2}},
+    {read_log_somehow,
+     {[LISTS] = 3, [LBA_LOG] = 14, [TELEMETRY_LOGS] = 2, [ERRORS] = 2, [DATA] = 1}},
+    {freeze_and_change, {[LISTS] = 1, [LBA_LOG] = 10, [TELEMETRY_LOGS] = 1, [ERRORS] = 1}},
+    {track_and_await_log, {[LISTS] = 1, [LBA_LOG] = 8}},
+    {provoke_an_alert, {[LBA_LOG] = 8}},
+    {read_telemetry_somehow,
+     {[LISTS] = 1, [LBA_LOG] = 2, [TELEMETRY_LOGS] = 40, [ERRORS] = 3, [DATA] = 1}},
+    {create_and_read, {[LISTS] = 1, [LBA_LOG] = 1, [TELEMETRY_LOGS] = 6, [ERRORS] = 1, [DATA] = 1}},
+    {capture_and_read, {[LBA_LOG] = 1, [TELEMETRY_LOGS] = 8, [ERRORS] = 1}},
+    {fail_and_look, {[LISTS] = 1, [LBA_LOG] = 1, [TELEMETRY_LOGS] = 1, [ERRORS] = 12, [DATA] = 1}},
+    {look_at_errors, {[LISTS] = 1, [LBA_LOG] = 1, [TELEMETRY_LOGS] = 2, [ERRORS] = 16, [DATA] = 1}},
+    {write_and_read, {[LISTS] = 2, [LBA_LOG] = 1, [TELEMETRY_LOGS] = 1, [ERRORS] = 1, [DATA] = 20}},
+    {read_some, {[LISTS] = 2, [LBA_LOG] = 1, [TELEMETRY_LOGS] = 1, [ERRORS] = 1, [DATA] = 12}},
 };
 
 /* Each stretch leaves some moves out and stresses others, and some only pile up state. */
@@ -381,11 +438,10 @@ static void begin_stretch(struct generator *g)
     static const uint8_t stress[] = {0, 1, 1, 1, 1, 3};
     const bool piles_up = chance(g, 5);
     g->moves_left = piles_up ? 3 + roll(g, 12) : 6 + roll(g, 14);
-    for (size_t i = 0; i < COUNT_OF(moves); i++) {
-        const unsigned weight = moves[i].weights[g->walker->plan->subject];
+    for (size_t i = 0; i < COUNT_OF(moves); i++)
         g->weights[i] =
-            piles_up ? weight * moves[i].only_changes : weight * stress[roll(g, COUNT_OF(stress))];
-    }
+            moves[i].weights[g->walker->plan->subject] *
+            (piles_up ? i < CHANGING_MOVES : (unsigned)stress[roll(g, COUNT_OF(stress))]);
 }
 
 static void queue_a_move(struct generator *g)
@@ -402,7 +458,7 @@ static void queue_a_move(struct generator *g)
             return;
         }
     }
-    add(g, GET_FEATURES, 0, false); /* which every walk can take, so that none is ever stuck */
+    ADD(g, GET_FEATURES); /* which every walk can take, so that none is ever stuck */
 }
 
 void generator_begin(struct generator *g, const struct walker *walker, uint64_t seed)
@@ -414,9 +470,9 @@ void generator_begin(struct generator *g, const struct walker *walker, uint64_t 
     if (!walker->able[ASK])
         return;
     for (int64_t i = 0; i < (int64_t)COUNT_OF(kinds); i++)
-        add_at(g, kinds[i], range_in(g, 0, 171 + 84 * i, 0), 0, false);
-    add_at(g, ASK, whole_place(g, 0), ASK_ROOMY, true);
-    add_at(g, WRITE_DATA, whole_place(g, 0), 0, false);
+        ADD(g, kinds[i], .at = range_in(g, 0, 171 + 84 * i, 0));
+    ADD(g, ASK, .at = whole_place(g, 0), .ask.scan = true);
+    ADD(g, WRITE_DATA, .at = whole_place(g, 0));
 }
 
 struct step next_step(struct generator *g)
@@ -430,64 +486,66 @@ struct step next_step(struct generator *g)
 }
 
 /* Flushed, forced and merely cached writes; or, every other time, writes with the cache off. */
-static void write_in_every_way(struct generator *g, bool cache, struct step written[4])
+static void write_in_every_way(struct generator *g, bool cache, struct spot written[4])
 {
-    add(g, SET_CACHE, 0, cache);
-    for (size_t i = 0; i < 4; i++)
-        add_at(g, WRITE_DATA, written[i] = remember(g, fresh_range(g)), 0, false);
+    ADD(g, SET_CACHE, .on = cache);
+    for (size_t i = 0; i < 4; i++) {
+        written[i] = remember(g, fresh_range(g));
+        ADD(g, WRITE_DATA, .at = written[i]);
+    }
     rewrite_at(g, range_near(g, written[0]));
-    add(g, FLUSH_CACHE, 0, false);
-    add_at(g, WRITE_DATA, range_near(g, written[1]), 0, false);
-    add_at(g, WRITE_DATA, range_near(g, written[1]), 0, true);
-    add_at(g, WRITE_DATA, written[2], 0, true);
-    add_at(g, WRITE_DATA, written[3], 0, false);
+    ADD(g, FLUSH_CACHE);
+    ADD(g, WRITE_DATA, .at = range_near(g, written[1]));
+    ADD(g, WRITE_DATA, .at = range_near(g, written[1]), .fua = true);
+    ADD(g, WRITE_DATA, .at = written[2], .fua = true);
+    ADD(g, WRITE_DATA, .at = written[3]);
     rewrite_at(g, range_near(g, written[3]));
 }
 
 static void look_at_everything(struct generator *g)
 {
-    add(g, READ_LOG, READ_ALL, false);
-    add(g, READ_TELEMETRY, READ_ALL, true);
-    add(g, READ_TELEMETRY, READ_ALL, false);
-    add(g, SEND_FAULT, 0, false);
-    add(g, READ_ERRORS, READ_ALL, false);
+    ADD(g, READ_LOG, .log.shape = READ_ALL);
+    ADD(g, READ_TELEMETRY, .telemetry = {READ_ALL, .own = true});
+    ADD(g, READ_TELEMETRY, .telemetry.shape = READ_ALL);
+    ADD(g, SEND_FAULT);
+    ADD(g, READ_ERRORS, .errors = READ_ALL);
 }
 
 void plan_restart(struct generator *g, enum action restart, unsigned ordinal)
 {
     const enum subject subject = g->walker->plan->subject;
     const bool cleared = (ordinal + subject) % 2;
-    struct step written[4];
+    struct spot written[4];
     g->pressing = true;
-    add(g, SET_INTERVAL, 0, true);
-    add(g, SET_ETDAS, 0, true);
-    add(g, CREATE_CAPTURE, READ_HEAD, true);
-    add(g, CAUSE_CAPTURE, 0, false);
+    ADD(g, SET_INTERVAL, .interval = ANY_INTERVAL);
+    ADD(g, SET_ETDAS, .on = true);
+    ADD(g, CREATE_CAPTURE, .create.retain = true);
+    ADD(g, CAUSE_CAPTURE);
     if (cleared)
-        add(g, RELEASE_CAPTURE, READ_HEAD, false);
-    const struct step bad = spoil_at(g, fresh_range(g));
+        ADD(g, RELEASE_CAPTURE, .telemetry.shape = READ_HEAD);
+    const struct spot bad = make_bad_at(g, fresh_range(g));
     look_at_everything(g);
     write_in_every_way(g, restart != CUT_POWER || ordinal % 2 == 0, written);
 
-    add(g, restart, 0, chance(g, 2));
+    ADD(g, restart, .abrupt = chance(g, 2));
 
     for (size_t i = 0; i < COUNT_OF(written); i++)
-        add_at(g, READ_HEALTHY, around(g, written[i]), 0, false);
-    add_at(g, ASK, wide(g, bad), ASK_ROOMY, true);
+        ADD(g, READ_HEALTHY, .at = around(g, written[i]));
+    ADD(g, ASK, .at = wide(g, bad), .ask.scan = true);
     look_at_everything(g);
     /* Nobody has asked for events since the restart. */
     if (subject == TELEMETRY_LOGS) {
-        add(g, ENABLE_NOTICES, 0, true);
-        add(g, RELEASE_CAPTURE, READ_HEAD, false);
-        add(g, CAUSE_CAPTURE, 0, false);
-        add(g, ENABLE_NOTICES, 0, true); /* setting it again must not cost the event */
+        ADD(g, ENABLE_NOTICES, .on = true);
+        ADD(g, RELEASE_CAPTURE, .telemetry.shape = READ_HEAD);
+        ADD(g, CAUSE_CAPTURE);
+        ADD(g, ENABLE_NOTICES, .on = true); /* setting it again must not cost the event */
     }
     if (subject == LBA_LOG) {
-        add(g, ENABLE_ALERTS, 0, true);
-        add(g, READ_LOG, READ_HEAD, false);
-        add_at(g, ASK, wide(g, spoil_at(g, fresh_range(g))), ASK_ROOMY, false);
-        add(g, LET_TIME_PASS, 0, true);
-        add(g, ENABLE_ALERTS, 0, true);
+        ADD(g, ENABLE_ALERTS, .on = true);
+        ADD(g, READ_LOG, .log.shape = READ_HEAD);
+        make_bad_and_ask(g, fresh_range(g));
+        ADD(g, LET_TIME_PASS, .pause = THE_WHOLE_INTERVAL);
+        ADD(g, ENABLE_ALERTS, .on = true);
     }
-    add(g, AWAIT_EVENTS, 0, false);
+    ADD(g, AWAIT_EVENTS);
 }

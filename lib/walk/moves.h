@@ -12,7 +12,7 @@ struct generator {
     struct step queue[MOST_QUEUED];
     size_t queued;
     size_t taken;
-    struct step recent[RECENT_RANGES];
+    struct spot recent[RECENT_RANGES];
     size_t recent_count;
     unsigned weights[MOST_MOVES];
     unsigned turn,

@@ -8,11 +8,30 @@ struct shrinking {
     struct breach *breach;
     struct history *history; /* of the best replay */
     struct cost last_cost;   /* of a replay */
-    uint64_t began;
-    uint64_t last_replay; /* how long it took */
+    bool denied;             /* a replay, by the budget */
     unsigned replays;
     bool confirming; /* only the last step counts, as a chance surprise may come at any */
 };
+
+/* Of real time, for all the findings of a run. */
+static uint64_t *time_spent(struct test *t)
+{
+    static const char key;
+    return run_notes(t, &key, sizeof(uint64_t));
+}
+
+/* Its restarts can be counted. The rest is paid for at the price of the last, which is no shorter.
+ */
+static bool afford_replay(struct test *t, const struct shrinking *s)
+{
+    struct cost cost = s->last_cost;
+    cost.resets = cost.cuts = 0;
+    for (size_t i = 0; i < s->trial->count; i++) {
+        cost.resets += s->trial->steps[i].action == RESET_CONTROLLER;
+        cost.cuts += s->trial->steps[i].action > RESET_CONTROLLER;
+    }
+    return afford(t, cost);
+}
 
 /* Takes the trial's steps. If the breach shows again, those up to it become the best. */
 static bool replay(struct test *t, struct shrinking *s)
@@ -20,13 +39,16 @@ static bool replay(struct test *t, struct shrinking *s)
     struct walker *w = s->walker;
     const uint64_t start = monotonic_now();
     const struct cost before = spent(t);
+    s->denied = !afford_replay(t, s);
+    if (s->denied)
+        return false;
     size_t taken = 0;
     bool going = begin_round(t, w);
     while (going && !w->breach.rule && taken < s->trial->count)
         going = take_step(t, w, &s->trial->steps[taken++]);
     s->replays++;
     s->last_cost = cost_minus(spent(t), before);
-    s->last_replay = monotonic_now() - start;
+    *time_spent(t) += monotonic_now() - start;
     if (!w->breach.rule || (s->confirming && taken < s->trial->count))
         return false;
     *s->breach = w->breach;
@@ -37,11 +59,9 @@ static bool replay(struct test *t, struct shrinking *s)
     return true;
 }
 
-/* The next replay is paid for at the price of the last, which is no shorter. */
 static bool may_replay(struct test *t, const struct shrinking *s)
 {
-    return s->replays < 300 && monotonic_now() - s->began + s->last_replay < 20 * SECOND &&
-           afford(t, s->last_cost);
+    return s->replays < 300 && *time_spent(t) < 20 * SECOND;
 }
 
 static bool replay_without(struct test *t, struct shrinking *s, size_t first, size_t count)
@@ -77,16 +97,16 @@ static bool replay_with_range(struct test *t, struct shrinking *s, size_t index,
 {
     s->trial->count = s->best->count;
     memcpy(s->trial->steps, s->best->steps, s->best->count * sizeof *s->best->steps);
-    s->trial->steps[index].offset += skipped;
-    s->trial->steps[index].count = count;
+    s->trial->steps[index].at.offset += skipped;
+    s->trial->steps[index].at.count = count;
     return may_replay(t, s) && replay(t, s);
 }
 
 static void shorten_ranges(struct test *t, struct shrinking *s)
 {
     for (size_t i = 0; i < s->best->count; i++) {
-        while (i < s->best->count && s->best->steps[i].count > 1) {
-            const uint32_t count = s->best->steps[i].count;
+        while (i < s->best->count && s->best->steps[i].at.count > 1) {
+            const uint32_t count = s->best->steps[i].at.count;
             if (!replay_with_range(t, s, i, 0, count / 2) &&
                 !replay_with_range(t, s, i, count / 2, count - count / 2))
                 break;
@@ -96,12 +116,11 @@ static void shorten_ranges(struct test *t, struct shrinking *s)
 
 static void move_elsewhere(struct test *t)
 {
-    watch_commands(t, NULL);
     move_main_place(t, walker_of(t));
 }
 
-bool confirm_and_shrink(struct test *t, struct walker *w, struct sequence *sequence,
-                        struct breach *breach)
+enum shrinkage confirm_and_shrink(struct test *t, struct walker *w, struct sequence *sequence,
+                                  struct breach *breach)
 {
     const size_t mark = memory_mark(t);
     const struct breach wanted = *breach;
@@ -123,7 +142,6 @@ bool confirm_and_shrink(struct test *t, struct walker *w, struct sequence *seque
     const size_t few = min64(sequence->count, 24);
     bool confirmed = replay_without(t, &s, 0, sequence->count - few) ||
                      (few < sequence->count && replay_without(t, &s, 0, 0));
-    s.began = monotonic_now();
     if (confirmed) {
         struct sequence *unshrunk =
             memcpy(case_memory(t, 1, sizeof *unshrunk), sequence, sizeof *sequence);
@@ -132,10 +150,9 @@ bool confirm_and_shrink(struct test *t, struct walker *w, struct sequence *seque
         drop_steps(t, &s);
         shorten_ranges(t, &s);
         drop_steps(t, &s);
-        /* Among so many replays, chance or what the last one left behind could have supplied a few.
-         */
+        /* Among so many replays, chance or what the last left behind could have supplied a few. */
         s.confirming = true;
-        if (!replay_without(t, &s, 0, 0)) {
+        if (sequence->count < unshrunk->count && !replay_without(t, &s, 0, 0) && !s.denied) {
             *sequence = *unshrunk;
             confirmed = replay_without(t, &s, 0, 0);
         }
@@ -146,5 +163,7 @@ bool confirm_and_shrink(struct test *t, struct walker *w, struct sequence *seque
     w->spent = before;
     w->waiting_limit = waiting_limit;
     release_to(t, mark);
-    return confirmed;
+    if (confirmed)
+        return CONFIRMED;
+    return s.denied ? NOT_AFFORDED : NOT_CONFIRMED;
 }

@@ -1,6 +1,5 @@
-/* Taking one step, and telling the oracle of all that comes of it. */
+/* Which steps a walk can take, and taking one. */
 #include "lib/nvme/describe.h"
-#include "lib/probe/features.h"
 #include "lib/probe/telemetry.h"
 #include "lib/walk/walker.h"
 
@@ -8,7 +7,7 @@ const char walk_key[1];
 
 /* What the drive and the run have to offer. */
 enum {
-    HAS_ARENA = 1 << 0,
+    HAS_PLACES = 1 << 0,
     HAS_LISTS = 1 << 1,
     HAS_ALLOCATION = 1 << 2,
     HAS_LOG = 1 << 3,
@@ -32,26 +31,26 @@ static const struct {
     /* The walk that is partial without it; SUBJECTS for every one. */
     enum subject subject;
 } actions[ACTION_COUNT] = {
-    [WRITE_DATA] = {"writes", write_data, HAS_ARENA, WRITE, DATA},
-    [WRITE_ZEROS] = {"Write Zeroes", write_zeros, HAS_ARENA | HAS_ZEROES, WRITE, DATA},
-    [DEALLOCATE] = {"deallocation", deallocate_some, HAS_ARENA | HAS_ALLOCATION | HAS_DEALLOCATION,
+    [WRITE_DATA] = {"writes", write_data, HAS_PLACES, WRITE, DATA},
+    [WRITE_ZEROS] = {"Write Zeroes", write_zeros, HAS_PLACES | HAS_ZEROES, WRITE, DATA},
+    [DEALLOCATE] = {"deallocation", deallocate_some, HAS_PLACES | HAS_ALLOCATION | HAS_DEALLOCATION,
                     WRITE, LISTS},
-    [FLUSH_CACHE] = {"flushes", flush_cache, HAS_ARENA, WRITE, DATA},
-    [READ_HEALTHY] = {"reads", read_healthy, HAS_ARENA, WRITE, DATA},
-    [READ_SPOILED] = {"reads of bad blocks", read_spoiled, HAS_ARENA, WRITE, ERRORS},
-    [MAKE_UNCORRECTABLE] = {"Write Uncorrectable", make_bad, HAS_ARENA | HAS_UNCORRECTABLE, WRITE,
+    [FLUSH_CACHE] = {"flushes", flush_cache, HAS_PLACES, WRITE, DATA},
+    [READ_HEALTHY] = {"reads", read_healthy, HAS_PLACES, WRITE, DATA},
+    [READ_BAD] = {"reads of bad blocks", read_bad, HAS_PLACES, WRITE, ERRORS},
+    [MAKE_UNCORRECTABLE] = {"Write Uncorrectable", make_bad, HAS_PLACES | HAS_UNCORRECTABLE, WRITE,
                             LISTS},
-    [CAUSE_MEDIA_ERROR] = {"media errors", make_bad, HAS_ARENA | HAS_LISTS, MEDIA_ERROR, LISTS},
-    [FAIL_COMPONENT] = {"component failures", make_bad, HAS_ARENA | HAS_LISTS, COMPONENT_FAILURE,
+    [CAUSE_MEDIA_ERROR] = {"media errors", make_bad, HAS_PLACES | HAS_LISTS, MEDIA_ERROR, LISTS},
+    [FAIL_COMPONENT] = {"component failures", make_bad, HAS_PLACES | HAS_LISTS, COMPONENT_FAILURE,
                         LISTS},
-    [ASK] = {"lists", ask, HAS_ARENA | HAS_LISTS, WRITE, LISTS},
-    [ASK_ALLOCATED] = {"lists of allocated blocks", ask, HAS_ARENA | HAS_ALLOCATION, WRITE, LISTS},
-    [ASK_ELSEWHERE] = {"other namespaces", ask_elsewhere, HAS_ARENA | HAS_LISTS, WRITE, LISTS},
+    [ASK] = {"lists", ask, HAS_PLACES | HAS_LISTS, WRITE, LISTS},
+    [ASK_ALLOCATED] = {"lists of allocated blocks", ask, HAS_PLACES | HAS_ALLOCATION, WRITE, LISTS},
+    [ASK_ELSEWHERE] = {"other namespaces", ask_elsewhere, HAS_PLACES | HAS_LISTS, WRITE, LISTS},
     [ASK_WRONGLY] = {"refused lists", ask_wrongly, HAS_LISTS, CHANGE, LISTS},
     [READ_LOG] = {"log 0Eh", read_lba_log, HAS_LOG, CHANGE, LBA_LOG},
     [MISREAD_LOG] = {"refused reads of log 0Eh", misread_lba_log, HAS_LOG | HAS_OFFSETS, CHANGE,
                      LBA_LOG},
-    [AWAIT_LOG] = {"waiting for log 0Eh", await_lba_log, HAS_ARENA | HAS_LISTS, WRITE, LBA_LOG},
+    [AWAIT_LOG] = {"waiting for log 0Eh", await_lba_log, HAS_PLACES | HAS_LISTS, WRITE, LBA_LOG},
     [AWAIT_EVENTS] = {"waiting for events", await_events, HAS_EVENTS, CHANGE, LBA_LOG},
     [LET_TIME_PASS] = {"time passing", let_time_pass, HAS_LISTS, CHANGE, LBA_LOG},
     [CREATE_CAPTURE] = {"Create", create_one, HAS_TELEMETRY, CHANGE, TELEMETRY_LOGS},
@@ -69,13 +68,18 @@ static const struct {
     [SET_INTERVAL] = {"feature 15h", set_interval, HAS_LISTS, CHANGE, LBA_LOG},
     [SET_ETDAS] = {"feature 16h", switch_etdas, HAS_AREA_4, CHANGE, TELEMETRY_LOGS},
     [MISSET_BEHAVIOR] = {"feature 16h", misset_behavior, HAS_AREA_4, CHANGE, TELEMETRY_LOGS},
-    [SET_CACHE] = {"the cache off", switch_cache, HAS_ARENA | HAS_CACHE, WRITE, DATA},
+    [SET_CACHE] = {"the cache off", switch_cache, HAS_PLACES | HAS_CACHE, WRITE, DATA},
     [SET_TLER] = {"feature 05h", set_tler, HAS_RECOVERY, CHANGE, DATA},
     [GET_FEATURES] = {"features", read_features, 0, CHANGE, SUBJECTS},
     [RESET_CONTROLLER] = {"resets", restart, 0, RESET, SUBJECTS},
     [SHUT_DOWN_AND_CUT] = {"shutdowns", restart, HAS_SHUTDOWN, POWER_CYCLE, SUBJECTS},
     [CUT_POWER] = {"power cuts", restart, 0, POWER_CYCLE, SUBJECTS},
 };
+
+enum subject subject_of(enum action action)
+{
+    return actions[action].subject;
+}
 
 static const char *name_if_missed(const struct walker *w, enum action action)
 {
@@ -100,14 +104,14 @@ static unsigned offers(struct test *t, struct walker *w)
     const struct id_controller *id = nvm_controller_of(t);
     const bool notices = (id->oacs & OACS_GET_LBA_STATUS) || (id->lpa & LPA_TELEMETRY);
     const bool about_events = w->plan->subject == LBA_LOG || w->plan->subject == TELEMETRY_LOGS;
-    const bool has_arena = w->facts.arena.count;
+    const bool has_places = w->place_count;
     uint32_t ignored;
     clause(t, NULL, try_log);
     if (notices)
         clause(t, about_events ? "events" : NULL, try_events);
     const bool offered[] = {
-        has_arena,
-        (id->oacs & OACS_GET_LBA_STATUS) && w->facts.ns.nsid,
+        has_places,
+        (id->oacs & OACS_GET_LBA_STATUS) && has_places,
         id->atype_allocated,
         w->able[READ_LOG],
         id->lpa & LPA_EXTENDED,
@@ -116,9 +120,9 @@ static unsigned offers(struct test *t, struct walker *w)
         has_write_uncorrectable(t),
         id->oncs & ONCS_WRITE_ZEROES,
         has_deallocation(t),
-        id->write_cache && !w->facts.ns.no_write_cache,
+        id->write_cache && has_places && !namespace_of(t)->no_write_cache,
         w->able[AWAIT_EVENTS],
-        has_arena && !get_feature(t, FID_ERROR_RECOVERY, SELECT_CURRENT, &ignored),
+        has_places && !get_feature(t, FID_ERROR_RECOVERY, SELECT_CURRENT, &ignored),
         device_of(t)->ops->shut_down,
     };
     unsigned has = 0;
@@ -136,6 +140,8 @@ static void learn_reach_of(struct test *t, unsigned action)
 void learn_abilities(struct test *t, struct walker *w)
 {
     const unsigned has = offers(t, w);
+    if ((has & HAS_RECOVERY) && may(t, CHANGE))
+        ask_if_tler_is_changeable(t);
     for (enum action action = 0; action < ACTION_COUNT; action++) {
         const bool planned =
             action == CUT_POWER || action == SHUT_DOWN_AND_CUT ? w->plan->budget.cuts : true;
@@ -156,53 +162,42 @@ static void overhear(struct test *t, const struct command *command, const struct
         w->step->sent = *command;
         w->step->has_sent = true;
     }
-    if (w->oracle)
-        oracle_command(w->oracle, command, done, now(t));
+    (void)done;
 }
 
-void feature_next(struct walker *w)
+static bool is_spoken_of(const struct settings *settings, const char *id)
 {
-    if (w->step)
-        w->step->has_sent = false;
+    return !settings_skip(settings, id) &&
+           (settings_select(settings, id) || !settings_waiver(settings, id));
 }
 
-/* Some breaches stand only if a block is, or is not, readable. */
-static bool stands(struct test *t, struct walker *w, const struct breach *breach)
+/* A replay looks for the same symptom. With fewer steps, it may prove to be another rule's. */
+static bool is_wanted(const struct test *t, const struct walker *w, const struct breach *breach)
 {
-    if (breach->premise == NO_PREMISE)
-        return true;
-    const bool reads = readable(t, one_block(breach->lba));
-    oracle_take_breach(w->oracle);
-    return reads == (breach->premise == IF_READABLE);
+    const struct settings *settings = settings_of(t);
+    const char *id = breach->rule->id;
+    const bool binding = breach->how & BINDS;
+    if (w->wanted)
+        return breach->check == w->wanted->check && binding == (w->wanted->how & BINDS) &&
+               is_spoken_of(settings, id);
+    return w->muted[breach->rule->index] < (binding ? VERDICT_FAIL : VERDICT_WARN) &&
+           is_spoken_of(settings, id);
 }
 
-void collect_breach(struct test *t, struct walker *w)
+static void note_breach(struct test *t, const struct breach *breach)
 {
-    const struct breach breach = w->oracle ? oracle_take_breach(w->oracle) : (struct breach){0};
-    if (breach.rule && (!w->breach.rule || breach.binding > w->breach.binding) &&
-        stands(t, w, &breach))
-        w->breach = breach;
-}
-
-void collect_events(struct test *t, struct walker *w)
-{
-    struct event event;
-    for (unsigned i = 0; w->listening && i < EVENT_QUEUE_DEPTH && await_event(t, 0, &event); i++)
-        if (w->oracle)
-            oracle_event(w->oracle, event.dw0, event.time);
+    struct walker *w = walker_of(t);
+    const bool is_worse = !w->breach.rule || (breach->how & BINDS) > (w->breach.how & BINDS);
+    if (w->step && is_worse && !(breach->how & EXCUSED) && is_wanted(t, w, breach) &&
+        breach_stands(t, breach))
+        w->breach = *breach;
 }
 
 static void run_step(struct test *t)
 {
     struct walker *w = walker_of(t);
     actions[w->step->action].body(t, w, w->step);
-    /* The session has sent such a command again, and so hidden its first completion. */
-    struct completion retried;
-    if (take_retry_request(t, &retried) && retried.status == STATUS_COMMAND_INTERRUPTED &&
-        w->oracle)
-        oracle_command(w->oracle, &w->step->sent, &retried, now(t));
     collect_events(t, w);
-    collect_breach(t, w);
     w->step_ended = true;
 }
 
@@ -210,8 +205,8 @@ bool take_step(struct test *t, struct walker *w, struct step *step)
 {
     const uint64_t errors = spent(t).errors;
     step->blocks = (struct extent){0};
-    if (step->count && step->place < w->facts.arena.count)
-        step->blocks = slice(w->facts.arena.places[step->place], step->offset, step->count);
+    if (step->at.count && step->at.place < w->place_count)
+        step->blocks = slice(w->places[step->at.place], step->at.offset, step->at.count);
     step->has_sent = w->step_ended = false;
     w->step = step;
     w->breach.rule = NULL;
@@ -221,69 +216,64 @@ bool take_step(struct test *t, struct walker *w, struct step *step)
     return w->step_ended;
 }
 
-static void heal_arena(struct test *t, struct walker *w)
+static void heal_places(struct test *t, struct walker *w)
 {
-    for (size_t i = 0; i < w->facts.arena.count; i++)
+    for (size_t i = 0; i < w->place_count; i++)
         if (w->touched >> i & 1)
-            repair(t, w->facts.arena.places[i]);
+            repair(t, w->places[i]);
     w->touched = 0;
-    w->spoiled = (struct block_set){0};
+    memset(w->bad, 0, sizeof w->bad);
 }
 
-/* What earlier rounds and cases left pending is none of the new oracle's business. */
+static void put_features_back(struct test *t, struct walker *w)
+{
+    read_features(t, w, NULL);
+    w->at_first = w->has_begun ? w->at_first : w->now;
+    w->has_begun = true;
+    if (w->now.intervals != w->at_first.intervals)
+        set_feature(t, FID_LBA_STATUS, w->at_first.intervals);
+    if (w->now.etdas != w->at_first.etdas)
+        make_host_behavior(t, HBS_ETDAS, w->at_first.etdas);
+    if (w->now.cache != w->at_first.cache)
+        set_feature(t, FID_WRITE_CACHE, w->at_first.cache);
+    w->now = (struct features){w->at_first.intervals, w->now.events, w->at_first.etdas,
+                               w->at_first.cache};
+}
+
+/* What earlier rounds and cases left pending is none of this one's business. */
 static void quieten(struct test *t, struct walker *w)
 {
-    struct event event;
-    if (w->able[AWAIT_EVENTS]) {
-        const uint32_t events = feature_value(t, FID_EVENTS, "AEN-01");
-        if (events & (NOTICE_LBA_STATUS | NOTICE_TELEMETRY))
-            set_feature(t, FID_EVENTS, events & ~(uint32_t)(NOTICE_LBA_STATUS | NOTICE_TELEMETRY));
-        listen_for_events(t);
-        for (unsigned i = 0; i < EVENT_QUEUE_DEPTH && await_event(t, 0, &event);)
-            i++;
-    }
+    const uint32_t both = NOTICE_LBA_STATUS | NOTICE_TELEMETRY;
     w->listening = w->able[AWAIT_EVENTS];
-}
-
-/* So that the same steps do the same thing again. */
-static void restore_settings(struct test *t, struct walker *w)
-{
-    if (w->able[SET_INTERVAL])
-        shortest_interval(t);
-    if (w->able[SET_ETDAS] && w->changed_etdas)
-        make_host_behavior(t, HBS_ETDAS, 0);
-    if (w->able[SET_CACHE] && w->changed_cache)
-        set_feature(t, FID_WRITE_CACHE, 1);
+    if (w->listening && (w->now.events & both))
+        set_feature(t, FID_EVENTS, w->now.events &= ~both);
+    if (w->listening)
+        listen_for_events(t);
+    collect_events(t, w);
     if (w->able[RELEASE_CAPTURE] && w->may_release)
         release_capture(t);
+    if (w->able[READ_LOG])
+        release_log(t);
+    w->log_frozen = false;
+    memset(w->last_block, 0, sizeof w->last_block);
+    memset(w->last_of_area_3, 0, sizeof w->last_of_area_3);
 }
 
 static void run_beginning(struct test *t)
 {
     struct walker *w = walker_of(t);
-    watch_commands(t, NULL);
-    heal_arena(t, w);
-    restore_settings(t, w);
+    take_breaches(t, note_breach);
+    watch_commands(t, overhear);
+    heal_places(t, w);
+    put_features_back(t, w);
+    forget_steps(t);
     quieten(t, w);
     if (w->able[CUT_POWER])
         prepare_power_cut(t);
     history_of(t)->count = 0;
-    forget_steps(t);
-    take_retry_request(t, &(struct completion){0});
-    if (w->oracle)
-        oracle_begin(w->oracle, &w->facts, &w->habits);
-    watch_commands(t, overhear);
-
-    read_features(t, w, NULL);
-    if (w->listening && w->oracle)
-        oracle_listening(w->oracle, now(t));
-    if (w->able[READ_LOG])
-        read_lba_log(t, w, &(struct step){.shape = READ_ALL});
-    if (w->able[READ_TELEMETRY])
-        read_telemetry(t, w, &(struct step){.shape = READ_HEAD, .on = true});
-    if (w->able[READ_ERRORS])
-        read_error_log(t, w, &(struct step){.shape = READ_ALL});
-    collect_breach(t, w);
+    oracle_forget(oracle_of(t), now(t));
+    if (w->listening)
+        listen_for_events(t);
     w->step_ended = true;
 }
 

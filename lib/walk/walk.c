@@ -10,51 +10,26 @@ struct course {
     struct sequence sequence;
     uint64_t length;
     uint64_t taken;
-    uint64_t proofs;
     unsigned restarts_planned;
     unsigned unconfirmed;
 };
 
-static bool judges(void *context, const char *rule, bool binding)
-{
-    const struct walker *w = context;
-    if (w->wanted)
-        return !strcmp(rule, w->wanted->rule) && binding == w->wanted->binding;
-    for (size_t i = 0; !binding && i < w->muted_count; i++)
-        if (!strcmp(w->muted[i], rule))
-            return false;
-    /* The user has had the last word on it. */
-    return !settings_waiver(w->settings, rule) && !settings_skip(w->settings, rule);
-}
-
-static void find_arena(struct test *t)
+static void find_places(struct test *t)
 {
     /* A drive that does not come back from a cut should at least keep its partition table. */
     struct walker *w = walker_of(t);
-    choose_arena(t, w, !w->plan->budget.cuts || !may(t, POWER_CYCLE));
+    choose_places(t, w, !w->plan->budget.cuts || !may(t, POWER_CYCLE));
 }
 
-static void gather_facts(struct test *t, struct walker *w)
+static void prepare(struct test *t, struct walker *w)
 {
     const uint32_t mcdas = 1 << 16;
     const struct settings *settings = settings_of(t);
     const enum subject subject = w->plan->subject;
-    struct facts *f = &w->facts;
     uint32_t entry = 0;
-    *f = (struct facts){.controller = *nvm_controller_of(t),
-                        .from_2_1 = from_version_2_1(t),
-                        .fabrics = device_of(t)->fabrics,
-                        .host_sets_features = device_of(t)->sets_features,
-                        .no_alert_threshold = declares(t, "no-alert-threshold"),
-                        .no_background_scan = declares(t, "no-background-scan"),
-                        .grace = settings->grace,
-                        /* The driver passes events on in its own time. */
-                        .lateness = device_of(t)->hides_event_requests ? settings->grace
-                                                                       : 100 * MILLISECOND,
-                        .judges = judges,
-                        .context = w};
-    f->active = active_namespaces(t, &f->active_count);
-    f->has_mcda = (f->controller.lpa & LPA_TELEMETRY) &&
+    declares(t, "no-alert-threshold");
+    declares(t, "no-background-scan");
+    w->has_mcda = (nvm_controller_of(t)->lpa & LPA_TELEMETRY) &&
                   supported_entry(t, LID_SUPPORTED, LID_HOST_TELEMETRY, &entry) &&
                   (entry & ENTRY_SUPPORTED) && (entry & mcdas);
     if (settings_given(settings, "seed")) {
@@ -63,11 +38,10 @@ static void gather_facts(struct test *t, struct walker *w)
         announce(t, text);
     }
     if (subject == TELEMETRY_LOGS || subject == ERRORS)
-        clause(t, subject == ERRORS ? "I/O commands" : NULL, find_arena);
+        clause(t, subject == ERRORS ? "I/O commands" : NULL, find_places);
     else
-        find_arena(t);
-    if (f->arena.count)
-        f->ns = *namespace_of(t);
+        find_places(t);
+    learn_abilities(t, w);
 }
 
 /* The default length is the unit of every budget. */
@@ -89,7 +63,7 @@ static bool is_affordable(struct test *t, const struct course *c, enum action ac
     const struct spending *spent = &c->walker->spent;
     const struct budget *budget = &c->walker->plan->budget;
     switch (action) {
-    case READ_SPOILED:
+    case READ_BAD:
     case ASK_WRONGLY:
     case MISREAD_LOG:
     case MISREAD_TELEMETRY:
@@ -129,82 +103,109 @@ static void plan_due_restart(struct course *c)
         plan_restart(&c->generator, action, ordinal);
 }
 
-static const char *narrate(struct test *t, const struct sequence *sequence, bool shrunk)
+static bool bears_on(const struct step *step, const struct step *last)
 {
-    const size_t most_told = 16;
-    const size_t first = sequence->count - min64(sequence->count, most_told);
+    if (step->at.count && last->at.count)
+        return overlap(step->blocks, last->blocks);
+    return step->action >= RESET_CONTROLLER || subject_of(step->action) == subject_of(last->action);
+}
+
+static const char *narrate(struct test *t, const struct sequence *sequence, bool confirmed)
+{
+    enum { MOST_TOLD = 16 };
+    const struct step *last = &sequence->steps[sequence->count - 1];
+    const bool shrunk = confirmed && sequence->count <= MOST_TOLD;
+    size_t told[MOST_TOLD];
+    size_t count = 0;
+    for (size_t i = sequence->count; i-- > 0 && count < MOST_TOLD;)
+        if (shrunk || bears_on(&sequence->steps[i], last))
+            told[count++] = i;
     struct text text = {0};
-    text_add(&text, "%s %zu step%s of seed %" PRIu64, shrunk ? "shown by" : "seen once, after",
-             sequence->count, sequence->count == 1 ? "" : "s", settings_of(t)->seed);
-    for (size_t i = first; i < sequence->count; i++) {
-        text_add(&text, "%s (%zu) ", i == first ? ":" : ";", i + 1);
-        describe_step(&text, &sequence->steps[i]);
+    text_add(&text, "%s %zu step%s of seed %" PRIu64 "%s",
+             confirmed ? "shown by" : "seen once, after", sequence->count,
+             sequence->count == 1 ? "" : "s", settings_of(t)->seed,
+             shrunk ? "" : ", which could not be shrunk; the last that bear on it are");
+    for (const char *mark = ":"; count--; mark = ";") {
+        text_add(&text, "%s (%zu) ", mark, told[count] + 1);
+        describe_step(&text, &sequence->steps[told[count]]);
     }
+    if (subject_of(last->action) == TELEMETRY_LOGS || subject_of(last->action) == LBA_LOG)
+        text_add(&text, "; they begin with both notices disabled, and logs 08h and 0Eh released");
     char *kept = memcpy(case_memory(t, text.length + 1, 1), text_of(&text), text.length);
     text_free(&text);
     return kept;
 }
 
-/* The warnings that earlier walks of this run have confirmed, which need no second replay. */
-static bool was_confirmed(struct test *t, const struct breach *breach, bool now_is)
+/* False if it may have been chance: a drive may find a bad block, or make a capture, by itself. */
+static bool establish(struct test *t, struct course *c, struct breach *breach)
 {
-    static const char key;
-    const char **rules = run_notes(t, &key, 32 * sizeof *rules);
-    size_t i = 0;
-    while (i < 31 && rules[i] && strcmp(rules[i], breach->rule) != 0)
-        i++;
-    const bool was = i < 31 && rules[i];
-    rules[i] = now_is ? breach->rule : rules[i];
-    return was;
+    const enum shrinkage outcome = confirm_and_shrink(t, c->walker, &c->sequence, breach);
+    if (outcome == CONFIRMED || (breach->how & CERTAIN)) {
+        report_under(t, breach, narrate(t, &c->sequence, outcome == CONFIRMED));
+        return true;
+    }
+    c->unconfirmed++;
+    partial(t, "%s: an unconfirmed finding, %s (%s)", breach->rule->id,
+            outcome == NOT_AFFORDED ? "whose steps would be repeated with --soak"
+                                    : "which did not come again when its steps were repeated",
+            breach->text);
+    return false;
 }
 
 static void report(struct test *t, struct course *c)
 {
-    struct walker *w = c->walker;
-    struct breach breach = w->breach;
-    const bool known = !breach.binding && was_confirmed(t, &breach, false);
-    const bool confirmed = !known && confirm_and_shrink(t, w, &c->sequence, &breach);
-    if (!known && !confirmed && !breach.certain) {
-        /* A drive may find a bad block, or make a capture, by itself. */
-        c->unconfirmed++;
-        partial(t, "%s: one surprise did not come again when its steps were repeated (%s)",
-                breach.rule, breach.text);
+    const struct settings *settings = settings_of(t);
+    struct breach breach = c->walker->breach;
+    const enum verdict level = breach.how & BINDS ? VERDICT_FAIL : VERDICT_WARN;
+    if (finding_of(t, breach.rule) >= level)
+        note_sighting(t, breach.rule);
+    else if (!establish(t, c, &breach))
         return;
-    }
-    history_of(t)->spoil_count = 0; /* the steps say it better */
-    if (known)
-        warned(t, "%s" IS_BROKEN "%s; an earlier walk gives the steps", breach.rule, breach.text);
-    else
-        fail_or_warn(t, breach.binding, "%s" IS_BROKEN "%s; %s", breach.rule, breach.text,
-                     narrate(t, &c->sequence, confirmed));
-    was_confirmed(t, &breach, true);
-    if (w->muted_count < COUNT_OF(w->muted))
-        w->muted[w->muted_count++] = breach.rule;
-    else
-        c->taken = c->length;
+    const struct rule *rule = breach.rule;
+    const bool is_news = c->walker->muted[rule->index] < level;
+    c->walker->muted[rule->index] = level;
+    if (is_news && !settings_select(settings, rule->id))
+        carry_finding(t, rule);
+    if (level == VERDICT_WARN || settings_waiver(settings, rule->id) || !finding_of(t, rule))
+        return;
+    /* What the drive does from here on may only be that fault's consequence. */
+    forget_skips(t);
+    DEPEND_ON(t, rule, false, "it ended on a finding, after %" PRIu64 " of its %" PRIu64 " steps",
+              c->taken, c->length);
 }
+
+/* They are steps like any other, so that a finding keeps those of them that it needs. */
+static const struct step opening[OPENING_STEPS] = {
+    {.action = GET_FEATURES},
+    {.action = SET_INTERVAL, .interval = SHORTEST_INTERVAL},
+    {.action = READ_LOG, .log.shape = READ_ALL},
+    {.action = READ_TELEMETRY, .telemetry = {READ_HEAD, .own = true}},
+    {.action = READ_ERRORS, .errors = READ_ALL}};
 
 static void walk_a_round(struct test *t, struct course *c)
 {
     struct walker *w = c->walker;
     struct sequence *sequence = &c->sequence;
-    for (sequence->count = 0;
-         !w->breach.rule && sequence->count < ROUND_STEPS && c->taken < c->length;) {
-        plan_due_restart(c);
+    sequence->count = 0;
+    for (size_t opened = 0;
+         !w->breach.rule && sequence->count < COUNT_OF(sequence->steps) && c->taken < c->length;) {
+        const bool opens = opened < OPENING_STEPS;
         struct step *step = &sequence->steps[sequence->count];
-        *step = next_step(&c->generator);
+        if (!opens)
+            plan_due_restart(c);
+        *step = opens ? opening[opened++] : next_step(&c->generator);
         if (!w->able[step->action] || !is_affordable(t, c, step->action))
             continue;
         sequence->count++;
-        if (++c->taken % 4096 == 0)
+        if (!opens && ++c->taken % 4096 == 0)
             show_progress(t, "walking", c->taken, c->length);
         if (!take_step(t, w, step)) {
             /* Nobody knows how much of it was done, so the oracle starts afresh. */
             w->able[step->action] = step->action == GET_FEATURES;
+            c->taken += opens;
             break;
         }
     }
-    c->proofs += w->oracle ? oracle_proofs(w->oracle, w->plan->subject) : 1;
 }
 
 void walk(struct test *t, const struct walk_plan *plan)
@@ -213,7 +214,7 @@ void walk(struct test *t, const struct walk_plan *plan)
         [LISTS] = "no list showed a block that the walk had made bad",
         [LBA_LOG] = "the log never led to a block that the walk had made bad",
         [TELEMETRY_LOGS] = "no telemetry block with data in it was read twice",
-        [ERRORS] = "no failed command set More, so the drive owed no entry",
+        [ERRORS] = "the drive logged none of the commands that failed",
         [DATA] = "no block that the walk had written could be read"};
     const struct settings *settings = settings_of(t);
     skip_unless_allowed(t, plan->subject == TELEMETRY_LOGS || plan->subject == ERRORS ? CHANGE
@@ -224,25 +225,28 @@ void walk(struct test *t, const struct walk_plan *plan)
     struct walker *w = walker_of(t);
     struct course *c = case_memory(t, 1, sizeof *c);
     w->plan = plan;
-    w->settings = settings;
-    w->oracle = plan->unjudged ? NULL : case_memory(t, 1, oracle_size());
+    if (plan->unjudged)
+        stop_watching(t);
     c->walker = w;
     c->length = settings->steps ? settings->steps : DEFAULT_STEPS * (settings->soak ? 25 : 1);
-    gather_facts(t, w);
-    learn_abilities(t, w);
+    prepare(t, w);
+    const uint64_t proofs = oracle_proofs(oracle_of(t), plan->subject);
     generator_begin(&c->generator, w, settings->seed);
 
     while (c->taken < c->length && c->unconfirmed < 3 * units(c) && begin_round(t, w)) {
         const uint64_t intervals =
-            plan->budget.intervals * (w->intervals >> 16) * 105 * MILLISECOND;
+            plan->budget.intervals * (w->now.intervals >> 16) * 105 * MILLISECOND;
         w->waiting_limit = max64(plan->budget.waiting, intervals) * units(c);
         walk_a_round(t, c);
         if (w->breach.rule)
             report(t, c);
     }
-    watch_commands(t, NULL);
     if (c->unconfirmed >= 3 * units(c))
-        partial(t, "the rest of the walk: it met too many surprises");
-    SKIP_UNLESS(t, c->proofs, "%s", unproven[plan->subject]);
+        partial(t, "the rest of the walk: it met too many unconfirmed findings");
+    /* What it was not allowed would not have changed that, unless it could not even begin. */
+    if (c->taken)
+        forget_skips(t);
+    SKIP_UNLESS(t, plan->unjudged || oracle_proofs(oracle_of(t), plan->subject) > proofs, "%s",
+                unproven[plan->subject]);
     checked(t);
 }

@@ -27,6 +27,7 @@ struct quirk {
     const char *also;
     bool soak;
     bool newer;
+    const char *walk;
 
     const char *set;      /* other names and parameters that it comes with */
     struct policy policy; /* members that are set replace the model's */

@@ -42,7 +42,8 @@ bool ref_name_at(size_t index, struct ref_name *name)
     const struct quirk *q = quirk_at(&index, &kind);
     const struct parameter *parameter = q ? NULL : parameter_at(index);
     if (q)
-        *name = (struct ref_name){q->name, kind, q->summary, q->fails, q->also, q->soak, q->newer};
+        *name = (struct ref_name){q->name, kind,    q->summary, q->fails,
+                                  q->also, q->soak, q->newer,   q->walk};
     if (parameter)
         *name = (struct ref_name){
             .name = parameter->name, .kind = REF_PARAMETER, .summary = parameter->meaning};

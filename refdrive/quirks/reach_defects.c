@@ -22,7 +22,9 @@ static struct span span_of(struct drive *d, const struct ref_command *c, uint8_t
 
 static struct span plain_write(struct drive *d, const struct ref_command *c)
 {
-    return c->cdw12 & FUA_BIT ? (struct span){0} : span_of(d, c, nvme_cmd_write);
+    if (c->cdw12 & FUA_BIT)
+        return (struct span){0};
+    return span_of(d, c, nvme_cmd_write);
 }
 
 /* Zeros, unless `data` is given. Unreadable blocks stay so. */

@@ -59,10 +59,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     script = (struct input){data, size};
     /* Mostly one case, which is far quicker to search; sometimes its group, or everything. */
     const uint8_t breadth = take8(&script);
-    const struct case_spec *spec = catalogue_at(take8(&script) % catalogue_size());
+    const struct rule *rule = catalogue_at(take8(&script) % catalogue_size());
     char *profile = breadth == 255 ? xstrdup("")
                                    : formatted(breadth >= 240 ? "only = %s-*" : "only = %s",
-                                               breadth >= 240 ? spec->group->name : spec->id);
+                                               breadth >= 240 ? rule->group->name : rule->id);
     struct trial *trial =
         trial_new(breadth & 1 ? "worn=40,nsze=0x200000,mdts=5" : "mdts=5", profile);
     honest = trial->device->ops;

@@ -1,4 +1,4 @@
-/* The defect matrix: each defect fails exactly what it should, and no lawful variant fails. */
+/* The defect matrix: each defect fails exactly what it should, and no conforming variant fails. */
 #include "tests/support/trial.h"
 
 #include <stdlib.h>
@@ -15,7 +15,7 @@ static const char *base;
 
 static bool differs(const struct ref_name *name, const struct result *result, const char *expected)
 {
-    printf("FAIL ref:%s%s: %s should %s, but got %s: %s\n", base, name->name, result->spec->id,
+    printf("FAIL ref:%s%s: %s should %s, but got %s: %s\n", base, name->name, result->rule->id,
            expected, verdict_name(result->verdict), result->message ? result->message : "");
     return false;
 }
@@ -42,15 +42,13 @@ static struct trial *trial_with(const struct ref_name *name, const char *options
     return trial;
 }
 
-/* A reason may say "see X" only if X has a finding, or was not selected. */
+/* A reason may point to a rule only if that has a finding, or was not selected. */
 static bool points_truly(const struct ref_name *name, const struct trial *trial,
-                         const struct result *r, const char *reason)
+                         const struct result *r, const struct rule *rule)
 {
-    const char *pointer = reason ? strstr(reason, "(see ") : NULL;
-    for (const struct result *x = trial->run.results;
-         pointer && x < trial->run.results + trial->run.count; x++)
-        if (strstr(pointer, x->spec->id) && x->verdict != VERDICT_FAIL &&
-            x->verdict != VERDICT_WARN)
+    for (const struct result *x = trial->run.results; x < trial->run.results + trial->run.count;
+         x++)
+        if (x->rule == rule && x->verdict != VERDICT_FAIL && x->verdict != VERDICT_WARN)
             return differs(name, r, "point only to a case with a finding");
     return true;
 }
@@ -60,9 +58,9 @@ static bool hides_nothing(const struct ref_name *name, const struct trial *trial
     bool ok = true;
     for (const struct result *r = trial->run.results; r < trial->run.results + trial->run.count;
          r++) {
-        ok &= points_truly(name, trial, r, r->message);
-        for (size_t i = 0; i < r->partial.count; i++)
-            ok &= points_truly(name, trial, r, r->partial.items[i]);
+        ok &= points_truly(name, trial, r, r->reason.waits_on);
+        for (size_t i = 0; i < r->left_out_count; i++)
+            ok &= points_truly(name, trial, r, r->left_out[i].waits_on);
     }
     return ok;
 }
@@ -73,7 +71,9 @@ static bool fails_as_declared(const struct ref_name *name, const struct trial *t
     for (const struct result *r = trial->run.results; r < trial->run.results + trial->run.count;
          r++) {
         const bool expected =
-            lists_id(name->fails, r->spec->id) || lists_id(name->also, r->spec->id);
+            lists_id(name->fails, r->rule->id) || lists_id(name->also, r->rule->id);
+        if (r->rule->is_walk && r->subject && lists_id(name->also, r->subject->id))
+            continue; /* it carries what was not selected */
         if (expected != (r->verdict == VERDICT_FAIL) || r->verdict == VERDICT_ERROR)
             ok = differs(name, r, expected ? "fail" : "not fail");
         else if (expected &&
@@ -86,12 +86,11 @@ static bool fails_as_declared(const struct ref_name *name, const struct trial *t
 /* In the whole suite, and again with its own requirements alone. */
 static bool check_defect(const struct ref_name *name, bool whole)
 {
-    char *alone = formatted("strict = yes\nsoak = %d\nonly = %s\n", name->soak, name->fails);
+    char *alone = formatted("strict = yes\nsoak = %d\nonly = %s%s%s\n", name->soak, name->fails,
+                            name->walk ? " " : "", name->walk ? name->walk : "");
     for (char *p = strstr(alone, "only = ") + strlen("only = "); (p = strchr(p, ' '));)
         *p = ',';
-    /* Which walks meet a defect is a matter of chance, so they have a test of their own. */
-    const char *profiles[] = {alone,
-                              strstr(name->fails, "SEQ-") ? alone : "strict = yes\nskip = SEQ-*\n"};
+    const char *profiles[] = {alone, "strict = yes\n"};
     bool ok = true;
     for (size_t i = 0; i < (name->soak || !whole ? 1U : 2U); i++) {
         struct trial *trial = trial_with(name, profiles[i]);
@@ -104,11 +103,11 @@ static bool check_defect(const struct ref_name *name, bool whole)
 
 static bool check_variant(const struct ref_name *name)
 {
-    struct trial *trial = trial_with(name, "skip = SEQ-*\n");
+    struct trial *trial = trial_with(name, "");
     bool ok = is_restored(name, trial) && hides_nothing(name, trial);
     for (const struct result *r = trial->run.results; r < trial->run.results + trial->run.count;
          r++) {
-        const bool warns = lists_id(name->also, r->spec->id);
+        const bool warns = lists_id(name->also, r->rule->id);
         if (r->verdict == VERDICT_FAIL || r->verdict == VERDICT_ERROR ||
             warns != (r->verdict == VERDICT_WARN))
             ok = differs(name, r, warns ? "warn" : "pass or skip");
@@ -137,7 +136,7 @@ static bool check_case(size_t index)
     bool has_defect = false;
     bool passes = false;
     for (size_t i = 0; i < name_count; i++)
-        has_defect |= lists_id(names[i].fails, id);
+        has_defect |= lists_id(names[i].fails, id) || lists_id(names[i].walk, id);
     char *profile = formatted("strict = yes\nonly = %s\n[drive]\nocp = yes\n", id);
     for (size_t i = 0; i < COUNT_OF(drives) && !passes; i++) {
         struct trial *trial = trial_of(drives[i], profile);
@@ -151,7 +150,14 @@ static bool check_case(size_t index)
     return has_defect && passes;
 }
 
-/* The argument is the stride, for machines that are only emulated. */
+static bool is_among(const char *name, char **words)
+{
+    while (*words && strcmp(*words, name) != 0)
+        words++;
+    return *words;
+}
+
+/* The first argument is the stride, for machines that are only emulated. Any others are names. */
 int main(int argc, char **argv)
 {
     struct ref_name name;
@@ -160,10 +166,12 @@ int main(int argc, char **argv)
     for (size_t i = 0; ref_name_at(i, &name); i++) {
         if (name.kind != REF_DEFECT && (name.kind != REF_VARIANT || i % stride))
             continue;
+        if (argc > 2 && !is_among(name.name, argv + 2))
+            continue;
         names = xresize(names, name_count + 1, sizeof *names);
         names[name_count++] = name;
     }
-    const bool cases = check_in_parallel("cases", catalogue_size(), check_case);
+    const bool cases = argc > 2 || check_in_parallel("cases", catalogue_size(), check_case);
     const bool drives = check_in_parallel("matrix", name_count, check_name);
     return cases && drives ? EXIT_SUCCESS : EXIT_FAILURE;
 }

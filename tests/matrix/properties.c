@@ -17,7 +17,7 @@ static bool has_no(const struct trial *trial, enum verdict verdict, const char *
     for (const struct result *r = trial->run.results; r < trial->run.results + trial->run.count;
          r++) {
         if (r->verdict == verdict) {
-            printf("FAIL ref:%s: %s %s: %s\n", names, verdict_name(verdict), r->spec->id,
+            printf("FAIL ref:%s: %s %s: %s\n", names, verdict_name(verdict), r->rule->id,
                    r->message);
             return false;
         }
@@ -89,8 +89,8 @@ static bool cases_stand_alone(size_t index)
     struct trial *some = trial_of(names, text_of(&profile));
     bool ok = true;
     for (const struct result *r = some->run.results; r < some->run.results + some->run.count; r++) {
-        if (r->verdict != trial_result(all, r->spec->id)->verdict) {
-            printf("FAIL ref:%s, %s: %s gives %s\n", names, text_of(&profile), r->spec->id,
+        if (r->verdict != trial_result(all, r->rule->id)->verdict) {
+            printf("FAIL ref:%s, %s: %s gives %s\n", names, text_of(&profile), r->rule->id,
                    verdict_name(r->verdict));
             ok = false;
         }

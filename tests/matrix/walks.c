@@ -73,7 +73,7 @@ static bool check_seed(size_t index)
         const char *alarm = false_alarm(r, text_of(&names));
         if (alarm)
             printf("FAIL -d ref:%s --seed %" PRIu64 " --only %s: %s\n", text_of(&names), seed,
-                   r->spec->id, alarm);
+                   r->rule->id, alarm);
         ok = !alarm;
     }
     trial_free(trial);

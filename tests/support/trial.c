@@ -68,10 +68,10 @@ struct trial *trial_of(const char *names, const char *profile)
 
 struct trial *trial_with_body(const char *names, const char *profile, void (*body)(struct test *))
 {
-    static struct case_spec spec = {.title = "A test", .id = "GLS-99", .applies = to_any_drive};
+    static struct rule rule = {.title = "A test", .id = "GLS-99", .applies = to_any_drive};
     struct trial *trial = trial_new(names, profile);
-    spec.body = body;
-    trial->run.results[0].spec = &spec;
+    rule.body = body;
+    trial->run.results[0].rule = &rule;
     trial->run.count = 1;
     return trial_run(trial, NULL);
 }
@@ -88,7 +88,7 @@ void trial_free(struct trial *trial)
 const struct result *trial_result(const struct trial *trial, const char *id)
 {
     for (size_t i = 0; i < trial->run.count; i++)
-        if (!strcmp(trial->run.results[i].spec->id, id))
+        if (!strcmp(trial->run.results[i].rule->id, id))
             return &trial->run.results[i];
     abort();
 }
@@ -98,7 +98,7 @@ char *trial_ids(const struct trial *trial, enum verdict verdict)
     struct text ids = {0};
     for (size_t i = 0; i < trial->run.count; i++)
         if (trial->run.results[i].verdict == verdict)
-            text_join(&ids, " ", trial->run.results[i].spec->id);
+            text_join(&ids, " ", trial->run.results[i].rule->id);
     return text_take(&ids);
 }
 

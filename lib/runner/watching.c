@@ -1,0 +1,162 @@
+#include "lib/runner/test.h"
+
+struct oracle *oracle_of(const struct test *t)
+{
+    return t->runner->oracle;
+}
+
+uint64_t event_lateness(const struct test *t)
+{
+    /* The driver passes events on in its own time. */
+    return device_of(t)->hides_event_requests ? settings_of(t)->grace : 100 * MILLISECOND;
+}
+
+void begin_watching(struct test *t)
+{
+    const struct session *s = t->session;
+    const struct settings *settings = settings_of(t);
+    const struct rule *rule = t->result->rule;
+    oracle_begin(oracle_of(t),
+                 (struct facts){.controller = &s->controller,
+                                .ns = &s->ns,
+                                .active = s->active,
+                                .active_count = s->active_count,
+                                .focus = rule->is_walk ? NULL : rule,
+                                .fabrics = s->device->fabrics,
+                                .offline = s->device->offline,
+                                .host_sets_features = s->device->sets_features,
+                                .no_alert_threshold = settings->no_alert_threshold,
+                                .no_background_scan = settings->no_background_scan,
+                                .grace = settings->grace,
+                                .lateness = event_lateness(t),
+                                .reach = t->runner->undo.reach[KIND_UNCORRECTABLE].span},
+                 now(t));
+    if (t->runner->stray.changed.count)
+        oracle_know_broken(oracle_of(t), VWC_11);
+    discount_tests(t);
+}
+
+void take_breaches(struct test *t, breach_taker *taker)
+{
+    t->taker = taker;
+}
+
+void stop_watching(struct test *t)
+{
+    t->unwatched = true;
+}
+
+bool breach_stands(struct test *t, const struct breach *breach)
+{
+    if (!(breach->how & (IF_READABLE | IF_UNREADABLE)))
+        return true;
+    const struct id_namespace *ns = namespace_of(t);
+    struct command read = cmd_blocks(IO_READ, ns->nsid, one_block(breach->lba), 0);
+    struct completion done;
+    read.data = case_buffer(t, read.data_length = data_stride(ns));
+    read.metadata_length = metadata_stride(ns);
+    read.metadata = read.metadata_length ? case_buffer(t, read.metadata_length) : NULL;
+    return submit_if_possible(t, read, &done) && !done.status == !!(breach->how & IF_READABLE);
+}
+
+static void take_own(struct test *t, const struct breach *breach)
+{
+    const bool binding = breach->how & BINDS;
+    t->excused |= (breach->how & EXCUSED) != 0;
+    if (t->failed || (breach->how & EXCUSED) || (!binding && t->oracle_warned)) {
+        t->oracle_spoke |= !(breach->how & EXCUSED);
+        return;
+    }
+    if (!breach_stands(t, breach))
+        return;
+    if (!(breach->how & CERTAIN))
+        look_again(t, binding);
+    t->oracle_spoke = true;
+    t->oracle_warned |= !binding;
+    note_breach(t, breach);
+}
+
+/* A drive may find a bad block, or make a capture, by itself. What might be that has to recur. */
+static void take_another(struct test *t, const struct breach *breach)
+{
+    struct sighting *seen = &t->runner->sightings[breach->rule->index];
+    const enum verdict level = breach->how & BINDS ? VERDICT_FAIL : VERDICT_WARN;
+    const bool known = finding_of(t, breach->rule) >= level;
+    const bool sure =
+        (breach->how & CERTAIN) || (t->runner->confirming && seen->suspected == level);
+    const bool is_news = !known && (sure || seen->suspected < level);
+    if ((breach->how & EXCUSED) || (is_news && !breach_stands(t, breach)))
+        return;
+    t->breached[breach->rule->index] = true;
+    if (!t->first_breached && level == VERDICT_FAIL)
+        t->first_breached = breach->rule;
+    /* Each case reads the same saved pages, and knows what they leave unknown. */
+    if (device_of(t)->offline)
+        return;
+    seen->unwaived |= known || sure;
+    if (is_news && sure) {
+        report_under(t, breach, NULL);
+    } else if (is_news && t->result->rule->index) {
+        seen->suspect = t->result->rule;
+        seen->suspected = level;
+    }
+}
+
+void hear_oracle(struct test *t)
+{
+    if (t->hearing) /* the read for a premise */
+        return;
+    for (struct breach breach; (breach = oracle_take_breach(oracle_of(t))).rule;) {
+        t->hearing = true;
+        if (t->taker)
+            t->taker(t, &breach);
+        else if (breach.rule == t->result->rule)
+            take_own(t, &breach);
+        else
+            take_another(t, &breach);
+        t->hearing = false;
+    }
+}
+
+void discount_tests(struct test *t)
+{
+    t->tests_before = oracle_tests(oracle_of(t), t->result->rule);
+    t->oracle_spoke = t->excused = false;
+}
+
+bool is_tested(const struct test *t)
+{
+    return t->oracle_spoke || oracle_tests(oracle_of(t), t->result->rule) > t->tests_before;
+}
+
+void judged(struct test *t)
+{
+    const bool tested = is_tested(t);
+    const bool excused = t->excused;
+    end_if_failed(t);
+    discount_tests(t);
+    skip_if_new_controller(t, !excused);
+    DEPEND_ON(t, t->first_breached, tested, "the drive returned nothing to judge");
+    checked(t);
+}
+
+void judged_in_this_run(struct test *t)
+{
+    t->tests_before = 0;
+    judged(t);
+}
+
+bool saw_breach(const struct test *t, const struct rule *rule)
+{
+    return t->breached[rule->index];
+}
+
+const struct rule *first_breach(const struct test *t, const struct rule *otherwise)
+{
+    return t->first_breached ? t->first_breached : otherwise;
+}
+
+void rely_on(struct test *t, const struct rule *rule)
+{
+    DEPEND_ON(t, rule, !saw_breach(t, rule), "the drive breaks a rule that this one rests on");
+}
