@@ -93,6 +93,7 @@ test:
 	$(SUBMAKE) test-build
 
 test-build: $(PROGRAMS) $(MODELS)
+	$(QUIET)harness/no-circles.sh $(call objects,cli/*.c lib/saved/*.c)
 	$(BUILD)/unit
 	$(BUILD)/matrix $(MATRIX_STRIDE)
 	$(if $(SAMPLE),,$(BUILD)/properties)

@@ -71,6 +71,10 @@ int run_one(const struct settings *settings, const char *device, const char *out
 int run_many(const struct settings *settings, const char *out);
 /* A journal that a killed run left in `out` is the only copy of some user data. */
 bool check_no_journal(const char *device, const char *out, struct error *error);
+
+/* run_reports.c */
+/* Complains itself if it fails. */
+bool write_reports(const struct run *run);
 /* Writes reports in which every case is an error. */
 void report_not_run(const struct settings *settings, const char *device, const char *out,
                     const char *why);

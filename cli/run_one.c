@@ -5,8 +5,6 @@
 #include "lib/report/console.h"
 #include "lib/report/junit.h"
 #include "lib/report/page.h"
-#include "lib/report/repro.h"
-#include "lib/report/sums.h"
 #include "lib/runner/runner.h"
 #include "lib/undo/journal.h"
 #include "lib/undo/leftovers.h"
@@ -59,25 +57,6 @@ static int reserve_space(const char *out, struct error *error)
     if (fd >= 0)
         close(fd);
     return -1;
-}
-
-static bool write_reports(const struct run *run)
-{
-    struct error error;
-    const bool ok = junit_write(run, &error) && page_write_run(run, &error) &&
-                    repro_write(run, &error) && sums_write(run->out, 0, &error);
-    if (!ok)
-        complain("%s", error.text);
-    return ok;
-}
-
-void report_not_run(const struct settings *settings, const char *device, const char *out,
-                    const char *why)
-{
-    struct run run = run_new(settings, device, out);
-    run_abandon(&run, why);
-    write_reports(&run);
-    run_free(&run);
 }
 
 static int finish(const struct run *run, bool traced)

@@ -1,11 +1,10 @@
-/* Telling what a file is, by its name and by its content. */
+/* Telling which raw page a file is, by its name and by its content. */
 #include "lib/nvme/error_log.h"
 #include "lib/nvme/health.h"
 #include "lib/nvme/lba_status.h"
 #include "lib/nvme/telemetry.h"
 #include "lib/saved/reading.h"
 #include "lib/util/bytes.h"
-#include "lib/util/encoding.h"
 
 #include <ctype.h>
 #include <fcntl.h>
@@ -247,54 +246,6 @@ static uint64_t least_size(const struct guess *g)
     }
 }
 
-/* A shell that took the page for text has left a mark before it, or a line end after it. */
-static bool is_reencoded(const struct guess *g)
-{
-    const uint8_t *b = g->head;
-    const size_t held = min64(g->size, MOST_TEXT);
-    const bool wide = held >= 6 && (get16(b) == 0xfeff || get16(b) == 0xfffe);
-    const bool marked = held >= 3 && !memcmp(b, "\xef\xbb\xbf", 3);
-    const bool ends_line = held == g->size && b[held - 1] == '\n';
-    if (wide)
-        return g->size % LBA_LOG_UNIT || !memcmp(b + held - 4, "\r\0\n\0", 4);
-    return marked || (ends_line &&
-                      (g->size % LBA_LOG_UNIT || memmem(b, min64(held, 512), "\xef\xbf\xbd", 3)));
-}
-
-/* Every real page has zero bytes early on, in whatever encoding. */
-static bool starts_as_text(const struct guess *g)
-{
-    struct error ignored;
-    char *start = decode_text(g->head, min64(g->size, 512) & ~UINT64_C(3), true, &ignored);
-    const bool is_text = start;
-    free(start);
-    return is_text;
-}
-
-static char *text_in(const struct guess *g)
-{
-    struct error ignored;
-    return starts_as_text(g) && g->size <= MOST_TEXT ? decode_text(g->head, g->size, true, &ignored)
-                                                     : NULL;
-}
-
-static void read_text(struct saved *s, char *text)
-{
-    char **lines = NULL;
-    size_t count = 0;
-    read_json(s, text);
-    for (size_t room = 0; text;) {
-        char *line = trimmed(strsep(&text, "\n"));
-        if (count == room)
-            lines = xresize(lines, room = 2 * room + 256, sizeof *lines);
-        if (*line)
-            lines[count++] = line;
-    }
-    read_nvme_cli_text(s, lines, count);
-    read_smartctl_text(s, lines, count);
-    free(lines);
-}
-
 static void keep(struct saved *s, struct guess *g, int fd)
 {
     const char *name = s->files[s->file_count - 1].name;
@@ -332,34 +283,25 @@ void read_log_of_hex_dump(struct saved *s, uint8_t lid, const uint8_t *bytes, si
     keep(s, &g, -1);
 }
 
-void read_file_of_any_form(struct saved *s, const uint8_t *head, uint64_t size, int fd)
+bool has_own_name(const struct saved *s)
+{
+    struct guess g = {0};
+    return by_own_name(&g, base_name(s), nsid_in_name(s));
+}
+
+bool name_promises_page(const struct saved *s, const uint8_t *head, uint64_t size)
+{
+    struct guess g = {.head = head, .size = size};
+    return by_own_name(&g, base_name(s), nsid_in_name(s)) && least_size(&g);
+}
+
+void read_raw_file(struct saved *s, const uint8_t *head, uint64_t size, int fd)
 {
     struct guess g = {.head = head, .size = size};
     const char *name = base_name(s);
-    const char *unread = s->files[s->file_count - 1].why_ignored;
-    if (!size) {
-        ignore_file(s, "it is empty, as nvme-cli leaves a page that the drive does not have, so it "
-                       "counts as absent");
-        return;
-    }
-    char *text = text_in(&g);
-    const bool named = by_own_name(&g, name, nsid_in_name(s));
-    if (text) {
-        read_text(s, text);
-        if (named && least_size(&g) && s->files[s->file_count - 1].why_ignored == unread)
-            failed(&s->error,
-                   "%s is text or a hex dump, not the raw page; save it again with nvme-cli's "
-                   "--raw-binary",
-                   s->files[s->file_count - 1].name);
-    } else if (!named && g.size <= MOST_TEXT && starts_as_text(&g)) {
-        ignore_file(s, "it starts as text, but has a NUL or a broken character further on");
-    } else if (is_reencoded(&g)) {
-        ignore_file(s, "it has been re-encoded as text, as PowerShell's > does, which loses bytes; "
-                       "have the tool write the file itself");
-    } else if (named || by_usual_name(&g, name, nsid_in_name(s))) {
+    const uint32_t nsid = nsid_in_name(s);
+    if (by_own_name(&g, name, nsid) || by_usual_name(&g, name, nsid))
         keep(s, &g, fd);
-    } else if (matches("*.@(zip|tar|tgz|gz|xz|bz2|zst)", name)) {
+    else if (matches("*.@(zip|tar|tgz|gz|xz|bz2|zst)", name))
         ignore_file(s, "an archive is opened only when it is the --device itself");
-    }
-    free(text);
 }

@@ -13,8 +13,15 @@ void add_page(struct saved *saved, struct page page);
 void check_same_drive(struct saved *saved, const uint8_t *identity);
 void finish_pages(struct saved *saved);
 
-/* raw.c. `head` has all of the file, or its first MOST_TEXT bytes and `fd` the rest. */
+/* forms.c. `head` has all of the file, or its first MOST_TEXT bytes and `fd` the rest. */
 void read_file_of_any_form(struct saved *saved, const uint8_t *head, uint64_t size, int fd);
+
+/* raw.c */
+void read_raw_file(struct saved *saved, const uint8_t *head, uint64_t size, int fd);
+/* Whether the name is one that `capture` gives, which holds whatever the content. */
+bool has_own_name(const struct saved *saved);
+/* The same, and some case reads the page of that name. */
+bool name_promises_page(const struct saved *saved, const uint8_t *head, uint64_t size);
 void read_log_of_hex_dump(struct saved *saved, uint8_t lid, const uint8_t *bytes, size_t size);
 /* The NSID in a name such as id-ns-2.txt or nvme0n2.json, or 0. */
 uint32_t nsid_in_name(const struct saved *saved);
