@@ -15,7 +15,7 @@ ARCHITECTURES ?= arm64 s390x
 # What CI repeats on other builds and hosts.
 ifdef SAMPLE
 MATRIX_STRIDE ?= 15
-E2E_TESTS ?= broken dump profiles reports sent tcp
+E2E_TESTS ?= broken dump reports sent tcp
 GUEST_TESTS ?= controllers hosts power
 endif
 MATRIX_STRIDE ?= 1

@@ -55,7 +55,7 @@ static bool passes(void (*body)(struct test *), const struct settings *settings,
 {
     const struct rule rule = {.title = "", .applies = to_any_drive, .body = body, .id = "ERR-00"};
     struct run run = run_new(settings, device, out);
-    struct error error = {""};
+    struct error error = {0};
     const struct rig rig = {.device = device_open(device, &(struct device_options){0}, &error),
                             .trace = trace_open(out, &error)};
     run.results[0].rule = &rule;

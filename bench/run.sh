@@ -99,7 +99,7 @@ row "The same" "$large_peak" 32768 MiB "the limit" "<=" 1
 full_run 1
 one=$took
 "$cts" run --out "$work/virtual" >/dev/null
-waits=$(jq -s '(last.time_us - length * 20) / 1e6' "$work/virtual/trace.jsonl")
+waits=$(jq -s '(last.time_us - (map(select(.queue)) | length) * 20) / 1e6' "$work/virtual/trace.jsonl")
 row "A full run on a served drive, LSIPI 200 ms" "$one" "$waits" s "its waits alone, on the virtual clock" "<=" 1.25
 full_run 16
 row "The same on 16 served drives" "$took" "$one" s "one drive" "<=" 2

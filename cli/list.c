@@ -31,11 +31,11 @@ static void list_cases(const struct settings *settings, bool markdown)
 
 static void list_names(enum ref_kind kind, bool markdown)
 {
-    static const char *const headings[] = {[REF_DEFECT] = "Defects of the reference drive",
-                                           [REF_VARIANT] = "Lawful variants of the reference drive",
-                                           [REF_BREAKAGE] =
-                                               "Ways for the reference drive to break down",
-                                           [REF_PARAMETER] = "Parameters of the reference drive"};
+    static const char *const headings[] = {
+        [REF_DEFECT] = "Defects of the reference drive",
+        [REF_VARIANT] = "Conforming variants of the reference drive",
+        [REF_BREAKAGE] = "Ways for the reference drive to break down",
+        [REF_PARAMETER] = "Parameters of the reference drive"};
     printf(markdown ? "\n## %s\n\n| Name | What it is |\n|---|---|\n" : "\n%s\n", headings[kind]);
     struct ref_name name;
     for (size_t i = 0; ref_name_at(i, &name); i++) {

@@ -143,12 +143,13 @@ static void shall_be_listed(struct test *t, uint8_t lid, uint8_t index, bool adv
     uint32_t entry = 0;
     if (!advertised)
         return;
-    const bool owed = controller_of(t)->lpa & LPA_SUPPORT_LOGS;
+    const bool required = controller_of(t)->lpa & LPA_SUPPORT_LOGS;
     const bool came = supported_entry(t, lid, index, &entry);
-    SKIP_UNLESS(
-        t, came || !device_of(t)->offline || (!owed && controller_of(t)->ver < NVME_VERSION(2, 0)),
-        "the dump has no log-00.bin");
-    SKIP_AS_INAPPLICABLE_UNLESS(t, came || owed, "there is no log %02Xh", lid);
+    SKIP_UNLESS(t,
+                came || !device_of(t)->offline ||
+                    (!required && controller_of(t)->ver < NVME_VERSION(2, 0)),
+                "the dump has no log-00.bin");
+    SKIP_AS_INAPPLICABLE_UNLESS(t, came || required, "there is no log %02Xh", lid);
     SHALL(t, came, "expected logs 00h and 12h with LPA bit 5 set, got a refusal or no data");
     SHALL(t, entry & ENTRY_SUPPORTED,
           "expected log %02Xh to list %s %02Xh, which Identify advertises, got %08Xh", lid,

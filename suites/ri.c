@@ -266,7 +266,7 @@ CASE(RI_06, "An unsaved LSIRI does not survive a reset",
         get_feature(t, FID_LBA_STATUS, SELECT_SAVED, &saved);
         get_feature(t, FID_LBA_STATUS, SELECT_DEFAULT, &preset);
     }
-    uint16_t lsiri = start.lsiri;
+    uint16_t lsiri = 0;
     bool distinct = false;
     for (size_t i = COUNT_OF(samples); !distinct && i > 0; i--) {
         set_intervals(t, start.lsipi, samples[i - 1]);

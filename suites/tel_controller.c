@@ -122,7 +122,8 @@ static void capture_survives(struct test *t, unsigned restart)
         judged(t);
         if (read_capture(t, LID_CONTROLLER_TELEMETRY).header.generation ==
             before.header.generation) {
-            judged(t);
+            if (before.header.last_block[3])
+                judged(t);
             note_if_alike(t, before.varied, LID_CONTROLLER_TELEMETRY);
             return;
         }

@@ -60,7 +60,7 @@ static void shall_have_seen_no_stray(struct test *t)
     if (!stray->changed.count)
         return;
     forget_steps(t);
-    history_of(t)->count = history_of(t)->spoil_count = 0;
+    history_of(t)->count = history_of(t)->change_count = 0;
     const struct command read = cmd_transfer(t, IO_READ, empty_payload(t, stray->changed), 0);
     history_blame(history_of(t), &read);
     fail_or_warn(t, true, "expected %s to keep its data after %s, got other data",

@@ -104,7 +104,7 @@ enum status {
 
 enum { SCT_PATH = 3 };
 
-/* The lawful state that a status stands for, as in "is locked"; NULL for any other status. */
+/* The allowed state that a status stands for, as in "is locked"; NULL for any other status. */
 const char *state_behind(uint16_t status);
 
 enum { IDENTIFY_SIZE = 4096, HOST_BEHAVIOR_SIZE = 512, SQE_SIZE = 64, CQE_SIZE = 16 };

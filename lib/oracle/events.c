@@ -198,7 +198,7 @@ static void judge_alert(struct oracle *o, uint32_t dw0, uint64_t time)
            "expected type 2, information 05h and log 0Eh, got type %u, information %02Xh and log "
            "%02Xh",
            dw0 & 7, dw0 >> 8 & 0xff, dw0 >> 16 & 0xff);
-    if (has_news(o))
+    if (HAS(o, ALL_BLOCKS, .all = UNALERTED | TRACKED))
         count_test(o, AEN_03);
     if (has_failure(o))
         count_test(o, AEN_08);

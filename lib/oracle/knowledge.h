@@ -77,6 +77,7 @@ struct log_knowledge {
     bool seen_whole;
     bool went_bad;
     bool was_repaired;
+    bool outdated; /* the next page may show more */
 
     bool stands_still;  /* LSGC has not moved since blocks last went bad */
     bool missed_change; /* blocks went bad while it was frozen */
@@ -87,7 +88,6 @@ struct log_knowledge {
     uint16_t page_lsgc;
     bool advises_scan; /* in the last whole page */
     bool may_advise_scan;
-    bool advised_at_once;
     bool scan_released; /* and nothing has gone bad since */
     bool scan_gone;     /* a page has shown that */
     bool behind;        /* the last read did not show all that it should come to show */

@@ -118,16 +118,20 @@ static void judge_leads(struct oracle *o, bool covers_all, bool blank)
         breach->lba = named.start;
 }
 
-/* Only a log that lagged in showing the element may lag in dropping it. */
-static void judge_advice(struct oracle *o)
+/* A log may lag in dropping the element, as in showing it. */
+static void judge_advice(struct oracle *o, bool advised_before)
 {
     struct log_knowledge *k = &o->log;
-    if (HAS(o, ALL_BLOCKS, .all = UNANNOUNCED | TO_SCAN))
-        k->advised_at_once = o->time - k->changed_at < longest_interval(o) / 16;
-    CHANGE_THOSE(o, ALL_BLOCKS, 0, UNANNOUNCED, .all = TO_SCAN);
+    /* An older element may cover a failure without announcing it. */
+    if (!advised_before)
+        CHANGE_THOSE(o, ALL_BLOCKS, 0, UNANNOUNCED, .all = TO_SCAN);
+    /* The read that released the element has returned the next page. */
+    if (advised_before && !k->advises_scan && k->frozen == YES && k->seen_whole && !k->outdated &&
+        o->habits->log_keeps && !HAS(o, ALL_BLOCKS, .all = UNANNOUNCED))
+        k->scan_released = true;
     if (!k->scan_released || !k->taken_at)
         return;
-    if (k->advises_scan && !k->advised_at_once && !k->scan_gone && !is_overdue(o))
+    if (k->advises_scan && !k->scan_gone && !is_overdue(o))
         k->behind = true;
     else
         EXPECT(o, !k->advises_scan, LOG_09, BINDS,
@@ -143,6 +147,7 @@ static bool judge_page(struct oracle *o, const struct lba_log *log, bool assembl
     if (!judge_page_form(o, log, assembled))
         return false;
     bool covers_all = !log->nlslne && log->estulb;
+    const bool advised_before = k->advises_scan;
     k->advises_scan = false;
     CHANGE_ALL(o, ALL_BLOCKS, 0, TO_SCAN);
     for (struct log_element e = {0}; next_element(log, &e);) {
@@ -158,7 +163,7 @@ static bool judge_page(struct oracle *o, const struct lba_log *log, bool assembl
     }
     judge_news(o, log->lsgc, !covers_all);
     judge_leads(o, covers_all, !log->nlslne);
-    judge_advice(o);
+    judge_advice(o, advised_before);
     CHANGE_ALL(o, ALL_BLOCKS, 0, MARKED);
     return true;
 }
@@ -173,19 +178,23 @@ static void released(struct oracle *o, bool known, bool alone)
 {
     struct log_knowledge *k = &o->log;
     const bool pending = HAS(o, ALL_BLOCKS, .all = UNANNOUNCED);
+    /* Some drives advise a scan for every bad block. */
+    const bool more_to_come =
+        k->outdated || (!o->habits->log_keeps && HAS(o, ALL_BLOCKS, .all = BAD, .none = TO_SCAN));
     if (known)
         CHANGE_THOSE(o, ALL_BLOCKS, EXEMPT, 0, .all = BAD | TO_SCAN);
     /* The read may have released one page and returned the next. */
-    if (alone ? k->advises_scan && pending
-              : k->advises_scan || k->may_advise_scan || !o->habits->log_keeps)
+    const bool unseen = !o->habits->log_keeps && (!alone || k->frozen == NO);
+    if (unseen || (alone ? k->advises_scan && pending : k->advises_scan || k->may_advise_scan))
         CHANGE_THOSE(o, ALL_BLOCKS, EXEMPT, 0, .all = BAD);
-    if (known && k->advises_scan && !k->behind && !pending && !k->scan_released) {
+    if (known && k->advises_scan && !k->behind && !pending && !more_to_come && !k->scan_released) {
         k->scan_released = true;
         k->scan_gone = false;
     }
     k->may_advise_scan &= !alone || k->advises_scan || pending;
     o->habits->was_frozen |= k->frozen == YES;
     k->frozen = NO;
+    k->outdated = false;
     k->changed_at = o->time;
 }
 
@@ -266,6 +275,7 @@ void log_blocks_changed(struct oracle *o, bool went_bad, bool may_track_more)
 {
     struct log_knowledge *k = &o->log;
     k->scan_released &= !may_track_more;
+    k->outdated |= may_track_more && k->frozen != NO;
     k->changed_at = o->time;
     k->went_bad |= went_bad;
     k->stands_still |= went_bad;

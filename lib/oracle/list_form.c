@@ -106,12 +106,16 @@ static void judge_cut_list(struct oracle *o, const struct question *q,
                            const struct whole_list *whole)
 {
     const struct lba_list *list = &q->list;
-    for (uint32_t i = 0; i < min64(min64(list->count, whole->count), COUNT_OF(whole->starts)); i++)
-        expect(o, descriptor_at(list, i).blocks.start == whole->starts[i], RULE_FOR(q, ORD_03),
+    for (uint32_t i = 0; i < min64(min64(list->count, whole->count), COUNT_OF(whole->starts));
+         i++) {
+        /* It may split what the whole list joins, but it leaves nothing out. */
+        const uint64_t start = descriptor_at(list, i).blocks.start;
+        expect(o, i ? start <= whole->starts[i] : start == whole->starts[i], RULE_FOR(q, ORD_03),
                BINDS,
                "expected descriptor %u of a list cut to %u to start at %" PRIu64
                ", as in the whole list, got %" PRIu64,
-               i, list->room, whole->starts[i], descriptor_at(list, i).blocks.start);
+               i, list->room, whole->starts[i], start);
+    }
     if (list->room < whole->count)
         expect(o, list->cmpc != CMPC_COMPLETE, RULE_FOR(q, CMPC_04), BINDS,
                "expected CMPC 0h or 1h with %u of %u descriptors, got 2h", list->count,

@@ -157,12 +157,10 @@ uint64_t oracle_due(const struct oracle *o, enum duty duty)
 
 struct breach oracle_take_breach(struct oracle *o)
 {
-    struct breach breach;
-    breach.rule = NULL;
-    if (o->breach_count) {
-        breach = o->breaches[0];
-        memmove(o->breaches, o->breaches + 1, --o->breach_count * sizeof *o->breaches);
-    }
+    if (!o->breach_count)
+        return (struct breach){0};
+    const struct breach breach = o->breaches[0];
+    memmove(o->breaches, o->breaches + 1, --o->breach_count * sizeof *o->breaches);
     return breach;
 }
 

@@ -51,21 +51,22 @@ void expect_unchanged(struct oracle *o, const struct capture_knowledge *k, uint3
     const bool restarted = k->restarted > then;
     const bool captured = k->other_captured > then;
     const bool mcda = k->mcda_ignored > then;
-    const bool idle = !restarted && !captured && !mcda;
+    const bool idle = !restarted && !captured;
     /* What log 07h holds before any Create is the drive's own affair. */
     const bool drifts = idle && !other_shape && (!host || o->habits->has_created);
     const char *when = restarted ? " over the restart" : "";
-    if (!holds && host && idle && !drifts && !other_shape)
+    if (!holds && host && idle && !mcda && !drifts && !other_shape)
         forget_capture(o, &o->telemetry.host);
-    put_off(o, k,
-            expect(o, holds,
-                   ONE_OF({host ? TEL_15 : TEL_13, restarted}, {TEL_17, captured}, {TEL_19, mcda},
-                          {TEL_07, host ? (drifts ? FITS : IF_BROKEN) : 0},
-                          {TEL_06, idle && (other_shape || !host) ? FITS : IF_BROKEN}),
-                   BINDS | how | excused_if(o, restarted),
-                   "expected %s of log %02Xh to stay as an earlier read had it%s, got other data",
-                   what, host ? LID_HOST_TELEMETRY : LID_CONTROLLER_TELEMETRY,
-                   captured ? " over a capture for the other log" : when));
+    put_off(
+        o, k,
+        expect(o, holds,
+               ONE_OF({host ? TEL_15 : TEL_13, restarted}, {TEL_17, captured},
+                      {TEL_07, host ? (drifts ? FITS : IF_BROKEN) : 0},
+                      {TEL_06, idle && (other_shape || !host) ? FITS : IF_BROKEN}, {TEL_19, mcda}),
+               BINDS | how | excused_if(o, restarted),
+               "expected %s of log %02Xh to stay as an earlier read had it%s, got other data", what,
+               host ? LID_HOST_TELEMETRY : LID_CONTROLLER_TELEMETRY,
+               captured ? " over a capture for the other log" : when));
 }
 
 static uint64_t last_block_of(const struct oracle *o, const struct capture_knowledge *k)

@@ -1,4 +1,4 @@
-/* Reading, writing, spoiling and repairing blocks of the namespace under test. */
+/* Reading and writing blocks of the namespace under test, and making them unreadable. */
 #pragma once
 
 #include "lib/runner/case.h"
@@ -38,7 +38,7 @@ void write_uncorrectable(struct test *t, struct extent blocks);
 void inject(struct test *t, enum hook_event event, struct extent blocks);
 /* Makes blocks unreadable, by Write Uncorrectable or else through the hook. */
 void make_unreadable(struct test *t, struct extent blocks);
-/* Writes back what blocks that the case has spoiled held before. */
+/* Writes back what blocks that the case made unreadable held before. */
 void repair(struct test *t, struct extent blocks);
 /* Whether they read back as they were before the case. */
 bool repaired(struct test *t, struct extent blocks);

@@ -47,7 +47,7 @@ struct bulk plant_bulk(struct test *t, enum atype atype)
     bulk.long_run = place_for_long_run(t);
     claim_blocks(t, bulk.area);
 
-    /* The first shows which way of spoiling this action type sees. */
+    /* The first shows which kind of bad block this action type sees. */
     const enum planting way = plant(t, atype, short_run(&bulk, 0));
     for (uint32_t i = 1; i < bulk.runs; i++)
         plant_unseen(t, way, short_run(&bulk, i));

@@ -43,75 +43,23 @@ struct rule {
 };
 
 /* Those that other code names. One that no CASE() declares does not link. */
-extern const struct rule *const CAP_02,
-    *const CAP_03, *const CAP_04, *const CAP_06, *const CAP_07, *const CAP_09;
-extern const struct rule *const GLS_01,
-    *const GLS_02, *const GLS_03,
-                       *const GLS_04,
-                           *const GLS_05,
-                               *const GLS_06,
-                                   *const GLS_07,
-                                       *const GLS_08,
-                                           *const GLS_09,
-                                               *const GLS_10,
-                                                   *const GLS_11,
-                                                       *const GLS_12,
-                                                           *const GLS_13,
-                                                               *const GLS_14,
-                                                                   *const GLS_15,
-                                                                       *const GLS_16,
-                                                                           *const GLS_17,
-                                                                               *const GLS_18,
-                                                                                   *const GLS_19;
-extern const struct rule *const ORD_01, *const ORD_02, *const ORD_03, *const ORD_04;
-extern const struct rule *const CMPC_01, *const CMPC_02, *const CMPC_03, *const CMPC_04,
-                                                                             *const CMPC_05;
-extern const struct rule *const LOG_01,
-    *const LOG_02, *const LOG_03, *const LOG_04, *const LOG_05, *const LOG_06,
-                                                                    *const LOG_07,
-                                                                        *const LOG_09,
-                                                                            *const LOG_10,
-                                                                                *const LOG_11;
-extern const struct rule *const RAE_01, *const RAE_02, *const RAE_03;
-extern const struct rule *const GEN_01, *const GEN_02, *const GEN_03, *const GEN_04;
-extern const struct rule *const RI_01, *const RI_02, *const RI_04, *const RI_06;
-extern const struct rule *const AEN_01,
-    *const AEN_02, *const AEN_03, *const AEN_04, *const AEN_05, *const AEN_06,
-                                                                    *const AEN_07,
-                                                                        *const AEN_08,
-                                                                            *const AEN_09;
-extern const struct rule *const TEL_01,
-    *const TEL_02, *const TEL_03,
-                       *const TEL_04,
-                           *const TEL_05,
-                               *const TEL_06,
-                                   *const TEL_07,
-                                       *const TEL_08,
-                                           *const TEL_09,
-                                               *const TEL_10,
-                                                   *const TEL_11,
-                                                       *const TEL_12,
-                                                           *const TEL_13,
-                                                               *const TEL_14,
-                                                                   *const TEL_15,
-                                                                       *const TEL_16,
-                                                                           *const TEL_17,
-                                                                               *const TEL_18,
-                                                                                   *const TEL_19;
-extern const struct rule *const DA4_01,
-    *const DA4_02, *const DA4_03, *const DA4_04, *const DA4_05, *const DA4_06;
-extern const struct rule *const HBS_01, *const HBS_02, *const HBS_03, *const HBS_04;
-extern const struct rule *const ERR_01,
-    *const ERR_02, *const ERR_03, *const ERR_04, *const ERR_05,
-                                                     *const ERR_06,
-                                                         *const ERR_07,
-                                                             *const ERR_08,
-                                                                 *const ERR_09,
-                                                                     *const ERR_10,
-                                                                         *const ERR_11,
-                                                                             *const ERR_12;
-extern const struct rule *const TLER_01, *const TLER_02, *const TLER_04;
-extern const struct rule *const VWC_01,
-    *const VWC_02, *const VWC_03, *const VWC_04, *const VWC_05, *const VWC_06, *const VWC_07,
-                                                                                   *const VWC_11;
-extern const struct rule *const ALLOC_01, *const ALLOC_03, *const OCP_01;
+typedef const struct rule *const rule_id;
+extern rule_id CAP_02, CAP_03, CAP_04, CAP_06, CAP_07, CAP_09;
+extern rule_id GLS_01, GLS_02, GLS_03, GLS_04, GLS_05, GLS_06, GLS_07, GLS_08, GLS_09, GLS_10,
+    GLS_11, GLS_12, GLS_13, GLS_14, GLS_15, GLS_16, GLS_17, GLS_18, GLS_19;
+extern rule_id ORD_01, ORD_02, ORD_03, ORD_04;
+extern rule_id CMPC_01, CMPC_02, CMPC_03, CMPC_04, CMPC_05;
+extern rule_id LOG_01, LOG_02, LOG_03, LOG_04, LOG_05, LOG_06, LOG_07, LOG_09, LOG_10, LOG_11;
+extern rule_id RAE_01, RAE_02, RAE_03;
+extern rule_id GEN_01, GEN_02, GEN_03, GEN_04;
+extern rule_id RI_01, RI_02, RI_04, RI_06;
+extern rule_id AEN_01, AEN_02, AEN_03, AEN_04, AEN_05, AEN_06, AEN_07, AEN_08, AEN_09;
+extern rule_id TEL_01, TEL_02, TEL_03, TEL_04, TEL_05, TEL_06, TEL_07, TEL_08, TEL_09, TEL_10,
+    TEL_11, TEL_12, TEL_13, TEL_14, TEL_15, TEL_16, TEL_17, TEL_18, TEL_19;
+extern rule_id DA4_01, DA4_02, DA4_03, DA4_04, DA4_05, DA4_06;
+extern rule_id HBS_01, HBS_02, HBS_03, HBS_04;
+extern rule_id ERR_01, ERR_02, ERR_03, ERR_04, ERR_05, ERR_06, ERR_07, ERR_08, ERR_09, ERR_10,
+    ERR_11, ERR_12;
+extern rule_id TLER_01, TLER_02, TLER_04;
+extern rule_id VWC_01, VWC_02, VWC_03, VWC_04, VWC_05, VWC_06, VWC_07, VWC_11;
+extern rule_id ALLOC_01, ALLOC_03, OCP_01;

@@ -51,7 +51,7 @@ void report_under(struct test *t, const struct breach *breach, const char *steps
     if (steps)
         text_add(&text, "; %s", steps);
     else
-        history_describe_spoils(&t->history, &text);
+        history_describe_changes(&t->history, &text);
     result_clear(proof);
     proof->found = level;
     proof->message = printable(text_of(&text));

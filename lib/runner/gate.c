@@ -260,11 +260,11 @@ static enum passage pass_through(struct test *t, const struct command *c, bool a
     if (t->watcher)
         t->watcher(t, c, completion);
     if (is_io(c, IO_WRITE_UNCORRECTABLE) && !completion->status)
-        history_add_spoil(&t->history, "written uncorrectable", blocks_of(c));
+        history_add_change(&t->history, "written uncorrectable", blocks_of(c));
     if (is_io(c, IO_DATASET_MANAGEMENT) && !completion->status)
-        history_add_spoil(&t->history, "deallocated", blocks_of(c));
-    if ((is_io(c, IO_WRITE) || is_io(c, IO_WRITE_ZEROES)) && t->history.spoil_count)
-        history_add_spoil(&t->history, "rewritten", blocks_of(c));
+        history_add_change(&t->history, "deallocated", blocks_of(c));
+    if ((is_io(c, IO_WRITE) || is_io(c, IO_WRITE_ZEROES)) && t->history.change_count)
+        history_add_change(&t->history, "rewritten", blocks_of(c));
     const struct command *judged_before = t->aside;
     t->aside = t->hearing ? t->aside : (aside ? c : NULL);
     t->aside_done = t->hearing ? t->aside_done : *completion;

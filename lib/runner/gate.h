@@ -11,7 +11,7 @@ void skip_unless_allowed(struct test *t, unsigned needs);
 
 /*
  * These check the permission and save what is about to change. A fault ends the case. They skip if
- * the host will not pass the command, or if the drive refuses it for being in a lawful state.
+ * the host will not pass the command, or if the drive refuses it for being in an allowed state.
  */
 struct completion submit(struct test *t, struct command command);
 /* For housekeeping, which is not the command that a failure offers to reproduce. */

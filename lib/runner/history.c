@@ -37,27 +37,27 @@ void history_add_event(struct history *h, uint32_t dw0)
     h->ring[(h->count - 1) % HISTORY_DEPTH].event = dw0;
 }
 
-void history_add_spoil(struct history *h, const char *how, struct extent blocks)
+void history_add_change(struct history *h, const char *how, struct extent blocks)
 {
-    if (h->spoil_count && h->spoils[h->spoil_count - 1].how == how &&
-        end_of(h->spoils[h->spoil_count - 1].blocks) == blocks.start && blocks.count > 64) {
-        h->spoils[h->spoil_count - 1].blocks.count +=
+    if (h->change_count && h->changes[h->change_count - 1].how == how &&
+        end_of(h->changes[h->change_count - 1].blocks) == blocks.start && blocks.count > 64) {
+        h->changes[h->change_count - 1].blocks.count +=
             blocks.count; /* one run, in several commands */
         return;
     }
     /* The latest matter most: earlier ones belong to clauses that passed. */
-    if (h->spoil_count == MOST_SPOILS)
-        memmove(h->spoils, h->spoils + 1, --h->spoil_count * sizeof *h->spoils);
-    h->spoils[h->spoil_count].how = how;
-    h->spoils[h->spoil_count++].blocks = blocks;
+    if (h->change_count == MOST_CHANGES)
+        memmove(h->changes, h->changes + 1, --h->change_count * sizeof *h->changes);
+    h->changes[h->change_count].how = how;
+    h->changes[h->change_count++].blocks = blocks;
 }
 
-void history_describe_spoils(const struct history *h, struct text *text)
+void history_describe_changes(const struct history *h, struct text *text)
 {
-    for (size_t i = 0; i < h->spoil_count; i++) {
-        bool first = i == 0 || h->spoils[i - 1].how != h->spoils[i].how;
-        bool last = i + 1 == h->spoil_count || h->spoils[i + 1].how != h->spoils[i].how;
-        struct extent blocks = h->spoils[i].blocks;
+    for (size_t i = 0; i < h->change_count; i++) {
+        bool first = i == 0 || h->changes[i - 1].how != h->changes[i].how;
+        bool last = i + 1 == h->change_count || h->changes[i + 1].how != h->changes[i].how;
+        struct extent blocks = h->changes[i].blocks;
         if (first)
             text_add(text, "%s block%s ", i ? ", then" : ", with",
                      last && blocks.count == 1 ? "" : "s");
@@ -67,7 +67,7 @@ void history_describe_spoils(const struct history *h, struct text *text)
         if (blocks.count > 1)
             text_add(text, "-%" PRIu64, last_of(blocks));
         if (last)
-            text_add(text, " %s", h->spoils[i].how);
+            text_add(text, " %s", h->changes[i].how);
     }
 }
 

@@ -4,7 +4,7 @@
 #include "lib/nvme/describe.h"
 #include "lib/runner/result.h"
 
-enum { HISTORY_DEPTH = 10, MOST_SPOILS = 12 };
+enum { HISTORY_DEPTH = 10, MOST_CHANGES = 12 };
 
 struct history {
     struct past_exchange {
@@ -22,8 +22,8 @@ struct history {
     struct {
         const char *how;
         struct extent blocks;
-    } spoils[MOST_SPOILS];
-    size_t spoil_count;
+    } changes[MOST_CHANGES];
+    size_t change_count;
 };
 
 const struct past_exchange *history_add(struct history *history, const struct command *command,
@@ -33,9 +33,9 @@ void describe_past(struct text *line, const struct past_exchange *past);
 void history_blame(struct history *history, const struct command *command);
 void history_add_action(struct history *history, const char *action, struct extent blocks);
 void history_add_event(struct history *history, uint32_t dw0);
-void history_add_spoil(struct history *history, const char *how, struct extent blocks);
+void history_add_change(struct history *history, const char *how, struct extent blocks);
 /* Adds ", with blocks ... written uncorrectable" to a message. */
-void history_describe_spoils(const struct history *history, struct text *text);
+void history_describe_changes(const struct history *history, struct text *text);
 /* Fills in the result's evidence and its reproducing command. */
 void history_explain(const struct history *history, struct device *device, struct result *result);
 /* Words the result's culprit for the device's nodes as they are now. */

@@ -67,8 +67,7 @@ bool try_health(struct test *t, struct health *health, struct error *why)
     uint8_t *log = case_buffer(t, HEALTH_SIZE);
     if (!fetch_health(t, LOG_RAE, log, why))
         return false;
-    /* Some firmware takes RAE for a part of the length, or fills the page only to clear its event.
-     */
+    /* Some firmware fills the page only when it clears its event. */
     if (all_zero(log, HEALTH_SIZE) && !device_of(t)->offline) {
         if (!may(t, CHANGE))
             return failed(why, "the health log is all zeros when it is read with RAE 1; --allow "
@@ -107,7 +106,7 @@ void prepare_power_cut(struct test *t)
 static void end_without_evidence(struct test *t, bool link_went_down, bool announced)
 {
     const struct health *before = &t->health;
-    struct health after;
+    struct health after = {0};
     const bool known = try_health(t, &after, &(struct error){0}) && t->has_health;
     if (known && after.power_cycles != before->power_cycles) {
         if (!announced && before->unsafe_shutdowns &&

@@ -55,11 +55,15 @@ bool run_hook(struct test *t, const struct stimulus *stimulus)
     return true;
 }
 
+static const char *effect_of(enum hook_event event)
+{
+    if (event == HOOK_MEDIA_ERROR)
+        return "given a media error";
+    return event == HOOK_COMPONENT_FAILURE ? "lost to a component failure" : "made slow to recover";
+}
+
 void stimulate(struct test *t, struct stimulus stimulus)
 {
-    static const char *const effects[] = {[HOOK_MEDIA_ERROR] = "given a media error",
-                                          [HOOK_COMPONENT_FAILURE] = "lost to a component failure",
-                                          [HOOK_SLOW_RECOVERY] = "made slow to recover"};
     end_unless_alive(t);
     skip_unless_allowed(t, NEED_OF_EVENT(stimulus.event));
     if (stimulus.event == HOOK_POWER_CYCLE) {
@@ -75,7 +79,7 @@ void stimulate(struct test *t, struct stimulus stimulus)
         admit_write(t, stimulus.nsid, KIND_WRITE, stimulus.blocks);
         if (!run_hook(t, &stimulus))
             skip_for_hook(t, stimulus.event);
-        history_add_spoil(&t->history, effects[stimulus.event], stimulus.blocks);
+        history_add_change(&t->history, effect_of(stimulus.event), stimulus.blocks);
         if (stimulus.event == HOOK_SLOW_RECOVERY)
             oracle_doubt(oracle_of(t), stimulus.blocks);
         else

@@ -57,7 +57,7 @@ static void note_finding(struct test *t, unsigned how, const char *check, char *
     if (!t->failed && ((how & BINDS) || !result->message)) {
         struct text text = {0};
         text_add(&text, "%s", message);
-        history_describe_spoils(&t->history, &text);
+        history_describe_changes(&t->history, &text);
         set_message(result, text_take(&text));
         result->shows = how;
         keep_evidence(t, result);

@@ -23,7 +23,7 @@ void interrupt_catch(void)
     sigaction(SIGQUIT, &action, NULL);
     if (sigaction(SIGHUP, NULL, &hangup) == 0 && hangup.sa_handler != SIG_IGN) /* nohup */
         sigaction(SIGHUP, &action, NULL);
-    /* A closed console or a file size limit must not end the run with blocks spoiled. */
+    /* A closed console or a file size limit must not end the run with blocks unreadable. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
 }

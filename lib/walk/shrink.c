@@ -10,7 +10,7 @@ struct shrinking {
     struct cost last_cost;   /* of a replay */
     bool denied;             /* a replay, by the budget */
     unsigned replays;
-    bool confirming; /* only the last step counts, as a chance surprise may come at any */
+    bool confirming; /* only the last step counts, as a chance finding may come at any */
 };
 
 /* Of real time, for all the findings of a run. */

@@ -127,7 +127,7 @@ static unsigned offers(struct test *t, struct walker *w)
     };
     unsigned has = 0;
     for (size_t i = 0; i < COUNT_OF(offered); i++)
-        has |= (unsigned)offered[i] << i;
+        has |= offered[i] ? 1U << i : 0;
     return has;
 }
 

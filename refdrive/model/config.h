@@ -66,7 +66,10 @@
     X(generation, "generation", 0xfb, 0, 0xff, "the first telemetry generation numbers") \
     X(elpe, "elpe", 255, 0, 0xff, "ELPE") \
     X(error_count, "error-count", 3, 0, UINT64_MAX, "errors logged before the first command") \
-    X(more, "more", 1, 0, 1, "0: errors are never logged, and More is never set") \
+    X(more, "more", 1, 0, 2, "0: no error is logged; 2: only I/O errors are, without More") \
+    X(masks_type, "masks-type", 0, 0, 1, "1: a notice that is not cleared masks the other too") \
+    X(holds_capture, "holds-capture", 0, 0, 1, \
+      "1: a new capture waits for the last one's release") \
     X(power_cycles, "power-cycles", 12, 0, UINT32_MAX, "power cycles so far; 0: none are counted") \
     X(crto, "crto", 20, 1, 0xffff, "CRWMT, and CAP.TO as far as it goes, in units of 500 ms") \
     X(start_time, "start-time", 0, 0, UINT32_MAX, "milliseconds from power-on until it answers") \

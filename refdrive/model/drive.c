@@ -160,10 +160,10 @@ void ref_execute(struct drive *d, struct ref_command *c)
         return;
     }
     filtered_execute(d, c);
-    if (c->status && d->config.more) {
+    if (c->status && d->config.more == 1)
         c->status |= NVME_SC_MORE;
+    if (c->status && (d->config.more == 1 || (d->config.more && c->sqid)))
         log_error(d, c);
-    }
     tend_log(d);
 }
 
@@ -181,6 +181,9 @@ uint64_t ref_next_wake(const struct drive *d)
 bool ref_take_event(struct drive *d, uint32_t *dw0)
 {
     struct notice *notices[] = {&d->lba_alert, &d->telemetry_notice};
+    if (d->config.masks_type &&
+        (d->lba_alert.state == NOTICE_POSTED || d->telemetry_notice.state == NOTICE_POSTED))
+        return false;
     for (size_t i = 0; i < COUNT_OF(notices); i++) {
         if (notices[i]->state == NOTICE_RAISED) {
             notices[i]->state = NOTICE_POSTED;

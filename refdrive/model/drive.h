@@ -18,6 +18,8 @@ enum {
     COMPARE_FAILURE = NVME_SCT_MEDIA << NVME_SCT_SHIFT | NVME_SC_COMPARE_FAILED,
     UNWRITTEN_BLOCK = NVME_SCT_MEDIA << NVME_SCT_SHIFT | NVME_SC_UNWRITTEN_BLOCK,
     FEATURE_NOT_SAVEABLE = NVME_SCT_CMD_SPECIFIC << NVME_SCT_SHIFT | NVME_SC_FEATURE_NOT_SAVEABLE,
+    FEATURE_NOT_CHANGEABLE =
+        NVME_SCT_CMD_SPECIFIC << NVME_SCT_SHIFT | NVME_SC_FEATURE_NOT_CHANGEABLE,
     INVALID_LOG_PAGE = NVME_SCT_CMD_SPECIFIC << NVME_SCT_SHIFT | NVME_SC_INVALID_LOG_PAGE,
 };
 
@@ -141,6 +143,7 @@ struct drive {
     struct capture host_capture;
     struct capture own_capture;
     uint8_t data_available;
+    bool capture_waits;
     uint64_t captures;
     struct notice lba_alert;
     struct notice telemetry_notice;

@@ -22,6 +22,9 @@ void take_capture(struct drive *d, struct capture *capture, unsigned areas)
 void capture_on_own(struct drive *d)
 {
     const bool enabled = d->features.events & NVME_FEATURE_AENCFG_NOTICE_TELEMETRY_LOG;
+    d->capture_waits = d->config.holds_capture && d->data_available;
+    if (d->capture_waits)
+        return;
     take_capture(d, &d->own_capture, 4);
     if (!d->data_available && enabled && d->telemetry_notice.state == NOTICE_CLEAR)
         d->telemetry_notice =
@@ -77,5 +80,7 @@ void get_telemetry(struct drive *d, struct ref_command *c)
     if (lid == NVME_LOG_LID_TELEMETRY_CTRL && !retains_event(c)) {
         d->data_available = 0;
         d->telemetry_notice.state = NOTICE_CLEAR;
+        if (d->capture_waits)
+            capture_on_own(d);
     }
 }

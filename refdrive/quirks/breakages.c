@@ -1,7 +1,7 @@
 /* Prototype firmware that hangs, lies or disappears. A run must survive each of them. */
 #include "refdrive/quirks/quirk.h"
 
-/* The worst time: the host has just spoiled blocks, and has yet to put them back. */
+/* The worst time: the host has just made blocks unreadable, and has yet to put them back. */
 static bool strikes(struct drive *d, const struct ref_command *c)
 {
     return action_type(c) == SCAN &&
@@ -53,7 +53,7 @@ static bool skip_reading(struct drive *d, struct ref_command *c)
     return true;
 }
 
-static void spoil_neighbours(struct drive *d, struct ref_command *c)
+static void take_out_neighbours(struct drive *d, struct ref_command *c)
 {
     const uint64_t end = command_slba(c) + (c->cdw12 & 0xffff) + 1;
     struct volume *ns = find_namespace(d, c->nsid);
@@ -141,11 +141,12 @@ const struct quirk breakages[] = {
      .on = READ_COMMAND, .after = zero_late_metadata},
     {"power-count-stuck", "the count of power cycles stands still, as if a hook only reset it",
      .at = AFTER_POWER_ON, .then = forget_power_cycle},
-    {"hangs-once", "one scan never completes, with blocks spoiled", .on = LBA_LIST,
+    {"hangs-once", "one scan never completes, with blocks unreadable", .on = LBA_LIST,
      .before = hang_once},
     {"hangs-on-log", "every read of log 0Eh hangs", .on = LBA_LOG, .before = hang_always},
-    {"drops-link", "the link drops once, with blocks spoiled", .on = LBA_LIST, .before = drop_link},
-    {"vanishes", "the drive goes away until a power cycle, with blocks spoiled", .on = LBA_LIST,
+    {"drops-link", "the link drops once, with blocks unreadable", .on = LBA_LIST,
+     .before = drop_link},
+    {"vanishes", "the drive goes away until a power cycle, with blocks unreadable", .on = LBA_LIST,
      .before = vanish},
     {"huge-pdu", "one PDU claims to be 4 GiB long", .on = LBA_LIST, .before = huge_pdu},
     {"path-error", "one scan ends with a path status", .on = LBA_LIST, .before = path_error},
@@ -153,7 +154,7 @@ const struct quirk breakages[] = {
      .before = refuse_writes},
     {"reads-nothing", "reads succeed without data", .on = READ_COMMAND, .before = skip_reading},
     {"spoils-neighbours", "Write Uncorrectable takes out whole units of 8 blocks", .on = IO_COMMAND,
-     .after = spoil_neighbours},
+     .after = take_out_neighbours},
     {"absurd-nlsd", "NLSD is FFFFFFFFh", .on = LBA_LIST, .after = absurd_nlsd},
     {"absurd-lslplen", "LSLPLEN is nearly 4 GiB", .at = AFTER_LOG_BUILT, .then = absurd_lslplen},
     {"absurd-nlslne", "NLSLNE is FFFFFFFFh", .at = AFTER_LOG_BUILT, .then = absurd_nlslne},

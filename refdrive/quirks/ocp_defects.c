@@ -31,7 +31,7 @@ static bool take_out_whole_units(struct drive *d, struct ref_command *c)
 const struct quirk ocp_defects[] = {
     {"ocp-log-missing", "there is no log 0Eh", "OCP-01", .set = "no-lba-status"},
     {"ocp-short-error-log", "the error log has 64 entries", "OCP-02", .set = "elpe=63"},
-    {"ocp-data-leaks", "log 07h holds bytes of the last write", "OCP-03",
+    {"ocp-data-leaks", "log 07h holds bytes of the last write", "OCP-03", .also = "TEL-07",
      .after = leak_written_data},
     {"ocp-controller-scope", "telemetry has the scope of the controller", "OCP-04",
      .set = "scope=1"},

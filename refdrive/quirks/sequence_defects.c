@@ -54,7 +54,7 @@ static void zero_one_more_if_cached(struct drive *d, struct ref_command *c)
 const struct quirk sequence_defects[] = {
     {"overlap-half-listed",
      "Write Uncorrectable across the end of the last write is listed only up to there", "GLS-04",
-     .walk = "SEQ-01", .on = IO_COMMAND, .after = miss_adjoining_run},
+     .also = "GLS-05", .walk = "SEQ-01", .on = IO_COMMAND, .after = miss_adjoining_run},
     {"refusal-thaws", "a refused read with RAE 0 ends the freeze", "RAE-01", .walk = "SEQ-02",
      .on = LBA_LOG, .after_error = thaw_when_refused},
     {"release-spoils-host-data",

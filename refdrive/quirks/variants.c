@@ -200,6 +200,18 @@ static void blank_telemetry(struct drive *d, struct ref_command *c)
     memset(c->data + from, 0, c->returned - from);
 }
 
+/* With nothing left to list, the fresh page is only a header. */
+static bool refuse_beyond_fresh_page(struct drive *d, struct ref_command *c)
+{
+    const bool beyond = log_offset(c) > sizeof *d->log.page && !tracked_blocks(d, 1);
+    return !retains_event(c) && beyond && refuse(c, NVME_SC_INVALID_FIELD, AT_CDW12);
+}
+
+static bool keep_error_recovery(struct drive *d, struct ref_command *c)
+{
+    return find_namespace(d, c->nsid) && refuse(c, FEATURE_NOT_CHANGEABLE, AT_CDW10);
+}
+
 const struct quirk variants[] = {
     {"version-1.4", "version 1.4, with both TPs and nothing later", .set = "version=0x10400"},
     {"log-only", "log 0Eh without the command, as OCP asks", .set = "no-lba-status,log-alone=1"},
@@ -257,6 +269,8 @@ const struct quirk variants[] = {
     {"log-estimate-only", "the log has no elements, only ESTULB", .set = "log-detail=0"},
     {"log-always-scan", "every element has RATYPE 10h and is shown once", .set = "log-scans=1"},
     {"log-fresh-on-release", "a read with RAE 0 returns a fresh page", .set = "log-fresh=1"},
+    {"log-fresh-is-shorter", "a read with RAE 0 is refused beyond the end of the fresh page",
+     .set = "log-fresh=1", .on = LBA_LOG, .before = refuse_beyond_fresh_page},
     {"log-purged-lazily", "rewritten blocks stay logged until Get LBA Status",
      .set = "lazy-purge=1"},
     {"estulb-zero", "ESTULB is always 0", .at = AFTER_LOG_BUILT, .then = estimate_zero},
@@ -271,6 +285,12 @@ const struct quirk variants[] = {
      .set = "threshold=4"},
     {"alert-threshold-repeats", "five tracked blocks alert again after each release",
      .also = "AEN-05 AEN-06", .policy.alert_time = whenever_above_threshold},
+    {"masks-by-type", "either notice masks the other until it is cleared", .set = "masks-type=1"},
+    {"capture-put-off", "a capture waits until the one that is held is released",
+     .set = "holds-capture=1"},
+    {"tler-fixed", "feature 05h is not changeable", .on = SET_FEATURE,
+     .fid = NVME_FEAT_FID_ERR_RECOVERY, .before = keep_error_recovery},
+    {"errors-without-more", "I/O errors are logged, and More is never set", .set = "more=2"},
     {"telemetry-no-offsets", "telemetry without LPA bit 2", .set = "no-lba-status,lpa=0x0a"},
     {"telemetry-1.3", "no host generation number, as on version 1.3",
      .set = "no-area4,version=0x10300", .on = TELEMETRY_LOG, .after = no_host_generation},

@@ -50,7 +50,7 @@ load ../support/helpers
     run -0 "$CTS" run --only 'VWC-01,TEL-06,GLS-04' --out out -v
     equal "$(grep -c ' us)$' <<<"$output")" "$(jq -s length out/trace.jsonl)"
     has "GLS-04: Get LBA Status, NSID 1, ATYPE 10h"
-    jq -se 'all(.format == 1 and .case and .latency_us >= 0 and (.reply // "" | length) <= 128)' out/trace.jsonl
+    jq -se 'all(.format == 2 and .case and .latency_us >= 0 and (.reply // "" | length) <= 128)' out/trace.jsonl
     jq -se 'any(.queue == "io") and all(select(.queue == "io") | .reply | not)' out/trace.jsonl
     jq -se '[.[] | select(.opcode == 2 and .queue == "admin" and .cdw12 > 0)] | length > 0 and all(.reply | not)' out/trace.jsonl
 }

@@ -6,7 +6,7 @@ is_spoiled() {
     [[ $(tell_drive state) != "$CLEAN" ]]
 }
 
-# Starts a run that waits for a minute with blocks spoiled and features changed. Sets RUNNER.
+# Starts a run that waits for a minute with blocks unreadable and features changed. Sets RUNNER.
 start_and_stall() {
     serve "keep-features=1,lsipi=600${1-}"
     CLEAN=$(tell_drive state)
@@ -34,7 +34,8 @@ kill_the_run() {
         equal "$status $(verdicts runs/out | xargs)" "3 CAP-01 pass AEN-04 error VWC-01 error"
         equal "$(tell_drive state)" "$CLEAN"
         validates runs/out
-        [[ ! -e runs/out/undo.journal ]]
+        [[ ! -e runs/out/undo.journal && ! -e runs/out/repro/AEN-04.sh ]]
+        run ! grep -F repro/ log
     done
 }
 

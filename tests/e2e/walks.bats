@@ -19,7 +19,7 @@ commands() {
     local seed
     for seed in 1 2 3; do
         run -0 "$CTS" run --only 'SEQ-*' --seed "$seed" --out out
-        jq -se '[.[] | select(.case | startswith("SEQ"))] | length < 3500 and
+        jq -se '[.[] | select(.queue and (.case | startswith("SEQ")))] | length < 3500 and
             (map(select(.status != 0)) | length <= 100) and
             (map(select(.queue == "admin" and .opcode == 2 and .cdw10 % 512 == 263)) | length <= 50)' out/trace.jsonl
     done
@@ -46,15 +46,60 @@ commands() {
     done
 }
 
-@test "a fault that only makes another case skip is charged to the case that had passed" {
-    run -1 "$CTS" run -d ref:descriptor-skipped --out out
-    has "GLS-04 had passed, but"
-    equal "$(verdict out GLS-04)" fail
+@test "what only a walk sees is the finding of the broken rule, with that rule's text and source" {
+    run -1 "$CTS" run -d ref:refusal-thaws --out out
+    equal "$(verdicts out | grep -E 'fail|warn|error')" "RAE-01 fail"
+    has "(see RAE-01)"
+    output=$(xpath out 'string(//failure)')
+    has "TP 4016 8.NEW"
+    has "shown by "
 }
 
-@test "a walk's finding counts against the feature of the rule that it names" {
+@test "a waiver of a walk covers what only that walk sees, and no more" {
+    printf '[waivers]\nSEQ-02 = known\n' >waivers.ini
+    run -0 "$CTS" run -d ref:refusal-thaws --only 'RAE-*,SEQ-02' --profile waivers.ini --strict --out out
+    equal "$(verdict out RAE-01)" waived
+    run -1 "$CTS" run -d ref:cmpc-exact-fit --only 'CMPC-*,SEQ-02' --profile waivers.ini --out out
+    equal "$(verdict out CMPC-03)" fail
+}
+
+@test "a walk that must run fails if it does not, unless a finding explains that" {
+    run -1 "$CTS" run -d ref:telemetry-zeros --only 'TEL-01,SEQ-03' --must-run 'SEQ-*' --out out
+    equal "$(verdict out SEQ-03)" fail
+    run -1 "$CTS" run -d ref:refusal-thaws --must-run 'SEQ-*' --out out
+    equal "$(verdicts out | grep fail)" "RAE-01 fail"
+}
+
+@test "--require fails only the walks that need the feature" {
+    run -1 "$CTS" run -d ref:no-lba-status --require get-lba-status --only 'SEQ-*' --out out
+    equal "$(verdicts out | sort | xargs)" "SEQ-01 fail SEQ-02 fail SEQ-03 pass SEQ-04 pass SEQ-05 pass"
+}
+
+@test "one fault counts once, against the feature of its rule" {
     run -1 "$CTS" run -d ref:cmpc-exact-fit --out out
-    has "FAIL SEQ-05"
-    [[ $(grep '^Get LBA Status  ' <<<"$output") == *"3 fail"* ]]
+    [[ $(grep '^Get LBA Status  ' <<<"$output") == *" 1 fail"* ]]
     [[ $(grep '^Write cache  ' <<<"$output") != *fail* ]]
+}
+
+@test "a skip gives its true cause, and asks for no hook that would not help" {
+    run -3 "$CTS" run -d ref:telemetry-zeros --only SEQ-03 --allow change,write,reset --out out
+    has "no telemetry block with data in it"
+    lacks "more with"
+    serve errors-never-logged
+    run -3 "$CTS" run -d "$URL" --allow all --only ERR-03,ERR-07,ERR-09 --out out
+    lacks "--hook"
+}
+
+@test "entries that come without More are judged" {
+    run -0 "$CTS" run -d ref:errors-without-more --only ERR-11,SEQ-04 --out out
+    has "2 passed"
+}
+
+@test "hook calls, events, resets and waits are in the trace and in -v" {
+    run -0 "$CTS" run --only AEN-03,GEN-03 -v --out out
+    equal "$(jq -r '.action // empty' out/trace.jsonl | sort -u | xargs)" "event hook reset wait"
+    has "GEN-03: hook power-cycle -> done"
+    has "GEN-03: controller reset"
+    has "AEN-03: event"
+    has "AEN-03: wait"
 }

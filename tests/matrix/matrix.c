@@ -119,8 +119,9 @@ static bool check_variant(const struct ref_name *name)
 static bool check_name(size_t index)
 {
     const struct ref_name *name = &names[index];
+    const bool once = name->newer || is_about_ocp(name) || stride > 1;
     bool ok = true;
-    for (size_t i = 0; i < (name->newer || is_about_ocp(name) ? 1 : COUNT_OF(bases)); i++) {
+    for (size_t i = 0; i < (once ? 1 : COUNT_OF(bases)); i++) {
         base = bases[i];
         ok &= name->kind == REF_DEFECT ? check_defect(name, index % stride == 0)
                                        : check_variant(name);

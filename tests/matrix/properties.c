@@ -124,13 +124,13 @@ static void compare_with_the_oracle(struct test *t)
     }
 }
 
-static void spoil_and_repair_at_random(struct test *t)
+static void break_and_repair_at_random(struct test *t)
 {
     for (uint64_t steps = roll(&field.dice, 700); steps--;) {
         const uint64_t start = roll(&field.dice, FIELD - 8);
         const struct extent blocks = {start, 1 + roll(&field.dice, roll(&field.dice, 3) ? 1 : 8)};
         const bool heal = changed_by_case(t, blocks) && roll(&field.dice, 2);
-        (heal ? repair : spoil)(t, blocks);
+        (heal ? repair : make_unreadable)(t, blocks);
         memset(field.bad + blocks.start, !heal, blocks.count);
     }
     compare_with_the_oracle(t);
@@ -144,7 +144,7 @@ static bool surveys_match_the_layout(size_t index)
     struct trial *trial =
         trial_with_body(pick(&field.dice, (const char *[]){"", "cmpc-0-when-cut", "single-blocks",
                                                            "version-2.1", NULL}),
-                        NULL, spoil_and_repair_at_random);
+                        NULL, break_and_repair_at_random);
     const struct result *result = trial->run.results;
     const bool ok = result->verdict == VERDICT_PASS && trial_left_no_trace(trial);
     if (!ok)

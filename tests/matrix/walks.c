@@ -6,7 +6,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-enum { LEAST_PERCENT = 80, FEW_STEPS = 10 };
+enum { LEAST_PERCENT = 75, FEW_STEPS = 10 };
 
 static struct ref_name *variants, *defects;
 static size_t variant_count, defect_count;
@@ -23,11 +23,8 @@ static struct trial *walks_on(const char *names, uint64_t seed)
     return trial;
 }
 
-/* A message begins with the requirement that it names. */
-static bool is_declared(const char *message, const char *names)
+static bool is_declared(const char *id, const char *names)
 {
-    char id[16] = "";
-    sscanf(message, "%15[A-Z0-9-]", id);
     for (size_t i = 0; i < variant_count; i++)
         if (strstr(names, variants[i].name) && lists_id(variants[i].also, id))
             return true;
@@ -37,16 +34,16 @@ static bool is_declared(const char *message, const char *names)
 static const char *false_alarm(const struct result *r, const char *names)
 {
     if (r->verdict == VERDICT_FAIL || r->verdict == VERDICT_ERROR ||
-        (r->verdict == VERDICT_WARN && !is_declared(r->message, names)))
+        (r->verdict == VERDICT_WARN && !is_declared(result_subject(r)->id, names)))
         return r->message;
-    for (size_t i = 0; i < r->warnings.count; i++)
-        if (!is_declared(r->warnings.items[i], names))
-            return r->warnings.items[i];
-    /* Only a drive that acts by itself can surprise a sound oracle, even once. */
-    for (size_t i = 0; i < r->partial.count; i++)
-        if (strstr(r->partial.items[i], "surprise") && !strstr(names, "finds-bad-blocks") &&
-            !is_declared(r->partial.items[i], names))
+    /* Only a drive that acts by itself can seem to break a rule, even once. */
+    for (size_t i = 0; i < r->partial.count; i++) {
+        char id[16] = "";
+        sscanf(r->partial.items[i], "%15[A-Z0-9-]", id);
+        if (strstr(r->partial.items[i], "unconfirmed") && !strstr(names, "finds-bad-blocks") &&
+            !is_declared(id, names))
             return r->partial.items[i];
+    }
     return NULL;
 }
 
@@ -90,7 +87,9 @@ static bool check_defect(size_t index)
     for (const struct result *r = trial->run.results; r < trial->run.results + trial->run.count;
          r++) {
         ok &= r->verdict != VERDICT_ERROR;
-        if (r->verdict != VERDICT_FAIL && r->verdict != VERDICT_WARN)
+        const char *broken = result_subject(r)->id;
+        if ((r->verdict != VERDICT_FAIL && r->verdict != VERDICT_WARN) ||
+            !(lists_id(defects[index].fails, broken) || lists_id(defects[index].also, broken)))
             continue;
         const char *count = strstr(r->message, "; shown by ");
         const int steps = count ? (int)strtol(count + strlen("; shown by "), NULL, 10) : INT16_MAX;

@@ -25,7 +25,7 @@ TEST_OF_RUN(a_case_without_a_check_cannot_pass, trial_with_body("", NULL, checks
 static void checks_then_skips(struct test *t)
 {
     checked(t);
-    skip(t, NOT_EXERCISED, "no stimulus");
+    SKIP(t, "no stimulus");
 }
 
 static void skips_in_a_clause(struct test *t)
@@ -55,7 +55,7 @@ static void is_surprised_once(struct test *t)
 {
     static uint64_t first_place;
     const struct extent area = clean_area(t, 8);
-    spoil(t, area);
+    make_unreadable(t, area);
     first_place = first_place ? first_place : area.start;
     SHALL(t, retry_elsewhere_unless(t, area.start != first_place),
           "expected another place, got the same");
@@ -69,10 +69,10 @@ TEST_OF_RUN(a_surprise_is_confirmed_in_another_place, trial_with_body("", NULL, 
 static void changes_much_and_fails(struct test *t)
 {
     write_blocks(t, pattern(t, (struct extent){100, 20}, 1), 0);
-    spoil(t, (struct extent){110, 40});
+    make_unreadable(t, (struct extent){110, 40});
     set_feature(t, FID_WRITE_CACHE, 0);
     set_host_behavior(t, 1, 1);
-    fail_case(t, "expected this, got that");
+    SHALL(t, false, "expected this, got that");
 }
 
 TEST_OF_RUN(a_failing_case_is_undone_with_its_metadata,
@@ -81,56 +81,56 @@ TEST_OF_RUN(a_failing_case_is_undone_with_its_metadata,
     assert_ends(trial, VERDICT_FAIL, "with blocks 110-149 written uncorrectable");
 }
 
-static void spoils_without_asking(struct test *t)
+static void breaks_without_asking(struct test *t)
 {
     submit(t, cmd_blocks(IO_WRITE_UNCORRECTABLE, 1, (struct extent){99, 2}, 0));
     checked(t);
 }
 
 TEST_OF_RUN(the_gate_stops_a_case_that_forgets_to_ask,
-            trial_with_body("", "allow = change,reset", spoils_without_asking))
+            trial_with_body("", "allow = change,reset", breaks_without_asking))
 {
     assert_ends(trial, NOT_PERMITTED, "--allow write");
 }
 
 TEST_OF_RUN(the_gate_keeps_to_the_write_range,
-            trial_with_body("", "write-range = 100-200", spoils_without_asking))
+            trial_with_body("", "write-range = 100-200", breaks_without_asking))
 {
     assert_ends(trial, NOT_PERMITTED, "outside --nsid or --write-range");
 }
 
-TEST_OF_RUN(the_gate_keeps_to_the_namespace, trial_with_body("", "nsid = 2", spoils_without_asking))
+TEST_OF_RUN(the_gate_keeps_to_the_namespace, trial_with_body("", "nsid = 2", breaks_without_asking))
 {
     assert_ends(trial, NOT_PERMITTED, "outside --nsid or --write-range");
 }
 
 TEST_OF_RUN(nothing_is_spoiled_that_could_not_be_rewritten,
-            trial_with_body("read-only-media", NULL, spoils_without_asking))
+            trial_with_body("read-only-media", NULL, breaks_without_asking))
 {
     assert_ends(trial, NOT_EXERCISED, "could not have been undone");
 }
 
 TEST_OF_RUN(a_read_without_data_is_not_saved_as_the_users,
-            trial_with_body("reads-nothing", NULL, spoils_without_asking))
+            trial_with_body("reads-nothing", NULL, breaks_without_asking))
 {
     assert_ends(trial, NOT_EXERCISED, "without returning them all");
 }
 
 TEST_OF_RUN(neighbours_come_back_without_a_status_bit_too,
-            trial_with_body("spoils-neighbours,status-empty", NULL, spoils_without_asking))
+            trial_with_body("spoils-neighbours,status-empty", NULL, breaks_without_asking))
 {
     assert_ends(trial, VERDICT_PASS, "");
 }
 
 TEST_OF_RUN(neighbours_that_the_firmware_spoils_come_back,
-            trial_with_body("spoils-neighbours", NULL, spoils_without_asking))
+            trial_with_body("spoils-neighbours", NULL, breaks_without_asking))
 {
     assert_ends(trial, VERDICT_PASS, "");
 }
 
 static void loses_neighbours_by_itself(struct test *t)
 {
-    spoil(t, (struct extent){100, 3});
+    make_unreadable(t, (struct extent){100, 3});
     struct drive *drive = ref_drive_of((struct device *)device_of(t));
     ref_inject(drive, "media-error", (uint64_t[]){1, 103, 1}, 3);
     ref_inject(drive, "media-error", (uint64_t[]){1, 90, 2}, 3);
@@ -190,7 +190,7 @@ TEST_OF_RUN(another_hosts_data_is_not_restored_over,
 
 static void repairs_after_another_host(struct test *t)
 {
-    spoil(t, (struct extent){100, 4});
+    make_unreadable(t, (struct extent){100, 4});
     write_as_another_host(t, 102);
     repair(t, (struct extent){100, 4});
 }
@@ -305,4 +305,32 @@ TEST_OF_RUN(a_default_lsiri_that_cannot_be_set_is_wrongly_rounded,
             trial_of("lsiri-stuck-at-longest", "only = RI-01,RI-05\n"))
 {
     ASSERT_CONTAINS(trial_result(trial, "RI-05")->message, "to become 2, the closest supported");
+}
+
+static enum outcome blank_retained_health(struct device *device, const struct command *command,
+                                          uint64_t timeout, struct completion *completion)
+{
+    const enum outcome outcome = real_ops->submit(device, command, timeout, completion);
+    if (is_admin(command, ADMIN_GET_LOG_PAGE) && selector_of(command) == LID_HEALTH &&
+        (command->cdw10 & LOG_RAE))
+        memset(command->data, 0, command->data_length);
+    return outcome;
+}
+
+static struct trial *with_health_only_on_release(void)
+{
+    static struct device_ops ops;
+    struct trial *trial = trial_new("", "only = ERR-12");
+    real_ops = trial->device->ops;
+    ops = *real_ops;
+    ops.submit = blank_retained_health;
+    trial->device->ops = &ops;
+    return trial_run(trial, NULL);
+}
+
+TEST_OF_RUN(a_health_log_of_zeros_with_rae_1_is_named, with_health_only_on_release())
+{
+    assert_ends(trial, VERDICT_PASS, "");
+    CU_ASSERT_FATAL(trial->run.notices.count > 0);
+    ASSERT_CONTAINS(trial->run.notices.items[0], "all zeros when it is read with RAE 1");
 }

@@ -1,0 +1,40 @@
+#!/usr/bin/env bats
+# A controller that someone else wrote from the specifications, with its own defects.
+load ../support/helpers
+
+build_drive() {
+    [[ $DATA ]] || skip "it needs the second drive"
+    cc -std=c11 -O2 -shared -fPIC -I"$TOP/include" "$DATA/second-drive/model.c" -o second.so
+}
+
+# switches KIND [RESULT]: the names in the drive's own table.
+switches() {
+    awk -F '\t' -v kind="$1" -v result="${2-}" '$1 == kind && $6 ~ result { print $2 }' \
+        "$DATA/second-drive/cases.tsv"
+}
+
+@test "each defect of the second drive is flagged under its rules, two on average, and no walk" {
+    build_drive
+    local name found defects=0 entries=0
+    for name in $(switches defect ^flagged); do
+        run "$CTS" run -d "model:./second.so:$name" --out out
+        found=$(awk '/^(FAIL|WARN|ERROR) / { print $2 }' <<<"$output" | sort -u)
+        echo "$name: ${found//$'\n'/ }"
+        [[ $found && $found != *SEQ-* && $status -le 1 ]]
+        lacks "is broken"
+        defects=$((defects + 1))
+        entries=$((entries + $(wc -l <<<"$found")))
+    done
+    echo "# $entries entries for $defects defects" >&3
+    ((defects > 0 && entries <= 2 * defects))
+}
+
+@test "its conforming variants fail nothing, whatever the seed" {
+    build_drive
+    local name seed
+    for name in "" $(switches lawful); do
+        for seed in $(seq "${SEEDS:-1}"); do
+            run -0 "$CTS" run -d "model:./second.so${name:+:$name}" --seed "$seed" --out out
+        done
+    done
+}
