@@ -68,6 +68,10 @@ struct nvme_cts_model {
      * Takes the next asynchronous event, as Dword 0 of its completion; false if there is none.
      * After each start, `command` first gets one Asynchronous Event Request (0Ch). Leave its status
      * 0 to accept it. It then stands for as many requests as there are events.
+     *
+     * The model masks events, and the suite does not: each one that is returned here counts as
+     * posted. Return none that feature 0Bh disables, and do not repeat a notice until its log has
+     * been read with RAE 0. Until then the model may hold back all other events of that type too.
      */
     bool (*event)(void *self, uint32_t *dw0);
 
