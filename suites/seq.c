@@ -5,8 +5,7 @@ GROUP(SEQ, .place = 200, .feature = GET_LBA_STATUS);
 
 CASE(SEQ_01, "Lists stay true over any sequence", .is_walk = true,
      .text = "Over a long random sequence of making blocks unreadable, rewriting and asking, every "
-             "reply keeps "
-             "every rule that bears on it.",
+             "reply keeps every rule that bears on it.",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1"}, .needs = WRITE)
 {
     static const struct walk_plan plan = {
@@ -17,8 +16,7 @@ CASE(SEQ_01, "Lists stay true over any sequence", .is_walk = true,
 
 CASE(SEQ_02, "Log 0Eh and its alert stay true over any sequence", .is_walk = true,
      .text = "Over a long random sequence of making blocks unreadable, rewriting, freezing and "
-             "waiting, log 0Eh, "
-             "its counter and its alert keep every rule that bears on them.",
+             "waiting, log 0Eh, its counter and its alert keep every rule that bears on them.",
      .source = {TP_4016, "5.14.1.NEW, 8.NEW"}, .now = {NVM_1_2, "4.1.4.5, 5.2.1"}, .needs = WRITE)
 {
     static const struct walk_plan plan = {.subject = LBA_LOG,

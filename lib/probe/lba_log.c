@@ -120,20 +120,12 @@ void skip_unless_sound(struct test *t, const struct lba_log *log)
                 "the log's %" PRIu64 " bytes are more than can be read", log->needed);
 }
 
-uint64_t first_difference(const struct lba_log *a, const struct lba_log *b)
+bool same_log(const struct lba_log *a, const struct lba_log *b)
 {
     /* Bytes past the elements are undefined. Logs of two lengths differ before the shorter ends. */
     uint64_t length = min64(min64(a->needed, a->held), min64(b->needed, b->held));
     length = min64(length, max64(a->lslplen, LBA_LOG_UNIT));
-    for (uint64_t i = 0; i < length; i++)
-        if (a->bytes[i] != b->bytes[i])
-            return i;
-    return UINT64_MAX;
-}
-
-bool same_log(const struct lba_log *a, const struct lba_log *b)
-{
-    return first_difference(a, b) == UINT64_MAX;
+    return !length || !memcmp(a->bytes, b->bytes, length);
 }
 
 bool find_element(struct test *t, const struct lba_log *log, uint8_t ratype, struct log_element *e)

@@ -16,8 +16,6 @@ struct lba_log glance_at_log(struct test *t);
 
 /* Skips unless the whole log is there and can be walked. */
 void skip_unless_sound(struct test *t, const struct lba_log *log);
-/* The offset of the first byte that differs, or UINT64_MAX. */
-uint64_t first_difference(const struct lba_log *a, const struct lba_log *b);
 bool same_log(const struct lba_log *a, const struct lba_log *b);
 
 /* How the log points a host at some blocks of the namespace under test. */
@@ -75,5 +73,3 @@ struct log_control {
 struct log_control log_control(struct test *t);
 /* How long the log took then; 0 if that could not be measured. It never skips. */
 uint64_t log_lag(struct test *t);
-/* Whether that was measured, and the log then led to the blocks. */
-bool log_control_led(struct test *t);

@@ -198,8 +198,3 @@ uint64_t log_lag(struct test *t)
     }
     return notes->control.moved ? notes->control.took : 0;
 }
-
-bool log_control_led(struct test *t)
-{
-    return control_notes(t)->control.led;
-}

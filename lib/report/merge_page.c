@@ -195,7 +195,7 @@ static size_t drives_with(const struct comparison *c, const char *id, enum verdi
     size_t count = 0;
     for (const struct past_run *run = c->runs->runs; run < c->runs->runs + c->runs->count; run++) {
         const struct past_case *past = past_case(run, id);
-        count += past && past->verdict == verdict && strncmp(past->message, "not run: ", 9) != 0;
+        count += past && past->verdict == verdict && !past->abandoned;
     }
     return count;
 }

@@ -56,6 +56,7 @@ static struct past_case read_case(xmlNode *node)
     if (failure || error) {
         c.verdict = failure ? VERDICT_FAIL : VERDICT_ERROR;
         c.message = kept_whole(attribute_of(failure ? failure : error, "message"));
+        c.abandoned = error && !strncmp(c.message, NOT_RUN_MARK, strlen(NOT_RUN_MARK));
     } else if (skipped) {
         c.verdict = skip_verdict(skipped);
         c.message = kept_whole(attribute_of(skipped, "message"));

@@ -14,6 +14,7 @@ struct past_case {
     const char *message;
     enum verdict verdict;
     bool partial;
+    bool abandoned; /* the run ended before it */
 };
 
 struct past_run {

@@ -47,7 +47,8 @@ bool afford(struct test *t, struct cost cost)
     return draw_on_budget(t->runner, cost);
 }
 
-struct cost cost_of_changing(struct test *t, uint64_t blocks)
+/* Of saving that many blocks, changing them and putting them back. */
+static struct cost cost_of_changing(struct test *t, uint64_t blocks)
 {
     const struct pace *pace = &t->session->pace;
     const uint64_t bytes = blocks * namespace_of(t)->block_size;

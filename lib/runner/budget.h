@@ -17,8 +17,6 @@ bool could_afford(const struct test *t, struct cost cost);
 /* The same, and takes it from the budget. */
 bool afford(struct test *t, struct cost cost);
 
-/* Of saving that many blocks, changing them and putting them back. */
-struct cost cost_of_changing(struct test *t, uint64_t blocks);
 /* Whether an unreadable block has to be read, and so fails, before it may be written again. */
 bool checks_by_reading(const struct test *t);
 /* Of making that many unreadable, which includes such reads. */

@@ -130,7 +130,7 @@ struct run run_new(const struct settings *settings, const char *device, const ch
 
 void run_abandon(struct run *run, const char *why)
 {
-    char *message = formatted("not run: %s", why);
+    char *message = formatted(NOT_RUN_MARK "%s", why);
     for (size_t i = 0; i < run->count; i++)
         if (run->results[i].verdict == VERDICT_ERROR && !run->results[i].message)
             run->results[i].message = printable(message);

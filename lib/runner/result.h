@@ -153,7 +153,8 @@ const char *run_device_now(const struct run *run);
 
 /* Lists the selected cases, with no verdicts yet. */
 struct run run_new(const struct settings *settings, const char *device, const char *out);
-/* Makes an error of every case that has no verdict yet. */
+/* Makes an error of every case that has no verdict yet. The mark is part of the report's format. */
+#define NOT_RUN_MARK "not run: "
 void run_abandon(struct run *run, const char *why);
 void result_clear(struct result *result);
 /* Keeps a copy of `text` as the reason's. */
