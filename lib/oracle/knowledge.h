@@ -79,8 +79,9 @@ struct log_knowledge {
     bool was_repaired;
     bool outdated; /* the next page may show more */
 
-    bool stands_still;  /* LSGC has not moved since blocks last went bad */
-    bool missed_change; /* blocks went bad while it was frozen */
+    bool releases_unfrozen; /* the last read did */
+    bool stands_still;      /* LSGC has not moved since blocks last went bad */
+    bool missed_change;     /* blocks went bad while it was frozen */
     bool has_lsgc;
     uint16_t lsgc;
     bool restarted; /* since LSGC was read */

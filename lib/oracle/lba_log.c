@@ -92,11 +92,14 @@ static void judge_leads(struct oracle *o, bool covers_all, bool blank)
 {
     struct log_knowledge *k = &o->log;
     const uint32_t led = covers_all ? BAD : MARKED;
-    const struct extent missing = FIND(o, ALL_BLOCKS, .all = TRACKED, .none = EXEMPT | led);
     const bool leads = HAS(o, ALL_BLOCKS, .all = BAD | led);
     o->habits->proofs[LBA_LOG] += leads;
     o->habits->log_shows |= leads;
     o->habits->log_keeps |= leads && !k->advises_scan;
+    /* The read may have released an element that no host saw, and returned the next page. */
+    if (k->releases_unfrozen && !o->habits->log_keeps)
+        CHANGE_THOSE(o, ALL_BLOCKS, EXEMPT, 0, .all = BAD);
+    const struct extent missing = FIND(o, ALL_BLOCKS, .all = TRACKED, .none = EXEMPT | led);
     k->behind = missing.count && !is_overdue(o);
     if (missing.count ? k->behind : !leads)
         return;
@@ -184,8 +187,8 @@ static void released(struct oracle *o, bool known, bool alone)
     if (known)
         CHANGE_THOSE(o, ALL_BLOCKS, EXEMPT, 0, .all = BAD | TO_SCAN);
     /* The read may have released one page and returned the next. */
-    const bool unseen = !o->habits->log_keeps && (!alone || k->frozen == NO);
-    if (unseen || (alone ? k->advises_scan && pending : k->advises_scan || k->may_advise_scan))
+    if (alone ? k->advises_scan && pending
+              : k->advises_scan || k->may_advise_scan || !o->habits->log_keeps)
         CHANGE_THOSE(o, ALL_BLOCKS, EXEMPT, 0, .all = BAD);
     if (known && k->advises_scan && !k->behind && !pending && !more_to_come && !k->scan_released) {
         k->scan_released = true;
@@ -252,6 +255,7 @@ void judge_lba_log(struct oracle *o, const struct command *c, const struct compl
     bool whole = false;
     if (k->frozen != YES)
         k->taken_at = k->frozen == NO ? o->time_before : 0;
+    k->releases_unfrozen = !retains && k->frozen != YES;
     if (retains)
         judge_frozen(o, c);
     if (has_lsgc) {

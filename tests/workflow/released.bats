@@ -15,8 +15,9 @@ compare_statuses() {
     export CTS
     export -f compare_statuses
     # absurd-log takes any offset (LOG-11). Two counters are now wrapped without --soak. Cutting
-    # recovery short with Limited Retry and TLER 0 is in doubt, and so only warns.
+    # recovery short with Limited Retry and TLER 0 is in doubt, and so only warns. The two
+    # faults that hide blocks from an example flow also break ORD-03, which is a shall.
     equal "$(grep -v '^#' "$TOP/tests/fixtures/format-1/exit-status.txt" |
         xargs -P "$(nproc)" -L 1 bash -c 'compare_statuses "$@"' - | sort | xargs)" \
-        "absurd-log 0 1 host-generation-skips-zero 1 1 lsgc-10-bits 1 1 tler-zero-fails 0 1"
+        "absurd-log 0 1 host-generation-skips-zero 1 1 long-run-hidden 1 1 lsgc-10-bits 1 1 relapse-hidden 1 1 tler-zero-fails 0 1"
 }
