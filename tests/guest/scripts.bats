@@ -5,8 +5,12 @@ load ../support/helpers
 setup_file() {
     cd "$BATS_FILE_TMPDIR" || return
     echo cmpc-exact-fit,ratype-zero,host-generation-stuck,refusal-thaws,fua-ignored >defects
-    "$CTS" run -d "ref:serial=2,$(<defects)" --only CMPC-03,LOG-03,TEL-08,SEQ-02,VWC-02 \
+    "$CTS" run -d "ref:serial=2,$(<defects)" --only CMPC-03,LOG-03,TEL-08,VWC-02 \
         --out found >/dev/null || true
+    # A walk ends at the first rule that it sees broken, unless that rule is skipped.
+    "$CTS" run -d "ref:serial=2,$(<defects)" --only RAE-01,SEQ-02 --skip 'CMPC-*,LOG-03,TEL-*,VWC-*' \
+        --out walked >/dev/null || true
+    cp walked/repro/RAE-01.sh found/repro
     "$TOP/harness/guest.sh" nvmet . "$BATS_TEST_DIRNAME/inside/scripts.sh" "$PWD"
 }
 
@@ -23,7 +27,7 @@ setup() {
 
 @test "a list, a log, a telemetry and a walk's finding show on the faulty drive, and not on a good one" {
     local id
-    for id in LOG-03 TEL-08 SEQ-02; do
+    for id in LOG-03 TEL-08 RAE-01; do
         ended "$id-bad" 1 "FAULT SHOWN"
         ended "$id-good" 0 "NOT SHOWN"
     done

@@ -10,7 +10,7 @@ attach 4422 "serial=2,$(<defects)"
 logged other-serial found/repro/CMPC-03.sh "$good"
 logged declined found/repro/CMPC-03.sh "$node" <<<no
 logged asked found/repro/CMPC-03.sh "$node" <<<yes
-for id in CMPC-03 LOG-03 TEL-08 SEQ-02; do
+for id in CMPC-03 LOG-03 TEL-08 RAE-01; do
     [[ $id == CMPC-03 ]] || logged "$id-bad" "found/repro/$id.sh" --yes "$node"
     logged "$id-good" "found/repro/$id.sh" --yes --any-serial "$good"
 done
