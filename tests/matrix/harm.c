@@ -31,7 +31,8 @@ static const struct scenario known[] = {
     {"deallocation-spreads,reach=2048", "", WHOLE, "VWC-11", 120},
     {"uncorrectable-spreads,reach=8,nsze=0x1000000,bad-every=1009", "", WHOLE, NULL, 115},
     {"uncorrectable-spreads,reach=64", "write-range = 1000010-1002020", WHOLE, NULL, 115},
-    {"lying-cache", "only = VWC-04,VWC-06", WHOLE, NULL, 2},
+    /* VWC-06 cuts the power too, and then skips with a pointer to VWC-02. */
+    {"lying-cache", "only = VWC-04,VWC-06", WHOLE, NULL, 1},
     {"lying-cache", "", WHOLE, "VWC-02", 120},
     /* As far as the promise goes, in each way. */
     {"write-spills,reach=8192", "only = VWC-*", WHOLE, "VWC-11", 8},
