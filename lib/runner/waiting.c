@@ -77,12 +77,14 @@ bool await_event(struct test *t, uint64_t deadline, struct event *event)
         session_act(t->session, (struct occurrence){.kind = ACT_EVENT, .dw0 = event->dw0},
                     event->time);
         history_add_event(&t->history, event->dw0);
-        oracle_event(oracle_of(t), event->dw0, event->time);
+        if (!t->unwatched)
+            oracle_event(oracle_of(t), event->dw0, event->time);
     } else {
         if (deadline > limit)
             skip_if_too_long(t, deadline - start);
         listen_for_events(t); /* silence means nothing if the request was refused meanwhile */
-        oracle_silence(oracle_of(t), now(t));
+        if (!t->unwatched)
+            oracle_silence(oracle_of(t), now(t));
     }
     hear_oracle(t);
     return came;
