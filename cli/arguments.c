@@ -2,9 +2,6 @@
 #include "lib/util/version.h"
 
 #include <getopt.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -29,10 +26,9 @@ static void print_usage(const struct usage *usage)
     printf("Usage: nvme-cts %s\n\n%s\n\n", usage->synopsis, usage->before);
     for (size_t i = 0; i < option_total(usage); i++) {
         const struct option_spec *o = option_at(usage, i);
-        char *form = formatted("--%s %s", o->name, o->argument ? o->argument : "");
+        SCOPED_POINTER char *form = formatted("--%s %s", o->name, o->argument ? o->argument : "");
         printf("  %c%c%c %-25s %s\n", o->letter ? '-' : ' ', o->letter ? o->letter : ' ',
                o->letter ? ',' : ' ', form, o->help);
-        free(form);
     }
     if (usage->after)
         printf("\n%s\n", usage->after);
@@ -58,7 +54,7 @@ int finish_output(int status)
 
 static void complain_of_unknown(const struct usage *usage, const char *typed)
 {
-    char *name = formatted("%.*s", (int)strcspn(typed, "="), typed);
+    SCOPED_POINTER char *name = formatted("%.*s", (int)strcspn(typed, "="), typed);
     struct nearest nearest = {.typed = name + strspn(name, "-")};
     for (size_t i = 0; i < option_total(usage); i++)
         nearest_offer(&nearest, option_at(usage, i)->name);
@@ -68,7 +64,6 @@ static void complain_of_unknown(const struct usage *usage, const char *typed)
         complain("unknown option '%s'; --help lists them", name);
     else
         complain("unknown option '%s'; did you mean '--%s'?", name, nearest.best);
-    free(name);
 }
 
 /* getopt takes any unique prefix, which a later option could make ambiguous and so break. */

@@ -8,7 +8,6 @@
 
 #include <dirent.h>
 #include <fnmatch.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 static int is_page(const struct dirent *entry)
@@ -32,7 +31,7 @@ static int pages_in(const char *folder, struct text *names)
 static bool read_settings(struct settings *settings, const struct arguments *arguments,
                           struct error *error)
 {
-    struct text names = {0};
+    SCOPED(text_free) struct text names = {0};
     if (!apply_arguments(settings, arguments, error))
         return false;
     if (settings->devices.count != 1 || !settings->out)
@@ -41,7 +40,6 @@ static bool read_settings(struct settings *settings, const struct arguments *arg
     if (is_guest(device) || !strncmp(device, "dump:", 5))
         return failed(error, "--device: capture takes a live drive, not a guest or saved pages");
     const bool used = pages_in(settings->out, &names) > 0;
-    text_free(&names);
     if (used)
         return failed(
             error,
@@ -58,26 +56,22 @@ static void show_notice(const char *text)
 static int conclude(const struct run *run)
 {
     const struct result *result = run->results;
-    struct text names = {0};
-    struct text next = {0};
+    SCOPED(text_free) struct text names = {0};
+    SCOPED(text_free) struct text next = {0};
     for (size_t i = 0; i < result->partial.count; i++)
         printf("Left out %s\n", result->partial.items[i]);
     if (result->verdict != VERDICT_PASS || run->unrestored) {
         complain("the capture is incomplete: %s", result->message ? result->message : "see above");
         return EXIT_UNTESTED;
     }
-    char *dump = formatted("dump:%s", run->out);
-    char *safe = printable(dump);
+    SCOPED_POINTER char *dump = formatted("dump:%s", run->out);
+    SCOPED_POINTER char *safe = printable(dump);
     pages_in(run->out, &names);
     add_program(&next, "run");
     text_add(&next, " -d ");
     text_add_shell_word(&next, safe);
     printf("Saved from %s, serial %s: %s\nTo judge them: %s\n", run->controller.mn,
            run->controller.sn, text_of(&names), text_of(&next));
-    text_free(&names);
-    text_free(&next);
-    free(safe);
-    free(dump);
     return EXIT_PASSED;
 }
 
@@ -88,13 +82,13 @@ static int capture_with(const struct settings *settings)
     static const struct observer observer = {.notice = show_notice};
     const char *device = settings->devices.items[0];
     const struct device_options options = device_options_of(settings, settings->allow);
-    struct run run = run_new(settings, device, settings->out);
+    SCOPED(run_free) struct run run = run_new(settings, device, settings->out);
     struct error error;
     run.allow = settings->allow & ALLOW_CHANGE;
     run.results[0].rule = &rule;
     run.count = 1;
     interrupt_catch();
-    char *out = make_output_folder(settings->out, &error);
+    SCOPED_POINTER char *out = make_output_folder(settings->out, &error);
     struct rig rig = {.observer = &observer};
     if (out && check_no_journal(device, out, &error))
         rig.device = device_open(device, &options, &error);
@@ -102,20 +96,15 @@ static int capture_with(const struct settings *settings)
     device_close(rig.device);
     if (!began)
         complain("%s: %s", device, error.text);
-    const int status = began ? conclude(&run) : EXIT_UNTESTED;
-    free(out);
-    run_free(&run);
-    return status;
+    return began ? conclude(&run) : EXIT_UNTESTED;
 }
 
 static int capture(const struct arguments *arguments)
 {
-    struct settings settings = runner_settings();
+    SCOPED(settings_free) struct settings settings = runner_settings();
     struct error error;
-    const int status = read_settings(&settings, arguments, &error) ? capture_with(&settings)
-                                                                   : usage_error(error.text);
-    settings_free(&settings);
-    return status;
+    return read_settings(&settings, arguments, &error) ? capture_with(&settings)
+                                                       : usage_error(error.text);
 }
 
 int capture_command(int argc, char **argv)

@@ -3,15 +3,13 @@
 #include "lib/probe/forecast.h"
 #include "lib/profile/profile.h"
 
-#include <stdlib.h>
-
 static void forecast_for(const struct settings *settings, const char *name, struct words *notes)
 {
     static const struct observer nobody;
     /* With no permission, so that vfio: takes nothing from the kernel. */
     const struct device_options options = device_options_of(settings, 0);
     struct session s = {.observer = &nobody, .timeout = settings->timeout};
-    struct run run = run_new(settings, name, ".");
+    SCOPED(run_free) struct run run = run_new(settings, name, ".");
     if (is_guest(name))
         failed(&s.error, "a dry run starts no guest");
     else
@@ -24,32 +22,25 @@ static void forecast_for(const struct settings *settings, const char *name, stru
             session_identify_nvm(&s);
         forecast_cost(&run, &s, notes);
     }
-    if (!notes->count) {
-        char *note = formatted("no forecast: %s", s.error.text);
-        words_add(notes, note);
-        free(note);
-    }
+    if (!notes->count)
+        words_take(notes, formatted("no forecast: %s", s.error.text));
     device_close(s.device);
-    run_free(&run);
 }
 
 void dry_run(const struct settings *settings)
 {
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     profile_write(&text, settings);
     fputs(text_of(&text), stdout);
-    text_free(&text);
     for (size_t i = 0; i < settings->devices.count; i++) {
-        struct words notes = {0};
+        SCOPED(words_free) struct words notes = {0};
         fflush(stdout);
         forecast_for(settings, settings->devices.items[i], &notes);
         for (size_t j = 0; j < notes.count; j++) {
-            char *line = formatted("# %s: %s", settings->devices.items[i], notes.items[j]);
-            char *safe = printable(line);
+            SCOPED_POINTER char *line =
+                formatted("# %s: %s", settings->devices.items[i], notes.items[j]);
+            SCOPED_POINTER char *safe = printable(line);
             puts(safe);
-            free(safe);
-            free(line);
         }
-        words_free(&notes);
     }
 }

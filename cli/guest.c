@@ -3,10 +3,6 @@
 #include "lib/profile/profile.h"
 #include "lib/util/files.h"
 
-#include <errno.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 bool in_guest(void)
@@ -31,9 +27,8 @@ static void pass_on(const char *variable, const char *value)
 
 static void pass_seconds(const char *variable, uint64_t time)
 {
-    char *text = formatted("%.3f", seconds(time));
+    SCOPED_POINTER char *text = formatted("%.3f", seconds(time));
     pass_on(variable, text);
-    free(text);
 }
 
 int run_in_guest(const struct settings *settings, const char *guest, const char *out)
@@ -42,10 +37,10 @@ int run_in_guest(const struct settings *settings, const char *guest, const char 
     report_not_run(settings, guest, out,
                    "the guest ended without a result; emulator.log has any last words");
     const bool theirs = strcmp(guest, "nvmet") != 0;
-    char *launcher = find_shipped("harness/launch.sh");
-    char *program = realpath("/proc/self/exe", NULL);
+    SCOPED_POINTER char *launcher = find_shipped("harness/launch.sh");
+    SCOPED_POINTER char *program = realpath("/proc/self/exe", NULL);
     struct settings own = *settings;
-    struct text profile = {0};
+    SCOPED(text_free) struct text profile = {0};
     own.devices = (struct words){0};
     profile_write(&profile, &own);
     pass_on("GUEST_QEMU", theirs ? settings->qemu : NULL);
@@ -60,8 +55,5 @@ int run_in_guest(const struct settings *settings, const char *guest, const char 
         execl(launcher, launcher, program, guest, out, text_of(&profile), (char *)NULL);
     complain("cannot run harness/launch.sh, which comes with the program and starts a guest: %s",
              strerror(launcher ? errno : ENOENT));
-    text_free(&profile);
-    free(program);
-    free(launcher);
     return EXIT_UNTESTED;
 }

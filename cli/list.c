@@ -3,16 +3,14 @@
 #include "lib/runner/runner.h"
 #include "refdrive/refdrive.h"
 
-#include <string.h>
-
 static void list_cases(const struct settings *settings, bool markdown)
 {
     printf(markdown ? "## Cases\n\n| ID | Level | Needs | Rule | Source |\n|---|---|---|---|---|\n"
                     : "Cases\n");
     for (size_t i = 0; i < catalogue_size(); i++) {
         const struct rule *rule = catalogue_at(i);
-        struct text needs = {0};
-        struct text sources = {0};
+        SCOPED(text_free) struct text needs = {0};
+        SCOPED(text_free) struct text sources = {0};
         if (!settings_select(settings, rule->id))
             continue;
         describe_needs(&needs, rule->needs);
@@ -24,8 +22,6 @@ static void list_cases(const struct settings *settings, bool markdown)
         else /* one line a case, for scripts */
             printf("  %-8s %-6s %s (%s)%s%s. %s\n", rule->id, level_name(rule->level), rule->title,
                    text_of(&sources), needs.length ? "; needs " : "", text_of(&needs), rule->text);
-        text_free(&sources);
-        text_free(&needs);
     }
 }
 
@@ -39,7 +35,7 @@ static void list_names(enum ref_kind kind, bool markdown)
     printf(markdown ? "\n## %s\n\n| Name | What it is |\n|---|---|\n" : "\n%s\n", headings[kind]);
     struct ref_name name;
     for (size_t i = 0; ref_name_at(i, &name); i++) {
-        struct text label = {0};
+        SCOPED(text_free) struct text label = {0};
         if (name.kind != kind)
             continue;
         text_add(&label, "ref:%s%s", name.name, kind == REF_PARAMETER ? "=N" : "");
@@ -47,27 +43,22 @@ static void list_names(enum ref_kind kind, bool markdown)
         if (name.fails)
             printf(" (breaks %s%s)", name.fails, name.soak ? ", with --soak" : "");
         printf(markdown ? " |\n" : "\n");
-        text_free(&label);
     }
 }
 
 static int list(const struct arguments *arguments)
 {
-    int status = EXIT_PASSED;
-    struct settings settings = runner_settings();
+    SCOPED(settings_free) struct settings settings = runner_settings();
     struct error error;
     bool markdown = false;
-    if (apply_arguments(&settings, arguments, &error) &&
-        read_format(arguments, &markdown, &error)) {
-        list_cases(&settings, markdown);
-        for (unsigned kind = REF_DEFECT;
-             kind <= REF_PARAMETER && !settings.only.count && !settings.skip.count; kind++)
-            list_names(kind, markdown);
-    } else {
-        status = usage_error(error.text);
-    }
-    settings_free(&settings);
-    return status;
+    if (!apply_arguments(&settings, arguments, &error) ||
+        !read_format(arguments, &markdown, &error))
+        return usage_error(error.text);
+    list_cases(&settings, markdown);
+    for (unsigned kind = REF_DEFECT;
+         kind <= REF_PARAMETER && !settings.only.count && !settings.skip.count; kind++)
+        list_names(kind, markdown);
+    return EXIT_PASSED;
 }
 
 int list_command(int argc, char **argv)

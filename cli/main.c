@@ -1,9 +1,6 @@
 #include "cli/cli.h"
 #include "lib/util/version.h"
 
-#include <stdio.h>
-#include <string.h>
-
 static const struct {
     const char *name;
     int (*function)(int, char **);

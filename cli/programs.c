@@ -1,8 +1,6 @@
 /* Programs that options name, looked for before a run depends on them. */
 #include "cli/cli.h"
 
-#include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -15,14 +13,12 @@ static bool is_program(const char *path)
 bool check_program(const char *option, const char *program, struct error *error)
 {
     const char *search = getenv("PATH");
-    char *folders = xstrdup(search ? search : "");
+    SCOPED_POINTER char *folders = xstrdup(search ? search : "");
     bool found = strchr(program, '/') && is_program(program);
     for (char *rest = folders; rest && !found && !strchr(program, '/');) {
-        char *path = formatted("%s/%s", strsep(&rest, ":"), program);
+        SCOPED_POINTER char *path = formatted("%s/%s", strsep(&rest, ":"), program);
         found = is_program(path);
-        free(path);
     }
-    free(folders);
     if (found)
         return true;
     return failed(error,

@@ -4,9 +4,6 @@
 #include "lib/report/merge.h"
 #include "lib/report/page.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 
 static bool same_folder(const char *a, const char *b)
@@ -59,24 +56,21 @@ static int publish(const struct comparison *comparison, const struct arguments *
                    bool markdown)
 {
     struct error error;
-    struct text text = {0};
-    (markdown ? merge_as_markdown : merge_as_text)(&text, comparison);
+    SCOPED(text_free) struct text text = {0};
+    describe_merge(&text, comparison, markdown);
     fputs(text_of(&text), stdout);
-    text_free(&text);
 
-    char *out = make_output_folder(argument(arguments, "out"), &error);
+    SCOPED_POINTER char *out = make_output_folder(argument(arguments, "out"), &error);
     if (out)
         clear_results(out, false);
     const bool written = out && merge_write(comparison, out, 0, &error);
     if (written) {
-        char *safe = printable(out);
+        SCOPED_POINTER char *safe = printable(out);
         fprintf(markdown ? stderr : stdout, "\nReports: %s/" PAGE_NAME " and " JUNIT_NAME "\n",
                 safe);
-        free(safe);
     } else {
         complain("%s", error.text);
     }
-    free(out);
     const bool lax = comparison->less_tested || comparison->runs->doubts.count ||
                      comparison->baseline->doubts.count;
     if (comparison->regressions || (lax && argument(arguments, "strict")))
@@ -86,21 +80,15 @@ static int publish(const struct comparison *comparison, const struct arguments *
 
 static int report(const struct arguments *arguments)
 {
-    int status;
-    struct past_runs runs = {0};
-    struct past_runs baseline = {0};
-    struct comparison comparison = {0};
+    SCOPED(past_runs_free) struct past_runs runs = {0};
+    SCOPED(past_runs_free) struct past_runs baseline = {0};
+    SCOPED(comparison_free) struct comparison comparison = {0};
     struct error error;
     bool markdown = false;
     if (read_format(arguments, &markdown, &error) && load(arguments, &runs, &baseline, &error) &&
         compare_runs(&comparison, &runs, &baseline, &error))
-        status = publish(&comparison, arguments, markdown);
-    else
-        status = usage_error(error.text);
-    comparison_free(&comparison);
-    past_runs_free(&runs);
-    past_runs_free(&baseline);
-    return status;
+        return publish(&comparison, arguments, markdown);
+    return usage_error(error.text);
 }
 
 int report_command(int argc, char **argv)

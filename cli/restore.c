@@ -6,7 +6,6 @@
 #include "lib/undo/recovery.h"
 #include "lib/util/interrupt.h"
 
-#include <stdlib.h>
 #include <unistd.h>
 
 static int not_restored(const char *why)
@@ -18,12 +17,11 @@ static int not_restored(const char *why)
 /* "Nothing to restore" would be a dangerous answer for the top folder of a many-drive run. */
 static int nothing_to_restore(const char *out)
 {
-    struct words folders = numbered_leftovers(out);
+    SCOPED(words_free) struct words folders = numbered_leftovers(out);
     const bool any = folders.count;
     for (size_t i = 0; i < folders.count; i++)
         complain("not restored: a drive's journal is in %s; give that folder as --out",
                  folders.items[i]);
-    words_free(&folders);
     if (!any)
         puts("Nothing to restore: that folder has no unfinished journal.");
     return any ? EXIT_UNTESTED : EXIT_PASSED;
@@ -32,21 +30,18 @@ static int nothing_to_restore(const char *out)
 /* `undo` is NULL for a file that cannot be read, and `trouble` then says why. */
 static int discard(const char *out, const struct undo *undo, const char *trouble)
 {
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     struct error error;
-    char *aside = journal_set_aside(out, &error);
+    SCOPED_POINTER char *aside = journal_set_aside(out, &error);
     if (!aside)
         return not_restored(error.text);
     if (undo)
         describe_journal(&text, undo);
     else
         complain("its blocks cannot be listed: %s", trouble);
-    char *safe = printable(aside);
+    SCOPED_POINTER char *safe = printable(aside);
     printf("%sDiscarded: the drive was not touched, and the journal is set aside as %s.\n",
            text_of(&text), safe);
-    free(safe);
-    free(aside);
-    text_free(&text);
     return EXIT_PASSED;
 }
 
@@ -54,7 +49,7 @@ static int put_back(struct undo *undo, const struct settings *settings, bool for
 {
     const struct device_options options = device_options_of(settings, ALLOW_ALL);
     struct session *s = undo->session;
-    struct text why = {0};
+    SCOPED(text_free) struct text why = {0};
     interrupt_catch();
     s->device = device_open(settings->devices.items[0], &options, &s->error);
     const bool restored =
@@ -67,7 +62,6 @@ static int put_back(struct undo *undo, const struct settings *settings, bool for
     else
         not_restored(s->device ? text_of(&why) : s->error.text);
     device_close(s->device);
-    text_free(&why);
     return restored ? EXIT_PASSED : EXIT_UNTESTED;
 }
 
@@ -110,16 +104,14 @@ static bool check_settings(const struct settings *settings, bool force, bool dis
 
 static int restore_with(const struct arguments *arguments)
 {
-    struct settings settings = runner_settings();
+    SCOPED(settings_free) struct settings settings = runner_settings();
     struct error error;
     const bool force = argument(arguments, "force");
     const bool discarding = argument(arguments, "discard");
     const bool usable = apply_arguments(&settings, arguments, &error) &&
                         check_settings(&settings, force, discarding, &error);
     settings.sole_host = argument(arguments, "sole-host");
-    const int status = usable ? restore(&settings, force, discarding) : usage_error(error.text);
-    settings_free(&settings);
-    return status;
+    return usable ? restore(&settings, force, discarding) : usage_error(error.text);
 }
 
 int restore_command(int argc, char **argv)

@@ -6,8 +6,6 @@
 #include "lib/runner/runner.h"
 #include "lib/util/interrupt.h"
 
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 static bool check_settings(const struct settings *s, struct error *error)
@@ -42,7 +40,7 @@ static bool read_settings(struct settings *settings, const struct arguments *arg
 /* A job that ends in a mistake must not hand on the results of the job before it. */
 static void clear_out_all_the_same(const struct arguments *arguments)
 {
-    struct settings settings = runner_settings();
+    SCOPED(settings_free) struct settings settings = runner_settings();
     struct error ignored;
     for (size_t i = 0; !argument(arguments, "out") && i < arguments->names.count; i++)
         if (!strcmp(arguments->names.items[i], "profile"))
@@ -50,7 +48,6 @@ static void clear_out_all_the_same(const struct arguments *arguments)
     const char *out = argument(arguments, "out") ? argument(arguments, "out") : settings.out;
     if (out && !argument(arguments, "dry-run") && !argument(arguments, "help") && !in_guest())
         clear_results(out, true);
-    settings_free(&settings);
 }
 
 static int carry_out(const struct settings *settings)
@@ -58,7 +55,7 @@ static int carry_out(const struct settings *settings)
     struct error error;
     if (settings->out && !in_guest())
         clear_results(settings->out, true);
-    char *out = make_output_folder(settings->out, &error);
+    SCOPED_POINTER char *out = make_output_folder(settings->out, &error);
     if (!out) {
         complain("%s; choose another with --out", error.text);
         return EXIT_UNTESTED;
@@ -68,30 +65,25 @@ static int carry_out(const struct settings *settings)
                                               : run_many(settings, out);
     if (!settings->out)
         rmdir(out); /* only if nothing came of the run */
-    free(out);
     return status;
 }
 
 static int run_with(const struct arguments *arguments)
 {
-    int status = EXIT_PASSED;
-    struct settings settings = runner_settings();
+    SCOPED(settings_free) struct settings settings = runner_settings();
     struct error error;
-    if (!read_settings(&settings, arguments, &error)) {
-        status = usage_error(error.text);
-    } else if (argument(arguments, "dry-run")) {
-        dry_run(&settings);
-    } else {
-        status = carry_out(&settings);
-    }
-    settings_free(&settings);
-    return status;
+    if (!read_settings(&settings, arguments, &error))
+        return usage_error(error.text);
+    if (!argument(arguments, "dry-run"))
+        return carry_out(&settings);
+    dry_run(&settings);
+    return EXIT_PASSED;
 }
 
 int run_command(int argc, char **argv)
 {
-    struct option_spec *options = xcalloc(settings_key_count + 2, sizeof *options);
-    struct text after = {0};
+    SCOPED_POINTER struct option_spec *options = xcalloc(settings_key_count + 2, sizeof *options);
+    SCOPED(text_free) struct text after = {0};
     text_add(&after, "Devices:\n");
     for (const struct back_end *b = back_ends; b; b = b->next)
         text_add(&after, "  %-24s %s\n", b->form, b->summary);
@@ -113,8 +105,5 @@ int run_command(int argc, char **argv)
         .options = options,
         .option_count = count,
         .on_mistake = clear_out_all_the_same};
-    const int status = with_arguments(&usage, argc, argv, run_with);
-    text_free(&after);
-    free(options);
-    return status;
+    return with_arguments(&usage, argc, argv, run_with);
 }

@@ -6,12 +6,8 @@
 #include "lib/util/files.h"
 #include "lib/util/interrupt.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -29,9 +25,8 @@ static _Noreturn void work(const struct settings *settings, const struct job *jo
     prctl(PR_SET_PDEATHSIG, SIGTERM);
     if (getppid() != parent)
         _exit(EXIT_UNTESTED);
-    char *path = formatted("%s/" CONSOLE_NAME, job->out);
+    SCOPED_POINTER char *path = formatted("%s/" CONSOLE_NAME, job->out);
     int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
-    free(path);
     if (fd >= 0)
         dup2(fd, STDOUT_FILENO);
     struct settings own = *settings;
@@ -72,14 +67,13 @@ static bool await_one(struct job *jobs, size_t count)
     for (size_t i = 0; pid > 0 && i < count; i++) {
         if (jobs[i].pid != pid)
             continue;
-        char *safe = printable(jobs[i].device);
+        SCOPED_POINTER char *safe = printable(jobs[i].device);
         jobs[i].pid = 0;
         jobs[i].status = WIFEXITED(status) && WEXITSTATUS(status) <= EXIT_UNTESTED
                              ? WEXITSTATUS(status)
                              : EXIT_UNTESTED;
         printf("drive %zu of %zu, %s: %s\n", i + 1, count, safe, words[jobs[i].status]);
         fflush(stdout);
-        free(safe);
     }
     return pid > 0;
 }
@@ -88,8 +82,8 @@ static bool merge(const struct settings *settings, const struct job *jobs, size_
                   const char *out)
 {
     const struct past_runs no_baseline = {0};
-    struct past_runs runs = {0};
-    struct comparison comparison = {0};
+    SCOPED(past_runs_free) struct past_runs runs = {0};
+    SCOPED(comparison_free) struct comparison comparison = {0};
     struct error error;
     bool ok = true;
     for (size_t i = 0; ok && i < count; i++) {
@@ -102,26 +96,22 @@ static bool merge(const struct settings *settings, const struct job *jobs, size_
     ok = ok && compare_runs(&comparison, &runs, &no_baseline, &error) &&
          merge_write(&comparison, out, count, &error);
     if (ok) {
-        struct text text = {0};
-        char *safe = printable(out);
-        merge_as_text(&text, &comparison);
+        SCOPED(text_free) struct text text = {0};
+        SCOPED_POINTER char *safe = printable(out);
+        describe_merge(&text, &comparison, false);
         printf("\n%s\nReports: %s/" PAGE_NAME " and " JUNIT_NAME
                "; each drive's own are in its numbered folder\n",
                text_of(&text), safe);
-        free(safe);
-        text_free(&text);
     } else {
         complain("%s", error.text);
     }
-    comparison_free(&comparison);
-    past_runs_free(&runs);
     return ok;
 }
 
 int run_many(const struct settings *settings, const char *out)
 {
     const size_t count = settings->devices.count;
-    struct job *jobs = xcalloc(count, sizeof *jobs);
+    SCOPED_POINTER struct job *jobs = xcalloc(count, sizeof *jobs);
     for (size_t i = 0, running = 0; i < count; i++) {
         jobs[i] = (struct job){settings->devices.items[i], formatted("%s/%zu", out, i + 1), 0,
                                EXIT_UNTESTED};
@@ -139,6 +129,5 @@ int run_many(const struct settings *settings, const char *out)
             status = jobs[i].status == EXIT_FAILED ? EXIT_FAILED : EXIT_UNTESTED;
         free(jobs[i].out);
     }
-    free(jobs);
     return status;
 }

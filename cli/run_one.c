@@ -6,14 +6,10 @@
 #include "lib/report/junit.h"
 #include "lib/report/page.h"
 #include "lib/runner/runner.h"
-#include "lib/undo/journal.h"
 #include "lib/undo/leftovers.h"
 #include "lib/util/files.h"
 
-#include <errno.h>
 #include <fcntl.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -26,16 +22,14 @@ bool check_no_journal(const char *device, const char *out, struct error *error)
     if (!journal.count && !journal.damaged)
         return journal_remove(&journal, error);
     if (journal.throwaway) {
-        char *aside = journal_set_aside(out, error);
+        SCOPED_POINTER char *aside = journal_set_aside(out, error);
         const bool moved = aside;
-        free(aside);
         journal_close(&journal);
         return moved;
     }
-    char *command = restore_advice(device, out);
+    SCOPED_POINTER char *command = restore_advice(device, out);
     failed(error, "%s holds an unfinished undo journal for %s, serial %s; finish it first with: %s",
            out, journal.controller.mn, journal.controller.sn, command);
-    free(command);
     journal_close(&journal);
     return false;
 }
@@ -43,11 +37,10 @@ bool check_no_journal(const char *device, const char *out, struct error *error)
 /* Space held until the reports need it. The file has no name, so it cannot be left behind. */
 static int reserve_space(const char *out, struct error *error)
 {
-    char *path = formatted("%s/.reserve-%d", out, (int)getpid());
+    SCOPED_POINTER char *path = formatted("%s/.reserve-%d", out, (int)getpid());
     int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     int cause = fd < 0 ? errno : posix_fallocate(fd, 0, 512 * KIB);
     unlink(path);
-    free(path);
     if (!cause)
         return fd;
     failed(error,
@@ -62,13 +55,11 @@ static int reserve_space(const char *out, struct error *error)
 static int finish(const struct run *run, bool traced)
 {
     const bool written = write_reports(run);
-    char *safe = printable(run->out);
-    char *where = formatted("Reports: %s/" PAGE_NAME " and " JUNIT_NAME, safe);
+    SCOPED_POINTER char *safe = printable(run->out);
+    SCOPED_POINTER char *where = formatted("Reports: %s/" PAGE_NAME " and " JUNIT_NAME, safe);
     console_summary(run, written ? where : NULL);
     if (!traced)
         complain("the trace in %s is incomplete: the disk is full", run->out);
-    free(where);
-    free(safe);
     const enum exit_status status = run_exit_status(run);
     return (int)(status == EXIT_PASSED && !(written && traced) ? EXIT_UNTESTED : status);
 }
@@ -96,7 +87,7 @@ int run_one(const struct settings *settings, const char *device, const char *out
         complain("%s", error.text);
         return EXIT_UNTESTED;
     }
-    struct run run = run_new(settings, device, out);
+    SCOPED(run_free) struct run run = run_new(settings, device, out);
     struct rig rig = {.device = open_device(&run, &error),
                       .observer = console_observer(settings->verbose),
                       .forecast = forecast_cost,
@@ -116,6 +107,5 @@ int run_one(const struct settings *settings, const char *device, const char *out
         if (settings->out || settings->devices.count > 1)
             report_not_run(settings, device, out, error.text);
     }
-    run_free(&run);
     return status;
 }

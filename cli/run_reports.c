@@ -18,8 +18,7 @@ bool write_reports(const struct run *run)
 void report_not_run(const struct settings *settings, const char *device, const char *out,
                     const char *why)
 {
-    struct run run = run_new(settings, device, out);
+    SCOPED(run_free) struct run run = run_new(settings, device, out);
     run_abandon(&run, why);
     write_reports(&run);
-    run_free(&run);
 }

@@ -4,8 +4,6 @@
 #include "lib/util/interrupt.h"
 #include "refdrive/server.h"
 
-#include <stdio.h>
-#include <string.h>
 #include <unistd.h>
 
 static int serve(const struct arguments *arguments)

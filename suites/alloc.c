@@ -39,12 +39,6 @@ static struct units clean_units(struct test *t, unsigned count)
     return u;
 }
 
-static void skip_unless_savable(struct test *t, struct units u)
-{
-    SKIP_UNLESS(t, u.area.count,
-                "its units of %" PRIu64 " blocks are too large to save and put back", u.size);
-}
-
 static void ask_about_unit(struct test *t, struct units u, uint64_t lba)
 {
     const uint64_t size = u.reported ? u.size : 1;
@@ -121,7 +115,8 @@ CASE(ALLOC_02, "A deallocated unit is not reported",
     skip_if_offline(t);
     SKIP_AS_INAPPLICABLE_UNLESS(t, has_deallocation(t), "Dataset Management is not supported");
     const struct units u = clean_units(t, 5);
-    skip_unless_savable(t, u);
+    SKIP_UNLESS(t, u.area.count,
+                "its units of %" PRIu64 " blocks are too large to save and put back", u.size);
     fill(t, u.area);
     DEPEND_ON(t, ALLOC_01, reported(t, ATYPE_ALLOCATED, u.area), "written blocks are not reported");
 

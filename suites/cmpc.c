@@ -149,22 +149,6 @@ CASE(CMPC_05, "MNDW is honoured",
     for_each_atype(t, mndw_is_honoured);
 }
 
-/* As a plain host pages: on from the last descriptor, until 2h or an empty list. */
-static struct survey page(struct test *t, enum atype atype, struct extent area, uint32_t room)
-{
-    struct survey found = {0};
-    uint64_t at = area.start;
-    for (unsigned commands = 0; at < end_of(area) && commands < 256; commands++) {
-        struct lba_list list = get_lba_status(t, atype, between(at, end_of(area)), room_for(room));
-        survey_add(t, &found, &list);
-        if (list.cmpc == CMPC_COMPLETE || (!list.count && list.cmpc != CMPC_MORE))
-            break;
-        if (list.count)
-            at = max64(at, end_of(descriptor_at(&list, list.count - 1).blocks));
-    }
-    return found;
-}
-
 /* The first block of the area that one survey has and the other lacks. */
 static struct extent first_disagreement(const struct survey *a, const struct survey *b,
                                         struct extent area)
@@ -180,7 +164,7 @@ static void paging_finds_the_same(struct test *t, unsigned atype)
     struct layout bad = plant_layout(t, atype, 5);
     struct survey all = survey(t, atype, bad.area);
     for (uint32_t room = 1; room <= 3; room++) {
-        struct survey paged = page(t, atype, bad.area, room);
+        struct survey paged = page_as_host(t, atype, bad.area, room_for(room));
         struct extent odd = first_disagreement(&all, &paged, bad.area);
         show_blocks(t, bad.area, all.blocks, all.count, &paged);
         SHALL(t, retry_elsewhere_unless(t, !odd.count),

@@ -129,7 +129,13 @@ static void plant_many(struct test *t)
     sightings_of(t)->bulk = bulk;
 }
 
-static void leads_to_new_blocks(struct test *t)
+/* It goes early because other cases release RATYPE 10h elements, which exempts their blocks. */
+CASE(LOG_07, "The log leads to every tracked block",
+     .text = "The log leads a host to every tracked block of every attached namespace: by a range, "
+             "by NLRD FFFFFFFFh, or by an estimate above 0 with no elements. Blocks of a released "
+             "RATYPE 10h element are exempt.",
+     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = WRITE,
+     .head_start = 2)
 {
     struct sightings *s = sightings_of(t);
     skip_unless_allowed(t, WRITE);
@@ -152,17 +158,6 @@ static void leads_to_new_blocks(struct test *t)
     /* A drive that advises a scan for everything shows each block only once. */
     if (!s->exempt[0])
         leads_to_every_namespace(t, &watch.log);
-}
-
-/* It goes early because other cases release RATYPE 10h elements, which exempts their blocks. */
-CASE(LOG_07, "The log leads to every tracked block",
-     .text = "The log leads a host to every tracked block of every attached namespace: by a range, "
-             "by NLRD FFFFFFFFh, or by an estimate above 0 with no elements. Blocks of a released "
-             "RATYPE 10h element are exempt.",
-     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = WRITE,
-     .head_start = 2)
-{
-    leads_to_new_blocks(t);
 }
 
 static bool has_no_element(struct test *t, const struct lba_log *log, struct watch *w)

@@ -1,7 +1,5 @@
 #include "lib/device/back_end.h"
 
-#include <string.h>
-
 static struct back_end *first;
 const struct back_end *back_ends;
 

@@ -3,9 +3,6 @@
 #include "lib/util/crc32c.h"
 #include "lib/util/interrupt.h"
 
-#include <errno.h>
-#include <stdio.h>
-#include <string.h>
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <time.h>

@@ -3,10 +3,6 @@
 #include "lib/saved/saved.h"
 #include "lib/util/bytes.h"
 
-#include <errno.h>
-#include <stdlib.h>
-#include <string.h>
-
 struct dump {
     struct device device;
     struct saved saved;

@@ -7,12 +7,8 @@
 #include "lib/device/linux_host.h"
 #include "lib/util/text.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <libnvme.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 bool linux_is_namespace(int fd, uint32_t nsid)

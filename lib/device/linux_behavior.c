@@ -7,9 +7,6 @@
 #include "lib/nvme/identify.h"
 #include "lib/util/bytes.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 static void learn_driver(struct linux_host *l, uint8_t *page)
 {
     enum { ACRE = 0, LBAFEE = 2, CTRATT_ELBAS = 1 << 15, EFFECTS_CCC = 1 << 4 };
@@ -33,7 +30,7 @@ bool linux_rewrote_behavior(struct linux_host *l, const struct command *c, uint1
         is_admin(c, ADMIN_SET_FEATURES) && selector_of(c) == FID_HOST_BEHAVIOR && !status;
     if (!sets && !(w->set && w->rewrites_after[c->opcode]))
         return false;
-    uint8_t *page = buffer_new(IDENTIFY_SIZE);
+    SCOPED_POINTER uint8_t *page = buffer_new(IDENTIFY_SIZE);
     if (sets && !w->set)
         learn_driver(l, page);
     if (sets)
@@ -43,6 +40,5 @@ bool linux_rewrote_behavior(struct linux_host *l, const struct command *c, uint1
         linux_ask(l, cmd_get_feature(FID_HOST_BEHAVIOR, SELECT_CURRENT, 0, page), NULL) &&
         !memcmp(page, w->drivers, sizeof w->drivers);
     w->set = !rewrote;
-    free(page);
     return rewrote;
 }

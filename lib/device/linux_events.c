@@ -5,12 +5,9 @@
 #include "lib/device/linux_host.h"
 #include "lib/util/bytes.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <linux/netlink.h>
 #include <poll.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -19,11 +16,9 @@ enum { MOST_AT_ONCE = 10000, MESSAGE_SIZE = 8192 };
 static bool driver_asks_for_events(struct linux_host *l)
 {
     const uint32_t notices_the_driver_wants = 1U << 8 | 1U << 9 | 1U << 11 | 1U << 31;
-    uint8_t *page = xpages(IDENTIFY_SIZE);
-    const bool asks = linux_ask(l, cmd_identify(CNS_CONTROLLER, 0, page), NULL) &&
-                      (get32(page + 92) & notices_the_driver_wants);
-    free(page);
-    return asks;
+    SCOPED_POINTER uint8_t *page = xpages(IDENTIFY_SIZE);
+    return linux_ask(l, cmd_identify(CNS_CONTROLLER, 0, page), NULL) &&
+           (get32(page + 92) & notices_the_driver_wants);
 }
 
 static int open_uevents(void)

@@ -1,9 +1,6 @@
 /* The namespaces' nodes: holding them, and getting I/O through them to the right controller. */
 #include "lib/device/linux_host.h"
 
-#include <errno.h>
-#include <stdio.h>
-#include <string.h>
 #include <unistd.h>
 
 static struct node *find_node(const struct linux_host *l, uint32_t nsid, bool claimed)
@@ -22,7 +19,7 @@ static void drop_nodes_from(struct linux_host *l, size_t first)
 
 static bool open_nodes(struct linux_host *l, uint32_t nsid, bool claim)
 {
-    struct words paths = linux_namespace_nodes(&l->controller, nsid);
+    SCOPED(words_free) struct words paths = linux_namespace_nodes(&l->controller, nsid);
     const size_t before = l->node_count;
     bool ok = true;
     for (size_t i = 0; ok && i < (claim ? paths.count : min64(paths.count, 1)); i++) {
@@ -41,7 +38,6 @@ static bool open_nodes(struct linux_host *l, uint32_t nsid, bool claim)
     }
     if (!ok)
         drop_nodes_from(l, before);
-    words_free(&paths);
     return ok;
 }
 

@@ -2,9 +2,6 @@
 #include "lib/device/linux_host.h"
 #include "lib/device/registers.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 static bool read_register(struct device *device, uint32_t offset, uint32_t *value)
@@ -90,11 +87,10 @@ bool linux_saw_cut(struct device *device)
     if (!device->fabrics)
         return pci_change_since(device->pci_address, l->configured) != PCI_UNCHANGED;
     /* A target without power closes nothing, so only a command shows that the link is dead. */
-    uint8_t *page = xpages(IDENTIFY_SIZE);
+    SCOPED_POINTER uint8_t *page = xpages(IDENTIFY_SIZE);
     l->watching_cut = false;
     l->went_down = l->went_down || linux_find_again(&l->controller) != LINUX_LIVE ||
                    !linux_ask(l, cmd_identify(CNS_CONTROLLER, 0, page), NULL);
-    free(page);
     return l->went_down;
 }
 
@@ -120,9 +116,8 @@ static void follow_name(struct linux_host *l)
     if (linux_find_controller(l->given, &named, &nsid, &ignored) &&
         !strcmp(named.name, l->controller.name) && nsid == d->default_nsid)
         return;
-    struct words nodes = linux_namespace_nodes(&l->controller, d->default_nsid);
+    SCOPED(words_free) struct words nodes = linux_namespace_nodes(&l->controller, d->default_nsid);
     snprintf(d->name, sizeof d->name, "%s", nodes.count ? nodes.items[0] : d->node);
-    words_free(&nodes);
 }
 
 bool linux_reconnect(struct device *device)

@@ -4,14 +4,10 @@
 #include "lib/util/files.h"
 #include "lib/util/text.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <glob.h>
 #include <limits.h>
 #include <linux/loop.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
@@ -35,10 +31,8 @@ static const char *last_part(const char *path)
 
 static bool has(const char *folder, const char *name)
 {
-    char *path = formatted("%s/%s", folder, name);
-    bool present = access(path, F_OK) == 0;
-    free(path);
-    return present;
+    SCOPED_POINTER char *path = formatted("%s/%s", folder, name);
+    return access(path, F_OK) == 0;
 }
 
 static enum linux_state state_of(const char *folder)
@@ -76,17 +70,14 @@ static bool describe(const char *folder, struct linux_controller *c)
 /* A namespace hangs from its controller or, with multipath, from a subsystem of several. */
 static bool describe_parent(const char *folder, struct linux_controller *c)
 {
-    char *parent = formatted("%s/device", folder);
-    char *pattern = formatted("%s/nvme[0-9]*", parent);
-    struct words members = matching(pattern);
+    SCOPED_POINTER char *parent = formatted("%s/device", folder);
+    SCOPED_POINTER char *pattern = formatted("%s/nvme[0-9]*", parent);
+    SCOPED(words_free) struct words members = matching(pattern);
     bool found = describe(parent, c);
     for (size_t i = 0; i < members.count && !found; i++)
         found = state_of(members.items[i]) == LINUX_LIVE && describe(members.items[i], c);
     for (size_t i = 0; i < members.count && !found; i++)
         found = describe(members.items[i], c);
-    words_free(&members);
-    free(pattern);
-    free(parent);
     return found;
 }
 
@@ -144,33 +135,25 @@ static enum linux_state state_if_same(const char *folder, struct linux_controlle
 enum linux_state linux_find_again(struct linux_controller *c)
 {
     /* Its old name first: a fabric can give one host several controllers at one address. */
-    char *own = formatted("/sys/class/nvme/%s", c->name);
-    struct words folders = matching("/sys/class/nvme/nvme*");
+    SCOPED_POINTER char *own = formatted("/sys/class/nvme/%s", c->name);
+    SCOPED(words_free) struct words folders = matching("/sys/class/nvme/nvme*");
     enum linux_state state = state_if_same(own, c);
     for (size_t i = 0; i < folders.count && state == LINUX_GONE; i++)
         state = state_if_same(folders.items[i], c);
-    words_free(&folders);
-    free(own);
     return state;
 }
 
 enum linux_state linux_state_at(const char *pci_address, struct linux_controller *c)
 {
-    char *pattern = formatted("/sys/bus/pci/devices/%s/nvme/nvme*", pci_address);
-    struct words folders = matching(pattern);
-    const enum linux_state state =
-        folders.count && describe(folders.items[0], c) ? state_of(folders.items[0]) : LINUX_GONE;
-    words_free(&folders);
-    free(pattern);
-    return state;
+    SCOPED_POINTER char *pattern = formatted("/sys/bus/pci/devices/%s/nvme/nvme*", pci_address);
+    SCOPED(words_free) struct words folders = matching(pattern);
+    return folders.count && describe(folders.items[0], c) ? state_of(folders.items[0]) : LINUX_GONE;
 }
 
 int linux_lock(const struct linux_controller *c, struct error *error)
 {
-    char *key = formatted("%s %s", c->serial, c->subsysnqn);
-    const int lock = device_lock(key, error);
-    free(key);
-    return lock;
+    SCOPED_POINTER char *key = formatted("%s %s", c->serial, c->subsysnqn);
+    return device_lock(key, error);
 }
 
 /* The device behind a loop device, or 0. Its path may be another mount namespace's, or gone. */
@@ -203,19 +186,17 @@ static bool is_part_of(dev_t part, dev_t disk)
 /* A loop device takes no exclusive hold, so O_EXCL does not show what is mounted through one. */
 static bool has_no_loop(int fd, const char *path, struct error *error)
 {
-    struct words loops = matching("/sys/block/loop*");
+    SCOPED(words_free) struct words loops = matching("/sys/block/loop*");
     struct stat disk;
     bool none = true;
     if (fstat(fd, &disk) != 0 || !S_ISBLK(disk.st_mode))
         words_free(&loops);
     for (size_t i = 0; none && i < loops.count; i++) {
-        char *node = formatted("/dev/%s", last_part(loops.items[i]));
+        SCOPED_POINTER char *node = formatted("/dev/%s", last_part(loops.items[i]));
         if (has(loops.items[i], "loop/backing_file") &&
             is_part_of(backing_of(loops.items[i], node), disk.st_rdev))
             none = failed(error, "%s is mounted or held through %s; release it first", path, node);
-        free(node);
     }
-    words_free(&loops);
     return none;
 }
 
@@ -237,11 +218,9 @@ int linux_open_node(const char *path, bool claim, struct error *error)
 
 static bool belongs_to(const char *disk, const struct linux_controller *c)
 {
-    char *parent = formatted("%s/device", disk);
+    SCOPED_POINTER char *parent = formatted("%s/device", disk);
     struct linux_controller owner;
-    bool ours = describe(parent, &owner) ? !strcmp(owner.name, c->name) : has(parent, c->name);
-    free(parent);
-    return ours;
+    return describe(parent, &owner) ? !strcmp(owner.name, c->name) : has(parent, c->name);
 }
 
 /* The paths of a multipath namespace are disks too, with names such as nvme0c1n1 and no node. */
@@ -256,15 +235,15 @@ static void add_node(struct words *nodes, const char *disk)
     char hidden[4];
     read_line(disk, "hidden", hidden, sizeof hidden);
     const bool usable = strcmp(hidden, "1") != 0;
-    char *node = formatted("/dev/%s%s", usable ? "nvme" : "ng", last_part(disk) + strlen("nvme"));
+    SCOPED_POINTER char *node =
+        formatted("/dev/%s%s", usable ? "nvme" : "ng", last_part(disk) + strlen("nvme"));
     if (usable || access(node, F_OK) == 0)
         words_add(nodes, node);
-    free(node);
 }
 
 struct words linux_namespace_nodes(const struct linux_controller *c, uint32_t nsid)
 {
-    struct words disks = matching("/sys/block/nvme*");
+    SCOPED(words_free) struct words disks = matching("/sys/block/nvme*");
     struct words nodes = {0};
     size_t own = 0;
     while (own < disks.count && (is_path(disks.items[own]) || nsid_of(disks.items[own]) != nsid ||
@@ -281,7 +260,6 @@ struct words linux_namespace_nodes(const struct linux_controller *c, uint32_t ns
                 add_node(&nodes, disks.items[i]);
         }
     }
-    words_free(&disks);
     return nodes;
 }
 
@@ -289,40 +267,34 @@ struct words linux_nodes_at(const char *pci_address)
 {
     struct words nodes = {0};
     struct linux_controller c;
-    char *pattern = formatted("/sys/bus/pci/devices/%s/nvme/nvme*", pci_address);
-    struct words folders = matching(pattern);
-    struct words disks = matching("/sys/block/nvme*");
+    SCOPED_POINTER char *pattern = formatted("/sys/bus/pci/devices/%s/nvme/nvme*", pci_address);
+    SCOPED(words_free) struct words folders = matching(pattern);
+    SCOPED(words_free) struct words disks = matching("/sys/block/nvme*");
     for (size_t i = 0; folders.count && i < disks.count; i++) {
         if (is_path(disks.items[i]) || !describe(folders.items[0], &c) ||
             !belongs_to(disks.items[i], &c))
             continue;
-        struct words same = linux_namespace_nodes(&c, nsid_of(disks.items[i]));
+        SCOPED(words_free) struct words same = linux_namespace_nodes(&c, nsid_of(disks.items[i]));
         for (size_t j = 0; j < same.count; j++)
             words_add(&nodes, same.items[j]);
-        words_free(&same);
     }
-    words_free(&disks);
-    words_free(&folders);
-    free(pattern);
     return nodes;
 }
 
 static struct words namespaces_of(const struct linux_controller *c)
 {
-    char *pattern = formatted("/sys/class/nvme/%s/nvme*n*", c->name);
+    SCOPED_POINTER char *pattern = formatted("/sys/class/nvme/%s/nvme*n*", c->name);
     struct words disks = matching(pattern);
-    free(pattern);
     return disks;
 }
 
 void linux_ana_state(const struct linux_controller *c, uint32_t nsid, char state[32])
 {
-    struct words disks = namespaces_of(c);
+    SCOPED(words_free) struct words disks = namespaces_of(c);
     state[0] = '\0';
     for (size_t i = 0; i < disks.count; i++)
         if (nsid_of(disks.items[i]) == nsid)
             read_line(disks.items[i], "ana_state", state, 32);
-    words_free(&disks);
 }
 
 struct linux_paths linux_paths_to(const struct linux_controller *c, const char *node)
@@ -330,10 +302,10 @@ struct linux_paths linux_paths_to(const struct linux_controller *c, const char *
     /* The paths of nvme2n1 or ng2n1 are nvme2cXn1. */
     const char *subsystem = strpbrk(node, "0123456789");
     const char *head = strrchr(node, 'n');
-    char *to_namespace =
+    SCOPED_POINTER char *to_namespace =
         formatted("/sys/block/nvme%.*sc*%s", (int)(head - subsystem), subsystem, head);
-    struct words disks = matching(to_namespace);
-    struct words namespaces = namespaces_of(c);
+    SCOPED(words_free) struct words disks = matching(to_namespace);
+    SCOPED(words_free) struct words namespaces = namespaces_of(c);
     struct linux_paths paths = {.own = !disks.count, .only_namespace = namespaces.count == 1};
     for (size_t i = 0; i < disks.count; i++) {
         if (belongs_to(disks.items[i], c))
@@ -341,9 +313,6 @@ struct linux_paths linux_paths_to(const struct linux_controller *c, const char *
         else
             paths.others++;
     }
-    words_free(&namespaces);
-    words_free(&disks);
-    free(to_namespace);
     return paths;
 }
 
@@ -351,12 +320,11 @@ bool linux_parse_event(const char *record, const char *controller, uint32_t *dw0
 {
     /* Priorities above 7 have a facility, and so were written by a program, not by the kernel. */
     const char *message = strchr(record, ';');
-    char *prefix = formatted(";nvme %s: async event result ", controller);
+    SCOPED_POINTER char *prefix = formatted(";nvme %s: async event result ", controller);
     bool ours =
         message && strtoul(record, NULL, 10) <= 7 && !strncmp(message, prefix, strlen(prefix));
     if (ours)
         *dw0 = (uint32_t)strtoul(message + strlen(prefix), NULL, 16);
-    free(prefix);
     return ours;
 }
 

@@ -2,7 +2,6 @@
 
 #include "lib/device/hook.h"
 
-#include <stdlib.h>
 #include <unistd.h>
 
 struct model_device {

@@ -3,8 +3,6 @@
 #include "lib/device/model_process.h"
 #include "lib/util/text.h"
 
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 enum { MOST_CRASHES = 8, MOST_HANGS = 2 };
@@ -167,9 +165,8 @@ static void file_close(struct device *device)
 static size_t length_of_file(const char *rest)
 {
     for (size_t end = 0; end <= strlen(rest); end++) {
-        char *file = formatted("%.*s", (int)end, rest);
+        SCOPED_POINTER char *file = formatted("%.*s", (int)end, rest);
         const bool found = (rest[end] == ':' || !rest[end]) && access(file, F_OK) == 0;
-        free(file);
         if (found)
             return end;
     }

@@ -5,13 +5,9 @@
 #include "lib/util/text.h"
 
 #include <endian.h>
-#include <errno.h>
 #include <fcntl.h>
 #include <fnmatch.h>
 #include <linux/pci_regs.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -37,18 +33,15 @@ const char *pci_folder(const char *address)
 void pci_link_name(const char *address, const char *link, char name[NAME_MAX + 1])
 {
     char target[PATH_MAX] = "";
-    char *path = formatted("%s/%s", pci_folder(address), link);
+    SCOPED_POINTER char *path = formatted("%s/%s", pci_folder(address), link);
     const char *slash = readlink(path, target, sizeof target - 1) > 0 ? strrchr(target, '/') : NULL;
     snprintf(name, NAME_MAX + 1, "%.255s", slash ? slash + 1 : "");
-    free(path);
 }
 
 static int open_attribute(const char *folder, const char *name, int flags)
 {
-    char *path = formatted("%s/%s", folder, name);
-    const int fd = open(path, flags | O_CLOEXEC);
-    free(path);
-    return fd;
+    SCOPED_POINTER char *path = formatted("%s/%s", folder, name);
+    return open(path, flags | O_CLOEXEC);
 }
 
 static bool write_attribute(const char *folder, const char *name, const char *value,
@@ -91,10 +84,10 @@ bool pci_rediscover(const char *address, struct error *error)
         !write_attribute(pci_folder(address), "remove", "1", error))
         return false;
     /* Its own bus only, unless a switch or an enclosure took that away too. */
-    char *bus = formatted("/sys/class/pci_bus/%.*s", (int)strlen(address) - 5, address);
+    SCOPED_POINTER char *bus =
+        formatted("/sys/class/pci_bus/%.*s", (int)strlen(address) - 5, address);
     const bool scanned =
         write_attribute(access(bus, F_OK) == 0 ? bus : "/sys/bus/pci", "rescan", "1", error);
-    free(bus);
     if (scanned && !pci_snapshot(address).enumeration)
         return failed(error, "nothing answers at PCI address %s", address);
     return scanned;

@@ -6,9 +6,6 @@
 #include "lib/util/text.h"
 
 #include <netdb.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 static struct tcp_host *host_of(struct device *device)
@@ -113,12 +110,11 @@ static void name_host(struct tcp_host *h, const char *hostnqn)
     h->hostid[6] = (h->hostid[6] & 0x0f) | 0x40;
     h->hostid[8] = (h->hostid[8] & 0x3f) | 0x80;
 
-    struct text uuid = {0};
+    SCOPED(text_free) struct text uuid = {0};
     text_add(&uuid, "nqn.2014-08.org.nvmexpress:uuid:");
     for (size_t i = 0; i < sizeof h->hostid; i++)
         text_add(&uuid, i == 4 || i == 6 || i == 8 || i == 10 ? "-%02x" : "%02x", h->hostid[i]);
     snprintf(h->hostnqn, sizeof h->hostnqn, "%s", hostnqn ? hostnqn : text_of(&uuid));
-    text_free(&uuid);
 }
 
 /* Before Connect, since a second host can by itself reset a simple target's only controller. */
@@ -128,10 +124,9 @@ static bool lock_controller(struct tcp_host *h)
     getnameinfo((const struct sockaddr *)&h->peer, h->peer_length, host, sizeof host, NULL, 0,
                 NI_NUMERICHOST);
     const bool loopback = !strcmp(host, "::1") || !strcmp(host, "127.0.0.1");
-    char *key =
+    SCOPED_POINTER char *key =
         formatted("%s %s %s", loopback ? "loopback" : host, h->address.port, h->address.nqn);
     h->lock = device_lock(key, &h->device.error);
-    free(key);
     return h->lock >= 0;
 }
 

@@ -1,9 +1,5 @@
 #include "lib/device/tcp_address.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
 bool tcp_parse_host_and_port(struct tcp_address *a, const char *text, size_t length,
                              struct error *error)
 {

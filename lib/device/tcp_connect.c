@@ -4,13 +4,9 @@
 #include "lib/nvme/identify.h"
 #include "lib/util/bytes.h"
 
-#include <errno.h>
 #include <netdb.h>
 #include <netinet/tcp.h>
 #include <poll.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 
 enum { FABRICS = 0x7f, PROPERTY_SET = 0x00, CONNECT = 0x01, PROPERTY_GET = 0x04 };
 enum { CONNECT_DATA_SIZE = 1024, ADMIN_ENTRIES = 32, KATO_MS = 30000 };
@@ -165,10 +161,9 @@ bool tcp_succeeds(struct tcp_host *h, struct command command, const char *what)
 
 bool tcp_connect_io(struct tcp_host *h)
 {
-    uint8_t *page = buffer_new(IDENTIFY_SIZE);
+    SCOPED_POINTER uint8_t *page = buffer_new(IDENTIFY_SIZE);
     bool ok = tcp_succeeds(h, cmd_identify(CNS_CONTROLLER, 0, page), "Identify");
     const struct id_controller id = id_controller_parse(page);
-    free(page);
     /* A target that has one queue to give needs no asking, so a refusal is not fatal. */
     struct completion ignored;
     const struct command one_queue = cmd_set_feature(FID_QUEUES, 0, 0, NULL);

@@ -5,10 +5,6 @@
 #include "lib/util/parse.h"
 #include "lib/util/text.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
 enum { RECORD_SIZE = 1024, MOST_RECORDS = 256 };
 
 struct offers {
@@ -42,7 +38,7 @@ bool tcp_choose_offer(struct tcp_host *h, uint8_t *log, size_t records)
 
     /* Guessing could write to the wrong drive. The host stays the one that the user named. */
     const bool one = offers.nqns.count == 1;
-    struct text list = {0};
+    SCOPED(text_free) struct text list = {0};
     for (size_t i = 0; i < offers.nqns.count; i++)
         text_join(&list, ", ", offers.nqns.items[i]);
     if (one) {
@@ -53,7 +49,6 @@ bool tcp_choose_offer(struct tcp_host *h, uint8_t *log, size_t records)
                "the discovery log offers %zu subsystems; name one after the port, as /NQN%s%s",
                offers.nqns.count, list.length ? ": " : "", text_of(&list));
     }
-    text_free(&list);
     words_free(&offers.nqns);
     words_free(&offers.ports);
     return one;

@@ -6,9 +6,7 @@
 #include "lib/util/crc32c.h"
 #include "lib/util/interrupt.h"
 
-#include <errno.h>
 #include <poll.h>
-#include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
 

@@ -10,9 +10,6 @@
 
 #include <endian.h>
 #include <stdatomic.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 /* The region that the controller can reach, in its own pages. Data and metadata follow. */

@@ -5,13 +5,9 @@
 #include "lib/util/files.h"
 #include "lib/util/text.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <spawn.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -34,10 +30,8 @@ static bool is_bound_to(const char *address, const char *wanted)
 
 static size_t node_count(const char *address)
 {
-    struct words nodes = linux_nodes_at(address);
-    const size_t count = nodes.count;
-    words_free(&nodes);
-    return count;
+    SCOPED(words_free) struct words nodes = linux_nodes_at(address);
+    return nodes.count;
 }
 
 /* The next command of a script should find the nodes, so this waits for the driver. */
@@ -138,14 +132,13 @@ bool loan_renew(struct loan *loan, struct error *error)
 {
     if (is_bound_to(loan->address, VFIO_DRIVER))
         return true;
-    struct words nodes = linux_nodes_at(loan->address);
+    SCOPED(words_free) struct words nodes = linux_nodes_at(loan->address);
     drop_claims(loan);
     bool ok = claim_nodes(loan, &nodes, true, error);
     /* None is held across the unbinding, or the driver could not free the controller. */
     drop_claims(loan);
     ok = ok && pci_rebind(loan->address, VFIO_DRIVER, true, error) &&
          claim_nodes(loan, &nodes, false, error);
-    words_free(&nodes);
     if (!ok)
         return false;
     if (!is_bound_to(loan->address, VFIO_DRIVER))

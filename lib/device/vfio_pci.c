@@ -6,14 +6,10 @@
 
 #include <dirent.h>
 #include <endian.h>
-#include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/pci_regs.h>
 #include <linux/vfio.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/eventfd.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
@@ -23,7 +19,7 @@
 static bool blame_neighbours(const char *address, const char *group, struct error *error)
 {
     char path[PATH_MAX];
-    struct text others = {0};
+    SCOPED(text_free) struct text others = {0};
     snprintf(path, sizeof path, "/sys/kernel/iommu_groups/%s/devices", group);
     DIR *dir = opendir(path);
     for (const struct dirent *entry; dir && (entry = readdir(dir));)
@@ -35,7 +31,6 @@ static bool blame_neighbours(const char *address, const char *group, struct erro
            "it shares IOMMU group %s with %s, which the kernel is driving; move the drive to a "
            "slot of its own, or bind those to vfio-pci too",
            group, text_of(&others));
-    text_free(&others);
     return false;
 }
 
@@ -91,7 +86,7 @@ static bool enable_function(struct pci_function *pci, struct error *error)
 /* Not every kernel offers this, and the run can do without. */
 static void listen_for_recall(struct pci_function *pci)
 {
-    struct vfio_irq_set *set = xcalloc(1, sizeof *set + sizeof pci->recall);
+    SCOPED_POINTER struct vfio_irq_set *set = xcalloc(1, sizeof *set + sizeof pci->recall);
     pci->recall = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     *set = (struct vfio_irq_set){.argsz = sizeof *set + sizeof pci->recall,
                                  .flags = VFIO_IRQ_SET_DATA_EVENTFD | VFIO_IRQ_SET_ACTION_TRIGGER,
@@ -99,7 +94,6 @@ static void listen_for_recall(struct pci_function *pci)
                                  .count = 1};
     memcpy(set->data, &pci->recall, sizeof pci->recall);
     ioctl(pci->device, VFIO_DEVICE_SET_IRQS, set);
-    free(set);
 }
 
 bool pci_open(struct pci_function *pci, const char *address, struct error *error)

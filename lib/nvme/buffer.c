@@ -1,7 +1,5 @@
 #include "lib/nvme/buffer.h"
 
-#include <string.h>
-
 static const uint8_t pattern[8] = {0xd3, 0x9e, 0xb7, 0xc5, 0xa9, 0xe1, 0x8d, 0xf2};
 
 uint8_t *buffer_new(size_t length)

@@ -2,8 +2,6 @@
 
 #include "lib/util/bytes.h"
 
-#include <string.h>
-
 struct command cmd_identify(uint8_t cns, uint32_t nsid, uint8_t *data)
 {
     return (struct command){.opcode = ADMIN_IDENTIFY,

@@ -3,10 +3,6 @@
 #include "lib/util/bytes.h"
 #include "lib/util/text.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
 static void copy_string(char *out, size_t size, const uint8_t *field)
 {
     size_t length = (size - 1) / 4;
@@ -14,9 +10,8 @@ static void copy_string(char *out, size_t size, const uint8_t *field)
         length--;
     for (; length && field[0] == ' '; length--)
         field++;
-    char *safe = printable_bytes(field, length);
+    SCOPED_POINTER char *safe = printable_bytes(field, length);
     snprintf(out, size, "%s", safe);
-    free(safe);
 }
 
 struct id_controller id_controller_parse(const uint8_t *page)

@@ -1,8 +1,6 @@
 #include "lib/nvme/status.h"
 
 #include <libnvme.h>
-#include <stdio.h>
-#include <string.h>
 
 const char *status_name(uint16_t status)
 {

@@ -3,8 +3,6 @@
 #include "lib/nvme/command.h"
 #include "lib/util/bytes.h"
 
-#include <string.h>
-
 struct telemetry telemetry_parse(uint8_t lid, const uint8_t bytes[TELEMETRY_BLOCK])
 {
     struct telemetry header = {

@@ -1,8 +1,5 @@
 #include "lib/oracle/block_map.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 static void insert(struct block_map *map, size_t at, struct map_run run)
 {
     if (map->count == map->room)

@@ -8,8 +8,6 @@
 #include "lib/oracle/oracle.h"
 #include "lib/util/bytes.h"
 
-#include <string.h>
-
 enum answer { UNKNOWN, NO, YES };
 
 /* What is known of a block. */

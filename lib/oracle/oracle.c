@@ -2,8 +2,6 @@
 #include "lib/oracle/knowledge.h"
 
 #include <stdarg.h>
-#include <stdio.h>
-#include <stdlib.h>
 
 struct oracle *oracle_new(void)
 {

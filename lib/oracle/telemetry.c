@@ -2,8 +2,6 @@
 #include "lib/oracle/knowledge.h"
 #include "lib/util/crc32c.h"
 
-#include <stdio.h>
-
 static uint32_t tick(struct oracle *o)
 {
     return ++o->habits->telemetry_clock;

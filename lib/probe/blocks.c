@@ -1,7 +1,5 @@
 #include "lib/probe/blocks.h"
 
-#include "lib/util/bytes.h"
-
 uint64_t blocks_per_command(struct test *t)
 {
     uint32_t stride = data_stride(namespace_of(t));

@@ -5,23 +5,7 @@
 #include "lib/probe/telemetry.h"
 #include "lib/util/files.h"
 
-#include <stdio.h>
-#include <stdlib.h>
 #include <unistd.h>
-
-static const char *path_of(struct test *t, const char *format, ...) PRINTF_LIKE(2, 3);
-
-static const char *path_of(struct test *t, const char *format, ...)
-{
-    struct text text = {0};
-    va_list args;
-    va_start(args, format);
-    text_vadd(&text, format, args);
-    va_end(args);
-    char *path = memcpy(case_memory(t, text.length + 1, 1), text_of(&text), text.length);
-    text_free(&text);
-    return path;
-}
 
 static void save(struct test *t, const char *name, const uint8_t *bytes, uint64_t length)
 {
@@ -47,7 +31,7 @@ static void save_controller(struct test *t, unsigned cns)
 
 static void save_namespace(struct test *t, unsigned nsid)
 {
-    save_reply(t, path_of(t, "id-ns-%u.bin", nsid),
+    save_reply(t, case_text(t, "id-ns-%u.bin", nsid),
                cmd_identify(CNS_NAMESPACE, nsid, case_buffer(t, IDENTIFY_SIZE)));
 }
 
@@ -59,7 +43,7 @@ static void save_small_log(struct test *t, unsigned lid)
                                 [LID_EFFECTS] = 4096,
                                 [LID_FEATURE_EFFECTS] = 1024};
     const unsigned flags = lid == LID_ERRORS || lid == LID_HEALTH ? LOG_RAE : LOG_RELEASE;
-    save_reply(t, path_of(t, "log-%02x.bin", lid),
+    save_reply(t, case_text(t, "log-%02x.bin", lid),
                cmd_get_log((uint8_t)lid, flags, 0, case_buffer(t, lengths[lid]), lengths[lid]));
 }
 
@@ -79,8 +63,8 @@ static void save_behavior(struct test *t)
 
 static void save_telemetry(struct test *t, unsigned lid)
 {
-    const char *path = path_of(t, "%s/log-%02x.bin", folder_of(t), lid);
-    const char *draft = path_of(t, "%s/.log-%02x.new", folder_of(t), lid);
+    const char *path = case_text(t, "%s/log-%02x.bin", folder_of(t), lid);
+    const char *draft = case_text(t, "%s/.log-%02x.new", folder_of(t), lid);
     struct telemetry h = lid == LID_HOST_TELEMETRY && may(t, CHANGE) ? create_capture(t)
                                                                      : header_of(t, (uint8_t)lid);
     for (unsigned tries = 0; tries < GENERATION_RETRIES; tries++, h = header_of(t, h.lid)) {

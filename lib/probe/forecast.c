@@ -4,8 +4,6 @@
 #include "lib/nvme/buffer.h"
 #include "lib/nvme/telemetry.h"
 
-#include <stdlib.h>
-
 static const uint64_t interval_unit = 100 * MILLISECOND;
 
 static uint32_t lsipi_of(struct session *s)
@@ -20,13 +18,12 @@ static uint32_t lsipi_of(struct session *s)
 /* How far it is from rolling over decides how many captures TEL-12 makes. */
 static unsigned generation_of(struct session *s)
 {
-    uint8_t *header = buffer_new(TELEMETRY_BLOCK);
+    SCOPED_POINTER uint8_t *header = buffer_new(TELEMETRY_BLOCK);
     const struct command get =
         cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RAE, 0, header, TELEMETRY_BLOCK);
     const bool came = (s->controller.lpa & LPA_TELEMETRY) && session_succeeds(s, &get);
     const unsigned generation =
         came ? telemetry_parse(LID_CONTROLLER_TELEMETRY, header).generation : 0;
-    free(header);
     return generation;
 }
 
@@ -76,14 +73,13 @@ static bool rehearse(const struct run *run, const struct session *s, const char 
     struct settings settings = *run->settings;
     settings.hook = NULL;
     settings.nsid = 0;
-    struct run rehearsal = run_new(&settings, "ref", run->out);
+    SCOPED(run_free) struct run rehearsal = run_new(&settings, "ref", run->out);
     rehearsal.emulated = run->emulated;
     rehearsal.allow = run->allow;
     if (!s->ns.block_size || s->ns.write_protected)
         rehearsal.allow &= ~(unsigned)ALLOW_WRITE;
     const bool began = run_cases(&rehearsal, &(struct rig){.device = stand_in}, &error);
     *cost = rehearsal.spent;
-    run_free(&rehearsal);
     stand_in->ops = own_ops;
     device_close(stand_in);
     return began;
@@ -92,8 +88,8 @@ static bool rehearse(const struct run *run, const struct session *s, const char 
 void forecast_cost(struct run *run, struct session *s, struct words *notes)
 {
     const uint32_t lsipi = run->allow & ALLOW_WRITE ? lsipi_of(s) : 0;
-    struct text names = {0};
-    struct text note = {0};
+    SCOPED(text_free) struct text names = {0};
+    SCOPED(text_free) struct text note = {0};
     struct cost lagging;
     describe_stand_in(&names, s);
     text_add(&names, ",lsipi=%u%s", lsipi, run->emulated ? "" : ",real-latencies");
@@ -117,6 +113,4 @@ void forecast_cost(struct run *run, struct session *s, struct words *notes)
                  seconds(lsipi * interval_unit));
         words_add(notes, text_of(&note));
     }
-    text_free(&note);
-    text_free(&names);
 }

@@ -1,7 +1,6 @@
 #include "lib/probe/lba_list.h"
 
 #include <math.h>
-#include <stdio.h>
 
 enum { RUN_SPACING = 128, MOST_DESCRIPTORS = 1 << 18 };
 
@@ -47,7 +46,7 @@ static size_t capacity_for(size_t count)
     return capacity;
 }
 
-void survey_add(struct test *t, struct survey *s, const struct lba_list *list)
+static void survey_add(struct test *t, struct survey *s, const struct lba_list *list)
 {
     size_t total = s->count + list->count;
     SKIP_UNLESS(t, total <= MOST_DESCRIPTORS, "the drive reports more than %d runs of bad blocks",
@@ -99,6 +98,27 @@ static struct survey page_through(struct test *t, uint32_t nsid, enum atype atyp
     return found;
 }
 
+struct survey page_as_host(struct test *t, enum atype atype, struct extent range, uint32_t length)
+{
+    const bool to_end = range.count > UINT16_MAX;
+    struct survey found = {0};
+    uint8_t *buffer = case_buffer(t, length);
+    for (unsigned pages = 0, stalls = 0; range.count && pages < 8192 && stalls <= 8; pages++) {
+        buffer_fill(buffer, 0, length);
+        const struct lba_list list =
+            sound_list(t, cmd_get_lba_status(namespace_of(t)->nsid, (uint8_t)atype, range.start,
+                                             to_end ? 0 : (uint16_t)range.count, buffer, length));
+        survey_add(t, &found, &list);
+        if (list.cmpc == CMPC_COMPLETE || (!list.count && list.cmpc != CMPC_MORE))
+            break;
+        stalls += !list.count;
+        if (list.count)
+            range = between(max64(end_of(found.blocks[found.count - 1]), range.start + 1),
+                            end_of(range));
+    }
+    return found;
+}
+
 struct survey survey_of(struct test *t, uint32_t nsid, enum atype atype, struct extent range)
 {
     return page_through(t, nsid, atype, range, false);
@@ -129,7 +149,7 @@ bool afford_scan_from(struct test *t, uint64_t slba, const char **why)
 {
     /* A short scan says little of a long one, so each estimate is tried at this much of its size.
      */
-    enum { STRETCH = 32, SIZE = 160 };
+    enum { STRETCH = 32 };
     static const char key;
     struct {
         uint64_t least; /* the time for one block */
@@ -156,15 +176,12 @@ bool afford_scan_from(struct test *t, uint64_t slba, const char **why)
         pace->more = took - min64(took, pace->least);
         pace->blocks = blocks;
     }
-    struct text text = {0};
-    text_add(&text, "a scan to the end of the namespace would take about ");
+    SCOPED(text_free) struct text text = {0};
     describe_duration(&text, pace->least + cost.time);
-    text_add(&text, ", so it needs %s%s%s", may(t, SOAK) ? "" : "--soak",
-             in_time || may(t, SOAK) ? "" : " and ", in_time ? "" : "a longer --timeout");
-    char *kept = case_memory(t, 1, SIZE);
-    snprintf(kept, SIZE, "%s", text_of(&text));
-    text_free(&text);
-    *why = kept;
+    *why =
+        case_text(t, "a scan to the end of the namespace would take about %s, so it needs %s%s%s",
+                  text_of(&text), may(t, SOAK) ? "" : "--soak",
+                  in_time || may(t, SOAK) ? "" : " and ", in_time ? "" : "a longer --timeout");
     return false;
 }
 

@@ -26,8 +26,8 @@ struct survey survey(struct test *t, enum atype atype, struct extent range);
 struct survey survey_of(struct test *t, uint32_t nsid, enum atype atype, struct extent range);
 /* With RL 0 in every command. */
 struct survey survey_to_end(struct test *t, enum atype atype, uint64_t slba);
-/* For hosts that page by their own rules. */
-void survey_add(struct test *t, struct survey *survey, const struct lba_list *list);
+/* As a plain host pages: on from the last descriptor, and believing a 2h. */
+struct survey page_as_host(struct test *t, enum atype atype, struct extent range, uint32_t length);
 
 /* The first stretch of `blocks` that is not reported; its count is 0 if they all are. */
 struct extent missing_from(const struct survey *survey, struct extent blocks);

@@ -2,9 +2,6 @@
 #include "lib/probe/lba_log.h"
 
 #include "lib/probe/features.h"
-#include "lib/util/bytes.h"
-
-#include <stdio.h>
 
 enum { FIRST_READ = 4096 };
 

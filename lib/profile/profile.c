@@ -4,12 +4,8 @@
 #include "lib/util/files.h"
 
 #include <ctype.h>
-#include <errno.h>
 #include <fcntl.h>
 #include <ini.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -49,15 +45,13 @@ static char *normal_name(const char *name)
 /* inih reports a section only with its first key, and a mistyped empty one would go unseen. */
 static bool check_section(const char *line, struct error *error)
 {
-    char *inner = formatted("%.*s", (int)strcspn(line + 1, "]"), line + 1);
-    char *name = normal_name(inner);
+    SCOPED_POINTER char *inner = formatted("%.*s", (int)strcspn(line + 1, "]"), line + 1);
+    SCOPED_POINTER char *name = normal_name(inner);
     struct nearest nearest = {.typed = name};
     for (size_t i = 0; i < COUNT_OF(sections); i++)
         nearest_offer(&nearest, sections[i]);
     bool ok = !nearest.distance ||
               failed(error, "unknown section [%s]; did you mean [%s]?", inner, nearest.best);
-    free(name);
-    free(inner);
     return ok;
 }
 
@@ -128,7 +122,7 @@ static int take_pair(void *user, const char *raw_section, const char *raw_name, 
 {
     (void)head;
     struct reading *r = user;
-    char *section = normal_name(raw_section);
+    SCOPED_POINTER char *section = normal_name(raw_section);
     char *name = normal_name(raw_name);
     bool waiver = strcmp(section, "waivers") == 0;
     char *separator = r->line + strcspn(r->line, "=:");
@@ -140,19 +134,17 @@ static int take_pair(void *user, const char *raw_section, const char *raw_name, 
                            : set_key(r, section, name, value)))
         note_mistake(r);
     free(name);
-    free(section);
     return true;
 }
 
 bool profile_parse(struct settings *settings, const char *file, const uint8_t *bytes, size_t length,
                    struct error *error)
 {
-    char *text = decode_text(bytes, length, false, error);
+    SCOPED_POINTER char *text = decode_text(bytes, length, false, error);
     if (!text)
         return failed(error, "%s:%s", file, error->text);
     struct reading r = {.settings = settings, .rest = text};
     int line = ini_parse_stream(next_line, &r, take_pair, &r);
-    free(text);
     settings_next_source(settings);
     if (line && (!r.failed_line || line < r.failed_line))
         return failed(error, "%s:%d: expected 'key = value' or '[section]'", file, line);
@@ -163,17 +155,16 @@ bool profile_parse(struct settings *settings, const char *file, const uint8_t *b
 
 static char *find_profile(const char *name)
 {
-    char *own = formatted("profiles/%s%s", name, strchr(name, '.') ? "" : ".ini");
+    SCOPED_POINTER char *own = formatted("profiles/%s%s", name, strchr(name, '.') ? "" : ".ini");
     char *path = strchr(name, '/') || access(name, F_OK) == 0 ? NULL : find_shipped(own);
-    free(own);
     return path ? path : xstrdup(name);
 }
 
 bool profile_load(struct settings *settings, const char *name, struct error *error)
 {
     const size_t most = 4 * MIB;
-    char *path = find_profile(name);
-    uint8_t *bytes = xcalloc(most, 1);
+    SCOPED_POINTER char *path = find_profile(name);
+    SCOPED_POINTER uint8_t *bytes = xcalloc(most, 1);
     /* A pipe will do, but nobody waits for one that has no writer. */
     const int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     struct stat status = {0};
@@ -191,16 +182,13 @@ bool profile_load(struct settings *settings, const char *name, struct error *err
         ok = profile_parse(settings, path, bytes, length, error);
     if (file)
         fclose(file);
-    free(bytes);
-    free(path);
     return ok;
 }
 
 static void write_pair(struct text *text, const char *name, const char *value)
 {
-    char *safe = printable(value);
+    SCOPED_POINTER char *safe = printable(value);
     text_add(text, "%s = \"%s\"\n", name, safe);
-    free(safe);
 }
 
 static void write_key(struct text *text, const struct settings *settings, const struct key *key)
@@ -210,10 +198,9 @@ static void write_key(struct text *text, const struct settings *settings, const 
             write_pair(text, key->name, settings->devices.items[i]);
         return;
     }
-    struct text value = {0};
+    SCOPED(text_free) struct text value = {0};
     describe_value(&value, settings, key);
     write_pair(text, key->name, text_of(&value));
-    text_free(&value);
 }
 
 static void write_sections(struct text *text, const struct settings *settings, size_t first)

@@ -3,8 +3,6 @@
 #include "lib/device/back_end.h"
 
 #include <fnmatch.h>
-#include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 #include <unistd.h>
 
@@ -208,25 +206,23 @@ static bool add_item(struct settings *settings, const struct key *key, const cha
 static bool add_items(struct settings *settings, const struct key *key, const char *list,
                       struct error *error)
 {
-    struct words items = {0};
+    SCOPED(words_free) struct words items = {0};
     words_split(&items, list);
     bool ok = items.count || failed(error, "the list is empty");
     for (size_t i = 0; ok && i < items.count; i++)
         ok = add_item(settings, key, items.items[i], error);
-    words_free(&items);
     return ok;
 }
 
 static bool set_range(struct extent *range, const char *value, struct error *error)
 {
-    char *copy = xstrdup(value);
+    SCOPED_POINTER char *copy = xstrdup(value);
     char *rest = copy;
     const char *head = trimmed(strsep(&rest, "-"));
     uint64_t first = 0;
     uint64_t last = 0;
     bool ok = rest && parse_number(head, &first) && parse_number(trimmed(rest), &last) &&
               first <= last && last < UINT64_MAX;
-    free(copy);
     *range = between(first, last + 1);
     if (ok)
         return true;
@@ -267,11 +263,10 @@ static bool set_value(struct settings *settings, const struct key *key, const ch
         *(char **)field = xstrdup(value);
         return true;
     case KEY_TEXT: {
-        char *old = *(char **)field;
+        SCOPED_POINTER char *old = *(char **)field;
         if (old && strlen(old) > 64 * KIB)
             return failed(error, "it may have at most 64 KiB");
         *(char **)field = old ? formatted("%s %s", old, value) : xstrdup(value);
-        free(old);
         return true;
     }
     case KEY_DEVICE:
@@ -395,7 +390,7 @@ bool settings_emulated(const struct settings *settings, const char *device)
 
 void describe_allow(struct text *text, unsigned allow)
 {
-    struct text list = {0};
+    SCOPED(text_free) struct text list = {0};
     unsigned left = allow;
     for (const struct choice *choice = permissions; choice->name; choice++) {
         if ((choice->bits & allow) == choice->bits && (choice->bits & left)) {
@@ -404,7 +399,6 @@ void describe_allow(struct text *text, unsigned allow)
         }
     }
     text_add(text, "%s", allow ? text_of(&list) : "none");
-    text_free(&list);
 }
 
 void describe_value(struct text *text, const struct settings *settings, const struct key *key)

@@ -1,8 +1,6 @@
 #include "lib/report/comparison.h"
 
 #include <libxml/hash.h>
-#include <stdlib.h>
-#include <string.h>
 
 static void add_row(struct comparison *c, xmlHashTable *unplaced, const char *id)
 {

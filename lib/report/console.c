@@ -1,11 +1,8 @@
 #include "lib/report/console.h"
 
-#include "lib/nvme/describe.h"
 #include "lib/report/unlocking.h"
 #include "lib/report/wording.h"
 
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 static struct {
@@ -34,9 +31,9 @@ static void wipe(void)
 
 static void show_identity(const struct run *run)
 {
-    struct text version = {0};
-    struct text allow = {0};
-    char *name = run_name(run);
+    SCOPED(text_free) struct text version = {0};
+    SCOPED(text_free) struct text allow = {0};
+    SCOPED_POINTER char *name = run_name(run);
     console.run = run;
     describe_version(&version, &run->controller);
     describe_allow(&allow, run->allow);
@@ -48,9 +45,6 @@ static void show_identity(const struct run *run)
         printf("namespace %u; ", run->ns.nsid);
     printf("allowed: %s\n\n", run->allow ? text_of(&allow) : "none (read-only)");
     fflush(stdout);
-    free(name);
-    text_free(&version);
-    text_free(&allow);
 }
 
 /* Short enough never to wrap, which would leave lines behind. A log gets whole lines, apart. */
@@ -95,9 +89,9 @@ static void print_result(const struct result *r, size_t more)
     static const char *const colours[VERDICT_COUNT] = {"\033[32m", "\033[33m",   "\033[1;31m",
                                                        "\033[36m", "\033[1;35m", "\033[2m",
                                                        "\033[2m",  "\033[2m"};
-    struct text outcome = {0};
-    struct text details = {0};
-    struct text source = {0};
+    SCOPED(text_free) struct text outcome = {0};
+    SCOPED(text_free) struct text details = {0};
+    SCOPED(text_free) struct text source = {0};
     describe_source(&source, result_subject(r)->source);
     describe_outcome(&outcome, r);
     describe_details(&details, console.run, r, "  ");
@@ -114,11 +108,8 @@ static void print_result(const struct result *r, size_t more)
         printf(" (%s)\n  %s", text_of(&source), text_of(&outcome));
     if (r->message && !skip_cause(r) && r->verdict != VERDICT_ERROR)
         printf("\n  Rule: %s", result_subject(r)->text);
-    text_free(&source);
     printf("\n%s", text_of(&details));
     fflush(stdout);
-    text_free(&outcome);
-    text_free(&details);
 }
 
 static void unfold(void)
@@ -144,10 +135,17 @@ static void show_case_ends(const struct result *r)
         print_result(r, 0);
 }
 
-static void show_exchange(const struct exchange *x)
+static void show_step(const char *case_id, const struct text *line)
 {
     unfold();
-    struct text line = {0};
+    wipe();
+    printf("%s  %s: %s%s\n", paint("\033[2m"), case_id, text_of(line), paint("\033[0m"));
+    fflush(stdout);
+}
+
+static void show_exchange(const struct exchange *x)
+{
+    SCOPED(text_free) struct text line = {0};
     describe_command(&line, x->command);
     text_add(&line, " -> ");
     if (x->outcome == DELIVERED)
@@ -155,22 +153,15 @@ static void show_exchange(const struct exchange *x)
                        showable_length(x->command, &x->completion));
     else
         text_add(&line, "no answer");
-    wipe();
-    printf("%s  %s: %s (%" PRIu64 " us)%s\n", paint("\033[2m"), x->case_id, text_of(&line),
-           x->latency, paint("\033[0m"));
-    fflush(stdout);
-    text_free(&line);
+    text_add(&line, " (%" PRIu64 " us)", x->latency);
+    show_step(x->case_id, &line);
 }
 
 static void show_action(const struct occurrence *action)
 {
-    struct text line = {0};
-    unfold();
+    SCOPED(text_free) struct text line = {0};
     describe_occurrence(&line, action);
-    wipe();
-    printf("%s  %s: %s%s\n", paint("\033[2m"), action->case_id, text_of(&line), paint("\033[0m"));
-    fflush(stdout);
-    text_free(&line);
+    show_step(action->case_id, &line);
 }
 
 static void show_notice(const char *text)
@@ -233,10 +224,9 @@ static void show_feature(const struct run *run, const struct feature *feature)
 
 static void show_gaps(const struct run *run)
 {
-    struct words advice = unlocking_advice(run, true);
+    SCOPED(words_free) struct words advice = unlocking_advice(run, true);
     for (size_t i = 0; i < advice.count; i++)
         printf("%s  %s\n", i ? "" : "\nNot exercised, though they apply:\n", advice.items[i]);
-    words_free(&advice);
 }
 
 void console_summary(const struct run *run, const char *reports)
@@ -254,8 +244,8 @@ void console_summary(const struct run *run, const char *reports)
 
     show_gaps(run);
 
-    struct text failures = {0};
-    struct text counts = {0};
+    SCOPED(text_free) struct text failures = {0};
+    SCOPED(text_free) struct text counts = {0};
     for (size_t i = 0; i < run->count; i++)
         if (run->results[i].verdict == VERDICT_FAIL)
             text_join(&failures, " ", run->results[i].rule->id);
@@ -263,10 +253,9 @@ void console_summary(const struct run *run, const char *reports)
     if (failures.length)
         printf("\nFailed: %s", text_of(&failures));
     if (run->allow) {
-        struct text cost = {0};
+        SCOPED(text_free) struct text cost = {0};
         describe_cost(&cost, &run->spent);
         printf("\nSpent: %s", text_of(&cost));
-        text_free(&cost);
     }
     if (run->unrestored)
         printf("\n%sTHE DRIVE IS NOT RESTORED%s; see the note above", paint("\033[1;31m"),
@@ -280,6 +269,4 @@ void console_summary(const struct run *run, const char *reports)
         printf("; %sNOT EXERCISED%s: %zu of the %zu cases that apply", paint("\033[1;33m"),
                paint("\033[0m"), missed, run_applying(run));
     printf("\n");
-    text_free(&failures);
-    text_free(&counts);
 }

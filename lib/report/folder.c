@@ -4,12 +4,8 @@
 #include "lib/util/text.h"
 
 #include <dirent.h>
-#include <errno.h>
 #include <fcntl.h>
 #include <fnmatch.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <time.h>
 #include <unistd.h>
@@ -122,8 +118,6 @@ void clear_results(const char *folder, bool drives)
 
 bool holds_a_merge(const char *folder)
 {
-    char *path = formatted("%s/" JUNIT_NAME, folder);
-    const bool merge = has_mark(AT_FDCWD, path, "<testsuite name=\"drive");
-    free(path);
-    return merge;
+    SCOPED_POINTER char *path = formatted("%s/" JUNIT_NAME, folder);
+    return has_mark(AT_FDCWD, path, "<testsuite name=\"drive");
 }

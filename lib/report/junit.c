@@ -3,17 +3,6 @@
 #include "lib/report/wording.h"
 #include "lib/util/version.h"
 
-#include <stdlib.h>
-#include <string.h>
-
-static xmlDoc *junit_new(void)
-{
-    xmlDoc *document = xmlNewDoc(XML("1.0"));
-    xmlDocSetRootElement(document,
-                         set_attribute(xmlNewNode(NULL, XML("testsuites")), "name", "nvme-cts"));
-    return document;
-}
-
 /* Jenkins refuses more than three decimals, a missing `errors`, and `skipped` on the root. */
 static void junit_set_totals(xmlNode *node, const struct tally *tally, double time)
 {
@@ -54,15 +43,14 @@ static void add_cost(xmlNode *list, const char *prefix, const struct cost *cost)
 static void add_properties(xmlNode *suite, const struct run *run)
 {
     xmlNode *list = add_node(suite, "properties");
-    struct text text = {0};
-    char *name = run_name(run);
+    SCOPED(text_free) struct text text = {0};
+    SCOPED_POINTER char *name = run_name(run);
     set_attribute(add_property(list, "format", ""), "value", "%d", REPORT_FORMAT);
     add_property(list, "tool", "nvme-cts " CTS_VERSION);
     add_property(list, "device", name);
     describe_options(&text, run);
     add_property(list, "options", text_of(&text));
     text_free(&text);
-    free(name);
     const struct host host = describe_host();
     add_property(list, "host", host.name);
     add_property(list, "kernel", host.kernel);
@@ -83,7 +71,6 @@ static void add_properties(xmlNode *suite, const struct run *run)
     describe_reach(&text, run);
     if (text.length)
         add_property(list, "reach", text_of(&text));
-    text_free(&text);
     if (run->has_forecast)
         add_cost(list, "forecast", &run->forecast);
     if (run->allow)
@@ -97,8 +84,8 @@ static void add_case(xmlNode *suite, const struct run *run, const struct result 
     set_attribute(node, "classname", "%s", r->rule->group->name);
     set_attribute(node, "time", "%.3f", seconds(r->duration));
 
-    struct text outcome = {0};
-    struct text body = {0};
+    SCOPED(text_free) struct text outcome = {0};
+    SCOPED(text_free) struct text body = {0};
     describe_outcome(&outcome, r);
     if (r->message)
         text_add(&body, "%s%s\n", r->verdict == VERDICT_WARN ? "WARN " : "", text_of(&outcome));
@@ -108,11 +95,10 @@ static void add_case(xmlNode *suite, const struct run *run, const struct result 
         text_add(&body, " (%s)\n", level_name(result_subject(r)->level));
     }
     describe_details(&body, run, r, "");
-    struct text reliance = {0};
+    SCOPED(text_free) struct text reliance = {0};
     describe_reliance(&reliance, run, r);
     if (reliance.length)
         text_add(&body, "RESTS ON %s\n", text_of(&reliance));
-    text_free(&reliance);
     for (size_t i = 0; i < r->evidence.count; i++)
         text_add(&body, "%s  %s\n", i ? "" : "Last commands:\n", r->evidence.items[i]);
 
@@ -126,15 +112,14 @@ static void add_case(xmlNode *suite, const struct run *run, const struct result 
     } else if (body.length) {
         add_text(add_node(node, "system-out"), "%s", text_of(&body));
     }
-    text_free(&outcome);
-    text_free(&body);
 }
 
 bool junit_write(const struct run *run, struct error *error)
 {
-    xmlDoc *document = junit_new();
-    xmlNode *root = xmlDocGetRootElement(document);
-    struct text started = {0};
+    xmlDoc *document = xmlNewDoc(XML("1.0"));
+    xmlNode *root = set_attribute(xmlNewNode(NULL, XML("testsuites")), "name", "nvme-cts");
+    xmlDocSetRootElement(document, root);
+    SCOPED(text_free) struct text started = {0};
     describe_time(&started, run->started);
     for (size_t i = 0; i < run->count;) {
         const struct group *group = run->results[i].rule->group;
@@ -152,6 +137,5 @@ bool junit_write(const struct run *run, struct error *error)
     }
     const struct tally total = run_tally(run, NULL, NULL);
     junit_set_totals(root, &total, seconds(run->duration));
-    text_free(&started);
     return save_xml(document, run->out, JUNIT_NAME, error);
 }

@@ -5,8 +5,6 @@
 #include "lib/report/sums.h"
 #include "lib/util/files.h"
 
-#include <stdlib.h>
-
 /* GitLab drops cases whose class and name repeat, so each drive's get its number. */
 static bool copy_suites(FILE *to, const struct past_run *run, struct error *error)
 {

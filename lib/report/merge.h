@@ -8,5 +8,4 @@ bool merge_write(const struct comparison *comparison, const char *folder, size_t
                  struct error *error);
 bool merge_write_page(const struct comparison *comparison, const char *folder, struct error *error);
 /* For a terminal, and for a CI job's summary. */
-void merge_as_text(struct text *text, const struct comparison *comparison);
-void merge_as_markdown(struct text *text, const struct comparison *comparison);
+void describe_merge(struct text *text, const struct comparison *comparison, bool markdown);

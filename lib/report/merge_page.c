@@ -3,8 +3,6 @@
 #include "lib/report/page.h"
 
 #include <libxml/uri.h>
-#include <stdlib.h>
-#include <string.h>
 
 enum { MOST_COLUMNS = 6, MOST_MESSAGES = 100 };
 
@@ -42,8 +40,8 @@ static void show_numbers(xmlNode *node, struct numbers *n)
 /* From `from`, which is resolved, to the run's own report. */
 static void link_to_run(xmlNode *cell, const char *from, const struct past_run *run)
 {
-    char *to = realpath(run->folder, NULL);
-    struct text path = {0};
+    SCOPED_POINTER char *to = realpath(run->folder, NULL);
+    SCOPED(text_free) struct text path = {0};
     size_t shared = 0;
     for (size_t i = 0; to && from && (!i || (from[i - 1] && from[i - 1] == to[i - 1])); i++)
         if ((!from[i] || from[i] == '/') && (!to[i] || to[i] == '/'))
@@ -56,8 +54,6 @@ static void link_to_run(xmlNode *cell, const char *from, const struct past_run *
     add_text(set_attribute(add_styled(cell, "a", "tight"), "href", "%s", (const char *)escaped),
              "Drive %zu", run->number);
     xmlFree(escaped);
-    text_free(&path);
-    free(to);
 }
 
 static bool is_finding(const struct past_case *c)
@@ -83,7 +79,7 @@ static xmlNode *add_drive(xmlNode *table, const char *from, const struct past_ru
 static void add_ids(xmlNode *cell, const struct comparison *c, const struct past_run *run,
                     enum verdict verdict)
 {
-    struct text ids = {0};
+    SCOPED(text_free) struct text ids = {0};
     for (size_t i = 0; run->tally.of[verdict] && i < c->row_count; i++) {
         const struct past_case *past = past_case(run, c->rows[i]->id);
         if (past && past->verdict == verdict)
@@ -93,7 +89,6 @@ static void add_ids(xmlNode *cell, const struct comparison *c, const struct past
         add_text(add_node(cell, "div"), "error: %u cases", run->tally.of[verdict]);
     else if (ids.length)
         add_text(add_styled(cell, "div", "ids"), "%s: %s", verdict_name(verdict), text_of(&ids));
-    text_free(&ids);
 }
 
 static void add_troubled_drives(xmlNode *page, const char *from, const struct comparison *c)
@@ -232,12 +227,11 @@ static void add_drives(xmlNode *page, const char *from, const struct past_runs *
         page, "summary",
         (const char *[]){"Drive", "Model and serial", "Verdict", "Tested (UTC)", "Cases", NULL});
     for (const struct past_run *run = runs->runs; run < runs->runs + runs->count; run++) {
-        struct text counts = {0};
+        SCOPED(text_free) struct text counts = {0};
         describe_tally(&counts, &run->tally);
         xmlNode *row = add_drive(table, from, run);
         add_text(add_styled(row, "td", "tight"), "%s", run->started);
         add_tally_bar(add_text(add_node(row, "td"), "%s", text_of(&counts)), &run->tally);
-        text_free(&counts);
     }
 }
 
@@ -275,8 +269,8 @@ static void add_changes(xmlNode *page, const struct comparison *c)
              c->regressions);
     if (!c->change_count)
         return;
-    struct change *sorted = memcpy(xcalloc(c->change_count, sizeof *sorted), c->changes,
-                                   c->change_count * sizeof *sorted);
+    SCOPED_POINTER struct change *sorted = memcpy(xcalloc(c->change_count, sizeof *sorted),
+                                                  c->changes, c->change_count * sizeof *sorted);
     qsort(sorted, c->change_count, sizeof *sorted, by_kind_and_drive);
     xmlNode *table = add_table(
         page, NULL, (const char *[]){"Change", "ID", "Before", "After", "Drives", "Detail", NULL});
@@ -296,7 +290,6 @@ static void add_changes(xmlNode *page, const struct comparison *c)
         add_text(add_node(add_text(add_node(row, "td"), "%s", subject_of(change)->title), "small"),
                  "%s", change->after ? change->after->message : "");
     }
-    free(sorted);
 }
 
 static void add_matrix(xmlNode *page, const struct comparison *c)
@@ -315,7 +308,7 @@ static void add_matrix(xmlNode *page, const struct comparison *c)
                  c->runs->runs[r].number);
 
     for (size_t i = 0; i < c->row_count; i++) {
-        struct text verdicts = {0};
+        SCOPED(text_free) struct text verdicts = {0};
         unsigned seen = 0;
         xmlNode *row = add_node(table, "tr");
         add_text(add_styled(row, "td", "tight"), "%s", c->rows[i]->id);
@@ -331,13 +324,12 @@ static void add_matrix(xmlNode *page, const struct comparison *c)
         if (!in_columns)
             add_verdicts(add_node(row, "td"), c, c->rows[i]->id, false);
         set_attribute(row, "data-verdict", "%s", text_of(&verdicts));
-        text_free(&verdicts);
     }
 }
 
 static void add_heading(xmlNode *page, const struct comparison *c)
 {
-    struct text detail = {0};
+    SCOPED(text_free) struct text detail = {0};
     enum verdict tone;
     const char *words = overall_verdict(c, &tone, &detail);
     xmlNode *header = add_node(page, "header");
@@ -349,7 +341,6 @@ static void add_heading(xmlNode *page, const struct comparison *c)
         set_attribute(add_node(header, "div"), "class", "conclusion %s", verdict_class(tone));
     add_text(add_node(box, "strong"), "%s", words);
     add_text(box, "%s", text_of(&detail));
-    text_free(&detail);
 }
 
 static void add_doubts(xmlNode *page, const struct past_runs *runs, const char *whose)
@@ -364,7 +355,7 @@ static void add_doubts(xmlNode *page, const struct past_runs *runs, const char *
 
 bool merge_write_page(const struct comparison *c, const char *folder, struct error *error)
 {
-    char *from = realpath(folder, NULL);
+    SCOPED_POINTER char *from = realpath(folder, NULL);
     xmlNode *page = page_begin("NVMe conformance: drives by requirements");
     add_heading(page, c);
     add_doubts(page, c->runs, "evidence");
@@ -377,6 +368,5 @@ bool merge_write_page(const struct comparison *c, const char *folder, struct err
     if (c->baseline->count)
         add_drives(page, from, c->baseline, "Baseline");
     add_matrix(page, c);
-    free(from);
     return page_finish(page, folder, error);
 }

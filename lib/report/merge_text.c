@@ -1,9 +1,6 @@
 /* A merge in words, for a terminal or as Markdown. */
 #include "lib/report/merge.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 struct style {
     bool markdown;
     struct text *text;
@@ -12,7 +9,7 @@ struct style {
 /* In Markdown, whatever could become markup, a link or a mention is escaped. */
 static void add_cell(const struct style *s, const char *value, const char *plain_separator)
 {
-    char *safe = printable(value);
+    SCOPED_POINTER char *safe = printable(value);
     text_add(s->text, "%s", s->markdown ? " " : plain_separator);
     for (const char *p = safe; *p; p++) {
         if (s->markdown && strchr("<>&@", *p))
@@ -21,7 +18,6 @@ static void add_cell(const struct style *s, const char *value, const char *plain
             text_add(s->text, s->markdown && strchr("\\`*_[]|#~!$", *p) ? "\\%c" : "%c", *p);
     }
     text_add(s->text, "%s", s->markdown ? " |" : "");
-    free(safe);
 }
 
 static void begin_table(const struct style *s, const char *title, const char *headings)
@@ -44,7 +40,7 @@ static void add_drives(const struct style *s, const struct past_runs *runs)
 {
     begin_table(s, "NVMe conformance", "| Drive | Device | Model | Firmware | Cases |");
     for (size_t r = 0; r < runs->count; r++) {
-        struct text counts = {0};
+        SCOPED(text_free) struct text counts = {0};
         describe_tally(&counts, &runs->runs[r].tally);
         begin_row(s, runs->runs[r].number);
         add_cell(s, runs->runs[r].device, " ");
@@ -52,7 +48,6 @@ static void add_drives(const struct style *s, const struct past_runs *runs)
         add_cell(s, runs->runs[r].firmware, *runs->runs[r].firmware ? ", firmware " : "");
         add_cell(s, text_of(&counts), "): ");
         text_add(s->text, "\n");
-        text_free(&counts);
     }
 }
 
@@ -82,10 +77,10 @@ static void add_findings(const struct style *s, const struct past_runs *runs)
 
 static void add_changes(const struct style *s, const struct comparison *c)
 {
-    char *title = formatted("Changes from the baseline: %zu, of which regressions: %zu",
-                            c->change_count, c->regressions);
+    SCOPED_POINTER char *title =
+        formatted("Changes from the baseline: %zu, of which regressions: %zu", c->change_count,
+                  c->regressions);
     begin_table(s, title, c->change_count ? "| Drive | Change | ID | Before | After |" : NULL);
-    free(title);
     for (size_t i = 0; i < c->change_count; i++) {
         const struct change *change = &c->changes[i];
         begin_row(s, change->drive);
@@ -108,9 +103,10 @@ static void add_sentences(const struct style *s, const char *title, const struct
     }
 }
 
-static void describe_merge(const struct style *s, const struct comparison *c)
+void describe_merge(struct text *text, const struct comparison *c, bool markdown)
 {
-    struct text detail = {0};
+    const struct style *s = &(struct style){markdown, text};
+    SCOPED(text_free) struct text detail = {0};
     enum verdict tone;
     const char *words = overall_verdict(c, &tone, &detail);
     add_drives(s, c->runs);
@@ -121,15 +117,4 @@ static void describe_merge(const struct style *s, const struct comparison *c)
     add_sentences(s, "Doubts about the baseline", &c->baseline->doubts);
     add_sentences(s, "Notes", &c->runs->remarks);
     text_add(s->text, s->markdown ? "\n**%s:** %s\n" : "\n%s: %s\n", words, text_of(&detail));
-    text_free(&detail);
-}
-
-void merge_as_text(struct text *text, const struct comparison *comparison)
-{
-    describe_merge(&(struct style){false, text}, comparison);
-}
-
-void merge_as_markdown(struct text *text, const struct comparison *comparison)
-{
-    describe_merge(&(struct style){true, text}, comparison);
 }

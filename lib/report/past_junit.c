@@ -4,10 +4,7 @@
 #include "lib/report/sums.h"
 #include "lib/util/files.h"
 
-#include <errno.h>
 #include <libxml/parser.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 static const char *kept(const char *string, size_t length)

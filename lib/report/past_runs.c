@@ -5,37 +5,26 @@
 #include "lib/util/files.h"
 
 #include <dirent.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 static bool exists(const char *folder, const char *name)
 {
     struct stat status;
-    char *path = formatted("%s/%s", folder, name);
-    const bool found = stat(path, &status) == 0;
-    free(path);
-    return found;
-}
-
-static void say(struct words *list, char *sentence)
-{
-    words_add(list, sentence);
-    free(sentence);
+    SCOPED_POINTER char *path = formatted("%s/%s", folder, name);
+    return stat(path, &status) == 0;
 }
 
 static bool load_one(struct past_runs *runs, const char *folder, size_t number, struct error *error)
 {
     struct past_run run = {.number = number, .folder = xstrdup(folder)};
-    struct words doubts = {0};
+    SCOPED(words_free) struct words doubts = {0};
     const bool ok = runs->count < MOST_RUNS
                         ? read_past_run(&run, &doubts, error)
                         : failed(error, "a merge takes at most %d runs", MOST_RUNS);
     for (size_t i = 0; ok && i < doubts.count; i++)
-        say(&runs->doubts, formatted("drive %zu, %s: %s", number, folder, doubts.items[i]));
+        words_take(&runs->doubts, formatted("drive %zu, %s: %s", number, folder, doubts.items[i]));
     run.doubted = doubts.count;
-    words_free(&doubts);
     if (!ok) {
         free(run.cases);
         free(run.folder);
@@ -57,11 +46,10 @@ static size_t last_merged(const char *folder)
     if (fd < 0)
         return 0;
     const size_t length = min64(size, MIB);
-    char *tail = xcalloc(length + 1, 1);
+    SCOPED_POINTER char *tail = xcalloc(length + 1, 1);
     for (const char *at = read_at(fd, tail, length, size - length) ? tail : "";
          (at = strstr(at, attribute)); at++)
         last = strtoul(at + strlen(attribute), NULL, 10);
-    free(tail);
     close(fd);
     return last;
 }
@@ -76,9 +64,10 @@ static int is_numbered(const struct dirent *entry)
 static void name_missing(struct past_runs *runs, const char *folder, size_t first, size_t last)
 {
     if (first == last)
-        say(&runs->doubts, formatted("the run in %s/%zu is missing", folder, first));
+        words_take(&runs->doubts, formatted("the run in %s/%zu is missing", folder, first));
     else if (first < last)
-        say(&runs->doubts, formatted("the runs in %s/%zu to %zu are missing", folder, first, last));
+        words_take(&runs->doubts,
+                   formatted("the runs in %s/%zu to %zu are missing", folder, first, last));
 }
 
 /* Loads no run if the folder has no numbered ones. */
@@ -95,18 +84,18 @@ static bool load_numbered(struct past_runs *runs, const char *folder, struct err
     bool ok = true;
     for (int i = 0; i < count; i++) {
         const size_t number = strtoul(entries[i]->d_name, NULL, 10);
-        char *path = formatted("%s/%zu", folder, number);
+        SCOPED_POINTER char *path = formatted("%s/%zu", folder, number);
         if (!exists(path, JUNIT_NAME)) {
             expected = merged ? merged : number;
         } else if (may_be_stale && number > merged && exists(path, CONSOLE_NAME)) {
-            say(&runs->remarks,
+            words_take(
+                &runs->remarks,
                 formatted("%s is left out, as it is from an earlier run into that folder", path));
         } else if (ok) {
             name_missing(runs, folder, last + 1, number - 1);
             ok = load_one(runs, path, base + number, error);
             last = number;
         }
-        free(path);
         free(entries[i]);
     }
     free(entries);

@@ -7,8 +7,6 @@
 #include "lib/report/folder.h"
 #include "lib/util/files.h"
 
-#include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 
 __asm__(".pushsection .rodata\n"
@@ -84,30 +82,16 @@ static bool any(const struct script *script, bool (*is)(const struct script_step
     return first_that(script, is) < script->count;
 }
 
-static int by_start(const void *a, const void *b)
-{
-    const uint64_t x = ((const struct extent *)a)->start;
-    const uint64_t y = ((const struct extent *)b)->start;
-    return (x > y) - (x < y);
-}
-
 static void add_destroyed(struct text *text, const struct script *script)
 {
-    struct extent *all = xcalloc(script->count, sizeof *all);
-    size_t count = 0;
+    SCOPED(extents_clear) struct extent_set all = {0};
     for (size_t i = 0; i < script->count; i++)
-        if (destroyed_by(&script->steps[i]).count)
-            all[count++] = destroyed_by(&script->steps[i]);
-    qsort(all, count, sizeof *all, by_start);
+        extents_add(&all, destroyed_by(&script->steps[i]));
     text_add(text, "destroys=(");
-    for (size_t i = 0; i < count;) {
-        struct extent run = all[i];
-        while (++i < count && all[i].start <= end_of(run))
-            run = between(run.start, max64(end_of(run), end_of(all[i])));
-        text_add(text, "%" PRIu64 "-%" PRIu64 "%s", run.start, last_of(run), i < count ? " " : "");
-    }
+    for (size_t i = 0; i < all.count; i++)
+        text_add(text, "%s%" PRIu64 "-%" PRIu64, i ? " " : "", all.runs[i].start,
+                 last_of(all.runs[i]));
     text_add(text, ")\n");
-    free(all);
 }
 
 static void add_variable(struct text *text, const char *name, const char *value)
@@ -158,10 +142,10 @@ static const char *what_is_unseen(const struct result *r)
 static void add_heading(struct text *text, const struct run *run, const struct result *r)
 {
     const struct script *script = &r->script;
-    struct text harm = {0};
-    struct text source = {0};
+    SCOPED(text_free) struct text harm = {0};
+    SCOPED(text_free) struct text source = {0};
     describe_sources(&source, result_subject(r));
-    char *finding = formatted("%s: %s", r->rule->id, r->message);
+    SCOPED_POINTER char *finding = formatted("%s: %s", r->rule->id, r->message);
     if (any(script, discards_capture))
         text_join(&harm, " ", "It discards the telemetry captures that the drive holds.");
     if (any(script, restarts))
@@ -182,9 +166,6 @@ static void add_heading(struct text *text, const struct run *run, const struct r
              any(script, reads_lba_log));
     add_destroyed(text, script);
     text_add(text, "\n%s\nbegin \"$@\"\n", strchr(repro_functions, '\n') + 1);
-    free(finding);
-    text_free(&harm);
-    text_free(&source);
 }
 
 static void add_hex(struct text *text, const struct script_step *s, uint32_t least)
@@ -281,14 +262,12 @@ static void add_hook(struct text *text, const struct stimulus *stimulus)
         [HOOK_COMPONENT_FAILURE] = "make those blocks unreadable and untracked",
         [HOOK_SLOW_RECOVERY] = "make those blocks slow to recover",
         [HOOK_TELEMETRY_CAPTURE] = "have the controller make a capture of its own"};
-    struct words words = hook_arguments(stimulus);
-    struct text event = {0};
+    SCOPED(words_free) struct words words = hook_arguments(stimulus);
+    SCOPED(text_free) struct text event = {0};
     for (size_t i = 0; i < words.count; i++)
         text_join(&event, " ", words.items[i]);
     text_add(text, "step 'Hook event %s'\nby_hand '%s' %s\n", text_of(&event),
              deeds[stimulus->event], text_of(&event));
-    text_free(&event);
-    words_free(&words);
 }
 
 static void add_steps(struct text *text, const struct result *r)
@@ -330,9 +309,9 @@ static void add_steps(struct text *text, const struct result *r)
 static bool write_script(const struct run *run, const struct result *r, const char *folder,
                          struct error *error)
 {
-    struct text text = {0};
-    char *name = formatted("%s.sh", r->rule->id);
-    char *path = formatted("%s/%s", folder, name);
+    SCOPED(text_free) struct text text = {0};
+    SCOPED_POINTER char *name = formatted("%s.sh", r->rule->id);
+    SCOPED_POINTER char *path = formatted("%s/%s", folder, name);
     struct stat status;
     add_heading(&text, run, r);
     add_steps(&text, r);
@@ -340,15 +319,12 @@ static bool write_script(const struct run *run, const struct result *r, const ch
     /* Whoever may read it may run it. */
     if (ok && stat(path, &status) == 0)
         chmod(path, status.st_mode | (status.st_mode & 0444) >> 2);
-    text_free(&text);
-    free(name);
-    free(path);
     return ok;
 }
 
 bool repro_write(const struct run *run, struct error *error)
 {
-    char *folder = formatted("%s/" REPRO_FOLDER, run->out);
+    SCOPED_POINTER char *folder = formatted("%s/" REPRO_FOLDER, run->out);
     bool ok = true;
     bool any_rerun = false;
     for (const struct result *r = run->results; ok && r < run->results + run->count; r++) {
@@ -357,13 +333,11 @@ bool repro_write(const struct run *run, struct error *error)
             ok = make_folders(folder, error) && write_script(run, r, folder, error);
     }
     if (ok && any_rerun && settings_have_traits(run->settings)) {
-        struct text text = {0};
+        SCOPED(text_free) struct text text = {0};
         text_add(&text, REPRO_MARK ": the traits and waivers of the run, for a rerun.\n");
         profile_write_traits(&text, run->settings);
         ok = make_folders(folder, error) &&
              replace_file(folder, TRAITS_NAME, text_of(&text), text.length, error);
-        text_free(&text);
     }
-    free(folder);
     return ok;
 }

@@ -3,9 +3,6 @@
 #include "lib/report/unlocking.h"
 #include "lib/report/wording.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 struct conclusion {
     enum verdict tone;
     const char *words;
@@ -56,10 +53,9 @@ static struct conclusion conclude(const struct run *run, const struct specificat
 
 static void add_tally(xmlNode *node, const struct tally *tally)
 {
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     describe_tally(&text, tally);
     add_text(node, "%s", text_of(&text));
-    text_free(&text);
 }
 
 static xmlNode *add_fact(xmlNode *list, const char *name)
@@ -84,9 +80,9 @@ static void add_heading(xmlNode *page, const struct run *run, const char *name)
         add_text(add_styled(box, "strong", "gaps"), "%zu of %zu not exercised", run_missed(run),
                  run_applying(run));
 
-    struct text when = {0};
-    struct text version = {0};
-    struct text options = {0};
+    SCOPED(text_free) struct text when = {0};
+    SCOPED(text_free) struct text version = {0};
+    SCOPED(text_free) struct text options = {0};
     describe_time(&when, run->started);
     describe_version(&version, &run->controller);
     describe_options(&options, run);
@@ -109,15 +105,12 @@ static void add_heading(xmlNode *page, const struct run *run, const char *name)
     add_text(add_fact(facts, "Host"), "%s, %s", host.name, host.kernel);
     add_text(add_fact(facts, "Checksums"), SUMS_NAME);
     add_text(add_fact(facts, "Tool"), "nvme-cts %s", host.build);
-    text_free(&when);
-    text_free(&version);
-    text_free(&options);
 }
 
 static void add_support(xmlNode *cell, const struct run *run,
                         const struct specification *specification)
 {
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     bool only_optional = true;
     for (const struct feature *const *feature = features; *feature; feature++) {
         if (!covers(specification, *feature))
@@ -128,7 +121,6 @@ static void add_support(xmlNode *cell, const struct run *run,
     }
     add_text(add_node(cell, "small"), "%s",
              only_optional ? text_of(&text) : specification->subject);
-    text_free(&text);
 }
 
 static void add_specifications(xmlNode *page, const struct run *run)
@@ -202,14 +194,13 @@ static void add_untested(xmlNode *page, const struct run *run)
     const struct tally tally = run_tally(run, NULL, NULL);
     add_text(add_node(page, "h2"), "Not tested: %zu of %zu requirements",
              catalogue_size() - tally_exercised(&tally), catalogue_size());
-    struct words advice = unlocking_advice(run, false);
+    SCOPED(words_free) struct words advice = unlocking_advice(run, false);
     xmlNode *remedies = NULL;
     for (size_t i = 0; i < advice.count; i++) {
         remedies = remedies ? add_text(remedies, "; ")
                             : add_text(add_node(page, "p"), "Could be exercised: ");
         add_text(remedies, "%s", advice.items[i]);
     }
-    words_free(&advice);
     if (tally_exercised(&tally) < tally.total) {
         xmlNode *table =
             add_table(page, "summary", (const char *[]){"Cases", "Cause", "Why", "Which", NULL});
@@ -241,13 +232,6 @@ static void add_findings(xmlNode *page, const struct run *run)
     }
 }
 
-static void add_damage(xmlNode *page, const struct run *run)
-{
-    if (run->unrestored)
-        add_text(add_styled(page, "p", "finding fail"),
-                 "The drive is not restored. The notes below say which blocks, and how to go on.");
-}
-
 static void add_notes(xmlNode *page, const struct run *run)
 {
     if (!run->notices.count)
@@ -260,7 +244,7 @@ static void add_notes(xmlNode *page, const struct run *run)
 
 static void add_cost(xmlNode *page, const struct run *run)
 {
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     if (!run->allow || !run->identified)
         return;
     add_text(add_node(page, "h2"), "What the drive went through");
@@ -272,7 +256,6 @@ static void add_cost(xmlNode *page, const struct run *run)
     if (text.length)
         add_text(add_node(list, "li"), "Reach: %s. Harm from farther away would not be seen.",
                  text_of(&text));
-    text_free(&text);
     if (run->spent.resets || run->spent.cuts)
         add_text(add_node(list, "li"),
                  "Standard features, and those of the vendor that log 12h lists, were compared "
@@ -304,7 +287,7 @@ static void add_explanation(xmlNode *cell, const struct run *run, const struct r
     /* Of the cases that passed, only these have a picture that says something about the drive. */
     static const char illustrated[] = "GLS-04 RI-05 TEL-02 DA4-01";
     const bool finding = r->reproduce && !skip_cause(r);
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     if (r->message)
         add_text(set_attribute(add_node(cell, "p"), "class", "%s %s", finding ? "finding" : "soft",
                                verdict_class(r->verdict)),
@@ -332,7 +315,6 @@ static void add_explanation(xmlNode *cell, const struct run *run, const struct r
     describe_details(&text, run, r, "");
     add_text(add_node(cell, "small"), "To reproduce it");
     add_text(add_node(cell, "pre"), "%s", text_of(&text));
-    text_free(&text);
 }
 
 static void add_requirements(xmlNode *page, const struct run *run)
@@ -351,10 +333,9 @@ static void add_requirements(xmlNode *page, const struct run *run)
         add_text(add_node(requirement, "strong"), "%s", r->rule->title);
         add_text(add_styled(requirement, "p", "rule"), "%s", result_subject(r)->text);
         add_explanation(requirement, run, r);
-        struct text sources = {0};
+        SCOPED(text_free) struct text sources = {0};
         describe_sources(&sources, result_subject(r));
         add_text(add_node(row, "td"), "%s", text_of(&sources));
-        text_free(&sources);
         add_text(add_styled(row, "td", "tight"), "%s", level_name(r->rule->level));
         xmlNode *cell = add_styled(row, "td", "tight");
         add_badge(cell, r->verdict);
@@ -369,12 +350,14 @@ static void add_requirements(xmlNode *page, const struct run *run)
 
 bool page_write_run(const struct run *run, struct error *error)
 {
-    char *name = run_name(run);
-    char *title = formatted("NVMe conformance: %s %s", run->identified ? run->controller.mn : name,
-                            run->controller.fr);
+    SCOPED_POINTER char *name = run_name(run);
+    SCOPED_POINTER char *title = formatted(
+        "NVMe conformance: %s %s", run->identified ? run->controller.mn : name, run->controller.fr);
     xmlNode *page = page_begin(title);
     add_heading(page, run, name);
-    add_damage(page, run);
+    if (run->unrestored)
+        add_text(add_styled(page, "p", "finding fail"),
+                 "The drive is not restored. The notes below say which blocks, and how to go on.");
     add_specifications(page, run);
     add_findings(page, run);
     add_untested(page, run);
@@ -382,7 +365,5 @@ bool page_write_run(const struct run *run, struct error *error)
     add_cost(page, run);
     add_waivers(page, run);
     add_requirements(page, run);
-    free(title);
-    free(name);
     return page_finish(page, run->out, error);
 }

@@ -5,12 +5,8 @@
 #include "lib/util/text.h"
 
 #include <dirent.h>
-#include <errno.h>
 #include <fnmatch.h>
 #include <nettle/sha2.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 enum { DIGITS = 2 * SHA256_DIGEST_SIZE, MOST_LISTED = 1024 };
@@ -53,17 +49,15 @@ static void add_matching(struct text *sums, const char *folder, const char *with
                          bool (*wanted)(const char *))
 {
     struct dirent **entries = NULL;
-    char *path = formatted("%s/%s", folder, within);
+    SCOPED_POINTER char *path = formatted("%s/%s", folder, within);
     const int count = scandir(path, &entries, NULL, versionsort);
     for (int i = 0; i < count; i++) {
-        char *name = formatted("%s%s", within, entries[i]->d_name);
+        SCOPED_POINTER char *name = formatted("%s%s", within, entries[i]->d_name);
         if (wanted(entries[i]->d_name))
             add_sum(sums, folder, name);
-        free(name);
         free(entries[i]);
     }
     free(entries);
-    free(path);
 }
 
 /* NULL if there is none, and empty if it cannot be one of ours. The caller frees it. */
@@ -84,23 +78,20 @@ static char *read_sums(const char *folder)
 /* With each drive's own lines, so that one check, and one signature, covers them all. */
 static void add_drive(struct text *sums, const char *folder, size_t number)
 {
-    char *drive = formatted("%s/%zu", folder, number);
-    char *name = formatted("%zu/" SUMS_NAME, number);
-    char *own = read_sums(drive);
+    SCOPED_POINTER char *drive = formatted("%s/%zu", folder, number);
+    SCOPED_POINTER char *name = formatted("%zu/" SUMS_NAME, number);
+    SCOPED_POINTER char *own = read_sums(drive);
     add_sum(sums, folder, name);
     for (char *rest = own; rest;) {
         const char *line = strsep(&rest, "\n");
         if (strlen(line) > DIGITS + 2)
             text_add(sums, "%.*s%zu/%s\n", DIGITS + 2, line, number, line + DIGITS + 2);
     }
-    free(own);
-    free(name);
-    free(drive);
 }
 
 bool sums_write(const char *folder, size_t drives, struct error *error)
 {
-    struct text sums = {0};
+    SCOPED(text_free) struct text sums = {0};
     add_sum(&sums, folder, JUNIT_NAME);
     add_sum(&sums, folder, PAGE_NAME);
     add_sum(&sums, folder, "trace.jsonl");
@@ -108,26 +99,15 @@ bool sums_write(const char *folder, size_t drives, struct error *error)
     add_matching(&sums, folder, "", is_saved_capture);
     for (size_t number = 1; number <= drives; number++)
         add_drive(&sums, folder, number);
-    const bool ok = replace_file(folder, SUMS_NAME, text_of(&sums), sums.length, error);
-    text_free(&sums);
-    return ok;
-}
-
-static void add_doubt(struct words *doubts, const char *lead, struct text *names)
-{
-    char *doubt = formatted("%s: %.400s", lead, text_of(names));
-    if (names->length)
-        words_add(doubts, doubt);
-    free(doubt);
-    text_free(names);
+    return replace_file(folder, SUMS_NAME, text_of(&sums), sums.length, error);
 }
 
 bool sums_check(const char *folder, struct words *doubts)
 {
-    char *sums = read_sums(folder);
-    struct text altered = {0};
-    struct text missing = {0};
-    struct words listed = {0};
+    SCOPED_POINTER char *sums = read_sums(folder);
+    SCOPED(text_free) struct text altered = {0};
+    SCOPED(text_free) struct text missing = {0};
+    SCOPED(words_free) struct words listed = {0};
     bool well_formed = true;
     if (!sums)
         return false;
@@ -147,11 +127,12 @@ bool sums_check(const char *folder, struct words *doubts)
         else if (well_formed && strncmp(digits, line, DIGITS) != 0)
             text_join(&altered, ", ", name);
     }
-    add_doubt(doubts, "does not match " SUMS_NAME, &altered);
-    add_doubt(doubts, "listed in " SUMS_NAME ", but missing", &missing);
+    if (altered.length)
+        words_take(doubts, formatted("does not match " SUMS_NAME ": %.400s", text_of(&altered)));
+    if (missing.length)
+        words_take(doubts,
+                   formatted("listed in " SUMS_NAME ", but missing: %.400s", text_of(&missing)));
     if (!well_formed || !words_has(&listed, JUNIT_NAME) || !words_has(&listed, PAGE_NAME))
         words_add(doubts, SUMS_NAME " is damaged, or does not list both reports");
-    words_free(&listed);
-    free(sums);
     return true;
 }

@@ -4,7 +4,6 @@
 #include "lib/util/text.h"
 
 #include <libxml/HTMLtree.h>
-#include <stdlib.h>
 
 static void *allocate(size_t size)
 {
@@ -35,10 +34,7 @@ xmlNode *add_styled(xmlNode *parent, const char *name, const char *class)
 
 xmlNode *add_text(xmlNode *node, const char *format, ...)
 {
-    va_list args;
-    va_start(args, format);
-    char *safe = vprintable(true, format, args);
-    va_end(args);
+    FORMAT_INTO(safe, true, format);
     xmlAddChild(node, xmlNewText(XML(safe)));
     free(safe);
     return node;
@@ -46,10 +42,7 @@ xmlNode *add_text(xmlNode *node, const char *format, ...)
 
 xmlNode *set_attribute(xmlNode *node, const char *name, const char *format, ...)
 {
-    va_list args;
-    va_start(args, format);
-    char *safe = vprintable(true, format, args);
-    va_end(args);
+    FORMAT_INTO(safe, true, format);
     xmlSetProp(node, XML(name), XML(safe));
     free(safe);
     return node;

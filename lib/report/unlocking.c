@@ -1,8 +1,5 @@
 #include "lib/report/unlocking.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 enum { MOST_LINES = 8 };
 
 struct lock {
@@ -42,19 +39,18 @@ static int by_size(const void *a, const void *b)
 
 static void add_line(struct words *advice, const struct lock *lock)
 {
-    struct text line = {0};
+    SCOPED(text_free) struct text line = {0};
     text_add(&line, "%zu %s", lock->cases, lock->remedy);
     if (lock->cases == 1)
         text_add(&line, " (%s%s)", lock->first, lock->need_hook ? "; it also uses a --hook" : "");
     else if (lock->need_hook)
         text_add(&line, " (%zu of them also use a --hook)", lock->need_hook);
     words_add(advice, text_of(&line));
-    text_free(&line);
 }
 
 struct words unlocking_advice(const struct run *run, bool with_others)
 {
-    struct lock *locks = xcalloc(run->count, sizeof *locks);
+    SCOPED_POINTER struct lock *locks = xcalloc(run->count, sizeof *locks);
     size_t count = 0;
     for (const struct result *r = run->results; r < run->results + run->count; r++) {
         if (skip_cause(r) <= NOT_APPLICABLE)
@@ -84,10 +80,7 @@ struct words unlocking_advice(const struct run *run, bool with_others)
             left_out += lock->cases;
         free(lock->remedy);
     }
-    char *rest = formatted("%zu held back for other reasons", left_out);
     if (with_others && left_out)
-        words_add(&advice, rest);
-    free(rest);
-    free(locks);
+        words_take(&advice, formatted("%zu held back for other reasons", left_out));
     return advice;
 }

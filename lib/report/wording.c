@@ -5,9 +5,6 @@
 #include "lib/report/repro.h"
 #include "lib/util/version.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/utsname.h>
 
 /* The Makefile links it in where git can tell it. */
@@ -65,9 +62,9 @@ static void add_options(struct text *text, const struct run *run, const char *co
         if (!settings_given(run->settings, key->name) || is_among(key->name, left_out) ||
             !(option || with_traits))
             continue;
-        struct text value = {0};
+        SCOPED(text_free) struct text value = {0};
         describe_value(&value, run->settings, key);
-        char *safe = printable(text_of(&value));
+        SCOPED_POINTER char *safe = printable(text_of(&value));
         if (!option) {
             text_add(text, "; %s = %s", key->name, safe);
         } else if (key->type != KEY_FLAG) {
@@ -76,8 +73,6 @@ static void add_options(struct text *text, const struct run *run, const char *co
         } else if (!strcmp(safe, "yes")) {
             text_add(text, " --%s", key->name);
         }
-        free(safe);
-        text_free(&value);
     }
 }
 
@@ -90,19 +85,17 @@ void describe_options(struct text *text, const struct run *run)
 
 static void add_path(struct text *text, const struct run *run, const char *name, const char *suffix)
 {
-    char *path = formatted("%s%s/" REPRO_FOLDER "/%s%s", *run->out == '-' ? "./" : "", run->out,
-                           name, suffix);
-    char *safe = printable(path);
+    SCOPED_POINTER char *path = formatted("%s%s/" REPRO_FOLDER "/%s%s",
+                                          *run->out == '-' ? "./" : "", run->out, name, suffix);
+    SCOPED_POINTER char *safe = printable(path);
     text_add_shell_word(text, safe);
-    free(safe);
-    free(path);
 }
 
 static void describe_rerun(struct text *text, const struct run *run, const struct result *result)
 {
     static const char *const left_out[] = {"device",  "allow", "out",          "label", "jobs",
                                            "verbose", "only",  "check-events", NULL};
-    char *device = printable(run_device_now(run));
+    SCOPED_POINTER char *device = printable(run_device_now(run));
     add_program(text, "run");
     text_add(text, " -d ");
     text_add_shell_word(text, device);
@@ -116,7 +109,6 @@ static void describe_rerun(struct text *text, const struct run *run, const struc
     if (result->found_by)
         text_add(text, ",%s", result->found_by->id);
     text_add(text, " -v");
-    free(device);
 }
 
 void describe_outcome(struct text *text, const struct result *r)

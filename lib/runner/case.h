@@ -13,5 +13,3 @@
 #include "lib/runner/verdict.h"
 #include "lib/runner/waiting.h"
 #include "lib/runner/watching.h"
-
-#include <string.h>

@@ -2,8 +2,6 @@
 
 #include <CUnit/CUnit.h>
 #include <ctype.h>
-#include <stdlib.h>
-#include <string.h>
 
 static struct group *groups;
 static struct rule *declared;

@@ -5,8 +5,6 @@
 #include "lib/undo/reach.h"
 #include "lib/undo/restore.h"
 
-#include <stdlib.h>
-
 static bool revive(struct runner *r)
 {
     if (!r->session.link_lost && !r->session.shut_down)
@@ -58,14 +56,13 @@ static void advise_restore(struct runner *r, const char *news, const char *why)
         notice(r, "%s (%s), but it ends with this run", news, why);
         return;
     }
-    char *command = restore_advice(run_device_now(r->run), r->run->out);
+    SCOPED_POINTER char *command = restore_advice(run_device_now(r->run), r->run->out);
     notice(r, "%s (%s). Before using it, run: %s", news, why, command);
-    free(command);
 }
 
 static void give_up(struct runner *r, enum restoration outcome, const struct aftermath *aftermath)
 {
-    struct text why = {0};
+    SCOPED(text_free) struct text why = {0};
     struct error error;
     if (outcome == DAMAGED)
         describe_damage(&why, &r->undo, aftermath);
@@ -86,20 +83,18 @@ static void give_up(struct runner *r, enum restoration outcome, const struct aft
         else
             notice(r, "%s", error.text);
     }
-    text_free(&why);
 }
 
 /* Where the trial of reach had not foretold it. A hook may have done it, or a power cut. */
 static void note_strays(struct runner *r, const struct aftermath *aftermath, const char *id,
                         bool had_hook_events)
 {
-    struct text blocks = {0};
+    SCOPED(text_free) struct text blocks = {0};
     struct stray_write *stray = &r->stray;
     if (!aftermath->unforetold)
         return;
     describe_extents(&blocks, &aftermath->strays);
     notice(r, "during %s the drive harmed %s, which no command had named", id, text_of(&blocks));
-    text_free(&blocks);
     if (!stray->changed.count && !had_hook_events && aftermath->changed.count) {
         stray->changed = aftermath->changed;
         snprintf(stray->cause, sizeof stray->cause, "the commands of %s", id);
@@ -108,7 +103,7 @@ static void note_strays(struct runner *r, const struct aftermath *aftermath, con
 
 void clean_up(struct runner *r, const char *id, bool had_hook_events)
 {
-    struct aftermath aftermath = {0};
+    SCOPED(aftermath_free) struct aftermath aftermath = {0};
     if (r->run->unrestored)
         return;
     enum restoration outcome = restore(r, &aftermath);
@@ -119,7 +114,6 @@ void clean_up(struct runner *r, const char *id, bool had_hook_events)
         r->halt = r->session.error;
     if (outcome != RESTORED && at_stake)
         give_up(r, outcome, &aftermath);
-    aftermath_free(&aftermath);
 }
 
 static void note_reach(struct runner *r, enum write_kind kind, const struct trial_of_reach *trial)
@@ -170,7 +164,7 @@ void learn_wanted_reaches(struct runner *r)
 void finish_undo(struct runner *r)
 {
     struct undo *undo = &r->undo;
-    struct aftermath aftermath = {0};
+    SCOPED(aftermath_free) struct aftermath aftermath = {0};
     enum restoration outcome = RESTORED;
     if (r->run->unrestored)
         return;
@@ -190,5 +184,4 @@ void finish_undo(struct runner *r)
     } else {
         give_up(r, outcome, &aftermath);
     }
-    aftermath_free(&aftermath);
 }

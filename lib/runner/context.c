@@ -90,23 +90,26 @@ void to_any_drive(struct test *t)
     (void)t;
 }
 
-enum { PHRASE = 160 };
+const char *case_text(struct test *t, const char *format, ...)
+{
+    SCOPED(text_free) struct text text = {0};
+    va_list args;
+    va_start(args, format);
+    text_vadd(&text, format, args);
+    va_end(args);
+    return memcpy(case_memory(t, text.length + 1, 1), text_of(&text), text.length);
+}
 
 const char *blocks_text(struct test *t, struct extent blocks)
 {
-    char *text = case_memory(t, 1, PHRASE);
-    if (blocks.count == 1)
-        snprintf(text, PHRASE, "block %" PRIu64, blocks.start);
-    else
-        snprintf(text, PHRASE, "blocks %" PRIu64 "-%" PRIu64, blocks.start, last_of(blocks));
-    return text;
+    return blocks.count == 1
+               ? case_text(t, "block %" PRIu64, blocks.start)
+               : case_text(t, "blocks %" PRIu64 "-%" PRIu64, blocks.start, last_of(blocks));
 }
 
 const char *status_text(struct test *t, uint16_t status)
 {
-    struct phrase *phrase = case_memory(t, 1, sizeof *phrase);
-    *phrase = status_phrase(status);
-    return phrase->text;
+    return case_text(t, "%s", status_phrase(status).text);
 }
 
 struct figure *figure_of(struct test *t)

@@ -39,7 +39,8 @@ void to_any_drive(struct test *t);
 /* Tells the user, now and in the reports, something that is no verdict. */
 void announce(struct test *t, const char *text);
 void show_progress(const struct test *t, const char *what, uint64_t done, uint64_t total);
-/* For messages. */
+/* For messages. They last as long as case_memory() does. */
+const char *case_text(struct test *t, const char *format, ...) PRINTF_LIKE(2, 3);
 const char *blocks_text(struct test *t, struct extent blocks);
 const char *status_text(struct test *t, uint16_t status);
 struct figure *figure_of(struct test *t);

@@ -1,7 +1,5 @@
 #include "lib/runner/evidence.h"
 
-#include <string.h>
-
 void evidence_count(struct evidence *e, const char *name)
 {
     size_t i = 0;
@@ -55,7 +53,7 @@ static void describe_sight(struct text *text, const struct sight *sight,
 void evidence_tell(const struct evidence *e, const struct id_controller *id, struct result *result)
 {
     const size_t longest = 240;
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     for (size_t i = 0; i < MOST_KINDS && e->done[i].name; i++)
         text_add(&text, "%s%" PRIu64 " %s", i ? ", " : "", e->done[i].count, e->done[i].name);
     if (!e->done[0].name)
@@ -67,5 +65,4 @@ void evidence_tell(const struct evidence *e, const struct id_controller *id, str
     describe_sight(&text, &e->judged, id);
     result->seen =
         formatted("%.*s%s", (int)longest, text_of(&text), text.length > longest ? "..." : "");
-    text_free(&text);
 }

@@ -1,7 +1,5 @@
 #include "lib/runner/test.h"
 
-#include <stdlib.h>
-
 static bool is_finding(enum verdict verdict)
 {
     return verdict == VERDICT_WARN || verdict == VERDICT_FAIL;
@@ -46,7 +44,7 @@ void report_under(struct test *t, const struct breach *breach, const char *steps
     note_sighting(t, breach->rule);
     if (worst_finding(r, breach->rule) >= level)
         return;
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     text_add(&text, "%s", breach->text);
     if (steps)
         text_add(&text, "; %s", steps);
@@ -59,7 +57,6 @@ void report_under(struct test *t, const struct breach *breach, const char *steps
     proof->shows = breach->how;
     proof->hook_events = t->result->hook_events;
     keep_evidence(t, proof);
-    text_free(&text);
     if (level == VERDICT_FAIL && !settings_waiver(r->run->settings, breach->rule->id))
         oracle_know_broken(r->oracle, breach->rule);
 }
@@ -70,8 +67,7 @@ void carry_finding(struct test *t, const struct rule *rule)
     const struct result *proof = &t->runner->sightings[rule->index].proof;
     char *message = formatted("%s is broken: %s", rule->id, proof->message);
     if (own->message && proof->found == VERDICT_WARN) {
-        words_add(&own->warnings, message);
-        free(message);
+        words_take(&own->warnings, message);
     } else {
         if (own->message)
             words_add(&own->warnings, own->message);
@@ -124,11 +120,8 @@ static void word_reasons(const struct runner *r, struct result *result)
         result->message = worded(r, &result->reason);
     }
     words_free(&result->partial);
-    for (size_t i = 0; i < result->left_out_count; i++) {
-        char *text = worded(r, &result->left_out[i]);
-        words_add(&result->partial, text);
-        free(text);
-    }
+    for (size_t i = 0; i < result->left_out_count; i++)
+        words_take(&result->partial, worded(r, &result->left_out[i]));
 }
 
 static void apply_policy(const struct runner *r, struct result *result)

@@ -3,7 +3,6 @@
  * what it may change is journalled first, so no case can forget.
  */
 #include "lib/device/hook.h"
-#include "lib/runner/permission.h"
 #include "lib/runner/test.h"
 #include "lib/undo/contents.h"
 #include "lib/undo/features.h"
@@ -184,7 +183,7 @@ static void explain_objection(struct test *t, const struct command *c)
     const char *direct = device_of(t)->direct;
     const bool guest = is_guest(run->device);
     const bool behavior = is_admin(c, ADMIN_SET_FEATURES) && selector_of(c) == FID_HOST_BEHAVIOR;
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     text_add(&text, "%s", t->session->error.text);
     const bool has_way = *direct && behavior && !(guest && device_of(t)->fabrics);
     if (has_way) {
@@ -201,7 +200,6 @@ static void explain_objection(struct test *t, const struct command *c)
     }
     failed(&t->session->error, "%s", text_of(&text));
     t->session->error.remedy = has_way ? NO_KERNEL : NO_REMEDY;
-    text_free(&text);
 }
 
 /* Whether the status stands for a state that any drive may be in. It then becomes the obstacle. */

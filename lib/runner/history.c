@@ -1,7 +1,5 @@
 #include "lib/runner/test.h"
 
-#include <stdlib.h>
-
 const struct past_exchange *history_add(struct history *h, const struct command *command,
                                         const struct completion *completion)
 {
@@ -23,18 +21,12 @@ void history_blame(struct history *h, const struct command *command)
         memcpy(h->culprit_data, command->data, min64(command->data_length, sizeof h->culprit_data));
 }
 
-void history_add_action(struct history *h, const char *action, struct extent blocks)
+struct past_exchange *history_add_action(struct history *h, const char *action,
+                                         struct extent blocks)
 {
     struct past_exchange *past = &h->ring[h->count++ % HISTORY_DEPTH];
-    past->action = action;
-    past->blocks = blocks;
-    past->event = 0;
-}
-
-void history_add_event(struct history *h, uint32_t dw0)
-{
-    history_add_action(h, "event", (struct extent){0});
-    h->ring[(h->count - 1) % HISTORY_DEPTH].event = dw0;
+    *past = (struct past_exchange){.action = action, .blocks = blocks};
+    return past;
 }
 
 void history_add_change(struct history *h, const char *how, struct extent blocks)
@@ -95,8 +87,7 @@ void history_explain(const struct history *h, struct device *device, struct resu
     words_free(&result->evidence);
     for (uint64_t i = h->count - min64(h->count, HISTORY_DEPTH); i < h->count; i++) {
         describe_past(&line, &h->ring[i % HISTORY_DEPTH]);
-        words_add(&result->evidence, text_of(&line));
-        text_free(&line);
+        words_take(&result->evidence, text_take(&line));
     }
 
     /* A case that sent nothing has judged Identify Controller. */
@@ -114,7 +105,7 @@ void write_reproduction(struct result *result, struct device *device)
     /* A model has no node. In a guest, a node's name means another drive to whoever reads it. */
     const bool named = device->ops->node && !device->ephemeral;
     const char *node = named ? device->ops->node(device, &result->culprit) : NULL;
-    struct text line = {0};
+    SCOPED(text_free) struct text line = {0};
     struct text caution = {0};
     describe_passthru(&line, &result->culprit, node);
     describe_harm(&caution, &result->culprit);
@@ -124,5 +115,4 @@ void write_reproduction(struct result *result, struct device *device)
     free(result->caution);
     result->reproduce = printable(text_of(&line));
     result->caution = caution.length ? text_take(&caution) : NULL;
-    text_free(&line);
 }

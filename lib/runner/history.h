@@ -31,8 +31,8 @@ const struct past_exchange *history_add(struct history *history, const struct co
 void describe_past(struct text *line, const struct past_exchange *past);
 /* Makes it the command that a failure offers to reproduce. */
 void history_blame(struct history *history, const struct command *command);
-void history_add_action(struct history *history, const char *action, struct extent blocks);
-void history_add_event(struct history *history, uint32_t dw0);
+struct past_exchange *history_add_action(struct history *history, const char *action,
+                                         struct extent blocks);
 void history_add_change(struct history *history, const char *how, struct extent blocks);
 /* Adds ", with blocks ... written uncorrectable" to a message. */
 void history_describe_changes(const struct history *history, struct text *text);

@@ -1,9 +1,9 @@
+/* A capture that the drive made before the run may be a vendor's only trace of a fault. */
 #include "lib/nvme/telemetry.h"
 #include "lib/runner/log_stream.h"
 #include "lib/runner/test.h"
 #include "lib/util/files.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <sys/statvfs.h>

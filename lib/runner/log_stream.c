@@ -3,7 +3,6 @@
 #include "lib/nvme/telemetry.h"
 #include "lib/util/files.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <unistd.h>
 

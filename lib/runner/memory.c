@@ -1,7 +1,5 @@
 #include "lib/runner/test.h"
 
-#include <stdlib.h>
-
 /* Whatever sizes a device claims, a case stops here. */
 static const size_t memory_limit = 32 * MIB;
 

@@ -1,4 +1,4 @@
-/* What a case's full check takes. It does the part that it can with less. */
+/* What a case's full check takes, and what a command takes, by its bytes and whoever sends it. */
 #pragma once
 
 #include "lib/device/device.h"
@@ -20,3 +20,9 @@ enum {
 unsigned permissions_in(unsigned needs);
 /* As in "write, @media-error". */
 void describe_needs(struct text *text, unsigned needs);
+
+/* For a command that the suite has no business sending under any permission. */
+enum { FORBIDDEN = 1 << 30 };
+
+/* 0, CHANGE, WRITE or FORBIDDEN. */
+unsigned permission_for(const struct command *command);

@@ -1,7 +1,6 @@
 /* Resets, shutdowns and power cuts, and the evidence that a cut was one. */
 #include "lib/runner/test.h"
 #include "lib/undo/features.h"
-#include "lib/util/bytes.h"
 
 /* A reset or a power cut touches every namespace, the features, and the drive's own capture. */
 static void admit_reset(struct test *t)

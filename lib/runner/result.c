@@ -1,9 +1,5 @@
 #include "lib/runner/result.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
 const char *verdict_name(enum verdict verdict)
 {
     static const char *const names[] = {"pass",          "warn",         "fail",
@@ -130,11 +126,10 @@ struct run run_new(const struct settings *settings, const char *device, const ch
 
 void run_abandon(struct run *run, const char *why)
 {
-    char *message = formatted(NOT_RUN_MARK "%s", why);
+    SCOPED_POINTER char *message = formatted(NOT_RUN_MARK "%s", why);
     for (size_t i = 0; i < run->count; i++)
         if (run->results[i].verdict == VERDICT_ERROR && !run->results[i].message)
             run->results[i].message = printable(message);
-    free(message);
 }
 
 static void free_finding(struct result *result)
@@ -154,6 +149,13 @@ static void free_left_out(struct result *result)
     while (result->left_out_count)
         free(result->left_out[--result->left_out_count].text);
     words_free(&result->partial);
+}
+
+void set_message(struct result *result, char *message)
+{
+    if (result->message)
+        words_take(&result->warnings, result->message);
+    result->message = message;
 }
 
 void result_skip(struct result *result, enum verdict cause, struct reason reason, const char *text)

@@ -157,6 +157,8 @@ struct run run_new(const struct settings *settings, const char *device, const ch
 #define NOT_RUN_MARK "not run: "
 void run_abandon(struct run *run, const char *why);
 void result_clear(struct result *result);
+/* Takes over `message`. The first warning is the message, until something worse takes its place. */
+void set_message(struct result *result, char *message);
 /* Keeps a copy of `text` as the reason's. */
 void result_skip(struct result *result, enum verdict cause, struct reason reason, const char *text);
 /* Copies the message and the evidence. */

@@ -1,11 +1,9 @@
 #include "lib/runner/runner.h"
 
 #include "lib/runner/cleanup.h"
-#include "lib/runner/unknowns.h"
+#include "lib/runner/test.h"
 #include "lib/undo/leftovers.h"
 #include "lib/util/interrupt.h"
-
-#include <stdlib.h>
 
 /* Two second looks, transfers halving from 2 MiB to 4 KiB, and the trials of reach. */
 enum { MOST_ATTEMPTS = 13 + WRITE_KINDS };
@@ -32,10 +30,7 @@ struct device_options device_options_of(const struct settings *settings, unsigne
 
 void notice(struct runner *runner, const char *format, ...)
 {
-    va_list args;
-    va_start(args, format);
-    char *safe = vprintable(false, format, args);
-    va_end(args);
+    FORMAT_INTO(safe, false, format);
     struct words *notices = &runner->run->notices;
     if (!words_has(notices, safe)) {
         words_add(notices, safe);
@@ -65,10 +60,11 @@ static void gated_body(struct test *t)
 
 static void make_error(struct result *result, const char *message)
 {
-    if (result->message && !is_skip(result->found))
-        words_add(&result->warnings, result->message);
-    free(result->message);
-    result->message = printable(message);
+    if (is_skip(result->found)) {
+        free(result->message);
+        result->message = NULL;
+    }
+    set_message(result, printable(message));
     result->found = result->verdict = VERDICT_ERROR;
 }
 
@@ -143,7 +139,7 @@ static void run_in_turn(struct runner *r)
 {
     const struct run *run = r->run;
     const struct observer *observer = r->session.observer;
-    bool *done = xcalloc(run->count, sizeof *done);
+    SCOPED_POINTER bool *done = xcalloc(run->count, sizeof *done);
     for (size_t finished = 0; finished < run->count && !halted(r); finished++) {
         struct result *next = NULL;
         for (size_t i = 0; i < run->count; i++)
@@ -160,7 +156,6 @@ static void run_in_turn(struct runner *r)
         if (observer->case_ends)
             observer->case_ends(next);
     }
-    free(done);
 }
 
 /* A case that saw another rule broken, in a way that might have been chance, runs once more. */
@@ -246,19 +241,17 @@ static void check_events(struct runner *r, void (*body)(struct test *))
 /* A run that writes would save the test data that an earlier one left as if it were the user's. */
 static bool may_begin_despite_leftovers(struct runner *r)
 {
-    struct words folders = {0};
+    SCOPED(words_free) struct words folders = {0};
     const bool writes = r->run->allow & ALLOW_WRITE;
     if (!r->session.device->ephemeral && !r->session.device->offline)
         find_leftovers(r->run->out, &r->session.controller, &folders);
     for (size_t i = 0; i < folders.count; i++) {
-        char *command = restore_advice(run_device_now(r->run), folders.items[i]);
+        SCOPED_POINTER char *command = restore_advice(run_device_now(r->run), folders.items[i]);
         notice(r,
                "an earlier run left an unfinished undo journal for this drive; finish it with: %s",
                command);
-        free(command);
     }
     const bool any = folders.count;
-    words_free(&folders);
     return !any || !writes ||
            failed(&r->session.error, "nothing is written to a drive with an unfinished undo "
                                      "journal; restore it, or give it up with 'restore --discard'");
@@ -296,7 +289,7 @@ static void run_all(struct runner *r, const struct rig *rig)
 {
     struct run *run = r->run;
     struct session *s = &r->session;
-    struct words notes = {0};
+    SCOPED(words_free) struct words notes = {0};
     r->undo =
         undo_new(s, journal_new(s->device->ephemeral ? NULL : run->out, &s->controller, &s->ns));
     r->undo.range = run->settings->write_range;
@@ -307,7 +300,6 @@ static void run_all(struct runner *r, const struct rig *rig)
         rig->forecast(run, s, &notes);
     for (size_t i = 0; i < notes.count; i++)
         notice(r, "%s", notes.items[i]);
-    words_free(&notes);
 
     look_before_running(r);
     if (rig->event_check)
@@ -331,7 +323,7 @@ bool run_cases(struct run *run, const struct rig *rig, struct error *error)
     const struct observer *observer = rig->observer ? rig->observer : &nobody;
     struct device *device = rig->device;
     const uint64_t start = monotonic_now();
-    struct runner *r = xcalloc(1, sizeof *r);
+    SCOPED_POINTER struct runner *r = xcalloc(1, sizeof *r);
     struct session *s = &r->session;
     r->run = run;
     run->allow = device->offline ? 0 : run->allow;
@@ -350,6 +342,5 @@ bool run_cases(struct run *run, const struct rig *rig, struct error *error)
     run->commands = s->commands;
     run->duration = monotonic_now() - start;
     notebook_free(&r->notebook);
-    free(r);
     return began;
 }

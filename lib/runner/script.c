@@ -1,11 +1,8 @@
 #include "lib/runner/script.h"
 
 #include "lib/nvme/telemetry.h"
-#include "lib/runner/permission.h"
+#include "lib/runner/needs.h"
 #include "lib/util/crc32c.h"
-
-#include <stdlib.h>
-#include <string.h>
 
 enum { MOST_STEPS = 2048, MEMORY_SLOTS = 8192 };
 

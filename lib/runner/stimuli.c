@@ -1,8 +1,5 @@
 #include "lib/device/hook.h"
-#include "lib/runner/permission.h"
 #include "lib/runner/test.h"
-
-#include <stdlib.h>
 
 void skip_for_hook(struct test *t, enum hook_event event)
 {

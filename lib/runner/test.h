@@ -5,7 +5,6 @@
 #include "lib/runner/case.h"
 #include "lib/runner/evidence.h"
 #include "lib/runner/history.h"
-#include "lib/runner/keep_capture.h"
 #include "lib/undo/saving.h"
 
 #include <setjmp.h>
@@ -88,6 +87,11 @@ struct test {
 /* Runs `body` and leaves its verdict in `result`. True if it asked to be run again. */
 bool attempt(struct runner *runner, struct result *result, void (*body)(struct test *),
              unsigned *second_looks);
+/* Runs the case, and takes its verdict back if a field that saved pages lack would change it. */
+void judge_despite_unknowns(struct runner *runner, struct result *result,
+                            void (*run)(struct runner *, struct result *));
+/* Saves a capture that the drive made before the run, once. Skips if it cannot. */
+void keep_capture(struct test *t);
 bool draw_on_budget(struct runner *runner, struct cost cost);
 void begin_watching(struct test *t);
 /* Of the case's own rule. It does not end the case yet. */

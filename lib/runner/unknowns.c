@@ -1,6 +1,5 @@
-#include "lib/runner/unknowns.h"
-
-#include <stdlib.h>
+/* A field that saved pages lack is unknown, never zero. */
+#include "lib/runner/test.h"
 
 /* With every bit of `fields` set. The caller clears it. */
 static struct result supposing(struct runner *r, const struct rule *rule, unsigned fields,
@@ -23,7 +22,7 @@ static char *blame_fields(struct runner *r, const struct result *with_none, enum
                           void (*run)(struct runner *, struct result *))
 {
     const unsigned unknown = r->session.controller.unknown;
-    struct text names = {0};
+    SCOPED(text_free) struct text names = {0};
     for (unsigned field = 1; field & ALL_FIELDS; field <<= 1) {
         if (!(unknown & field))
             continue;
@@ -36,7 +35,6 @@ static char *blame_fields(struct runner *r, const struct result *with_none, enum
     }
     char *message = formatted("it depends on %s, which the saved pages leave unknown",
                               names.length ? text_of(&names) : "Identify Controller");
-    text_free(&names);
     return message;
 }
 
@@ -48,10 +46,9 @@ void judge_despite_unknowns(struct runner *r, struct result *result,
         return;
     struct result other = supposing(r, result->rule, r->session.controller.unknown, run);
     if (!agree(other.verdict, result->verdict)) {
-        char *message = blame_fields(r, result, other.verdict, run);
+        SCOPED_POINTER char *message = blame_fields(r, result, other.verdict, run);
         result_clear(result);
         result_skip(result, NOT_EXERCISED, (struct reason){0}, message);
-        free(message);
     } else if (result->verdict == NOT_APPLICABLE && other.verdict != NOT_APPLICABLE) {
         result_clear(result); /* nobody knows that it does not apply */
         result_skip(result, NOT_EXERCISED, other.reason, other.reason.text);

@@ -1,18 +1,7 @@
 #include "lib/runner/test.h"
 #include "lib/util/interrupt.h"
 
-#include <stdlib.h>
-
 enum { MOST_WARNINGS = 5 };
-
-/* The first warning is the message, until something worse takes its place. */
-static void set_message(struct result *result, char *message)
-{
-    if (result->message)
-        words_add(&result->warnings, result->message);
-    free(result->message);
-    result->message = message;
-}
 
 void keep_evidence(struct test *t, struct result *result)
 {
@@ -75,15 +64,9 @@ void note_breach(struct test *t, const struct breach *breach)
     note_finding(t, breach->how, NULL, printable(breach->text));
 }
 
-#define FORMAT_INTO(message, format) \
-    va_list args; \
-    va_start(args, format); \
-    char *(message) = vprintable(false, format, args); \
-    va_end(args)
-
 void fail_or_warn(struct test *t, bool binding, const char *format, ...)
 {
-    FORMAT_INTO(message, format);
+    FORMAT_INTO(message, false, format);
     note_finding(t, binding ? BINDS : WARNS, format, message);
     end_if_failed(t);
 }
@@ -91,7 +74,7 @@ void fail_or_warn(struct test *t, bool binding, const char *format, ...)
 void end_in_error(struct test *t, const char *format, ...)
 {
     end_if_failed(t);
-    FORMAT_INTO(message, format);
+    FORMAT_INTO(message, false, format);
     set_message(t->result, message);
     /* A signal is no command's doing. */
     if (t->history.has_culprit && !interrupted())
@@ -102,7 +85,7 @@ void end_in_error(struct test *t, const char *format, ...)
 void skip_for(struct test *t, enum verdict cause, struct reason reason, const char *format, ...)
 {
     end_if_failed(t);
-    FORMAT_INTO(message, format);
+    FORMAT_INTO(message, false, format);
     t->hearing = false;
     t->aside = NULL;
     t->clause_skip = (struct skip){.cause = cause, .reason = reason};
@@ -137,7 +120,7 @@ static void leave_out(struct result *result, struct reason reason)
 
 void partial(struct test *t, const char *format, ...)
 {
-    FORMAT_INTO(message, format);
+    FORMAT_INTO(message, false, format);
     leave_out(t->result, (struct reason){.text = message});
 }
 
@@ -184,26 +167,22 @@ void end_unless_alive(struct test *t)
         end_in_error(t, "%s", t->session->error.text);
 }
 
-struct part {
-    void (*plain)(struct test *);
-    void (*with_argument)(struct test *, unsigned);
-    unsigned argument;
-};
-
-/* Kept apart so that no local of the caller lives across the jump. */
-static bool completes(struct test *t, jmp_buf escape, const struct part *part)
+/* Kept apart so that no local of the caller lives across the jump. One of the bodies is NULL. */
+static bool completes(struct test *t, jmp_buf escape, void (*plain)(struct test *),
+                      void (*with_argument)(struct test *, unsigned), unsigned argument)
 {
     if (setjmp(escape))
         return false;
-    if (part->plain)
-        part->plain(t);
-    else if (part->with_argument)
-        part->with_argument(t, part->argument);
+    if (plain)
+        plain(t);
+    if (with_argument)
+        with_argument(t, argument);
     end_if_failed(t);
     return true;
 }
 
-static void run_clause(struct test *t, const char *name, const struct part *part)
+static void run_clause(struct test *t, const char *name, void (*plain)(struct test *),
+                       void (*with_argument)(struct test *, unsigned), unsigned argument)
 {
     jmp_buf escape = {0};
     jmp_buf *outer = t->end_of_clause;
@@ -214,7 +193,7 @@ static void run_clause(struct test *t, const char *name, const struct part *part
     if (name)
         discount_tests(t);
     t->end_of_clause = &escape;
-    bool completed = completes(t, escape, part);
+    bool completed = completes(t, escape, plain, with_argument, argument);
     t->end_of_clause = outer;
     release_to(t, mark);
 
@@ -231,13 +210,13 @@ static void run_clause(struct test *t, const char *name, const struct part *part
 
 void clause(struct test *t, const char *name, void (*body)(struct test *))
 {
-    run_clause(t, name, &(struct part){.plain = body});
+    run_clause(t, name, body, NULL, 0);
 }
 
 void clause_with(struct test *t, const char *name, void (*body)(struct test *, unsigned),
                  unsigned argument)
 {
-    run_clause(t, name, &(struct part){.with_argument = body, .argument = argument});
+    run_clause(t, name, NULL, body, argument);
 }
 
 static void conclude(struct test *t, bool completed)
@@ -266,7 +245,7 @@ bool attempt(struct runner *runner, struct result *result, void (*body)(struct t
     const unsigned checks_before = t->spent_checks = checks_counted();
     begin_watching(t);
 
-    bool completed = completes(t, t->end_of_case, &(struct part){.plain = body});
+    bool completed = completes(t, t->end_of_case, body, NULL, 0);
     t->end_of_clause = NULL;
     if (!t->decided && !t->restart)
         conclude(t, completed);

@@ -76,7 +76,7 @@ bool await_event(struct test *t, uint64_t deadline, struct event *event)
     if (came) {
         session_act(t->session, (struct occurrence){.kind = ACT_EVENT, .dw0 = event->dw0},
                     event->time);
-        history_add_event(&t->history, event->dw0);
+        history_add_action(&t->history, "event", (struct extent){0})->event = event->dw0;
         if (!t->unwatched)
             oracle_event(oracle_of(t), event->dw0, event->time);
     } else {

@@ -5,7 +5,6 @@
 #include "lib/util/bytes.h"
 
 #include <ctype.h>
-#include <string.h>
 
 static uint8_t *blank(size_t size)
 {

@@ -4,9 +4,6 @@
 #include "lib/util/bytes.h"
 #include "lib/util/encoding.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 /* A shell that took the page for text has left a mark before it, or a line end after it. */
 static bool is_reencoded(const uint8_t *head, uint64_t size)
 {
@@ -62,7 +59,7 @@ void read_file_of_any_form(struct saved *s, const uint8_t *head, uint64_t size, 
                        "counts as absent");
         return;
     }
-    char *text = text_in(head, size);
+    SCOPED_POINTER char *text = text_in(head, size);
     if (text) {
         read_text(s, text);
         if (name_promises_page(s, head, size) && s->files[s->file_count - 1].why_ignored == unread)
@@ -78,5 +75,4 @@ void read_file_of_any_form(struct saved *s, const uint8_t *head, uint64_t size, 
     } else {
         read_raw_file(s, head, size, fd);
     }
-    free(text);
 }

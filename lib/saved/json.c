@@ -2,8 +2,6 @@
 #include "lib/saved/reading.h"
 
 #include <json.h>
-#include <stdlib.h>
-#include <string.h>
 
 static json_object *member(json_object *object, const char *key)
 {

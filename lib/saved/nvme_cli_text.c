@@ -2,8 +2,6 @@
 #include "lib/saved/reading.h"
 
 #include <ctype.h>
-#include <stdlib.h>
-#include <string.h>
 
 /* The lines of one command's output. */
 struct section {
@@ -117,7 +115,7 @@ static void read_effects(struct saved *s, struct section in)
 static void read_hex_dump(struct saved *s, struct section in)
 {
     const uint64_t lid = number_behind(in.lines[0], "log-id:");
-    uint8_t *bytes = xcalloc(in.count, 16);
+    SCOPED_POINTER uint8_t *bytes = xcalloc(in.count, 16);
     size_t size = 0;
     for (size_t i = 1; i < in.count; i++) {
         char *p;
@@ -131,7 +129,6 @@ static void read_hex_dump(struct saved *s, struct section in)
     }
     if (size && lid <= UINT8_MAX)
         read_log_of_hex_dump(s, (uint8_t)lid, bytes, size);
-    free(bytes);
 }
 
 typedef void section_reader(struct saved *, struct section);

@@ -3,8 +3,6 @@
 #include "lib/util/bytes.h"
 #include "lib/util/files.h"
 
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 static const char surplus[] = "another file has that page too";
@@ -119,12 +117,11 @@ void finish_pages(struct saved *s)
     for (size_t i = 0; i < s->file_count; i++)
         any |= !s->files[i].why_ignored;
     if (!any) {
-        struct words notes = {0};
+        SCOPED(words_free) struct words notes = {0};
         saved_describe(s, &notes);
         failed(&s->error, "it has no page that can be judged; 'nvme-cts capture' saves them");
         for (size_t i = 0; i < notes.count; i++)
             failed(&s->error, "%s; %s", s->error.text, notes.items[i]);
-        words_free(&notes);
     }
     const uint32_t ver = get32(identity + 80);
     if (!raw)
@@ -137,23 +134,20 @@ void finish_pages(struct saved *s)
 
 void saved_describe(const struct saved *s, struct words *notes)
 {
-    bool *told = xcalloc(s->file_count, sizeof *told);
+    SCOPED_POINTER bool *told = xcalloc(s->file_count, sizeof *told);
     for (size_t first = 0; first < s->file_count; first++) {
         const char *why = s->files[first].why_ignored;
-        struct text names = {0};
+        SCOPED(text_free) struct text names = {0};
         for (size_t i = first; i < s->file_count && !told[first]; i++)
             if (s->files[i].why_ignored == why)
                 text_join(&names, ", ", s->files[i].name);
         for (size_t i = first; i < s->file_count && names.length; i++)
             told[i] |= s->files[i].why_ignored == why;
-        char *note = why ? formatted("ignored %s: %s", text_of(&names), why)
-                         : formatted("used %s", text_of(&names));
+        SCOPED_POINTER char *note = why ? formatted("ignored %s: %s", text_of(&names), why)
+                                        : formatted("used %s", text_of(&names));
         if (names.length)
             words_add(notes, note);
-        free(note);
-        text_free(&names);
     }
-    free(told);
 }
 
 void saved_free(struct saved *s)

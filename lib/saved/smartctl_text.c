@@ -2,8 +2,6 @@
 #include "lib/saved/reading.h"
 
 #include <ctype.h>
-#include <stdlib.h>
-#include <string.h>
 
 static bool starts(const char *line, const char *start)
 {

@@ -4,12 +4,9 @@
 
 #include <archive.h>
 #include <archive_entry.h>
-#include <errno.h>
 #include <fcntl.h>
 #include <fts.h>
 #include <locale.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -31,12 +28,11 @@ static void read_plain_file(struct saved *s, const char *path, const char *name)
     }
     const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     const size_t length = min64((uint64_t)status.st_size, MOST_TEXT);
-    uint8_t *head = xcalloc(length, 1);
+    SCOPED_POINTER uint8_t *head = xcalloc(length, 1);
     if (fd >= 0 && read_at(fd, head, length, 0))
         read_file_of_any_form(s, head, (uint64_t)status.st_size, fd);
     else
         failed(&s->error, "cannot read %s: %s", path, strerror(errno));
-    free(head);
     if (fd >= 0)
         close(fd);
 }
@@ -88,7 +84,7 @@ static bool refuse_as_damaged(struct saved *s, struct archive *archive)
 static void read_entry(struct saved *s, struct archive *archive, struct archive_entry *entry,
                        uint64_t *left)
 {
-    uint8_t *bytes = NULL;
+    SCOPED_POINTER uint8_t *bytes = NULL;
     size_t size = 0;
     size_t room = 0;
     la_ssize_t got = 1;
@@ -108,7 +104,6 @@ static void read_entry(struct saved *s, struct archive *archive, struct archive_
         *left -= size;
         read_file_of_any_form(s, bytes, size, -1);
     }
-    free(bytes);
 }
 
 static size_t depth_of(const char *name)
@@ -190,14 +185,13 @@ static void read_archive(struct saved *s, const char *path)
     archive_read_support_format_raw(archive);
     /* One compressed file goes by the archive's name, less its suffix. */
     const char *base = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
-    char *own_name =
+    SCOPED_POINTER char *own_name =
         formatted("%.*s", (int)(strrchr(base, '.') ? strrchr(base, '.') - base : 300), base);
     if (archive_read_open_filename(archive, path, 64 * KIB) == ARCHIVE_OK &&
         archive_read_next_header(archive, &entry) >= ARCHIVE_WARN && entry)
         read_entries(s, archive, entry, own_name);
     else
         refuse_as_damaged(s, archive);
-    free(own_name);
     archive_read_free(archive);
     uselocale(usual);
     if (utf8)

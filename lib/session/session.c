@@ -5,8 +5,6 @@
 #include "lib/util/bytes.h"
 #include "lib/util/interrupt.h"
 
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 static const uint64_t largest_transfer = 2 * MIB;
@@ -36,10 +34,9 @@ uint64_t session_timeout(const struct session *s, const struct command *c)
 
 static void blame(struct session *s, const struct command *command, const char *cause)
 {
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     describe_command(&text, command);
     failed(&s->error, "%s: %s", text_of(&text), cause);
-    text_free(&text);
 }
 
 static void account(struct session *s, const struct command *c, uint64_t latency)
@@ -172,11 +169,11 @@ static bool succeeded(struct session *s, const struct command *command, uint16_t
 {
     if (status == STATUS_SUCCESS)
         return true;
-    char *cause = state_behind(status)
-                      ? formatted("the namespace %s (status %03Xh)", state_behind(status), status)
-                      : formatted("status %03Xh (%s)", status, status_name(status));
+    SCOPED_POINTER char *cause =
+        state_behind(status)
+            ? formatted("the namespace %s (status %03Xh)", state_behind(status), status)
+            : formatted("status %03Xh (%s)", status, status_name(status));
     blame(s, command, cause);
-    free(cause);
     return false;
 }
 
@@ -263,7 +260,7 @@ static bool choose_namespace(struct session *s, uint32_t nsid, bool thorough, ui
     if (s->link_lost)
         return false;
     bool active = !nsid || (s->active_count == MOST_NAMESPACES && nsid != NSID_ALL);
-    struct text list = {0};
+    SCOPED(text_free) struct text list = {0};
     for (size_t i = 0; i < s->active_count; i++) {
         active |= s->active[i] == nsid;
         if (i < 16)
@@ -272,7 +269,6 @@ static bool choose_namespace(struct session *s, uint32_t nsid, bool thorough, ui
     if (!active)
         failed(&s->error, "namespace %u is not active; give --nsid one of: %s", nsid,
                list.length ? text_of(&list) : "(the controller has none)");
-    text_free(&list);
     if (!active || !s->active_count)
         return active;
     return identify_namespace(s, nsid ? nsid : s->active[0], thorough, page, &s->ns);
@@ -280,7 +276,7 @@ static bool choose_namespace(struct session *s, uint32_t nsid, bool thorough, ui
 
 bool session_identify(struct session *s, uint32_t nsid, bool thorough)
 {
-    uint8_t *page = buffer_new(IDENTIFY_SIZE);
+    SCOPED_POINTER uint8_t *page = buffer_new(IDENTIFY_SIZE);
     s->case_id = "identify";
     s->epoch = device_now(s->device);
     bool ok = identify(s, CNS_CONTROLLER, 0, page);
@@ -293,27 +289,23 @@ bool session_identify(struct session *s, uint32_t nsid, bool thorough)
         s->max_transfer = (uint32_t)min64(min64(limit, largest_transfer), s->device->max_transfer);
         ok = choose_namespace(s, nsid ? nsid : s->device->default_nsid, thorough, page);
     }
-    free(page);
     return ok;
 }
 
 bool session_identify_other(struct session *s, uint32_t nsid, struct id_namespace *ns)
 {
-    uint8_t *page = buffer_new(IDENTIFY_SIZE);
-    const bool ok = identify_namespace(s, nsid, false, page, ns);
-    free(page);
-    return ok;
+    SCOPED_POINTER uint8_t *page = buffer_new(IDENTIFY_SIZE);
+    return identify_namespace(s, nsid, false, page, ns);
 }
 
 void session_identify_nvm(struct session *s)
 {
     if (s->asked_nvm)
         return;
-    uint8_t *page = buffer_new(IDENTIFY_SIZE);
+    SCOPED_POINTER uint8_t *page = buffer_new(IDENTIFY_SIZE);
     if (identify(s, CNS_NVM_CONTROLLER, 0, page))
         id_controller_parse_nvm(&s->controller, page);
     s->asked_nvm = !s->link_lost;
-    free(page);
 }
 
 bool same_drive(const struct id_controller *a, const struct id_controller *b)
@@ -361,9 +353,9 @@ enum likeness compare_namespaces(struct text *text, const struct id_namespace *t
 
 bool session_recognise(struct session *s)
 {
-    struct text changes = {0};
+    SCOPED(text_free) struct text changes = {0};
     s->restarts++;
-    uint8_t *page = buffer_new(IDENTIFY_SIZE);
+    SCOPED_POINTER uint8_t *page = buffer_new(IDENTIFY_SIZE);
     struct id_namespace ns = s->ns;
     bool has_uuid = !all_zero(ns.uuid, sizeof ns.uuid) && s->controller.ver < NVME_VERSION(1, 3);
     s->waking_until = device_now(s->device) + device_ready_timeout(s->device);
@@ -371,14 +363,12 @@ bool session_recognise(struct session *s)
     bool ok = identify(s, CNS_CONTROLLER, 0, page);
     struct id_controller controller = id_controller_parse(page);
     ok = ok && (!ns.nsid || identify_namespace(s, ns.nsid, has_uuid, page, &ns));
-    free(page);
     if (ok && !same_drive(&controller, &s->controller))
         ok = failed(&s->error, "a different drive answers at this address now: %s, serial %s",
                     controller.mn, controller.sn);
     if (ok && compare_namespaces(&changes, &s->ns, &ns) != SAME_NAMESPACE)
         ok = failed(&s->error, "namespace %u is no longer the same one: %s", ns.nsid,
                     text_of(&changes));
-    text_free(&changes);
     if (ok)
         s->controller.cntlid = controller.cntlid;
     s->link_lost = !ok;

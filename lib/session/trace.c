@@ -3,22 +3,17 @@
 #include "lib/device/hook.h"
 #include "lib/nvme/describe.h"
 
-#include <errno.h>
-#include <stdlib.h>
-#include <string.h>
-
 enum { REPLY_BYTES = 64 };
 
 FILE *trace_open(const char *folder, struct error *error)
 {
     static char buffer[64 * KIB];
-    char *path = formatted("%s/trace.jsonl", folder);
+    SCOPED_POINTER char *path = formatted("%s/trace.jsonl", folder);
     FILE *trace = fopen(path, "we");
     if (trace)
         setvbuf(trace, buffer, _IOFBF, sizeof buffer);
     else
         failed(error, "cannot write %s: %s", path, strerror(errno));
-    free(path);
     return trace;
 }
 

@@ -4,8 +4,6 @@
 #include "lib/device/device.h"
 #include "lib/util/text.h"
 
-#include <stdio.h>
-
 enum { TRACE_FORMAT = 2 };
 
 /* One command and what came of it. */

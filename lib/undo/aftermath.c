@@ -31,11 +31,10 @@ void describe_damage(struct text *text, const struct undo *undo, const struct af
 
 static void note_blocks(struct undo *undo, const char *opening, const struct extent_set *blocks)
 {
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     add_clause(&text, opening, blocks);
     if (text.length)
         undo_note(undo, "%s", text_of(&text));
-    text_free(&text);
 }
 
 void note_aftermath(struct undo *undo, const struct aftermath *a)

@@ -3,9 +3,6 @@
 #include "lib/nvme/buffer.h"
 #include "lib/nvme/lba_status.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 static size_t data_size(const struct blocks *b)
 {
     return b->where.count * b->stride;
@@ -91,7 +88,7 @@ void add_listed(struct session *session, enum atype atype, struct extent blocks,
                 struct extent_set *listed)
 {
     const uint32_t length = room_for(255);
-    uint8_t *buffer = buffer_new(length);
+    SCOPED_POINTER uint8_t *buffer = buffer_new(length);
     const struct command ask = cmd_get_lba_status(session->ns.nsid, (uint8_t)atype, blocks.start,
                                                   (uint16_t)blocks.count, buffer, length);
     if ((session->controller.oacs & OACS_GET_LBA_STATUS) && session_succeeds(session, &ask)) {
@@ -100,5 +97,4 @@ void add_listed(struct session *session, enum atype atype, struct extent blocks,
             if ((descriptor_at(&list, i).status & status) == status)
                 extents_add(listed, intersection(descriptor_at(&list, i).blocks, blocks));
     }
-    free(buffer);
 }

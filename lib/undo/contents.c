@@ -2,9 +2,6 @@
 
 #include "lib/util/interrupt.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 static bool has_no_metadata_to_lose(const struct id_namespace *ns, const struct blocks *block)
 {
     const uint8_t *metadata = ns->extended ? block->data + ns->block_size : block->metadata;
@@ -53,7 +50,7 @@ static void note_all(struct piece *p, struct extent blocks, enum contents conten
 /* A block of the run's that is still listed has not been rewritten by anyone. */
 static void note_listed(struct undo *undo, struct piece *p, enum atype atype)
 {
-    struct extent_set listed = {0};
+    SCOPED(extents_clear) struct extent_set listed = {0};
     struct extent left = p->saved.where;
     if (!undo->trusted_list || !extents_touch(&undo->owned, left))
         return;
@@ -62,7 +59,6 @@ static void note_listed(struct undo *undo, struct piece *p, enum atype atype)
          left = part_above(own, left))
         for (size_t i = 0; i < listed.count; i++)
             note_all(p, intersection(own, listed.runs[i]), UNREADABLE_NOW);
-    extents_clear(&listed);
 }
 
 static struct extent first_unseen(const struct piece *p)
@@ -78,7 +74,7 @@ static struct extent first_unseen(const struct piece *p)
 
 static bool read_and_note(struct undo *undo, struct piece *p, struct extent blocks)
 {
-    struct blocks now = blocks_new(&undo->session->ns, blocks);
+    SCOPED(blocks_free) struct blocks now = blocks_new(&undo->session->ns, blocks);
     const struct blocks saved = blocks_part(&p->saved, blocks);
     const bool came = blocks_read(undo->session, &now);
     const bool same = came && blocks_equal(&now, &saved);
@@ -87,7 +83,6 @@ static bool read_and_note(struct undo *undo, struct piece *p, struct extent bloc
         const struct blocks is = blocks_part(&now, one_block(lba));
         p->found[lba - p->saved.where.start] = same ? AS_SAVED : contents_of(undo, &was, &is);
     }
-    blocks_free(&now);
     return came;
 }
 
@@ -101,7 +96,7 @@ static void warn_of_duration(struct look *look, uint64_t lba)
 {
     const struct session *s = look->undo->session;
     const uint64_t left = extents_total(&look->undo->owned, between(lba, UINT64_MAX));
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     if (look->warned || left * s->pace.failed_read < 10 * SECOND || !s->observer->notice)
         return;
     text_add(&text,
@@ -113,7 +108,6 @@ static void warn_of_duration(struct look *look, uint64_t lba)
                                       "there; --force does without these reads"
                                     : ". A second Ctrl-C leaves the rest to 'restore'");
     s->observer->notice(text_of(&text));
-    text_free(&text);
     look->warned = true;
 }
 
@@ -179,11 +173,10 @@ bool has_witness(struct undo *undo, struct extent blocks, bool blanking)
     bool has = false;
     for (struct extent piece; !has && (piece = undo_first_piece(undo, blocks)).count;
          blocks = part_above(piece, blocks)) {
-        struct blocks saved = blocks_new(ns, piece);
+        SCOPED(blocks_free) struct blocks saved = blocks_new(ns, piece);
         const bool loaded = undo_original(undo, &saved);
         for (uint64_t i = 0; loaded && !has && i < piece.count; i++)
             has = !blanking || !is_blank(saved.data + i * saved.stride, ns->block_size);
-        blocks_free(&saved);
     }
     return has;
 }
@@ -194,7 +187,7 @@ bool undo_check_ours(struct undo *undo, struct extent blocks)
     bool ok = true;
     for (struct extent piece; ok && (piece = undo_first_piece(undo, blocks)).count;
          blocks = part_above(piece, blocks)) {
-        enum contents *found = look_at(&look, piece);
+        SCOPED_POINTER enum contents *found = look_at(&look, piece);
         ok = found && (!look.stopped || failed(&undo->session->error, "interrupted"));
         for (uint64_t i = 0; ok && i < piece.count; i++)
             if (found[i] == OTHER_DATA ||
@@ -203,7 +196,6 @@ bool undo_check_ours(struct undo *undo, struct extent blocks)
                             "block %" PRIu64 " holds data that this run did not write, so another "
                             "host may be using the namespace",
                             piece.start + i);
-        free(found);
     }
     return ok;
 }

@@ -3,9 +3,6 @@
 #include "lib/nvme/buffer.h"
 #include "lib/util/bytes.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 enum { FID_TIMESTAMP = 0x0e, FIRST_VENDOR_FID = 0xc0, SENSORS = 9 };
 
 struct feature_form {
@@ -92,11 +89,10 @@ static enum saving save(struct undo *undo, uint8_t fid, uint32_t selector, uint3
         if (old->type == r.type && old->a == r.a && old->nsid == r.nsid)
             return SAVED;
     }
-    uint8_t *data = buffer_new(IDENTIFY_SIZE);
+    SCOPED_POINTER uint8_t *data = buffer_new(IDENTIFY_SIZE);
     enum saving saving = CANNOT_SAVE;
     if (read_feature(undo->session, &r, data))
         saving = undo_add(undo, r, data) ? SAVED : JOURNAL_FAILED;
-    free(data);
     return saving;
 }
 
@@ -114,7 +110,7 @@ static void list_features(struct undo *undo)
 {
     enum { LOG_SIZE = 1024 };
     struct session *s = undo->session;
-    uint8_t *log = buffer_new(LOG_SIZE);
+    SCOPED_POINTER uint8_t *log = buffer_new(LOG_SIZE);
     const struct command get = cmd_get_log(LID_FEATURE_EFFECTS, LOG_RELEASE, 0, log, LOG_SIZE);
     const bool listed = s->controller.ver >= NVME_VERSION(2, 0) && session_succeeds(s, &get) &&
                         !buffer_untouched(log, LOG_SIZE - 8, LOG_SIZE);
@@ -126,14 +122,13 @@ static void list_features(struct undo *undo)
     for (size_t i = 0; i < COUNT_OF(tested); i++)
         undo->lacks_feature[tested[i]] = false;
     undo->features_listed = !s->link_lost;
-    free(log);
 }
 
 /* Over and under, for the composite temperature and for each sensor that the health log shows. */
 static enum saving save_thresholds(struct undo *undo)
 {
     enum { HEALTH_SIZE = 512, AT_SENSORS = 198 };
-    uint8_t *log = buffer_new(HEALTH_SIZE);
+    SCOPED_POINTER uint8_t *log = buffer_new(HEALTH_SIZE);
     const struct command get = cmd_get_log(LID_HEALTH, LOG_RAE, 0, log, HEALTH_SIZE);
     const bool came = session_succeeds(undo->session, &get) && !buffer_untouched(log, 200, 216);
     enum saving saving = save(undo, FID_TEMPERATURE, 0, 0);
@@ -144,7 +139,6 @@ static enum saving save_thresholds(struct undo *undo)
                 JOURNAL_FAILED)
             saving = JOURNAL_FAILED;
     }
-    free(log);
     return saving;
 }
 
@@ -186,19 +180,17 @@ enum saving undo_save_all_features(struct undo *undo)
 static bool is_as_saved(struct session *s, const struct record *saved, const uint8_t *saved_data,
                         struct record *now)
 {
-    uint8_t *data = buffer_new(IDENTIFY_SIZE);
+    SCOPED_POINTER uint8_t *data = buffer_new(IDENTIFY_SIZE);
     *now = *saved;
-    const bool same = read_feature(s, now, data) && !memcmp(data, saved_data, saved->length) &&
-                      (now->b == saved->b || (uint8_t)saved->a == FID_HOST_BEHAVIOR);
-    free(data);
-    return same;
+    return read_feature(s, now, data) && !memcmp(data, saved_data, saved->length) &&
+           (now->b == saved->b || (uint8_t)saved->a == FID_HOST_BEHAVIOR);
 }
 
 static void name_change(struct undo *undo, const struct record *saved, const struct record *now,
                         enum outcome outcome)
 {
     const struct feature_form form = form_of((uint8_t)saved->a);
-    struct text name = {0};
+    SCOPED(text_free) struct text name = {0};
     text_add(&name, "feature %02Xh", form.fid);
     if (form.per_namespace)
         text_add(&name, " of namespace %u", saved->nsid);
@@ -212,7 +204,6 @@ static void name_change(struct undo *undo, const struct record *saved, const str
                   text_of(&name));
     else
         undo_note(undo, "the drive would not take back its old value of %s", text_of(&name));
-    text_free(&name);
 }
 
 static bool put_back(struct undo *undo, const struct record *saved, uint8_t *data)
@@ -238,11 +229,9 @@ static bool put_back(struct undo *undo, const struct record *saved, uint8_t *dat
 
 bool restore_feature(struct undo *undo, const struct record *record)
 {
-    uint8_t *data = buffer_new(IDENTIFY_SIZE);
-    const bool ok = journal_read(&undo->journal, record, data, &undo->session->error) &&
-                    put_back(undo, record, data);
-    free(data);
-    return ok;
+    SCOPED_POINTER uint8_t *data = buffer_new(IDENTIFY_SIZE);
+    return journal_read(&undo->journal, record, data, &undo->session->error) &&
+           put_back(undo, record, data);
 }
 
 bool make_durable(struct undo *undo)

@@ -5,10 +5,7 @@
 #include "lib/util/files.h"
 #include "lib/util/text.h"
 
-#include <errno.h>
 #include <fcntl.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
@@ -94,10 +91,8 @@ static bool cannot(const struct journal *j, const char *verb, struct error *erro
 
 static int open_file(const char *folder, int flags)
 {
-    char *path = formatted("%s/" JOURNAL_NAME, folder);
-    int fd = open(path, flags | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK, 0600);
-    free(path);
-    return fd;
+    SCOPED_POINTER char *path = formatted("%s/" JOURNAL_NAME, folder);
+    return open(path, flags | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK, 0600);
 }
 
 static bool create(struct journal *j)
@@ -267,21 +262,20 @@ enum journal_state journal_open(struct journal *j, const char *folder, struct er
 bool journal_copy(const struct journal *j, const char *folder, struct error *error)
 {
     struct journal copy = journal_new(folder, &j->controller, &j->ns);
-    uint8_t *payload = xcalloc(largest_payload, 1);
+    SCOPED_POINTER uint8_t *payload = xcalloc(largest_payload, 1);
     bool ok = true;
     copy.throwaway = true;
     for (size_t i = 0; ok && i < j->count; i++)
         ok = journal_read(j, &j->records[i], payload, error) &&
              journal_append(&copy, j->records[i], payload, error);
     ok = ok && journal_commit(&copy, error);
-    free(payload);
     journal_close(&copy);
     return ok;
 }
 
 char *journal_set_aside(const char *folder, struct error *error)
 {
-    char *path = formatted("%s/" JOURNAL_NAME, folder);
+    SCOPED_POINTER char *path = formatted("%s/" JOURNAL_NAME, folder);
     char *aside = NULL;
     for (unsigned number = 1; !aside || access(aside, F_OK) == 0; number++) {
         free(aside);
@@ -292,7 +286,6 @@ char *journal_set_aside(const char *folder, struct error *error)
         free(aside);
         aside = NULL;
     }
-    free(path);
     return aside;
 }
 
@@ -300,11 +293,10 @@ bool journal_remove(struct journal *j, struct error *error)
 {
     bool ok = true;
     if (j->fd >= 0 && j->folder) {
-        char *path = formatted("%s/" JOURNAL_NAME, j->folder);
+        SCOPED_POINTER char *path = formatted("%s/" JOURNAL_NAME, j->folder);
         ok = unlink(path) == 0 ? sync_folder(j->folder) : errno == ENOENT;
         if (!ok)
             cannot(j, "remove", error);
-        free(path);
     }
     journal_close(j);
     return ok;

@@ -3,8 +3,6 @@
 #include "lib/undo/journal.h"
 
 #include <dirent.h>
-#include <stdlib.h>
-#include <string.h>
 
 char *restore_advice(const char *device, const char *folder)
 {
@@ -23,14 +21,13 @@ static void look_in(const char *folder, const struct id_controller *drive, struc
     struct error ignored;
     if (journal_open(&journal, folder, &ignored) != JOURNAL_OPEN)
         return;
-    char *path = realpath(folder, NULL);
+    SCOPED_POINTER char *path = realpath(folder, NULL);
     bool wanted = path && (journal.count || journal.damaged) &&
                   (!drive || (!journal.throwaway && same_drive(&journal.controller, drive)));
     for (size_t i = 0; wanted && i < found->count; i++)
         wanted = strcmp(found->items[i], path) != 0;
     if (wanted)
         words_add(found, path);
-    free(path);
     journal_close(&journal);
 }
 
@@ -44,9 +41,8 @@ static struct words subfolders(const char *parent, bool numbered)
         if (name[0] == '.' || (entry->d_type != DT_DIR && entry->d_type != DT_UNKNOWN) ||
             (numbered && name[strspn(name, "0123456789")]))
             continue;
-        char *path = formatted("%s/%s", parent, name);
+        SCOPED_POINTER char *path = formatted("%s/%s", parent, name);
         words_add(&paths, path);
-        free(path);
     }
     if (dir)
         closedir(dir);
@@ -55,32 +51,28 @@ static struct words subfolders(const char *parent, bool numbered)
 
 static void look_under(const char *parent, const struct id_controller *drive, struct words *found)
 {
-    struct words runs = subfolders(parent, false);
+    SCOPED(words_free) struct words runs = subfolders(parent, false);
     for (size_t i = 0; i < runs.count; i++) {
-        struct words drives = subfolders(runs.items[i], true);
+        SCOPED(words_free) struct words drives = subfolders(runs.items[i], true);
         look_in(runs.items[i], drive, found);
         for (size_t j = 0; j < drives.count; j++)
             look_in(drives.items[j], drive, found);
-        words_free(&drives);
     }
-    words_free(&runs);
 }
 
 void find_leftovers(const char *out, const struct id_controller *drive, struct words *folders)
 {
-    char *parent = formatted("%s/..", out);
+    SCOPED_POINTER char *parent = formatted("%s/..", out);
     look_in(parent, drive, folders);
     look_under(parent, drive, folders);
     look_under("reports", drive, folders);
-    free(parent);
 }
 
 struct words numbered_leftovers(const char *out)
 {
-    struct words drives = subfolders(out, true);
+    SCOPED(words_free) struct words drives = subfolders(out, true);
     struct words found = {0};
     for (size_t i = 0; i < drives.count; i++)
         look_in(drives.items[i], NULL, &found);
-    words_free(&drives);
     return found;
 }

@@ -45,11 +45,10 @@ bool write_back(struct undo *undo, struct extent blocks)
         left = part_above(good.count ? good : piece, left);
         if (!good.count)
             continue;
-        struct blocks saved = blocks_new(&undo->session->ns, good);
+        SCOPED(blocks_free) struct blocks saved = blocks_new(&undo->session->ns, good);
         session_progress(undo->session, "putting blocks back", good.start - blocks.start,
                          blocks.count);
         ok = undo_original(undo, &saved) && write_in_manner(undo, &saved);
-        blocks_free(&saved);
     }
     return ok;
 }

@@ -7,8 +7,6 @@
 #include "lib/undo/saving.h"
 #include "lib/util/interrupt.h"
 
-#include <stdlib.h>
-
 struct mending {
     struct undo *undo;
     enum restore_mode mode;
@@ -46,11 +44,10 @@ static void rewrite_all(struct mending *m, const struct extent_set *blocks)
 {
     const struct observer *observer = m->undo->session->observer;
     if (m->mode == RESTORE_FORCED && blocks->count && observer->notice) {
-        struct text text = {0};
+        SCOPED(text_free) struct text text = {0};
         text_add(&text, "overwriting ");
         describe_extents(&text, blocks);
         observer->notice(text_of(&text));
-        text_free(&text);
     }
     for (size_t i = 0; i < blocks->count && !m->undo->session->link_lost; i++) {
         const struct extent run = blocks->runs[i];
@@ -110,8 +107,8 @@ static void sort_block(struct mending *m, uint64_t lba, enum contents contents)
 static bool sort_piece(struct mending *m, struct extent piece, bool refresh)
 {
     struct undo *undo = m->undo;
-    struct extent_set own = {0};
-    enum contents *found = look_at(&m->look, piece);
+    SCOPED(extents_clear) struct extent_set own = {0};
+    SCOPED_POINTER enum contents *found = look_at(&m->look, piece);
     if (!found)
         return false;
     for (uint64_t lba = piece.start; lba < end_of(piece); lba++) {
@@ -127,18 +124,14 @@ static bool sort_piece(struct mending *m, struct extent piece, bool refresh)
     }
     for (size_t i = 0; i < own.count; i++)
         rewrite(m, own.runs[i]);
-    extents_clear(&own);
-    free(found);
     return true;
 }
 
 static bool is_listed(struct session *s, uint64_t lba, uint8_t status)
 {
-    struct extent_set listed = {0};
+    SCOPED(extents_clear) struct extent_set listed = {0};
     add_listed(s, ATYPE_SCAN, one_block(lba), status, &listed);
-    const bool is = listed.count;
-    extents_clear(&listed);
-    return is;
+    return listed.count;
 }
 
 /*
@@ -162,7 +155,7 @@ static bool is_collateral(struct mending *m, struct extent blocks, struct extent
 static void explain_unreadable(struct mending *m)
 {
     /* A block that was bad already does not end a run of them. */
-    struct extent_set all = {0};
+    SCOPED(extents_clear) struct extent_set all = {0};
     extents_add_all(&all, &m->unexplained);
     for (size_t i = 0; all.count && i < m->undo->bad.count; i++)
         extents_add(&all, m->undo->bad.runs[i]);
@@ -178,7 +171,6 @@ static void explain_unreadable(struct mending *m)
             undo_mark(m->undo, RECORD_BAD, blocks);
         }
     }
-    extents_clear(&all);
 }
 
 /* It may be another host's doing, so it is said, and not journalled. */
@@ -219,7 +211,7 @@ static void forget_pass(struct mending *m)
 static bool compare_all(struct mending *m, bool refresh)
 {
     /* A copy, since rewriting may add to it. */
-    struct extent_set watched = {0};
+    SCOPED(extents_clear) struct extent_set watched = {0};
     bool ok = true;
     forget_pass(m);
     extents_clear(&m->aftermath->doubtful);
@@ -239,7 +231,6 @@ static bool compare_all(struct mending *m, bool refresh)
         check_edges(m, watched.runs[i]);
         check_doubtful_edges(m, watched.runs[i]);
     }
-    extents_clear(&watched);
     return ok;
 }
 
@@ -256,11 +247,11 @@ static void look_for_revived(struct mending *m)
         const struct extent near = widened(bad, 1, ALL_BLOCKS);
         if (!extents_touch(&undo->owned, near) && !extents_touch(&m->aftermath->strays, near))
             continue;
+        SCOPED(blocks_free)
         struct blocks block = blocks_new(&undo->session->ns, one_block(bad.start));
         for (; block.where.start < end_of(bad); block.where.start++)
             if (blocks_read(undo->session, &block))
                 extents_add(&m->aftermath->revived, block.where);
-        blocks_free(&block);
     }
 }
 

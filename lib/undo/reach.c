@@ -7,9 +7,6 @@
 #include "lib/undo/saving.h"
 #include "lib/util/bytes.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 /*
  * The commands name the core. The blocks next to it, the canaries, are first given data that is
  * sure to show a change, since a blank drive's own would not.
@@ -43,11 +40,10 @@ static bool choose_limit(struct probe *p)
         unit = max64(unit, s->ns.deallocation_unit);
     if (p->kind == KIND_DEALLOCATION &&
         (s->controller.ver >= NVME_VERSION(2, 0) || s->controller.atype_allocated)) {
-        uint8_t *page = buffer_new(IDENTIFY_SIZE);
+        SCOPED_POINTER uint8_t *page = buffer_new(IDENTIFY_SIZE);
         const struct command ask = cmd_identify(CNS_NVM_NAMESPACE, s->ns.nsid, page);
         if (session_succeeds(s, &ask) && !buffer_untouched(page, 288, 296))
             unit = max64(unit, id_namespace_deallocation_unit(page));
-        free(page);
     }
     p->limit = max64(blocks_in(p->undo, PROMISED_REACH), min64(unit, most));
     return p->kind != KIND_DEALLOCATION || unit <= most ||
@@ -139,15 +135,13 @@ static bool send_one(const struct probe *p, struct extent blocks, uint32_t flags
         const struct blocks part = blocks_part(&p->patch, blocks);
         return blocks_write(s, &part, p->kind == KIND_FUA_WRITE ? IO_FUA : 0);
     }
-    uint8_t *range = buffer_new(DSM_RANGE_SIZE);
+    SCOPED_POINTER uint8_t *range = buffer_new(DSM_RANGE_SIZE);
     struct command command = cmd_blocks(IO_WRITE_UNCORRECTABLE, s->ns.nsid, blocks, 0);
     if (p->kind == KIND_ZEROES)
         command = cmd_blocks(IO_WRITE_ZEROES, s->ns.nsid, blocks, flags);
     if (p->kind == KIND_DEALLOCATION)
         command = cmd_deallocate(s->ns.nsid, blocks, range);
-    const bool taken = session_succeeds(s, &command);
-    free(range);
-    return taken;
+    return session_succeeds(s, &command);
 }
 
 /* A long command, and a short one at each end. False if the drive took none. */
@@ -173,12 +167,11 @@ static void note_harm(struct probe *p, uint64_t lba, enum contents contents)
 static enum contents read_block(const struct probe *p, const struct blocks *expected)
 {
     struct session *s = p->undo->session;
-    struct blocks now = blocks_new(&s->ns, expected->where);
+    SCOPED(blocks_free) struct blocks now = blocks_new(&s->ns, expected->where);
     const enum contents contents =
         blocks_read(s, &now) ? contents_of(p->undo, expected, &now) : UNREADABLE_NOW;
     /* Whether the metadata of a write arrives is for other cases to say. */
     const bool same = contents == TEST_DATA && !memcmp(now.data, expected->data, s->ns.block_size);
-    blocks_free(&now);
     return same ? AS_SAVED : contents;
 }
 
@@ -208,10 +201,9 @@ static struct extent outermost_piece(struct probe *p, struct extent side, bool a
     for (struct extent piece;
          (above || !outermost.count) && (piece = undo_first_piece(p->undo, side)).count;
          side = part_above(piece, side)) {
-        enum contents *found = look_at(&look, piece);
+        SCOPED_POINTER enum contents *found = look_at(&look, piece);
         for (uint64_t i = 0; found && i < piece.count; i++)
             outermost = is_harm(p, found[i]) ? piece : outermost;
-        free(found);
     }
     return outermost;
 }
@@ -228,12 +220,11 @@ static void measure_side(struct probe *p, bool above)
     const struct extent piece = outermost_piece(p, beyond(p->patch.where, p->window), above);
     uint64_t farthest = harmed ? lba : 0;
     if (piece.count) {
-        struct blocks saved = blocks_new(&undo->session->ns, piece);
+        SCOPED(blocks_free) struct blocks saved = blocks_new(&undo->session->ns, piece);
         if (undo_original(undo, &saved) && scan_inwards(p, &saved, above, &lba)) {
             harmed = true;
             farthest = lba;
         }
-        blocks_free(&saved);
     }
     p->wary = false;
     if (!harmed)
@@ -248,14 +239,12 @@ static void measure_side(struct probe *p, bool above)
 static bool lists_exactly(const struct probe *p, enum atype atype,
                           const struct extent_set *rewritten, bool *stale)
 {
-    struct extent_set listed = {0};
+    SCOPED(extents_clear) struct extent_set listed = {0};
     add_listed(p->undo->session, atype, p->core, 0, &listed);
     for (size_t i = 0; i < rewritten->count; i++)
         *stale |= extents_touch(&listed, rewritten->runs[i]);
     extents_add_all(&listed, rewritten);
-    const bool all = extents_cover(&listed, p->core);
-    extents_clear(&listed);
-    return all;
+    return extents_cover(&listed, p->core);
 }
 
 /* If the drive unlists each block that is rewritten, a list shows that no other host has done so.
@@ -264,7 +253,7 @@ static void try_list(const struct probe *p)
 {
     struct undo *undo = p->undo;
     struct session *s = undo->session;
-    struct extent_set rewritten = {0};
+    SCOPED(extents_clear) struct extent_set rewritten = {0};
     const struct blocks written = blocks_part(&p->patch, slice(p->core, p->core.count / 3, 1));
     const struct extent zeroed = slice(p->core, p->core.count * 2 / 3, 1);
     const struct command zeroes = cmd_blocks(IO_WRITE_ZEROES, s->ns.nsid, zeroed, 0);
@@ -281,7 +270,6 @@ static void try_list(const struct probe *p)
         undo_note(undo, "Get LBA Status does not show exactly which blocks were rewritten, so on "
                         "this shared namespace each unreadable block is read before it is put "
                         "back; that takes longer than forecast, and logs an error for each");
-    extents_clear(&rewritten);
 }
 
 static enum saving record_reach(const struct probe *p)

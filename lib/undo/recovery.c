@@ -3,8 +3,6 @@
 #include "lib/undo/manner.h"
 #include "lib/undo/restore.h"
 
-#include <stdlib.h>
-
 static bool is_shared(const struct undo *undo)
 {
     return undo->session->ns.shared && undo->saved.count;
@@ -18,7 +16,7 @@ static const char *force_option(const struct undo *undo)
 static bool is_same_namespace(const struct undo *undo, bool force, struct text *why)
 {
     const struct id_namespace *then = &undo->journal.ns;
-    struct text changes = {0};
+    SCOPED(text_free) struct text changes = {0};
     const enum likeness likeness =
         then->nsid ? compare_namespaces(&changes, then, &undo->session->ns) : SAME_NAMESPACE;
     const bool same = likeness == SAME_NAMESPACE || (likeness == OTHER_IDENTIFIERS && force);
@@ -33,7 +31,6 @@ static bool is_same_namespace(const struct undo *undo, bool force, struct text *
                  "blocks, add %s, and pin the identifiers for the next run. If they are not, give "
                  "the journal up with --discard",
                  force_option(undo));
-    text_free(&changes);
     return same;
 }
 
@@ -87,7 +84,7 @@ static bool close_journal(struct undo *undo, const struct aftermath *aftermath)
 
 bool recover(struct undo *undo, struct recovery_options options, struct text *why)
 {
-    struct aftermath aftermath = {0};
+    SCOPED(aftermath_free) struct aftermath aftermath = {0};
     if (!is_its_drive(undo, options, why))
         return false;
     undo->session->case_id = "undo";
@@ -107,7 +104,6 @@ bool recover(struct undo *undo, struct recovery_options options, struct text *wh
     } else if (outcome == NOT_FINISHED || !close_journal(undo, &aftermath)) {
         text_add(why, "%s", undo->session->error.text);
     }
-    aftermath_free(&aftermath);
     return !why->length;
 }
 

@@ -5,30 +5,26 @@
 #include "lib/nvme/telemetry.h"
 #include "lib/undo/features.h"
 
-#include <stdlib.h>
-
 /* A drive may keep rewritten blocks in its log until Get LBA Status has covered them. */
 static void purge_tracking(struct undo *undo, struct extent blocks)
 {
     struct session *s = undo->session;
-    struct extent_set listed = {0};
+    SCOPED(extents_clear) struct extent_set listed = {0};
     const struct extent around = widened(blocks, 64, whole(&s->ns));
     for (uint64_t done = 0; done < around.count && !s->link_lost; done += UINT16_MAX)
         add_listed(s, ATYPE_TRACKED, slice(around, done, min64(around.count - done, UINT16_MAX)), 0,
                    &listed);
     if (extents_touch(&listed, blocks) && !extents_touch(&undo->bad, blocks))
         undo->trusted_list = 0;
-    extents_clear(&listed);
 }
 
 static void release_log(struct session *s, uint8_t lid)
 {
     const uint32_t length = lid == LID_LBA_STATUS ? LBA_LOG_UNIT : TELEMETRY_BLOCK;
-    uint8_t *buffer = buffer_new(length);
+    SCOPED_POINTER uint8_t *buffer = buffer_new(length);
     const struct command command = cmd_get_log(lid, LOG_RELEASE, 0, buffer, length);
     struct completion completion;
     session_submit(s, &command, &completion);
-    free(buffer);
 }
 
 static void keep_first(struct error *first, struct session *s, bool ok)

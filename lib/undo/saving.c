@@ -4,8 +4,6 @@
 #include "lib/undo/manner.h"
 #include "lib/util/interrupt.h"
 
-#include <stdlib.h>
-
 static uint64_t piece_size(const struct undo *undo)
 {
     const struct id_namespace *ns = &undo->session->ns;
@@ -60,18 +58,17 @@ static bool is_read_whole(struct session *s, const struct blocks *blocks)
     if (!blocks->ms || blocks->where.count == 1)
         return true;
     const struct blocks last = blocks_part(blocks, one_block(last_of(blocks->where)));
-    struct blocks alone = blocks_new(&s->ns, last.where);
+    SCOPED(blocks_free) struct blocks alone = blocks_new(&s->ns, last.where);
     bool same = blocks_read(s, &alone);
     if (same && !blocks_equal(&alone, &last))
         same = failed(&s->error, "block %" PRIu64 " reads differently alone and with others",
                       last.where.start);
-    blocks_free(&alone);
     return same;
 }
 
 static enum saving copy_at_once(struct undo *undo, struct extent where)
 {
-    struct blocks blocks = blocks_new(&undo->session->ns, where);
+    SCOPED(blocks_free) struct blocks blocks = blocks_new(&undo->session->ns, where);
     enum saving saving = CANNOT_SAVE;
     if (blocks_read(undo->session, &blocks) && is_read_whole(undo->session, &blocks)) {
         const struct record record = {.type = RECORD_BLOCKS,
@@ -80,7 +77,6 @@ static enum saving copy_at_once(struct undo *undo, struct extent where)
                                       .b = where.count};
         saving = undo_add(undo, record, blocks.data) ? SAVED : JOURNAL_FAILED;
     }
-    blocks_free(&blocks);
     return saving;
 }
 
@@ -89,8 +85,8 @@ static enum saving find_bad_blocks(struct undo *undo, struct extent piece)
 {
     const unsigned most_in_a_row = 64;
     struct session *s = undo->session;
-    struct blocks block = blocks_new(&s->ns, one_block(piece.start));
-    struct extent_set bad = {0};
+    SCOPED(blocks_free) struct blocks block = blocks_new(&s->ns, one_block(piece.start));
+    SCOPED(extents_clear) struct extent_set bad = {0};
     enum saving saving = SAVED;
     for (unsigned in_a_row = 0; saving == SAVED && block.where.start < end_of(piece);
          block.where.start++) {
@@ -104,8 +100,6 @@ static enum saving find_bad_blocks(struct undo *undo, struct extent piece)
         saving = undo_mark(undo, RECORD_BAD, bad.runs[i]) ? SAVED : JOURNAL_FAILED;
     /* What fails only as a whole cannot be compared later. */
     saving = saving == SAVED && !bad.count ? CANNOT_SAVE : saving;
-    extents_clear(&bad);
-    blocks_free(&block);
     return saving;
 }
 
@@ -171,10 +165,9 @@ static void check_edge(struct undo *undo, uint64_t lba, bool above)
     if (!extents_have(&undo->watched, lba) || !extents_have(&undo->saved, lba) ||
         extents_have(&undo->owned, lba) || extents_have(&undo->suspect, lba))
         return;
-    enum contents *found = look_at(&look, edge);
+    SCOPED_POINTER enum contents *found = look_at(&look, edge);
     if (found && *found != AS_SAVED && !(undo->beside_others && *found == OTHER_DATA))
         mark_unsaved(undo, edge, above);
-    free(found);
 }
 
 /* Saves `reached` and a margin, which are compared afterwards. */

@@ -1,8 +1,5 @@
 #include "lib/undo/undo.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 static struct extent_set *set_for(struct undo *undo, enum record_type type)
 {
     switch (type) {
@@ -113,12 +110,8 @@ void undo_free(struct undo *undo)
 
 void undo_note(struct undo *undo, const char *format, ...)
 {
-    va_list args;
-    va_start(args, format);
-    char *note = vprintable(false, format, args);
-    va_end(args);
-    words_add(&undo->notes, note);
-    free(note);
+    FORMAT_INTO(note, false, format);
+    words_take(&undo->notes, note);
 }
 
 bool undo_add(struct undo *undo, struct record record, const uint8_t *payload)
@@ -170,14 +163,13 @@ bool undo_original(struct undo *undo, const struct blocks *blocks)
               failed(&s->error, "those blocks were never saved");
     for (struct extent left = blocks->where; ok && left.count;) {
         const struct record *r = copy_at(undo, seek_copy(undo, left.start));
-        struct blocks copy = blocks_new(&s->ns, extent_of(r));
+        SCOPED(blocks_free) struct blocks copy = blocks_new(&s->ns, extent_of(r));
         const struct blocks from = blocks_part(&copy, intersection(copy.where, left));
         const struct blocks to = blocks_part(blocks, from.where);
         ok = journal_read(&undo->journal, r, copy.data, &s->error);
         blocks_unpack(&copy);
         blocks_copy(&to, &from);
         left = part_above(from.where, left);
-        blocks_free(&copy);
     }
     return ok;
 }

@@ -1,9 +1,6 @@
 #include "lib/util/base.h"
 
 #include <stdarg.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <time.h>
 
 uint64_t monotonic_now(void)

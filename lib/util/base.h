@@ -1,13 +1,21 @@
 /* Small things that every file uses. */
 #pragma once
 
+#include <errno.h>
 #include <inttypes.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define PRINTF_LIKE(string, first) __attribute__((format(printf, string, first)))
+
+/* For a local that is released when its scope ends. A case's jump passes that by; see memory.h. */
+#define SCOPED(release) __attribute__((cleanup(release)))
+#define SCOPED_POINTER SCOPED(free_pointer)
 
 #define KIB UINT64_C(1024)
 #define MIB (KIB * KIB)
@@ -39,6 +47,11 @@ static inline uint64_t scramble(uint64_t x)
     x = (x ^ (x >> 30)) * UINT64_C(0xbf58476d1ce4e5b9);
     x = (x ^ (x >> 27)) * UINT64_C(0x94d049bb133111eb);
     return x ^ (x >> 31);
+}
+
+static inline void free_pointer(void *pointer)
+{
+    free(*(void **)pointer);
 }
 
 uint64_t monotonic_now(void);

@@ -1,7 +1,5 @@
 #include "lib/util/crc32c.h"
 
-#include <string.h>
-
 static uint32_t by_table(uint32_t state, const uint8_t *p, size_t length)
 {
     static uint32_t table[256];

@@ -1,8 +1,6 @@
 #include "lib/util/encoding.h"
 
 #include <iconv.h>
-#include <stdlib.h>
-#include <string.h>
 
 static const char *encoding_of(const uint8_t *b, size_t length)
 {

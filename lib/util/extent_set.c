@@ -1,8 +1,5 @@
 #include "lib/util/extent_set.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 /* The index of the first run that ends after `lba`. */
 static size_t seek(const struct extent_set *set, uint64_t lba)
 {

@@ -3,18 +3,14 @@
 #include "lib/util/parse.h"
 #include "lib/util/text.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 bool make_folders(const char *path, struct error *error)
 {
-    char *prefix = xstrdup(path);
+    SCOPED_POINTER char *prefix = xstrdup(path);
     int cause = 0;
     for (size_t end = 1; end <= strlen(path); end++) {
         if (path[end] != '/' && path[end] != '\0')
@@ -24,7 +20,6 @@ bool make_folders(const char *path, struct error *error)
             cause = errno;
         prefix[end] = path[end];
     }
-    free(prefix);
     struct stat status;
     if (stat(path, &status) == 0 && S_ISDIR(status.st_mode))
         return true;
@@ -69,20 +64,19 @@ bool sync_folder(const char *folder)
 
 FILE *draft_open(const char *folder, const char *name, struct error *error)
 {
-    char *path = formatted("%s/.%s.new", folder, name);
+    SCOPED_POINTER char *path = formatted("%s/.%s.new", folder, name);
     unlink(path);
     FILE *draft = fopen(path, "wxe");
     if (!draft)
         failed(error, "cannot write %s/%s: %s", folder, name, strerror(errno));
-    free(path);
     return draft;
 }
 
 bool draft_finish(FILE *draft, bool whole, const char *folder, const char *name,
                   struct error *error)
 {
-    char *path = formatted("%s/%s", folder, name);
-    char *draft_path = formatted("%s/.%s.new", folder, name);
+    SCOPED_POINTER char *path = formatted("%s/%s", folder, name);
+    SCOPED_POINTER char *draft_path = formatted("%s/.%s.new", folder, name);
     const bool ok = whole && fflush(draft) == 0 && !ferror(draft) && fsync(fileno(draft)) == 0 &&
                     rename(draft_path, path) == 0 && sync_folder(folder);
     if (whole && !ok)
@@ -90,8 +84,6 @@ bool draft_finish(FILE *draft, bool whole, const char *folder, const char *name,
     if (!ok)
         unlink(draft_path);
     fclose(draft);
-    free(draft_path);
-    free(path);
     return ok;
 }
 
@@ -107,7 +99,7 @@ bool replace_file(const char *folder, const char *name, const void *data, size_t
 int open_plain(const char *folder, const char *name, uint64_t *size)
 {
     struct stat status;
-    char *path = formatted("%s/%s", folder, name);
+    SCOPED_POINTER char *path = formatted("%s/%s", folder, name);
     int fd = -1;
     if (stat(path, &status) == 0) {
         errno = EINVAL;
@@ -116,7 +108,6 @@ int open_plain(const char *folder, const char *name, uint64_t *size)
             fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     }
     const int cause = errno;
-    free(path);
     errno = cause;
     return fd;
 }
@@ -125,16 +116,14 @@ int open_plain(const char *folder, const char *name, uint64_t *size)
 char *find_shipped(const char *name)
 {
     static const char *const folders[] = {"../share/nvme-cts", "..", "../.."};
-    char *program = realpath("/proc/self/exe", NULL);
+    SCOPED_POINTER char *program = realpath("/proc/self/exe", NULL);
     char *path = NULL;
     const char *home = program ? dirname(program) : NULL;
     for (size_t i = 0; home && !path && i < COUNT_OF(folders); i++) {
-        char *mark = formatted("%s/%s/profiles/in-service.ini", home, folders[i]);
+        SCOPED_POINTER char *mark = formatted("%s/%s/profiles/in-service.ini", home, folders[i]);
         if (access(mark, F_OK) == 0)
             path = formatted("%s/%s/%s", home, folders[i], name);
-        free(mark);
     }
-    free(program);
     if (path && access(path, F_OK) == 0)
         return path;
     free(path);
@@ -143,13 +132,12 @@ char *find_shipped(const char *name)
 
 void read_line(const char *folder, const char *name, char *line, size_t size)
 {
-    char *path = formatted("%s/%s", folder, name);
+    SCOPED_POINTER char *path = formatted("%s/%s", folder, name);
     FILE *file = fopen(path, "re");
     if (!file || !fgets(line, (int)size, file))
         line[0] = '\0';
     if (file)
         fclose(file);
-    free(path);
     const char *start = trimmed(line);
     memmove(line, start, strlen(start) + 1);
 }

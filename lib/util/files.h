@@ -3,8 +3,6 @@
 
 #include "lib/util/base.h"
 
-#include <stdio.h>
-
 bool make_folders(const char *path, struct error *error);
 /* These two set errno when they fail; an early end of file is EIO. */
 bool write_at(int fd, const void *data, size_t length, uint64_t offset);

@@ -1,7 +1,6 @@
 #include "lib/util/interrupt.h"
 
 #include <signal.h>
-#include <stddef.h>
 
 static volatile sig_atomic_t caught, again;
 

@@ -1,9 +1,6 @@
 #include "lib/util/parse.h"
 
 #include <ctype.h>
-#include <errno.h>
-#include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 
 bool parse_number(const char *string, uint64_t *value)
@@ -51,21 +48,25 @@ char *trimmed(char *string)
     return string;
 }
 
-void words_add(struct words *words, const char *word)
+void words_take(struct words *words, char *word)
 {
     words->items = xresize(words->items, words->count + 1, sizeof *words->items);
-    words->items[words->count++] = xstrdup(word);
+    words->items[words->count++] = word;
+}
+
+void words_add(struct words *words, const char *word)
+{
+    words_take(words, xstrdup(word));
 }
 
 void words_split(struct words *words, const char *list)
 {
-    char *copy = xstrdup(list);
+    SCOPED_POINTER char *copy = xstrdup(list);
     for (char *rest = copy; rest;) {
         const char *item = trimmed(strsep(&rest, ","));
         if (*item)
             words_add(words, item);
     }
-    free(copy);
 }
 
 bool words_has(const struct words *words, const char *word)

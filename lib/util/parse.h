@@ -16,6 +16,8 @@ struct words {
 };
 
 void words_add(struct words *words, const char *word);
+/* Takes over the memory of `word`. */
+void words_take(struct words *words, char *word);
 /* Adds each non-empty item of a comma-separated list. */
 void words_split(struct words *words, const char *list);
 bool words_has(const struct words *words, const char *word);

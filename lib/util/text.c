@@ -1,9 +1,5 @@
 #include "lib/util/text.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
-
 static void reserve(struct text *text, size_t more)
 {
     if (text->length + more < text->capacity)
@@ -22,12 +18,11 @@ static void add_bytes(struct text *text, const uint8_t *bytes, size_t length)
 
 void text_vadd(struct text *text, const char *format, va_list args)
 {
-    char *piece = NULL;
+    SCOPED_POINTER char *piece = NULL;
     int length = vasprintf(&piece, format, args);
     if (length < 0)
         out_of_memory();
     add_bytes(text, (const uint8_t *)piece, (size_t)length);
-    free(piece);
 }
 
 void text_add(struct text *text, const char *format, ...)
@@ -124,10 +119,9 @@ char *printable(const char *string)
 
 char *vprintable(bool keep_lines, const char *format, va_list args)
 {
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     text_vadd(&text, format, args);
     char *safe = escaped((const uint8_t *)text_of(&text), text.length, keep_lines);
-    text_free(&text);
     return safe;
 }
 
@@ -148,19 +142,15 @@ void text_add_shell_word(struct text *text, const char *word)
 void add_program(struct text *text, const char *command)
 {
     const char *script = getenv("NVME_CTS_RUN_SH");
-    char *safe = printable(script && *script ? script : "nvme-cts");
+    SCOPED_POINTER char *safe = printable(script && *script ? script : "nvme-cts");
     text_add_shell_word(text, safe);
     if (!script || !*script || strcmp(command, "run") != 0)
         text_add(text, " %s", command);
-    free(safe);
 }
 
 void complain(const char *format, ...)
 {
-    va_list args;
-    va_start(args, format);
-    char *safe = vprintable(false, format, args);
-    va_end(args);
+    FORMAT_INTO(safe, false, format);
     fflush(stdout);
     fprintf(stderr, "nvme-cts: %s\n", safe);
     free(safe);

@@ -29,6 +29,12 @@ char *printable(const char *string);
 /* Formats, and then makes printable; line feeds stay if `keep_lines`. */
 char *vprintable(bool keep_lines, const char *format, va_list args) PRINTF_LIKE(2, 0);
 
+/* The same in a variadic function, into a new local. */
+#define FORMAT_INTO(message, keep_lines, format) \
+    va_list args; \
+    va_start(args, format); \
+    char *(message) = vprintable(keep_lines, format, args); \
+    va_end(args)
 /* Adds `word` so that a POSIX shell reads it back as one word. */
 void text_add_shell_word(struct text *text, const char *word);
 

@@ -1,7 +1,6 @@
 /* The steps that read logs, and those that wait for a log or an event. */
 #include "lib/probe/errors.h"
 #include "lib/probe/telemetry.h"
-#include "lib/util/bytes.h"
 #include "lib/walk/walker.h"
 
 static bool has_offsets(const struct test *t)

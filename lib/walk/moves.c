@@ -1,108 +1,9 @@
+/* The moves of a walk, their weights, and the steps around a restart. */
 #include "lib/walk/moves.h"
-
-/* No expression rolls the dice twice, or a seed would give other steps with another compiler. */
-static uint32_t roll(struct generator *g, uint32_t sides)
-{
-    return (uint32_t)(scramble(g->dice++) % sides);
-}
-
-static bool chance(struct generator *g, uint32_t one_in)
-{
-    return !roll(g, one_in);
-}
-
-static uint32_t size_of(const struct generator *g, uint8_t place)
-{
-    return (uint32_t)g->walker->places[place].count;
-}
-
-static struct spot range_in(const struct generator *g, uint8_t place, int64_t start, int64_t end)
-{
-    const int64_t size = size_of(g, place);
-    start = start < 0 ? 0 : start;
-    start = start < size ? start : size - 1;
-    end = end > start ? end : start + 1;
-    end = end < size ? end : size;
-    return (struct spot){place, (uint32_t)start, (uint32_t)(end - start)};
-}
-
-static struct spot whole_place(const struct generator *g, uint8_t place)
-{
-    return range_in(g, place, 0, size_of(g, place));
-}
-
-static int64_t some_length(struct generator *g)
-{
-    static const uint16_t lengths[] = {1, 1, 1, 2, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 33, 65};
-    return chance(g, 48) ? 255 + roll(g, 3) : lengths[roll(g, COUNT_OF(lengths))];
-}
-
-/* Anywhere, at an end of its place, or across its middle, where the wide boundaries are. */
-static struct spot fresh_range(struct generator *g)
-{
-    const size_t places = g->walker->place_count;
-    if (!places)
-        return (struct spot){0};
-    const uint8_t place = (uint8_t)(chance(g, 3) ? 0 : roll(g, (uint32_t)places));
-    const int64_t size = size_of(g, place);
-    const int64_t length = some_length(g);
-    const int64_t starts[] = {0, size - length, size / 2 - roll(g, (uint32_t)length + 1)};
-    const int64_t start =
-        chance(g, 3) ? starts[roll(g, COUNT_OF(starts))] : roll(g, (uint32_t)size);
-    return range_in(g, place, start, start + length);
-}
-
-/* Next to, inside, across or around the other. */
-static struct spot range_near(struct generator *g, struct spot other)
-{
-    if (!other.count)
-        return other;
-    const int64_t first = other.offset;
-    const int64_t end = first + other.count;
-    const int64_t length = some_length(g);
-    const int64_t inner = first + roll(g, other.count);
-    const int64_t choices[][2] = {{first, end},
-                                  {end, end + length},
-                                  {end + 1, end + 1 + length},
-                                  {first - length, first},
-                                  {first - length - 1, first - 1},
-                                  {inner, inner + 1},
-                                  {inner, end},
-                                  {first, inner + 1},
-                                  {inner, end + length},
-                                  {first - length, inner + 1},
-                                  {first - 1, end + 1},
-                                  {first + 1, end - 1},
-                                  {first - length, end + length},
-                                  {first - length, first + 1},
-                                  {end - 1, end + length}};
-    const int64_t *choice = choices[roll(g, COUNT_OF(choices))];
-    return range_in(g, other.place, choice[0], choice[1]);
-}
-
-static struct spot some_range(struct generator *g)
-{
-    if (!g->recent_count || chance(g, 4))
-        return fresh_range(g);
-    return range_near(g, g->recent[roll(g, (uint32_t)min64(g->recent_count, RECENT_RANGES))]);
-}
-
-static struct spot wide(const struct generator *g, struct spot range)
-{
-    return range.count ? whole_place(g, range.place) : range;
-}
-
-static struct spot around(const struct generator *g, struct spot range)
-{
-    const int64_t margin = 16;
-    return range.count ? range_in(g, range.place, range.offset - margin,
-                                  range.offset + range.count + margin)
-                       : range;
-}
 
 static void add_step(struct generator *g, struct step step)
 {
-    step.dice = roll(g, UINT32_MAX);
+    step.dice = draw(g, UINT32_MAX);
     if (g->queued < MOST_QUEUED && g->walker->able[step.action])
         g->queue[g->queued++] = step;
 }
@@ -111,7 +12,7 @@ static void add_step(struct generator *g, struct step step)
 
 static enum read_shape any_read(struct generator *g)
 {
-    return (enum read_shape)roll(g, READ_SHAPES);
+    return (enum read_shape)draw(g, READ_SHAPES);
 }
 
 static struct spot remember(struct generator *g, struct spot range)
@@ -142,9 +43,9 @@ static struct spot rewrite_at(struct generator *g, struct spot range)
 
 static void ask_about(struct generator *g, struct spot range)
 {
-    const struct spot asked = chance(g, 2) ? wide(g, range) : around(g, range);
+    const struct spot asked = chance(g, 2) ? wide(g, range) : surroundings(g, range);
     const bool scan = chance(g, 2);
-    const enum ask_shape shape = roll(g, ASK_SHAPES);
+    const enum ask_shape shape = draw(g, ASK_SHAPES);
     ADD(g, ASK, .at = chance(g, 3) ? range_near(g, range) : asked, .ask = {shape, scan});
 }
 
@@ -172,9 +73,9 @@ static void ask_some(struct generator *g)
 static void make_a_comb(struct generator *g)
 {
     const struct spot start = fresh_range(g);
-    const uint32_t pitch = 2 + roll(g, 6);
-    for (uint32_t teeth = 3 + roll(g, 5), at = start.offset; start.count && teeth--; at += pitch)
-        make_bad_at(g, range_in(g, start.place, at, at + 1 + roll(g, pitch - 1)));
+    const uint32_t pitch = 2 + draw(g, 6);
+    for (uint32_t teeth = 3 + draw(g, 5), at = start.offset; start.count && teeth--; at += pitch)
+        make_bad_at(g, range_in(g, start.place, at, at + 1 + draw(g, pitch - 1)));
     ask_about(g, start);
 }
 
@@ -194,7 +95,7 @@ static void heal_a_place(struct generator *g)
     const struct spot place = wide(g, some_range(g));
     ADD(g, WRITE_DATA, .at = place);
     const bool scan = chance(g, 2);
-    ADD(g, ASK, .at = place, .ask = {roll(g, ASK_SHAPES), scan});
+    ADD(g, ASK, .at = place, .ask = {draw(g, ASK_SHAPES), scan});
 }
 
 static void ask_oddly(struct generator *g)
@@ -208,9 +109,9 @@ static void allocate_and_ask(struct generator *g)
 {
     const struct spot range = some_range(g);
     if (chance(g, 2))
-        ADD(g, DEALLOCATE, .at = chance(g, 2) ? around(g, range) : range_near(g, range));
+        ADD(g, DEALLOCATE, .at = chance(g, 2) ? surroundings(g, range) : range_near(g, range));
     rewrite_at(g, range);
-    const enum ask_shape shape = roll(g, ASK_SHAPES);
+    const enum ask_shape shape = draw(g, ASK_SHAPES);
     ADD(g, ASK_ALLOCATED, .at = chance(g, 2) ? wide(g, range) : range_near(g, range),
         .ask.shape = shape);
 }
@@ -244,7 +145,7 @@ static void do_something_else(struct generator *g)
 static void freeze_and_change(struct generator *g)
 {
     ADD(g, READ_LOG, .log = {chance(g, 2) ? READ_ALL : any_read(g), .retain = true});
-    for (unsigned changes = 1 + roll(g, 2); changes--;) {
+    for (unsigned changes = 1 + draw(g, 2); changes--;) {
         const struct spot range = !g->freezes || chance(g, 2) ? make_bad_at(g, fresh_range(g))
                                                               : rewrite_at(g, some_range(g));
         if (chance(g, 2))
@@ -259,7 +160,7 @@ static void freeze_and_change(struct generator *g)
 static void track_and_await_log(struct generator *g)
 {
     ADD(g, SET_INTERVAL, .interval = SHORTEST_INTERVAL);
-    for (unsigned changes = 1 + roll(g, 2); changes--;)
+    for (unsigned changes = 1 + draw(g, 2); changes--;)
         make_bad_and_ask(g, some_range(g));
     ADD(g, AWAIT_LOG);
 }
@@ -353,7 +254,7 @@ static void capture_and_read(struct generator *g)
 
 static void fail_and_look(struct generator *g)
 {
-    for (unsigned faults = 1 + roll(g, 3) / 2; faults--;) {
+    for (unsigned faults = 1 + draw(g, 3) / 2; faults--;) {
         if (g->recent_count && chance(g, 3))
             ADD(g, READ_BAD, .at = range_near(g, make_bad_at(g, some_range(g))));
         else
@@ -370,11 +271,11 @@ static void look_at_errors(struct generator *g)
 static void write_and_read(struct generator *g)
 {
     struct spot range = rewrite_at(g, some_range(g));
-    for (unsigned more = roll(g, 3); more--;)
+    for (unsigned more = draw(g, 3); more--;)
         range = rewrite_at(g, range_near(g, range));
     if (chance(g, 5))
         ADD(g, FLUSH_CACHE);
-    ADD(g, READ_HEALTHY, .at = chance(g, 4) ? range_near(g, range) : around(g, range));
+    ADD(g, READ_HEALTHY, .at = chance(g, 4) ? range_near(g, range) : surroundings(g, range));
 }
 
 static void read_some(struct generator *g)
@@ -394,7 +295,7 @@ static void change_a_feature(struct generator *g)
                                    {.action = SET_CACHE, .on = on},
                                    {.action = SET_TLER, .on = on},
                                    {.action = MISSET_BEHAVIOR, .wrong_etdas = on}};
-    add_step(g, changes[roll(g, COUNT_OF(changes))]);
+    add_step(g, changes[draw(g, COUNT_OF(changes))]);
     if (chance(g, 4))
         ADD(g, GET_FEATURES);
 }
@@ -437,11 +338,11 @@ static void begin_stretch(struct generator *g)
     _Static_assert(COUNT_OF(moves) <= MOST_MOVES, "each move has a weight");
     static const uint8_t stress[] = {0, 1, 1, 1, 1, 3};
     const bool piles_up = chance(g, 5);
-    g->moves_left = piles_up ? 3 + roll(g, 12) : 6 + roll(g, 14);
+    g->moves_left = piles_up ? 3 + draw(g, 12) : 6 + draw(g, 14);
     for (size_t i = 0; i < COUNT_OF(moves); i++)
         g->weights[i] =
             moves[i].weights[g->walker->plan->subject] *
-            (piles_up ? i < CHANGING_MOVES : (unsigned)stress[roll(g, COUNT_OF(stress))]);
+            (piles_up ? i < CHANGING_MOVES : (unsigned)stress[draw(g, COUNT_OF(stress))]);
 }
 
 static void queue_a_move(struct generator *g)
@@ -451,7 +352,7 @@ static void queue_a_move(struct generator *g)
     unsigned total = 1;
     for (size_t i = 0; i < COUNT_OF(moves); i++)
         total += g->weights[i];
-    unsigned ticket = roll(g, total);
+    unsigned ticket = draw(g, total);
     for (size_t i = 0; i < COUNT_OF(moves); ticket -= g->weights[i++]) {
         if (ticket < g->weights[i]) {
             moves[i].queue(g);
@@ -530,7 +431,7 @@ void plan_restart(struct generator *g, enum action restart, unsigned ordinal)
     ADD(g, restart, .abrupt = chance(g, 2));
 
     for (size_t i = 0; i < COUNT_OF(written); i++)
-        ADD(g, READ_HEALTHY, .at = around(g, written[i]));
+        ADD(g, READ_HEALTHY, .at = surroundings(g, written[i]));
     ADD(g, ASK, .at = wide(g, bad), .ask.scan = true);
     look_at_everything(g);
     /* Nobody has asked for events since the restart. */

@@ -21,6 +21,21 @@ struct generator {
     bool pressing;       /* the queue leads up to a restart, and may spend what budget is left */
 };
 
+/* spots.c */
+/* No expression rolls the dice twice, or a seed would give other steps with another compiler. */
+uint32_t draw(struct generator *g, uint32_t sides);
+bool chance(struct generator *g, uint32_t one_in);
+struct spot range_in(const struct generator *g, uint8_t place, int64_t start, int64_t end);
+struct spot whole_place(const struct generator *g, uint8_t place);
+/* Anywhere, at an end of its place, or across its middle, where the wide boundaries are. */
+struct spot fresh_range(struct generator *g);
+/* Next to, inside, across or around the other. */
+struct spot range_near(struct generator *g, struct spot other);
+struct spot some_range(struct generator *g);
+struct spot wide(const struct generator *g, struct spot range);
+struct spot surroundings(const struct generator *g, struct spot range);
+
+/* moves.c */
 /* Its first steps show whether the drive lists bad blocks without their neighbours. */
 void generator_begin(struct generator *g, const struct walker *walker, uint64_t seed);
 struct step next_step(struct generator *g);

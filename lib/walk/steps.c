@@ -1,5 +1,4 @@
 /* Which steps a walk can take, and taking one. */
-#include "lib/nvme/describe.h"
 #include "lib/probe/telemetry.h"
 #include "lib/walk/walker.h"
 

@@ -2,8 +2,6 @@
 #include "lib/probe/features.h"
 #include "lib/walk/moves.h"
 
-#include <stdio.h>
-
 struct course {
     struct walker *walker;
     struct generator generator;
@@ -120,7 +118,7 @@ static const char *narrate(struct test *t, const struct sequence *sequence, bool
     for (size_t i = sequence->count; i-- > 0 && count < MOST_TOLD;)
         if (shrunk || bears_on(&sequence->steps[i], last))
             told[count++] = i;
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     text_add(&text, "%s %zu step%s of seed %" PRIu64 "%s",
              confirmed ? "shown by" : "seen once, after", sequence->count,
              sequence->count == 1 ? "" : "s", settings_of(t)->seed,
@@ -131,9 +129,7 @@ static const char *narrate(struct test *t, const struct sequence *sequence, bool
     }
     if (subject_of(last->action) == TELEMETRY_LOGS || subject_of(last->action) == LBA_LOG)
         text_add(&text, "; they begin with both notices disabled, and logs 08h and 0Eh released");
-    char *kept = memcpy(case_memory(t, text.length + 1, 1), text_of(&text), text.length);
-    text_free(&text);
-    return kept;
+    return case_text(t, "%s", text_of(&text));
 }
 
 /* False if it may have been chance: a drive may find a bad block, or make a capture, by itself. */

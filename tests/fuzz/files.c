@@ -30,7 +30,7 @@ static void read_report(const char *folder, const uint8_t *data, size_t size)
     struct error error;
     replace_file(folder, JUNIT_NAME, data, size, &error);
     if (past_runs_load(&runs, folder, &error) && compare_runs(&comparison, &runs, &runs, &error)) {
-        merge_as_markdown(&text, &comparison);
+        describe_merge(&text, &comparison, true);
         merge_write(&comparison, folder, 0, &error);
     }
     text_free(&text);

@@ -4,7 +4,7 @@
 #include "lib/nvme/error_log.h"
 #include "lib/nvme/identify.h"
 #include "lib/nvme/lba_status.h"
-#include "lib/runner/permission.h"
+#include "lib/runner/needs.h"
 #include "lib/util/bytes.h"
 #include "tests/unit/unit.h"
 
