@@ -16,7 +16,7 @@ static void forecast_for(const struct settings *settings, const char *name, stru
         s.device = device_open(name, &options, &s.error);
     if (s.device && s.device->offline) {
         failed(&s.error, "saved pages cost nothing");
-    } else if (s.device && session_identify(&s, settings->nsid, false)) {
+    } else if (s.device && choose_namespaces(&run, &s, false)) {
         /* An older drive would log an error. */
         if (s.controller.ver >= NVME_VERSION(2, 0))
             session_identify_nvm(&s);

@@ -1,8 +1,9 @@
 /* GLS: which blocks the command reports. */
 #include "lib/probe/bulk.h"
 #include "lib/probe/features.h"
+#include "lib/probe/namespaces.h"
 
-static void uncorrectable_is_reported(struct test *t, enum atype atype)
+static void uncorrectable_is_reported(struct test *t, unsigned atype)
 {
     skip_unless_allowed(t, WRITE);
     SKIP_UNLESS(t, has_write_uncorrectable(t),
@@ -24,6 +25,7 @@ CASE(GLS_04, "A scan reports blocks written uncorrectable",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .needs = WRITE)
 {
     uncorrectable_is_reported(t, ATYPE_SCAN);
+    in_other_namespaces(t, uncorrectable_is_reported, ATYPE_SCAN);
 }
 
 CASE(GLS_05, "Blocks written uncorrectable are tracked",
@@ -33,6 +35,7 @@ CASE(GLS_05, "Blocks written uncorrectable are tracked",
      .needs = WRITE)
 {
     uncorrectable_is_reported(t, ATYPE_TRACKED);
+    in_other_namespaces(t, uncorrectable_is_reported, ATYPE_TRACKED);
 }
 
 /* A drive may lose or suspect neighbours, so only blocks far from any bad one are surely gone. */
@@ -90,7 +93,7 @@ CASE(GLS_11, "Rewritten blocks are gone at the next command",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .needs = WRITE)
 {
     for_each_atype(t, rewritten_blocks_are_gone);
-    for_each_atype(t, neighbours_stay_listed);
+    for_each_atype_everywhere(t, neighbours_stay_listed);
 }
 
 static struct extent lose_blocks(struct test *t, enum hook_event event)
@@ -112,13 +115,19 @@ static void finds(struct test *t, enum atype atype, struct extent lost)
     judged(t);
 }
 
+static void scan_finds_lost_blocks(struct test *t, unsigned event)
+{
+    finds(t, ATYPE_SCAN, lose_blocks(t, event));
+}
+
 CASE(GLS_14, "A scan finds untracked blocks",
      .text = "A scan (ATYPE 10h) finds unreadable blocks that the controller was not tracking, "
              "such as those of a failed die.",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"},
      .needs = WRITE | COMPONENT_FAILURE)
 {
-    finds(t, ATYPE_SCAN, lose_blocks(t, HOOK_COMPONENT_FAILURE));
+    scan_finds_lost_blocks(t, HOOK_COMPONENT_FAILURE);
+    in_other_namespaces(t, scan_finds_lost_blocks, HOOK_COMPONENT_FAILURE);
 }
 
 CASE(GLS_15, "ATYPE 11h does not scan",

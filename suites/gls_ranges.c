@@ -47,7 +47,7 @@ CASE(GLS_06, "NLB is 0's based",
              "not always take in the good block after it.",
      .source = {TP_4016, "Figure 5.New_6"}, .now = {NVM_1_2, "Figure 132"}, .needs = WRITE)
 {
-    for_each_atype(t, nlb_is_zeros_based);
+    for_each_atype_everywhere(t, nlb_is_zeros_based);
 }
 
 static void range_length_bounds(struct test *t, unsigned atype)
@@ -77,6 +77,12 @@ CASE(GLS_07, "Range Length bounds the answer",
      .source = {TP_4016, "Figure 5.New_4"}, .now = {NVM_1_2, "Figure 130"}, .needs = WRITE)
 {
     for_each_atype(t, range_length_bounds);
+}
+
+static uint64_t *farthest_block(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(uint64_t));
 }
 
 static void zero_length_reaches_the_end(struct test *t, unsigned atype)
@@ -111,8 +117,7 @@ static void zero_length_reaches_the_end(struct test *t, unsigned atype)
     }
     if (end_of(last) < nsze)
         partial(t, "the very last block: it lies outside --write-range");
-    if (last.start <= 65536)
-        partial(t, "beyond 65,536 blocks: it needs a larger namespace or --write-range");
+    *farthest_block(t) = max64(*farthest_block(t), last.start);
 }
 
 CASE(GLS_08, "Range Length 0 reaches the last block",
@@ -120,7 +125,9 @@ CASE(GLS_08, "Range Length 0 reaches the last block",
              "that is.",
      .source = {TP_4016, "Figure 5.New_4"}, .now = {NVM_1_2, "Figure 130"}, .needs = WRITE)
 {
-    for_each_atype(t, zero_length_reaches_the_end);
+    for_each_atype_everywhere(t, zero_length_reaches_the_end);
+    if (*farthest_block(t) <= 65536)
+        partial(t, "beyond 65,536 blocks: it needs a larger namespace or --write-range");
 }
 
 static void addresses_have_64_bits(struct test *t, unsigned atype)
@@ -128,10 +135,13 @@ static void addresses_have_64_bits(struct test *t, unsigned atype)
     const uint64_t boundary = UINT64_C(1) << 32;
     struct extent high;
     skip_unless_allowed(t, WRITE);
+    const struct neighbours others = others_to_write(t);
+    if (end_of(writable(t)) <= boundary && others.count && others.usable[0].nsze > boundary)
+        use_namespace(t, others.usable[0].nsid);
     NEED(t, ANOTHER_NAMESPACE,
          find_clean_area(t, 8, intersection(writable(t), between(boundary, UINT64_MAX)), NULL,
                          &high),
-         "it needs writable blocks above 2^32; choose a larger namespace with --nsid");
+         "it needs writable blocks above 2^32; add a larger namespace to --nsid");
     struct extent alias = {high.start % boundary, high.count};
     guard_blocks(t, alias); /* where a drive that drops the high bits would write */
 
@@ -148,6 +158,16 @@ static void addresses_have_64_bits(struct test *t, unsigned atype)
         inject(t, HOOK_MEDIA_ERROR, high);
 
     survey(t, atype, widened(high, 4, whole(namespace_of(t))));
+    judged(t);
+
+    /* One run, and one range, whose low halves carry. */
+    const struct extent across = {boundary - 3, 7};
+    if (!inside(across, writable(t)) || overlap(widened(high, AREA_MARGIN, ALL_BLOCKS), across) ||
+        (!changed_by_case(t, across) && !is_clean(t, across)))
+        return;
+    guard_blocks(t, (struct extent){0, 4});
+    plant_unseen(t, by_command ? BY_UNCORRECTABLE : BY_HOOK, across);
+    survey(t, atype, widened(across, 20, whole(namespace_of(t))));
     judged(t);
 }
 
@@ -196,10 +216,49 @@ static void namespaces_stay_apart(struct test *t, unsigned atype)
     judged(t);
 }
 
+/* The same LBAs go bad here, and are written there; and then the other way round. */
+static void writes_stay_apart(struct test *t, unsigned atype)
+{
+    skip_unless_allowed(t, WRITE);
+    const struct neighbours others = others_to_write(t);
+    NEED(t, ANOTHER_NAMESPACE, others.count, "it needs a second namespace in --nsid");
+    const uint32_t pair[] = {namespace_of(t)->nsid, others.usable[0].nsid};
+    use_namespace(t, pair[1]);
+    const struct extent theirs = writable(t);
+    for (size_t turn = 0; turn < COUNT_OF(pair); turn++) {
+        struct extent run;
+        use_namespace(t, pair[0]);
+        const struct extent window =
+            overlap(usual_window(t), theirs) ? usual_window(t) : writable(t);
+        bool found = find_clean_area(t, 24, intersection(window, theirs), NULL, &run);
+        use_namespace(t, pair[1]);
+        SKIP_UNLESS(t, found && is_clean(t, run),
+                    "it needs healthy, writable LBAs that namespaces %u and %u both have", pair[0],
+                    pair[1]);
+        use_namespace(t, pair[!turn]);
+        claim_blocks(t, run);
+        use_namespace(t, pair[turn]);
+        plant(t, atype, run);
+
+        use_namespace(t, pair[!turn]);
+        survey(t, atype, run);
+        write_blocks(t, original(t, slice(run, 0, 1)), 0);
+        repair(t, slice(run, 1, 15));
+        if (controller_of(t)->oncs & ONCS_WRITE_ZEROES)
+            write_zeroes(t, slice(run, 16, 8));
+        survey(t, atype, run);
+        use_namespace(t, pair[turn]);
+        survey(t, atype, widened(run, 4, whole(namespace_of(t))));
+        judged(t);
+    }
+}
+
 CASE(GLS_10, "Bad blocks show only in their own namespace",
      .text = "A list is about the namespace that the command names. Bad blocks of one namespace do "
-             "not show in another.",
+             "not show in another, and a write to another does not unlist them.",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .needs = WRITE)
 {
     for_each_atype(t, namespaces_stay_apart);
+    clause_with(t, "a write to another, with ATYPE 11h", writes_stay_apart, ATYPE_TRACKED);
+    clause_with(t, "a write to another, with ATYPE 10h", writes_stay_apart, ATYPE_SCAN);
 }

@@ -3,7 +3,7 @@
 #include "lib/probe/lba_log.h"
 #include "lib/probe/namespaces.h"
 
-enum { RUNS = 6 };
+enum { RUNS = 6, MOST_ELSEWHERE = 48 };
 
 struct sightings {
     struct extent runs[RUNS];
@@ -11,6 +11,12 @@ struct sightings {
     struct bulk bulk;  /* these too, if it has any runs */
     bool bulk_exempt;
     bool last_by_hook; /* the last run has a media error */
+    struct elsewhere {
+        uint32_t nsid;
+        struct extent blocks;
+        bool exempt;
+    } elsewhere[MOST_ELSEWHERE];
+    size_t elsewhere_count;
 };
 
 static bool leads_to_bulk(struct test *t, const struct lba_log *log, struct sightings *s)
@@ -35,6 +41,11 @@ static bool leads_to_all(struct test *t, const struct lba_log *log, struct watch
         struct lead lead = lead_to(t, log, s->runs[i]);
         s->exempt[i] |= lead.ratype == ATYPE_SCAN;
         all = all && (s->exempt[i] || lead.kind != NO_LEAD);
+    }
+    for (struct elsewhere *e = s->elsewhere; e < s->elsewhere + s->elsewhere_count; e++) {
+        const struct lead lead = lead_in(t, log, e->nsid, e->blocks);
+        e->exempt |= lead.ratype == ATYPE_SCAN;
+        all = all && (e->exempt || lead.kind != NO_LEAD);
     }
     return leads_to_bulk(t, log, s) && all;
 }
@@ -63,6 +74,8 @@ static void should_lead_to_old_blocks(struct test *t, const struct lba_log *log,
         bool led = false;
         for (uint64_t at = 0; !led && at < min64(blocks.count, 128); at++)
             led = lead_in(t, log, ns->nsid, one_block(blocks.start + at)).kind != NO_LEAD;
+        DEPEND_ON(t, first_breach(t, NULL), led || !first_breach(t, NULL),
+                  "its lists cannot be trusted");
         /* Only a warning: they may have been in a RATYPE 10h element that some host released. */
         SHOULD(t, retry_elsewhere_unless(t, led),
                "expected the log to lead to tracked %s of namespace %u, got no range for them",
@@ -81,14 +94,18 @@ static void leads_to_every_namespace(struct test *t, const struct lba_log *log)
         partial(t, "every namespace: %s", others.trouble);
 }
 
-/* Two of them at the far end of the namespace, where RSLBA has the most bits. */
-static void choose_runs(struct test *t, struct sightings *s)
+/* Where RSLBA has the most bits. */
+static struct extent far_end(struct test *t)
 {
     const uint64_t nsze = namespace_of(t)->nsze;
-    const struct extent far = intersection(writable(t), between(nsze - min64(nsze, 65536), nsze));
+    return intersection(writable(t), between(nsze - min64(nsze, 65536), nsze));
+}
+
+static void choose_runs(struct test *t, struct sightings *s)
+{
     for (unsigned i = 0; i < RUNS; i++) {
         struct extent area;
-        if (i < RUNS - 2 || !find_clean_area(t, 32, far, NULL, &area))
+        if (i < RUNS - 2 || !find_clean_area(t, 32, far_end(t), NULL, &area))
             area = unlogged_area(t, 32);
         s->runs[i] = run_in(area, 0);
     }
@@ -108,6 +125,19 @@ static void give_last_run_a_media_error(struct test *t)
     skip_unless_allowed(t, MEDIA_ERROR);
     plant_unseen(t, BY_HOOK, s->runs[RUNS - 1]);
     s->last_by_hook = reported(t, ATYPE_TRACKED, s->runs[RUNS - 1]);
+}
+
+static void plant_elsewhere(struct test *t, unsigned runs)
+{
+    struct sightings *s = sightings_of(t);
+    for (unsigned i = 0; i < runs && s->elsewhere_count < MOST_ELSEWHERE; i++) {
+        struct extent blocks;
+        if (!i || !find_clean_area(t, 8, far_end(t), NULL, &blocks))
+            blocks = unlogged_area(t, 8);
+        plant(t, ATYPE_TRACKED, blocks);
+        s->elsewhere[s->elsewhere_count++] =
+            (struct elsewhere){namespace_of(t)->nsid, blocks, false};
+    }
 }
 
 static bool covers_runs(struct test *t, const struct bulk *bulk)
@@ -144,6 +174,7 @@ CASE(LOG_07, "The log leads to every tracked block",
     clause(t, NULL, give_last_run_a_media_error);
     for (size_t i = 0; i < RUNS - (size_t)s->last_by_hook; i++)
         plant(t, ATYPE_TRACKED, s->runs[i]);
+    in_other_namespaces(t, plant_elsewhere, 3);
     /* A log that is blank beside a media error of the drive's own is surely wrong. */
     raw_list(t, cmd_list(t, ATYPE_TRACKED, ALL_BLOCKS, room_for(255)));
     clause(t, "hundreds of runs", plant_many);

@@ -1,5 +1,6 @@
 /* LOG: the form of the LBA Status Information log, and reading it in pieces. */
 #include "lib/probe/lba_log.h"
+#include "lib/probe/namespaces.h"
 
 GROUP(LOG, .place = 50, .feature = GET_LBA_STATUS);
 
@@ -24,13 +25,28 @@ static bool has_news(struct test *t, const struct lba_log *log, struct watch *w)
            (log->nlslne && log->lsgc != w->before->lsgc && oracle_page_flaw(oracle_of(t), log));
 }
 
-static void plant_tracked_troubles(struct test *t, struct sample *sample, struct extent area)
+/* Only there does a 1's based RNLB, or a coarse range that is not cut, leave the namespace. */
+static bool plant_last_block(struct test *t, struct extent area)
 {
     const struct extent last = one_block(namespace_of(t)->nsze - 1);
-    /* Only there does a 1's based RNLB, or a coarse range that is not cut, leave the namespace. */
-    sample->has_last_block = inside(last, writable(t)) && !overlap(last, area) && is_clean(t, last);
-    if (sample->has_last_block)
+    const bool usable = inside(last, writable(t)) && !overlap(last, area) && is_clean(t, last);
+    if (usable)
         plant(t, ATYPE_TRACKED, last);
+    return usable;
+}
+
+/* An element for each namespace, so that a wrong NEID, or a length that counts only one, shows. */
+static void plant_elsewhere(struct test *t, unsigned blocks)
+{
+    const struct extent area = clean_area(t, blocks);
+    plant(t, ATYPE_TRACKED, area);
+    plant_last_block(t, area);
+}
+
+static void plant_tracked_troubles(struct test *t, struct sample *sample, struct extent area)
+{
+    in_other_namespaces(t, plant_elsewhere, 4);
+    sample->has_last_block = plant_last_block(t, area);
     plant(t, ATYPE_TRACKED, run_in(area, 1));
     /* A run that goes bad in three pieces. */
     plant(t, ATYPE_TRACKED, slice(area, 8, 8));

@@ -23,7 +23,7 @@ CASE(ORD_01, "The first descriptor is the lowest at or above SLBA",
      .source = {TP_4016, "5.New, after Figure 5.New_6"}, .now = {NVM_1_2, "4.2.1.2"},
      .needs = WRITE)
 {
-    for_each_atype(t, first_is_lowest);
+    for_each_atype_everywhere(t, first_is_lowest);
 }
 
 static void descriptors_ascend(struct test *t, unsigned atype)

@@ -1,5 +1,6 @@
 /* VWC: a command changes only the blocks that it names. */
 #include "lib/probe/lba_list.h"
+#include "lib/probe/namespaces.h"
 
 enum { BEFORE = 1, WRITTEN = 2 };
 
@@ -61,10 +62,11 @@ static void shall_have_seen_no_stray(struct test *t)
         return;
     forget_steps(t);
     history_of(t)->count = history_of(t)->change_count = 0;
+    use_namespace(t, stray->nsid);
     const struct command read = cmd_transfer(t, IO_READ, empty_payload(t, stray->changed), 0);
     history_blame(history_of(t), &read);
-    fail_or_warn(t, true, "expected %s to keep its data after %s, got other data",
-                 blocks_text(t, stray->changed), stray->cause);
+    fail_or_warn(t, true, "expected %s of namespace %u to keep its data after %s, got other data",
+                 blocks_text(t, stray->changed), stray->nsid, stray->cause);
 }
 
 CASE(VWC_11, "A command changes no other block",
@@ -81,5 +83,6 @@ CASE(VWC_11, "A command changes no other block",
     for (enum write_kind kind = 0; kind < WRITE_KINDS; kind++)
         if (offered[kind])
             clause_with(t, write_kind_name(kind), changes_only_its_blocks, kind);
+    in_other_namespaces(t, changes_only_its_blocks, KIND_WRITE);
     shall_have_seen_no_stray(t);
 }

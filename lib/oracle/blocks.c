@@ -3,7 +3,7 @@
 
 enum {
     BADNESS = BAD | BY_ANYTHING | TRACKED | SCANNED | MET | UNTRACKED | RESTARTED | DISTURBED |
-              REWRITTEN | UNANNOUNCED
+              REWRITTEN | UNANNOUNCED | WRITTEN_ELSEWHERE
 };
 
 bool may_be_suspect(const struct oracle *o, struct extent blocks)
@@ -27,7 +27,7 @@ void oracle_damage(struct oracle *o, enum damage kind, struct extent blocks, uin
     static const uint32_t marks[] = {
         [BY_WRITE_UNCORRECTABLE] = MAYBE_UNCORRECTABLE, [BY_COMPONENT_FAILURE] = UNANNOUNCED};
     const uint32_t cause = (uint32_t)BY_COMMAND << kind;
-    const bool exact = (o->habits->exact & cause) && !o->habits->loose;
+    const bool exact = (habits_here(o)->exact & cause) && !o->habits->loose;
     /* Doubt that only another failure has cast gives the drive no cause to know of them. */
     const uint32_t known = o->causes & ~cause ? DOUBTFUL : 0;
     o->time = time;
@@ -53,7 +53,7 @@ void oracle_damage(struct oracle *o, enum damage kind, struct extent blocks, uin
 /* They may have kept their state, or taken a new one. */
 static void cast_doubt(struct oracle *o, struct extent blocks, struct which which)
 {
-    map_change(&o->blocks, blocks, which, MARKED, ALLOCATED);
+    map_change(&o->in->blocks, blocks, which, MARKED, ALLOCATED);
     CHANGE_THOSE(o, blocks, MAYBE_UNCORRECTABLE, 0, .all = MARKED | REWRITTEN);
     CHANGE_THOSE(o, blocks, DOUBTFUL, 0, .all = MARKED, .any = BAD | REWRITTEN);
     CHANGE_THOSE(o, blocks, 0, READABLE, .all = MARKED | DOUBTFUL);
@@ -73,7 +73,7 @@ void oracle_doubt(struct oracle *o, struct extent blocks)
 /* Whatever frees a block may free, or split, the whole of its unit. */
 static struct extent whole_units(const struct oracle *o, struct extent blocks)
 {
-    const uint64_t unit = max64(o->habits->tlbaag, 1);
+    const uint64_t unit = max64(habits_here(o)->tlbaag, 1);
     return intersection(between(blocks.start / unit * unit, (last_of(blocks) / unit + 1) * unit),
                         whole(o->facts.ns));
 }
@@ -81,9 +81,11 @@ static struct extent whole_units(const struct oracle *o, struct extent blocks)
 static void written(struct oracle *o, const struct command *c)
 {
     const struct extent blocks = blocks_of(c);
-    const bool durable = (c->cdw12 & IO_FUA) || o->features.cache == NO;
+    const bool durable = (c->cdw12 & IO_FUA) || is_uncached(o);
     CHANGE_THOSE(o, blocks, REWRITTEN, BADNESS, .all = BAD);
     CHANGE_THOSE(o, around(o, blocks), DISTURBED, 0, .all = BAD);
+    for (struct space *other = o->spaces; other; other = other->next)
+        map_change(&other->blocks, blocks, WHICH(.all = BAD), WRITTEN_ELSEWHERE, 0);
     CHANGE_ALL(o, blocks, READABLE | (durable ? 0 : VOLATILE),
                DOUBTFUL | MAYBE_UNCORRECTABLE | VOLATILE);
     if (c->opcode == IO_WRITE)

@@ -5,7 +5,7 @@
 /* Blocks far apart may share one, and the earlier is then forgotten. */
 static struct contents *slot_of(struct oracle *o, uint64_t lba)
 {
-    return &o->contents[(scramble(lba / 512) * 256 + lba) % COUNT_OF(o->contents)];
+    return &o->in->contents[(scramble(lba / 512) * 256 + lba) % COUNT_OF(o->in->contents)];
 }
 
 static uint32_t checksum(const struct oracle *o, const struct command *c, uint64_t index)
@@ -37,7 +37,7 @@ void data_written(struct oracle *o, const struct command *c)
     const struct extent blocks = blocks_of(c);
     const uint32_t zeros = c->opcode == IO_WRITE ? 0 : checksum_of_zeros(o);
     const uint8_t kept_by =
-        (uint8_t)((c->cdw12 & IO_FUA ? BY_FUA : 0) | (o->features.cache == NO ? BY_NO_CACHE : 0));
+        (uint8_t)((c->cdw12 & IO_FUA ? BY_FUA : 0) | (is_uncached(o) ? BY_NO_CACHE : 0));
     for (uint64_t i = 0; i < blocks.count; i++) {
         struct contents *block = slot_of(o, blocks.start + i);
         add_version(block, blocks.start + i, c->opcode == IO_WRITE ? checksum(o, c, i) : zeros);
@@ -119,8 +119,8 @@ void data_lost(struct oracle *o, struct extent blocks)
 
 void data_flushed(struct oracle *o, uint8_t by)
 {
-    for (struct contents *block = o->contents; block < o->contents + COUNT_OF(o->contents);
-         block++) {
+    for (struct contents *block = o->in->contents;
+         block < o->in->contents + COUNT_OF(o->in->contents); block++) {
         if (!block->known || block->since == A_CUT)
             continue;
         block->kept_by = block->cached ? by : block->kept_by | by;
@@ -130,8 +130,8 @@ void data_flushed(struct oracle *o, uint8_t by)
 
 void data_restart(struct oracle *o, bool power_lost)
 {
-    for (struct contents *block = o->contents; block < o->contents + COUNT_OF(o->contents);
-         block++) {
+    for (struct contents *block = o->in->contents;
+         block < o->in->contents + COUNT_OF(o->in->contents); block++) {
         block->known &= !power_lost || (block->kept_by && block->cached < block->count);
         if (block->since != A_CUT)
             block->since = power_lost ? A_CUT : A_RESET;

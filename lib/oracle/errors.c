@@ -77,7 +77,7 @@ static void judge_lba(struct oracle *o, const struct error_entry *e, const struc
     /* A drive that loses a larger unit may rightly name an earlier block, as a read would show. */
     const bool earlier = e->lba >= slba_of(c) && e->lba < f->lba;
     /* A hook may have done less than it said. */
-    const bool unsure = e->lba > f->lba && !(map_flags(&o->blocks, f->lba) & BY_COMMAND);
+    const bool unsure = e->lba > f->lba && !(map_flags(&o->in->blocks, f->lba) & BY_COMMAND);
     if ((earlier || unsure) && o->log.changed_at > o->errors.failed_at)
         return;
     struct breach *breach =

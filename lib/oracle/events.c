@@ -26,7 +26,7 @@ static void allow_straggler(struct oracle *o, struct notice_knowledge *n)
 
 static void forget_causes(struct oracle *o)
 {
-    CHANGE_ALL(o, ALL_BLOCKS, 0, UNALERTED);
+    CHANGE_EVERYWHERE(o, 0, UNALERTED, 0);
     o->alert.failure.count = 0;
     o->alert.notice.unheard = false;
 }
@@ -79,19 +79,21 @@ void alert_damage(struct oracle *o, enum damage kind, struct extent blocks)
         return;
     a->notice.unheard |= !o->listening;
     CHANGE_THOSE(o, blocks, UNALERTED, 0, .all = MARKED);
-    if (kind == BY_COMPONENT_FAILURE && HAS(o, blocks, .all = MARKED) && o->log.frozen == NO)
+    if (kind == BY_COMPONENT_FAILURE && HAS(o, blocks, .all = MARKED) && o->log.frozen == NO) {
         a->failure = FIND(o, blocks, .all = MARKED);
+        a->failed_in = o->in;
+    }
 }
 
 static bool has_failure(const struct oracle *o)
 {
-    return HAS(o, slice(o->alert.failure, 0, min64(o->alert.failure.count, 1)),
-               .all = BY_COMPONENT);
+    const struct alert_knowledge *a = &o->alert;
+    return a->failure.count && (map_flags(&a->failed_in->blocks, a->failure.start) & BY_COMPONENT);
 }
 
 static bool has_news(const struct oracle *o)
 {
-    return o->alert.has_lsgc && HAS(o, ALL_BLOCKS, .all = UNALERTED | TRACKED);
+    return o->alert.has_lsgc && ANYWHERE(o, .all = UNALERTED | TRACKED);
 }
 
 uint64_t event_due(const struct oracle *o, enum duty duty)
@@ -126,8 +128,10 @@ static void judge_missed_alerts(struct oracle *o, const uint16_t *lsgc)
         how | IF_UNREADABLE,
         "expected an alert for a component failure within %.1f s and %.1f s of grace, got none%s",
         seconds(longest_interval(o)), seconds(o->facts.grace), unheard);
-    if (breach)
+    if (breach) {
+        breach->nsid = a->late_nsid;
         breach->lba = a->late_for_failure.start;
+    }
 }
 
 void alert_log_read(struct oracle *o, bool released, const uint16_t *lsgc)
@@ -192,13 +196,13 @@ static void judge_alert(struct oracle *o, uint32_t dw0, uint64_t time)
 {
     struct alert_knowledge *a = &o->alert;
     const bool straggler = is_straggler(o, &a->notice, time);
-    const bool for_blocks = HAS(o, ALL_BLOCKS, .all = UNALERTED, .none = BY_COMPONENT);
+    const bool for_blocks = ANYWHERE(o, .all = UNALERTED, .none = BY_COMPONENT);
     EXPECT(o, (dw0 & 0xffff07) == (LID_LBA_STATUS << 16 | ALERT_KIND), AEN_04,
            BINDS | CERTAIN | IN_EVENTS,
            "expected type 2, information 05h and log 0Eh, got type %u, information %02Xh and log "
            "%02Xh",
            dw0 & 7, dw0 >> 8 & 0xff, dw0 >> 16 & 0xff);
-    if (HAS(o, ALL_BLOCKS, .all = UNALERTED | TRACKED))
+    if (ANYWHERE(o, .all = UNALERTED | TRACKED))
         count_test(o, AEN_03);
     if (has_failure(o))
         count_test(o, AEN_08);
@@ -277,7 +281,10 @@ void oracle_silence(struct oracle *o, uint64_t time)
     if (!alert || time < alert)
         return;
     a->late_for_blocks |= has_news(o);
-    a->late_for_failure = has_failure(o) ? a->failure : a->late_for_failure;
-    CHANGE_ALL(o, ALL_BLOCKS, 0, UNALERTED);
+    if (has_failure(o)) {
+        a->late_for_failure = a->failure;
+        a->late_nsid = a->failed_in->ns.nsid;
+    }
+    CHANGE_EVERYWHERE(o, 0, UNALERTED, 0);
     a->failure.count = 0;
 }

@@ -233,15 +233,14 @@ void judge_feature(struct oracle *o, const struct command *c, const struct compl
     if (fid == FID_ERROR_RECOVERY && c->nsid == o->facts.ns->nsid)
         judge_recovery(o, set, select, value, done->status);
     /* It is off if that is the last that the drive has said, by a Get or by taking a Set. */
-    if (fid == FID_WRITE_CACHE && !done->status && select == SELECT_CURRENT && id->write_cache &&
-        !o->facts.ns->no_write_cache)
+    if (fid == FID_WRITE_CACHE && !done->status && select == SELECT_CURRENT && id->write_cache)
         o->features.cache = answer_of(value & 1);
 }
 
 void features_restart(struct oracle *o)
 {
     struct feature_knowledge *f = &o->features;
-    f->cache = o->facts.controller->write_cache && !o->facts.ns->no_write_cache ? UNKNOWN : NO;
+    f->cache = o->facts.controller->write_cache ? UNKNOWN : NO;
     f->etdas = f->acre = UNKNOWN;
     f->has_recovery = f->recovery_was_set = f->has_behavior = f->has_events = false;
     f->events_set = 0;

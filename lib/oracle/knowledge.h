@@ -40,6 +40,9 @@ enum {
     UNANNOUNCED = 1 << 23, /* lost with a component, and not yet seen in such an element */
     /* Only while one thing is being judged: it is in the reply, or has just gone bad. */
     MARKED = 1 << 24,
+    LED_TO = 1 << 25, /* likewise: the page leads to it, if only by naming its namespace */
+    WRITTEN_ELSEWHERE =
+        1 << 26, /* its LBA has been written in another namespace since it went bad */
 };
 
 /* The last list that had room to spare, for as long as no block has changed. */
@@ -65,6 +68,16 @@ struct contents {
     bool known;
     bool verified;                          /* it has read back since */
     enum { NOTHING, A_RESET, A_CUT } since; /* it was written */
+};
+
+/* A namespace that the case has worked in. */
+struct space {
+    struct id_namespace ns;
+    uint64_t reach;
+    struct block_map blocks;
+    uint32_t other_nsid; /* the one that CLEAN_ELSEWHERE means */
+    struct contents contents[4096];
+    struct space *next;
 };
 
 struct log_knowledge {
@@ -109,13 +122,15 @@ struct alert_knowledge {
     uint64_t released_at; /* no later than the last read with RAE 0 */
     bool has_lsgc;        /* that read showed it, and the log has not been frozen since */
     uint16_t lsgc;
-    bool was_due;            /* at a release that may have left a straggler */
-    struct extent failure;   /* of a component since then, with the notice enabled */
+    bool was_due;          /* at a release that may have left a straggler */
+    struct extent failure; /* of a component since then, with the notice enabled */
+    struct space *failed_in;
     bool failure_unreported; /* it may raise an alert at any time */
     bool failure_since_release;
     /* Which alerts are overdue, until a read of the log shows whether they were required. */
     bool late_for_blocks;
     struct extent late_for_failure;
+    uint32_t late_nsid;
     bool came_since;
     uint32_t least_lsiri, most_lsiri; /* since the release */
 };
@@ -195,15 +210,13 @@ struct habits {
     bool broken[MOST_RULES];
     uint64_t proofs[SUBJECTS];
 
-    uint32_t exact;    /* BY_ flags: it has listed such blocks without their neighbours */
-    uint32_t lists[2]; /* likewise: ATYPE 10h, or 11h, has listed such blocks at all */
+    uint32_t lists[2]; /* BY_ flags: ATYPE 10h, or 11h, has listed such blocks at all */
     bool lists_work[2];
     bool loose; /* it has listed a healthy neighbour */
     bool flags_uncorrectable;
     bool tracks_media_error; /* of its own, as it does not flag it so */
-    uint32_t tlbaag;
-    bool log_shows; /* log 0Eh has led to new blocks */
-    bool log_keeps; /* and not by an element that a release takes away */
+    bool log_shows;          /* log 0Eh has led to new blocks */
+    bool log_keeps;          /* and not by an element that a release takes away */
     bool was_frozen;
     bool pieces_agree; /* one at an offset has matched the frozen page */
     bool captures;     /* the hook has made one */
@@ -213,10 +226,13 @@ struct habits {
     bool notifies;
     bool other_notice; /* one that the suite does not clear has come since the last restart */
     bool tler_is_fixed;
-    struct id_size {
+    struct namespace_habits {
         uint32_t nsid;
         uint64_t nsze;
-    } sizes[1024];
+        uint32_t tlbaag;
+        bool is_listed; /* blocks that the host has made bad have come back */
+        uint32_t exact; /* BY_ flags: it has listed such blocks without their neighbours */
+    } namespaces[1024];
 
     uint32_t telemetry_clock;
     struct sample {
@@ -231,7 +247,8 @@ struct habits {
 struct oracle {
     struct facts facts;
     struct habits *habits;
-    struct block_map blocks;
+    struct space *spaces;
+    struct space *in; /* the one that blocks are of, and that `facts` describe */
 
     uint64_t began;
     uint64_t time;
@@ -243,9 +260,7 @@ struct oracle {
     size_t breach_count;
 
     uint32_t causes; /* the BY_ flags of all damage so far */
-    uint32_t other_nsid;
     struct whole_list whole;
-    struct contents contents[4096];
     struct log_knowledge log;
     struct alert_knowledge alert;
     struct telemetry_knowledge telemetry;
@@ -289,11 +304,35 @@ static inline unsigned excused_if(const struct oracle *o, bool restarted)
     return restarted && o->new_controller ? EXCUSED : 0;
 }
 
-#define FIND(o, within, ...) map_find(&(o)->blocks, within, WHICH(__VA_ARGS__))
+#define FIND(o, within, ...) map_find(&(o)->in->blocks, within, WHICH(__VA_ARGS__))
 #define HAS(o, within, ...) (FIND(o, within, __VA_ARGS__).count != 0)
-#define CHANGE_ALL(o, within, set, clear) map_change(&(o)->blocks, within, WHICH(0), set, clear)
+#define CHANGE_ALL(o, within, set, clear) map_change(&(o)->in->blocks, within, WHICH(0), set, clear)
 #define CHANGE_THOSE(o, within, set, clear, ...) \
-    map_change(&(o)->blocks, within, WHICH(__VA_ARGS__), set, clear)
+    map_change(&(o)->in->blocks, within, WHICH(__VA_ARGS__), set, clear)
+
+/* In any namespace. */
+bool is_anywhere(const struct oracle *o, struct which which);
+void change_everywhere(struct oracle *o, struct which which, uint32_t set, uint32_t clear);
+#define ANYWHERE(o, ...) is_anywhere(o, WHICH(__VA_ARGS__))
+#define CHANGE_EVERYWHERE(o, set, clear, ...) change_everywhere(o, WHICH(__VA_ARGS__), set, clear)
+/* Enters each namespace in turn, and then goes back. The body must not leave the loop. */
+struct space *enter(struct oracle *o, struct space *space);
+#define EACH_SPACE(o) \
+    for (struct space *home = (o)->in, *each = (o)->spaces; enter(o, each ? each : home) == each; \
+         each = each->next)
+/* The one with that NSID, or else the present one. */
+struct space *space_for(const struct oracle *o, uint32_t nsid);
+struct namespace_habits *habits_of(const struct oracle *o, uint32_t nsid);
+
+static inline struct namespace_habits *habits_here(const struct oracle *o)
+{
+    return habits_of(o, o->facts.ns->nsid);
+}
+
+static inline bool is_uncached(const struct oracle *o)
+{
+    return o->features.cache == NO || o->facts.ns->no_write_cache;
+}
 
 /* As far as a drive may suspect other blocks for them, or lose others with them. */
 static inline struct extent around(const struct oracle *o, struct extent blocks)
@@ -316,6 +355,9 @@ static inline bool not_behind(uint32_t before, uint32_t after, uint32_t range)
 {
     return (after + range - before) % range < range / 2;
 }
+
+/* spaces.c */
+void free_spaces(struct oracle *o);
 
 /* blocks.c */
 void judge_io(struct oracle *o, const struct command *c, const struct completion *done);
@@ -340,7 +382,7 @@ struct question {
 };
 
 void judge_list(struct oracle *o, const struct command *c, const struct completion *done);
-/* With the listed blocks MARKED. */
+/* With the listed blocks MARKED, if they are the present namespace's. */
 void judge_listed(struct oracle *o, const struct question *q);
 /* lba_log.c */
 void judge_lba_log(struct oracle *o, const struct command *c, const struct completion *done);

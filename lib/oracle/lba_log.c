@@ -64,7 +64,7 @@ static void judge_counter(struct oracle *o, uint16_t lsgc)
 /* With the blocks in its ranges MARKED. */
 static void judge_news(struct oracle *o, uint16_t lsgc, bool has_ranges)
 {
-    struct log_knowledge *k = &o->log;
+    const struct log_knowledge *k = &o->log;
     const struct extent news = FIND(o, ALL_BLOCKS, .all = PAGED | MARKED, .none = IN_LAST_PAGE);
     const bool at_top = k->page_lsgc == UINT16_MAX;
     if (news.count)
@@ -75,7 +75,6 @@ static void judge_news(struct oracle *o, uint16_t lsgc, bool has_ranges)
     CHANGE_ALL(o, ALL_BLOCKS, 0, PAGED | IN_LAST_PAGE);
     CHANGE_THOSE(o, ALL_BLOCKS, has_ranges ? PAGED : 0, 0, .any = WAS_HEALTHY | BAD);
     CHANGE_THOSE(o, ALL_BLOCKS, IN_LAST_PAGE, 0, .all = MARKED);
-    k->page_lsgc = lsgc;
 }
 
 static uint64_t deadline(const struct oracle *o)
@@ -88,37 +87,32 @@ static bool is_overdue(const struct oracle *o)
     return o->features.has_lsiri && o->log.taken_at >= deadline(o);
 }
 
-static void judge_leads(struct oracle *o, bool covers_all, bool blank)
+/* Of one namespace. True if the page may yet come to show more. */
+static bool judge_leads(struct oracle *o, bool blank)
 {
-    struct log_knowledge *k = &o->log;
-    const uint32_t led = covers_all ? BAD : MARKED;
-    const bool leads = HAS(o, ALL_BLOCKS, .all = BAD | led);
-    o->habits->proofs[LBA_LOG] += leads;
-    o->habits->log_shows |= leads;
-    o->habits->log_keeps |= leads && !k->advises_scan;
-    /* The read may have released an element that no host saw, and returned the next page. */
-    if (k->releases_unfrozen && !o->habits->log_keeps)
-        CHANGE_THOSE(o, ALL_BLOCKS, EXEMPT, 0, .all = BAD);
-    const struct extent missing = FIND(o, ALL_BLOCKS, .all = TRACKED, .none = EXEMPT | led);
-    k->behind = missing.count && !is_overdue(o);
-    if (missing.count ? k->behind : !leads)
-        return;
+    const struct log_knowledge *k = &o->log;
+    const struct extent missing = FIND(o, ALL_BLOCKS, .all = TRACKED, .none = EXEMPT | LED_TO);
+    if (missing.count ? !is_overdue(o) : !HAS(o, ALL_BLOCKS, .all = BAD | LED_TO))
+        return missing.count;
     /* The text leaves in doubt whether the log has to show blocks written uncorrectable at all. */
     const struct extent lost =
-        FIND(o, ALL_BLOCKS, .all = TRACKED, .none = EXEMPT | led | BY_COMMAND);
+        FIND(o, ALL_BLOCKS, .all = TRACKED, .none = EXEMPT | LED_TO | BY_COMMAND);
     const struct extent named = lost.count ? lost : missing;
     const bool stuck =
         missing.count && k->stands_still && o->habits->was_frozen && o->habits->log_shows;
     struct breach *breach = expect(
         o, !missing.count,
-        ONE_OF({LOG_07, !stuck}, {RAE_03, stuck || k->missed_change}, {LOG_07, IF_BROKEN},
-               {RAE_03, IF_BROKEN}),
+        ONE_OF({GLS_10, HAS(o, named, .all = WRITTEN_ELSEWHERE) ? IF_BROKEN : 0}, {LOG_07, !stuck},
+               {RAE_03, stuck || k->missed_change}, {LOG_07, IF_BROKEN}, {RAE_03, IF_BROKEN}),
         binds_if(o->habits->log_shows || lost.count || (blank && o->habits->tracks_media_error)) |
             (lost.count ? IF_UNREADABLE : 0),
-        "expected the log to lead to tracked " BLOCKS "%s, got no range for them in %.1f s",
-        SPAN(named), stuck ? " after a read with RAE 0" : "", seconds(o->time - k->changed_at));
+        "expected the log to lead to tracked " BLOCKS
+        " of namespace %u%s, got no range for them in %.1f s",
+        SPAN(named), o->facts.ns->nsid, stuck ? " after a read with RAE 0" : "",
+        seconds(o->time - k->changed_at));
     if (breach)
         breach->lba = named.start;
+    return false;
 }
 
 /* A log may lag in dropping the element, as in showing it. */
@@ -127,10 +121,10 @@ static void judge_advice(struct oracle *o, bool advised_before)
     struct log_knowledge *k = &o->log;
     /* An older element may cover a failure without announcing it. */
     if (!advised_before)
-        CHANGE_THOSE(o, ALL_BLOCKS, 0, UNANNOUNCED, .all = TO_SCAN);
+        CHANGE_EVERYWHERE(o, 0, UNANNOUNCED, .all = TO_SCAN);
     /* The read that released the element has returned the next page. */
     if (advised_before && !k->advises_scan && k->frozen == YES && k->seen_whole && !k->outdated &&
-        o->habits->log_keeps && !HAS(o, ALL_BLOCKS, .all = UNANNOUNCED))
+        o->habits->log_keeps && !ANYWHERE(o, .all = UNANNOUNCED))
         k->scan_released = true;
     if (!k->scan_released || !k->taken_at)
         return;
@@ -143,31 +137,51 @@ static void judge_advice(struct oracle *o, bool advised_before)
     k->scan_gone |= !k->advises_scan;
 }
 
-/* False unless the whole page is there. */
-static bool judge_page(struct oracle *o, const struct lba_log *log, bool assembled)
+/* Marks what the page says of one namespace. False if it covers all of that without ranges. */
+static bool mark_page(struct oracle *o, const struct lba_log *log)
 {
-    struct log_knowledge *k = &o->log;
-    if (!judge_page_form(o, log, assembled))
-        return false;
     bool covers_all = !log->nlslne && log->estulb;
-    const bool advised_before = k->advises_scan;
-    k->advises_scan = false;
     CHANGE_ALL(o, ALL_BLOCKS, 0, TO_SCAN);
     for (struct log_element e = {0}; next_element(log, &e);) {
         const uint32_t to_scan = e.ratype == ATYPE_SCAN ? TO_SCAN : 0;
         if (e.neid != o->facts.ns->nsid)
             continue;
         for (uint32_t i = 0; i < e.ranges; i++)
-            CHANGE_THOSE(o, range_at(&e, i), MARKED | to_scan, 0, .any = UINT32_MAX);
+            CHANGE_THOSE(o, range_at(&e, i), MARKED | LED_TO | to_scan, 0, .any = UINT32_MAX);
         if (e.nlrd == NLRD_UNKNOWN)
             CHANGE_THOSE(o, ALL_BLOCKS, to_scan, 0, .all = BAD);
         covers_all |= e.nlrd == NLRD_UNKNOWN;
-        k->advises_scan |= to_scan != 0;
+        o->log.advises_scan |= to_scan != 0;
     }
-    judge_news(o, log->lsgc, !covers_all);
-    judge_leads(o, covers_all, !log->nlslne);
+    if (covers_all)
+        CHANGE_THOSE(o, ALL_BLOCKS, LED_TO, 0, .all = BAD);
+    return !covers_all;
+}
+
+/* False unless the whole page is there. */
+static bool judge_page(struct oracle *o, const struct lba_log *log, bool assembled)
+{
+    struct log_knowledge *k = &o->log;
+    if (!judge_page_form(o, log, assembled))
+        return false;
+
+    const bool advised_before = k->advises_scan;
+    k->advises_scan = k->behind = false;
+    EACH_SPACE(o)
+        judge_news(o, log->lsgc, mark_page(o, log));
+    k->page_lsgc = log->lsgc;
+
+    const bool leads = ANYWHERE(o, .all = BAD | LED_TO);
+    o->habits->proofs[LBA_LOG] += leads;
+    o->habits->log_shows |= leads;
+    o->habits->log_keeps |= leads && !k->advises_scan;
+    /* The read may have released an element that no host saw, and returned the next page. */
+    if (k->releases_unfrozen && !o->habits->log_keeps)
+        CHANGE_EVERYWHERE(o, EXEMPT, 0, .all = BAD);
+    EACH_SPACE(o)
+        k->behind |= judge_leads(o, !log->nlslne);
     judge_advice(o, advised_before);
-    CHANGE_ALL(o, ALL_BLOCKS, 0, MARKED);
+    CHANGE_EVERYWHERE(o, 0, MARKED | LED_TO, 0);
     return true;
 }
 
@@ -180,16 +194,16 @@ void oracle_page(struct oracle *o, const struct lba_log *log)
 static void released(struct oracle *o, bool known, bool alone)
 {
     struct log_knowledge *k = &o->log;
-    const bool pending = HAS(o, ALL_BLOCKS, .all = UNANNOUNCED);
+    const bool pending = ANYWHERE(o, .all = UNANNOUNCED);
     /* Some drives advise a scan for every bad block. */
     const bool more_to_come =
-        k->outdated || (!o->habits->log_keeps && HAS(o, ALL_BLOCKS, .all = BAD, .none = TO_SCAN));
+        k->outdated || (!o->habits->log_keeps && ANYWHERE(o, .all = BAD, .none = TO_SCAN));
     if (known)
-        CHANGE_THOSE(o, ALL_BLOCKS, EXEMPT, 0, .all = BAD | TO_SCAN);
+        CHANGE_EVERYWHERE(o, EXEMPT, 0, .all = BAD | TO_SCAN);
     /* The read may have released one page and returned the next. */
     if (alone ? k->advises_scan && pending
               : k->advises_scan || k->may_advise_scan || !o->habits->log_keeps)
-        CHANGE_THOSE(o, ALL_BLOCKS, EXEMPT, 0, .all = BAD);
+        CHANGE_EVERYWHERE(o, EXEMPT, 0, .all = BAD);
     if (known && k->advises_scan && !k->behind && !pending && !more_to_come && !k->scan_released) {
         k->scan_released = true;
         k->scan_gone = false;
@@ -290,8 +304,8 @@ void log_blocks_changed(struct oracle *o, bool went_bad, bool may_track_more)
 void log_restart(struct oracle *o)
 {
     struct log_knowledge *k = &o->log;
-    CHANGE_THOSE(o, ALL_BLOCKS, EXEMPT, 0, .all = BAD);
-    CHANGE_ALL(o, ALL_BLOCKS, 0, PAGED);
+    CHANGE_EVERYWHERE(o, EXEMPT, 0, .all = BAD);
+    CHANGE_EVERYWHERE(o, 0, PAGED, 0);
     *k = (struct log_knowledge){.has_lsgc = k->has_lsgc,
                                 .lsgc = k->lsgc,
                                 .restarted = true,

@@ -7,10 +7,11 @@ static void learn_habits(struct oracle *o, const struct question *q, struct exte
 {
     const struct extent near = widened(blocks, 1, whole(o->facts.ns));
     o->habits->lists[q->atype == ATYPE_TRACKED] |= cause;
+    habits_here(o)->is_listed = true;
     o->habits->loose |= HAS(o, blocks, .all = WAS_HEALTHY, .none = BAD | DOUBTFUL | REWRITTEN);
     if (blocks.count == 1 && near.count == 3 && inside(near, q->range) &&
         FIND(o, near, .any = BAD | MARKED).count == 1 && q->list.cmpc == CMPC_COMPLETE)
-        o->habits->exact |= cause;
+        habits_here(o)->exact |= cause;
 }
 
 /* One that is listed only as a suspect neighbour would leave the list with its cause. */
@@ -83,8 +84,8 @@ static void judge_extras(struct oracle *o, const struct question *q)
 static void expect_listed(struct oracle *o, const struct question *q, struct extent blocks,
                           bool missing)
 {
-    const uint32_t flags = map_flags(&o->blocks, blocks.start);
-    const uint32_t before = blocks.start ? map_flags(&o->blocks, blocks.start - 1) : 0;
+    const uint32_t flags = map_flags(&o->in->blocks, blocks.start);
+    const uint32_t before = blocks.start ? map_flags(&o->in->blocks, blocks.start - 1) : 0;
     const bool scan = q->atype == ATYPE_SCAN;
     const bool restarted = flags & RESTARTED;
     const bool seen = flags & (scan ? SCANNED : TRACKED);
@@ -106,13 +107,18 @@ static void expect_listed(struct oracle *o, const struct question *q, struct ext
     const struct suspect *suspects =
         ONE_OF({plain, !seen}, {CMPC_04, odd && is_cut}, {ORD_01, odd && straddles},
                {GLS_07, odd && at_end && blocks.count == 1}, {GLS_08, odd && is_far},
-               {GLS_11, odd && (flags & DISTURBED)}, {GLS_06, odd && ends_run && blocks.count == 1},
+               {GLS_11, odd && (flags & DISTURBED)}, {GLS_10, odd && (flags & WRITTEN_ELSEWHERE)},
+               {GLS_06, odd && ends_run && blocks.count == 1},
                {plain, (flags & (BY_MEDIUM | SCANNED)) == BY_MEDIUM}, {ORD_03, seen && !is_cut},
                {GLS_07, odd && at_end}, {GLS_08, odd && q->to_end}, {GLS_09, odd && is_high},
                {GLS_16, (flags & BY_MEDIUM) != 0}, {GLS_06, odd && ends_run},
                {ORD_01, seen && !HAS(o, part_below(blocks, q->range), .all = MARKED)},
                {GLS_19, odd && !optional ? FITS : IF_BROKEN}, {by_cause, IF_BROKEN},
                {ORD_03, IF_BROKEN}, {CMPC_05, IF_BROKEN});
+    /* It lists such blocks, but has never done so for this namespace. */
+    const struct suspect *for_namespace = ONLY(GLS_10);
+    if (missing && odd && !habits_here(o)->is_listed)
+        suspects = for_namespace;
     /* A hook may have done less than it said, and a restart or a write may have undone it. */
     const bool sure = (flags & (BY_COMMAND | RESTARTED | DISTURBED)) == BY_COMMAND;
     const char *cause = flags & BY_MEDIUM ? "with a media error" : "lost with a component";
@@ -154,7 +160,7 @@ static void judge_bad_blocks(struct oracle *o, const struct question *q, struct 
         if (!bad.count)
             continue;
         o->habits->flags_uncorrectable |= (d.status & STATUS_UNCORRECTABLE) != 0;
-        learn_habits(o, q, d.blocks, map_flags(&o->blocks, bad.start) & BY_ANYTHING);
+        learn_habits(o, q, d.blocks, map_flags(&o->in->blocks, bad.start) & BY_ANYTHING);
         judge_status(o, d, blocks);
         o->habits->proofs[LISTS]++;
         if (bad.count > 1)
@@ -167,7 +173,7 @@ static void judge_bad_blocks(struct oracle *o, const struct question *q, struct 
         const struct extent blocks = intersection(descriptor_at(&q->list, i).blocks, q->range);
         const struct extent bad = FIND(o, blocks, .all = BAD, .none = TRACKED);
         if (bad.count)
-            learn_tracking(o, blocks, map_flags(&o->blocks, bad.start) & BY_ANYTHING);
+            learn_tracking(o, blocks, map_flags(&o->in->blocks, bad.start) & BY_ANYTHING);
     }
     if (q->atype == ATYPE_SCAN) {
         CHANGE_THOSE(o, q->range, SCANNED, 0, .all = BAD | MARKED);
@@ -182,9 +188,20 @@ static void judge_other_namespace(struct oracle *o, const struct question *q,
                                   struct extent answered)
 {
     const uint32_t nsid = q->command->nsid;
-    if (nsid != o->other_nsid)
+    const struct space *theirs = space_for(o, nsid);
+    if (nsid == o->facts.ns->nsid)
+        return;
+    if (theirs != o->in &&
+        map_find(&theirs->blocks, widened(q->range, max64(80, theirs->reach), ALL_BLOCKS),
+                 WHICH(.any = BAD | DOUBTFUL | REWRITTEN))
+            .count)
+        return;
+    for (uint32_t i = 0; i < q->list.count; i++)
+        CHANGE_THOSE(o, intersection(descriptor_at(&q->list, i).blocks, q->range), MARKED, 0,
+                     .any = UINT32_MAX);
+    if (nsid != o->in->other_nsid)
         CHANGE_ALL(o, ALL_BLOCKS, 0, CLEAN_ELSEWHERE);
-    o->other_nsid = nsid;
+    o->in->other_nsid = nsid;
     struct extent leaked = FIND(o, q->range, .all = BAD | CLEAN_ELSEWHERE | MARKED);
     for (uint32_t i = 0; !leaked.count && i < q->list.count; i++) {
         const struct extent blocks = descriptor_at(&q->list, i).blocks;
@@ -198,6 +215,7 @@ static void judge_other_namespace(struct oracle *o, const struct question *q,
                " of namespace %u not to show in namespace %u, got them listed",
                SPAN(leaked), o->facts.ns->nsid, nsid);
     CHANGE_THOSE(o, answered, CLEAN_ELSEWHERE, 0, .all = WAS_HEALTHY, .none = MARKED | BAD);
+    CHANGE_ALL(o, q->range, 0, MARKED);
 }
 
 void judge_listed(struct oracle *o, const struct question *q)
@@ -208,9 +226,12 @@ void judge_listed(struct oracle *o, const struct question *q)
         list->cmpc == CMPC_COMPLETE || (list->cmpc != CMPC_MORE && list->room && !list->count);
     const struct extent answered =
         intersection(q->range, vouches ? q->range : between(0, q->reached));
-    if (q->command->nsid != o->facts.ns->nsid) {
-        judge_other_namespace(o, q, answered);
-    } else if (q->atype != ATYPE_ALLOCATED) {
+    EACH_SPACE(o)
+        if (q->atype != ATYPE_ALLOCATED)
+            judge_other_namespace(o, q, answered);
+    if (q->command->nsid != o->facts.ns->nsid)
+        return;
+    if (q->atype != ATYPE_ALLOCATED) {
         judge_bad_blocks(o, q, answered);
     } else if (HAS(o, answered, .all = ALLOCATED)) {
         const struct extent missing = FIND(o, answered, .all = ALLOCATED, .none = MARKED);

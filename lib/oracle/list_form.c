@@ -214,6 +214,24 @@ static void judge_acceptance(struct oracle *o, const struct question *q, uint16_
     *works |= !status && !allocated;
 }
 
+/* Blocks that only the first namespace has. All else that is wrong with the list follows from that.
+ */
+static bool is_of_first_namespace(struct oracle *o, const struct question *q)
+{
+    const struct extent only_there = between(o->facts.ns->nsze, o->spaces->ns.nsze);
+    for (uint32_t i = 0; i < q->list.count; i++) {
+        const struct extent blocks = descriptor_at(&q->list, i).blocks;
+        if (!inside(blocks, only_there) ||
+            !map_find(&o->spaces->blocks, blocks, WHICH(.all = BAD)).count)
+            continue;
+        EXPECT(o, false, GLS_10, BINDS | CERTAIN,
+               "expected a list of namespace %u, got bad " BLOCKS " of namespace %u",
+               o->facts.ns->nsid, SPAN(blocks), o->spaces->ns.nsid);
+        return true;
+    }
+    return false;
+}
+
 void judge_list(struct oracle *o, const struct command *c, const struct completion *done)
 {
     const uint16_t rl = (uint16_t)c->cdw13;
@@ -232,7 +250,7 @@ void judge_list(struct oracle *o, const struct command *c, const struct completi
     /* A fabric may refuse a buffer that is longer than MNDW. */
     if (own && length == c->data_length)
         judge_acceptance(o, &q, done->status);
-    if (done->status || !has_form(o, &q, length))
+    if (done->status || !has_form(o, &q, length) || (own && is_of_first_namespace(o, &q)))
         return;
     if (own)
         q.range = intersection(q.range, whole(o->facts.ns));
@@ -241,7 +259,8 @@ void judge_list(struct oracle *o, const struct command *c, const struct completi
         judge_place(o, &q, d);
         if (i)
             judge_order(o, &q, descriptor_at(&q.list, i - 1), d);
-        CHANGE_THOSE(o, intersection(d.blocks, q.range), MARKED, 0, .any = UINT32_MAX);
+        if (own)
+            CHANGE_THOSE(o, intersection(d.blocks, q.range), MARKED, 0, .any = UINT32_MAX);
         q.reached = max64(q.reached, end_of(d.blocks));
     }
     const struct whole_list *whole = asked_before(o, &q);

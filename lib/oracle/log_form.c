@@ -1,26 +1,22 @@
 /* Log 0Eh: what one page must be like, whichever blocks are bad. */
 #include "lib/oracle/knowledge.h"
 
-static struct id_size *size_slot(const struct oracle *o, uint32_t nsid)
-{
-    return &o->habits->sizes[nsid % COUNT_OF(o->habits->sizes)];
-}
-
 void note_namespace(struct oracle *o, const struct command *c)
 {
     if (selector_of(c) == CNS_NAMESPACE)
-        *size_slot(o, c->nsid) = (struct id_size){c->nsid, get64(c->data)};
-    if (selector_of(c) == CNS_NVM_NAMESPACE && c->nsid == o->facts.ns->nsid &&
-        !buffer_untouched(c->data, 288, 296))
-        o->habits->tlbaag = get32(c->data + 292);
+        habits_of(o, c->nsid)->nsze = get64(c->data);
+    if (selector_of(c) == CNS_NVM_NAMESPACE && !buffer_untouched(c->data, 288, 296))
+        habits_of(o, c->nsid)->tlbaag = get32(c->data + 292);
 }
 
 /* 0 if nothing has said. */
 static uint64_t size_of(const struct oracle *o, uint32_t nsid)
 {
+    const struct namespace_habits *known =
+        &o->habits->namespaces[nsid % COUNT_OF(o->habits->namespaces)];
     if (nsid == o->facts.ns->nsid)
         return o->facts.ns->nsze;
-    return size_slot(o, nsid)->nsid == nsid ? size_slot(o, nsid)->nsze : 0;
+    return known->nsid == nsid ? known->nsze : 0;
 }
 
 static bool is_attached(const struct facts *f, uint32_t nsid)
@@ -128,7 +124,10 @@ bool judge_page_form(struct oracle *o, const struct lba_log *log, bool assembled
                get64(e.bytes + 8) >> 8);
         if (e.nlrd == NLRD_UNKNOWN)
             count_test(o, LOG_04);
+        struct space *home = o->in;
+        enter(o, space_for(o, e.neid));
         judge_ranges(o, &e);
+        enter(o, home);
     }
     return true;
 }

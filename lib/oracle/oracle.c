@@ -12,7 +12,7 @@ struct oracle *oracle_new(void)
 
 void oracle_free(struct oracle *o)
 {
-    map_free(&o->blocks);
+    free_spaces(o);
     free(o->habits);
     free(o);
 }
@@ -21,9 +21,11 @@ void oracle_forget(struct oracle *o, uint64_t time)
 {
     memset(&o->began, 0, sizeof *o - offsetof(struct oracle, began));
     o->began = o->time = time;
-    CHANGE_THOSE(o, ALL_BLOCKS, DOUBTFUL | MAYBE_UNCORRECTABLE, 0, .all = BAD);
-    CHANGE_ALL(o, ALL_BLOCKS, 0, ~(uint32_t)(WAS_HEALTHY | DOUBTFUL | MAYBE_UNCORRECTABLE));
-    o->causes = HAS(o, ALL_BLOCKS, .all = DOUBTFUL) ? BY_ANYTHING : 0;
+    for (struct space *space = o->spaces; space; space = space->next)
+        memset(space->contents, 0, sizeof space->contents);
+    CHANGE_EVERYWHERE(o, DOUBTFUL | MAYBE_UNCORRECTABLE, 0, .all = BAD);
+    CHANGE_EVERYWHERE(o, 0, ~(uint32_t)(WAS_HEALTHY | DOUBTFUL | MAYBE_UNCORRECTABLE), 0);
+    o->causes = ANYWHERE(o, .all = DOUBTFUL) ? BY_ANYTHING : 0;
     o->log.may_advise_scan = true;
     features_restart(o);
     o->features.was_reset = o->features.behavior_was_reset = false;
@@ -35,7 +37,8 @@ void oracle_forget(struct oracle *o, uint64_t time)
 void oracle_begin(struct oracle *o, struct facts facts, uint64_t time)
 {
     o->facts = facts;
-    map_reset(&o->blocks);
+    free_spaces(o);
+    oracle_use(o, facts.ns, facts.reach);
     oracle_forget(o, time);
 }
 
@@ -74,7 +77,7 @@ struct breach *expect(struct oracle *o, bool holds, const struct suspect *suspec
     if (!rule || o->breach_count == COUNT_OF(o->breaches))
         return NULL;
     struct breach *breach = &o->breaches[o->breach_count++];
-    *breach = (struct breach){.rule = rule, .check = format, .how = how};
+    *breach = (struct breach){.rule = rule, .check = format, .how = how, .nsid = o->facts.ns->nsid};
     va_list args;
     va_start(args, format);
     vsnprintf(breach->text, sizeof breach->text, format, args);
@@ -109,10 +112,8 @@ void oracle_retried(struct oracle *o, const struct completion *done)
                done->crd, done->status);
 }
 
-void oracle_command(struct oracle *o, const struct command *c, const struct completion *done,
-                    uint64_t time)
+static void judge_command(struct oracle *o, const struct command *c, const struct completion *done)
 {
-    oracle_wait(o, time);
     oracle_retried(o, done);
     if (done->status)
         command_failed(o, c, done);
@@ -131,11 +132,23 @@ void oracle_command(struct oracle *o, const struct command *c, const struct comp
         note_namespace(o, c);
 }
 
+void oracle_command(struct oracle *o, const struct command *c, const struct completion *done,
+                    uint64_t time)
+{
+    struct space *home = o->in;
+    oracle_wait(o, time);
+    if (c->queue == IO_QUEUE || c->opcode == ADMIN_GET_LBA_STATUS)
+        enter(o, space_for(o, c->nsid));
+    judge_command(o, c, done);
+    enter(o, home);
+}
+
 void oracle_restart(struct oracle *o, enum restart_kind kind, bool new_controller, uint64_t time)
 {
     oracle_wait(o, time);
     o->new_controller |= new_controller;
-    blocks_restart(o, kind);
+    EACH_SPACE(o)
+        blocks_restart(o, kind);
     log_restart(o);
     events_restart(o);
     telemetry_restart(o, kind);

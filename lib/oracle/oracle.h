@@ -47,6 +47,7 @@ struct breach {
     const struct rule *rule; /* NULL if there is none */
     const void *check;       /* the same for each breach that one check finds */
     unsigned how;
+    uint32_t nsid;
     uint64_t lba;
     char text[320]; /* "expected ..., got ..." */
 };
@@ -66,6 +67,8 @@ void oracle_free(struct oracle *o);
 void oracle_begin(struct oracle *o, struct facts facts, uint64_t time);
 /* The same, but it goes on knowing which blocks were healthy and which may not be any more. */
 void oracle_forget(struct oracle *o, uint64_t time);
+/* Blocks are of that namespace from now on. It goes on knowing those of the earlier ones. */
+void oracle_use(struct oracle *o, const struct id_namespace *ns, uint64_t reach);
 /* The rule has a failure, and so may explain symptoms that could be another's. */
 void oracle_know_broken(struct oracle *o, const struct rule *rule);
 

@@ -47,7 +47,8 @@ static void describe_stand_in(struct text *names, struct session *s)
     text_add(names,
              ",namespaces=%" PRIu64 ",nsze=%" PRIu64 ",lbads=%" PRIu64 ",ms=%" PRIu64
              ",extended=%d,shared=%d",
-             clamped(s->active_count, 1, 3), clamped(ns->nsze, 64, UINT64_C(1) << 48),
+             clamped(s->chosen_count > 1 ? s->chosen_count : s->active_count, 1, 3),
+             clamped(ns->nsze, 64, UINT64_C(1) << 48),
              clamped((uint64_t)__builtin_ctz(ns->block_size | 4 * KIB), 9, 12), min64(ns->ms, 64),
              ns->extended, ns->shared);
 }
@@ -72,9 +73,10 @@ static bool rehearse(const struct run *run, const struct session *s, const char 
 
     struct settings settings = *run->settings;
     settings.hook = NULL;
-    settings.nsid = 0;
+    settings.nsids = (struct words){0};
     SCOPED(run_free) struct run rehearsal = run_new(&settings, "ref", run->out);
     rehearsal.emulated = run->emulated;
+    rehearsal.in_all_namespaces = s->chosen_count > 1;
     rehearsal.allow = run->allow;
     if (!s->ns.block_size || s->ns.write_protected)
         rehearsal.allow &= ~(unsigned)ALLOW_WRITE;

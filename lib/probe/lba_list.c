@@ -1,5 +1,7 @@
 #include "lib/probe/lba_list.h"
 
+#include "lib/probe/namespaces.h"
+
 #include <math.h>
 
 enum { RUN_SPACING = 128, MOST_DESCRIPTORS = 1 << 18 };
@@ -276,6 +278,13 @@ void for_each_atype(struct test *t, void (*body)(struct test *, unsigned))
 {
     clause_with(t, "ATYPE 11h", body, ATYPE_TRACKED);
     clause_with(t, "ATYPE 10h", body, ATYPE_SCAN);
+}
+
+void for_each_atype_everywhere(struct test *t, void (*body)(struct test *, unsigned))
+{
+    for_each_atype(t, body);
+    in_other_namespaces(t, body, ATYPE_TRACKED);
+    in_other_namespaces(t, body, ATYPE_SCAN);
 }
 
 struct survey survey_planted(struct test *t, enum atype atype, struct extent area,

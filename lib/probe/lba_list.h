@@ -51,6 +51,8 @@ struct extent plant_runs(struct test *t, enum atype atype, unsigned runs);
 struct extent run_in(struct extent area, unsigned index);
 
 void for_each_atype(struct test *t, void (*body)(struct test *, unsigned atype));
+/* The same, and again in the other namespaces of --nsid. */
+void for_each_atype_everywhere(struct test *t, void (*body)(struct test *, unsigned atype));
 /* Surveys the area, and draws planted against reported blocks in the report. */
 struct survey survey_planted(struct test *t, enum atype atype, struct extent area,
                              const struct extent *planted, size_t count);

@@ -38,3 +38,52 @@ struct neighbours other_namespaces(struct test *t, bool asking)
     }
     return found;
 }
+
+static int by_size(const void *a, const void *b)
+{
+    const struct id_namespace *x = a;
+    const struct id_namespace *y = b;
+    return x->nsze != y->nsze ? (x->nsze < y->nsze) - (x->nsze > y->nsze)
+                              : (x->nsid > y->nsid) - (x->nsid < y->nsid);
+}
+
+struct neighbours others_to_write(struct test *t)
+{
+    const size_t few = 3;
+    size_t count;
+    const struct id_namespace *all = writable_namespaces(t, &count);
+    struct neighbours found = {.usable = case_memory(t, count, sizeof *found.usable)};
+    for (size_t i = 0; i < count; i++)
+        if (all[i].nsid != namespace_of(t)->nsid)
+            found.usable[found.count++] = all[i];
+    qsort(found.usable, found.count, sizeof *found.usable, by_size);
+    found.count = may(t, SOAK) ? found.count : min64(found.count, few);
+    return found;
+}
+
+struct errand {
+    void (*body)(struct test *, unsigned);
+    unsigned argument;
+};
+
+static struct errand *errand_of(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(struct errand));
+}
+
+static void run_errand(struct test *t, unsigned nsid)
+{
+    use_namespace(t, nsid);
+    errand_of(t)->body(t, errand_of(t)->argument);
+}
+
+void in_other_namespaces(struct test *t, void (*body)(struct test *, unsigned), unsigned argument)
+{
+    const struct neighbours others = others_to_write(t);
+    for (size_t i = 0; i < others.count; i++) {
+        const uint32_t nsid = others.usable[i].nsid;
+        *errand_of(t) = (struct errand){body, argument};
+        clause_with(t, case_text(t, "namespace %u", nsid), run_errand, nsid);
+    }
+}

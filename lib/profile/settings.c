@@ -11,7 +11,8 @@
 const struct key settings_keys[] = {
     {"run", "device", KEY_DEVICE, AT(devices), "D", "the drive to check; repeat it for several"},
     {"run", "allow", KEY_ALLOW, AT(allow), "LIST", "change, write, reset, all or none"},
-    {"run", "nsid", KEY_NUMBER, AT(nsid), "N", "the namespace to work in (first active one)"},
+    {"run", "nsid", KEY_NSIDS, AT(nsids), "LIST",
+     "the namespaces to work in, or 'all' (first active one)"},
     {"run", "only", KEY_GLOBS, AT(only), "GLOBS", "run just these IDs, as in 'GLS-*,RAE-01'"},
     {"run", "skip", KEY_GLOBS, AT(skip), "GLOBS", "leave these IDs out"},
     {"run", "must-run", KEY_GLOBS, AT(must_run), "GLOBS",
@@ -87,7 +88,7 @@ static void *field_of(struct settings *settings, const struct key *key)
 static bool is_list(const struct key *key)
 {
     return key->type == KEY_DEVICE || key->type == KEY_GLOBS || key->type == KEY_INTERVALS ||
-           key->type == KEY_REQUIRE;
+           key->type == KEY_REQUIRE || key->type == KEY_NSIDS;
 }
 
 void settings_free(struct settings *settings)
@@ -179,6 +180,27 @@ static bool has_room(const struct words *list, struct error *error)
     return list->count < most || failed(error, "a list may have at most %zu items", most);
 }
 
+static bool parse_count(const char *value, uint32_t *count, struct error *error)
+{
+    uint64_t number = 0;
+    if (!parse_number(value, &number) || !number || number >= UINT32_MAX)
+        return failed(error, "'%s' is not a number from 1 to %u", value, UINT32_MAX - 1);
+    *count = (uint32_t)number;
+    return true;
+}
+
+static bool add_nsid(struct words *nsids, const char *item, struct error *error)
+{
+    const bool all = !strcasecmp(item, "all");
+    uint32_t nsid = 0;
+    if (!all && !parse_count(item, &nsid, error))
+        return failed(error, "%s, or 'all'", error->text);
+    if (nsids->count && (all || words_has(nsids, "all")))
+        return failed(error, "give either 'all' or a list of numbers");
+    words_take(nsids, all ? xstrdup("all") : formatted("%u", nsid));
+    return true;
+}
+
 static bool add_item(struct settings *settings, const struct key *key, const char *item,
                      struct error *error)
 {
@@ -191,6 +213,8 @@ static bool add_item(struct settings *settings, const struct key *key, const cha
         return true;
     if (!has_room(field, error))
         return false;
+    if (key->type == KEY_NSIDS)
+        return add_nsid(field, item, error);
     words_add(field, item);
     if (key->type == KEY_INTERVALS) {
         uint64_t value;
@@ -233,7 +257,6 @@ static bool set_value(struct settings *settings, const struct key *key, const ch
                       struct error *error)
 {
     void *field = field_of(settings, key);
-    uint64_t number = 0;
     unsigned on = 0;
     switch (key->type) {
     case KEY_FLAG:
@@ -242,10 +265,7 @@ static bool set_value(struct settings *settings, const struct key *key, const ch
         *(bool *)field = on;
         return true;
     case KEY_NUMBER:
-        if (!parse_number(value, &number) || !number || number >= UINT32_MAX)
-            return failed(error, "'%s' is not a number from 1 to %u", value, UINT32_MAX - 1);
-        *(uint32_t *)field = (uint32_t)number;
-        return true;
+        return parse_count(value, field, error);
     case KEY_SEED:
         /* Short enough to type again. */
         if (!strcasecmp(value, "random"))
@@ -286,7 +306,8 @@ bool settings_set(struct settings *settings, const struct key *key, const char *
 {
     if (!*value)
         return failed(error, "the value is empty");
-    if (is_list(key) && !(settings->given_here & bit_of(key)))
+    /* A later --nsid replaces an earlier one, so that it never widens what may be written. */
+    if (is_list(key) && (key->type == KEY_NSIDS || !(settings->given_here & bit_of(key))))
         words_free(field_of(settings, key));
     if (key->type == KEY_TEXT && !(settings->given_here & bit_of(key))) {
         free(*(char **)field_of(settings, key));
@@ -386,6 +407,22 @@ unsigned settings_allow(const struct settings *settings, const char *device)
 bool settings_emulated(const struct settings *settings, const char *device)
 {
     return settings_given(settings, "emulated") ? settings->emulated : is_throwaway(device);
+}
+
+uint32_t settings_nsid(const struct settings *settings, size_t place)
+{
+    uint64_t nsid = 0;
+    const bool listed =
+        place < settings->nsids.count && parse_number(settings->nsids.items[place], &nsid);
+    return listed ? (uint32_t)nsid : 0;
+}
+
+bool settings_all_namespaces(const struct settings *settings, const char *device)
+{
+    const bool their_disks = is_guest(device) && (settings->qemu_device || settings->qemu_args);
+    if (settings->nsids.count)
+        return words_has(&settings->nsids, "all");
+    return is_throwaway(device) && settings_emulated(settings, device) && !their_disks;
 }
 
 void describe_allow(struct text *text, unsigned allow)

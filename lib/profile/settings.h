@@ -15,7 +15,7 @@ enum permission {
 struct settings {
     struct words devices;
     unsigned allow;
-    uint32_t nsid; /* 0: the first active one */
+    struct words nsids; /* numbers, or "all" */
     struct words only;
     struct words skip;
     struct words must_run;
@@ -77,6 +77,7 @@ enum key_type {
     KEY_REQUIRE,
     KEY_RANGE,
     KEY_INTERVALS,
+    KEY_NSIDS,
 };
 
 /* Keys of the section "run" are also long options. */
@@ -114,6 +115,10 @@ const char *settings_waiver(const struct settings *settings, const char *id);
 unsigned settings_allow(const struct settings *settings, const char *device);
 /* Whether wear is free: on the built-in drive, a model and the guests, unless stated. */
 bool settings_emulated(const struct settings *settings, const char *device);
+/* The NSID at that place of --nsid; 0 past its end, and for "all". */
+uint32_t settings_nsid(const struct settings *settings, size_t place);
+/* Unless stated, only where the suite itself has made the drive and wear is free. */
+bool settings_all_namespaces(const struct settings *settings, const char *device);
 /* Or waivers: anything that only a profile can say. */
 bool settings_have_traits(const struct settings *settings);
 bool is_guest(const char *device);

@@ -41,7 +41,11 @@ static void show_identity(const struct run *run)
            *run->controller.mn ? run->controller.mn : "An unknown model", paint("\033[0m"),
            or_unknown(run->controller.fr), or_unknown(run->controller.sn), text_of(&version));
     printf("%s: %s; ", name, run->transport);
-    if (run->ns.nsid)
+    SCOPED(text_free) struct text nsids = {0};
+    describe_nsids(&nsids, run);
+    if (nsids.length)
+        printf("namespaces %s; ", text_of(&nsids));
+    else if (run->ns.nsid)
         printf("namespace %u; ", run->ns.nsid);
     printf("allowed: %s\n\n", run->allow ? text_of(&allow) : "none (read-only)");
     fflush(stdout);

@@ -68,6 +68,10 @@ static void add_properties(xmlNode *suite, const struct run *run)
     add_property(list, "nvme-version", text_of(&text));
     text_free(&text);
     set_attribute(add_property(list, "nsid", ""), "value", "%u", run->ns.nsid);
+    describe_nsids(&text, run);
+    if (text.length)
+        add_property(list, "nsids", text_of(&text));
+    text_free(&text);
     describe_reach(&text, run);
     if (text.length)
         add_property(list, "reach", text_of(&text));

@@ -261,8 +261,9 @@ keep_feature() {
 
 # The blocks become readable again, though their data is gone.
 clean_up() {
-    local range at count line fid space value hex
+    local nsid range at count line fid space value hex
     for range in "${destroys[@]}"; do
+        nsid=${range%:*} range=${range#*:}
         for ((at = ${range%-*}; at <= ${range#*-}; at += count)); do
             count=$((${range#*-} - at + 1 > 64 ? 64 : ${range#*-} - at + 1))
             io "$nsid" 0 "$count" --opcode=1 --namespace-id="$nsid" --cdw10=$((at & 0xffffffff)) \
@@ -281,7 +282,7 @@ check_unused() {
     local name
     for name in "/sys/class/nvme/${device##*/}"/nvme*n*; do
         name=${name##*/} && name=${name/c*n/n}
-        [[ $restarts == 1 || /dev/$name == "${disk-}" ]] || continue
+        [[ $restarts == 1 || ${doomed[/dev/$name]-} ]] || continue
         if lsblk -nro MOUNTPOINT "/dev/$name" 2>/dev/null | grep -q . ||
             compgen -G "/sys/class/block/$name/holders/*" >/dev/null ||
             compgen -G "/sys/class/block/${name}p*/holders/*" >/dev/null; then
@@ -291,10 +292,10 @@ check_unused() {
 }
 
 begin() {
-    local any_serial=0 answer=
+    local any_serial=0 answer='' range
     device='' hook='' sure=0 direction=--read steps=0 compared=0 cleaning=''
     different=() untaken=() features=()
-    declare -gA blocks=() counters=()
+    declare -gA blocks=() counters=() doomed=()
     while (($#)); do
         case $1 in
         --yes) sure=1 ;;
@@ -316,11 +317,16 @@ begin() {
     address=$(grep -xE '[0-9a-f:]+\.[0-7]' "/sys/class/nvme/${device##*/}/address" 2>/dev/null)
     [[ $serial && $found == "$serial" ]] || ((any_serial)) ||
         quit 2 "$device has serial '$found', but '$serial' was tested; --any-serial takes it all the same"
-    ((${#destroys[@]} == 0)) || open_namespace "$nsid"
+    for range in "${destroys[@]}"; do
+        open_namespace "${range%:*}"
+        doomed[$disk]+=" ${range#*:}"
+    done
     check_unused
 
     printf '%s\n\n' "$finding"
-    ((${#destroys[@]} == 0)) || echo "THIS DESTROYS THE DATA in these blocks of ${disk-}, serial $found: ${destroys[*]}"
+    for range in "${!doomed[@]}"; do
+        echo "THIS DESTROYS THE DATA in these blocks of $range, serial $found:${doomed[$range]}"
+    done
     [[ ! $harm ]] || echo "$harm"
     if ((!sure)) && [[ $harm || ${#destroys[@]} != 0 ]]; then
         read -rp "Type 'yes' to go on: " answer

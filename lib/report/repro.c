@@ -82,16 +82,29 @@ static bool any(const struct script *script, bool (*is)(const struct script_step
     return first_that(script, is) < script->count;
 }
 
+static uint32_t nsid_of(const struct script_step *s)
+{
+    return s->kind == STEP_HOOK ? s->stimulus.nsid : s->command.nsid;
+}
+
+/* As NSID:FIRST-LAST, one namespace after another. */
 static void add_destroyed(struct text *text, const struct script *script)
 {
-    SCOPED(extents_clear) struct extent_set all = {0};
-    for (size_t i = 0; i < script->count; i++)
-        extents_add(&all, destroyed_by(&script->steps[i]));
-    text_add(text, "destroys=(");
-    for (size_t i = 0; i < all.count; i++)
-        text_add(text, "%s%" PRIu64 "-%" PRIu64, i ? " " : "", all.runs[i].start,
-                 last_of(all.runs[i]));
-    text_add(text, ")\n");
+    SCOPED(text_free) struct text list = {0};
+    SCOPED(extents_clear) struct extent_set done = {0}; /* of NSIDs */
+    for (const struct script_step *s = script->steps; s < script->steps + script->count; s++) {
+        SCOPED(extents_clear) struct extent_set all = {0};
+        if (!destroyed_by(s).count || extents_have(&done, nsid_of(s)))
+            continue;
+        extents_add(&done, one_block(nsid_of(s)));
+        for (const struct script_step *later = s; later < script->steps + script->count; later++)
+            if (nsid_of(later) == nsid_of(s))
+                extents_add(&all, destroyed_by(later));
+        for (size_t i = 0; i < all.count; i++)
+            text_add(&list, "%s%u:%" PRIu64 "-%" PRIu64, list.length ? " " : "", nsid_of(s),
+                     all.runs[i].start, last_of(all.runs[i]));
+    }
+    text_add(text, "destroys=(%s)\n", text_of(&list));
 }
 
 static void add_variable(struct text *text, const char *name, const char *value)
@@ -162,7 +175,7 @@ static void add_heading(struct text *text, const struct run *run, const struct r
     add_variable(text, "serial", run->controller.sn);
     add_variable(text, "harm", text_of(&harm));
     add_variable(text, "unseen", what_is_unseen(r));
-    text_add(text, "nsid=%u\nrestarts=%d\nfreezes_log=%d\n", run->ns.nsid, any(script, restarts),
+    text_add(text, "restarts=%d\nfreezes_log=%d\n", any(script, restarts),
              any(script, reads_lba_log));
     add_destroyed(text, script);
     text_add(text, "\n%s\nbegin \"$@\"\n", strchr(repro_functions, '\n') + 1);

@@ -102,6 +102,8 @@ static void add_heading(xmlNode *page, const struct run *run, const char *name)
         add_text(ns, "%u: %" PRIu64 " blocks", run->ns.nsid, run->ns.nsze);
     if (run->ns.block_size)
         add_text(ns, " of %u + %u bytes", run->ns.block_size, run->ns.ms);
+    for (size_t i = 1; i < run->nsids.count; i++)
+        add_text(ns, "%s%s", i == 1 ? "; also " : ", ", run->nsids.items[i]);
     add_text(add_fact(facts, "Host"), "%s, %s", host.name, host.kernel);
     add_text(add_fact(facts, "Checksums"), SUMS_NAME);
     add_text(add_fact(facts, "Tool"), "nvme-cts %s", host.build);

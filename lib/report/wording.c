@@ -167,6 +167,12 @@ void describe_reliance(struct text *text, const struct run *run, const struct re
         text_add(text, "%sthe declared trait %s", text->length ? "; " : "", r->traits.items[i]);
 }
 
+void describe_nsids(struct text *text, const struct run *run)
+{
+    for (size_t i = 0; i < run->nsids.count; i++)
+        text_join(text, ",", run->nsids.items[i]);
+}
+
 void describe_reach(struct text *text, const struct run *run)
 {
     for (enum write_kind kind = 0; kind < WRITE_KINDS; kind++) {
@@ -178,8 +184,7 @@ void describe_reach(struct text *text, const struct run *run)
             text_add(text, " harmed blocks up to %" PRIu64 " away", seen->reached);
         else
             text_add(text, " harmed no other block");
-        text_add(text, ", of %" PRIu64 " KiB on each side",
-                 seen->watched * run->ns.block_size / KIB);
+        text_add(text, ", of %" PRIu64 " KiB on each side", seen->watched / KIB);
     }
 }
 

@@ -24,6 +24,8 @@ struct host {
 };
 
 struct host describe_host(void);
+/* As in "1,2,4"; nothing for a run in one namespace. */
+void describe_nsids(struct text *text, const struct run *run);
 /* How far each kind of command was seen to reach, which is the limit of the undo's promise. */
 void describe_reach(struct text *text, const struct run *run);
 void describe_time(struct text *text, time_t when);

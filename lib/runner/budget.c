@@ -59,7 +59,7 @@ static struct cost cost_of_changing(struct test *t, uint64_t blocks)
 
 bool checks_by_reading(const struct test *t)
 {
-    return t->runner->undo.beside_others && !t->runner->undo.trusted_list;
+    return t->runner->undo.in->beside_others && !t->runner->undo.in->trusted_list;
 }
 
 struct cost cost_of_unreadable(struct test *t, uint64_t blocks)

@@ -38,14 +38,15 @@ static void pass_on_notes(struct runner *r)
     words_free(&r->undo.notes);
 }
 
-static enum restoration restore(struct runner *r, struct aftermath *aftermath)
+static enum restoration restore(struct runner *r)
 {
     enum restoration outcome = NOT_FINISHED;
+    forget_aftermath(&r->undo);
     r->session.case_id = "undo";
     for (unsigned tries = 0; outcome == NOT_FINISHED && tries < 3 && revive(r); tries++)
-        outcome = undo_restore(&r->undo, RESTORE_AT_ONCE, aftermath);
+        outcome = undo_restore(&r->undo, RESTORE_AT_ONCE);
     follow_drive(r);
-    note_aftermath(&r->undo, aftermath);
+    note_aftermath(&r->undo);
     pass_on_notes(r);
     return outcome;
 }
@@ -60,17 +61,19 @@ static void advise_restore(struct runner *r, const char *news, const char *why)
     notice(r, "%s (%s). Before using it, run: %s", news, why, command);
 }
 
-static void give_up(struct runner *r, enum restoration outcome, const struct aftermath *aftermath)
+static void give_up(struct runner *r, enum restoration outcome)
 {
     SCOPED(text_free) struct text why = {0};
     struct error error;
     if (outcome == DAMAGED)
-        describe_damage(&why, &r->undo, aftermath);
+        describe_damage(&why, &r->undo);
     else
         text_add(&why, "%s", r->session.error.text);
-    if (outcome == NOT_FINISHED && r->undo.owned.count) {
+    for (const struct ledger *l = r->undo.ledgers; outcome == NOT_FINISHED && l; l = l->next) {
+        if (!l->owned.count)
+            continue;
         text_add(&why, "; test data may be left in ");
-        describe_extents(&why, &r->undo.owned);
+        describe_blocks(&why, &r->undo, l, &l->owned);
     }
     r->run->unrestored = true;
     if (!r->halt.text[0])
@@ -86,34 +89,36 @@ static void give_up(struct runner *r, enum restoration outcome, const struct aft
 }
 
 /* Where the trial of reach had not foretold it. A hook may have done it, or a power cut. */
-static void note_strays(struct runner *r, const struct aftermath *aftermath, const char *id,
+static void note_strays(struct runner *r, const struct ledger *ledger, const char *id,
                         bool had_hook_events)
 {
+    const struct aftermath *aftermath = &ledger->aftermath;
     SCOPED(text_free) struct text blocks = {0};
     struct stray_write *stray = &r->stray;
     if (!aftermath->unforetold)
         return;
-    describe_extents(&blocks, &aftermath->strays);
+    describe_blocks(&blocks, &r->undo, ledger, &aftermath->strays);
     notice(r, "during %s the drive harmed %s, which no command had named", id, text_of(&blocks));
     if (!stray->changed.count && !had_hook_events && aftermath->changed.count) {
         stray->changed = aftermath->changed;
+        stray->nsid = ledger->nsid;
         snprintf(stray->cause, sizeof stray->cause, "the commands of %s", id);
     }
 }
 
 void clean_up(struct runner *r, const char *id, bool had_hook_events)
 {
-    SCOPED(aftermath_free) struct aftermath aftermath = {0};
     if (r->run->unrestored)
         return;
-    enum restoration outcome = restore(r, &aftermath);
-    note_strays(r, &aftermath, id, had_hook_events);
+    enum restoration outcome = restore(r);
+    for (const struct ledger *l = r->undo.ledgers; l; l = l->next)
+        note_strays(r, l, id, had_hook_events);
     const bool at_stake = r->undo.journal.count > r->undo.first_open;
     /* With nothing changed, a journal that cannot grow only ends the run. */
     if (outcome == RESTORED && !undo_settle(&r->undo) && !r->halt.text[0])
         r->halt = r->session.error;
     if (outcome != RESTORED && at_stake)
-        give_up(r, outcome, &aftermath);
+        give_up(r, outcome);
 }
 
 static void note_reach(struct runner *r, enum write_kind kind, const struct trial_of_reach *trial)
@@ -121,10 +126,13 @@ static void note_reach(struct runner *r, enum write_kind kind, const struct tria
     static const char *const harms[] = {[HARM_CHANGED] = "changes the data of",
                                         [HARM_BLANKED] = "blanks",
                                         [HARM_UNREADABLE] = "makes unreadable"};
-    const struct reach *reach = &r->undo.reach[kind];
+    const struct reach *reach = &r->undo.in->reach[kind];
     struct stray_write *stray = &r->stray;
-    if (trial->watched)
-        r->run->reach[kind] = (struct reach_seen){trial->watched, trial->reached};
+    struct reach_seen *seen = &r->run->reach[kind];
+    const uint64_t watched = trial->watched * r->session.ns.block_size;
+    if (watched)
+        *seen = (struct reach_seen){seen->watched ? min64(seen->watched, watched) : watched,
+                                    max64(seen->reached, trial->reached)};
     if (reach->span)
         notice(r,
                "on this drive, %s %s blocks that it does not name, as far as %" PRIu64
@@ -132,9 +140,33 @@ static void note_reach(struct runner *r, enum write_kind kind, const struct tria
                write_kind_name(kind), harms[reach->harm], trial->reached, reach->span);
     if (trial->changed.count && !stray->changed.count) {
         stray->changed = trial->changed;
+        stray->nsid = r->session.ns.nsid;
         snprintf(stray->cause, sizeof stray->cause, "%s for blocks %" PRIu64 "-%" PRIu64,
                  write_kind_name(kind), trial->blocks.start, last_of(trial->blocks));
     }
+}
+
+/* Nothing would save the blocks that later commands hit there, so none is sent. */
+static bool has_leaked(struct runner *r, struct ledger *tried, enum write_kind kind)
+{
+    const struct ledger *hit = r->undo.ledgers;
+    struct untried untried = {.saving = CANNOT_SAVE};
+    while (hit && (hit == tried || !hit->aftermath.strays.count))
+        hit = hit->next;
+    if (!hit)
+        return false;
+    failed(&untried.why, "%s for namespace %u harms namespace %u", write_kind_name(kind),
+           tried->nsid, hit->nsid);
+    notice(r, "on this drive, %s, so nothing more is written to the first of those",
+           untried.why.text);
+    for (size_t each = 0; each < WRITE_KINDS; each++)
+        tried->untried[each] = untried;
+    if (hit->aftermath.changed.count && !r->stray.changed.count) {
+        r->stray = (struct stray_write){hit->aftermath.changed, hit->nsid, ""};
+        snprintf(r->stray.cause, sizeof r->stray.cause, "%s for namespace %u",
+                 write_kind_name(kind), tried->nsid);
+    }
+    return true;
 }
 
 void learn_wanted_reaches(struct runner *r)
@@ -142,9 +174,11 @@ void learn_wanted_reaches(struct runner *r)
     struct session *s = &r->session;
     for (enum write_kind kind = 0; kind < WRITE_KINDS && !r->halt.text[0]; kind++) {
         struct trial_of_reach trial;
-        struct untried *untried = &r->untried[kind];
-        if (!(r->wanted_kinds >> kind & 1) || r->undo.reach[kind].known)
+        if (!(r->wanted_kinds >> kind & 1) || !undo_use(&r->undo, r->wanted_nsid) ||
+            !inherit_reach(&r->undo, kind) || r->undo.in->reach[kind].known)
             continue;
+        struct ledger *tried = r->undo.in;
+        struct untried *untried = &tried->untried[kind];
         s->case_id = "reach";
         const enum saving saving = learn_reach(&r->undo, kind, &trial);
         if (saving == SAVED)
@@ -155,33 +189,36 @@ void learn_wanted_reaches(struct runner *r)
                                         .link_lost = s->link_lost,
                                         .may_pass = s->link_lost || state_behind(s->last_status)};
         clean_up(r, "the trial of reach", false);
-        if (saving != SAVED)
+        if (has_leaked(r, tried, kind) || saving != SAVED)
             break;
     }
     r->wanted_kinds = 0;
+    undo_use(&r->undo, r->undo.ledgers->nsid);
 }
 
 void finish_undo(struct runner *r)
 {
     struct undo *undo = &r->undo;
-    SCOPED(aftermath_free) struct aftermath aftermath = {0};
     enum restoration outcome = RESTORED;
+    bool undone = false;
     if (r->run->unrestored)
         return;
-    if (undo->settled.count &&
+    if (undo->has_settled &&
         (r->session.restarts != undo->first_restarts || r->session.link_lost)) {
         undo_reopen(undo);
-        outcome = restore(r, &aftermath);
+        outcome = restore(r);
     }
+    for (const struct ledger *l = undo->ledgers; l; l = l->next)
+        undone |= l->aftermath.undone.count != 0;
     if (outcome == RESTORED) {
         if (!journal_remove(&undo->journal, &r->session.error))
             notice(r, "%s", r->session.error.text);
-    } else if (outcome == NOT_FINISHED && !aftermath.undone.count && !r->session.link_lost &&
+    } else if (outcome == NOT_FINISHED && !undone && !r->session.link_lost &&
                state_behind(r->session.last_status)) {
         /* As on a drive that locks at a power cut. Nothing is known to be wrong. */
         advise_restore(r, "the drive was restored, but cannot be read back after its last restart",
                        r->session.error.text);
     } else {
-        give_up(r, outcome, &aftermath);
+        give_up(r, outcome);
     }
 }

@@ -25,6 +25,32 @@ const struct id_namespace *namespace_of(struct test *t)
     return ns;
 }
 
+const struct id_namespace *writable_namespaces(struct test *t, size_t *count)
+{
+    const struct session *s = t->session;
+    struct id_namespace *usable = case_memory(t, s->chosen_count, sizeof *usable);
+    *count = 0;
+    for (const struct id_namespace *ns = s->chosen; ns < s->chosen + s->chosen_count; ns++)
+        if (!ns->csi && ns->block_size && !ns->write_protected &&
+            overlap(whole(ns), t->runner->undo.range))
+            usable[(*count)++] = *ns;
+    return usable;
+}
+
+void use_namespace(struct test *t, uint32_t nsid)
+{
+    struct undo *undo = &t->runner->undo;
+    if (nsid == t->session->ns.nsid)
+        return;
+    if (!undo_use(undo, nsid)) {
+        end_unless_alive(t);
+        SKIP(t, "%s", t->session->error.text);
+    }
+    undo->in->beside_others = t->session->ns.shared && !settings_of(t)->sole_host;
+    oracle_use(oracle_of(t), &t->session->ns, undo->in->reach[KIND_UNCORRECTABLE].span);
+    t->history.nsid = undo->in == undo->ledgers ? 0 : nsid;
+}
+
 bool describe_namespace(struct test *t, uint32_t nsid, struct id_namespace *ns)
 {
     const bool described = session_identify_other(t->session, nsid, ns);

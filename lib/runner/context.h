@@ -8,6 +8,10 @@ const struct id_controller *controller_of(const struct test *t);
 const struct id_controller *nvm_controller_of(struct test *t);
 /* Skips if there is no namespace to work in. */
 const struct id_namespace *namespace_of(struct test *t);
+/* Those of --nsid that could take test data. A case starts in the first of --nsid. */
+const struct id_namespace *writable_namespaces(struct test *t, size_t *count);
+/* Makes one of them the namespace to work in, until the clause or the case ends. */
+void use_namespace(struct test *t, uint32_t nsid);
 const uint32_t *active_namespaces(const struct test *t, size_t *count);
 /* Any active namespace. False if the drive will not describe it. */
 bool describe_namespace(struct test *t, uint32_t nsid, struct id_namespace *ns);

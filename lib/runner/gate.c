@@ -6,6 +6,7 @@
 #include "lib/runner/test.h"
 #include "lib/undo/contents.h"
 #include "lib/undo/features.h"
+#include "lib/undo/reach.h"
 
 /* The first hook event among `needs` that nothing can supply, or NULL. */
 static const char *missing_event(const struct test *t, unsigned needs)
@@ -109,19 +110,24 @@ void need_reach(struct test *t, enum write_kind kind)
     /* The undo writes in both ways. */
     const unsigned kinds = 1U << KIND_FUA_WRITE | 1U << KIND_WRITE | 1U << kind;
     for (enum write_kind each = 0; each < WRITE_KINDS; each++) {
-        const struct untried *untried = &r->untried[each];
-        if (!(kinds >> each & 1) || r->undo.reach[each].known)
+        const struct untried *untried = &r->undo.in->untried[each];
+        if (!(kinds >> each & 1))
+            continue;
+        if (!inherit_reach(&r->undo, each))
+            skip_unless_saved(t, JOURNAL_FAILED);
+        if (r->undo.in->reach[each].known && untried->saving == SAVED)
             continue;
         if (untried->link_lost)
             end_in_error(t, "%s", untried->why.text);
         t->session->error = untried->why;
         skip_unless_saved(t, untried->saving);
-        if (r->undo.beside_others)
+        if (r->undo.in->beside_others)
             notice(r,
                    "namespace %u is shared (NMIC), and another host may be using it unseen; if "
                    "one is, stop the run now",
                    nsid);
         r->wanted_kinds = kinds;
+        r->wanted_nsid = nsid;
         restart_case(t);
     }
 }
@@ -146,7 +152,7 @@ void admit_write(struct test *t, uint32_t nsid, enum write_kind kind, struct ext
                  "it would write %s of namespace %u, outside --nsid or --write-range",
                  blocks_text(t, blocks), nsid);
     need_reach(t, kind);
-    if (undo->beside_others)
+    if (undo->in->beside_others)
         mind_other_hosts(t, blocks);
     skip_unless_saved(t, undo_save_blocks(undo, kind, blocks));
 }
@@ -339,5 +345,5 @@ void original_blocks(struct test *t, struct extent blocks, uint8_t *data, uint8_
 
 bool changed_by_case(const struct test *t, struct extent blocks)
 {
-    return extents_cover(&t->runner->undo.owned, blocks);
+    return extents_cover(&t->runner->undo.in->owned, blocks);
 }

@@ -38,6 +38,7 @@ struct extent writable(struct test *t);
 /* The first block that the run has seen change although no command named it. */
 struct stray_write {
     struct extent changed; /* its count is 0 if there is none */
+    uint32_t nsid;
     char cause[96];
 };
 

@@ -41,6 +41,7 @@ void history_add_change(struct history *h, const char *how, struct extent blocks
     if (h->change_count == MOST_CHANGES)
         memmove(h->changes, h->changes + 1, --h->change_count * sizeof *h->changes);
     h->changes[h->change_count].how = how;
+    h->changes[h->change_count].nsid = h->nsid;
     h->changes[h->change_count++].blocks = blocks;
 }
 
@@ -50,6 +51,8 @@ void history_describe_changes(const struct history *h, struct text *text)
         bool first = i == 0 || h->changes[i - 1].how != h->changes[i].how;
         bool last = i + 1 == h->change_count || h->changes[i + 1].how != h->changes[i].how;
         struct extent blocks = h->changes[i].blocks;
+        first |= i && h->changes[i - 1].nsid != h->changes[i].nsid;
+        last |= i + 1 < h->change_count && h->changes[i + 1].nsid != h->changes[i].nsid;
         if (first)
             text_add(text, "%s block%s ", i ? ", then" : ", with",
                      last && blocks.count == 1 ? "" : "s");
@@ -58,6 +61,8 @@ void history_describe_changes(const struct history *h, struct text *text)
         text_add(text, "%" PRIu64, blocks.start);
         if (blocks.count > 1)
             text_add(text, "-%" PRIu64, last_of(blocks));
+        if (last && h->changes[i].nsid)
+            text_add(text, " of namespace %u", h->changes[i].nsid);
         if (last)
             text_add(text, " %s", h->changes[i].how);
     }

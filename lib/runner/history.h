@@ -22,7 +22,9 @@ struct history {
     struct {
         const char *how;
         struct extent blocks;
+        uint32_t nsid;
     } changes[MOST_CHANGES];
+    uint32_t nsid; /* of the changes to come; 0 for the run's first namespace */
     size_t change_count;
 };
 

@@ -111,6 +111,7 @@ struct run run_new(const struct settings *settings, const char *device, const ch
                       .out = out,
                       .allow = settings_allow(settings, device),
                       .emulated = settings_emulated(settings, device),
+                      .in_all_namespaces = settings_all_namespaces(settings, device),
                       .started = time(NULL)};
     size_t selected = 0;
     for (size_t i = 0; i < catalogue_size(); i++)
@@ -207,4 +208,5 @@ void run_free(struct run *run)
         result_clear(&run->results[i]);
     free(run->results);
     words_free(&run->notices);
+    words_free(&run->nsids);
 }

@@ -94,10 +94,12 @@ struct run {
     uint64_t duration;
     uint64_t commands;
     bool emulated; /* wear is free */
+    bool in_all_namespaces;
     bool has_forecast;
     struct cost forecast;
     struct cost spent;
-    /* In blocks on each side: how far each kind was watched, or 0, and how far it did harm. */
+    /* On each side: how many bytes each kind was watched for, or 0, and how many blocks it harmed.
+     */
     struct reach_seen {
         uint64_t watched;
         uint64_t reached;
@@ -106,7 +108,8 @@ struct run {
     bool has_hook;   /* a program, or the device's own */
     const char *transport;
     struct id_controller controller;
-    struct id_namespace ns;
+    struct id_namespace ns; /* the first */
+    struct words nsids;     /* all that it may write to, if there are more */
     struct words notices;
     bool unrestored;
     struct result *results;

@@ -5,8 +5,8 @@
 #include "lib/undo/leftovers.h"
 #include "lib/util/interrupt.h"
 
-/* Two second looks, transfers halving from 2 MiB to 4 KiB, and the trials of reach. */
-enum { MOST_ATTEMPTS = 13 + WRITE_KINDS };
+/* Two second looks, and transfers halving from 2 MiB to 4 KiB. Trials of reach do not count. */
+enum { MOST_ATTEMPTS = 13 };
 
 struct settings runner_settings(void)
 {
@@ -85,18 +85,20 @@ static void attempt_until_decided(void *context)
     const struct cost before = session_spent(&r->session);
     unsigned second_looks = 0;
     bool again = true;
-    for (unsigned tries = 0; again && tries < MOST_ATTEMPTS && !r->halt.text[0]; tries++) {
+    for (unsigned tries = 0; again && tries < MOST_ATTEMPTS && !r->halt.text[0];) {
         result_clear(result);
         r->session.case_id = result->rule->id;
         result->waives_others =
             result->rule->is_walk && settings_waiver(r->run->settings, result->rule->id);
         again = attempt(r, result, job->body, &second_looks);
+        tries += !r->wanted_kinds;
         clean_up(r, result->rule->id, result->hook_events);
         learn_wanted_reaches(r);
     }
-    for (size_t kind = 0; kind < WRITE_KINDS; kind++)
-        if (r->untried[kind].may_pass)
-            r->untried[kind] = (struct untried){0};
+    for (struct ledger *l = r->undo.ledgers; l; l = l->next)
+        for (size_t kind = 0; kind < WRITE_KINDS; kind++)
+            if (l->untried[kind].may_pass)
+                l->untried[kind] = (struct untried){0};
     bool decided = !again && (result->verdict == VERDICT_FAIL || result->verdict == VERDICT_ERROR);
     if (!decided && (again || r->run->unrestored))
         make_error(result, r->halt.text[0] ? r->halt.text : "the host refused every transfer size");
@@ -264,13 +266,30 @@ static void record_identity(struct run *run, const struct session *s)
     run->transport = s->device->kind;
     run->controller = s->controller;
     run->ns = s->ns;
+    for (size_t i = 0; s->chosen_count > 1 && i < s->chosen_count; i++)
+        words_take(&run->nsids, formatted("%u", s->chosen[i].nsid));
+}
+
+bool choose_namespaces(const struct run *run, struct session *s, bool thorough)
+{
+    const struct settings *settings = run->settings;
+    if (!session_identify(s, settings_nsid(settings, 0), thorough))
+        return false;
+    for (size_t i = 1; settings_nsid(settings, i); i++)
+        if (!session_choose(s, settings_nsid(settings, i)))
+            return false;
+    /* They matter only to writes. One that will not describe itself costs the others nothing. */
+    const bool all = run->in_all_namespaces && (run->allow & ALLOW_WRITE);
+    for (size_t i = 0; all && i < s->active_count; i++)
+        session_choose(s, s->active[i]);
+    return !s->link_lost;
 }
 
 static bool begin(struct runner *r)
 {
     struct run *run = r->run;
     struct session *s = &r->session;
-    if (!session_identify(s, run->settings->nsid, run->allow & ALLOW_WRITE))
+    if (!choose_namespaces(run, s, run->allow & ALLOW_WRITE))
         return false;
     /* An older drive refuses the page and logs an error, which a read-only run must not cause. */
     if (s->controller.ver >= NVME_VERSION(2, 0) || (run->allow & ALLOW_CHANGE) ||
@@ -293,7 +312,7 @@ static void run_all(struct runner *r, const struct rig *rig)
     r->undo =
         undo_new(s, journal_new(s->device->ephemeral ? NULL : run->out, &s->controller, &s->ns));
     r->undo.range = run->settings->write_range;
-    r->undo.beside_others = s->ns.shared && !run->settings->sole_host;
+    r->undo.in->beside_others = s->ns.shared && !run->settings->sole_host;
     r->budget = full_budget;
     r->oracle = oracle_new();
     if (rig->forecast && run->allow && !run->emulated)

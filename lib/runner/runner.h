@@ -8,6 +8,9 @@
 struct settings runner_settings(void);
 struct device_options device_options_of(const struct settings *settings, unsigned allow);
 
+/* Identifies the drive, and the namespaces that the run may write to. */
+bool choose_namespaces(const struct run *run, struct session *session, bool thorough);
+
 /* All but the device may be NULL. */
 struct rig {
     struct device *device;

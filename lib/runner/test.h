@@ -16,13 +16,7 @@ struct runner {
     struct undo undo;
     struct cost budget;    /* what is left of it */
     unsigned wanted_kinds; /* by bit: those to try before the case starts again */
-    /* Why a kind of command could not be tried; `saving` is SAVED if nothing stands in the way. */
-    struct untried {
-        enum saving saving;
-        struct error why;
-        bool link_lost;
-        bool may_pass; /* so it holds for this case only */
-    } untried[WRITE_KINDS];
+    uint32_t wanted_nsid;  /* where to try them */
     struct stray_write stray;
     bool capture_kept;
     struct oracle *oracle;

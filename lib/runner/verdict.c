@@ -188,6 +188,7 @@ static void run_clause(struct test *t, const char *name, void (*plain)(struct te
     jmp_buf *outer = t->end_of_clause;
     const unsigned checks = own_checks(t);
     const struct skip before = t->skip;
+    const uint32_t nsid = t->session->ns.nsid;
     const size_t mark = memory_mark(t);
 
     if (name)
@@ -195,6 +196,7 @@ static void run_clause(struct test *t, const char *name, void (*plain)(struct te
     t->end_of_clause = &escape;
     bool completed = completes(t, escape, plain, with_argument, argument);
     t->end_of_clause = outer;
+    use_namespace(t, nsid);
     release_to(t, mark);
 
     /* Checks on the way to a skip were only preparation, and earn no pass. */
@@ -255,6 +257,7 @@ bool attempt(struct runner *runner, struct result *result, void (*body)(struct t
     if (result->found == VERDICT_PASS && !t->restart)
         evidence_tell(&t->evidence, &runner->session.controller, result);
     recorder_free(&t->recorder);
+    undo_use(&runner->undo, runner->undo.ledgers->nsid);
     bool again = t->restart;
     *second_looks = t->second_looks;
     release_to(t, 0);

@@ -29,7 +29,7 @@ void begin_watching(struct test *t)
                                 .no_background_scan = settings->no_background_scan,
                                 .grace = settings->grace,
                                 .lateness = event_lateness(t),
-                                .reach = t->runner->undo.reach[KIND_UNCORRECTABLE].span},
+                                .reach = t->runner->undo.in->reach[KIND_UNCORRECTABLE].span},
                  now(t));
     if (t->runner->stray.changed.count)
         oracle_know_broken(oracle_of(t), VWC_11);
@@ -50,13 +50,17 @@ bool breach_stands(struct test *t, const struct breach *breach)
 {
     if (!(breach->how & (IF_READABLE | IF_UNREADABLE)))
         return true;
+    const uint32_t home = t->session->ns.nsid;
+    use_namespace(t, breach->nsid);
     const struct id_namespace *ns = namespace_of(t);
     struct command read = cmd_blocks(IO_READ, ns->nsid, one_block(breach->lba), 0);
     struct completion done;
     read.data = case_buffer(t, read.data_length = data_stride(ns));
     read.metadata_length = metadata_stride(ns);
     read.metadata = read.metadata_length ? case_buffer(t, read.metadata_length) : NULL;
-    return submit_if_possible(t, read, &done) && !done.status == !!(breach->how & IF_READABLE);
+    const bool answered = submit_if_possible(t, read, &done);
+    use_namespace(t, home);
+    return answered && !done.status == !!(breach->how & IF_READABLE);
 }
 
 static void take_own(struct test *t, const struct breach *breach)

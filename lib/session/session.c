@@ -254,11 +254,8 @@ static bool identify_namespace(struct session *s, uint32_t nsid, bool thorough, 
     return !s->link_lost;
 }
 
-static bool choose_namespace(struct session *s, uint32_t nsid, bool thorough, uint8_t *page)
+static bool check_active(struct session *s, uint32_t nsid)
 {
-    list_namespaces(s, page);
-    if (s->link_lost)
-        return false;
     bool active = !nsid || (s->active_count == MOST_NAMESPACES && nsid != NSID_ALL);
     SCOPED(text_free) struct text list = {0};
     for (size_t i = 0; i < s->active_count; i++) {
@@ -266,12 +263,61 @@ static bool choose_namespace(struct session *s, uint32_t nsid, bool thorough, ui
         if (i < 16)
             text_add(&list, "%s%u", i ? ", " : "", s->active[i]);
     }
-    if (!active)
-        failed(&s->error, "namespace %u is not active; give --nsid one of: %s", nsid,
-               list.length ? text_of(&list) : "(the controller has none)");
-    if (!active || !s->active_count)
-        return active;
-    return identify_namespace(s, nsid ? nsid : s->active[0], thorough, page, &s->ns);
+    return active || failed(&s->error, "namespace %u is not active; give --nsid one of: %s", nsid,
+                            list.length ? text_of(&list) : "(the controller has none)");
+}
+
+static bool choose_first_namespace(struct session *s, uint32_t nsid, bool thorough, uint8_t *page)
+{
+    list_namespaces(s, page);
+    const bool ok = !s->link_lost && check_active(s, nsid) &&
+                    (!s->active_count ||
+                     identify_namespace(s, nsid ? nsid : s->active[0], thorough, page, &s->ns));
+    s->chosen[0] = s->ns;
+    s->chosen_count = s->used[0] = s->ns.nsid != 0;
+    return ok;
+}
+
+/* `chosen_count` if it is not among them. */
+static size_t place_of(const struct session *s, uint32_t nsid)
+{
+    size_t place = 0;
+    while (place < s->chosen_count && s->chosen[place].nsid != nsid)
+        place++;
+    return place;
+}
+
+const struct id_namespace *session_chosen(const struct session *s, uint32_t nsid)
+{
+    return &s->chosen[place_of(s, nsid)];
+}
+
+bool session_choose(struct session *s, uint32_t nsid)
+{
+    const size_t place = place_of(s, nsid);
+    if (place < s->chosen_count)
+        return true;
+    if (place == MOST_NAMESPACES)
+        return failed(&s->error, "a run takes at most %d namespaces", MOST_NAMESPACES);
+    const bool ok = check_active(s, nsid) && session_identify_other(s, nsid, &s->chosen[place]);
+    s->chosen_count += ok;
+    return ok;
+}
+
+bool session_use(struct session *s, uint32_t nsid)
+{
+    const size_t place = place_of(s, nsid);
+    if (place == s->chosen_count)
+        return failed(&s->error, "namespace %u is outside --nsid", nsid);
+    /* From now on, it has to stay the one that it is. */
+    if (!s->used[place]) {
+        SCOPED_POINTER uint8_t *page = buffer_new(IDENTIFY_SIZE);
+        if (!identify_namespace(s, nsid, true, page, &s->chosen[place]))
+            return false;
+    }
+    s->used[place] = true;
+    s->ns = s->chosen[place];
+    return true;
 }
 
 bool session_identify(struct session *s, uint32_t nsid, bool thorough)
@@ -287,7 +333,7 @@ bool session_identify(struct session *s, uint32_t nsid, bool thorough)
         uint8_t mdts = s->controller.mdts;
         uint64_t limit = mdts && mdts < 16 ? smallest_transfer << mdts : largest_transfer;
         s->max_transfer = (uint32_t)min64(min64(limit, largest_transfer), s->device->max_transfer);
-        ok = choose_namespace(s, nsid ? nsid : s->device->default_nsid, thorough, page);
+        ok = choose_first_namespace(s, nsid ? nsid : s->device->default_nsid, thorough, page);
     }
     return ok;
 }
@@ -351,24 +397,31 @@ enum likeness compare_namespaces(struct text *text, const struct id_namespace *t
     return ids ? OTHER_IDENTIFIERS : SAME_NAMESPACE;
 }
 
-bool session_recognise(struct session *s)
+static bool recognise_namespace(struct session *s, const struct id_namespace *then, uint8_t *page)
 {
     SCOPED(text_free) struct text changes = {0};
-    s->restarts++;
+    const bool has_uuid =
+        !all_zero(then->uuid, sizeof then->uuid) && s->controller.ver < NVME_VERSION(1, 3);
+    struct id_namespace now;
+    return identify_namespace(s, then->nsid, has_uuid, page, &now) &&
+           (compare_namespaces(&changes, then, &now) == SAME_NAMESPACE ||
+            failed(&s->error, "namespace %u is no longer the same one: %s", then->nsid,
+                   text_of(&changes)));
+}
+
+bool session_recognise(struct session *s)
+{
     SCOPED_POINTER uint8_t *page = buffer_new(IDENTIFY_SIZE);
-    struct id_namespace ns = s->ns;
-    bool has_uuid = !all_zero(ns.uuid, sizeof ns.uuid) && s->controller.ver < NVME_VERSION(1, 3);
+    s->restarts++;
     s->waking_until = device_now(s->device) + device_ready_timeout(s->device);
     s->gave_up_waiting = false;
     bool ok = identify(s, CNS_CONTROLLER, 0, page);
-    struct id_controller controller = id_controller_parse(page);
-    ok = ok && (!ns.nsid || identify_namespace(s, ns.nsid, has_uuid, page, &ns));
+    const struct id_controller controller = id_controller_parse(page);
     if (ok && !same_drive(&controller, &s->controller))
         ok = failed(&s->error, "a different drive answers at this address now: %s, serial %s",
                     controller.mn, controller.sn);
-    if (ok && compare_namespaces(&changes, &s->ns, &ns) != SAME_NAMESPACE)
-        ok = failed(&s->error, "namespace %u is no longer the same one: %s", ns.nsid,
-                    text_of(&changes));
+    for (size_t i = 0; ok && i < s->chosen_count; i++)
+        ok = !s->used[i] || recognise_namespace(s, &s->chosen[i], page);
     if (ok)
         s->controller.cntlid = controller.cntlid;
     s->link_lost = !ok;

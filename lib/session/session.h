@@ -39,7 +39,10 @@ struct session {
     } pace;
 
     struct id_controller controller;
-    struct id_namespace ns; /* NSID 0 if the controller has none */
+    struct id_namespace ns; /* the one in use; NSID 0 if the controller has none */
+    struct id_namespace chosen[MOST_NAMESPACES]; /* those that it may be, the first one first */
+    bool used[MOST_NAMESPACES];
+    size_t chosen_count;
     uint32_t active[MOST_NAMESPACES];
     size_t active_count;
     bool asked_nvm;
@@ -58,6 +61,11 @@ struct session {
 
 /* `nsid` 0 picks one. `thorough` also asks for pages that an older drive may refuse. */
 bool session_identify(struct session *session, uint32_t nsid, bool thorough);
+/* Adds another namespace that session_use() may take. */
+bool session_choose(struct session *session, uint32_t nsid);
+/* Only for one that has been chosen. */
+const struct id_namespace *session_chosen(const struct session *session, uint32_t nsid);
+bool session_use(struct session *session, uint32_t nsid);
 /* Adds CNS 06h to the controller's identity. Left until needed, as a refusal is logged. */
 void session_identify_nvm(struct session *session);
 

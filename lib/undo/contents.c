@@ -21,7 +21,7 @@ enum contents contents_of(const struct undo *undo, const struct blocks *saved,
     const bool blank = is_blank(now->data, ns->block_size);
     /* A fault may spare the data but not the metadata. */
     if (!memcmp(now->data, PATTERN_MARK, strlen(PATTERN_MARK)) ||
-        (same_data && extents_have(&undo->owned, now->where.start)))
+        (same_data && extents_have(&undo->in->owned, now->where.start)))
         return TEST_DATA;
     /* An unwritten neighbour may become allocated, and then shows other protection information. */
     if (same_data && blank && has_no_metadata_to_lose(ns, saved))
@@ -52,10 +52,10 @@ static void note_listed(struct undo *undo, struct piece *p, enum atype atype)
 {
     SCOPED(extents_clear) struct extent_set listed = {0};
     struct extent left = p->saved.where;
-    if (!undo->trusted_list || !extents_touch(&undo->owned, left))
+    if (!undo->in->trusted_list || !extents_touch(&undo->in->owned, left))
         return;
     add_listed(undo->session, atype, left, 0, &listed);
-    for (struct extent own; (own = extents_first(&undo->owned, left)).count;
+    for (struct extent own; (own = extents_first(&undo->in->owned, left)).count;
          left = part_above(own, left))
         for (size_t i = 0; i < listed.count; i++)
             note_all(p, intersection(own, listed.runs[i]), UNREADABLE_NOW);
@@ -95,7 +95,7 @@ static bool is_in_no_state(const struct session *s)
 static void warn_of_duration(struct look *look, uint64_t lba)
 {
     const struct session *s = look->undo->session;
-    const uint64_t left = extents_total(&look->undo->owned, between(lba, UINT64_MAX));
+    const uint64_t left = extents_total(&look->undo->in->owned, between(lba, UINT64_MAX));
     SCOPED(text_free) struct text text = {0};
     if (look->warned || left * s->pace.failed_read < 10 * SECOND || !s->observer->notice)
         return;
@@ -122,8 +122,8 @@ static bool read_one_by_one(struct look *look, struct piece *p, struct extent bl
         p->found[lba - p->saved.where.start] = UNREADABLE_NOW;
         warn_of_duration(look, lba);
         session_progress(undo->session, "checking blocks",
-                         extents_total(&undo->owned, between(0, lba)),
-                         extents_total(&undo->owned, ALL_BLOCKS));
+                         extents_total(&undo->in->owned, between(0, lba)),
+                         extents_total(&undo->in->owned, ALL_BLOCKS));
         /* Where it is quick, a signal that was sent twice must not leave the work undone. */
         look->stopped = look->stoppable ? interrupted() : look->warned && interrupted_again();
     }
@@ -133,16 +133,16 @@ static bool read_one_by_one(struct look *look, struct piece *p, struct extent bl
 static bool look_at_piece(struct look *look, struct piece *p)
 {
     struct undo *undo = look->undo;
-    bool may_scan = undo->trusted_list == ATYPE_TRACKED;
-    note_each(p, &undo->bad, AS_SAVED);
-    note_listed(undo, p, undo->trusted_list);
+    bool may_scan = undo->in->trusted_list == ATYPE_TRACKED;
+    note_each(p, &undo->in->bad, AS_SAVED);
+    note_listed(undo, p, undo->in->trusted_list);
     for (struct extent blocks; !look->stopped && (blocks = first_unseen(p)).count;) {
         if (read_and_note(undo, p, blocks))
             continue;
         if (is_in_no_state(undo->session))
             return false;
         const bool in_reach =
-            extents_cover(&undo->owned, blocks) || extents_cover(&undo->suspect, blocks);
+            extents_cover(&undo->in->owned, blocks) || extents_cover(&undo->in->suspect, blocks);
         if (blocks.count == 1 || (look->roughly && in_reach)) {
             note_all(p, blocks, UNREADABLE_NOW);
         } else if (may_scan) {
@@ -191,7 +191,7 @@ bool undo_check_ours(struct undo *undo, struct extent blocks)
         ok = found && (!look.stopped || failed(&undo->session->error, "interrupted"));
         for (uint64_t i = 0; ok && i < piece.count; i++)
             if (found[i] == OTHER_DATA ||
-                (found[i] == BLANK_NOW && !extents_have(&undo->blanked, piece.start + i)))
+                (found[i] == BLANK_NOW && !extents_have(&undo->in->blanked, piece.start + i)))
                 ok = failed(&undo->session->error,
                             "block %" PRIu64 " holds data that this run did not write, so another "
                             "host may be using the namespace",

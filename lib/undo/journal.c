@@ -45,21 +45,41 @@ struct journal journal_new(const char *folder, const struct id_controller *contr
         .folder = folder, .fd = -1, .format = JOURNAL_FORMAT, .controller = *controller, .ns = *ns};
 }
 
+/* A RECORD_NAMESPACE has these fields where the header has them, and zeros between. */
+enum { DESCRIPTION_SIZE = AT_SN };
+
+static void put_namespace(uint8_t *h, const struct id_namespace *ns)
+{
+    put32(h + AT_NSID, ns->nsid);
+    put64(h + AT_NSZE, ns->nsze);
+    put32(h + AT_BLOCK_SIZE, ns->block_size);
+    put16(h + AT_MS, ns->ms);
+    h[AT_EXTENDED] = ns->extended;
+    memcpy(h + AT_NGUID, ns->nguid_eui64, sizeof ns->nguid_eui64);
+    memcpy(h + AT_UUID, ns->uuid, sizeof ns->uuid);
+}
+
+static struct id_namespace get_namespace(const uint8_t *h)
+{
+    struct id_namespace ns = {.nsid = get32(h + AT_NSID),
+                              .nsze = get64(h + AT_NSZE),
+                              .block_size = get32(h + AT_BLOCK_SIZE),
+                              .ms = get16(h + AT_MS),
+                              .extended = h[AT_EXTENDED]};
+    memcpy(ns.nguid_eui64, h + AT_NGUID, sizeof ns.nguid_eui64);
+    memcpy(ns.uuid, h + AT_UUID, sizeof ns.uuid);
+    return ns;
+}
+
 static bool write_header(const struct journal *j)
 {
     uint8_t h[HEADER_SIZE] = {0};
     memcpy(h, magic, sizeof magic);
     put32(h + AT_FORMAT, JOURNAL_FORMAT);
-    put32(h + AT_NSID, j->ns.nsid);
     put64(h + AT_COMMITTED, j->length);
-    put64(h + AT_NSZE, j->ns.nsze);
-    put32(h + AT_BLOCK_SIZE, j->ns.block_size);
-    put16(h + AT_MS, j->ns.ms);
-    h[AT_EXTENDED] = j->ns.extended;
+    put_namespace(h, &j->ns);
     h[AT_THROWAWAY] = j->throwaway;
     put16(h + AT_VID, j->controller.vid);
-    memcpy(h + AT_NGUID, j->ns.nguid_eui64, sizeof j->ns.nguid_eui64);
-    memcpy(h + AT_UUID, j->ns.uuid, sizeof j->ns.uuid);
     memcpy(h + AT_SN, j->controller.sn, sizeof j->controller.sn - 1);
     memcpy(h + AT_MN, j->controller.mn, sizeof j->controller.mn - 1);
     put32(h + AT_CRC, crc32c(0, h, AT_CRC));
@@ -71,14 +91,8 @@ static void parse_header(struct journal *j, const uint8_t *h)
     j->format = get32(h + AT_FORMAT);
     j->throwaway = h[AT_THROWAWAY];
     j->length = j->committed = get64(h + AT_COMMITTED);
-    j->ns = (struct id_namespace){.nsid = get32(h + AT_NSID),
-                                  .nsze = get64(h + AT_NSZE),
-                                  .block_size = get32(h + AT_BLOCK_SIZE),
-                                  .ms = get16(h + AT_MS),
-                                  .extended = h[AT_EXTENDED]};
+    j->ns = get_namespace(h);
     j->controller.vid = get16(h + AT_VID);
-    memcpy(j->ns.nguid_eui64, h + AT_NGUID, sizeof j->ns.nguid_eui64);
-    memcpy(j->ns.uuid, h + AT_UUID, sizeof j->ns.uuid);
     memcpy(j->controller.sn, h + AT_SN, sizeof j->controller.sn - 1);
     memcpy(j->controller.mn, h + AT_MN, sizeof j->controller.mn - 1);
 }
@@ -149,6 +163,34 @@ bool journal_append(struct journal *j, struct record record, const uint8_t *payl
     return true;
 }
 
+const struct id_namespace *journal_namespace(const struct journal *j, uint32_t nsid)
+{
+    for (size_t i = 0; i < j->other_count; i++)
+        if (j->others[i].nsid == nsid)
+            return &j->others[i];
+    return nsid == j->ns.nsid ? &j->ns : NULL;
+}
+
+static void keep_namespace(struct journal *j, struct id_namespace ns)
+{
+    j->others = xresize(j->others, j->other_count + 1, sizeof *j->others);
+    j->others[j->other_count++] = ns;
+}
+
+bool journal_describe(struct journal *j, const struct id_namespace *ns, struct error *error)
+{
+    const struct record record = {
+        .type = RECORD_NAMESPACE, .nsid = ns->nsid, .length = DESCRIPTION_SIZE};
+    uint8_t description[DESCRIPTION_SIZE] = {0};
+    if (journal_namespace(j, ns->nsid))
+        return true;
+    put_namespace(description, ns);
+    if (!journal_append(j, record, description, error))
+        return false;
+    keep_namespace(j, *ns);
+    return true;
+}
+
 bool journal_commit(struct journal *j, struct error *error)
 {
     if (!j->folder || j->committed == j->length)
@@ -170,15 +212,28 @@ bool journal_read(const struct journal *j, const struct record *record, uint8_t 
     return failed(error, "the undo journal is damaged at byte %" PRIu64, record->offset);
 }
 
-static bool makes_sense(const struct journal *j, const struct record *r)
+static bool load_namespace(struct journal *j, const struct record *r)
 {
+    const size_t most = 1024;
+    uint8_t description[DESCRIPTION_SIZE];
+    if (r->length != DESCRIPTION_SIZE || journal_namespace(j, r->nsid) || j->other_count == most ||
+        !journal_read(j, r, description, &(struct error){0}) ||
+        get_namespace(description).nsid != r->nsid)
+        return false;
+    keep_namespace(j, get_namespace(description));
+    return true;
+}
+
+static bool makes_sense(struct journal *j, const struct record *r)
+{
+    const struct id_namespace *ns = journal_namespace(j, r->nsid);
     struct extent blocks = {r->a, r->b};
-    bool in_namespace = r->nsid == j->ns.nsid && blocks.count && end_of(blocks) < UINT64_MAX &&
-                        inside(blocks, whole(&j->ns));
+    bool in_namespace =
+        ns && blocks.count && end_of(blocks) < UINT64_MAX && inside(blocks, whole(ns));
     switch (r->type) {
     case RECORD_BLOCKS:
         return in_namespace && r->length <= largest_payload && r->b <= r->length &&
-               r->length == r->b * ((uint64_t)j->ns.block_size + j->ns.ms);
+               r->length == r->b * ((uint64_t)ns->block_size + ns->ms);
     case RECORD_OWNED:
     case RECORD_BLANKED:
     case RECORD_WATCHED:
@@ -191,7 +246,9 @@ static bool makes_sense(const struct journal *j, const struct record *r)
     case RECORD_LOG:
         return (r->a == LID_LBA_STATUS || r->a == LID_CONTROLLER_TELEMETRY) && !r->length;
     case RECORD_REACH:
-        return r->b <= UINT32_MAX && !r->length;
+        return ns && r->b <= UINT32_MAX && !r->length;
+    case RECORD_NAMESPACE:
+        return load_namespace(j, r);
     case RECORD_SETTLED:
         return !r->length;
     }
@@ -307,8 +364,10 @@ void journal_close(struct journal *j)
     if (j->fd >= 0)
         close(j->fd);
     free(j->records);
+    free(j->others);
     j->fd = -1;
     j->records = NULL;
-    j->count = 0;
+    j->others = NULL;
+    j->count = j->other_count = 0;
     j->length = j->committed = 0;
 }

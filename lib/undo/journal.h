@@ -15,12 +15,13 @@ enum record_type {
     /* From format 2. */
     RECORD_BLANKED = 5, /* the run may leave them blank, and so unmarked */
     /* From format 3. */
-    RECORD_WATCHED = 6,  /* they are compared with what they held */
-    RECORD_SUSPECT = 7,  /* a command of the run may reach them, although it should not */
-    RECORD_BAD = 8,      /* they could not be read, through no doing of the run */
-    RECORD_UNSAVED = 9,  /* damage may have gone on into them */
-    RECORD_REACH = 10,   /* a: enum write_kind, and enum harm from bit 8; b: its span */
-    RECORD_SETTLED = 11, /* all before it was put back, though a power cut may yet undo that */
+    RECORD_WATCHED = 6,    /* they are compared with what they held */
+    RECORD_SUSPECT = 7,    /* a command of the run may reach them, although it should not */
+    RECORD_BAD = 8,        /* they could not be read, through no doing of the run */
+    RECORD_UNSAVED = 9,    /* damage may have gone on into them */
+    RECORD_REACH = 10,     /* a: enum write_kind, and enum harm from bit 8; b: its span */
+    RECORD_SETTLED = 11,   /* all before it was put back, though a power cut may yet undo that */
+    RECORD_NAMESPACE = 12, /* the payload describes one more, as the header does the first */
 };
 
 struct record {
@@ -39,6 +40,8 @@ struct journal {
     uint32_t format;
     struct id_controller controller; /* only what tells drives apart */
     struct id_namespace ns;
+    struct id_namespace *others; /* of its RECORD_NAMESPACEs */
+    size_t other_count;
     struct record *records;
     size_t count;
     uint64_t length;
@@ -54,11 +57,21 @@ static inline struct extent extent_of(const struct record *record)
     return (struct extent){record->a, record->b};
 }
 
+static inline bool is_about_blocks(const struct record *record)
+{
+    return record->type != RECORD_FEATURE && record->type != RECORD_LOG &&
+           record->type != RECORD_SETTLED;
+}
+
 struct journal journal_new(const char *folder, const struct id_controller *controller,
                            const struct id_namespace *ns);
 /* Creates the file if need be. The record counts only once it is committed. */
 bool journal_append(struct journal *journal, struct record record, const uint8_t *payload,
                     struct error *error);
+/* Any record about a namespace's blocks has to come after this. */
+bool journal_describe(struct journal *journal, const struct id_namespace *ns, struct error *error);
+/* NULL if it describes no such namespace. */
+const struct id_namespace *journal_namespace(const struct journal *journal, uint32_t nsid);
 bool journal_commit(struct journal *journal, struct error *error);
 bool journal_read(const struct journal *journal, const struct record *record, uint8_t *payload,
                   struct error *error);

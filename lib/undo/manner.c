@@ -41,7 +41,7 @@ bool write_back(struct undo *undo, struct extent blocks)
 {
     bool ok = true;
     for (struct extent piece, left = blocks; ok && (piece = undo_first_piece(undo, left)).count;) {
-        const struct extent good = extents_first_gap(&undo->bad, piece);
+        const struct extent good = extents_first_gap(&undo->in->bad, piece);
         left = part_above(good.count ? good : piece, left);
         if (!good.count)
             continue;

@@ -26,13 +26,13 @@ static void rewrite(struct mending *m, struct extent blocks)
 {
     struct undo *undo = m->undo;
     const enum write_kind kind = rewriting_kind(undo);
-    const bool exact = undo->reach[kind].known && !undo->reach[kind].span;
+    const bool exact = undo->in->reach[kind].known && !undo->in->reach[kind].span;
     /* The run's own blocks have their margins. A neighbour may lie at the very edge. */
     bool ok = (exact && !extents_touch(&m->aftermath->strays, blocks)) ||
               (undo_guard_reach(undo, kind, blocks) == SAVED && undo_commit(undo) == SAVED) ||
               exact;
     /* A full disk must not keep them from being put back. */
-    if (ok && !extents_cover(&undo->owned, blocks) && undo_mark(undo, RECORD_OWNED, blocks))
+    if (ok && !extents_cover(&undo->in->owned, blocks) && undo_mark(undo, RECORD_OWNED, blocks))
         undo_commit(undo);
     ok = ok && write_back(undo, blocks);
     m->wrote |= ok;
@@ -53,7 +53,7 @@ static void rewrite_all(struct mending *m, const struct extent_set *blocks)
         const struct extent run = blocks->runs[i];
         const struct extent pieces = intersection(whole_pieces(m->undo, run), m->undo->range);
         const bool widen = rewrites_whole_pieces(m->undo) && !m->look.stopped &&
-                           extents_cover(&m->undo->watched, pieces) &&
+                           extents_cover(&m->undo->in->watched, pieces) &&
                            !extents_touch(&m->aftermath->doubtful, pieces) &&
                            !extents_touch(&m->aftermath->newer, pieces);
         rewrite(m, widen ? pieces : run);
@@ -65,8 +65,8 @@ static void note_harm(struct mending *m, struct extent blocks)
     struct undo *undo = m->undo;
     struct aftermath *a = m->aftermath;
     extents_add(inside(blocks, undo->range) ? &m->to_write : &a->outside, blocks);
-    if (!extents_cover(&undo->owned, blocks))
-        extents_add(extents_cover(&undo->settled, blocks) ? &a->undone : &a->strays, blocks);
+    if (!extents_cover(&undo->in->owned, blocks))
+        extents_add(extents_cover(&undo->in->settled, blocks) ? &a->undone : &a->strays, blocks);
 }
 
 static void sort_block(struct mending *m, uint64_t lba, enum contents contents)
@@ -74,8 +74,9 @@ static void sort_block(struct mending *m, uint64_t lba, enum contents contents)
     struct undo *undo = m->undo;
     struct aftermath *a = m->aftermath;
     const struct extent block = one_block(lba);
-    const bool expected = extents_have(&undo->owned, lba) || extents_have(&undo->suspect, lba);
-    const bool settled = extents_have(&undo->settled, lba);
+    const bool expected =
+        extents_have(&undo->in->owned, lba) || extents_have(&undo->in->suspect, lba);
+    const bool settled = extents_have(&undo->in->settled, lba);
     if (contents == UNREADABLE_NOW) {
         if (expected || settled)
             note_harm(m, block);
@@ -84,7 +85,7 @@ static void sort_block(struct mending *m, uint64_t lba, enum contents contents)
         return;
     }
     const bool ours = m->alone || contents == TEST_DATA ||
-                      (contents == BLANK_NOW && extents_have(&undo->blanked, lba));
+                      (contents == BLANK_NOW && extents_have(&undo->in->blanked, lba));
     /* Data out of the run's reach is someone's own. During the run, that is a reason to stop. */
     const bool theirs =
         contents == OTHER_DATA && !expected && (settled || m->mode != RESTORE_AT_ONCE);
@@ -113,11 +114,11 @@ static bool sort_piece(struct mending *m, struct extent piece, bool refresh)
         return false;
     for (uint64_t lba = piece.start; lba < end_of(piece); lba++) {
         const enum contents contents = found[lba - piece.start];
-        const bool foreign =
-            contents == OTHER_DATA || (contents == BLANK_NOW && !extents_have(&undo->blanked, lba));
+        const bool foreign = contents == OTHER_DATA ||
+                             (contents == BLANK_NOW && !extents_have(&undo->in->blanked, lba));
         if (contents == NOT_LOOKED_AT)
             continue;
-        if (refresh && !foreign && extents_have(&undo->owned, lba))
+        if (refresh && !foreign && extents_have(&undo->in->owned, lba))
             extents_add(&own, one_block(lba));
         else if (contents != AS_SAVED)
             sort_block(m, lba, contents);
@@ -142,8 +143,8 @@ static bool is_collateral(struct mending *m, struct extent blocks, struct extent
 {
     const struct undo *undo = m->undo;
     const uint64_t unit = blocks_in(undo, 4 * KIB);
-    const bool follows = with_bad.start && extents_have(&undo->owned, with_bad.start - 1);
-    const bool precedes = extents_have(&undo->owned, end_of(with_bad));
+    const bool follows = with_bad.start && extents_have(&undo->in->owned, with_bad.start - 1);
+    const bool precedes = extents_have(&undo->in->owned, end_of(with_bad));
     const bool fills_unit = (follows || with_bad.start % unit == 0) &&
                             (precedes || end_of(with_bad) % unit == 0) && with_bad.count > 1;
     if (!is_listed(undo->session, blocks.start, 0))
@@ -157,8 +158,8 @@ static void explain_unreadable(struct mending *m)
     /* A block that was bad already does not end a run of them. */
     SCOPED(extents_clear) struct extent_set all = {0};
     extents_add_all(&all, &m->unexplained);
-    for (size_t i = 0; all.count && i < m->undo->bad.count; i++)
-        extents_add(&all, m->undo->bad.runs[i]);
+    for (size_t i = 0; all.count && i < m->undo->in->bad.count; i++)
+        extents_add(&all, m->undo->in->bad.runs[i]);
     for (size_t i = 0, at = 0; i < m->unexplained.count; i++) {
         const struct extent blocks = m->unexplained.runs[i];
         while (!inside(blocks, all.runs[at]))
@@ -196,7 +197,7 @@ static void check_edges(struct mending *m, struct extent watched)
     const struct extent sides[] = {part_below(first, watched), part_above(last, watched)};
     const uint64_t outermost[] = {first.start, last_of(last)};
     for (size_t above = 0; above < COUNT_OF(sides); above++)
-        if (!extents_touch(&undo->owned, sides[above]) &&
+        if (!extents_touch(&undo->in->owned, sides[above]) &&
             !has_witness(undo, sides[above], extents_have(&m->blanked, outermost[above])))
             mark_unsaved(undo, watched, above);
 }
@@ -215,7 +216,7 @@ static bool compare_all(struct mending *m, bool refresh)
     bool ok = true;
     forget_pass(m);
     extents_clear(&m->aftermath->doubtful);
-    extents_add_all(&watched, &m->undo->watched);
+    extents_add_all(&watched, &m->undo->in->watched);
     for (size_t i = 0; i < watched.count; i++) {
         for (struct extent piece, left = watched.runs[i];
              ok && !m->look.stopped && (piece = undo_first_piece(m->undo, left)).count;
@@ -240,12 +241,13 @@ static void look_for_revived(struct mending *m)
     struct undo *undo = m->undo;
     bool changes_data = false;
     for (size_t kind = 0; kind < WRITE_KINDS; kind++)
-        changes_data |=
-            undo->reach[kind].harm == HARM_CHANGED || undo->reach[kind].harm == HARM_BLANKED;
-    for (size_t i = 0; (changes_data || m->aftermath->changed.count) && i < undo->bad.count; i++) {
-        const struct extent bad = intersection(undo->bad.runs[i], undo->range);
+        changes_data |= undo->in->reach[kind].harm == HARM_CHANGED ||
+                        undo->in->reach[kind].harm == HARM_BLANKED;
+    for (size_t i = 0; (changes_data || m->aftermath->changed.count) && i < undo->in->bad.count;
+         i++) {
+        const struct extent bad = intersection(undo->in->bad.runs[i], undo->range);
         const struct extent near = widened(bad, 1, ALL_BLOCKS);
-        if (!extents_touch(&undo->owned, near) && !extents_touch(&m->aftermath->strays, near))
+        if (!extents_touch(&undo->in->owned, near) && !extents_touch(&m->aftermath->strays, near))
             continue;
         SCOPED(blocks_free)
         struct blocks block = blocks_new(&undo->session->ns, one_block(bad.start));
@@ -260,28 +262,28 @@ static void widen_margins(struct undo *undo, struct aftermath *a)
 {
     for (size_t i = 0; i < a->strays.count; i++) {
         const struct extent run = a->strays.runs[i];
-        if (extents_cover(&undo->suspect, run))
+        if (extents_cover(&undo->in->suspect, run))
             continue;
         a->unforetold = true;
-        undo->least_margin =
-            max64(undo->least_margin, min64(2 * run.count, blocks_in(undo, PROMISED_REACH)));
+        undo->in->least_margin =
+            max64(undo->in->least_margin, min64(2 * run.count, blocks_in(undo, PROMISED_REACH)));
     }
 }
 
 /* Each pass that still finds damage after the first mending tries another manner. */
-static bool mend(struct mending *m)
+static bool mend(struct mending *m, bool again)
 {
     struct session *s = m->undo->session;
     const bool unread = m->alone || m->mode == RESTORE_FORCED;
-    if (unread) {
-        extents_add_all(&m->to_write, &m->undo->owned);
+    if (unread && !again) {
+        extents_add_all(&m->to_write, &m->undo->in->owned);
         rewrite_all(m, &m->to_write);
     }
     for (unsigned pass = 0;; pass++) {
         if (m->wrote && !make_durable(m->undo))
             return false;
         m->wrote = false;
-        if (!compare_all(m, !unread && !pass))
+        if (!compare_all(m, !unread && !again && !pass))
             break;
         if (pass > MANNERS)
             return true;
@@ -297,26 +299,38 @@ static bool mend(struct mending *m)
     return failed(&s->error, "it was interrupted; what it had checked is back");
 }
 
-bool mend_blocks(struct undo *undo, enum restore_mode mode, struct aftermath *aftermath)
+static bool mend_and_conclude(struct undo *undo, enum restore_mode mode, bool again)
 {
+    struct aftermath *aftermath = &undo->in->aftermath;
     struct mending m = {.undo = undo,
                         .mode = mode,
-                        .alone = mode == RESTORE_AT_ONCE && !undo->beside_others,
+                        .alone = mode == RESTORE_AT_ONCE && !undo->in->beside_others,
                         .aftermath = aftermath};
     m.look = (struct look){.undo = undo,
                            .roughly = m.alone || mode == RESTORE_FORCED,
                            .stoppable = mode != RESTORE_AT_ONCE};
-    bool ok = mend(&m);
+    bool ok = mend(&m, again);
     if (ok) {
         extents_add_all(&aftermath->damaged, &m.to_write);
         look_for_revived(&m);
         widen_margins(undo, aftermath);
     }
-    failed(&aftermath->why, "%s",
-           m.trouble.text[0] ? m.trouble.text : "no form of Write leaves them as they were");
+    if (m.to_write.count)
+        failed(&aftermath->why, "%s",
+               m.trouble.text[0] ? m.trouble.text : "no form of Write leaves them as they were");
     /* Blocks that read well may still need that write, to end a slow recovery. */
-    if (ok && m.trouble.text[0] && !is_damaged(undo, aftermath))
+    if (ok && m.trouble.text[0] && !is_damaged(undo->in))
         ok = failed(&undo->session->error, "%s", m.trouble.text);
     forget_pass(&m);
     return ok;
+}
+
+bool mend_blocks(struct undo *undo, enum restore_mode mode)
+{
+    return mend_and_conclude(undo, mode, false);
+}
+
+bool mend_blocks_again(struct undo *undo, enum restore_mode mode)
+{
+    return mend_and_conclude(undo, mode, true);
 }

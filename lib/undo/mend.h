@@ -10,4 +10,6 @@ enum restore_mode {
 };
 
 /* Mends the watched blocks. False, with the reason, if it could not get through them all. */
-bool mend_blocks(struct undo *undo, enum restore_mode mode, struct aftermath *aftermath);
+bool mend_blocks(struct undo *undo, enum restore_mode mode);
+/* The same after that, rewriting only what has changed since. */
+bool mend_blocks_again(struct undo *undo, enum restore_mode mode);

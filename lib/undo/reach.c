@@ -58,7 +58,7 @@ static uint64_t core_length(const struct probe *p)
     const struct session *s = p->undo->session;
     uint64_t length = blocks_in(p->undo, 128 * KIB) + 6;
     if (p->kind == KIND_UNCORRECTABLE) /* beside others, each such block may cost a failed read */
-        length = min64(p->undo->beside_others ? 22 : length,
+        length = min64(p->undo->in->beside_others ? 22 : length,
                        most_uncorrectable(&s->controller, &s->ns, s->max_transfer));
     if (p->kind == KIND_DEALLOCATION && s->controller.dmrsl)
         length = min64(length, s->controller.dmrsl);
@@ -68,9 +68,9 @@ static uint64_t core_length(const struct probe *p)
 static struct extent longest_saved(const struct undo *undo, struct extent within)
 {
     struct extent longest = {0};
-    for (struct extent run; (run = extents_first(&undo->saved, within)).count;
+    for (struct extent run; (run = extents_first(&undo->in->saved, within)).count;
          within = part_above(run, within))
-        if (run.count > longest.count && !extents_touch(&undo->bad, run))
+        if (run.count > longest.count && !extents_touch(&undo->in->bad, run))
             longest = run;
     return longest;
 }
@@ -121,11 +121,27 @@ static enum saving find_place(struct probe *p)
             continue;
         }
         lay_out(p, room);
-        for (size_t run = 0; run < undo->watched.count; run++)
-            if (inside(room, undo->watched.runs[run]))
-                p->window = undo->watched.runs[run];
+        for (size_t run = 0; run < undo->in->watched.count; run++)
+            if (inside(room, undo->in->watched.runs[run]))
+                p->window = undo->in->watched.runs[run];
     }
     return saving;
+}
+
+/* Firmware that forgets the NSID would hit these. Only namespaces that the run has written to. */
+static enum saving guard_other_namespaces(const struct probe *p)
+{
+    struct undo *undo = p->undo;
+    const struct ledger *own = undo->in;
+    enum saving saving = SAVED;
+    for (const struct ledger *l = undo->ledgers; l && saving != JOURNAL_FAILED; l = l->next) {
+        if (l == own || !l->reach[KIND_WRITE].known || l->beside_others || !undo_use(undo, l->nsid))
+            continue;
+        const struct extent same = intersection(p->patch.where, undo_visible(undo));
+        saving = same.count ? undo_guard_blocks(undo, same) : SAVED;
+    }
+    undo_use(undo, own->nsid);
+    return saving == JOURNAL_FAILED ? saving : SAVED;
 }
 
 static bool send_one(const struct probe *p, struct extent blocks, uint32_t flags)
@@ -216,7 +232,7 @@ static void measure_side(struct probe *p, bool above)
     uint64_t lba = 0;
     bool harmed = canaries.where.count && scan_inwards(p, &canaries, above, &lba);
     /* Harm that starts at the command is surely the command's. */
-    p->wary = undo->beside_others && !harmed;
+    p->wary = undo->in->beside_others && !harmed;
     const struct extent piece = outermost_piece(p, beyond(p->patch.where, p->window), above);
     uint64_t farthest = harmed ? lba : 0;
     if (piece.count) {
@@ -265,7 +281,7 @@ static void try_list(const struct probe *p)
     const bool tracked = lists_exactly(p, ATYPE_TRACKED, &rewritten, &stale);
     const bool scanned = lists_exactly(p, ATYPE_SCAN, &rewritten, &stale);
     if (!stale && (tracked || scanned))
-        undo->trusted_list = tracked ? ATYPE_TRACKED : ATYPE_SCAN;
+        undo->in->trusted_list = tracked ? ATYPE_TRACKED : ATYPE_SCAN;
     else
         undo_note(undo, "Get LBA Status does not show exactly which blocks were rewritten, so on "
                         "this shared namespace each unreadable block is read before it is put "
@@ -305,7 +321,7 @@ static enum saving try_commands(struct probe *p)
     const bool taken = send_commands(p);
     if (!taken && !session_was_refused(s))
         return CANNOT_SAVE;
-    if (taken && p->kind == KIND_UNCORRECTABLE && undo->beside_others && p->core.count >= 6 &&
+    if (taken && p->kind == KIND_UNCORRECTABLE && undo->in->beside_others && p->core.count >= 6 &&
         (s->controller.oacs & OACS_GET_LBA_STATUS))
         try_list(p);
     make_durable(undo);
@@ -322,12 +338,35 @@ static enum saving try_commands(struct probe *p)
     return record_reach(p);
 }
 
+static bool has_same_format(const struct id_namespace *a, const struct id_namespace *b)
+{
+    return a->block_size == b->block_size && a->ms == b->ms && a->extended == b->extended &&
+           a->write_unit == b->write_unit && a->deallocation_unit == b->deallocation_unit &&
+           a->thin == b->thin;
+}
+
+bool inherit_reach(struct undo *undo, enum write_kind kind)
+{
+    const struct session *s = undo->session;
+    /* Beside others, the trial also shows what a list is good for. Units of deallocation vary. */
+    if (kind == KIND_WRITE || kind == KIND_DEALLOCATION || undo->in->beside_others ||
+        undo->in->reach[kind].known)
+        return true;
+    for (const struct ledger *l = undo->ledgers; l; l = l->next)
+        if (l->reach[kind].known && !l->reach[kind].span &&
+            has_same_format(session_chosen(s, l->nsid), &s->ns))
+            return undo_add(undo, (struct record){.type = RECORD_REACH, .a = kind}, NULL);
+    return true;
+}
+
 enum saving learn_reach(struct undo *undo, enum write_kind kind, struct trial_of_reach *trial)
 {
     struct probe p = {.undo = undo, .kind = kind, .trial = trial};
     *trial = (struct trial_of_reach){0};
     session_identify_nvm(undo->session);
     enum saving saving = choose_limit(&p) ? find_place(&p) : CANNOT_SAVE;
+    if (saving == SAVED)
+        saving = guard_other_namespaces(&p);
     if (saving == SAVED)
         saving = try_commands(&p);
     blocks_free(&p.patch);

@@ -10,5 +10,10 @@ struct trial_of_reach {
     struct extent changed; /* a block whose data they changed, if there is one */
 };
 
+/*
+ * Takes a kind for exact, untried, if it has been so in a namespace of the same format. A Write is
+ * tried in each, to see that it stays there. False if the journal fails.
+ */
+bool inherit_reach(struct undo *undo, enum write_kind kind);
 /* Sets undo->reach[kind], if it returns SAVED. The caller puts the blocks back. */
 enum saving learn_reach(struct undo *undo, enum write_kind kind, struct trial_of_reach *trial);

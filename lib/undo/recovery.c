@@ -5,17 +5,20 @@
 
 static bool is_shared(const struct undo *undo)
 {
-    return undo->session->ns.shared && undo->saved.count;
+    return undo->session->ns.shared && undo->in->saved.count;
 }
 
 static const char *force_option(const struct undo *undo)
 {
-    return is_shared(undo) ? "--force --sole-host" : "--force";
+    bool shared = false;
+    for (size_t i = 0; i < undo->session->chosen_count; i++)
+        shared |= undo->session->chosen[i].shared;
+    return shared ? "--force --sole-host" : "--force";
 }
 
 static bool is_same_namespace(const struct undo *undo, bool force, struct text *why)
 {
-    const struct id_namespace *then = &undo->journal.ns;
+    const struct id_namespace *then = journal_namespace(&undo->journal, undo->in->nsid);
     SCOPED(text_free) struct text changes = {0};
     const enum likeness likeness =
         then->nsid ? compare_namespaces(&changes, then, &undo->session->ns) : SAME_NAMESPACE;
@@ -37,16 +40,17 @@ static bool is_same_namespace(const struct undo *undo, bool force, struct text *
 static bool may_write(struct undo *undo, struct recovery_options options, struct text *why)
 {
     struct session *s = undo->session;
-    if (!undo->saved.count)
+    if (!undo->in->saved.count)
         return true;
     if (options.force && is_shared(undo) && !options.sole_host) {
         text_add(why, "namespace %u is shared (NMIC), and --force would overwrite ", s->ns.nsid);
-        if (undo->owned.count)
-            describe_extents(why, &undo->owned);
+        if (undo->in->owned.count)
+            describe_extents(why, &undo->in->owned);
         text_add(why,
                  "%s, whatever another host has written there; add --sole-host if none is "
                  "using it",
-                 undo->owned.count ? " and any harmed neighbours" : "any block that was harmed");
+                 undo->in->owned.count ? " and any harmed neighbours"
+                                       : "any block that was harmed");
     } else if (metadata_stride(&s->ns) && !s->device->separate_metadata) {
         text_add(why, "this transport cannot carry the blocks' separate metadata");
     } else if (s->device->ops->claim && !s->device->ops->claim(s->device, s->ns.nsid)) {
@@ -55,7 +59,7 @@ static bool may_write(struct undo *undo, struct recovery_options options, struct
     return !why->length;
 }
 
-static bool is_its_drive(struct undo *undo, struct recovery_options options, struct text *why)
+static bool is_its_drive(struct undo *undo, struct text *why)
 {
     struct session *s = undo->session;
     const struct journal *j = &undo->journal;
@@ -65,15 +69,37 @@ static bool is_its_drive(struct undo *undo, struct recovery_options options, str
                  j->controller.mn, j->controller.sn, s->controller.mn, s->controller.sn);
     else if (!identified || !same_drive(&s->controller, &j->controller))
         text_add(why, "%s", identified ? "the journal is for another drive" : s->error.text);
-    return !why->length && is_same_namespace(undo, options.force, why) &&
-           may_write(undo, options, why);
+    return !why->length;
+}
+
+/* One that is not as the journal knew it is left out, and need not hold up the others. */
+static bool has_a_namespace(struct undo *undo, struct recovery_options options, struct text *why)
+{
+    struct session *s = undo->session;
+    bool any = false;
+    for (struct ledger *l = undo->ledgers; l; l = l->next) {
+        SCOPED(text_free) struct text own = {0};
+        if (l != undo->ledgers && !(session_choose(s, l->nsid) && undo_use(undo, l->nsid)))
+            text_add(&own, "%s", s->error.text);
+        l->left_out = own.length || !is_same_namespace(undo, options.force, &own) ||
+                      !may_write(undo, options, &own);
+        if (l->left_out)
+            text_join(why, ". ", text_of(&own));
+        if (!l->left_out && undo->in->reach[rewriting_kind(undo)].span)
+            try_next_manner(undo);
+        any |= !l->left_out;
+    }
+    return any;
 }
 
 /* Saved data that differs from what the drive now holds is never deleted. */
-static bool close_journal(struct undo *undo, const struct aftermath *aftermath)
+static bool close_journal(struct undo *undo)
 {
     struct error *error = &undo->session->error;
-    if (!aftermath->newer.count && !aftermath->lost.count)
+    bool differs = false;
+    for (const struct ledger *l = undo->ledgers; l; l = l->next)
+        differs |= l->aftermath.newer.count || l->aftermath.lost.count;
+    if (!differs)
         return journal_remove(&undo->journal, error);
     char *aside = journal_set_aside(undo->journal.folder, error);
     if (aside)
@@ -84,43 +110,53 @@ static bool close_journal(struct undo *undo, const struct aftermath *aftermath)
 
 bool recover(struct undo *undo, struct recovery_options options, struct text *why)
 {
-    SCOPED(aftermath_free) struct aftermath aftermath = {0};
-    if (!is_its_drive(undo, options, why))
+    if (!is_its_drive(undo, why) || !has_a_namespace(undo, options, why))
         return false;
+    const bool in_part = why->length;
     undo->session->case_id = "undo";
     undo_reopen(undo);
-    if (undo->reach[rewriting_kind(undo)].span)
-        try_next_manner(undo);
     const enum restoration outcome =
-        undo_restore(undo, options.force ? RESTORE_FORCED : RESTORE_LATER, &aftermath);
-    note_aftermath(undo, &aftermath);
+        undo_restore(undo, options.force ? RESTORE_FORCED : RESTORE_LATER);
+    bool in_doubt = false;
+    note_aftermath(undo);
+    for (const struct ledger *l = undo->ledgers; l; l = l->next)
+        in_doubt |= l->aftermath.doubtful.count != 0;
+
     if (outcome == DAMAGED) {
-        describe_damage(why, undo, &aftermath);
+        describe_damage(why, undo);
         text_add(why, ". All else is back. ");
-        if (aftermath.doubtful.count)
+        if (in_doubt)
             text_add(why, "%s overwrites the blocks that were left alone with the saved data; ",
                      force_option(undo));
         text_add(why, "--discard gives the journal up");
-    } else if (outcome == NOT_FINISHED || !close_journal(undo, &aftermath)) {
-        text_add(why, "%s", undo->session->error.text);
+    } else if (outcome == NOT_FINISHED || (!in_part && !close_journal(undo))) {
+        text_join(why, ". ", undo->session->error.text);
+    } else if (in_part) {
+        text_add(why, ". All else is back");
     }
     return !why->length;
 }
 
-void describe_journal(struct text *text, const struct undo *undo)
+static void describe_ledger(struct text *text, const struct ledger *l)
 {
     const struct {
         const char *what;
         const struct extent_set *blocks;
-    } kinds[] = {{"may hold test data or be unreadable", &undo->owned},
-                 {"may have been harmed by a command nearby", &undo->suspect},
-                 {"were not saved, and may have been harmed", &undo->unsaved},
-                 {"were put back, unless a power cut has undone that", &undo->settled}};
+    } kinds[] = {{"may hold test data or be unreadable", &l->owned},
+                 {"may have been harmed by a command nearby", &l->suspect},
+                 {"were not saved, and may have been harmed", &l->unsaved},
+                 {"were put back, unless a power cut has undone that", &l->settled}};
     for (size_t i = 0; i < COUNT_OF(kinds); i++) {
         if (!kinds[i].blocks->count)
             continue;
-        text_add(text, "Of namespace %u, these %s: ", undo->journal.ns.nsid, kinds[i].what);
+        text_add(text, "Of namespace %u, these %s: ", l->nsid, kinds[i].what);
         describe_extents(text, kinds[i].blocks);
         text_add(text, "\n");
     }
+}
+
+void describe_journal(struct text *text, const struct undo *undo)
+{
+    for (const struct ledger *l = undo->ledgers; l; l = l->next)
+        describe_ledger(text, l);
 }

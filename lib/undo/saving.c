@@ -20,12 +20,13 @@ struct extent whole_pieces(const struct undo *undo, struct extent blocks)
 struct extent undo_visible(const struct undo *undo)
 {
     /* Outside the range, a change may well be another host's. */
-    return intersection(whole(&undo->session->ns), undo->beside_others ? undo->range : ALL_BLOCKS);
+    return intersection(whole(&undo->session->ns),
+                        undo->in->beside_others ? undo->range : ALL_BLOCKS);
 }
 
 static uint64_t margin(const struct undo *undo)
 {
-    return max64(blocks_in(undo, LEAST_MARGIN), undo->least_margin);
+    return max64(blocks_in(undo, LEAST_MARGIN), undo->in->least_margin);
 }
 
 /* The namespace's own ends need no clearance. */
@@ -43,7 +44,7 @@ struct extent undo_writable(const struct undo *undo)
     const struct extent range = range_less(undo, 0);
     uint64_t span = 0;
     for (size_t kind = 0; kind < WRITE_KINDS; kind++)
-        span = max64(span, undo->reach[kind].span);
+        span = max64(span, undo->in->reach[kind].span);
     /* A small range is needed whole, so its margins are compared where they lie outside it. */
     const struct extent roomy = range_less(undo, span + margin(undo));
     if (roomy.count >= range.count / 4 * 3 && roomy.count)
@@ -106,9 +107,9 @@ static enum saving find_bad_blocks(struct undo *undo, struct extent piece)
 /* The first of `within` that is neither saved nor bad, and lies in one piece. */
 static struct extent first_unsaved(const struct undo *undo, struct extent within)
 {
-    for (struct extent gap; (gap = extents_first_gap(&undo->saved, within)).count;
+    for (struct extent gap; (gap = extents_first_gap(&undo->in->saved, within)).count;
          within = part_above(gap, within)) {
-        const struct extent good = extents_first_gap(&undo->bad, gap);
+        const struct extent good = extents_first_gap(&undo->in->bad, gap);
         if (good.count)
             return intersection(good, whole_pieces(undo, one_block(good.start)));
     }
@@ -136,9 +137,9 @@ static enum saving copy_blocks(struct undo *undo, struct extent wanted, struct e
                "unwritten blocks cannot be read (DULBE); give a --write-range that holds data");
         s->error.remedy = MORE_ROOM;
     }
-    if (saving == SAVED && extents_touch(&undo->bad, needed)) {
+    if (saving == SAVED && extents_touch(&undo->in->bad, needed)) {
         failed(&s->error, "block %" PRIu64 " cannot be read",
-               extents_first(&undo->bad, needed).start);
+               extents_first(&undo->in->bad, needed).start);
         return CANNOT_SAVE;
     }
     return saving;
@@ -162,11 +163,11 @@ static void check_edge(struct undo *undo, uint64_t lba, bool above)
 {
     struct look look = {.undo = undo, .warned = true};
     const struct extent edge = one_block(lba);
-    if (!extents_have(&undo->watched, lba) || !extents_have(&undo->saved, lba) ||
-        extents_have(&undo->owned, lba) || extents_have(&undo->suspect, lba))
+    if (!extents_have(&undo->in->watched, lba) || !extents_have(&undo->in->saved, lba) ||
+        extents_have(&undo->in->owned, lba) || extents_have(&undo->in->suspect, lba))
         return;
     SCOPED_POINTER enum contents *found = look_at(&look, edge);
-    if (found && *found != AS_SAVED && !(undo->beside_others && *found == OTHER_DATA))
+    if (found && *found != AS_SAVED && !(undo->in->beside_others && *found == OTHER_DATA))
         mark_unsaved(undo, edge, above);
 }
 
@@ -179,8 +180,8 @@ static enum saving watch(struct undo *undo, struct extent reached, struct extent
     const struct extent parts[] = {intersection(around, undo->range),
                                    part_below(undo->range, around),
                                    part_above(undo->range, around)};
-    for (struct extent gap, left = around; (gap = extents_first_gap(&undo->watched, left)).count;
-         left = part_above(gap, left)) {
+    for (struct extent gap, left = around;
+         (gap = extents_first_gap(&undo->in->watched, left)).count; left = part_above(gap, left)) {
         if (gap.start)
             check_edge(undo, gap.start - 1, true);
         check_edge(undo, end_of(gap), false);
@@ -202,7 +203,7 @@ enum saving undo_guard_blocks(struct undo *undo, struct extent blocks)
 static struct extent reached_from(const struct undo *undo, enum write_kind kind,
                                   struct extent blocks)
 {
-    const struct reach *reach = &undo->reach[kind];
+    const struct reach *reach = &undo->in->reach[kind];
     const uint64_t promised = blocks_in(undo, PROMISED_REACH);
     /* A fault may grow with the command's length. */
     const uint64_t span = reach->span ? min64(reach->span + blocks.count, promised) : 0;
@@ -211,7 +212,7 @@ static struct extent reached_from(const struct undo *undo, enum write_kind kind,
 
 enum saving undo_guard_reach(struct undo *undo, enum write_kind kind, struct extent blocks)
 {
-    const struct reach *reach = &undo->reach[kind];
+    const struct reach *reach = &undo->in->reach[kind];
     const struct extent reached = reached_from(undo, kind, blocks);
     if (!inside(widened(blocks, reach->span, whole(&undo->session->ns)), undo->range)) {
         failed(&undo->session->error,
@@ -239,7 +240,7 @@ static bool has_room(struct undo *undo)
     if (!session_identify_other(s, s->ns.nsid, &now))
         return false;
     const uint64_t room = now.ncap - min64(now.ncap, now.nuse);
-    const uint64_t needed = extents_total(&undo->watched, ALL_BLOCKS);
+    const uint64_t needed = extents_total(&undo->in->watched, ALL_BLOCKS);
     return room >= needed ||
            failed(&s->error,
                   "namespace %u is thinly provisioned and too full: putting blocks back may take "
@@ -263,10 +264,10 @@ static bool writes_work(struct undo *undo, struct extent blocks)
 enum saving undo_save_blocks(struct undo *undo, enum write_kind kind, struct extent blocks)
 {
     /* Blocks that it makes unreadable are rewritten unread, which spares the drive the errors. */
-    const struct extent owned = undo->reach[kind].harm == HARM_UNREADABLE
+    const struct extent owned = undo->in->reach[kind].harm == HARM_UNREADABLE
                                     ? intersection(reached_from(undo, kind, blocks), undo->range)
                                     : blocks;
-    const bool is_new = !extents_cover(&undo->owned, blocks);
+    const bool is_new = !extents_cover(&undo->in->owned, blocks);
     enum saving saving = undo_guard_reach(undo, kind, blocks);
     if (saving == SAVED && is_new)
         saving = undo_guard_reach(undo, rewriting_kind(undo), blocks);

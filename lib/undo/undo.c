@@ -1,22 +1,24 @@
 #include "lib/undo/undo.h"
 
+#include "lib/undo/aftermath.h"
+
 static struct extent_set *set_for(struct undo *undo, enum record_type type)
 {
     switch (type) {
     case RECORD_BLOCKS:
-        return &undo->saved;
+        return &undo->in->saved;
     case RECORD_OWNED:
-        return &undo->owned;
+        return &undo->in->owned;
     case RECORD_BLANKED:
-        return &undo->blanked;
+        return &undo->in->blanked;
     case RECORD_WATCHED:
-        return &undo->watched;
+        return &undo->in->watched;
     case RECORD_SUSPECT:
-        return &undo->suspect;
+        return &undo->in->suspect;
     case RECORD_BAD:
-        return &undo->bad;
+        return &undo->in->bad;
     case RECORD_UNSAVED:
-        return &undo->unsaved;
+        return &undo->in->unsaved;
     default:
         return NULL;
     }
@@ -24,14 +26,14 @@ static struct extent_set *set_for(struct undo *undo, enum record_type type)
 
 static const struct record *copy_at(const struct undo *undo, size_t place)
 {
-    return &undo->journal.records[undo->copies[place]];
+    return &undo->journal.records[undo->in->copies[place]];
 }
 
 /* The place of the first copy that ends after `lba`. */
 static size_t seek_copy(const struct undo *undo, uint64_t lba)
 {
     size_t low = 0;
-    for (size_t high = undo->copy_count; low < high;) {
+    for (size_t high = undo->in->copy_count; low < high;) {
         const size_t middle = low + (high - low) / 2;
         if (end_of(extent_of(copy_at(undo, middle))) <= lba)
             low = middle + 1;
@@ -44,26 +46,52 @@ static size_t seek_copy(const struct undo *undo, uint64_t lba)
 static void index_copy(struct undo *undo, size_t index)
 {
     const size_t place = seek_copy(undo, undo->journal.records[index].a);
-    undo->copies = xresize(undo->copies, undo->copy_count + 1, sizeof *undo->copies);
-    memmove(undo->copies + place + 1, undo->copies + place,
-            (undo->copy_count++ - place) * sizeof *undo->copies);
-    undo->copies[place] = index;
+    undo->in->copies =
+        xresize(undo->in->copies, undo->in->copy_count + 1, sizeof *undo->in->copies);
+    memmove(undo->in->copies + place + 1, undo->in->copies + place,
+            (undo->in->copy_count++ - place) * sizeof *undo->in->copies);
+    undo->in->copies[place] = index;
+}
+
+static struct ledger *ledger_for(struct undo *undo, uint32_t nsid)
+{
+    struct ledger **link = &undo->ledgers;
+    while (*link && (*link)->nsid != nsid)
+        link = &(*link)->next;
+    if (!*link)
+        *link = xcalloc(1, sizeof **link);
+    (*link)->nsid = nsid;
+    return *link;
+}
+
+bool undo_use(struct undo *undo, uint32_t nsid)
+{
+    if (nsid == undo->in->nsid)
+        return true;
+    if (!session_use(undo->session, nsid))
+        return false;
+    undo->in = ledger_for(undo, nsid);
+    undo->writes_work = false;
+    return true;
 }
 
 static void begin_case(struct undo *undo, size_t first_record)
 {
-    extents_add_all(&undo->settled, &undo->owned);
-    extents_clear(&undo->owned);
-    extents_clear(&undo->watched);
-    extents_clear(&undo->suspect);
-    extents_clear(&undo->blanked);
+    for (struct ledger *l = undo->ledgers; l; l = l->next) {
+        undo->has_settled |= l->owned.count != 0;
+        extents_add_all(&l->settled, &l->owned);
+        extents_clear(&l->owned);
+        extents_clear(&l->watched);
+        extents_clear(&l->suspect);
+        extents_clear(&l->blanked);
+    }
     undo->first_open = first_record;
 }
 
 static void take_in(struct undo *undo, size_t index)
 {
     const struct record *r = &undo->journal.records[index];
-    if (r->type == RECORD_BLOCKS && extents_touch(&undo->saved, extent_of(r))) {
+    if (r->type == RECORD_BLOCKS && extents_touch(&undo->in->saved, extent_of(r))) {
         undo->journal.damaged = true; /* no run saves a block twice */
         return;
     }
@@ -72,7 +100,7 @@ static void take_in(struct undo *undo, size_t index)
     if (set_for(undo, r->type))
         extents_add(set_for(undo, r->type), extent_of(r));
     if (r->type == RECORD_REACH && (uint8_t)r->a < WRITE_KINDS)
-        undo->reach[(uint8_t)r->a] = (struct reach){true, (enum harm)(r->a >> 8 & 3), r->b};
+        undo->in->reach[(uint8_t)r->a] = (struct reach){true, (enum harm)(r->a >> 8 & 3), r->b};
     if (r->type == RECORD_SETTLED)
         begin_case(undo, index + 1);
 }
@@ -80,17 +108,22 @@ static void take_in(struct undo *undo, size_t index)
 /* Formats 1 and 2 hold one case, and took every write for exact. */
 static void migrate(struct undo *undo)
 {
-    extents_add_all(&undo->watched, &undo->saved);
+    extents_add_all(&undo->in->watched, &undo->in->saved);
     if (undo->journal.format == 1) /* which does not say where the run wrote zeros */
-        extents_add_all(&undo->blanked, &undo->owned);
-    undo->reach[KIND_FUA_WRITE].known = undo->reach[KIND_WRITE].known = true;
+        extents_add_all(&undo->in->blanked, &undo->in->owned);
+    undo->in->reach[KIND_FUA_WRITE].known = undo->in->reach[KIND_WRITE].known = true;
 }
 
 struct undo undo_new(struct session *session, struct journal journal)
 {
     struct undo undo = {.session = session, .journal = journal, .range = ALL_BLOCKS};
-    for (size_t i = 0; i < journal.count; i++)
+    ledger_for(&undo, journal.ns.nsid);
+    for (size_t i = 0; i < journal.count; i++) {
+        const struct record *record = &journal.records[i];
+        undo.in = ledger_for(&undo, is_about_blocks(record) ? record->nsid : journal.ns.nsid);
         take_in(&undo, i);
+    }
+    undo.in = ledger_for(&undo, journal.ns.nsid);
     if (journal.format < 3)
         migrate(&undo);
     return undo;
@@ -98,14 +131,26 @@ struct undo undo_new(struct session *session, struct journal journal)
 
 void undo_free(struct undo *undo)
 {
+    forget_aftermath(undo);
     begin_case(undo, 0);
-    extents_clear(&undo->saved);
-    extents_clear(&undo->bad);
-    extents_clear(&undo->unsaved);
-    extents_clear(&undo->settled);
-    free(undo->copies);
+    for (struct ledger *l; (l = undo->ledgers); free(l)) {
+        undo->ledgers = l->next;
+        extents_clear(&l->saved);
+        extents_clear(&l->bad);
+        extents_clear(&l->unsaved);
+        extents_clear(&l->settled);
+        free(l->copies);
+    }
     words_free(&undo->notes);
     journal_close(&undo->journal);
+}
+
+void describe_blocks(struct text *text, const struct undo *undo, const struct ledger *ledger,
+                     const struct extent_set *blocks)
+{
+    describe_extents(text, blocks);
+    if (undo->ledgers->next)
+        text_add(text, " of namespace %u", ledger->nsid);
 }
 
 void undo_note(struct undo *undo, const char *format, ...)
@@ -116,9 +161,11 @@ void undo_note(struct undo *undo, const char *format, ...)
 
 bool undo_add(struct undo *undo, struct record record, const uint8_t *payload)
 {
+    struct session *s = undo->session;
     if (record.type != RECORD_FEATURE)
-        record.nsid = undo->journal.ns.nsid;
-    if (!journal_append(&undo->journal, record, payload, &undo->session->error))
+        record.nsid = undo->in->nsid;
+    if ((is_about_blocks(&record) && !journal_describe(&undo->journal, &s->ns, &s->error)) ||
+        !journal_append(&undo->journal, record, payload, &s->error))
         return false;
     take_in(undo, undo->journal.count - 1);
     return true;
@@ -138,11 +185,14 @@ enum saving undo_commit(struct undo *undo)
 
 bool undo_settle(struct undo *undo)
 {
-    if (!undo->saved.count) {
+    const struct ledger *with_blocks = undo->ledgers;
+    while (with_blocks && !with_blocks->saved.count)
+        with_blocks = with_blocks->next;
+    if (!with_blocks) {
         begin_case(undo, 0);
         return journal_remove(&undo->journal, &undo->session->error);
     }
-    if (!undo->settled.count)
+    if (!undo->has_settled)
         undo->first_restarts = undo->session->restarts;
     return undo->first_open == undo->journal.count ||
            (undo_add(undo, (struct record){.type = RECORD_SETTLED}, NULL) &&
@@ -152,14 +202,14 @@ bool undo_settle(struct undo *undo)
 struct extent undo_first_piece(const struct undo *undo, struct extent within)
 {
     const size_t place = seek_copy(undo, within.start);
-    return place < undo->copy_count ? intersection(extent_of(copy_at(undo, place)), within)
-                                    : (struct extent){0};
+    return place < undo->in->copy_count ? intersection(extent_of(copy_at(undo, place)), within)
+                                        : (struct extent){0};
 }
 
 bool undo_original(struct undo *undo, const struct blocks *blocks)
 {
     struct session *s = undo->session;
-    bool ok = extents_cover(&undo->saved, blocks->where) ||
+    bool ok = extents_cover(&undo->in->saved, blocks->where) ||
               failed(&s->error, "those blocks were never saved");
     for (struct extent left = blocks->where; ok && left.count;) {
         const struct record *r = copy_at(undo, seek_copy(undo, left.start));

@@ -36,9 +36,13 @@ void deallocate_some(struct test *t, struct walker *w, struct step *step)
 
 void flush_cache(struct test *t, struct walker *w, struct step *step)
 {
-    (void)w;
-    (void)step;
-    flush(t);
+    for (size_t i = 0; i < w->place_count; i++) {
+        /* Now and then the first alone, which must not count for the others. */
+        if (!opens_namespace(w, i) || (i && step->dice % 4 == 0))
+            continue;
+        use_namespace(t, w->nsids[i]);
+        flush(t);
+    }
 }
 
 static void read_piece(struct test *t, struct extent blocks)

@@ -270,6 +270,8 @@ void misread_telemetry(struct test *t, struct walker *w, struct step *step)
 
 void send_fault(struct test *t, struct walker *w, struct step *step)
 {
+    if (w->place_count)
+        use_namespace(t, w->nsids[step->dice / 16 % w->place_count]);
     submit(t, make_fault(t, step->dice % (w->place_count ? IO_FAULT + 1 : IO_FAULT)).command);
 }
 

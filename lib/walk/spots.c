@@ -51,10 +51,21 @@ struct spot fresh_range(struct generator *g)
     return range_in(g, place, start, start + length);
 }
 
+/* Now and then, a place with the same LBAs in another namespace; else the same place. */
+static uint8_t twin_of(struct generator *g, uint8_t place)
+{
+    const struct walker *w = g->walker;
+    for (size_t i = 0; i < w->place_count; i++)
+        if (i != place && w->places[i].start == w->places[place].start && chance(g, 5))
+            return (uint8_t)i;
+    return place;
+}
+
 struct spot range_near(struct generator *g, struct spot other)
 {
     if (!other.count)
         return other;
+    other.place = twin_of(g, other.place);
     const int64_t first = other.offset;
     const int64_t end = first + other.count;
     const int64_t length = some_length(g);

@@ -86,6 +86,7 @@ struct step {
     uint32_t dice; /* for whatever else the action has to choose */
 
     /* What it came to when it was last taken. */
+    uint32_t nsid;
     struct extent blocks;
     struct command sent; /* the command that says most of it */
     bool has_sent;

@@ -132,8 +132,12 @@ static unsigned offers(struct test *t, struct walker *w)
 
 static void learn_reach_of(struct test *t, unsigned action)
 {
+    const struct walker *w = walker_of(t);
     const enum write_kind blanking = action == WRITE_ZEROS ? KIND_ZEROES : KIND_DEALLOCATION;
-    need_reach(t, action == MAKE_UNCORRECTABLE ? KIND_UNCORRECTABLE : blanking);
+    for (size_t i = 0; i < w->place_count; i++) {
+        use_namespace(t, w->nsids[i]);
+        need_reach(t, action == MAKE_UNCORRECTABLE ? KIND_UNCORRECTABLE : blanking);
+    }
 }
 
 void learn_abilities(struct test *t, struct walker *w)
@@ -195,6 +199,8 @@ static void note_breach(struct test *t, const struct breach *breach)
 static void run_step(struct test *t)
 {
     struct walker *w = walker_of(t);
+    if (w->step->nsid)
+        use_namespace(t, w->step->nsid);
     actions[w->step->action].body(t, w, w->step);
     collect_events(t, w);
     w->step_ended = true;
@@ -203,9 +209,10 @@ static void run_step(struct test *t)
 bool take_step(struct test *t, struct walker *w, struct step *step)
 {
     const uint64_t errors = spent(t).errors;
-    step->blocks = (struct extent){0};
-    if (step->at.count && step->at.place < w->place_count)
-        step->blocks = slice(w->places[step->at.place], step->at.offset, step->at.count);
+    const bool has_blocks = step->at.count && step->at.place < w->place_count;
+    step->nsid = has_blocks ? w->nsids[step->at.place] : 0;
+    step->blocks = has_blocks ? slice(w->places[step->at.place], step->at.offset, step->at.count)
+                              : (struct extent){0};
     step->has_sent = w->step_ended = false;
     w->step = step;
     w->breach.rule = NULL;
@@ -217,9 +224,12 @@ bool take_step(struct test *t, struct walker *w, struct step *step)
 
 static void heal_places(struct test *t, struct walker *w)
 {
-    for (size_t i = 0; i < w->place_count; i++)
+    /* Backwards, to end in the first namespace. */
+    for (size_t i = w->place_count; i-- > 0;) {
+        use_namespace(t, w->nsids[i]);
         if (w->touched >> i & 1)
             repair(t, w->places[i]);
+    }
     w->touched = 0;
     memset(w->bad, 0, sizeof w->bad);
 }
@@ -304,5 +314,6 @@ void describe_step(struct text *text, const struct step *step)
     else
         text_add(text, "%s", actions[step->action].name);
     if (step->action == CAUSE_MEDIA_ERROR || step->action == FAIL_COMPONENT)
-        text_add(text, ", blocks %" PRIu64 "-%" PRIu64, step->blocks.start, last_of(step->blocks));
+        text_add(text, ", NSID %u, blocks %" PRIu64 "-%" PRIu64, step->nsid, step->blocks.start,
+                 last_of(step->blocks));
 }

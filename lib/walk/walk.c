@@ -104,7 +104,7 @@ static void plan_due_restart(struct course *c)
 static bool bears_on(const struct step *step, const struct step *last)
 {
     if (step->at.count && last->at.count)
-        return overlap(step->blocks, last->blocks);
+        return step->nsid == last->nsid && overlap(step->blocks, last->blocks);
     return step->action >= RESET_CONTROLLER || subject_of(step->action) == subject_of(last->action);
 }
 

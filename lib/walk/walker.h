@@ -6,7 +6,7 @@
 #include "lib/walk/walk.h"
 
 /* A finding can be replayed from the start of its round. */
-enum { ROUND_STEPS = 512, OPENING_STEPS = 5, MOST_PLACES = 5 };
+enum { ROUND_STEPS = 512, OPENING_STEPS = 5, MOST_PLACES = 16 };
 
 struct sequence {
     struct step steps[OPENING_STEPS + ROUND_STEPS];
@@ -23,6 +23,7 @@ struct spending {
 struct walker {
     const struct walk_plan *plan;
     struct extent places[MOST_PLACES];
+    uint32_t nsids[MOST_PLACES]; /* of the places; those of one namespace stand together */
     size_t place_count;
     bool has_mcda;
     bool able[ACTION_COUNT];
@@ -82,6 +83,12 @@ static inline void collect_events(struct test *t, const struct walker *w)
     for (unsigned i = 0;
          w->listening && i < EVENT_QUEUE_DEPTH && await_event(t, 0, &(struct event){0});)
         i++;
+}
+
+/* Whether the place is the first of its namespace. */
+static inline bool opens_namespace(const struct walker *w, size_t place)
+{
+    return !place || w->nsids[place] != w->nsids[place - 1];
 }
 
 /* Makes the next command the one that describes the step. */

@@ -23,6 +23,8 @@
     X(namespaces, "namespaces", 3, 1, 3, "active namespaces") \
     X(nsze, "nsze", (UINT64_C(1) << 32) + (1 << 21), 64, UINT64_C(1) << 48, \
       "blocks in namespace 1") \
+    X(second_nsze, "second-nsze", 1 << 20, 64, UINT64_C(1) << 48, "blocks in namespace 2") \
+    X(second_lbads, "second-lbads", 0, 0, 12, "LBADS of namespace 2; 0: as the others") \
     X(lbads, "lbads", 9, 9, 12, "log2 of the block size") \
     X(ms, "ms", 8, 0, 64, "bytes of metadata per block; none on a fabric unless extended") \
     X(extended, "extended", 0, 0, 1, "1: metadata follows each block's data") \

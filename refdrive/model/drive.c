@@ -30,15 +30,18 @@ static void build(struct drive *d)
 {
     /* NSID 3 is left inactive. */
     const uint32_t nsids[NAMESPACES] = {1, 2, 4};
-    const uint64_t sizes[NAMESPACES] = {d->config.nsze, 1 << 20, 1 << 16};
+    const uint64_t sizes[NAMESPACES] = {d->config.nsze, d->config.second_nsze, 1 << 16};
+    const uint64_t lbads[NAMESPACES] = {d->config.lbads,
+                                        d->config.second_lbads ? max64(d->config.second_lbads, 9)
+                                                               : d->config.lbads,
+                                        d->config.lbads};
     if (d->nqn[0] && !d->config.extended)
         d->config.ms = 0;
     for (size_t i = 0; i < d->config.namespaces; i++) {
         struct volume *ns = &d->namespaces[i];
         *ns = (struct volume){.nsid = nsids[i], .nsze = sizes[i]};
-        ns->media = (struct media){.seed = scramble(ns->nsid),
-                                   .block_size = 1U << d->config.lbads,
-                                   .ms = (uint32_t)d->config.ms};
+        ns->media = (struct media){
+            .seed = scramble(ns->nsid), .block_size = 1U << lbads[i], .ms = (uint32_t)d->config.ms};
     }
     wear(d, &d->namespaces[0]);
     lose_at_stride(&d->namespaces[0], d->config.bad_every);

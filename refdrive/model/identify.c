@@ -67,7 +67,7 @@ static void describe_namespace(const struct drive *d, const struct volume *ns,
     id->flbas = d->config.extended ? NVME_NS_FLBAS_META_EXT : 0;
     if (d->config.ms)
         id->mc = d->config.extended ? NVME_NS_MC_EXTENDED : NVME_NS_MC_SEPARATE;
-    id->lbaf[0].ds = (uint8_t)d->config.lbads;
+    id->lbaf[0].ds = (uint8_t)__builtin_ctz(ns->media.block_size);
     id->lbaf[0].ms = htole16((uint16_t)d->config.ms);
     memcpy(id->nguid + 8, &unique, sizeof unique);
 }

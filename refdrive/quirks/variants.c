@@ -240,6 +240,8 @@ const struct quirk variants[] = {
      .after = find_a_bad_block},
     {"small", "one namespace of 8 MiB", .set = "nsze=16384,namespaces=1"},
     {"blocks-4k", "4 KiB blocks", .set = "lbads=12"},
+    {"mixed-formats", "namespace 2 is the largest, and has 4 KiB blocks",
+     .set = "nsze=0x1000000,second-nsze=0x200000000,second-lbads=12"},
     {"small-mdts", "transfers of 8 KiB at most", .set = "mdts=1"},
     {"extended-lba", "metadata follows each block's data", .set = "extended=1"},
     {"no-metadata", "no metadata", .set = "ms=0"},

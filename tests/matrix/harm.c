@@ -45,6 +45,10 @@ static const struct scenario known[] = {
     {"write-spills-rarely", "", WHOLE, "VWC-11", 120},
     {"write-spills,shared=1", "only = VWC-*,GLS-*", WHOLE, "VWC-11", 25},
     {"uncorrectable-spreads,shared=1", "only = VWC-*,GLS-*", WHOLE, NULL, 25},
+    /* Into another namespace, and with a kill while several have test data. */
+    {"write-leaks-to-first", "", WHOLE, "VWC-11", 120},
+    {"mixed-formats,write-spills", "only = VWC-11,GLS-10,SEQ-01", WHOLE, "VWC-11", 2},
+    {"mixed-formats", "only = SEQ-01", WHOLE, NULL, 0, 5200, true},
     /* Farther, where Identify names the unit. */
     {"deallocation-spreads,reach=32768,npdg=32768", "only = ALLOC-01", WHOLE, NULL, 1},
     {"deallocation-spreads,reach=32768,tlbaag=32768", "only = VWC-11", WHOLE, "VWC-11", 1},

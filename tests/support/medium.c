@@ -11,9 +11,9 @@ static void add_stored(const void *node, VISIT visit, void *set)
         extents_add(set, one_block(**(const uint64_t *const *)node));
 }
 
-static struct extent_set unreadable_in(const struct drive *d)
+static struct extent_set unreadable_in(const struct volume *ns)
 {
-    const struct marks *marks = &d->namespaces[0].marks;
+    const struct marks *marks = &ns->marks;
     struct extent_set set = {0};
     for (size_t i = 0; i < marks->count; i++)
         if (marks->at[i].flags & (UNREADABLE | SLOW))
@@ -33,12 +33,12 @@ static void add_difference(struct extent_set *to, const struct extent_set *a,
 struct extent_set differing_blocks(const struct drive *drive, const struct drive *twin)
 {
     struct extent_set differing = {0};
-    struct extent_set now = unreadable_in(drive);
-    struct extent_set before = unreadable_in(twin);
-    twalk_r(drive->namespaces[0].media.tree, add_stored, &differing);
-    add_difference(&differing, &now, &before);
-    add_difference(&differing, &before, &now);
-    extents_clear(&now);
-    extents_clear(&before);
+    for (size_t i = 0; i < drive->config.namespaces; i++) {
+        SCOPED(extents_clear) struct extent_set now = unreadable_in(&drive->namespaces[i]);
+        SCOPED(extents_clear) struct extent_set before = unreadable_in(&twin->namespaces[i]);
+        twalk_r(drive->namespaces[i].media.tree, add_stored, &differing);
+        add_difference(&differing, &now, &before);
+        add_difference(&differing, &before, &now);
+    }
     return differing;
 }

@@ -4,5 +4,5 @@
 #include "lib/util/extent_set.h"
 #include "refdrive/refdrive.h"
 
-/* The blocks of namespace 1 that differ from an untouched twin's, in the cache or on the media. */
+/* The LBAs at which any namespace differs from an untouched twin's, cached or on the media. */
 struct extent_set differing_blocks(const struct drive *drive, const struct drive *twin);

@@ -12,7 +12,6 @@
 struct scene {
     struct session session;
     struct undo undo;
-    struct aftermath aftermath;
     char folder[64];
 };
 
@@ -33,7 +32,7 @@ static void make_unreadable(struct scene *s, uint64_t lba, uint64_t count)
 
 static void settle(struct scene *s)
 {
-    CU_ASSERT(undo_restore(&s->undo, RESTORE_AT_ONCE, &s->aftermath) == RESTORED);
+    CU_ASSERT(undo_restore(&s->undo, RESTORE_AT_ONCE) == RESTORED);
     CU_ASSERT(undo_settle(&s->undo));
 }
 
@@ -60,11 +59,10 @@ static enum restoration restore(struct scene *s, enum restore_mode mode)
 {
     struct journal journal;
     undo_free(&s->undo);
-    aftermath_free(&s->aftermath);
     CU_ASSERT_FATAL(journal_open(&journal, s->folder, &s->session.error) == JOURNAL_OPEN);
     s->undo = undo_new(&s->session, journal);
     undo_reopen(&s->undo);
-    return undo_restore(&s->undo, mode, &s->aftermath);
+    return undo_restore(&s->undo, mode);
 }
 
 static void assert_blocks(const struct extent_set *set, const char *expected)
@@ -81,7 +79,6 @@ static void end_scene(struct scene *s, uint64_t changed_blocks, uint64_t bad_blo
     CU_ASSERT_EQUAL(state.changed_blocks, changed_blocks);
     CU_ASSERT_EQUAL(state.bad_blocks, bad_blocks);
     undo_free(&s->undo);
-    aftermath_free(&s->aftermath);
     device_close(s->session.device);
     remove_folder(s->folder);
     free(s);
@@ -93,10 +90,10 @@ TEST(data_written_since_the_crash_is_kept_unless_forced)
     write_over(s, 102, "newer user data");
     write_over(s, 99, "a neighbour's newer data");
     CU_ASSERT(restore(s, RESTORE_LATER) == DAMAGED);
-    assert_blocks(&s->aftermath.doubtful, "block 102");
+    assert_blocks(&s->undo.in->aftermath.doubtful, "block 102");
     CU_ASSERT_EQUAL(ref_state(ref_drive_of(s->session.device)).changed_blocks, 2);
     CU_ASSERT(restore(s, RESTORE_FORCED) == RESTORED);
-    assert_blocks(&s->aftermath.newer, "block 99");
+    assert_blocks(&s->undo.in->aftermath.newer, "block 99");
     end_scene(s, 1, 0);
 }
 
@@ -107,8 +104,8 @@ TEST(newer_data_where_an_earlier_case_worked_is_kept_even_if_forced)
     write_over(s, 102, "newer user data");
     write_over(s, 103, PATTERN_MARK); /* as a power cut might bring it back */
     CU_ASSERT(restore(s, RESTORE_FORCED) == RESTORED);
-    assert_blocks(&s->aftermath.newer, "block 102");
-    assert_blocks(&s->aftermath.undone, "block 103");
+    assert_blocks(&s->undo.in->aftermath.newer, "block 102");
+    assert_blocks(&s->undo.in->aftermath.undone, "block 103");
     end_scene(s, 1, 0);
 }
 
@@ -125,7 +122,7 @@ TEST(zeros_are_ours_only_where_the_run_wrote_zeros)
     for (uint64_t lba = 102; lba <= 104; lba++)
         write_zeros(s, lba);
     CU_ASSERT(restore(s, RESTORE_LATER) == DAMAGED);
-    assert_blocks(&s->aftermath.doubtful, "blocks 103-104");
+    assert_blocks(&s->undo.in->aftermath.doubtful, "blocks 103-104");
     end_scene(s, 2, 0);
 }
 
