@@ -1,164 +1,111 @@
-/* VWC: what a completed write promises, with and without a volatile cache. */
+/* VWC: what a completed write promises while the power stays on, and the cache's own commands. */
+#include "lib/probe/areas.h"
+#include "lib/probe/blocks.h"
+#include "lib/probe/cache.h"
 #include "lib/probe/features.h"
-#include "lib/probe/lba_list.h"
 
 GROUP(VWC, .place = 170, .feature = WRITE_CACHE);
 
-#define CUTS_POWER (WRITE | RESET | POWER_CYCLE)
-
-enum { OLDER = 1, NEWER = 2 };
-
-static bool has_cache(struct test *t)
-{
-    return controller_of(t)->write_cache && !namespace_of(t)->no_write_cache;
-}
-
-/* Whether the drive then says that the cache is as wanted, or has agreed to turn it off. */
-static bool switch_cache(struct test *t, bool on)
-{
-    uint32_t state = !on;
-    if (!has_cache(t))
-        return !on;
-    if (get_feature(t, FID_WRITE_CACHE, SELECT_CURRENT, &state) == STATUS_SUCCESS &&
-        (state & 1) != on) {
-        if (set_feature(t, FID_WRITE_CACHE, on).status == STATUS_SUCCESS && !on)
-            return true;
-        get_feature(t, FID_WRITE_CACHE, SELECT_CURRENT, &state);
-    }
-    return (state & 1) == on;
-}
-
-static void switch_cache_or_skip(struct test *t, bool on)
-{
-    SKIP_AS_INAPPLICABLE_UNLESS(t, !on || has_cache(t), "there is no volatile write cache");
-    SKIP_UNLESS(t, switch_cache(t, on), "the write cache cannot be switched %s", on ? "on" : "off");
-}
-
+/* Enough for one command of more than 256 blocks, where the drive and --write-range allow. */
 static struct extent some_blocks(struct test *t)
 {
     skip_unless_allowed(t, WRITE);
-    return clean_area(t, min64(blocks_per_command(t), 8));
+    const uint64_t largest = max64(max_transfer(t) / data_stride(namespace_of(t)), 1);
+    return clean_area(t, min64(min64(largest, 260), max64(writable(t).count / 8, 1)));
 }
 
 static void read_back(struct test *t, struct extent blocks)
 {
+    const size_t mark = memory_mark(t);
     submit(t, cmd_transfer(t, IO_READ, empty_payload(t, blocks), 0));
+    release_to(t, mark);
     judged(t);
+}
+
+static void write_anew(struct test *t, struct extent blocks, uint32_t flags)
+{
+    static const char key;
+    const size_t mark = memory_mark(t);
+    write_blocks(t, pattern(t, blocks, ++*(uint64_t *)run_notes(t, &key, sizeof(uint64_t))), flags);
+    release_to(t, mark);
+}
+
+static struct extent middle_of(struct extent blocks, uint64_t most)
+{
+    return slice(blocks, blocks.count / 3, min64((blocks.count + 2) / 3, most));
 }
 
 static void reads_see_writes(struct test *t, unsigned cache_on)
 {
-    struct extent blocks = some_blocks(t);
-    switch_cache_or_skip(t, cache_on);
-    for (unsigned tag = OLDER; tag <= NEWER + 1; tag++) {
-        write_blocks(t, pattern(t, blocks, tag), 0);
+    const struct extent blocks = some_blocks(t);
+    turn_cache_or_skip(t, cache_on);
+    /* Over the media, over a cached copy, past one, and over a part of one. */
+    static const uint32_t flags[] = {0, 0, IO_FUA, 0};
+    for (size_t i = 0; i < COUNT_OF(flags); i++) {
+        write_anew(t, blocks, flags[i]);
         read_back(t, blocks);
+        write_anew(t, middle_of(blocks, 1 + 2 * i), flags[(i + 1) % COUNT_OF(flags)]);
+        read_back(t, middle_of(blocks, 1));
     }
+    /* What was cached before the switch must not come back over what is written after it. */
+    if (turn_cache(t, !cache_on)) {
+        write_anew(t, middle_of(blocks, 8), 0);
+        turn_cache(t, cache_on);
+    }
+    submit(t, cmd_flush(namespace_of(t)->nsid));
+    read_back(t, blocks);
+}
+
+static void reads_see_zeroes(struct test *t)
+{
+    const struct extent blocks = some_blocks(t);
+    need_reach(t, KIND_ZEROES);
+    DEPEND_ON(t, VWC_11, !stray_write_of(t)->changed.count, "commands change other blocks");
+    turn_cache(t, true);
+    write_anew(t, blocks, 0);
+    write_zeroes(t, middle_of(blocks, 8));
+    read_back(t, blocks);
+    write_zeroes(t, blocks);
+    write_anew(t, middle_of(blocks, 8), 0);
+    read_back(t, blocks);
+}
+
+/* The gate skips a case whose blocks could not be put back, and that may be this very fault. */
+static void shall_have_taken_a_write(struct test *t)
+{
+    const struct refusal *refusal = refusal_to_write(t);
+    if (!refusal)
+        return;
+    struct command write = refusal->command;
+    write.data = case_buffer(t, write.data_length);
+    write.metadata = NULL;
+    history_add(history_of(t), &write, &refusal->completion);
+    history_blame(history_of(t), &write);
+    fail_or_warn(t, true, "expected a Write of %s to be accepted, got %s",
+                 blocks_text(t, blocks_of(&write)), status_text(t, refusal->completion.status));
 }
 
 CASE(VWC_01, "A read returns the last completed write",
-     .text = "Once a write has completed, a read returns that write, with the cache on or off.",
+     .text = "A write is accepted, unless the namespace's state forbids it. Once it has completed, "
+             "a read returns that write, with the cache on or off.",
      .source = {ECN_003, "6.3"}, .now = {NVM_1_2, "2.1.4.3.2"}, .needs = WRITE)
 {
     skip_unless_allowed(t, WRITE);
     if (has_cache(t))
         clause_with(t, "cache on", reads_see_writes, true);
     clause_with(t, "cache off", reads_see_writes, false);
-}
-
-/* Blocks whose older data is safely on the media, so that a lost write shows as that data. */
-static struct extent durable_blocks(struct test *t)
-{
-    skip_unless_allowed(t, CUTS_POWER);
-    struct extent blocks = some_blocks(t);
-    write_blocks(t, pattern(t, blocks, OLDER), IO_FUA);
-    flush(t);
-    prepare_power_cut(t);
-    return blocks;
-}
-
-static void write_newer(struct test *t, struct extent blocks, uint32_t flags)
-{
-    write_blocks(t, pattern(t, blocks, NEWER), flags);
-}
-
-CASE(VWC_02, "A write with FUA survives power loss",
-     .text =
-         "Once a write with FUA has completed, a read returns that write, even after power loss.",
-     .source = {ECN_003, "6.3"}, .now = {NVM_1_2, "2.1.4.3.2"}, .needs = CUTS_POWER)
-{
-    struct extent blocks = durable_blocks(t);
-    switch_cache(t, true);
-    write_newer(t, blocks, IO_FUA);
-    power_cycle(t);
-    read_back(t, blocks);
-}
-
-CASE(VWC_03, "A flushed write survives power loss",
-     .text = "A write that a completed Flush has followed is on the media, so it reads back after "
-             "power loss.",
-     .source = {ECN_003, "6.3"}, .now = {NVM_1_2, "2.1.4.3.2"}, .needs = CUTS_POWER)
-{
-    struct extent blocks = durable_blocks(t);
-    switch_cache(t, true);
-    write_newer(t, blocks, 0);
-    flush(t);
-    power_cycle(t);
-    read_back(t, blocks);
-}
-
-CASE(VWC_04, "A write without a cache survives power loss",
-     .text = "With the volatile write cache off or absent, a completed write reads back after "
-             "power loss.",
-     .source = {ECN_003, "6.3"}, .now = {NVM_1_2, "2.1.4.3.2"}, .needs = CUTS_POWER)
-{
-    struct extent blocks = durable_blocks(t);
-    switch_cache_or_skip(t, false);
-    write_newer(t, blocks, 0);
-    power_cycle(t);
-    read_back(t, blocks);
-}
-
-static void survives_shutdown(struct test *t, unsigned abrupt)
-{
-    struct extent blocks = durable_blocks(t);
-    switch_cache_or_skip(t, true);
-    write_newer(t, blocks, 0);
-    shut_down(t, abrupt);
-    power_cycle(t);
-    read_back(t, blocks);
-}
-
-CASE(VWC_05, "A cached write survives a completed shutdown",
-     .text = "A cached write reads back after power loss if the controller has completed a "
-             "shutdown, normal or abrupt, in between.",
-     .source = {ECN_003, "6.3"}, .now = {NVM_1_2, "2.1.4.3.2"}, .needs = CUTS_POWER)
-{
-    clause_with(t, "normal shutdown", survives_shutdown, false);
-    clause_with(t, "abrupt shutdown", survives_shutdown, true);
-}
-
-CASE(VWC_06, "Power loss leaves new data or older data",
-     .text = "After power loss, a block with an unflushed write holds that write or older data, "
-             "and nothing else.",
-     .source = {ECN_003, "6.3"}, .now = {NVM_1_2, "2.1.4.3.2"}, .needs = CUTS_POWER)
-{
-    struct extent blocks = durable_blocks(t);
-    switch_cache(t, true);
-    write_newer(t, blocks, 0);
-    power_cycle(t);
-
-    read_back(t, blocks);
+    shall_have_taken_a_write(t);
+    if (controller_of(t)->oncs & ONCS_WRITE_ZEROES)
+        clause(t, "Write Zeroes", reads_see_zeroes);
 }
 
 static void survives_reset(struct test *t, unsigned flushed)
 {
     skip_unless_allowed(t, WRITE | RESET);
     const struct extent blocks = some_blocks(t);
-    write_blocks(t, pattern(t, blocks, OLDER), IO_FUA);
-    flush(t);
-    switch_cache(t, true);
-    write_newer(t, blocks, 0);
+    write_anew(t, blocks, IO_FUA);
+    turn_cache(t, true);
+    write_anew(t, blocks, 0);
     if (flushed)
         flush(t);
     reset_controller(t);
@@ -172,4 +119,70 @@ CASE(VWC_07, "A completed write survives a controller reset",
 {
     clause_with(t, "unflushed", survives_reset, false);
     clause_with(t, "flushed", survives_reset, true);
+}
+
+static void flushes_namespace(struct test *t, unsigned nsid)
+{
+    submit(t, cmd_flush(nsid));
+    judged(t);
+}
+
+static void flushes_writes(struct test *t, unsigned cache_on)
+{
+    const struct extent blocks = some_blocks(t);
+    turn_cache_or_skip(t, cache_on);
+    write_anew(t, blocks, 0);
+    flushes_namespace(t, namespace_of(t)->nsid);
+    flushes_namespace(t, namespace_of(t)->nsid); /* with nothing left to do */
+}
+
+CASE(VWC_08, "Flush succeeds",
+     .text = "Flush succeeds, with a volatile write cache or without, and on a write-protected "
+             "namespace too.",
+     .source = {BASE_2_2, "7.2"}, .needs = WRITE)
+{
+    size_t count;
+    skip_unless_allowed(t, WRITE);
+    const uint32_t *active = active_namespaces(t, &count);
+    for (size_t i = 0; i < count; i++)
+        clause_with(t, "each namespace", flushes_namespace, active[i]);
+    if (namespace_of(t)->write_protected)
+        return;
+    if (has_cache(t))
+        clause_with(t, "cache on", flushes_writes, true);
+    clause_with(t, "cache off", flushes_writes, false);
+}
+
+static bool shall_read_switch(struct test *t)
+{
+    uint32_t state = 0;
+    const uint16_t status = get_feature(t, FID_WRITE_CACHE, SELECT_CURRENT, &state);
+    SHALL(t, !status, "expected Get Features 06h to succeed, since VWC bit 0 is set, got %s",
+          status_text(t, status));
+    return state & 1;
+}
+
+CASE(VWC_10, "The cache switch can be read, and holds what is set",
+     .text = "With a volatile write cache, feature 06h can be read, and a Set either reads back or "
+             "gets Feature Not Changeable.",
+     .source = {BASE_2_2, "5.1.25.1.4"}, .needs = CHANGE)
+{
+    skip_if_offline(t);
+    SKIP_AS_INAPPLICABLE_UNLESS(t, controller_of(t)->write_cache,
+                                "there is no volatile write cache");
+    skip_unless_allowed(t, CHANGE);
+    bool on = shall_read_switch(t);
+    /* There and back, twice, since a switch may work only the first time. */
+    for (unsigned i = 0; i < 4; i++) {
+        const uint16_t status = set_feature(t, FID_WRITE_CACHE, !on).status;
+        SHALL(t, !status || status == STATUS_NOT_CHANGEABLE,
+              "expected Set Features 06h to succeed or get Feature Not Changeable, got %s",
+              status_text(t, status));
+        const bool expected = status ? on : !on;
+        on = shall_read_switch(t);
+        SHALL(t, on == expected, "expected WCE %d after a Set that ended with %s, got %d", expected,
+              status_text(t, status), on);
+        if (status)
+            return;
+    }
 }

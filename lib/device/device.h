@@ -52,8 +52,13 @@ struct device_ops {
     bool (*shut_down)(struct device *, bool abrupt);
     /* One attempt to get a working controller back after a fault or a power cycle. */
     bool (*reconnect)(struct device *);
-    /* Before a hook's power cut. True if it has let go of the drive, and so has to reconnect. */
-    bool (*before_cut)(struct device *);
+    /* False if it would not be safe, or not sound, to send commands while the power is cut. */
+    bool (*bears_cut)(struct device *);
+    /*
+     * Before a hook's power cut, through which commands go on if it is `busy`. True if it has to
+     * reconnect even if the hook does nothing.
+     */
+    bool (*before_cut)(struct device *, bool busy);
     /* After it: whether the link showed that the controller went down. */
     bool (*saw_cut)(struct device *);
     /* False if I/O for the namespace would not, or might not, get to this controller. */
@@ -72,6 +77,9 @@ struct device_ops {
 };
 
 enum { EVENT_QUEUE_DEPTH = 32 };
+
+/* On PCIe nothing may tell of a cut but a command that never ends, so this is all that one gets. */
+#define TIMEOUT_DURING_CUT (2 * SECOND)
 
 struct device {
     const struct device_ops *ops;

@@ -64,8 +64,8 @@ static _Noreturn void become_hook(const char *program, const char *device_name,
     _exit(EXIT_NOT_RUN);
 }
 
-static bool await_exit(pid_t child, struct device *device, bool power_cycle, uint64_t timeout,
-                       int *status)
+static bool await_exit(pid_t child, struct device *device, bool power_cycle,
+                       const struct meanwhile *meanwhile, uint64_t timeout, int *status)
 {
     uint64_t start = monotonic_now();
     bool linked = !device->ops->now;
@@ -79,7 +79,12 @@ static bool await_exit(pid_t child, struct device *device, bool power_cycle, uin
             return false;
         }
         uint64_t pause = min64(waited / 8 + 200, 20 * MILLISECOND);
-        if (linked)
+        /* With steps of 4 KiB, a slow hook costs the drive about 1 MiB a second. */
+        if (meanwhile)
+            meanwhile = meanwhile->step(meanwhile->context, min64(pause, 4 * MILLISECOND))
+                            ? meanwhile
+                            : NULL;
+        else if (linked)
             linked = device_idle(device, monotonic_now() + pause);
         else
             usleep((useconds_t)pause);
@@ -88,7 +93,8 @@ static bool await_exit(pid_t child, struct device *device, bool power_cycle, uin
 }
 
 enum hook_outcome hook_run(const char *program, const char *device_name, struct device *device,
-                           const struct stimulus *stimulus, uint64_t timeout, struct error *error)
+                           const struct stimulus *stimulus, const struct meanwhile *meanwhile,
+                           uint64_t timeout, struct error *error)
 {
     const char *event = hook_event_name(stimulus->event);
     pid_t child = fork();
@@ -96,8 +102,8 @@ enum hook_outcome hook_run(const char *program, const char *device_name, struct 
         become_hook(program, device_name, device, stimulus);
 
     int status = 0;
-    if (child > 0 &&
-        !await_exit(child, device, stimulus->event == HOOK_POWER_CYCLE, timeout, &status)) {
+    if (child > 0 && !await_exit(child, device, stimulus->event == HOOK_POWER_CYCLE, meanwhile,
+                                 timeout, &status)) {
         failed(error, "the hook did not finish %s within %g s and was killed (see --hook-timeout)",
                event, seconds(timeout));
         return HOOK_HUNG;

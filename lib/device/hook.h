@@ -11,6 +11,15 @@ const char *hook_event_name(enum hook_event event);
 size_t hook_numbers(const struct stimulus *stimulus, uint64_t numbers[MOST_HOOK_NUMBERS]);
 /* The event and its numbers, as the program gets them. */
 struct words hook_arguments(const struct stimulus *stimulus);
-/* Runs the program without a shell, tending the device's link meanwhile. */
+
+/* Work that takes the place of tending the link, a step after each pause, until it returns false.
+ */
+struct meanwhile {
+    bool (*step)(void *context, uint64_t pause);
+    void *context;
+};
+
+/* Runs the program without a shell, tending the device's link. `meanwhile` may be NULL. */
 enum hook_outcome hook_run(const char *program, const char *device_name, struct device *device,
-                           const struct stimulus *stimulus, uint64_t timeout, struct error *error);
+                           const struct stimulus *stimulus, const struct meanwhile *meanwhile,
+                           uint64_t timeout, struct error *error);

@@ -94,9 +94,17 @@ bool linux_ask(struct linux_host *l, struct command command, uint32_t *dw0)
 static enum outcome linux_submit(struct device *device, const struct command *c, uint64_t timeout,
                                  struct completion *completion)
 {
-    const enum outcome outcome = linux_pass(linux_of(device), c, timeout, completion);
+    struct linux_host *l = linux_of(device);
+    if (l->watching_cut && !device->fabrics)
+        timeout = min64(timeout, TIMEOUT_DURING_CUT);
+    enum outcome outcome = linux_pass(l, c, timeout, completion);
+    /* The kernel has many ways to say that a controller has gone. */
+    if (l->watching_cut && outcome != DELIVERED) {
+        linux_meet_cut(l);
+        outcome = LINK_LOST;
+    }
     if (outcome != DELIVERED || c->queue != ADMIN_QUEUE ||
-        !linux_rewrote_behavior(linux_of(device), c, completion->status))
+        !linux_rewrote_behavior(l, c, completion->status))
         return outcome;
     failed(&device->error, "this kernel then writes its own values to feature 16h, because the "
                            "command's effects include CCC");
@@ -166,6 +174,7 @@ static struct device *linux_open(const char *path, const struct device_options *
                                           .idle = linux_idle,
                                           .reset = linux_reset,
                                           .reconnect = linux_reconnect,
+                                          .bears_cut = linux_bears_cut,
                                           .before_cut = linux_before_cut,
                                           .saw_cut = linux_saw_cut,
                                           .reaches = linux_reaches,

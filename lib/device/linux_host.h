@@ -33,7 +33,7 @@ struct linux_host {
     size_t node_count;
     struct pci_snapshot configured;
     bool watching_cut;
-    bool went_down; /* the driver lost its connection during the cut */
+    bool went_down; /* the driver lost its connection, or a command, during the cut */
     struct behavior_watch behavior;
 };
 
@@ -68,7 +68,10 @@ bool linux_idle(struct device *device, uint64_t deadline);
 /* linux_restart.c: resets and power cuts. */
 bool linux_reset(struct device *device);
 bool linux_reconnect(struct device *device);
-bool linux_before_cut(struct device *device);
+bool linux_bears_cut(struct device *device);
+bool linux_before_cut(struct device *device, bool busy);
+/* The link has broken under a command. */
+void linux_meet_cut(struct linux_host *l);
 bool linux_saw_cut(struct device *device);
 
 /* linux_behavior.c. Call it after each admin command: whether the driver has undone a Set. */

@@ -67,25 +67,40 @@ static void let_go(struct linux_host *l)
     l->fd = -1;
 }
 
-bool linux_before_cut(struct device *device)
+bool linux_bears_cut(struct device *device)
+{
+    char group[NAME_MAX + 1] = "";
+    if (!device->fabrics)
+        pci_link_name(device->pci_address, "iommu_group", group);
+    /* Linux 6.1 faults when that node is closed, and nothing says whether a hook will remove it. */
+    return !*group || failed(&device->error, "with an IOMMU, a node that is open while hot-plug "
+                                             "removes the drive can crash the kernel");
+}
+
+bool linux_before_cut(struct device *device, bool busy)
 {
     ask_ready_time(device);
-    linux_of(device)->watching_cut = device->fabrics;
+    linux_of(device)->watching_cut = device->fabrics || busy;
     linux_of(device)->went_down = false;
-    /*
-     * A node that is open while hot-plug removes the function keeps the controller's number taken.
-     * Worse, with an IOMMU, Linux 6.1 faults when that node is closed.
-     */
-    if (!device->fabrics)
+    if (!device->fabrics && !busy)
         let_go(linux_of(device));
-    return !device->fabrics;
+    return !device->fabrics || busy;
+}
+
+void linux_meet_cut(struct linux_host *l)
+{
+    l->went_down = true;
+    /* A node that stays open after hot-plug has removed the function keeps its number taken. */
+    if (!l->device.fabrics)
+        let_go(l);
 }
 
 bool linux_saw_cut(struct device *device)
 {
     struct linux_host *l = linux_of(device);
     if (!device->fabrics)
-        return pci_change_since(device->pci_address, l->configured) != PCI_UNCHANGED;
+        return l->went_down ||
+               pci_change_since(device->pci_address, l->configured) != PCI_UNCHANGED;
     /* A target without power closes nothing, so only a command shows that the link is dead. */
     SCOPED_POINTER uint8_t *page = xpages(IDENTIFY_SIZE);
     l->watching_cut = false;

@@ -70,8 +70,9 @@ static uint64_t status_if_linked(struct tcp_host *h)
     return h->registers.read(&h->device, REG_CSTS, &csts) ? csts : UINT64_MAX;
 }
 
-static bool tcp_before_cut(struct device *device)
+static bool tcp_before_cut(struct device *device, bool busy)
 {
+    (void)busy;
     host_of(device)->csts_before_cut = status_if_linked(host_of(device));
     return false;
 }

@@ -42,6 +42,7 @@ struct vfio {
     struct queue_pair queues[2]; /* by enum queue */
     uint16_t last_cid;
     bool running;
+    bool expects_cut;
     bool event_requested;
 };
 
@@ -143,6 +144,21 @@ static bool is_healthy(struct vfio *v)
     return failed(&v->device.error, "the controller is no longer ready");
 }
 
+static bool is_still_ours(struct vfio *v)
+{
+    if (!pci_is_recalled(&v->pci))
+        return true;
+    pci_close(&v->pci);
+    return v->running = failed(&v->device.error, "the kernel has taken the device away");
+}
+
+/* By its configuration space, since some hosts treat an access that no BAR answers as fatal. */
+static bool has_power(struct vfio *v)
+{
+    return is_still_ours(v) && (pci_change_since(v->loan.address, v->configured) == PCI_UNCHANGED ||
+                                failed(&v->device.error, "the controller has lost its power"));
+}
+
 static bool execute(struct vfio *v, enum queue queue, uint8_t sqe[SQE_SIZE], uint64_t timeout,
                     struct completion *done)
 {
@@ -158,7 +174,7 @@ static bool execute(struct vfio *v, enum queue queue, uint8_t sqe[SQE_SIZE], uin
         const uint64_t waited = monotonic_now() - start;
         if (waited < 200)
             continue;
-        if (!is_healthy(v))
+        if (v->expects_cut ? !has_power(v) : !is_healthy(v))
             return v->running = false;
         if (wait_is_over(start, timeout))
             return v->running =
@@ -212,6 +228,10 @@ static enum outcome vfio_submit(struct device *device, const struct command *c, 
         failed(&device->error, "the controller is not running");
         return LINK_LOST;
     }
+    if (v->expects_cut && !has_power(v)) {
+        v->running = false;
+        return LINK_LOST;
+    }
     if (c->data_length > data_room || c->metadata_length > metadata_room) {
         failed(&device->error, "the transfer is larger than the driver's buffer");
         return TOO_LARGE;
@@ -226,7 +246,8 @@ static enum outcome vfio_submit(struct device *device, const struct command *c, 
         memcpy(data, c->data, span);
     if (c->metadata_length)
         memcpy(metadata, c->metadata, c->metadata_length);
-    if (!execute(v, c->queue, sqe, timeout, completion))
+    if (!execute(v, c->queue, sqe, v->expects_cut ? min64(timeout, TIMEOUT_DURING_CUT) : timeout,
+                 completion))
         return LINK_LOST;
     if (c->data_length && !sends_data(c))
         memcpy(c->data, data, span);
@@ -301,7 +322,7 @@ static bool vfio_reconnect(struct device *device)
     const char *address = v->loan.address;
     uint32_t low;
     uint32_t high;
-    v->running = false;
+    v->running = v->expects_cut = false;
     /* Closing makes VFIO write the configuration back, so a loss of it shows only before. */
     const bool cleared = pci_change_since(address, v->configured) == PCI_CLEARED;
     pci_close(&v->pci);
@@ -331,10 +352,10 @@ static bool vfio_reconnect(struct device *device)
 }
 
 /* It holds on: closing would reset the function, which may well flush its cache. */
-static bool vfio_before_cut(struct device *device)
+static bool vfio_before_cut(struct device *device, bool busy)
 {
     read_register(device, REG_CSTS, &vfio_of(device)->csts_before_cut);
-    return false;
+    return vfio_of(device)->expects_cut = busy;
 }
 
 static bool vfio_saw_cut(struct device *device)
@@ -363,10 +384,8 @@ static bool vfio_idle(struct device *device, uint64_t deadline)
     struct completion done;
     /* No register is read here: during a hook the drive may have no power. */
     for (;;) {
-        if (pci_is_recalled(&v->pci)) {
-            pci_close(&v->pci);
-            return v->running = failed(&device->error, "the kernel has taken the device away");
-        }
+        if (!is_still_ours(v))
+            return false;
         if (v->running && poll_queue(v, &v->queues[ADMIN_QUEUE], 0, &done) == BROKEN)
             return v->running = false;
         const uint64_t now = monotonic_now();

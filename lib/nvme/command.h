@@ -91,10 +91,12 @@ enum status {
     STATUS_PROHIBITED_BY_LOCKDOWN = 0x023,
     STATUS_ADMIN_MEDIA_NOT_READY = 0x024,
     STATUS_LBA_OUT_OF_RANGE = 0x080,
+    STATUS_CAPACITY_EXCEEDED = 0x081,
     STATUS_NAMESPACE_NOT_READY = 0x082,
     STATUS_RESERVATION_CONFLICT = 0x083,
     STATUS_FORMAT_IN_PROGRESS = 0x084,
     STATUS_NOT_CHANGEABLE = 0x10e,
+    STATUS_READ_ONLY_RANGE = 0x182,
     STATUS_ACCESS_DENIED = 0x286,
     STATUS_UNWRITTEN_BLOCK = 0x287,
     STATUS_ANA_PERSISTENT_LOSS = 0x301,
@@ -163,6 +165,13 @@ static inline bool changes_blocks(const struct command *command)
 {
     return is_io(command, IO_WRITE) || is_io(command, IO_WRITE_UNCORRECTABLE) ||
            is_io(command, IO_WRITE_ZEROES) || is_io(command, IO_DATASET_MANAGEMENT);
+}
+
+/* Whether a drive may refuse a write with that status. */
+static inline bool excuses_write(uint16_t status)
+{
+    return state_behind(status) || status == STATUS_CAPACITY_EXCEEDED ||
+           status == STATUS_READ_ONLY_RANGE || status == STATUS_COMMAND_INTERRUPTED;
 }
 
 static inline bool sends_data(const struct command *command)

@@ -28,7 +28,8 @@ struct id_controller id_controller_parse(const uint8_t *page)
         .elpe = page[262],
         .nn = get32(page + 516),
         .oncs = get16(page + 520),
-        .write_cache = page[525] & 1, /* the other bits describe Flush */
+        .write_cache = page[525] & 1,
+        .flush_of_all = page[525] >> 1 & 3,
         .sgls = get32(page + 536),
         .ioccsz = get32(page + 1792),
         .icdoff = get16(page + 1800),

@@ -34,6 +34,9 @@ enum id_field {
     ALL_FIELDS = (1 << 7) - 1,
 };
 
+/* VWC bits 2:1: what Flush does with NSID FFFFFFFFh. */
+enum flush_of_all { FLUSH_OF_ALL_UNSAID, FLUSH_OF_ALL_REFUSED = 2, FLUSH_OF_ALL_WORKS };
+
 struct id_controller {
     /* Trimmed and escaped, so safe to show; an escape takes four characters. */
     char sn[20 * 4 + 1];
@@ -51,6 +54,7 @@ struct id_controller {
     uint32_t nn;
     uint16_t oncs;
     bool write_cache;
+    enum flush_of_all flush_of_all;
     uint32_t sgls;
     uint32_t ioccsz;
     uint16_t icdoff;
@@ -110,6 +114,8 @@ static inline bool follows_version_2_1(const struct id_controller *id)
 static inline bool stands_for_state(const struct id_namespace *own, const struct command *c,
                                     uint16_t status)
 {
+    if (status == STATUS_WRITE_PROTECTED && is_io(c, IO_FLUSH))
+        return false; /* it succeeds there, with no effect */
     /* A drive that says so of a writable namespace, for a command that writes nothing, is wrong. */
     return state_behind(status) && !(status == STATUS_WRITE_PROTECTED && !changes_blocks(c) &&
                                      c->nsid == own->nsid && !own->write_protected);

@@ -118,13 +118,14 @@ static void judge_read(struct oracle *o, const struct command *c, const struct c
 
 void judge_io(struct oracle *o, const struct command *c, const struct completion *done)
 {
+    data_answered(o, c, done->status);
     if (c->nsid != o->facts.ns->nsid)
         return;
     if (c->opcode == IO_READ)
         judge_read(o, c, done);
     if (c->opcode == IO_FLUSH && !done->status) {
         CHANGE_ALL(o, ALL_BLOCKS, 0, VOLATILE);
-        data_flushed(o, BY_FLUSH);
+        data_flushed(o, KEPT_BY_FLUSH);
     }
     if (!changes_blocks(c))
         return;
@@ -148,7 +149,7 @@ void judge_io(struct oracle *o, const struct command *c, const struct completion
 void blocks_restart(struct oracle *o, enum restart_kind kind)
 {
     if (kind == AFTER_SHUTDOWN)
-        data_flushed(o, BY_SHUTDOWN);
+        data_flushed(o, KEPT_BY_SHUTDOWN);
     if (kind == AFTER_POWER_LOSS) {
         cast_doubt(o, ALL_BLOCKS, WHICH(.all = VOLATILE, .none = BAD));
         /* A bad block stays one for as long as a read says so, which a finding has to show. */

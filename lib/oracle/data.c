@@ -1,4 +1,5 @@
 /* Which data each block may hold, by the rules of the write cache. */
+#include "lib/nvme/status.h"
 #include "lib/oracle/knowledge.h"
 #include "lib/util/crc32c.h"
 
@@ -37,7 +38,7 @@ void data_written(struct oracle *o, const struct command *c)
     const struct extent blocks = blocks_of(c);
     const uint32_t zeros = c->opcode == IO_WRITE ? 0 : checksum_of_zeros(o);
     const uint8_t kept_by =
-        (uint8_t)((c->cdw12 & IO_FUA ? BY_FUA : 0) | (is_uncached(o) ? BY_NO_CACHE : 0));
+        (uint8_t)((c->cdw12 & IO_FUA ? KEPT_BY_FUA : 0) | (is_uncached(o) ? KEPT_BY_NO_CACHE : 0));
     for (uint64_t i = 0; i < blocks.count; i++) {
         struct contents *block = slot_of(o, blocks.start + i);
         add_version(block, blocks.start + i, c->opcode == IO_WRITE ? checksum(o, c, i) : zeros);
@@ -57,15 +58,17 @@ static void expect_of(struct oracle *o, const struct contents *block, bool holds
     const bool in_doubt = cut && block->cached;
     const unsigned by = cut && (!in_doubt || lost) ? block->kept_by : 0;
     static const char *const whens[] = {"", " after a controller reset", " after power loss"};
+    const bool strayed = block->verified && o->habits->broken[VWC_11->index];
+    const bool flushed = by & (KEPT_BY_FLUSH | KEPT_BY_FLUSH_OF_ALL);
     const char *why =
-        by & BY_FUA ? ", which had FUA," : (by & BY_FLUSH ? ", which was flushed," : "");
+        by & KEPT_BY_FUA ? ", which had FUA," : (flushed ? ", which was flushed," : "");
     expect(o, holds,
            ONE_OF({VWC_11, block->verified && !block->since ? FITS : IF_BROKEN},
-                  {VWC_01, block->since == NOTHING ? FITS : IF_BROKEN},
+                  {VWC_01, block->since == NOTHING && !strayed ? FITS : IF_BROKEN},
                   {VWC_07, block->since == A_RESET ? FITS : IF_BROKEN},
-                  {VWC_04, (by & BY_NO_CACHE) != 0}, {VWC_02, (by & BY_FUA) != 0},
-                  {VWC_03, (by & BY_FLUSH) != 0}, {VWC_05, (by & BY_SHUTDOWN) != 0},
-                  {VWC_06, cut && !lost}),
+                  {VWC_04, (by & KEPT_BY_NO_CACHE) != 0}, {VWC_02, (by & KEPT_BY_FUA) != 0},
+                  {VWC_03, (by & KEPT_BY_FLUSH) != 0}, {VWC_05, (by & KEPT_BY_SHUTDOWN) != 0},
+                  {VWC_09, (by & KEPT_BY_FLUSH_OF_ALL) != 0}, {VWC_06, cut && !lost}),
            BINDS | IN_DATA | how, "expected block %" PRIu64 " to %s its last write%s%s%s, got %s",
            block->lba, block->verified ? "keep" : "hold", in_doubt ? " or the one before" : "",
            in_doubt ? "" : why, whens[block->since], got);
@@ -109,6 +112,47 @@ void data_unreadable(struct oracle *o, struct extent blocks, uint16_t status)
     else
         expect(o, false, ONE_OF({VWC_11, IF_BROKEN}, {VWC_01, FITS}), BINDS,
                "expected blocks to stay readable, got %s", got.text);
+}
+
+void oracle_survivor(struct oracle *o, const struct survivor *found)
+{
+    const bool *broken = o->habits->broken;
+    const bool holds = found->holds == HOLDS_WHAT_IT_MAY;
+    const bool older = is_older(found->holds);
+    const struct contents block = {.lba = found->lba,
+                                   .cached = found->was_cached,
+                                   .kept_by = (uint8_t)found->kept_by,
+                                   .since = A_CUT};
+    /* On a drive that spoils blocks with the power on, only an older write shows a loss. */
+    if (!holds && found->holds != HOLDS_OLDER_DATA &&
+        (broken[VWC_11->index] || broken[VWC_01->index]))
+        return;
+    const char *got = older ? "the data of an earlier write" : "other data";
+    const bool certain = older || (!found->status && !o->facts.ns->shared);
+    expect_of(o, &block, holds, older, certain ? CERTAIN : 0,
+              found->status ? status_phrase(found->status).text : got);
+}
+
+/* Refusing what is mandatory or advertised is a failure, unless the blocks' own state explains it.
+ */
+void data_answered(struct oracle *o, const struct command *c, uint16_t status)
+{
+    bool active = false;
+    for (size_t i = 0; i < o->facts.active_count; i++)
+        active |= o->facts.active[i] == c->nsid;
+    if (c->meant_to_fail || !active)
+        return;
+    if (c->opcode == IO_FLUSH)
+        EXPECT(o, !status, VWC_08, BINDS, "expected Flush of namespace %u to succeed, got %s",
+               c->nsid, status_phrase(status).text);
+    const bool zeroes =
+        c->opcode == IO_WRITE_ZEROES && (o->facts.controller->oncs & ONCS_WRITE_ZEROES);
+    /* Those flags have rules of their own. */
+    const bool plain = !c->psdt && !(c->cdw12 & IO_LIMITED_RETRY);
+    if (status && (c->opcode == IO_WRITE || zeroes) && plain && !excuses_write(status))
+        EXPECT(o, false, VWC_01, BINDS, "expected %s of " BLOCKS "%s to be accepted, got %s",
+               zeroes ? "Write Zeroes" : "a Write", SPAN(blocks_of(c)),
+               c->cdw12 & IO_FUA ? " with FUA" : "", status_phrase(status).text);
 }
 
 void data_lost(struct oracle *o, struct extent blocks)

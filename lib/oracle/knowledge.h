@@ -56,7 +56,6 @@ struct whole_list {
 };
 
 /* Why a write has to survive power loss. */
-enum { BY_NO_CACHE = 1 << 0, BY_FUA = 1 << 1, BY_FLUSH = 1 << 2, BY_SHUTDOWN = 1 << 3 };
 
 /* What one block may hold, by checksum. */
 struct contents {
@@ -368,6 +367,7 @@ bool may_be_suspect(const struct oracle *o, struct extent blocks);
 void data_written(struct oracle *o, const struct command *c);
 void data_read(struct oracle *o, const struct command *c);
 void data_unreadable(struct oracle *o, struct extent blocks, uint16_t status);
+void data_answered(struct oracle *o, const struct command *c, uint16_t status);
 void data_lost(struct oracle *o, struct extent blocks);
 void data_flushed(struct oracle *o, uint8_t by);
 void data_restart(struct oracle *o, bool power_lost);

@@ -77,15 +77,16 @@ struct command cmd_transfer(struct test *t, enum io_opcode opcode, struct payloa
 void write_blocks(struct test *t, struct payload payload, uint32_t flags)
 {
     uint16_t status = submit(t, cmd_transfer(t, IO_WRITE, payload, flags)).status;
-    SKIP_UNLESS(t, status == STATUS_SUCCESS, "a Write of %s ends with %s",
-                blocks_text(t, payload.blocks), status_text(t, status));
+    DEPEND_ON(t, VWC_01, status == STATUS_SUCCESS, "a Write of %s ends with %s",
+              blocks_text(t, payload.blocks), status_text(t, status));
 }
 
 void write_zeroes(struct test *t, struct extent blocks)
 {
     const uint16_t status =
         submit(t, cmd_blocks(IO_WRITE_ZEROES, namespace_of(t)->nsid, blocks, 0)).status;
-    SKIP_UNLESS(t, status == STATUS_SUCCESS, "Write Zeroes ends with %s", status_text(t, status));
+    DEPEND_ON(t, VWC_01, status == STATUS_SUCCESS, "Write Zeroes ends with %s",
+              status_text(t, status));
 }
 
 bool has_deallocation(struct test *t)
@@ -110,7 +111,7 @@ void deallocate_blocks(struct test *t, struct extent blocks)
 void flush(struct test *t)
 {
     uint16_t status = submit(t, cmd_flush(namespace_of(t)->nsid)).status;
-    SKIP_UNLESS(t, status == STATUS_SUCCESS, "Flush ends with %s", status_text(t, status));
+    DEPEND_ON(t, VWC_08, status == STATUS_SUCCESS, "Flush ends with %s", status_text(t, status));
 }
 
 /* Applies `step` to each command's worth of the blocks, until it returns false. */

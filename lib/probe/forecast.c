@@ -41,8 +41,8 @@ static void describe_stand_in(struct text *names, struct session *s)
              generation_of(s), id->ver, id->oacs & OACS_GET_LBA_STATUS, id->oaes, id->lpa,
              id->oncs & 0x1fU);
     text_add(names, ",vwc=%u,sgls=%u,elpe=%u,wusl=%u,atype-02=%d,mdts=%" PRIu64,
-             6U | id->write_cache, id->sgls, id->elpe, id->wusl <= 8 ? id->wusl : 0U,
-             id->atype_allocated,
+             (unsigned)id->flush_of_all << 1 | id->write_cache, id->sgls, id->elpe,
+             id->wusl <= 8 ? id->wusl : 0U, id->atype_allocated,
              clamped((uint64_t)__builtin_ctz(s->max_transfer | 2 * MIB), 13, 21) - 12);
     text_add(names,
              ",namespaces=%" PRIu64 ",nsze=%" PRIu64 ",lbads=%" PRIu64 ",ms=%" PRIu64
@@ -72,6 +72,8 @@ static bool rehearse(const struct run *run, const struct session *s, const char 
     stand_in->separate_metadata = s->device->separate_metadata;
 
     struct settings settings = *run->settings;
+    /* Nobody knows yet whether the hook is quick enough for more. */
+    settings.cuts = settings.hook && !settings.cuts ? 1 : settings.cuts;
     settings.hook = NULL;
     settings.nsids = (struct words){0};
     SCOPED(run_free) struct run rehearsal = run_new(&settings, "ref", run->out);
@@ -105,6 +107,9 @@ void forecast_cost(struct run *run, struct session *s, struct words *notes)
         describe_duration(&note, lagging.time);
         text_add(&note, " if its log 0Eh lags");
     }
+    if (run->settings->hook && run->forecast.unsafe_cuts && (run->allow & ALLOW_WRITE))
+        text_add(&note, "; each cut adds the hook's time, and up to 1 MiB written for each second "
+                        "until the power goes");
     if (run->has_forecast)
         words_add(notes, text_of(&note));
     text_free(&note);

@@ -21,6 +21,8 @@ const struct key settings_keys[] = {
     {"run", "soak", KEY_FLAG, AT(soak), NULL, "run the long cases in full"},
     {"run", "seed", KEY_SEED, AT(seed), "N", "of the walks, or 'random' (1)"},
     {"run", "steps", KEY_NUMBER, AT(steps), "N", "in each walk (400; 10000 with --soak)"},
+    {"run", "cuts", KEY_NUMBER, AT(cuts), "N",
+     "power cuts for each of VWC-02 to VWC-04 (1; 20 on a quick emulator)"},
     {"run", "require", KEY_REQUIRE, AT(require), "LIST",
      "fail without these features, such as get-lba-status"},
     {"run", "write-range", KEY_RANGE, AT(write_range), "FIRST-LAST", "write only to these blocks"},

@@ -33,6 +33,7 @@ struct settings {
     char *out;
     uint32_t jobs;
     uint64_t seed;
+    uint32_t cuts;          /* 0: by what a cut costs */
     uint32_t steps;         /* 0: the default, or many more with `soak` */
     uint64_t timeout;       /* 0: by kind of command */
     uint64_t hook_timeout;  /* 0: as `timeout` */

@@ -297,6 +297,10 @@ static void add_explanation(xmlNode *cell, const struct run *run, const struct r
     if (r->verdict == VERDICT_PASS && r->done)
         add_text(add_styled(cell, "small", "evidence"), "Done: %s. Last seen: %s", r->done,
                  r->seen);
+    describe_cuts(&text, r);
+    if (text.length && !finding)
+        add_text(add_styled(cell, "small", "evidence"), "%s", text_of(&text));
+    text_free(&text);
     describe_reliance(&text, run, r);
     if (text.length)
         add_text(add_styled(cell, "small", "reliance"), "Rests on %s", text_of(&text));

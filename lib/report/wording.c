@@ -5,6 +5,7 @@
 #include "lib/report/repro.h"
 #include "lib/util/version.h"
 
+#include <math.h>
 #include <sys/utsname.h>
 
 /* The Makefile links it in where git can tell it. */
@@ -135,6 +136,27 @@ static void describe_commands(struct text *text, const struct run *run, const st
                    "  # the same with its set-up; it asks before it destroys data\n");
 }
 
+/* The least share of lossy cuts that so many would have shown 19 times in 20, rounded up. */
+static double percent_ruled_out(uint64_t cuts)
+{
+    return ceil(1000 * (1 - pow(0.05, 1 / (double)cuts)) - 1e-6) / 10;
+}
+
+void describe_cuts(struct text *text, const struct result *r)
+{
+    const struct cut_tally *tally = &r->cuts;
+    if (!tally->cuts || skip_cause(r))
+        return;
+    text_add(text,
+             "%" PRIu64 " of %" PRIu64 " power cut%s lost %" PRIu64 " of %" PRIu64
+             " writes that were acknowledged as durable",
+             tally->lossy_cuts, tally->cuts, tally->cuts == 1 ? "" : "s", tally->lost_writes,
+             tally->writes);
+    if (!tally->lossy_cuts && r->found == VERDICT_PASS)
+        text_add(text, ", which rules out a loss on %g%% of cuts or more, with 95%% confidence",
+                 percent_ruled_out(tally->cuts));
+}
+
 void describe_details(struct text *text, const struct run *run, const struct result *r,
                       const char *indent)
 {
@@ -145,6 +167,10 @@ void describe_details(struct text *text, const struct run *run, const struct res
         describe_rerun(text, run, r);
         text_add(text, "\n");
     }
+    SCOPED(text_free) struct text cuts = {0};
+    describe_cuts(&cuts, r);
+    if (cuts.length)
+        text_add(text, "%sCUTS %s\n", indent, text_of(&cuts));
     for (size_t i = 0; i < r->warnings.count; i++)
         text_add(text, "%sWARN %s\n", indent, r->warnings.items[i]);
     for (size_t i = 0; i < r->partial.count; i++)

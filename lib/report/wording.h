@@ -15,6 +15,7 @@ void describe_outcome(struct text *text, const struct result *result);
 void describe_details(struct text *text, const struct run *run, const struct result *result,
                       const char *indent);
 /* The hook events and traits that the verdict rests on, into an empty `text`. */
+void describe_cuts(struct text *text, const struct result *r);
 void describe_reliance(struct text *text, const struct run *run, const struct result *result);
 
 struct host {

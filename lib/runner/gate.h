@@ -44,6 +44,9 @@ struct stray_write {
 
 const struct stray_write *stray_write_of(const struct test *t);
 
+/* The Write that kept the run from making any, if the drive had no excuse for it; else NULL. */
+const struct refusal *refusal_to_write(const struct test *t);
+
 /* Saves blocks that the case is going to write, all at once. */
 void claim_blocks(struct test *t, struct extent blocks);
 /* Saves blocks that the case will not write, but that faulty firmware might. */

@@ -100,7 +100,8 @@ void prepare_power_cut(struct test *t)
 
 /*
  * Either the link or the drive has to show it. Emulators count no power cycles, or a constant one;
- * but a drive that does count, and has not, was only reset.
+ * but a drive that does count, and has not, was only reset. Some count only unsafe shutdowns, and
+ * so nothing after a safe one: there, the hook is believed for what it has done before.
  */
 static void end_without_evidence(struct test *t, bool link_went_down, bool announced)
 {
@@ -114,6 +115,10 @@ static void end_without_evidence(struct test *t, bool link_went_down, bool annou
                        "may let the host shut it down first");
         return;
     }
+    const bool was_unsafe = known && after.unsafe_shutdowns > before->unsafe_shutdowns;
+    t->runner->counts_only_unsafe |= was_unsafe;
+    if (was_unsafe || (announced && t->runner->counts_only_unsafe))
+        return;
     if (!link_went_down && !settings_of(t)->hook)
         end_in_error(t, "the model said that it had cut the power, but it counts no new power "
                         "cycle; if it keeps no such count, say no-power-cycle-count in a profile");
@@ -130,14 +135,27 @@ static void end_without_evidence(struct test *t, bool link_went_down, bool annou
 
 void power_cycle(struct test *t)
 {
+    power_cycle_under(t, NULL);
+}
+
+void power_cycle_under(struct test *t, struct traffic *traffic)
+{
     struct session *s = t->session;
     struct device *device = s->device;
     const uint16_t cntlid = controller_of(t)->cntlid;
     end_unless_alive(t);
     prepare_power_cut(t);
     const bool announced = s->shut_down;
-    const bool let_go = device->ops->before_cut && device->ops->before_cut(device);
-    if (!run_hook(t, &(struct stimulus){.event = HOOK_POWER_CYCLE})) {
+    /* A model's own hook is called with no time passing since the last command. */
+    traffic = settings_of(t)->hook ? traffic : NULL;
+    const bool busy = traffic && traffic_begin(t, traffic);
+    const bool let_go = device->ops->before_cut && device->ops->before_cut(device, busy);
+    const struct meanwhile work = {traffic_step, traffic};
+    const bool done =
+        run_hook(t, &(struct stimulus){.event = HOOK_POWER_CYCLE}, busy ? &work : NULL);
+    if (traffic)
+        traffic_end(traffic);
+    if (!done) {
         if (let_go)
             session_reconnect(s, 5 * SECOND);
         end_unless_alive(t);
@@ -157,8 +175,19 @@ void power_cycle(struct test *t)
                      "the drive was not back %g s after the power cycle (see --ready-timeout): %s",
                      seconds(device_ready_timeout(device)), s->error.text);
     }
+    if (traffic)
+        traffic_mend(traffic);
     note_restart(t, announced ? AFTER_SHUTDOWN : AFTER_POWER_LOSS, cntlid);
     end_without_evidence(t, went_down, announced);
+}
+
+void tally_cut(struct test *t, uint64_t writes, uint64_t lost_writes)
+{
+    struct cut_tally *tally = &t->result->cuts;
+    tally->cuts++;
+    tally->lossy_cuts += lost_writes > 0;
+    tally->writes += writes;
+    tally->lost_writes += lost_writes;
 }
 
 static bool blocks_are_in_reach(struct test *t)
@@ -184,12 +213,17 @@ void rehearse_power_cut(struct test *t)
     forget_steps(t);
 }
 
+void skip_unless_it_shuts_down(struct test *t)
+{
+    NEED(t, NO_KERNEL, device_of(t)->ops->shut_down,
+         "this back end cannot shut the controller down; tcp:// and vfio: can");
+}
+
 void shut_down(struct test *t, bool abrupt)
 {
     struct device *device = t->session->device;
     prepare_power_cut(t);
-    NEED(t, NO_KERNEL, device->ops->shut_down,
-         "this back end cannot shut the controller down; tcp:// and vfio: can");
+    skip_unless_it_shuts_down(t);
     const uint64_t start = now(t);
     bool completed = device->ops->shut_down(device, abrupt);
     session_act(t->session, (struct occurrence){.kind = ACT_SHUTDOWN, .abrupt = abrupt}, start);

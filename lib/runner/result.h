@@ -47,6 +47,14 @@ struct reason {
     const char *allow; /* the --allow that it needs; or NULL */
 };
 
+/* Of a case's power cuts, and the writes that the drive had acknowledged as durable. */
+struct cut_tally {
+    uint64_t cuts;
+    uint64_t lossy_cuts;
+    uint64_t writes;
+    uint64_t lost_writes;
+};
+
 /* Every string is safe to print. */
 struct result {
     const struct rule *rule;
@@ -77,6 +85,7 @@ struct result {
     char *seen;
     struct script script; /* all the steps of a finding */
     struct figure figure;
+    struct cut_tally cuts;
     unsigned checks;
     uint64_t duration;
 };

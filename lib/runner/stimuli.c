@@ -7,7 +7,7 @@ void skip_for_hook(struct test *t, enum hook_event event)
              "it needs a --hook that can do %s; this one cannot", hook_event_name(event));
 }
 
-bool run_hook(struct test *t, const struct stimulus *stimulus)
+bool run_hook(struct test *t, const struct stimulus *stimulus, const struct meanwhile *meanwhile)
 {
     const struct settings *settings = settings_of(t);
     struct device *device = t->session->device;
@@ -21,7 +21,7 @@ bool run_hook(struct test *t, const struct stimulus *stimulus)
         /* Inside a guest, a relay has the program run on the host. */
         const char *relay = is_guest(t->runner->run->device) ? getenv("NVME_CTS_GUEST_HOOK") : NULL;
         outcome = hook_run(relay ? relay : settings->hook, t->runner->run->device, device, stimulus,
-                           settings_hook_timeout(settings), &error);
+                           meanwhile, settings_hook_timeout(settings), &error);
     } else {
         outcome = device->ops->stimulate(device, stimulus);
         error = device->error;
@@ -67,14 +67,14 @@ void stimulate(struct test *t, struct stimulus stimulus)
         power_cycle(t);
     } else if (stimulus.event == HOOK_TELEMETRY_CAPTURE) {
         keep_capture(t);
-        if (!run_hook(t, &stimulus))
+        if (!run_hook(t, &stimulus, NULL))
             skip_for_hook(t, stimulus.event);
         oracle_capture(oracle_of(t), now(t));
         skip_unless_saved(t, undo_save_log(&t->runner->undo, LID_CONTROLLER_TELEMETRY));
     } else {
         stimulus.nsid = namespace_of(t)->nsid;
         admit_write(t, stimulus.nsid, KIND_WRITE, stimulus.blocks);
-        if (!run_hook(t, &stimulus))
+        if (!run_hook(t, &stimulus, NULL))
             skip_for_hook(t, stimulus.event);
         history_add_change(&t->history, effect_of(stimulus.event), stimulus.blocks);
         if (stimulus.event == HOOK_SLOW_RECOVERY)

@@ -21,10 +21,12 @@ struct runner {
     bool capture_kept;
     struct oracle *oracle;
     struct sighting sightings[MOST_RULES];
-    bool confirming;      /* a case is being run again, to see whether what it saw recurs */
-    bool cut_power;       /* at least once */
-    bool survives_cut;    /* it has come back from one with its blocks in reach */
-    unsigned hung_events; /* by bit; the hook is not waited for twice */
+    bool confirming;   /* a case is being run again, to see whether what it saw recurs */
+    bool cut_power;    /* at least once */
+    bool survives_cut; /* it has come back from one with its blocks in reach */
+    bool
+        counts_only_unsafe; /* a cut has shown under Unsafe Shutdowns, and not under Power Cycles */
+    unsigned hung_events;   /* by bit; the hook is not waited for twice */
     struct notebook notebook;
     struct error halt; /* once set, why no more cases can run */
 };

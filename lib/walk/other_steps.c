@@ -101,7 +101,12 @@ void restart(struct test *t, struct walker *w, struct step *step)
     collect_events(t, w);
     if (step->action == SHUT_DOWN_AND_CUT)
         shut_down(t, step->abrupt);
-    restart_controller(t, step->action == RESET_CONTROLLER ? BY_RESET : BY_POWER_CYCLE);
+    if (step->action == CUT_POWER && w->ring.count) {
+        cut_during(t, &w->stream);
+        ring_check(t, w->stream.lanes[0].ring, w->ring, &(struct cut_tally){0});
+    } else {
+        restart_controller(t, step->action == RESET_CONTROLLER ? BY_RESET : BY_POWER_CYCLE);
+    }
     /* Events now come due before they are asked for. */
     w->listening = w->log_frozen = false;
     w->last_block[0] = w->last_of_area_3[0] = 0;

@@ -93,6 +93,23 @@ void choose_places(struct test *t, struct walker *w, bool ends)
     add_other_namespaces(t, w, ends);
 }
 
+static void find_ring(struct test *t)
+{
+    struct walker *w = walker_of(t);
+    const struct extent ring = clean_area(t, SMALL_PLACE / 2);
+    NEED(t, MORE_ROOM, is_apart(t, w, ring), "it needs more healthy blocks within --write-range");
+    claim_blocks(t, ring);
+    w->ring = ring;
+}
+
+void prepare_stream(struct test *t, struct walker *w)
+{
+    clause(t, "writes during a power cut", find_ring);
+    w->stream.keeper = KEPT_BY_FUA; /* a Flush would save what the walk has left in the cache */
+    if (w->ring.count)
+        stream_add(&w->stream, ring_new(t, w->ring), w->ring);
+}
+
 void move_main_place(struct test *t, struct walker *w)
 {
     if (!w->place_count)

@@ -40,6 +40,8 @@ static void prepare(struct test *t, struct walker *w)
     else
         find_places(t);
     learn_abilities(t, w);
+    if (subject == DATA && w->able[CUT_POWER] && settings->hook)
+        prepare_stream(t, w);
 }
 
 /* The default length is the unit of every budget. */

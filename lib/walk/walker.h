@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/probe/lba_log.h"
+#include "lib/probe/write_stream.h"
 #include "lib/walk/step.h"
 #include "lib/walk/walk.h"
 
@@ -25,6 +26,8 @@ struct walker {
     struct extent places[MOST_PLACES];
     uint32_t nsids[MOST_PLACES]; /* of the places; those of one namespace stand together */
     size_t place_count;
+    struct extent ring; /* for the writes that go on during a cut; its count is 0 without them */
+    struct write_stream stream;
     bool has_mcda;
     bool able[ACTION_COUNT];
     struct spending spent;
@@ -116,5 +119,7 @@ enum shrinkage confirm_and_shrink(struct test *t, struct walker *w, struct seque
 /* places.c */
 /* With `ends`, also at both ends of the namespace and around block 2^32. */
 void choose_places(struct test *t, struct walker *w, bool ends);
+/* Call it outside any clause, whose memory would go. */
+void prepare_stream(struct test *t, struct walker *w);
 /* Moves the main place, so that a fault of the medium there cannot explain a finding. */
 void move_main_place(struct test *t, struct walker *w);

@@ -12,6 +12,8 @@
     X(lpa, "lpa", 0x6e, 0, 0xff, "LPA") \
     X(oncs, "oncs", 0x1f, 0, 0x1f, "ONCS") \
     X(vwc, "vwc", 7, 0, 7, "VWC") \
+    X(drain, "drain", 0, 0, UINT32_MAX, \
+      "milliseconds without I/O until the cache empties; 0 never") \
     X(sgls, "sgls", 0x80001, 0, UINT32_MAX, "SGLS") \
     X(mdts, "mdts", 8, 1, 9, "MDTS") \
     X(wusl, "wusl", 0, 0, 8, "WUSL") \

@@ -162,6 +162,7 @@ void ref_execute(struct drive *d, struct ref_command *c)
         c->mishap = REF_DROPS_LINK;
         return;
     }
+    d->last_io = c->sqid ? d->now : d->last_io;
     filtered_execute(d, c);
     if (c->status && d->config.more == 1)
         c->status |= NVME_SC_MORE;
@@ -173,6 +174,8 @@ void ref_execute(struct drive *d, struct ref_command *c)
 void ref_advance(struct drive *d, uint64_t now)
 {
     d->now = now;
+    if (d->config.drain && now - d->last_io >= d->config.drain * MILLISECOND)
+        empty_cache(d);
     tend_log(d);
 }
 
@@ -228,6 +231,12 @@ uint64_t ref_ready_time(const struct drive *d)
     return d->config.crto * 500 * MILLISECOND;
 }
 
+void empty_cache(struct drive *d)
+{
+    for (size_t i = 0; i < d->config.namespaces; i++)
+        media_flush(&d->namespaces[i].media);
+}
+
 void lose_cache(struct drive *d)
 {
     for (size_t i = 0; i < d->config.namespaces; i++)
@@ -237,8 +246,7 @@ void lose_cache(struct drive *d)
 void ref_shut_down(struct drive *d, bool abrupt)
 {
     reach_moment(d, abrupt ? BEFORE_ABRUPT_SHUTDOWN : BEFORE_SHUTDOWN);
-    for (size_t i = 0; i < d->config.namespaces; i++)
-        media_flush(&d->namespaces[i].media);
+    empty_cache(d);
     d->was_shut_down = true;
 }
 

@@ -132,6 +132,7 @@ struct drive {
     uint16_t cntlid;
     uint64_t answers_from; /* after power-on */
     uint64_t media_from;
+    uint64_t last_io;
     bool was_shut_down;
     uint64_t media_errors;
     uint64_t power_cycles;
@@ -165,6 +166,7 @@ struct volume *find_namespace(struct drive *d, uint32_t nsid);
 bool refuse(struct ref_command *c, uint16_t status, uint16_t location);
 /* Returns as much of `size` bytes from `offset` as was asked for, and zeros after them. */
 void reply_with(struct ref_command *c, const void *bytes, size_t size, uint64_t offset);
+void empty_cache(struct drive *d);
 void lose_cache(struct drive *d);
 
 static inline bool follows_2_1(const struct drive *d)

@@ -160,6 +160,6 @@ void set_features(struct drive *d, struct ref_command *c)
 
     if (!c->status && (fid == NVME_FEAT_FID_LBA_STS_INTERVAL || fid == NVME_FEAT_FID_NUM_QUEUES))
         c->dw0 = dword_of(d, &d->features, c);
-    for (size_t i = 0; !d->features.write_cache && i < d->config.namespaces; i++)
-        media_flush(&d->namespaces[i].media);
+    if (!d->features.write_cache)
+        empty_cache(d);
 }

@@ -159,12 +159,12 @@ void execute_io(struct drive *d, struct ref_command *c)
     const uint64_t count = (c->cdw12 & 0xffff) + UINT64_C(1);
     if (!supports(d, c->opcode)) {
         refuse(c, NVME_SC_INVALID_OPCODE, AT_OPCODE);
-    } else if (c->opcode == nvme_cmd_flush && (ns || c->nsid == NVME_NSID_ALL)) {
-        for (size_t i = 0; i < d->config.namespaces; i++)
-            if (!ns || ns == &d->namespaces[i])
-                media_flush(&d->namespaces[i].media);
+    } else if (c->opcode == nvme_cmd_flush && c->nsid == NVME_NSID_ALL && d->config.vwc >> 1 != 2) {
+        empty_cache(d);
     } else if (!ns) {
         refuse(c, NVME_SC_INVALID_NS, AT_NSID);
+    } else if (c->opcode == nvme_cmd_flush) {
+        media_flush(&ns->media);
     } else if (c->opcode == nvme_cmd_dsm) {
         deallocate(d, ns, c);
     } else if (first >= ns->nsze || count > ns->nsze - first) {

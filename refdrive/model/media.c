@@ -134,10 +134,21 @@ void media_write(struct media *m, uint64_t lba, const uint8_t *data, const uint8
     m->cached[m->cached_count++] = lba;
 }
 
+bool media_is_cached(const struct media *m, uint64_t lba)
+{
+    const struct block *block = find(m, lba);
+    return block && block->dirty;
+}
+
+void media_flush_some(struct media *m, size_t most)
+{
+    for (; most && m->cached_count; most--)
+        settle(m, find(m, m->cached[--m->cached_count]), true);
+}
+
 void media_flush(struct media *m)
 {
-    while (m->cached_count)
-        settle(m, find(m, m->cached[--m->cached_count]), true);
+    media_flush_some(m, m->cached_count);
 }
 
 void media_lose_cache(struct media *m)

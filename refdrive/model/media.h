@@ -21,7 +21,9 @@ void media_read(const struct media *media, uint64_t lba, uint8_t *data, uint8_t 
 /* NULL for either writes zeros. */
 void media_write(struct media *media, uint64_t lba, const uint8_t *data, const uint8_t *metadata,
                  bool durable);
+bool media_is_cached(const struct media *media, uint64_t lba);
 void media_flush(struct media *media);
+void media_flush_some(struct media *media, size_t most);
 void media_lose_cache(struct media *media);
 void media_free(struct media *media);
 /* Fast, and different for each seed and each position. `length` is a multiple of 32. */

@@ -98,6 +98,12 @@ static void overrun(struct drive *d, struct ref_command *c)
 static void forget_power_cycle(struct drive *d)
 {
     d->power_cycles = d->config.power_cycles;
+    d->unsafe_shutdowns = d->config.power_cycles / 4;
+}
+
+static void forget_only_power_cycle(struct drive *d)
+{
+    d->power_cycles = 0;
 }
 
 static void zero_late_metadata(struct drive *d, struct ref_command *c)
@@ -141,6 +147,8 @@ const struct quirk breakages[] = {
      .on = READ_COMMAND, .after = zero_late_metadata},
     {"power-count-stuck", "the count of power cycles stands still, as if a hook only reset it",
      .at = AFTER_POWER_ON, .then = forget_power_cycle},
+    {"counts-only-unsafe", "a power cut shows only under Unsafe Shutdowns", .at = AFTER_POWER_ON,
+     .then = forget_only_power_cycle},
     {"hangs-once", "one scan never completes, with blocks unreadable", .on = LBA_LIST,
      .before = hang_once},
     {"hangs-on-log", "every read of log 0Eh hangs", .on = LBA_LOG, .before = hang_always},

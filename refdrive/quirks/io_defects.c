@@ -1,4 +1,4 @@
-/* Defects of error recovery, the metadata pointer and the write cache. */
+/* Defects of error recovery and the metadata pointer. */
 #include "refdrive/quirks/quirk.h"
 
 static bool keep_low_byte(struct drive *d, struct ref_command *c)
@@ -61,49 +61,6 @@ static void round_mptr_down(struct drive *d, struct ref_command *c)
         memmove(c->metadata, c->metadata + 4, c->metadata_length - 4);
 }
 
-/* A read that finds its block in the cache twice gets the media's copy instead. */
-static bool read_around_cache(struct drive *d, struct ref_command *c)
-{
-    struct volume *ns = find_namespace(d, c->nsid);
-    size_t copies = 0;
-    for (size_t i = 0; ns && i < ns->media.cached_count; i++)
-        copies += ns->media.cached[i] == command_slba(c);
-    if (copies > 1)
-        media_lose_cache(&ns->media);
-    return false;
-}
-
-static bool drop_fua(struct drive *d, struct ref_command *c)
-{
-    c->cdw12 &= ~FUA_BIT;
-    return false;
-}
-
-static bool skip_flush(struct drive *d, struct ref_command *c)
-{
-    return c->opcode == nvme_cmd_flush;
-}
-
-static bool cache_anyway(struct drive *d, struct ref_command *c)
-{
-    const uint32_t enabled = d->features.write_cache;
-    d->features.write_cache = 1;
-    model_execute(d, c);
-    d->features.write_cache = enabled;
-    return true;
-}
-
-static void tear_cached_blocks(struct drive *d)
-{
-    struct media *m = &d->namespaces[0].media;
-    uint8_t block[4096 + 64];
-    for (size_t i = m->cached_count; i-- > 0;) {
-        media_read(m, m->cached[i], block, block + m->block_size);
-        memset(block + m->block_size / 2, 0xff, m->block_size / 2);
-        media_write(m, m->cached[i], block, block + m->block_size, true);
-    }
-}
-
 static uint64_t always_cut(const struct drive *d, const struct ref_command *c, uint32_t tler)
 {
     return (tler ? tler : 1) * (100 * MILLISECOND);
@@ -113,12 +70,6 @@ static void share_tler(struct drive *d, struct ref_command *c)
 {
     for (size_t i = 0; i < NAMESPACES; i++)
         d->features.error_recovery[i] = c->cdw11;
-}
-
-static bool ask_for_the_cache(struct drive *d, struct ref_command *c)
-{
-    c->cdw11 = 1;
-    return false;
 }
 
 const struct quirk io_defects[] = {
@@ -146,26 +97,9 @@ const struct quirk io_defects[] = {
      .on = READ_COMMAND, .after = metadata_goes_astray},
     {"mptr-rounded", "MPTR is rounded down to a Qword for reads", "MSGL-02", .on = READ_COMMAND,
      .after = round_mptr_down},
-    {"overwrite-lost", "a block written twice in the cache reads as neither", "VWC-01",
-     .also = "MSGL-01 MSGL-02", .on = READ_COMMAND, .before = read_around_cache},
-    {"fua-ignored", "FUA writes stay in the cache", "VWC-02", .on = WRITE_COMMAND,
-     .before = drop_fua},
-    {"flush-ignored", "Flush does nothing", "VWC-03", .on = IO_COMMAND, .before = skip_flush},
-    {"cache-switch-ignored", "Set Features 06h succeeds, and the cache stays on", "VWC-04",
-     .on = SET_FEATURE, .fid = NVME_FEAT_FID_VOLATILE_WC, .before = ask_for_the_cache},
-    {"cache-always-on", "writes are cached with the cache off", "VWC-04", .on = WRITE_COMMAND,
-     .before = cache_anyway},
-    {"shutdown-drops-cache", "a normal shutdown loses the cache", "VWC-05", .at = BEFORE_SHUTDOWN,
-     .then = lose_cache},
-    {"abrupt-drops-cache", "an abrupt shutdown loses the cache", "VWC-05",
-     .at = BEFORE_ABRUPT_SHUTDOWN, .then = lose_cache},
-    {"torn-blocks", "power loss leaves cached blocks half written", "VWC-06",
-     .at = BEFORE_POWER_LOSS, .then = tear_cached_blocks},
     {"recovery-always-cut", "recovery is cut short whatever the host asks", "TLER-03",
      .policy.recovery_limit = always_cut},
     {"tler-shared", "all namespaces have one TLER", "TLER-05", .on = SET_FEATURE,
      .fid = NVME_FEAT_FID_ERR_RECOVERY, .after = share_tler},
-    {"reset-drops-cache", "a controller reset loses the cache", "VWC-07", .at = BEFORE_RESET,
-     .then = lose_cache},
     {0},
 };

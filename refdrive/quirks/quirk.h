@@ -51,6 +51,7 @@ extern const struct quirk interval_defects[];
 extern const struct quirk telemetry_defects[];
 extern const struct quirk error_defects[];
 extern const struct quirk io_defects[];
+extern const struct quirk cache_defects[];
 extern const struct quirk allocation_defects[];
 extern const struct quirk ocp_defects[];
 extern const struct quirk sequence_defects[];

@@ -212,6 +212,11 @@ static bool keep_error_recovery(struct drive *d, struct ref_command *c)
     return find_namespace(d, c->nsid) && refuse(c, FEATURE_NOT_CHANGEABLE, AT_CDW10);
 }
 
+static bool keep_cache_on(struct drive *d, struct ref_command *c)
+{
+    return refuse(c, FEATURE_NOT_CHANGEABLE, AT_CDW10);
+}
+
 const struct quirk variants[] = {
     {"version-1.4", "version 1.4, with both TPs and nothing later", .set = "version=0x10400"},
     {"log-only", "log 0Eh without the command, as OCP asks", .set = "no-lba-status,log-alone=1"},
@@ -319,6 +324,10 @@ const struct quirk variants[] = {
     {"retries-when-allowed", "with ACRE 1, commands are interrupted",
      .before = interrupt_when_allowed},
     {"vwc-4", "VWC is 4: no cache", .set = "vwc=4"},
+    {"vwc-5", "VWC is 5: Flush with NSID FFFFFFFFh is refused", .set = "vwc=5"},
+    {"draining-cache", "the cache empties itself after 0.2 s without I/O", .set = "drain=200"},
+    {"cache-fixed", "the cache cannot be turned off: Feature Not Changeable", .on = SET_FEATURE,
+     .fid = NVME_FEAT_FID_VOLATILE_WC, .before = keep_cache_on},
     {"errors-never-logged", "More is never set, and the log stays empty", .set = "more=0"},
     {"one-error-entry", "the error log has one entry", .set = "elpe=0"},
     {"many-error-entries", "the error log has 256 entries", .set = "elpe=255"},
