@@ -5,6 +5,7 @@
  */
 #include "lib/device/back_end.h"
 #include "lib/device/linux_host.h"
+#include "lib/util/bytes.h"
 #include "lib/util/text.h"
 
 #include <fcntl.h>
@@ -15,6 +16,24 @@ bool linux_is_namespace(int fd, uint32_t nsid)
 {
     uint32_t actual = 0;
     return nvme_get_nsid(fd, &actual) == 0 && actual == nsid;
+}
+
+static int32_t controller_behind(int fd)
+{
+    uint8_t *page = xpages(IDENTIFY_SIZE);
+    struct nvme_passthru_cmd cmd = {.opcode = ADMIN_IDENTIFY,
+                                    .addr = (uintptr_t)page,
+                                    .data_len = IDENTIFY_SIZE,
+                                    .cdw10 = CNS_CONTROLLER};
+    const int32_t cntlid = nvme_submit_admin_passthru(fd, &cmd, NULL) ? -1 : get16(page + 78);
+    free(page);
+    return cntlid;
+}
+
+bool linux_leads_here(struct linux_host *l, int fd)
+{
+    const int32_t cntlid = controller_behind(fd);
+    return cntlid >= 0 && cntlid == controller_behind(l->fd);
 }
 
 bool linux_start_reset(struct linux_host *l)

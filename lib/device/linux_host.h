@@ -10,6 +10,7 @@ struct node {
     int fd;             /* -1 while the controller is away */
     bool claimed;       /* opened with O_EXCL */
     bool by_controller; /* I/O goes by the controller's node, since this one has several paths */
+    bool may_fail_over; /* it has several, and the kernel has chosen ours for now */
     char path[48];
 };
 
@@ -47,6 +48,8 @@ enum outcome linux_pass(struct linux_host *l, const struct command *command, uin
                         struct completion *completion);
 /* An admin command of the back end's own. True on success. */
 bool linux_ask(struct linux_host *l, struct command command, uint32_t *dw0);
+/* Whether the kernel would now send a command on that node to this controller. */
+bool linux_leads_here(struct linux_host *l, int fd);
 bool linux_is_namespace(int fd, uint32_t nsid);
 bool linux_start_reset(struct linux_host *l);
 bool linux_open_controller(struct linux_host *l);

@@ -1,6 +1,9 @@
 /* The namespaces' nodes: holding them, and getting I/O through them to the right controller. */
 #include "lib/device/linux_host.h"
 
+#include "lib/util/text.h"
+
+#include <sched.h>
 #include <unistd.h>
 
 static struct node *find_node(const struct linux_host *l, uint32_t nsid, bool claimed)
@@ -56,10 +59,53 @@ static struct node *node_for(struct linux_host *l, uint32_t nsid)
     return node;
 }
 
+/* The kernel chooses a path for each NUMA node, so its choice holds only while we stay on one. */
+static bool stay_on_this_cpu(void)
+{
+    cpu_set_t here;
+    const int cpu = sched_getcpu();
+    if (access("/sys/devices/system/node/node1", F_OK) != 0)
+        return true;
+    CPU_ZERO(&here);
+    if (cpu >= 0)
+        CPU_SET((size_t)cpu, &here);
+    return sched_setaffinity(0, sizeof here, &here) == 0;
+}
+
+static bool advise_on_paths(struct device *device, uint32_t nsid, const struct linux_paths *paths)
+{
+    SCOPED(text_free) struct text ways = {0};
+    for (size_t i = 0; device->fabrics && i < paths->others.count; i++)
+        text_add(&ways, "%s nvme disconnect --device=%s",
+                 i ? " &&" : "; to take the others away:", paths->others.items[i]);
+    if (*device->direct)
+        text_add(&ways, "; %suse -d %s", ways.length ? "or " : "", device->direct);
+    failed(&device->error,
+           "under multipath, the kernel %s I/O for namespace %u through another controller%s",
+           paths->keeps_to_one ? "sends" : "may send", nsid, text_of(&ways));
+    return false;
+}
+
+static bool choose_path(struct linux_host *l, struct node *node, const struct linux_paths *paths)
+{
+    /* The controller's own node takes I/O only if there is no doubt which namespace is meant. */
+    node->by_controller = paths->own && paths->others.count && paths->only_namespace;
+    node->may_fail_over = paths->others.count && !node->by_controller;
+    if (!paths->own)
+        return failed(&l->device.error, "the kernel has no path to namespace %u through %s",
+                      node->nsid, l->device.node);
+    return !node->may_fail_over ||
+           (paths->keeps_to_one && stay_on_this_cpu() && linux_leads_here(l, node->fd)) ||
+           advise_on_paths(&l->device, node->nsid, paths);
+}
+
 bool linux_reaches(struct device *device, uint32_t nsid)
 {
     struct linux_host *l = linux_of(device);
     char ana_state[32];
+    if (nsid == NSID_ALL)
+        return failed(&device->error,
+                      "Linux passes no I/O command with NSID FFFFFFFFh; tcp:// and vfio: do");
     linux_ana_state(&l->controller, nsid, ana_state);
     if (*ana_state && !strstr(ana_state, "optimized"))
         return failed(&device->error,
@@ -68,18 +114,10 @@ bool linux_reaches(struct device *device, uint32_t nsid)
     struct node *node = node_for(l, nsid);
     if (!node)
         return false;
-    const struct linux_paths paths = linux_paths_to(&l->controller, node->path);
-    /* The controller's own node takes I/O only if there is no doubt which namespace is meant. */
-    node->by_controller = paths.own && paths.others && paths.only_namespace;
-    if (!paths.own)
-        return failed(&device->error, "the kernel has no path to namespace %u through %s", nsid,
-                      device->node);
-    if (paths.others && !node->by_controller)
-        return failed(&device->error,
-                      "under multipath, the kernel may send I/O for namespace %u through another "
-                      "controller; disconnect the other paths%s%s",
-                      nsid, *device->direct ? ", or use -d " : "", device->direct);
-    return true;
+    struct linux_paths paths = linux_paths_to(&l->controller, node->path);
+    const bool reached = choose_path(l, node, &paths);
+    words_free(&paths.others);
+    return reached;
 }
 
 int linux_descriptor_for(struct linux_host *l, const struct command *c)

@@ -69,7 +69,12 @@ static void let_go(struct linux_host *l)
 
 bool linux_bears_cut(struct device *device)
 {
+    const struct linux_host *l = linux_of(device);
     char group[NAME_MAX + 1] = "";
+    for (size_t i = 0; i < l->node_count; i++)
+        if (l->nodes[i].may_fail_over)
+            return failed(&device->error,
+                          "under multipath, writes would go on through another controller");
     if (!device->fabrics)
         pci_link_name(device->pci_address, "iommu_group", group);
     /* Linux 6.1 faults when that node is closed, and nothing says whether a hook will remove it. */

@@ -308,11 +308,18 @@ struct linux_paths linux_paths_to(const struct linux_controller *c, const char *
     SCOPED(words_free) struct words namespaces = namespaces_of(c);
     struct linux_paths paths = {.own = !disks.count, .only_namespace = namespaces.count == 1};
     for (size_t i = 0; i < disks.count; i++) {
+        struct linux_controller other;
         if (belongs_to(disks.items[i], c))
             paths.own = true;
         else
-            paths.others++;
+            words_add(&paths.others,
+                      describe_parent(disks.items[i], &other) ? other.name : "nvmeX");
     }
+    char policy[16];
+    SCOPED_POINTER char *folder =
+        formatted("/sys/class/nvme-subsystem/nvme-subsys%.*s", (int)(head - subsystem), subsystem);
+    read_line(folder, "iopolicy", policy, sizeof policy);
+    paths.keeps_to_one = !strcmp(policy, "numa");
     return paths;
 }
 

@@ -34,7 +34,8 @@ int linux_open_node(const char *path, bool claim, struct error *error);
 /* How native multipath reaches a namespace. */
 struct linux_paths {
     bool own;            /* through this controller */
-    size_t others;       /* through other controllers */
+    struct words others; /* the names of the other controllers; the caller frees them */
+    bool keeps_to_one;   /* the policy is to stay on one path for each NUMA node */
     bool only_namespace; /* the controller has no other */
 };
 

@@ -56,7 +56,6 @@ static void add_site(struct test *t, struct cuts *cuts, uint64_t bulk)
 struct cuts *plan_cuts(struct test *t, enum keeper keeper)
 {
     skip_unless_allowed(t, WRITE | RESET | POWER_CYCLE);
-    need_reach(t, KIND_WRITE);
     struct cuts *cuts = case_memory(t, 1, sizeof *cuts);
     *cuts = (struct cuts){.keeper = keeper, .quickest = UINT64_MAX};
     add_site(t, cuts, bulk_wanted(t, cuts));

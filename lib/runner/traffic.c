@@ -1,7 +1,6 @@
 #include "lib/runner/test.h"
 #include "lib/util/interrupt.h"
 
-#include <stdlib.h>
 #include <unistd.h>
 
 /* A gap this long may let a cache drain. */

@@ -106,6 +106,14 @@ static void forget_only_power_cycle(struct drive *d)
     d->power_cycles = 0;
 }
 
+/* Only the writes during a hook come so many in a row, with so few blocks each. */
+static bool refuse_long_trickle(struct drive *d, struct ref_command *c)
+{
+    const bool trickles = c->sqid && (c->cdw12 & 0xffff) == 7 && c->opcode != nvme_cmd_read;
+    d->memory[0] = trickles ? d->memory[0] + 1 : 0;
+    return d->memory[0] > 16 && refuse(c, NVME_SC_INTERNAL, NOWHERE);
+}
+
 static void zero_late_metadata(struct drive *d, struct ref_command *c)
 {
     if (c->metadata_length > 64)
@@ -147,6 +155,8 @@ const struct quirk breakages[] = {
      .on = READ_COMMAND, .after = zero_late_metadata},
     {"power-count-stuck", "the count of power cycles stands still, as if a hook only reset it",
      .at = AFTER_POWER_ON, .then = forget_power_cycle},
+    {"tires-of-writes", "after 16 writes of 8 blocks in a row, the next is refused",
+     .before = refuse_long_trickle},
     {"counts-only-unsafe", "a power cut shows only under Unsafe Shutdowns", .at = AFTER_POWER_ON,
      .then = forget_only_power_cycle},
     {"hangs-once", "one scan never completes, with blocks unreadable", .on = LBA_LIST,

@@ -19,6 +19,10 @@ setup() {
 @test "under multipath, I/O goes to the controller under test or not at all" {
     ended two-paths 0 "PARTIAL an I/O command: under multipath"
     equal "$(verdicts two-paths | xargs)" "ERR-03 pass ERR-04 pass VWC-01 not exercised"
+    ended round-robin 0 "the kernel may send I/O for namespace 1 through another controller"
+    ended chosen-path 0 "3 passed"
+    lacks multipath
+    ended path-left 0 "3 passed"
     ended one-namespace 0 "3 passed"
     lacks multipath
     has "namespace 1 is shared (NMIC)"
@@ -41,6 +45,12 @@ setup() {
         "TEL-15 pass DA4-01 not exercised DA4-04 pass HBS-01 not exercised"
     ended advised 0 "PASS DA4-01"
     has "PASS HBS-01"
+}
+
+@test "behind a slow switch, a cache that lies and drains fails through the kernel, and an honest one passes" {
+    ended lying 1 "CUTS 1 of 1 power cut lost"
+    equal "$(verdicts lying | xargs)" "VWC-02 fail VWC-03 fail VWC-04 fail"
+    ended honest 0 "3 passed"
 }
 
 @test "a new controller after reconnecting is no failure, and a hook that cuts nothing is an error" {

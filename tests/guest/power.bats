@@ -1,13 +1,19 @@
 #!/usr/bin/env bats
-# Power cuts as a PCIe drive undergoes them. One guest does the work.
+# Power cuts as a PCIe drive undergoes them. Two guests do the work: with an IOMMU, and without.
 load ../support/helpers
 
 setup_file() {
     cd "$BATS_FILE_TMPDIR" || return
     head -c 24M /dev/urandom | tee before.img >disk.img
-    GUEST_ARGS="-device pcie-root-port,id=bay,addr=0a.0,chassis=1,hotplug=off \
-        -drive if=none,id=cut,format=raw,file=$PWD/disk.img -device nvme,bus=bay,serial=CUT,drive=cut" \
-        "$TOP/harness/guest.sh" qemu-vfio . "$BATS_TEST_DIRNAME/inside/power.sh" "$PWD"
+    export GUEST_ARGS="-device pcie-root-port,id=bay,addr=0a.0,chassis=1,hotplug=off \
+        -drive if=none,id=cut,format=raw,file=$PWD/disk.img -device nvme,bus=bay,serial=CUT,drive=cut"
+    "$TOP/harness/guest.sh" qemu-vfio . "$BATS_TEST_DIRNAME/inside/power.sh" "$PWD"
+    "$TOP/harness/guest.sh" qemu . "$BATS_TEST_DIRNAME/inside/power-no-iommu.sh" "$PWD"
+}
+
+# Usage: writes_at_stake NAME ID
+writes_at_stake() {
+    grep -A 1 "^PASS $2 " "$1.log" | sed -n 's/.* lost 0 of \([0-9]*\) writes.*/\1/p'
 }
 
 setup() {
@@ -21,7 +27,25 @@ setup() {
     equal "$(verdicts vfio | grep -v ' pass$')" ""
 }
 
-@test "so does the walk that writes and cuts power" {
+@test "with an IOMMU the kernel's cuts are idle ones, and the command that is printed keeps writing" {
+    ended kernel 0 "PARTIAL a cache that drains by itself: the drive was idle for up to"
+    has "run -d vfio:0000:01:00.0"
+    (($(writes_at_stake vfio VWC-02) > $(writes_at_stake kernel VWC-02)))
+}
+
+@test "without an IOMMU writes go on through the kernel, with hot-plug or without" {
+    ended busy-kernel 0 "4 passed"
+    lacks IOMMU
+    (($(writes_at_stake busy-kernel VWC-02) > $(writes_at_stake kernel VWC-02)))
+    ended busy-hot-kernel 0 "2 passed"
+    (($(writes_at_stake busy-hot-kernel VWC-02) > $(writes_at_stake kernel VWC-02)))
+}
+
+@test "neither kernel has faulted" {
+    run -1 grep -E 'BUG:|Oops|general protection' iommu.dmesg no-iommu.dmesg
+}
+
+@test "the walk that writes and cuts power passes on both" {
     local name
     for name in walks-{kernel,vfio}-{2,3}; do
         ended "$name" 0 "PASS SEQ-05"

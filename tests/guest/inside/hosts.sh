@@ -13,19 +13,30 @@ hang_up() {
     done
 }
 
-# Usage: on_second_path NAME
-on_second_path() {
+connect_twice() {
     first=$(connect_kernel 4420 "$NVMET_NQN")
     second=$(connect_kernel 4430 "$NVMET_NQN")
-    suite "$1" -d "$second" --allow write --only 'ERR-0[34],VWC-01'
-    hang_up "$first" "$second"
+}
+
+# Usage: with_io NAME NODE [OPTION]...
+with_io() {
+    suite "$1" -d "$2" --allow write --only 'ERR-0[34],VWC-01' "${@:3}"
 }
 
 start_nvmet
 add_nvmet_port 4430
-on_second_path two-paths
+connect_twice
+with_io chosen-path "$first" --nsid 2
+with_io two-paths "$second"
+echo round-robin | tee /sys/class/nvme-subsystem/*/iopolicy >/dev/null
+with_io round-robin "$first"
+bash -c "$(sed -n 's/^SKIP VWC-01.*to take the others away: \([^;]*\);.*/\1/p' two-paths.log)" >/dev/null
+with_io path-left "$second"
+hang_up "$second"
 echo 0 >"$second_namespace/enable"
-NAMESPACES=1 on_second_path one-namespace
+NAMESPACES=1 connect_twice
+with_io one-namespace "$second"
+hang_up "$first" "$second"
 
 # One path, by which namespace 2 cannot be reached.
 mkdir "$config/ports/4430/ana_groups/2"
@@ -51,6 +62,16 @@ PATH=$top/build:$PATH logged advised bash -c "$command --out advised"
 attach 4422 new-controller-id,slow-media,media-time=3000
 suite new-controller -d "$node" --allow all --hook "$hook" --only 'GEN-03,TEL-15,VWC-02'
 suite idle-hook -d "$node" --allow all --hook /bin/true --only 'VWC-02'
+
+# A switch that takes a second, which is time enough for these caches to drain.
+printf '#!/bin/bash\nsleep 1\nexec %q "$@"\n' "$hook" >/run/slow-hook
+chmod +x /run/slow-hook
+attach 4424 draining-cache,lying-cache,cache-always-on
+suite lying -d "$node" --allow all --hook /run/slow-hook --only 'VWC-0[234]' &
+lying=$!
+attach 4425 draining-cache
+suite honest -d "$node" --allow all --hook /run/slow-hook --only 'VWC-0[234]'
+wait "$lying"
 
 # One printed command of each shape, as it was printed and then with the node put in.
 attach 4423 zeroes-refuse-limit

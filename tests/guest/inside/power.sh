@@ -5,7 +5,8 @@ source "$(dirname "$0")/common.sh"
 cutting=(--allow all --hook "$inside/bus-reset")
 
 suite kernel -d "$(node_of CUT)" "${cutting[@]}" --only 'VWC-*'
-suite vfio -d "vfio:$(node_of CUT)" "${cutting[@]}" --only 'VWC-*'
+command=$(sed -n 's/^  PARTIAL a cache that drains.*; to exercise it: //p' kernel.log | head -n 1)
+DELAY=0.3 PATH=$top/build:$PATH logged vfio bash -c "$command --out vfio"
 for seed in 2 3; do
     suite "walks-kernel-$seed" -d "$(node_of CUT)" "${cutting[@]}" --only 'SEQ-*' --seed "$seed" --strict
     suite "walks-vfio-$seed" -d "vfio:$(node_of CUT)" "${cutting[@]}" --only 'SEQ-*' --seed "$seed" --strict
@@ -39,3 +40,4 @@ printf '#!/bin/bash\n%q "$@"\n[[ ! -e killed/undo.journal ]] || kill -KILL $PPID
 suite killed -d "vfio:$(node_of CUT)" --allow all --hook /run/hook --only VWC-03
 logged restored "$cts" restore -d "vfio:$(node_of CUT)" --out killed
 suite last -d "$(node_of CUT)" --only ERR-01
+dmesg >iommu.dmesg
