@@ -22,15 +22,15 @@ static void explain_idling(struct test *t, struct traffic *traffic)
     const struct device *device = device_of(t);
     const struct run *run = t->runner->run;
     const bool guest = is_guest(run->device);
-    struct text text = {0};
+    SCOPED(text_free) struct text text = {0};
     text_add(&text, "%s", device->error.text);
     if (*device->direct && !(guest && device->fabrics)) {
         text_add(&text, "; to exercise it%s: ", device->fabrics ? ", disconnect and run" : "");
         add_program(&text, "run");
         text_add(&text, " -d ");
-        char *pcie = formatted("vfio:%s", device->pci_address); /* each cut may renumber a node */
+        SCOPED_POINTER char *pcie =
+            formatted("vfio:%s", device->pci_address); /* each cut may renumber a node */
         text_add_shell_word(&text, guest ? "qemu-vfio" : (device->fabrics ? device->direct : pcie));
-        free(pcie);
         text_add(&text, " --allow write,reset --only 'VWC-*,SEQ-05'");
         if (!guest)
             text_add(&text, " --nsid %u", t->session->ns.nsid);
@@ -41,7 +41,6 @@ static void explain_idling(struct test *t, struct traffic *traffic)
         text_add_shell_word(&text, run->settings->hook);
     }
     failed(&traffic->why_idle, "%s", text_of(&text));
-    text_free(&text);
 }
 
 bool traffic_begin(struct test *t, struct traffic *traffic)

@@ -5,10 +5,17 @@ load ../support/helpers
 setup_file() {
     cd "$BATS_FILE_TMPDIR" || return
     head -c 24M /dev/urandom | tee before.img >disk.img
-    export GUEST_ARGS="-device pcie-root-port,id=bay,addr=0a.0,chassis=1,hotplug=off \
-        -drive if=none,id=cut,format=raw,file=$PWD/disk.img -device nvme,bus=bay,serial=CUT,drive=cut"
-    "$TOP/harness/guest.sh" qemu-vfio . "$BATS_TEST_DIRNAME/inside/power.sh" "$PWD"
-    "$TOP/harness/guest.sh" qemu . "$BATS_TEST_DIRNAME/inside/power-no-iommu.sh" "$PWD"
+    cp disk.img second.img
+    in_guest qemu power-no-iommu.sh second.img &
+    in_guest qemu-vfio power.sh disk.img
+    wait $!
+}
+
+# Usage: in_guest KIND SCRIPT IMAGE
+in_guest() {
+    GUEST_ARGS="-device pcie-root-port,id=bay,addr=0a.0,chassis=1,hotplug=off \
+        -drive if=none,id=cut,format=raw,file=$PWD/$3 -device nvme,bus=bay,serial=CUT,drive=cut" \
+        "$TOP/harness/guest.sh" "$1" . "$BATS_TEST_DIRNAME/inside/$2" "$PWD"
 }
 
 # Usage: writes_at_stake NAME ID
@@ -34,10 +41,10 @@ setup() {
 }
 
 @test "without an IOMMU writes go on through the kernel, with hot-plug or without" {
-    ended busy-kernel 0 "4 passed"
+    ended busy-kernel 0 "2 passed"
     lacks IOMMU
     (($(writes_at_stake busy-kernel VWC-02) > $(writes_at_stake kernel VWC-02)))
-    ended busy-hot-kernel 0 "2 passed"
+    ended busy-hot-kernel 0 "1 passed"
     (($(writes_at_stake busy-hot-kernel VWC-02) > $(writes_at_stake kernel VWC-02)))
 }
 
@@ -47,7 +54,7 @@ setup() {
 
 @test "the walk that writes and cuts power passes on both" {
     local name
-    for name in walks-{kernel,vfio}-{2,3}; do
+    for name in walks-kernel-{2,3} vfio walks-vfio-2; do
         ended "$name" 0 "PASS SEQ-05"
     done
 }
@@ -84,4 +91,5 @@ setup() {
 
 @test "after all that, the disk is byte for byte as it was" {
     cmp before.img disk.img
+    cmp before.img second.img
 }

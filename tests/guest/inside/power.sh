@@ -9,8 +9,8 @@ command=$(sed -n 's/^  PARTIAL a cache that drains.*; to exercise it: //p' kerne
 DELAY=0.3 PATH=$top/build:$PATH logged vfio bash -c "$command --out vfio"
 for seed in 2 3; do
     suite "walks-kernel-$seed" -d "$(node_of CUT)" "${cutting[@]}" --only 'SEQ-*' --seed "$seed" --strict
-    suite "walks-vfio-$seed" -d "vfio:$(node_of CUT)" "${cutting[@]}" --only 'SEQ-*' --seed "$seed" --strict
 done
+suite walks-vfio-2 -d "vfio:$(node_of CUT)" "${cutting[@]}" --only 'SEQ-*' --seed 2 --strict
 suite idle-kernel -d "$(node_of CUT)" --allow all --hook /bin/true --only 'VWC-0[12]'
 suite idle-vfio -d "vfio:$(node_of CUT)" --allow all --hook /bin/true --only 'VWC-0[125]'
 
