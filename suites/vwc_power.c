@@ -161,7 +161,8 @@ CASE(VWC_09, "Flush of all namespaces does as VWC says",
     skip_if_offline(t);
     SKIP_AS_INAPPLICABLE_UNLESS(t, has_to_say || id->flush_of_all != FLUSH_OF_ALL_UNSAID,
                                 "VWC does not say what it does, as is allowed before version 1.4");
-    skip_unless_allowed(t, WRITE);
+    if (!may(t, WRITE)) /* which is enough for all but the cut */
+        skip_for(t, NOT_PERMITTED, (struct reason){.allow = "write"}, "it needs --allow write");
     if (id->flush_of_all < FLUSH_OF_ALL_REFUSED)
         submit(t, cmd_identify(CNS_CONTROLLER, 0, case_buffer(t, IDENTIFY_SIZE)));
     SHALL_IF(t, id->flush_of_all == FLUSH_OF_ALL_UNSAID, id->flush_of_all >= FLUSH_OF_ALL_REFUSED,
