@@ -3,6 +3,7 @@
 #include "lib/probe/blocks.h"
 #include "lib/probe/cache.h"
 #include "lib/probe/features.h"
+#include "lib/probe/namespaces.h"
 
 GROUP(VWC, .place = 170, .feature = WRITE_CACHE);
 
@@ -94,6 +95,8 @@ CASE(VWC_01, "A read returns the last completed write",
     if (has_cache(t))
         clause_with(t, "cache on", reads_see_writes, true);
     clause_with(t, "cache off", reads_see_writes, false);
+    shall_have_taken_a_write(t);
+    in_other_namespaces(t, reads_see_writes, turn_cache(t, true));
     shall_have_taken_a_write(t);
     if (controller_of(t)->oncs & ONCS_WRITE_ZEROES)
         clause(t, "Write Zeroes", reads_see_zeroes);

@@ -125,22 +125,16 @@ static void is_refused(struct test *t)
           status_text(t, status));
 }
 
-static void shall_be_accepted(struct test *t)
-{
-    const uint16_t status = submit(t, cmd_flush(NSID_ALL)).status;
-    if (status)
-        flush(t); /* which skips, if it is any Flush that the drive refuses */
-    SHALL(t, !status,
-          "expected Flush with NSID FFFFFFFFh to succeed, since VWC bits 2:1 are 11b, got %s",
-          status_text(t, status));
-}
-
 static void covers_every_namespace(struct test *t)
 {
     skip_unless_allowed(t, CUTS_POWER);
-    shall_be_accepted(t);
     DEPEND_ON(t, VWC_03, finding_of(t, VWC_03) != VERDICT_FAIL, "no Flush keeps its writes");
+    size_t active;
+    active_namespaces(t, &active);
     struct cuts *cuts = plan_cuts(t, KEPT_BY_FLUSH_OF_ALL);
+    if (cuts->site_count < active)
+        partial(t, "every attached namespace: %zu of the %zu had writes waiting (see --nsid)",
+                cuts->site_count, active);
     while (next_cut(t, cuts)) {
         turn_cache(t, true);
         write_in_many_shapes(t, cuts);
@@ -148,6 +142,17 @@ static void covers_every_namespace(struct test *t)
         cut_and_check(t, cuts);
     }
     judged(t);
+}
+
+static void is_accepted(struct test *t)
+{
+    const uint16_t status = submit(t, cmd_flush(NSID_ALL)).status;
+    if (status)
+        flush(t); /* which skips, if it is any Flush that the drive refuses */
+    SHALL(t, !status,
+          "expected Flush with NSID FFFFFFFFh to succeed, since VWC bits 2:1 are 11b, got %s",
+          status_text(t, status));
+    clause(t, "power loss", covers_every_namespace);
 }
 
 CASE(VWC_09, "Flush of all namespaces does as VWC says",
@@ -169,8 +174,6 @@ CASE(VWC_09, "Flush of all namespaces does as VWC says",
              "expected VWC bits 2:1 to be 10b or 11b, got 0%ub", id->flush_of_all);
     if (id->flush_of_all == FLUSH_OF_ALL_REFUSED)
         clause(t, "the refusal", is_refused);
-    if (id->flush_of_all == FLUSH_OF_ALL_WORKS) {
-        clause(t, "the command", shall_be_accepted);
-        clause(t, "power loss", covers_every_namespace);
-    }
+    if (id->flush_of_all == FLUSH_OF_ALL_WORKS)
+        clause(t, "the command", is_accepted);
 }

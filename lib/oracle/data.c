@@ -70,7 +70,8 @@ static void expect_of(struct oracle *o, const struct contents *block, bool holds
                   {VWC_03, (by & KEPT_BY_FLUSH) != 0}, {VWC_05, (by & KEPT_BY_SHUTDOWN) != 0},
                   {VWC_09, (by & KEPT_BY_FLUSH_OF_ALL) != 0}, {VWC_06, cut && !lost}),
            BINDS | IN_DATA | how, "expected block %" PRIu64 " to %s its last write%s%s%s, got %s",
-           block->lba, block->verified ? "keep" : "hold", in_doubt ? " or the one before" : "",
+           block->lba, block->verified ? "keep" : "hold",
+           in_doubt ? (lost ? " that was durable, or a later one," : " or the one before") : "",
            in_doubt ? "" : why, whens[block->since], got);
 }
 

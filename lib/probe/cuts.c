@@ -2,6 +2,7 @@
 
 #include "lib/probe/areas.h"
 #include "lib/probe/blocks.h"
+#include "lib/probe/namespaces.h"
 
 enum { SMALL_PART = 64, SHAPES = 6 };
 
@@ -31,11 +32,15 @@ static uint64_t bulk_wanted(struct test *t, const struct cuts *cuts)
     return min64(1100, 5 * MIB / stride);
 }
 
-static void add_site(struct test *t, struct cuts *cuts, uint64_t bulk)
+static uint64_t part_size(struct test *t)
 {
-    const uint64_t room = writable(t).count;
-    const uint64_t part = max64(min64(SMALL_PART, room / 8), 1);
-    const uint64_t fitting = min64(bulk, room / 4);
+    return max64(min64(SMALL_PART, writable(t).count / 8), 1);
+}
+
+static struct extent find_area(struct test *t, uint64_t bulk)
+{
+    const uint64_t part = part_size(t);
+    const uint64_t fitting = min64(bulk, writable(t).count / 4);
     /* It is written in several shapes, and put back. */
     const struct cost cost = {.written = 3 * fitting * namespace_of(t)->block_size};
     struct extent area;
@@ -45,12 +50,46 @@ static void add_site(struct test *t, struct cuts *cuts, uint64_t bulk)
     if (area.count < 2 * part + bulk)
         partial(t, "more than %" PRIu64 " blocks at stake: %s", area.count,
                 could_afford(t, cost) ? "there is no room for more" : "it needs --soak");
+    return area;
+}
+
+static void add_site(struct test *t, struct cuts *cuts, struct extent area)
+{
+    const uint64_t part = min64(part_size(t), area.count / 2);
     struct site *site = &cuts->sites[cuts->site_count++];
     *site = (struct site){.ring = ring_new(t, area),
                           .round = slice(area, 0, part),
                           .mixed = slice(area, part, part),
                           .bulk = slice(area, 2 * part, area.count - 2 * part)};
     stream_add(&cuts->stream, site->ring, site->round);
+    ring_admit_zeroes(t, site->ring);
+}
+
+static struct extent *area_found(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(struct extent));
+}
+
+static void find_area_in(struct test *t, unsigned nsid)
+{
+    use_namespace(t, nsid);
+    const struct extent area = find_area(t, 0);
+    claim_blocks(t, area);
+    *area_found(t) = area;
+}
+
+/* Trouble there costs only that namespace. The ring is made outside the clause, to outlast it. */
+static void add_site_in(struct test *t, struct cuts *cuts, uint32_t nsid)
+{
+    const uint32_t home = namespace_of(t)->nsid;
+    area_found(t)->count = 0;
+    clause_with(t, case_text(t, "namespace %u", nsid), find_area_in, nsid);
+    if (!area_found(t)->count)
+        return;
+    use_namespace(t, nsid);
+    add_site(t, cuts, *area_found(t));
+    use_namespace(t, home);
 }
 
 struct cuts *plan_cuts(struct test *t, enum keeper keeper)
@@ -58,8 +97,10 @@ struct cuts *plan_cuts(struct test *t, enum keeper keeper)
     skip_unless_allowed(t, WRITE | RESET | POWER_CYCLE);
     struct cuts *cuts = case_memory(t, 1, sizeof *cuts);
     *cuts = (struct cuts){.keeper = keeper, .quickest = UINT64_MAX};
-    add_site(t, cuts, bulk_wanted(t, cuts));
-    ring_admit_zeroes(t, cuts->sites[0].ring);
+    add_site(t, cuts, find_area(t, bulk_wanted(t, cuts)));
+    const struct neighbours others = others_to_write(t);
+    for (size_t i = 0; i < others.count && cuts->site_count < MOST_STREAM_RINGS; i++)
+        add_site_in(t, cuts, others.usable[i].nsid);
     return cuts;
 }
 
@@ -141,13 +182,23 @@ static void flush_site(struct test *t, const struct cuts *cuts, const struct sit
         ring_note(cuts->sites[i].ring, &command, true);
 }
 
+/* Each is the last to be written, and the first to be flushed, before some cut. */
+static const struct site *site_in_turn(const struct cuts *cuts, size_t turn)
+{
+    return &cuts->sites[(turn + cuts->made / BULK_KINDS) % cuts->site_count];
+}
+
 void write_in_many_shapes(struct test *t, struct cuts *cuts)
 {
-    for (const struct site *site = cuts->sites; site < cuts->sites + cuts->site_count; site++) {
-        site->ring->cache_is_off = cuts->keeper == KEPT_BY_NO_CACHE;
+    /* Where the first namespace has no cache of its own, nobody has turned the others' off. */
+    const bool switched = !cuts->sites[0].ring->ns.no_write_cache;
+    for (size_t i = 0; i < cuts->site_count; i++) {
+        const struct site *site = site_in_turn(cuts, i + 1);
+        site->ring->cache_is_off =
+            cuts->keeper == KEPT_BY_NO_CACHE && (switched || site->ring->ns.no_write_cache);
         for (unsigned shape = 0; shape < SHAPES; shape++) {
             /* The Flush that counts is not the first, and has from one write to all before it. */
-            if (flushes(cuts) && shape == (cuts->made + 1) % SHAPES)
+            if (flushes(cuts) && i == 0 && shape == (cuts->made + 1) % SHAPES)
                 flush_site(t, cuts, site);
             write_small(t, cuts, site, shape);
             if (site->bulk.count && shape == (cuts->made == LARGE_WRITES ? 2 : SHAPES - 1))
@@ -159,7 +210,7 @@ void write_in_many_shapes(struct test *t, struct cuts *cuts)
 void flush_rings(struct test *t, struct cuts *cuts)
 {
     for (size_t i = 0; i < (cuts->keeper == KEPT_BY_FLUSH_OF_ALL ? 1 : cuts->site_count); i++)
-        flush_site(t, cuts, &cuts->sites[(i + cuts->made) % cuts->site_count]);
+        flush_site(t, cuts, site_in_turn(cuts, i));
 }
 
 void cut_and_check(struct test *t, struct cuts *cuts)

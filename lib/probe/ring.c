@@ -162,6 +162,8 @@ bool ring_can_zero(const struct ring *ring, struct extent blocks)
 void ring_write(struct test *t, struct ring *ring, enum io_opcode opcode, struct extent blocks,
                 uint32_t flags)
 {
+    const uint32_t home = namespace_of(t)->nsid;
+    use_namespace(t, ring->ns.nsid);
     for (uint64_t done = 0; done < blocks.count; done += ring->largest) {
         const struct extent piece = slice(blocks, done, min64(blocks.count - done, ring->largest));
         const struct command command = ring_command(ring, opcode, piece, flags);
@@ -170,6 +172,7 @@ void ring_write(struct test *t, struct ring *ring, enum io_opcode opcode, struct
         DEPEND_ON(t, first_breach(t, VWC_01), !status, "%s of %s ends with %s",
                   command_name(&command), blocks_text(t, piece), status_text(t, status));
     }
+    use_namespace(t, home);
 }
 
 /* The numbers of the writes that one check has met. */
@@ -259,6 +262,8 @@ static bool judge_run(struct test *t, struct ring *ring, struct extent run, bool
 void ring_check(struct test *t, struct ring *ring, struct extent blocks, struct cut_tally *tally)
 {
     const size_t mark = memory_mark(t);
+    const uint32_t home = namespace_of(t)->nsid;
+    use_namespace(t, ring->ns.nsid);
     struct census census = {.first_number = *ring->last_number, .tally = tally};
     for (uint64_t lba = blocks.start; lba < end_of(blocks); lba++)
         if (slot_of(ring, lba)->durable)
@@ -282,5 +287,6 @@ void ring_check(struct test *t, struct ring *ring, struct extent blocks, struct 
         slot_of(ring, lba)->latest = slot_of(ring, lba)->durable;
         slot_of(ring, lba)->is_news = false;
     }
+    use_namespace(t, home);
     release_to(t, mark);
 }

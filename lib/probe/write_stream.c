@@ -35,8 +35,13 @@ static void note_end(void *context, const struct command *command, bool acknowle
 void cut_during(struct test *t, struct write_stream *stream)
 {
     struct traffic traffic = {.next = next_command, .ended = note_end, .context = stream};
-    for (const struct lane *lane = stream->lanes; lane < stream->lanes + stream->lane_count; lane++)
-        admit_traffic(t, lane->ring->ns.nsid, lane->blocks, lane->ring->has_zeroes);
+    const uint32_t home = namespace_of(t)->nsid;
+    for (const struct lane *lane = stream->lanes; lane < stream->lanes + stream->lane_count;
+         lane++) {
+        use_namespace(t, lane->ring->ns.nsid);
+        admit_traffic(t, lane->blocks, lane->ring->has_zeroes);
+    }
+    use_namespace(t, home);
     power_cycle_under(t, &traffic);
     if (!traffic.why_idle.text[0] || stream->told_of_idling)
         return;

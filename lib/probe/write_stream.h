@@ -6,7 +6,7 @@
 
 #include "lib/probe/ring.h"
 
-enum { MOST_STREAM_RINGS = 3 };
+enum { MOST_STREAM_RINGS = 4 };
 
 struct write_stream {
     struct lane {

@@ -146,7 +146,7 @@ const struct stray_write *stray_write_of(const struct test *t)
 const struct refusal *refusal_to_write(const struct test *t)
 {
     const struct refusal *refusal = &t->session->refused_write;
-    return refusal->completion.status && !t->runner->undo.writes_work ? refusal : NULL;
+    return refusal->completion.status ? refusal : NULL;
 }
 
 void admit_write(struct test *t, uint32_t nsid, enum write_kind kind, struct extent blocks)

@@ -44,7 +44,7 @@ struct stray_write {
 
 const struct stray_write *stray_write_of(const struct test *t);
 
-/* The Write that kept the run from making any, if the drive had no excuse for it; else NULL. */
+/* The run's last Write, the undo's included, if the drive refused it with no excuse; else NULL. */
 const struct refusal *refusal_to_write(const struct test *t);
 
 /* Saves blocks that the case is going to write, all at once. */

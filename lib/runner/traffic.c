@@ -6,8 +6,9 @@
 /* A gap this long may let a cache drain. */
 static const uint64_t longest_gap = 100 * MILLISECOND;
 
-void admit_traffic(struct test *t, uint32_t nsid, struct extent blocks, bool with_zeroes)
+void admit_traffic(struct test *t, struct extent blocks, bool with_zeroes)
 {
+    const uint32_t nsid = namespace_of(t)->nsid;
     /* Without a hook program nothing is sent, and no time passes before the cut. */
     if (!settings_of(t)->hook)
         return;
@@ -32,8 +33,8 @@ static void explain_idling(struct test *t, struct traffic *traffic)
             formatted("vfio:%s", device->pci_address); /* each cut may renumber a node */
         text_add_shell_word(&text, guest ? "qemu-vfio" : (device->fabrics ? device->direct : pcie));
         text_add(&text, " --allow write,reset --only 'VWC-*,SEQ-05'");
-        if (!guest)
-            text_add(&text, " --nsid %u", t->session->ns.nsid);
+        for (size_t i = 0; !guest && i < min64(t->session->chosen_count, 8); i++)
+            text_add(&text, "%s%u", i ? "," : " --nsid ", t->session->chosen[i].nsid);
         if (settings_given(run->settings, "write-range"))
             text_add(&text, " --write-range %" PRIu64 "-%" PRIu64, run->settings->write_range.start,
                      last_of(run->settings->write_range));

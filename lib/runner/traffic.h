@@ -23,7 +23,7 @@ struct traffic {
 };
 
 /* Takes them through the gate now, since there is no stopping once the hook runs. */
-void admit_traffic(struct test *t, uint32_t nsid, struct extent blocks, bool with_zeroes);
+void admit_traffic(struct test *t, struct extent blocks, bool with_zeroes);
 
 /* For restarts.c, in this order. False if the back end cannot bear it. */
 bool traffic_begin(struct test *t, struct traffic *traffic);

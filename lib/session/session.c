@@ -79,8 +79,10 @@ static enum outcome submit_once(struct session *s, const struct command *command
     s->last_status = x.outcome == DELIVERED ? completion->status : STATUS_SUCCESS;
     if (x.outcome == DELIVERED)
         account(s, command, x.latency);
-    if (is_io(command, IO_WRITE) && session_was_refused(s) && !excuses_write(s->last_status))
-        s->refused_write = (struct refusal){*command, *completion};
+    if (is_io(command, IO_WRITE))
+        s->refused_write = session_was_refused(s) && !excuses_write(s->last_status)
+                               ? (struct refusal){*command, *completion}
+                               : (struct refusal){0};
     if (s->last_status >> 8 == SCT_PATH && !state_behind(s->last_status)) {
         failed(&s->device->error, "path status %03Xh (%s)", completion->status,
                status_name(completion->status));

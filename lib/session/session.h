@@ -52,7 +52,7 @@ struct session {
     struct refusal {
         struct command command; /* its buffers are gone */
         struct completion completion;
-    } refused_write;       /* the last Write that was, with no excuse; its status is 0 if none */
+    } refused_write;       /* the last Write, if it was, with no excuse; else its status is 0 */
     uint64_t waking_until; /* after a restart, when every namespace has to be ready */
     bool gave_up_waiting;  /* for a namespace that is still not ready */
     bool link_lost;

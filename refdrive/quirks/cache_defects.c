@@ -140,6 +140,23 @@ static bool refuse_flush_of_all(struct drive *d, struct ref_command *c)
     return skip_flush_of_all(d, c) && refuse(c, NVME_SC_INVALID_NS, AT_NSID);
 }
 
+static bool flush_only_first(struct drive *d, struct ref_command *c)
+{
+    if (skip_flush_of_all(d, c))
+        c->nsid = 1;
+    return false;
+}
+
+static bool skip_flush_of_last(struct drive *d, struct ref_command *c)
+{
+    return c->nsid == 4 && skip_flush(d, c);
+}
+
+static bool cache_second_anyway(struct drive *d, struct ref_command *c)
+{
+    return c->nsid == 2 && cache_anyway(d, c);
+}
+
 static bool fail_write(struct drive *d, struct ref_command *c)
 {
     return refuse(c, NVME_SC_INTERNAL, NOWHERE);
@@ -176,6 +193,10 @@ const struct quirk cache_defects[] = {
     {"flush-lost-sometimes", "one power cut in ten loses flushed writes", "VWC-03",
      .on = IO_COMMAND, .before = skip_flush_before_some_cuts, .at = AFTER_POWER_ON,
      .then = count_cut},
+    {"last-never-flushed", "Flush of namespace 4 does nothing", "VWC-03", .on = IO_COMMAND,
+     .before = skip_flush_of_last},
+    {"second-always-cached", "the cache switch does not reach namespace 2", "VWC-04",
+     .on = WRITE_COMMAND, .before = cache_second_anyway},
     {"cache-switch-works-once", "the cache stays on when it is turned off a second time", "VWC-04",
      .before = obey_switch_once, .at = AFTER_POWER_ON, .then = forget_switching},
     {"flush-refused", "Flush gets Invalid Opcode", "VWC-08", .on = IO_COMMAND,
@@ -186,6 +207,8 @@ const struct quirk cache_defects[] = {
      .on = IO_COMMAND, .before = refuse_flush_of_second},
     {"flush-of-all-ignored", "Flush with NSID FFFFFFFFh does nothing", "VWC-09", .on = IO_COMMAND,
      .before = skip_flush_of_all},
+    {"flush-of-all-is-first", "Flush with NSID FFFFFFFFh covers only namespace 1", "VWC-09",
+     .on = IO_COMMAND, .before = flush_only_first},
     {"flush-of-all-refused", "Flush with NSID FFFFFFFFh is advertised, and refused", "VWC-09",
      .on = IO_COMMAND, .before = refuse_flush_of_all},
     {"flush-of-all-accepted", "VWC says that Flush with NSID FFFFFFFFh is refused, and it is not",

@@ -20,7 +20,7 @@ connect_twice() {
 
 # Usage: with_io NAME NODE [OPTION]...
 with_io() {
-    suite "$1" -d "$2" --allow write --only 'ERR-0[34],VWC-01' "${@:3}"
+    suite "$1" -d "$2" --allow write --only 'ERR-0[34],VWC-01' --write-range 0-1023 "${@:3}"
 }
 
 start_nvmet
@@ -67,10 +67,10 @@ suite idle-hook -d "$node" --allow all --hook /bin/true --only 'VWC-02'
 printf '#!/bin/bash\nsleep 1\nexec %q "$@"\n' "$hook" >/run/slow-hook
 chmod +x /run/slow-hook
 attach 4424 draining-cache,lying-cache,cache-always-on
-suite lying -d "$node" --allow all --hook /run/slow-hook --only 'VWC-0[234]' &
+suite lying -d "$node" --allow all --hook /run/slow-hook --only 'VWC-0[234]' --write-range 0-1023 &
 lying=$!
 attach 4425 draining-cache
-suite honest -d "$node" --allow all --hook /run/slow-hook --only 'VWC-0[234]'
+suite honest -d "$node" --allow all --hook /run/slow-hook --only 'VWC-0[234]' --write-range 0-1023
 wait "$lying"
 
 # One printed command of each shape, as it was printed and then with the node put in.

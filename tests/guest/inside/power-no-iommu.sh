@@ -2,7 +2,7 @@
 # Inside the qemu guest, which has no IOMMU, so that writes go on through the kernel during a cut.
 # shellcheck source=tests/guest/inside/common.sh
 source "$(dirname "$0")/common.sh"
-cutting=(--allow all --hook "$inside/bus-reset")
+cutting=(--allow all --write-range 0-1023 --hook "$inside/bus-reset")
 export DELAY=0.3
 
 suite busy-kernel -d "$(node_of CUT)" "${cutting[@]}" --only 'VWC-0[23]'
