@@ -128,10 +128,16 @@ void oracle_survivor(struct oracle *o, const struct survivor *found)
     if (!holds && found->holds != HOLDS_OLDER_DATA &&
         (broken[VWC_11->index] || broken[VWC_01->index]))
         return;
-    const char *got = older ? "the data of an earlier write" : "other data";
+    const char *data = older ? "the data of an earlier write" : "other data";
+    struct error got;
+    got.text[0] = '\0';
+    if (!holds)
+        failed(&got, "%s; the durable write was %s of %" PRIu64 " block%s in namespace %u",
+               found->status ? status_phrase(found->status).text : data,
+               found->was_zeroes ? "Write Zeroes" : "a Write", found->length,
+               found->length == 1 ? "" : "s", o->facts.ns->nsid);
     const bool certain = older || (!found->status && !o->facts.ns->shared);
-    expect_of(o, &block, holds, older, certain ? CERTAIN : 0,
-              found->status ? status_phrase(found->status).text : got);
+    expect_of(o, &block, holds, older, certain ? CERTAIN : 0, got.text);
 }
 
 /* Refusing what is mandatory or advertised is a failure, unless the blocks' own state explains it.

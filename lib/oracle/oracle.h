@@ -72,6 +72,8 @@ enum keeper {
 struct survivor {
     uint64_t lba;
     unsigned kept_by; /* of its last durable write */
+    uint64_t length;  /* of that write, in blocks */
+    bool was_zeroes;  /* it was Write Zeroes */
     bool was_cached;  /* a later one was not durable yet */
     enum holding {
         HOLDS_WHAT_IT_MAY,

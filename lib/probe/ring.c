@@ -9,7 +9,9 @@ enum { NUMBER_AT = sizeof PATTERN_MARK - 1 };
 struct ring_slot {
     uint64_t latest;
     uint64_t durable;
-    uint64_t zeroed; /* the last that was Write Zeroes */
+    uint64_t zeroed;                        /* the last that was Write Zeroes */
+    uint32_t latest_length, durable_length; /* these two only explain a loss */
+    bool durable_is_zeroes;
     unsigned kept_by;
     bool is_news;  /* `durable` has not been through a cut yet */
     bool in_doubt; /* it may hold anything, until a write to it is durable */
@@ -112,11 +114,14 @@ struct command ring_command(struct ring *ring, enum io_opcode opcode, struct ext
 
 static void keep(struct ring_slot *slot, unsigned by)
 {
-    const bool is_news = slot->latest > slot->durable;
-    slot->kept_by = is_news ? by : slot->kept_by;
-    slot->is_news |= is_news;
-    slot->in_doubt &= !is_news;
+    if (slot->latest == slot->durable)
+        return;
     slot->durable = slot->latest;
+    slot->durable_length = slot->latest_length;
+    slot->durable_is_zeroes = slot->zeroed == slot->latest;
+    slot->kept_by = by;
+    slot->is_news = true;
+    slot->in_doubt = false;
 }
 
 void ring_keep(struct ring *ring, enum keeper by)
@@ -138,6 +143,7 @@ void ring_note(struct ring *ring, const struct command *c, bool acknowledged)
         struct ring_slot *slot = slot_of(ring, lba);
         slot->latest = acknowledged ? *ring->last_number : slot->durable;
         slot->zeroed = c->opcode == IO_WRITE_ZEROES ? *ring->last_number : slot->zeroed;
+        slot->latest_length = (uint32_t)blocks.count;
         slot->in_doubt |= !acknowledged;
         if (by)
             keep(slot, by);
@@ -195,6 +201,8 @@ static void judge_slot(struct test *t, struct ring_slot *slot, struct survivor f
                        struct census *census)
 {
     found.kept_by = slot->kept_by;
+    found.length = slot->durable_length;
+    found.was_zeroes = slot->durable_is_zeroes;
     found.was_cached = slot->latest > slot->durable;
     oracle_survivor(oracle_of(t), &found);
     const bool lost =
@@ -242,7 +250,9 @@ static struct extent first_run(const struct ring *ring, struct extent within, bo
 static bool judge_run(struct test *t, struct ring *ring, struct extent run, bool alike,
                       struct census *census)
 {
-    const uint16_t status = submit(t, transfer(ring, IO_READ, run, 0)).status;
+    const struct command read = transfer(ring, IO_READ, run, 0);
+    const uint16_t status = (alike ? submit(t, read) : submit_aside(t, read)).status;
+    struct extent first_wrong = {0};
     if (status && !alike)
         return false;
     /* Write Zeroes may deallocate, and DULBE then makes that an error. */
@@ -254,7 +264,12 @@ static bool judge_run(struct test *t, struct ring *ring, struct extent run, bool
         const enum holding holds = status ? HOLDS_NOTHING : holding_of(t, ring, block, lba);
         judge_slot(t, slot_of(ring, lba),
                    (struct survivor){.lba = lba, .holds = holds, .status = status}, census);
+        if (!status && !first_wrong.count && holds != HOLDS_WHAT_IT_MAY)
+            first_wrong = one_block(lba);
     }
+    /* Alone, so that the script of the finding compares no block that was free to change. */
+    if (first_wrong.count)
+        submit(t, transfer(ring, IO_READ, first_wrong, 0));
     hear_oracle(t);
     return true;
 }

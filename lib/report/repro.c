@@ -249,6 +249,11 @@ static void add_command(struct text *text, const struct result *r, const struct 
     if (is_io(c, IO_READ) || is_io(c, IO_WRITE))
         text_add(text, "remember %u %" PRIu64 " 0 \"$stride\"%s\n", c->nsid, slba_of(c),
                  is_io(c, IO_WRITE) ? "; changed=0" : "");
+    if (is_io(c, IO_WRITE_ZEROES))
+        text_add(text,
+                 "head -c $((%" PRIu64 " * 512)) /dev/zero >\"$work/data\"\nremember %u %" PRIu64
+                 " 0 512; changed=0\n",
+                 min64(blocks_of(c).count, MOST_REMEMBERED), c->nsid, slba_of(c));
     if (is_telemetry(s) && c->data_length > header)
         text_add(text, "remember log%u %" PRIu64 " %u 512\n", log_of(s),
                  (log_offset_of(c) + header) / TELEMETRY_BLOCK, header);

@@ -54,6 +54,10 @@ static bool remember_reply(struct recorder *r, const struct command *c, uint32_t
 {
     const uint8_t lid = is_admin(c, ADMIN_GET_LOG_PAGE) ? selector_of(c) : 0;
     const uint32_t header = log_offset_of(c) ? 0 : TELEMETRY_BLOCK;
+    static const uint8_t zeros[512];
+    for (uint64_t i = 0;
+         is_io(c, IO_WRITE_ZEROES) && i < min64(blocks_of(c).count, MOST_REMEMBERED); i++)
+        remember(r, c->nsid, slba_of(c) + i, zeros, sizeof zeros, sizeof zeros);
     if ((is_io(c, IO_READ) || is_io(c, IO_WRITE)) && block_stride)
         return remember(r, c->nsid, slba_of(c), c->data, c->data_length, block_stride) &&
                is_io(c, IO_READ);

@@ -5,7 +5,7 @@ load ../support/helpers
 setup_file() {
     cd "$BATS_FILE_TMPDIR" || return
     echo cmpc-exact-fit,ratype-zero,host-generation-stuck,refusal-thaws,fua-ignored >defects
-    "$CTS" run -d "ref:serial=2,$(<defects)" --only CMPC-03,LOG-03,TEL-08,VWC-02 \
+    "$CTS" run -d "ref:serial=2,$(<defects)" --only CMPC-03,LOG-03,TEL-08,VWC-02 --nsid 1 \
         --out found >/dev/null || true
     # A walk ends at the first rule that it sees broken, unless that rule is skipped.
     "$CTS" run -d "ref:serial=2,$(<defects)" --only RAE-01,SEQ-02 --skip 'CMPC-*,LOG-03,TEL-*,VWC-*' \
@@ -37,6 +37,7 @@ setup() {
 @test "a step that nvme-cli cannot take is named, or left to a hook" {
     ended unhooked 3 "NOT TAKEN: nvme-cli cannot cut the power"
     ended hooked 1 "DATA HAS CHANGED"
+    ended hooked-good 0 "NOT SHOWN"
 }
 
 @test "afterwards no block is unreadable, and the features are back" {

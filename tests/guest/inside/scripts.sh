@@ -16,4 +16,5 @@ for id in CMPC-03 LOG-03 TEL-08 RAE-01; do
 done
 logged unhooked found/repro/VWC-02.sh --yes "$node"
 logged hooked found/repro/VWC-02.sh --yes --hook "$hook" "$node"
+logged hooked-good found/repro/VWC-02.sh --yes --any-serial --hook "$hook" "$good"
 tell 4421 state >good-after.state
