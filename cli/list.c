@@ -5,7 +5,8 @@
 
 static void list_cases(const struct settings *settings, bool markdown)
 {
-    printf(markdown ? "## Cases\n\n| ID | Level | Needs | Rule | Source |\n|---|---|---|---|---|\n"
+    printf(markdown ? "## Cases\n\n| ID | Level | Needs | Rule | Source | Since "
+                      "|\n|---|---|---|---|---|---|\n"
                     : "Cases\n");
     for (size_t i = 0; i < catalogue_size(); i++) {
         const struct rule *rule = catalogue_at(i);
@@ -16,9 +17,10 @@ static void list_cases(const struct settings *settings, bool markdown)
         describe_needs(&needs, rule->needs);
         describe_sources(&sources, rule);
         if (markdown)
-            printf("| %s | %s | %s%s%s | **%s.** %s | %s |\n", rule->id, level_name(rule->level),
-                   needs.length ? "`" : "", text_of(&needs), needs.length ? "`" : "", rule->title,
-                   rule->text, text_of(&sources));
+            printf("| %s | %s | %s%s%s | **%s.** %s | %s | %s |\n", rule->id,
+                   level_name(rule->level), needs.length ? "`" : "", text_of(&needs),
+                   needs.length ? "`" : "", rule->title, rule->text, text_of(&sources),
+                   release_name(rule->since));
         else /* one line a case, for scripts */
             printf("  %-8s %-6s %s (%s)%s%s. %s\n", rule->id, level_name(rule->level), rule->title,
                    text_of(&sources), needs.length ? "; needs " : "", text_of(&needs), rule->text);

@@ -54,7 +54,7 @@ static void ask_about_unit(struct test *t, struct units u, uint64_t lba)
 CASE(ALLOC_01, "A written block is reported as allocated",
      .text = "ATYPE 02h reports a block that has just been written, and with it every block of its "
              "TLBAAG unit that lies in the range.",
-     .source = {NVM_1_2, "4.2.1.1.1"}, .needs = WRITE)
+     .source = {NVM_1_2, "4.2.1.1.1"}, .needs = WRITE, .since = RELEASE_2)
 {
     const struct units u = clean_units(t, 5);
     if (u.area.count && has_deallocation(t))
@@ -110,7 +110,7 @@ static void fill(struct test *t, struct extent blocks)
 CASE(ALLOC_02, "A deallocated unit is not reported",
      .text = "ATYPE 02h does not report a unit whose blocks are all deallocated. Deallocation is "
              "advisory, so this binds only if the drive confirms it through DULBE.",
-     .source = {NVM_1_2, "4.2.1.1.1"}, .needs = WRITE)
+     .source = {NVM_1_2, "4.2.1.1.1"}, .needs = WRITE, .since = RELEASE_2)
 {
     skip_if_offline(t);
     SKIP_AS_INAPPLICABLE_UNLESS(t, has_deallocation(t), "Dataset Management is not supported");
@@ -176,7 +176,7 @@ static void others_never_say_allocated(struct test *t, unsigned atype)
 CASE(ALLOC_03, "A list of allocated blocks keeps the rules of a list",
      .text = "Descriptors of ATYPE 02h have status 010b, which ATYPE 10h and 11h never give. The "
              "rules for Range Length, order, MNDW and the completion condition hold for it too.",
-     .source = {NVM_1_2, "4.2.1.2"}, .needs = WRITE)
+     .source = {NVM_1_2, "4.2.1.2"}, .needs = WRITE, .since = RELEASE_2)
 {
     clause(t, "ATYPE 02h", lists_keep_the_rules);
     if (controller_of(t)->oacs & OACS_GET_LBA_STATUS)

@@ -182,7 +182,7 @@ CASE(CAP_08, "The support logs list what is advertised",
      .text = "Where logs 00h and 12h exist, they list each of logs 07h, 08h and 0Eh, and of "
              "features 15h and 16h, that Identify advertises.",
      .source = {BASE_2_2, "5.1.12.1.1, 5.1.12.1.18"}, .feature = TELEMETRY,
-     .applies = with_either_feature)
+     .applies = with_either_feature, .since = RELEASE_2)
 {
     clause(t, "log 00h", logs_are_listed);
     clause(t, "log 12h", features_are_listed);
@@ -192,7 +192,7 @@ CASE(CAP_09, "An event request is accepted",
      .text = "A controller that advertises the LBA Status or the telemetry notice accepts an "
              "Asynchronous Event Request, and holds it until there is an event.",
      .source = {BASE_2_2, "5.1.2"}, .needs = CHANGE, .feature = TELEMETRY,
-     .applies = with_either_feature)
+     .applies = with_either_feature, .since = RELEASE_2)
 {
     const struct id_controller *id = controller_of(t);
     SKIP_AS_INAPPLICABLE_UNLESS(t, (id->oaes & OAES_LBA_STATUS) || (id->lpa & LPA_TELEMETRY),

@@ -273,7 +273,7 @@ static void names_the_opcode(struct test *t, const struct fault *fault, const st
 CASE(ERR_10, "The entry names the opcode and the command set",
      .text = "Where byte 63 of an entry is not 0, bytes 31 and 30 hold the opcode and the command "
              "set of the command that failed. From version 2.1, byte 63 is 1.",
-     .source = {BASE_2_2, "Figure 206"}, .needs = CHANGE)
+     .source = {BASE_2_2, "Figure 206"}, .needs = CHANGE, .since = RELEASE_2)
 {
     for_each_logged_fault(t, names_the_opcode);
     clause_with(t, NULL, judge_fault, BAD_ATYPE); /* an opcode with its top bit set */

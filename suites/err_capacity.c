@@ -61,7 +61,8 @@ static void should_drop_the_oldest(struct test *t, const struct error_log *befor
 CASE(ERR_11, "A full log drops its oldest entry",
      .text = "The error log should keep ELPE + 1 entries. When it is full, a new entry should take "
              "the place of the oldest.",
-     .source = {BASE_2_2, "5.1.12.1.2"}, .level = LEVEL_SHOULD, .needs = CHANGE | SOAK)
+     .source = {BASE_2_2, "5.1.12.1.2"}, .level = LEVEL_SHOULD, .needs = CHANGE | SOAK,
+     .since = RELEASE_2)
 {
     skip_unless_allowed(t, CHANGE);
     const size_t capacity = controller_of(t)->elpe + 1U;
@@ -90,7 +91,7 @@ CASE(ERR_11, "A full log drops its oldest entry",
 CASE(ERR_12, "The error count is within the lifetime total",
      .text = "The newest error count should not be above the health log's number of error log "
              "entries over the drive's life.",
-     .source = {BASE_2_2, "5.1.12.1.3"}, .level = LEVEL_SHOULD)
+     .source = {BASE_2_2, "5.1.12.1.3"}, .level = LEVEL_SHOULD, .since = RELEASE_2)
 {
     clause(t, NULL, provoke_errors);
     const struct error_log log = read_errors(t);

@@ -33,7 +33,7 @@ CASE(GLS_19, "Many runs, and very long ones, are reported whole",
      .text = "However many runs of bad blocks there are, and however long, Get LBA Status reports "
              "them all, and says 2h only at the end.",
      .source = {TP_4016, "Figures 5.New_5, 5.New_6"}, .now = {NVM_1_2, "Figures 131, 132"},
-     .needs = WRITE)
+     .needs = WRITE, .since = RELEASE_2)
 {
     const struct bulk bulk = plant_bulk(t, ATYPE_TRACKED);
     for (unsigned atype = ATYPE_TRACKED; atype >= ATYPE_SCAN; atype--) {

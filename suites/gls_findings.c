@@ -180,7 +180,7 @@ CASE(GLS_18, "A scan finds bad blocks again after a restart",
              "10h, although the tracked list may be lost. For blocks written uncorrectable, from "
              "version 2.3 this is only recommended.",
      .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"},
-     .needs = WRITE | RESET | POWER_CYCLE)
+     .needs = WRITE | RESET | POWER_CYCLE, .since = RELEASE_2)
 {
     for_each_restart(t, found_after_restart);
 }

@@ -152,7 +152,7 @@ static void reset_brings_zeros(struct test *t)
 CASE(HBS_04, "Feature 16h starts as zeros, and a reset brings them back",
      .text = "Every byte of Host Behavior Support is zero by default. The feature cannot be saved, "
              "so a controller reset returns it to zeros.",
-     .source = {BASE_2_2, "5.1.25.1.14"}, .needs = CHANGE | RESET)
+     .source = {BASE_2_2, "5.1.25.1.14"}, .needs = CHANGE | RESET, .since = RELEASE_2)
 {
     clause(t, "the default", default_is_zeros);
     clause(t, "a reset", reset_brings_zeros);

@@ -215,7 +215,7 @@ CASE(LOG_10, "Adjacent ranges are merged",
 CASE(LOG_11, "An offset beyond the log is refused",
      .text = "A read of log 0Eh at an offset well beyond its end should get Invalid Field.",
      .source = {BASE_2_2, "Figure 200"}, .level = LEVEL_SHOULD, .needs = CHANGE,
-     .applies = with_lba_log)
+     .applies = with_lba_log, .since = RELEASE_2)
 {
     skip_unless_allowed(t, CHANGE);
     skip_without_offsets(t);

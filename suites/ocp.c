@@ -8,7 +8,7 @@ GROUP(OCP, .place = 190, .feature = OCP);
 CASE(OCP_01, "Log 0Eh is supported",
      .text = "A data-centre drive returns the LBA Status Information log, whether or not it has "
              "the Get LBA Status command.",
-     .source = {OCP_2_7, "STD-LOG-11"}, .needs = CHANGE)
+     .source = {OCP_2_7, "STD-LOG-11"}, .needs = CHANGE, .since = RELEASE_2)
 {
     uint8_t *header = case_buffer(t, LBA_LOG_UNIT);
     const uint16_t status =
@@ -20,7 +20,7 @@ CASE(OCP_01, "Log 0Eh is supported",
 
 CASE(OCP_02, "The error log has 256 entries",
      .text = "A data-centre drive keeps 256 entries in its error log, so ELPE is 255.",
-     .source = {OCP_2_7, "NVMe-CFG-18"})
+     .source = {OCP_2_7, "NVMe-CFG-18"}, .since = RELEASE_2)
 {
     SHALL(t, controller_of(t)->elpe == UINT8_MAX, "expected ELPE 255, got %u",
           controller_of(t)->elpe);
@@ -104,7 +104,7 @@ static void telemetry_has_none(struct test *t, unsigned lid)
 CASE(OCP_03, "The logs hold no user data",
      .text = "The error log and both telemetry logs hold no user data, so a marker that was just "
              "written and read is in none of them.",
-     .source = {OCP_2_7, "STD-LOG-19"}, .needs = WRITE)
+     .source = {OCP_2_7, "STD-LOG-19"}, .needs = WRITE, .since = RELEASE_2)
 {
     write_and_read_marker(t);
     clause(t, "log 01h", error_log_has_none);
@@ -123,7 +123,7 @@ static void scope_is_the_subsystem(struct test *t, unsigned lid)
 CASE(OCP_04, "Telemetry has the scope of the subsystem",
      .text = "On a data-centre drive both telemetry logs are about the whole NVM subsystem, and "
              "their headers say so with scope 2.",
-     .source = {OCP_2_7, "TEL-22"})
+     .source = {OCP_2_7, "TEL-22"}, .since = RELEASE_2)
 {
     end_unless_supported(t, TELEMETRY);
     for_each_log(t, scope_is_the_subsystem);
@@ -132,7 +132,7 @@ CASE(OCP_04, "Telemetry has the scope of the subsystem",
 CASE(OCP_05, "Write Uncorrectable is exact, and no media error",
      .text = "Write Uncorrectable takes out only the blocks that it names, whatever unit the drive "
              "maps in. Reading them adds nothing to the health log's count of media errors.",
-     .source = {OCP_2_7, "NVMe-IO-11, NVMe-IO-14"}, .needs = WRITE)
+     .source = {OCP_2_7, "NVMe-IO-11, NVMe-IO-14"}, .needs = WRITE, .since = RELEASE_2)
 {
     SKIP_AS_INAPPLICABLE_UNLESS(t, has_write_uncorrectable(t),
                                 "Write Uncorrectable is not supported");

@@ -175,7 +175,7 @@ CASE(TEL_17, "A capture for one log leaves the other alone",
      .text = "Each telemetry log has its own data and generation number, and a capture for one "
              "changes neither in the other.",
      .source = {TP_4079, "Figures 204 to 206"}, .now = {BASE_2_2, "Figures 214, 215, 217"},
-     .needs = CHANGE | TELEMETRY_CAPTURE)
+     .needs = CHANGE | TELEMETRY_CAPTURE, .since = RELEASE_2)
 {
     clause(t, NULL, prefer_area_4);
     for_each_log(t, is_left_alone);

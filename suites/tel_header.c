@@ -69,7 +69,7 @@ CASE(TEL_10, "Log 07h mirrors the state of log 08h",
 CASE(TEL_18, "Each header gives its log's scope",
      .text = "The scope, in byte 380 of log 07h and byte 381 of log 08h, is 1 for the controller "
              "or 2 for the subsystem. Before version 2.1 it may be 0, and other values only warn.",
-     .source = {BASE_2_2, "Figures 215, 217"})
+     .source = {BASE_2_2, "Figures 215, 217"}, .since = RELEASE_2)
 {
     judge_headers(t);
 }

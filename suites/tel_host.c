@@ -131,7 +131,7 @@ static void ignored_without_create(struct test *t)
 CASE(TEL_19, "Create makes no area above MCDA",
      .text = "On a controller with MCDAS, Create with MCDA n makes no data area above n. Without "
              "Create, MCDA is ignored.",
-     .source = {BASE_2_2, "Figures 214, 216"}, .needs = CHANGE)
+     .source = {BASE_2_2, "Figures 214, 216"}, .needs = CHANGE, .since = RELEASE_2)
 {
     const uint32_t mcdas = 1 << 16;
     uint32_t entry = 0;

@@ -205,7 +205,7 @@ static void other_is_left_alone(struct test *t, unsigned nsid)
 CASE(TLER_05, "Each namespace has its own time limit",
      .text = "From version 1.4, Error Recovery is a feature of a namespace, so setting TLER for "
              "one leaves that of another alone.",
-     .source = {NVM_1_2, "4.1.3.2"}, .needs = CHANGE)
+     .source = {NVM_1_2, "4.1.3.2"}, .needs = CHANGE, .since = RELEASE_2)
 {
     SKIP_AS_INAPPLICABLE_UNLESS(
         t, controller_of(t)->ver >= NVME_VERSION(1, 4) || follows_version_2_1(nvm_controller_of(t)),

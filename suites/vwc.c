@@ -118,7 +118,7 @@ static void survives_reset(struct test *t, unsigned flushed)
 CASE(VWC_07, "A completed write survives a controller reset",
      .text = "Only power loss excuses the loss of a cached write. After a controller reset a "
              "completed write reads back, flushed or not.",
-     .source = {NVM_1_2, "2.1.4.3.2"}, .needs = WRITE | RESET)
+     .source = {NVM_1_2, "2.1.4.3.2"}, .needs = WRITE | RESET, .since = RELEASE_2)
 {
     clause_with(t, "unflushed", survives_reset, false);
     clause_with(t, "flushed", survives_reset, true);

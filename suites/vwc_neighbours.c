@@ -72,7 +72,8 @@ static void shall_have_seen_no_stray(struct test *t)
 CASE(VWC_11, "A command changes no other block",
      .text = "A Write, Write Zeroes, Write Uncorrectable or deallocation changes the data of no "
              "block that it does not name.",
-     .source = {NVM_1_2, "2.1.4.3.2, 3.3.3"}, .needs = WRITE, .after_run = shall_have_seen_no_stray)
+     .source = {NVM_1_2, "2.1.4.3.2, 3.3.3"}, .needs = WRITE, .after_run = shall_have_seen_no_stray,
+     .since = RELEASE_3)
 {
     skip_unless_allowed(t, WRITE);
     const bool offered[WRITE_KINDS] = {[KIND_FUA_WRITE] = true,

@@ -354,9 +354,13 @@ bool settings_skip(const struct settings *settings, const char *id)
     return any_matches(&settings->skip, id);
 }
 
-bool settings_must_run(const struct settings *settings, const char *id)
+bool settings_must_run(const struct settings *settings, const char *id, bool by_name_only)
 {
-    return any_matches(&settings->must_run, id);
+    const struct words *globs = &settings->must_run;
+    for (size_t i = 0; i < globs->count; i++)
+        if (!strcasecmp(globs->items[i], id))
+            return true;
+    return !by_name_only && any_matches(globs, id);
 }
 
 uint64_t settings_hook_timeout(const struct settings *settings)

@@ -108,7 +108,7 @@ bool settings_waive(struct settings *settings, const char *id, const char *reaso
 bool settings_select(const struct settings *settings, const char *id);
 /* Whether --skip names it. */
 bool settings_skip(const struct settings *settings, const char *id);
-bool settings_must_run(const struct settings *settings, const char *id);
+bool settings_must_run(const struct settings *settings, const char *id, bool by_name_only);
 uint64_t settings_hook_timeout(const struct settings *settings);
 /* The reason, or NULL. */
 const char *settings_waiver(const struct settings *settings, const char *id);

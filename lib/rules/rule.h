@@ -6,6 +6,7 @@
 struct test;
 
 enum level { LEVEL_SHALL, LEVEL_SHOULD };
+enum cts_release { RELEASE_1, RELEASE_2, RELEASE_3 };
 enum { MOST_RULES = 256 };
 
 struct source {
@@ -19,6 +20,7 @@ struct rule {
     struct source source;
     struct source now; /* where the rule lives in the current revision, if that is elsewhere */
     enum level level;
+    enum cts_release since; /* which brought its ID */
     unsigned needs;
     /* Its row in the summary. It applies to the drives that have it, unless `applies` is set. */
     const struct feature *feature;

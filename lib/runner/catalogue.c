@@ -166,6 +166,13 @@ const char *level_name(enum level level)
     return level == LEVEL_SHALL ? "shall" : "should";
 }
 
+const char *release_name(enum cts_release release)
+{
+    static const char *const names[] = {
+        [RELEASE_1] = "1.0.0", [RELEASE_2] = "2.0.0", [RELEASE_3] = "3.0.0"};
+    return names[release];
+}
+
 void describe_source(struct text *text, struct source source)
 {
     text_add(text, "%s %s%s", source.specification->name,

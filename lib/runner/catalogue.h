@@ -52,6 +52,7 @@ void count_check(bool holds, const char *message);
 unsigned checks_counted(void);
 
 const char *level_name(enum level level);
+const char *release_name(enum cts_release release);
 /* As in "TP 4016 Figure 5.New_5". */
 void describe_source(struct text *text, struct source source);
 /* The source, and where the rule lives now. */

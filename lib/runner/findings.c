@@ -133,8 +133,10 @@ static void apply_policy(const struct runner *r, struct result *result)
         waiver = settings_waiver(settings, result->found_by->id);
     const bool explained =
         cause && result_of(r->run, cause) && worst_finding(r, cause) != VERDICT_PASS;
+    /* A glob in a released gate was written without the later rows in mind. */
+    const bool is_new = result->rule->since > RELEASE_2;
     const bool missed = result->found > NOT_APPLICABLE && !explained &&
-                        settings_must_run(settings, result->rule->id);
+                        settings_must_run(settings, result->rule->id, is_new);
     free(result->waiver);
     result->waiver = waiver ? printable(waiver) : NULL;
     result->skipped_as = missed ? result->found : VERDICT_PASS;

@@ -27,6 +27,21 @@ load ../support/helpers
     has "NOT EXERCISED: 2 of"
 }
 
+@test "a wildcard demands no ID that is newer than 2.0.0, and its name does" {
+    local run=("$CTS" run --allow change --only 'CAP-01,VWC-07,VWC-11' --out out)
+    run -1 "${run[@]}" --must-run 'VWC-*'
+    equal "$(verdict out VWC-07), $(verdict out VWC-11)" "fail, not permitted"
+    run -0 "${run[@]}" --must-run 'VWC-1?'
+    run -1 "${run[@]}" --must-run vwc-11
+    equal "$(verdict out VWC-07), $(verdict out VWC-11)" "not permitted, fail"
+}
+
+@test "the list says which release brought each ID" {
+    run -0 "$CTS" list --format markdown --only '*'
+    equal "$(grep -c '| 1.0.0 |$' <<<"$output") $(grep -c '| 2.0.0 |$' <<<"$output")" "114 27"
+    grep -q '^| VWC-11 .* 3.0.0 |$' <<<"$output"
+}
+
 @test "report --strict fails a case that is no longer tested" {
     run -0 "$CTS" run --out old
     run -0 "$CTS" run -d ref:reads-nothing --out new

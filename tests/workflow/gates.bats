@@ -21,6 +21,12 @@ load ../support/helpers
     PORT=$PORT run -1 follow ci.md "An NVMe/TCP target"
 }
 
+@test "a gate is held to the IDs of 2.0.0" {
+    run -0 follow ci.md "Holding a gate still"
+    has "PASS VWC-07"
+    lacks "VWC-11"
+}
+
 @test "the manual's lines sign a run's checksums and verify them" {
     ssh-keygen -q -t ed25519 -N '' -f lab-key
     "$CTS" run --only CAP-01 --out results
