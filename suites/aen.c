@@ -1,8 +1,17 @@
 /* AEN: the LBA Status Information alert. */
 #include "lib/probe/alerts.h"
-#include "lib/probe/namespaces.h"
+#include "lib/probe/interlude.h"
 
 GROUP(AEN, .place = 90, .feature = GET_LBA_STATUS);
+
+static void beside_the_other_notice(struct test *t)
+{
+    for (unsigned turn = 0; turn < 4; turn++) {
+        enable_notice(t, turn % 2 ? NOTICE_LBA_STATUS : NOTICE_TELEMETRY, turn < 2);
+        feature_value(t, FID_EVENTS);
+    }
+    judged(t);
+}
 
 CASE(AEN_01, "The notice can be enabled and disabled",
      .text = "A host can set and clear bit 13 of feature 0Bh, which enables LBA Status Information "
@@ -17,52 +26,112 @@ CASE(AEN_01, "The notice can be enabled and disabled",
         feature_value(t, FID_EVENTS);
         judged(t);
     }
+    if (controller_of(t)->lpa & LPA_TELEMETRY)
+        clause(t, NULL, beside_the_other_notice);
 }
 
-static bool notices_enabled(struct test *t)
+static void alert_for_media_error(struct test *t)
 {
-    return feature_value(t, FID_EVENTS) & NOTICE_LBA_STATUS;
+    skip_unless_allowed(t, MEDIA_ERROR);
+    const struct extent block = unlogged_area(t, 1);
+    const struct release since = clear_alert(t);
+    inject(t, HOOK_MEDIA_ERROR, block);
+    reported(t, ATYPE_TRACKED, block);
+    alert_since(t, since);
+    untrack(t, block);
 }
 
-static struct release stay_silent(struct test *t, uint64_t duration)
+/* One block, a run that grows at either end, and a block that goes bad a second time. */
+static void each_kind_of_news(struct test *t)
 {
-    struct extent blocks = unlogged_area(t, 8);
-    const struct release since = let_stragglers_pass(t);
-    plant(t, ATYPE_TRACKED, blocks);
-    clause(t, NULL, fail_a_component);
-    discount_tests(t);
-    alert_within(t, duration);
+    static const uint8_t order[] = {1, 2, 0};
+    need_intervals(t, 5);
+    const struct extent run = unlogged_area(t, COUNT_OF(order));
+    for (size_t i = 0; i < COUNT_OF(order); i++)
+        provoke_alert(t, slice(run, order[i], 1));
+    untrack(t, run);
+    provoke_alert(t, slice(run, 1, 1));
+    untrack(t, slice(run, 1, 1));
+    clause(t, NULL, alert_for_media_error);
     judged(t);
-    return since;
 }
 
-/* It goes early because the other cases set the bit. */
-CASE(AEN_02, "No alert comes while the notice is disabled",
-     .text = "No LBA Status Information alert is sent while bit 13 of feature 0Bh is clear, "
-             "whether it was cleared or never set.",
-     .source = {TP_4016, "Figure 4"}, .now = {NVM_1_2, "Figure 98"}, .needs = WRITE,
-     .head_start = 1)
+/* The freeze holds LSGC still, so this news arises only with the release. */
+static void news_from_behind_a_freeze(struct test *t)
 {
-    skip_unless_allowed(t, WRITE);
-    listen_for_events(t);
-    const uint64_t interval = max64(shortest_interval(t), log_lag(t));
-    const struct extent blocks = unlogged_area(t, 8);
-    const bool never_set = !notices_enabled(t);
-    skip_if_too_long(t, quiet_for(interval));
-    const struct release since = never_set ? stay_silent(t, quiet_for(interval)) : clear_alert(t);
+    need_intervals(t, 4);
+    const struct extent block = unlogged_area(t, 1);
+    wait_for_silence(t);
+    const uint16_t frozen = freeze_log(t).lsgc;
+    plant(t, ATYPE_TRACKED, block);
+    bool came = alert_within(t, quiet_for(current_interval(t)));
+    const bool was_shown = glance_at_log(t).lsgc != frozen;
+    came = came || await_alert(t, &(struct event){0});
+    SKIP_UNLESS(t, came || glance_at_log(t).lsgc != frozen, "the blocks do not move LSGC");
+    untrack(t, block);
+    if (!came) /* or else alerts have stopped for another reason */
+        control_alert(t);
+    SHALL_IF(t, !was_shown, retry_elsewhere_unless(t, came),
+             "expected an alert, once the log was released, for %s that went bad while it was "
+             "frozen, got none",
+             blocks_text(t, block));
+}
 
+/* Only a read with RAE 0 restarts the interval: not more bad blocks, and no other command. */
+static void not_put_off(struct test *t)
+{
+    enum { ROUNDS = 4 };
+    struct extent blocks[ROUNDS];
+    const uint64_t grace = settings_of(t)->grace / (100 * MILLISECOND);
+    ask_for_lsiri(t, (uint16_t)min64(max64(2 * grace, 100), UINT16_MAX));
+    const uint64_t interval = current_interval(t);
+    need_intervals(t, ROUNDS + 2);
+    SKIP_UNLESS(t, interval >= settings_of(t)->grace, "it needs a longer LSIRI");
+    for (size_t i = 0; i < ROUNDS; i++)
+        blocks[i] = unlogged_area(t, 1);
+    const struct release since = let_stragglers_pass(t);
+    bool came = false;
+    size_t planted = 0;
+    while (planted < ROUNDS && !came) {
+        plant(t, ATYPE_TRACKED, blocks[planted++]);
+        do_other_things(t, LID_LBA_STATUS);
+        came = alert_within(t, interval / 4 * 3);
+    }
+    if (!came)
+        skip_unless_it_came(t, alert_since(t, since));
+    SHALL(t, retry_elsewhere_unless(t, came),
+          "expected an alert within LSIRI, %.1f s, while more blocks go bad and other commands "
+          "are sent, got it only once they had stopped, after %.1f s",
+          seconds(interval), seconds(now(t) - since.time));
+    while (planted)
+        untrack(t, blocks[--planted]);
+}
+
+static void at_each_width(struct test *t)
+{
+    alert_at_wide_intervals(t);
+    judged(t);
+}
+
+/* The timer has to follow the LSIRI that the reset has brought back. */
+static void after_a_reset(struct test *t)
+{
+    skip_unless_allowed(t, RESET);
+    need_depth(t, cost_of_restart(BY_RESET));
+    const struct extent block = unlogged_area(t, 1);
+    clear_alert(t);
+    ask_for_lsiri(t, UINT16_MAX);
+    reset_controller(t);
     enable_alerts(t);
-    const struct alert control = break_silence(t, since, blocks, (struct extent){0});
-    const uint64_t took = control.took;
-    skip_unless_it_came(t, control);
-    if (!never_set || took > quiet_for(interval))
-        partial(t, "never set: %s",
-                never_set ? "alerts come later than the wait allowed for"
-                          : "the bit was set already");
+    provoke_alert(t, block);
+    judged(t);
+}
 
-    enable_notice(t, NOTICE_LBA_STATUS, false);
-    DEPEND_ON(t, AEN_01, !notices_enabled(t), "the bit cannot be cleared");
-    stay_silent(t, quiet_for(max64(took, interval)));
+/* Each part starts with the shortest interval, whatever the last has left. */
+static void deeper(struct test *t, const char *name, void (*part)(struct test *))
+{
+    shortest_interval(t);
+    clause(t, name, part);
 }
 
 CASE(AEN_03, "New tracked blocks raise an alert",
@@ -77,6 +146,13 @@ CASE(AEN_03, "New tracked blocks raise an alert",
     /* The last change before the interval ends is a repair, which must not cancel the news. */
     skip_unless_it_came(t, break_silence(t, wait_for_silence(t), blocks, passing));
     judged(t);
+    untrack(t, blocks);
+    log_lag(t);
+    deeper(t, "each kind of news", each_kind_of_news);
+    deeper(t, "news from behind a freeze", news_from_behind_a_freeze);
+    deeper(t, "a busy drive", not_put_off);
+    deeper(t, "long intervals", at_each_width);
+    deeper(t, "after a reset", after_a_reset);
 }
 
 CASE(AEN_04, "The alert is a notice 05h for log 0Eh",
@@ -109,6 +185,23 @@ static uint64_t measurable_interval(struct test *t)
     return (feature_value(t, FID_LBA_STATUS) & 0xffff) * unit;
 }
 
+/* With no event pending, and whichever part of the log is read. */
+static void every_release_restarts_it(struct test *t)
+{
+    need_intervals(t, 2 * RELEASE_FORMS);
+    const uint64_t lsiri = measurable_interval(t);
+    for (enum release_form form = 0; form < RELEASE_FORMS; form++) {
+        const struct extent block = unlogged_area(t, 1);
+        let_stragglers_pass(t);
+        SKIP_UNLESS(t, !alert_within(t, lsiri / 2), "alerts come without a new cause");
+        const struct release since = release_by(t, form);
+        plant(t, ATYPE_TRACKED, block);
+        skip_unless_it_came(t, alert_since(t, since));
+        untrack(t, block);
+    }
+    judged(t);
+}
+
 CASE(AEN_05, "An alert waits out LSIRI from the last release",
      .text = "An alert should come no sooner than LSIRI after the last read of log 0Eh with RAE 0. "
              "That is binding on a drive with no alert threshold.",
@@ -123,7 +216,8 @@ CASE(AEN_05, "An alert waits out LSIRI from the last release",
     declares(t, "no-alert-threshold");
 
     /* A timer that the release does not restart will now run out a third too early. */
-    skip_unless_it_came(t, quickest_alert(t, unlogged_area(t, 8)));
+    const struct extent first = unlogged_area(t, 8);
+    skip_unless_it_came(t, quickest_alert(t, first));
     pause_for(t, lsiri / (waits_are_dear(t) ? 3 : 2));
     const uint64_t start = clear_alert(t).time;
     plant(t, ATYPE_TRACKED, blocks);
@@ -133,68 +227,18 @@ CASE(AEN_05, "An alert waits out LSIRI from the last release",
     struct event event;
     DEPEND_ON(t, AEN_07, await_alert(t, &event), "no second alert comes");
     judged(t);
+    /* So that a drive with a threshold is given no cause to be early. */
+    untrack(t, blocks);
+    if (changed_by_case(t, first))
+        untrack(t, first);
+    clause(t, "every form of release", every_release_restarts_it);
+    clause(t, "long intervals", at_each_width);
 }
 
-CASE(AEN_06, "No second alert comes while LSGC is unchanged",
-     .text = "No second alert should come while LSGC is unchanged. That is binding on a drive with "
-             "no alert threshold.",
-     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .level = LEVEL_SHOULD,
-     .needs = WRITE)
+static void failure_raises_alert(struct test *t, struct extent blocks)
 {
-    skip_unless_allowed(t, WRITE);
-    const struct extent blocks = unlogged_area(t, 8);
-    enable_alerts(t);
-    const uint64_t quiet = quiet_for(max64(control_alert(t).took, current_interval(t)));
-    for (unsigned round = 0; round < 3; round++) {
-        const uint16_t lsgc = glance_at_log(t).lsgc;
-        if (!alert_within(t, quiet)) {
-            /* The silence was the drive's choice, not a masked event. */
-            skip_unless_it_came(
-                t, break_silence(t, (struct release){.lsgc = lsgc}, blocks, (struct extent){0}));
-            checked(t);
-            return;
-        }
-        /* One read is needed to see LSGC and one to release; a lagging log may have moved. */
-        if (glance_at_log(t).lsgc == lsgc) {
-            SHALL_IF(t, declares(t, "no-alert-threshold"), retry_elsewhere_unless(t, false),
-                     "expected no second alert while LSGC stays %u, got one", lsgc);
-            return;
-        }
-    }
-    DEPEND_ON(t, GEN_02, false, "LSGC does not hold still");
-}
-
-CASE(AEN_07, "Only a read with RAE 0 clears the event",
-     .text = "A read of log 0Eh with RAE 1 leaves the event pending. A read with RAE 0 clears it, "
-             "and the next alert can then come.",
-     .source = {TP_4016, "5.14.1.NEW, Figure 49"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = WRITE)
-{
-    skip_unless_allowed(t, WRITE);
-    log_lag(t); /* now, or the freeze below would measure it, with reads that clear the event */
-    struct extent places[] = {unlogged_area(t, 8), unlogged_area(t, 8), unlogged_area(t, 8)};
-    enable_alerts(t);
-    const struct alert first = quickest_alert(t, places[0]);
-    skip_unless_it_came(t, first);
-    freeze_log(t);
-    plant(t, ATYPE_TRACKED, places[1]);
-    clause(t, NULL, fail_a_component); /* which alerts even though the freeze holds LSGC */
-    alert_within(t, quiet_for(max64(first.took, current_interval(t))));
-    judged(t);
-    release_log(t);
-    skip_unless_it_came(t, provoke_alert(t, places[2]));
-}
-
-CASE(AEN_08, "A component failure raises an alert",
-     .text = "With the notice enabled, the failure of a die or a channel raises an alert, at once "
-             "or within the report interval.",
-     .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .needs = WRITE | COMPONENT_FAILURE)
-{
-    skip_unless_allowed(t, COMPONENT_FAILURE);
-    const struct extent blocks = clean_area(t, 32);
     const struct extent control = unlogged_area(t, 8);
-    enable_alerts(t);
     wait_for_silence(t);
-
     inject(t, HOOK_COMPONENT_FAILURE, blocks);
     struct event event;
     if (!await_alert(t, &event)) {
@@ -208,55 +252,23 @@ CASE(AEN_08, "A component failure raises an alert",
     judged(t);
 }
 
-static bool has_tracked(struct test *t, uint32_t nsid)
+/* With the first still unrepaired, and then beside tracked blocks that have had their alert. */
+static void later_failures(struct test *t)
 {
-    const size_t mark = memory_mark(t);
-    struct command command =
-        cmd_list(t, ATYPE_TRACKED, (struct extent){0, UINT64_MAX}, room_for(255));
-    command.nsid = nsid;
-    DEPEND_ON(t, GLS_01, submit_aside(t, command).status == STATUS_SUCCESS,
-              "namespace %u cannot be asked", nsid);
-    const bool any = lba_list_parse(command.data, command.data_length).nlsd != 0;
-    release_to(t, mark);
-    return any;
+    need_intervals(t, 5);
+    failure_raises_alert(t, clean_area(t, 1));
+    control_alert(t);
+    failure_raises_alert(t, clean_area(t, 300));
 }
 
-static bool anything_tracked(struct test *t, const struct neighbours *others)
+CASE(AEN_08, "A component failure raises an alert",
+     .text = "With the notice enabled, the failure of a die or a channel raises an alert, at once "
+             "or within the report interval.",
+     .source = {TP_4016, "8.NEW"}, .now = {NVM_1_2, "5.2.1"}, .needs = WRITE | COMPONENT_FAILURE)
 {
-    bool any = has_tracked(t, namespace_of(t)->nsid);
-    for (size_t i = 0; i < others->count && !any; i++)
-        any = has_tracked(t, others->usable[i].nsid);
-    return any;
-}
-
-static struct release shall_not_cry_wolf(struct test *t, uint64_t duration)
-{
-    const struct neighbours others = other_namespaces(t, true);
-    SKIP_UNLESS(t, !anything_tracked(t, &others),
-                "it needs a drive without tracked blocks of its own");
-    const struct release since = clear_alert(t);
-    bool came = alert_within(t, duration);
-    SKIP_UNLESS(t, !came || !anything_tracked(t, &others), "the drive found bad blocks meanwhile");
-    SKIP_UNLESS(t, !came || !others.trouble, "an alert came, and %s, so it may have had a cause",
-                others.trouble);
-    /* The first may be due to an earlier component failure. */
-    SHALL(t, retry_elsewhere_unless(t, !came),
-          "expected no alert without tracked blocks or a component failure, got one");
-    return since;
-}
-
-CASE(AEN_09, "No alert comes without a cause",
-     .text = "With no tracked blocks and no component failure, no alert is sent.",
-     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .needs = WRITE)
-{
+    skip_unless_allowed(t, COMPONENT_FAILURE);
+    const struct extent blocks = clean_area(t, 32);
     enable_alerts(t);
-    const struct extent blocks = may(t, WRITE) ? unlogged_area(t, 8) : (struct extent){0};
-    const struct release since = shall_not_cry_wolf(t, quiet_for(current_interval(t)));
-
-    /* The control, and the same silence once its blocks are repaired. */
-    skip_unless_allowed(t, WRITE);
-    const struct alert control = break_silence(t, since, blocks, (struct extent){0});
-    skip_unless_it_came(t, control);
-    repair(t, blocks);
-    shall_not_cry_wolf(t, quiet_for(max64(control.took, current_interval(t))));
+    failure_raises_alert(t, blocks);
+    clause(t, "later failures", later_failures);
 }

@@ -1,5 +1,7 @@
 /* CAP: what is advertised is there. */
-#include "lib/probe/lba_list.h"
+#include "lib/probe/errors.h"
+#include "lib/probe/lba_log.h"
+#include "lib/probe/nsids.h"
 #include "lib/probe/telemetry.h"
 #include "lib/util/bytes.h"
 
@@ -188,6 +190,29 @@ CASE(CAP_08, "The support logs list what is advertised",
     clause(t, "log 12h", features_are_listed);
 }
 
+static void request_stays_outstanding(struct test *t)
+{
+    request_events(t);
+    /* A refusal comes at once, so one more command and a moment are enough. */
+    submit_aside(t, cmd_get_feature(FID_EVENTS, SELECT_CURRENT, 0, NULL));
+    pause_for(t, 100 * MILLISECOND);
+    SHALL(t, !device_of(t)->event_refusal,
+          "expected an Asynchronous Event Request to stay outstanding, got %s",
+          status_text(t, device_of(t)->event_refusal));
+}
+
+/* A controller that goes on counting the requests that a reset has dropped reaches its limit. */
+static void requests_after_resets(struct test *t)
+{
+    enum { RESETS = 17 };
+    skip_unless_allowed(t, RESET);
+    need_depth(t, (struct cost){.time = RESETS * SECOND, .resets = RESETS});
+    for (unsigned i = 0; i < RESETS; i++) {
+        reset_controller(t);
+        request_stays_outstanding(t);
+    }
+}
+
 CASE(CAP_09, "An event request is accepted",
      .text = "A controller that advertises the LBA Status or the telemetry notice accepts an "
              "Asynchronous Event Request, and holds it until there is an event.",
@@ -200,11 +225,58 @@ CASE(CAP_09, "An event request is accepted",
     skip_unless_allowed(t, CHANGE);
     NEED(t, NO_KERNEL, !device_of(t)->hides_event_requests,
          "the Linux driver keeps the event requests to itself; tcp:// and vfio: do not");
-    request_events(t);
-    /* A refusal comes at once, so one more command and a moment are enough. */
-    submit_aside(t, cmd_get_feature(FID_EVENTS, SELECT_CURRENT, 0, NULL));
-    pause_for(t, 100 * MILLISECOND);
-    SHALL(t, !device_of(t)->event_refusal,
-          "expected an Asynchronous Event Request to stay outstanding, got %s",
-          status_text(t, device_of(t)->event_refusal));
+    request_stays_outstanding(t);
+    clause(t, NULL, requests_after_resets);
+}
+
+static uint16_t read_start_of_log(struct test *t, uint8_t lid, uint32_t nsid)
+{
+    const bool is_lba_log = lid == LID_LBA_STATUS;
+    const uint32_t head = is_lba_log ? LBA_LOG_UNIT : TELEMETRY_BLOCK;
+    const uint32_t length = lid == LID_ERRORS ? ERROR_ENTRY_SIZE : head;
+    struct command read =
+        cmd_get_log(lid, is_lba_log ? LOG_RELEASE : LOG_RAE, 0, case_buffer(t, length), length);
+    read.nsid = nsid;
+    read.meant_to_fail = nsid && nsid != NSID_ALL;
+    return submit(t, read).status;
+}
+
+static void takes_no_namespace(struct test *t, unsigned lid)
+{
+    size_t count;
+    const uint32_t *active = active_namespaces(t, &count);
+    const struct nsids absent = absent_nsids(t);
+    /* A refusal proves nothing for a log that is always refused. */
+    const uint16_t status = read_start_of_log(t, (uint8_t)lid, NSID_ALL);
+    DEPEND_ON(t, first_breach(t, NULL), !status, "reading it gives %s", status_text(t, status));
+    read_start_of_log(t, (uint8_t)lid, 0);
+    if (count)
+        read_start_of_log(t, (uint8_t)lid, active[0]);
+    if (count > 1 && afford_depth(t, (struct cost){.errors = 1}))
+        read_start_of_log(t, (uint8_t)lid, active[count - 1]);
+    for (size_t i = 0; i < absent.count; i++)
+        read_start_of_log(t, (uint8_t)lid, absent.at[i]);
+    judged(t);
+}
+
+static void lba_log_alone_takes_no_namespace(struct test *t)
+{
+    with_lba_log(t);
+    takes_no_namespace(t, LID_LBA_STATUS);
+}
+
+CASE(CAP_10, "The logs of a controller refuse a namespace",
+     .text =
+         "Logs 01h, 07h, 08h and 0Eh take NSID 0 and FFFFFFFFh. Any other gets Invalid Field, or "
+         "Invalid Namespace if it names none. Before version 2.1 this only warns.",
+     .source = {BASE_2_2, "5.1.12.1"}, .needs = CHANGE, .feature = ERROR_LOG, .since = RELEASE_3)
+{
+    skip_unless_allowed(t, CHANGE);
+    clause_with(t, "log 01h", takes_no_namespace, LID_ERRORS);
+    if (controller_of(t)->lpa & LPA_TELEMETRY)
+        for_each_log(t, takes_no_namespace);
+    if (controller_of(t)->oacs & OACS_GET_LBA_STATUS)
+        clause_with(t, "log 0Eh", takes_no_namespace, LID_LBA_STATUS);
+    else
+        clause(t, NULL, lba_log_alone_takes_no_namespace);
 }

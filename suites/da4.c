@@ -57,6 +57,24 @@ static void existing_area_4_includes_area_3(struct test *t, unsigned lid)
     judged(t);
 }
 
+/* Whichever way ETDAS has gone before, a new capture follows what it is now. */
+static void after_etdas_has_changed(struct test *t, unsigned lid_and_etdas)
+{
+    const uint8_t lid = (uint8_t)lid_and_etdas;
+    const uint8_t etdas = (uint8_t)(lid_and_etdas >> 8);
+    need_depth(t, (struct cost){.captures = 2});
+    skip_if_offline(t);
+    capture_with(t, lid, !etdas);
+    capture_with(t, lid, etdas);
+    read_capture(t, lid);
+}
+
+static void change_etdas_again(struct test *t, uint8_t etdas)
+{
+    for (unsigned lid = LID_HOST_TELEMETRY; lid <= LID_CONTROLLER_TELEMETRY; lid++)
+        clause_with(t, NULL, after_etdas_has_changed, (unsigned)etdas << 8 | lid);
+}
+
 CASE(DA4_01, "With ETDAS 1, area 4 ends at or after area 3",
      .text = "In a capture made with ETDAS 1, area 4 ends at or after the last block of area 3.",
      .source = {TP_4079, "Figures 205, 206"}, .now = {BASE_2_2, "Figures 215, 217"},
@@ -65,6 +83,7 @@ CASE(DA4_01, "With ETDAS 1, area 4 ends at or after area 3",
     for_each_log(t, area_4_includes_area_3);
     clause_with(t, NULL, existing_area_4_includes_area_3, LID_HOST_TELEMETRY);
     clause_with(t, NULL, existing_area_4_includes_area_3, LID_CONTROLLER_TELEMETRY);
+    change_etdas_again(t, 1);
 }
 
 static void area_3_is_not_empty(struct test *t, unsigned lid)
@@ -119,6 +138,9 @@ static void readable_to_its_end(struct test *t, unsigned lid)
         if (moved_on(t, &h))
             continue;
         judged(t);
+        for (uint64_t edge = WRAP_16_BITS; edge <= WRAP_4_GIB; edge *= WRAP_4_GIB / WRAP_16_BITS)
+            read_across(t, h.lid, edge, area_blocks(t, &h, 4));
+        header_of(t, h.lid);
         if (!all)
             partial(t, "all of log %02Xh: it was sampled, and --soak reads it whole", lid);
         if (h.last_block[4] < WRAP_4_GIB)
@@ -161,6 +183,7 @@ CASE(
     .needs = CHANGE)
 {
     for_each_log(t, readable_through_area_3);
+    change_etdas_again(t, 0);
 }
 
 static void area_4_is_still_in_order(struct test *t, unsigned lid)
@@ -178,6 +201,7 @@ CASE(DA4_05, "With ETDAS 0, area 4 still ends at or after area 3",
      .needs = CHANGE)
 {
     for_each_log(t, area_4_is_still_in_order);
+    change_etdas_again(t, 0);
 }
 
 static void with_telemetry_alone(struct test *t)

@@ -31,6 +31,7 @@ CASE(ERR_01, "A read of n entries gives the newest n",
     clause(t, "reading the log", whole_log_reads);
     clause(t, NULL, provoke_errors);
     clause(t, "shorter reads", short_reads_give_the_newest);
+    clause(t, NULL, overfill_error_log);
 }
 
 CASE(ERR_02, "Entries have unique counts, newest first",
@@ -40,6 +41,7 @@ CASE(ERR_02, "Entries have unique counts, newest first",
      .before_run = read_old_errors)
 {
     clause(t, NULL, provoke_errors);
+    clause(t, NULL, overfill_error_log);
     read_errors(t);
     SKIP_UNLESS(t, is_tested(t) || oracle_tests(oracle_of(t), ERR_02),
                 "it needs two valid entries in the log");
@@ -88,12 +90,6 @@ static void for_each_rarer_fault(struct test *t)
         clause_with(t, NULL, judge_fault, kind);
 }
 
-static void skip_unless_found(struct test *t, const struct logged *logged)
-{
-    DEPEND_ON(t, first_breach(t, ERR_04), retry_elsewhere_unless(t, logged->found),
-              "the command's entry cannot be told");
-}
-
 static void adds_an_entry(struct test *t, const struct fault *fault, const struct logged *logged)
 {
     (void)fault;
@@ -110,6 +106,7 @@ CASE(ERR_03, "A completion with More adds an entry",
     for_each_logged_fault(t, adds_an_entry);
     if (!judging_of(t)->required)
         partial(t, "a completion with More: the drive never sets it");
+    clause(t, NULL, overfill_error_log);
 }
 
 static void names_the_command(struct test *t, const struct fault *fault,
@@ -122,6 +119,14 @@ static void names_the_command(struct test *t, const struct fault *fault,
         partial(t, "the command ID: this back end hides it; tcp:// and vfio: show it");
 }
 
+/* A status of another type, from a command that moves data to the drive. */
+static void names_a_failed_compare(struct test *t)
+{
+    SKIP_AS_INAPPLICABLE_UNLESS(t, controller_of(t)->oncs & ONCS_COMPARE, "there is no Compare");
+    need_depth(t, (struct cost){.errors = 1});
+    submit_and_look(t, cmd_transfer(t, IO_COMPARE, pattern(t, one_block(0), UINT64_MAX), 0));
+}
+
 CASE(ERR_04, "The entry names the command and its status",
      .text = "The entry for a failed command carries that command's queue, command ID and status. "
              "Its DNR bit should match the completion's too.",
@@ -129,6 +134,7 @@ CASE(ERR_04, "The entry names the command and its status",
 {
     for_each_logged_fault(t, names_the_command);
     for_each_rarer_fault(t);
+    clause(t, NULL, names_a_failed_compare);
 }
 
 /* Those that the run began with, and those that are there now. */
@@ -179,45 +185,6 @@ CASE(ERR_06, "An error without a command says FFFFh throughout",
         partial(t, "SQID FFFFh: the log has no such entry, and no command can cause one");
 }
 
-static void names_the_failing_block(struct test *t)
-{
-    skip_unless_allowed(t, WRITE);
-    if (!has_write_uncorrectable(t) && !may(t, MEDIA_ERROR))
-        logged_fault(t); /* or else a hook would not help */
-    struct extent area = clean_area(t, 128);
-    struct extent bad = slice(area, 64, 2);
-    make_unreadable(t, bad);
-
-    /* It begins with good blocks, so that the command's own SLBA is the wrong answer. */
-    const uint64_t most = blocks_per_command(t);
-    const uint64_t good = min64(most - 1, 5);
-    struct extent range = {bad.start - good, min64(most, good + 4)};
-    struct logged logged = submit_and_look(t, cmd_transfer(t, IO_READ, empty_payload(t, range), 0));
-    SKIP_UNLESS(t, logged.failed, "the blocks that were made unreadable can still be read");
-    SKIP_UNLESS(t, logged.required || logged.added,
-                "the drive neither sets More for a read error nor logs it");
-    skip_unless_found(t, &logged);
-    judged(t);
-}
-
-static void names_a_block_out_of_range(struct test *t)
-{
-    const struct logged logged = submit_and_look(t, make_fault(t, IO_FAULT).command);
-    SKIP_UNLESS(t, logged.required || logged.added,
-                "the drive neither sets More for it nor logs it");
-    skip_unless_found(t, &logged);
-    judged(t);
-}
-
-CASE(ERR_07, "A read error names its namespace and first failing LBA",
-     .text = "The entry for a read error names the namespace and the first block that failed. For "
-             "a read out of range, an LBA outside the command warns, unless it is 0 or all ones.",
-     .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {NVM_1_2, "4.1.4.1"}, .needs = WRITE)
-{
-    clause(t, "an unreadable block", names_the_failing_block);
-    clause(t, "a read out of range", names_a_block_out_of_range);
-}
-
 CASE(ERR_08, "The vendor log byte and the reserved bytes are lawful",
      .text = "An entry's vendor log byte is 0, or from 80h to FFh. Its bytes 62:42 are reserved, "
              "and should be zero.",
@@ -237,10 +204,34 @@ static uint64_t count_after_errors(struct test *t, unsigned rounds)
     while (rounds--)
         provoke_errors(t);
     log = read_errors(t);
+    if (entry_at(&log, 0).count == top.count && afford_depth(t, (struct cost){.errors = 8})) {
+        logged_fault(t); /* it may log only what goes wrong with its medium */
+        log = read_errors(t);
+    }
     DEPEND_ON(t, first_breach(t, NULL),
               newest_count(&log) && (entry_at(&log, 0).count != top.count || !top.count),
               "failed commands add no entry at the head of the log");
     return newest_count(&log);
+}
+
+/* Each restart may clear the entries, so the next must not take the count from them. */
+static void count_survives_restarts_in_a_row(struct test *t)
+{
+    need_depth(t, (struct cost){.time = 4 * SECOND, .errors = 16, .resets = 1, .cuts = 3});
+    clause(t, NULL, overfill_error_log);
+    if (device_of(t)->ops->reset)
+        reset_controller(t);
+    if (!device_of(t)->fabrics)
+        count_after_errors(t, 1);
+    power_cycle(t);
+    power_cycle(t);
+    count_after_errors(t, 1);
+    if (device_of(t)->ops->shut_down) {
+        shut_down(t, false);
+        power_cycle(t);
+        count_after_errors(t, 1);
+    }
+    judged(t);
 }
 
 CASE(ERR_09, "The error count survives a power cycle",
@@ -258,6 +249,7 @@ CASE(ERR_09, "The error count survives a power cycle",
     power_cycle(t);
     count_after_errors(t, 1);
     judged(t);
+    clause(t, "more errors and restarts", count_survives_restarts_in_a_row);
 }
 
 static void names_the_opcode(struct test *t, const struct fault *fault, const struct logged *logged)

@@ -45,6 +45,14 @@ static void should_drop_the_oldest(struct test *t, const struct error_log *befor
     SHOULD(t, newest_count(after) != newest_count(before),
            "expected a full log to take a new entry, got count %" PRIu64 " still at its head",
            newest_count(after));
+    SHOULD(t, has_gaps(after) || valid_entries(after) >= min64(valid_entries(before), after->slots),
+           "expected the log to keep %zu entries when it takes a new one, got %zu",
+           valid_entries(before), valid_entries(after));
+    const size_t misplaced = first_misplaced(after->bytes, after->slots);
+    SHOULD(
+        t, misplaced == after->slots,
+        "expected the entries read at offsets to go on newest first, got no older one in entry %zu",
+        misplaced);
     bool dropped = false;
     for (size_t i = 0; i < before->slots; i++) {
         const uint64_t count = entry_at(before, i).count;
@@ -66,7 +74,9 @@ CASE(ERR_11, "A full log drops its oldest entry",
 {
     skip_unless_allowed(t, CHANGE);
     const size_t capacity = controller_of(t)->elpe + 1U;
-    const size_t errors = may(t, SOAK) ? capacity : min64(capacity, MOST_WITHOUT_SOAK);
+    const size_t errors = may(t, SOAK) || afford_depth(t, (struct cost){.errors = capacity})
+                              ? capacity
+                              : min64(capacity, MOST_WITHOUT_SOAK);
     const struct fault fault = logged_fault(t);
     for (size_t i = 1; i < errors; i++)
         submit(t, fault.command);
@@ -78,6 +88,9 @@ CASE(ERR_11, "A full log drops its oldest entry",
         SHOULD(t, valid_entries(&before) >= min64(errors, before.slots),
                "expected %zu entries after as many errors, as ELPE is %zu, got %zu", errors,
                capacity - 1, valid_entries(&before));
+    /* RAE 0 clears an event, and no entry. */
+    submit(t, cmd_get_log(LID_ERRORS, LOG_RELEASE, 0, case_buffer(t, ERROR_ENTRY_SIZE),
+                          ERROR_ENTRY_SIZE));
     submit(t, fault.command);
     const struct error_log after = read_entries(t, errors);
     should_drop_the_oldest(t, &before, &after);
@@ -94,6 +107,7 @@ CASE(ERR_12, "The error count is within the lifetime total",
      .source = {BASE_2_2, "5.1.12.1.3"}, .level = LEVEL_SHOULD, .since = RELEASE_2)
 {
     clause(t, NULL, provoke_errors);
+    clause(t, NULL, overfill_error_log);
     const struct error_log log = read_errors(t);
     SKIP_UNLESS(t, newest_count(&log), "it needs a valid entry in the log");
     const uint64_t total = read_health(t).error_entries;

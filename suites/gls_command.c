@@ -1,5 +1,6 @@
 /* GLS: the Get LBA Status command, and the forms of it that are refused. */
 #include "lib/probe/lba_list.h"
+#include "lib/probe/nsids.h"
 
 GROUP(GLS, .place = 20, .feature = GET_LBA_STATUS);
 
@@ -24,6 +25,16 @@ static void skip_unless_command_works(struct test *t)
     raw_list(t, cmd_list(t, ATYPE_TRACKED, one_block(0), room_for(255)));
 }
 
+static void every_reserved_atype(struct test *t)
+{
+    need_depth(t, (struct cost){.errors = UINT8_MAX});
+    const size_t mark = memory_mark(t);
+    for (unsigned atype = 0; atype <= UINT8_MAX; atype++, release_to(t, mark))
+        if (atype != ATYPE_ALLOCATED && atype != ATYPE_SCAN && atype != ATYPE_TRACKED)
+            submit_to_fail(t, cmd_list(t, atype, one_block(0), room_for(1)));
+    judged(t);
+}
+
 CASE(GLS_02, "A reserved action type is refused",
      .text = "Get LBA Status with a reserved action type is refused.",
      .source = {TP_4016, "Figure 5.New_4"}, .now = {NVM_1_2, "4.2.1, Figure 130"}, .needs = CHANGE)
@@ -33,6 +44,7 @@ CASE(GLS_02, "A reserved action type is refused",
     for (size_t i = 0; i < COUNT_OF(reserved); i++)
         submit_to_fail(t, cmd_list(t, reserved[i], one_block(0), room_for(255)));
     judged(t);
+    clause(t, "every reserved value", every_reserved_atype);
 }
 
 static void all_namespaces_is_refused(struct test *t, unsigned atype)
@@ -55,8 +67,10 @@ CASE(GLS_03, "NSID FFFFFFFFh is refused",
 static void slba_past_the_end_is_refused(struct test *t, unsigned atype)
 {
     const uint64_t nsze = namespace_of(t)->nsze;
-    const uint64_t outside[] = {nsze, nsze | UINT64_C(1) << 62};
-    for (size_t i = 0; i < COUNT_OF(outside); i++)
+    const uint64_t outside[] = {nsze, nsze | UINT64_C(1) << 62, (nsze | UINT32_MAX) + 1,
+                                UINT64_C(1) << 63, UINT64_MAX - 1};
+    const size_t count = afford_depth(t, (struct cost){.errors = 3}) ? COUNT_OF(outside) : 2;
+    for (size_t i = 0; i < count; i++)
         submit_to_fail(t, cmd_list(t, atype, one_block(outside[i]), room_for(255)));
     judged(t);
 }
@@ -68,4 +82,25 @@ CASE(GLS_17, "An SLBA past the namespace is refused",
 {
     skip_unless_command_works(t);
     for_each_atype(t, slba_past_the_end_is_refused);
+}
+
+static void absent_namespace_is_refused(struct test *t, unsigned atype)
+{
+    struct nsids absent = absent_nsids(t);
+    absent.at[absent.count++] = 0;
+    for (size_t i = 0; i < absent.count; i++) {
+        struct command command = cmd_list(t, atype, one_block(0), room_for(255));
+        command.nsid = absent.at[i];
+        submit_to_fail(t, command);
+    }
+    judged(t);
+}
+
+CASE(GLS_20, "An inactive or invalid NSID is refused",
+     .text = "Get LBA Status for an NSID that is inactive or invalid is refused with Invalid Field "
+             "or Invalid Namespace.",
+     .source = {BASE_2_2, "Figure 92"}, .needs = CHANGE, .since = RELEASE_3)
+{
+    skip_unless_command_works(t);
+    for_each_atype(t, absent_namespace_is_refused);
 }

@@ -1,6 +1,8 @@
 /* HBS: Host Behavior Support, feature 16h. */
 #include "lib/probe/errors.h"
+#include "lib/probe/interlude.h"
 #include "lib/probe/lba_log.h"
+#include "lib/probe/recovery.h"
 #include "lib/probe/telemetry.h"
 
 GROUP(HBS, .place = 130, .feature = DATA_AREA_4);
@@ -19,6 +21,20 @@ static void etdas_takes(struct test *t, uint8_t etdas)
     judged(t);
 }
 
+static void stays_set(struct test *t)
+{
+    need_depth(t, cost_of_other_things);
+    etdas_takes(t, 1);
+    do_other_things(t, 0);
+    if (controller_of(t)->lpa & LPA_TELEMETRY)
+        create_capture(t);
+    if (controller_of(t)->oncs & ONCS_SELECT)
+        submit(t, cmd_get_feature(FID_HOST_BEHAVIOR, SELECT_DEFAULT, 0,
+                                  case_buffer(t, HOST_BEHAVIOR_SIZE)));
+    current_behavior(t);
+    judged(t);
+}
+
 CASE(HBS_01, "ETDAS can be set and cleared on its own",
      .text = "A host can set and clear ETDAS in feature 16h. It reads back as it was set, and the "
              "feature's other fields stay as they were.",
@@ -30,6 +46,7 @@ CASE(HBS_01, "ETDAS can be set and cleared on its own",
         etdas_takes(t, 1);
         etdas_takes(t, 0);
     }
+    clause(t, "other commands between", stays_set);
 }
 
 static void should_refuse(struct test *t, size_t byte, uint8_t value)
@@ -42,6 +59,22 @@ static void should_refuse(struct test *t, size_t byte, uint8_t value)
     set_host_behavior(t, byte, before);
 }
 
+/* With the other field changed too, which a Set that is refused must not store. */
+static void every_reserved_value(struct test *t)
+{
+    need_depth(t, (struct cost){.errors = 2 * UINT8_MAX});
+    const size_t mark = memory_mark(t);
+    for (unsigned i = 4; i < 2 * (UINT8_MAX + 1); i++, release_to(t, mark)) {
+        uint8_t *data =
+            memcpy(case_buffer(t, HOST_BEHAVIOR_SIZE), current_behavior(t), HOST_BEHAVIOR_SIZE);
+        data[i % 2 ? HBS_ACRE : HBS_ETDAS] = (uint8_t)(i / 2);
+        data[i % 2 ? HBS_ETDAS : HBS_ACRE] ^= i / 2 % 2;
+        if (!submit(t, cmd_set_feature(FID_HOST_BEHAVIOR, 0, 0, data)).status)
+            break;
+    }
+    judged(t);
+}
+
 CASE(HBS_02, "Reserved values of ETDAS and ACRE are refused",
      .text = "Values of ETDAS and ACRE above 1 are reserved, and should be refused.",
      .source = {TP_4079, "Figure 316"}, .now = {BASE_2_2, "Figure 408"}, .level = LEVEL_SHOULD,
@@ -52,6 +85,7 @@ CASE(HBS_02, "Reserved values of ETDAS and ACRE are refused",
     should_refuse(t, HBS_ETDAS, 0xff);
     should_refuse(t, HBS_ACRE, 2);
     should_refuse(t, HBS_ACRE, 0xff);
+    clause(t, "every reserved value", every_reserved_value);
 }
 
 static void make_a_capture(struct test *t)
@@ -105,6 +139,36 @@ static void keep_it_busy(struct test *t)
     clause(t, NULL, write_and_fail_to_read);
 }
 
+static void send_fault(struct test *t, unsigned kind)
+{
+    submit(t, make_fault(t, kind).command);
+}
+
+static void run_out_of_time(struct test *t)
+{
+    skip_unless_allowed(t, SLOW_RECOVERY);
+    set_limit(t, 1);
+    slow_command(t, IO_READ, 3 * TLER_UNIT, IO_LIMITED_RETRY);
+}
+
+/* With ETDAS set beside it, and with the failures that a retry might cure. */
+static void after_acre_was_set(struct test *t, unsigned by_reset)
+{
+    skip_unless_allowed(t, by_reset ? RESET : CHANGE);
+    need_depth(t, (struct cost){.time = SECOND, .errors = 2 * FAULT_KINDS, .resets = by_reset});
+    SKIP_AS_INAPPLICABLE_UNLESS(t, make_host_behavior(t, HBS_ACRE, 1), "ACRE cannot be set");
+    if (by_reset)
+        reset_controller(t);
+    SKIP_UNLESS(t, make_host_behavior(t, HBS_ACRE, 0), "ACRE cannot be cleared");
+    if (!by_reset)
+        clause(t, NULL, prefer_area_4);
+    keep_it_busy(t);
+    for (unsigned kind = IO_FAULT + 1; kind < FAULT_KINDS; kind++)
+        clause_with(t, NULL, send_fault, kind);
+    clause(t, NULL, run_out_of_time);
+    judged(t);
+}
+
 CASE(HBS_03, "With ACRE 0 no retry is asked for",
      .text = "While ACRE is 0, no command of any kind completes with a retry delay or with Command "
              "Interrupted.",
@@ -118,6 +182,8 @@ CASE(HBS_03, "With ACRE 0 no retry is asked for",
 
     keep_it_busy(t);
     judged(t);
+    clause_with(t, NULL, after_acre_was_set, false);
+    clause_with(t, NULL, after_acre_was_set, true);
 }
 
 static void set_both(struct test *t)

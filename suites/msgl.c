@@ -25,10 +25,8 @@ static bool transfers(struct test *t, enum io_opcode opcode, struct payload payl
 }
 
 /* Each way is paired with an ordinary command, or two equal mistakes would cancel out. */
-static void goes_both_ways(struct test *t, enum psdt psdt, bool binding)
+static void moves_whole(struct test *t, struct extent blocks, enum psdt psdt, bool binding)
 {
-    SKIP_UNLESS(t, device_of(t)->chooses_psdt, "this back end cannot choose PSDT; vfio: can");
-    struct extent blocks = clean_area(t, min64(blocks_per_command(t), 4));
     for (unsigned reading = 0; reading <= 1; reading++) {
         struct payload written = pattern(t, blocks, reading);
         struct payload read = empty_payload(t, blocks);
@@ -41,6 +39,23 @@ static void goes_both_ways(struct test *t, enum psdt psdt, bool binding)
                      "expected block %" PRIu64 " whole after a %s with PSDT %s, got other %s", lba,
                      reading ? "Read" : "Write", psdt == PSDT_PRP ? "00b" : "10b",
                      same_data(t, written, read, lba) ? "metadata" : "data");
+    }
+}
+
+static void goes_both_ways(struct test *t, enum psdt psdt, bool binding)
+{
+    SKIP_UNLESS(t, device_of(t)->chooses_psdt, "this back end cannot choose PSDT; vfio: can");
+    /* One block, an odd number, and enough for the metadata to pass a page. */
+    const uint64_t most = min64(max_transfer(t) / data_stride(namespace_of(t)), 1024);
+    const uint64_t counts[] = {4, 1, 3, UINT64_C(1) << (63 - __builtin_clzll(most | 1))};
+    for (size_t i = 0; i < COUNT_OF(counts); i++) {
+        const uint64_t count = min64(counts[i], max64(most, 1));
+        if (i &&
+            !afford_depth(t, (struct cost){.written = 2 * count * data_stride(namespace_of(t))})) {
+            partial(t, "other lengths: it needs --soak");
+            return;
+        }
+        moves_whole(t, clean_area(t, count), psdt, binding);
     }
 }
 

@@ -59,6 +59,10 @@ static void write_and_read_marker(struct test *t)
         other.blocks.start++;
         submit_to_fail(t, cmd_transfer(t, IO_COMPARE, other, 0));
     }
+    if (has_write_uncorrectable(t) && afford_depth(t, (struct cost){.errors = 1})) {
+        write_uncorrectable(t, one_block(last_of(area)));
+        readable(t, area);
+    }
     provoke_errors(t);
 }
 
@@ -113,11 +117,24 @@ CASE(OCP_03, "The logs hold no user data",
     for_each_log(t, telemetry_has_none);
 }
 
-static void scope_is_the_subsystem(struct test *t, unsigned lid)
+static void shall_have_that_scope(struct test *t, unsigned lid)
 {
     const uint8_t scope = header_of(t, (uint8_t)lid).scope;
     SHALL(t, scope == SCOPE_SUBSYSTEM, "expected scope 2, the subsystem, in log %02Xh, got %u", lid,
           scope);
+}
+
+static void in_a_new_capture(struct test *t, unsigned lid)
+{
+    need_depth(t, (struct cost){.captures = 1});
+    new_capture(t, (uint8_t)lid);
+    shall_have_that_scope(t, lid);
+}
+
+static void scope_is_the_subsystem(struct test *t, unsigned lid)
+{
+    shall_have_that_scope(t, lid);
+    clause_with(t, NULL, in_a_new_capture, lid);
 }
 
 CASE(OCP_04, "Telemetry has the scope of the subsystem",
@@ -127,6 +144,33 @@ CASE(OCP_04, "Telemetry has the scope of the subsystem",
 {
     end_unless_supported(t, TELEMETRY);
     for_each_log(t, scope_is_the_subsystem);
+}
+
+static void shall_count_no_media_error(struct test *t, enum io_opcode opcode, struct extent run)
+{
+    run.count = min64(run.count, blocks_per_command(t));
+    const uint64_t before = read_health(t).media_errors;
+    const uint16_t status = submit(t, cmd_transfer(t, opcode, empty_payload(t, run), 0)).status;
+    DEPEND_ON(t, ERR_13, status, "%s can still be read", blocks_text(t, run));
+    const uint64_t after = read_health(t).media_errors;
+    SHALL(t, retry_elsewhere_unless(t, after == before),
+          "expected the health log to stay at %" PRIu64
+          " media errors when those blocks are %s, got %" PRIu64,
+          before, opcode == IO_READ ? "read" : "compared", after);
+}
+
+/* The drive has to remember why they cannot be read. */
+static void nor_later(struct test *t)
+{
+    need_depth(t, (struct cost){.time = SECOND, .errors = 3, .resets = 1});
+    const struct extent run = slice(clean_area(t, 64), 19, 13);
+    write_uncorrectable(t, run);
+    repair(t, slice(run, 2, 1));
+    shall_count_no_media_error(t, IO_READ, slice(run, 3, 1));
+    if (controller_of(t)->oncs & ONCS_COMPARE)
+        shall_count_no_media_error(t, IO_COMPARE, slice(run, 0, 1));
+    reset_controller(t);
+    shall_count_no_media_error(t, IO_READ, slice(run, 0, 1));
 }
 
 CASE(OCP_05, "Write Uncorrectable is exact, and no media error",
@@ -147,13 +191,7 @@ CASE(OCP_05, "Write Uncorrectable is exact, and no media error",
         SHALL(t, retry_elsewhere_unless(t, readable(t, others[i])),
               "expected %s to stay readable, got an error", blocks_text(t, others[i]));
 
-    const uint64_t before = read_health(t).media_errors;
     for (size_t i = 0; i < COUNT_OF(runs); i++)
-        SHALL(t, !readable(t, runs[i]), "expected a read of %s to fail, got success",
-              blocks_text(t, runs[i]));
-    const uint64_t after = read_health(t).media_errors;
-    SHALL(t, retry_elsewhere_unless(t, after == before),
-          "expected the health log to stay at %" PRIu64
-          " media errors when those blocks are read, got %" PRIu64,
-          before, after);
+        shall_count_no_media_error(t, IO_READ, runs[i]);
+    clause(t, "after a partial rewrite and a reset", nor_later);
 }

@@ -62,6 +62,31 @@ CASE(RI_02, "The host cannot change LSIPI",
     judged(t);
 }
 
+/* So that the current value is the wrong answer. */
+static void leave_the_default(struct test *t)
+{
+    skip_unless_allowed(t, CHANGE);
+    const uint16_t lsipi = current(t).lsipi;
+    set_intervals(t, lsipi, (uint16_t)min64(2U * lsipi + 100, UINT16_MAX));
+}
+
+static void reset_brings_the_default(struct test *t)
+{
+    uint32_t saved = 0;
+    const struct intervals start = current(t);
+    SKIP_UNLESS(t, start.lsiri == start.lsipi, "a reset might merely keep the current value");
+    SKIP_UNLESS(t,
+                !get_feature(t, FID_LBA_STATUS, SELECT_SAVED, &saved) &&
+                    split(saved).lsiri == start.lsipi,
+                "another LSIRI may have been saved");
+    skip_unless_allowed(t, RESET);
+    need_depth(t, cost_of_restart(BY_RESET));
+    reset_controller(t);
+    const struct intervals after = current(t);
+    SHALL(t, after.lsiri == after.lsipi, "expected LSIRI %u after a reset, as LSIPI is, got %u",
+          after.lsipi, after.lsiri);
+}
+
 CASE(RI_03, "The default LSIRI equals LSIPI",
      .text = "The default report interval, LSIRI, equals the poll interval, LSIPI.",
      .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"})
@@ -69,6 +94,8 @@ CASE(RI_03, "The default LSIRI equals LSIPI",
     const uint16_t lsipi = current(t).lsipi;
     uint32_t dword = 0;
     if (controller_of(t)->oncs & ONCS_SELECT) {
+        clause(t, NULL, reset_brings_the_default);
+        clause(t, NULL, leave_the_default);
         uint16_t status = get_feature(t, FID_LBA_STATUS, SELECT_DEFAULT, &dword);
         SHALL(t, status == STATUS_SUCCESS,
               "expected the default value, as ONCS bit 4 is set, got %s", status_text(t, status));
@@ -212,6 +239,32 @@ static void shall_match_the_profile(struct test *t, struct rounding *r)
               r->answer[value]);
 }
 
+/* Where a conversion to a narrower timer would overflow, and at each power of two. */
+static void ask_at_each_width(struct test *t, struct rounding *r)
+{
+    static const uint16_t overflows[] = {43, 328, 656, 21475, 42950};
+    for (size_t i = 0; i < COUNT_OF(overflows); i++)
+        ask(t, r, overflows[i]);
+    for (uint32_t power = 4; power <= VALUES; power *= 2)
+        for (uint32_t value = power - 1; value <= power + 1; value++)
+            ask(t, r, value);
+}
+
+/* From above this time, and with the 0 that hosts tend to send as LSIPI, which may be refused. */
+static void ask_again(struct test *t, struct rounding *r)
+{
+    for (size_t i = COUNT_OF(samples); i-- > 0;) {
+        const uint16_t value = samples[i];
+        const bool deep = afford_depth(t, (struct cost){.errors = 1});
+        const struct completion set = set_intervals(t, deep && i % 2 ? 0 : r->lsipi, value);
+        const uint16_t answer = split(set.dw0).lsiri;
+        if (!set.status && split(set.dw0).lsipi == r->lsipi)
+            SHALL(t, apart(answer, value) <= apart(r->answer[value], value),
+                  "expected LSIRI %u to become %u, as it did before, got %u", value,
+                  r->answer[value], answer);
+    }
+}
+
 CASE(RI_05, "LSIRI is rounded to the closest supported value",
      .text = "An unsupported LSIRI becomes the closest value that the controller supports. A tie "
              "may go either way.",
@@ -234,6 +287,7 @@ CASE(RI_05, "LSIRI is rounded to the closest supported value",
         ask(t, &r, samples[i]);
     shall_match_the_profile(t, &r);
     ask_around_midpoints(t, &r, 600);
+    ask_at_each_width(t, &r);
     for (uint32_t value = 0; may(t, SOAK) && value < VALUES; value++) {
         ask(t, &r, value);
         if (value % 1024 == 0)
@@ -251,13 +305,14 @@ CASE(RI_05, "LSIRI is rounded to the closest supported value",
         }
     }
     SKIP_UNLESS(t, rounded, "the drive supports every LSIRI that was tried");
+    ask_again(t, &r);
 }
 
-CASE(RI_06, "An unsaved LSIRI does not survive a reset",
-     .text = "An LSIRI that was set but not saved is gone after a controller reset.",
-     .source = {TP_4016, "Figure 6"}, .now = {NVM_1_2, "4.1.3"}, .needs = CHANGE | RESET)
+static void unsaved_value_is_lost(struct test *t, unsigned restart)
 {
-    skip_unless_allowed(t, CHANGE | RESET);
+    skip_unless_restartable(t, restart);
+    if (restart == BY_POWER_CYCLE)
+        need_depth(t, cost_of_restart(restart));
     const struct intervals start = current(t);
     /* It must differ from all that a reset might rightly bring back. */
     uint32_t saved = start.lsipi;
@@ -276,8 +331,18 @@ CASE(RI_06, "An unsaved LSIRI does not survive a reset",
     }
     SKIP_UNLESS(t, distinct, "it needs a second supported LSIRI");
 
-    reset_controller(t);
+    restart_controller(t, restart);
     skip_if_new_controller(t, false); /* which would start afresh whatever a reset does */
     current(t);
     judged(t);
+}
+
+CASE(RI_06, "An unsaved LSIRI does not survive a reset",
+     .text = "An LSIRI that was set but not saved is gone after a controller reset.",
+     .source = {TP_4016, "Figure 6"}, .now = {NVM_1_2, "4.1.3"}, .needs = CHANGE | RESET,
+     .may_cut_power = true)
+{
+    skip_unless_allowed(t, CHANGE | RESET);
+    unsaved_value_is_lost(t, BY_RESET);
+    clause_with(t, NULL, unsaved_value_is_lost, BY_POWER_CYCLE);
 }

@@ -1,4 +1,5 @@
 /* TEL: controller-initiated captures, log 08h. */
+#include "lib/probe/interlude.h"
 #include "lib/probe/telemetry.h"
 
 static void available_is_a_flag(struct test *t)
@@ -42,6 +43,38 @@ static void release_clears_available(struct test *t)
     judged(t);
 }
 
+static void available_survives_other_things(struct test *t)
+{
+    need_depth(t, cost_of_other_things);
+    uint8_t *block = case_buffer(t, TELEMETRY_BLOCK);
+    struct command refused[] = {
+        cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RELEASE, 256, block, TELEMETRY_BLOCK),
+        cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RELEASE, 0, block, TELEMETRY_BLOCK)};
+    refused[1].nsid = 1;
+    new_capture(t, LID_CONTROLLER_TELEMETRY);
+    read_capture(t, LID_CONTROLLER_TELEMETRY);
+    do_other_things(t, LID_CONTROLLER_TELEMETRY);
+    create_capture(t);
+    pause_for(t, long_wait(t));
+    read_capture(t, LID_CONTROLLER_TELEMETRY);
+    for (size_t i = reachable_blocks(t) != UINT64_MAX; i < COUNT_OF(refused); i++) {
+        submit_to_fail(t, refused[i]);
+        header_of(t, LID_CONTROLLER_TELEMETRY);
+    }
+    judged(t);
+}
+
+static void any_part_releases(struct test *t)
+{
+    need_depth(t, (struct cost){.captures = LOG_PARTS});
+    for (enum log_part part = 0; part < LOG_PARTS; part++) {
+        new_capture(t, LID_CONTROLLER_TELEMETRY);
+        release_with(t, part);
+        header_of(t, LID_CONTROLLER_TELEMETRY);
+    }
+    judged(t);
+}
+
 CASE(TEL_11, "Data Available holds until it is released",
      .text = "Data Available is 0 or 1. Once it is 1, only a successful read of log 08h with RAE 0 "
              "clears it, and such a read should.",
@@ -51,6 +84,10 @@ CASE(TEL_11, "Data Available holds until it is released",
     clause(t, "reads with RAE 1", available_survives_reads);
     clause(t, "its value", available_is_a_flag);
     clause(t, "a read with RAE 0", release_clears_available);
+    if (!may(t, TELEMETRY_CAPTURE))
+        return;
+    clause(t, "other commands and a long wait", available_survives_other_things);
+    clause(t, "RAE 0 on other parts of the log", any_part_releases);
 }
 
 static uint8_t step_by_capture(struct test *t)
@@ -76,12 +113,28 @@ static void controller_generation_rolls(struct test *t)
         return;
     uint64_t estimate = (now(t) - start) * (GENERATIONS - (unsigned)generation);
     const struct cost cost = {.time = estimate, .captures = GENERATIONS - (unsigned)generation};
-    NEED(t, SOAKING, (estimate <= 20 * SECOND || may(t, SOAK)) && afford(t, cost),
+    NEED(t, SOAKING,
+         afford_depth(t, cost) || ((estimate <= 20 * SECOND || may(t, SOAK)) && afford(t, cost)),
          "it needs --soak, as %u more captures take about %.0f s",
          GENERATIONS - (unsigned)generation, seconds(estimate));
     for (unsigned captures = 0; generation && captures < GENERATIONS; captures++) {
         generation = step_by_capture(t);
         show_progress(t, "capturing", generation, GENERATIONS);
+    }
+}
+
+/* Over a held capture and after a release in turn. Log 07h has to mirror each number. */
+static void controller_generation_goes_round(struct test *t)
+{
+    const uint64_t start = now(t);
+    need_depth(t, (struct cost){.captures = 1});
+    step_by_capture(t);
+    need_depth(t, (struct cost){.time = (now(t) - start) * GENERATIONS, .captures = GENERATIONS});
+    for (unsigned i = 0; i < GENERATIONS; i++) {
+        if (i % 2)
+            release_capture(t);
+        step_by_capture(t);
+        header_of(t, LID_HOST_TELEMETRY);
     }
 }
 
@@ -94,6 +147,7 @@ CASE(TEL_12, "The controller generation number steps and rolls to 0",
     skip_unless_allowed(t, TELEMETRY_CAPTURE);
     clause(t, "stepping", controller_generation_steps);
     clause(t, "rolling over", controller_generation_rolls);
+    clause(t, "every number", controller_generation_goes_round);
 }
 
 /* A capture whose number is far enough from 0 for starting again to show. */
@@ -131,6 +185,38 @@ static void capture_survives(struct test *t, unsigned restart)
     partial(t, "the data over %s: the drive makes a new capture each time", restart_name(restart));
 }
 
+/* What was brought back from flash has to be saved again, and so has a release. */
+static void later_states_survive(struct test *t, unsigned restart)
+{
+    skip_unless_restartable(t, restart);
+    need_depth(t, cost_of_restart(restart));
+    clause(t, NULL, prefer_area_4);
+    new_capture(t, LID_CONTROLLER_TELEMETRY);
+    read_steady_capture(t, LID_CONTROLLER_TELEMETRY);
+    for (unsigned round = 0; round < 3; round++) {
+        if (round == 2)
+            release_all_captures(t);
+        need_depth(t, cost_of_restart(restart));
+        restart_controller(t, restart);
+        skip_if_new_controller(t, false);
+        read_capture(t, LID_CONTROLLER_TELEMETRY);
+        judged(t);
+    }
+}
+
+static void survives_a_shutdown(struct test *t)
+{
+    skip_unless_restartable(t, BY_POWER_CYCLE);
+    need_depth(t, cost_of_restart(BY_POWER_CYCLE));
+    new_capture(t, LID_CONTROLLER_TELEMETRY);
+    read_steady_capture(t, LID_CONTROLLER_TELEMETRY);
+    shut_down(t, false);
+    power_cycle(t);
+    skip_if_new_controller(t, false);
+    read_capture(t, LID_CONTROLLER_TELEMETRY);
+    judged(t);
+}
+
 CASE(TEL_13, "A controller-initiated capture survives resets",
      .text = "Areas 1 to 3 of log 08h, Data Available and the generation number survive a reset "
              "and a power cycle, unless a new capture replaces them.",
@@ -138,6 +224,10 @@ CASE(TEL_13, "A controller-initiated capture survives resets",
      .needs = CHANGE | RESET | TELEMETRY_CAPTURE | POWER_CYCLE)
 {
     for_each_restart(t, capture_survives);
+    if (!may(t, TELEMETRY_CAPTURE))
+        return;
+    for_each_restart(t, later_states_survive);
+    clause(t, NULL, survives_a_shutdown);
 }
 
 static void capture_for_the_other(struct test *t, uint8_t lid)

@@ -1,5 +1,20 @@
 /* TEL: host-initiated captures, log 07h. */
+#include "lib/probe/interlude.h"
 #include "lib/probe/telemetry.h"
+
+static void holds_despite_other_things(struct test *t)
+{
+    need_depth(t, cost_of_other_things);
+    read_capture(t, LID_HOST_TELEMETRY);
+    do_other_things(t, 0);
+    pause_for(t, long_wait(t));
+    read_capture(t, LID_HOST_TELEMETRY);
+    if (controller_of(t)->lpa & LPA_DATA_AREA_4) {
+        set_etdas(t, 0);
+        read_capture(t, LID_HOST_TELEMETRY);
+    }
+    judged(t);
+}
 
 CASE(TEL_07, "Host-initiated data changes only with Create",
      .text = "Host-initiated data does not change until a host asks for a new capture with Create.",
@@ -22,6 +37,7 @@ CASE(TEL_07, "Host-initiated data changes only with Create",
     SKIP_UNLESS(t, third.crc != second.crc || third.header.generation != second.header.generation,
                 "Create changes nothing either, so a needless capture would not show");
     note_if_alike(t, second.varied, LID_HOST_TELEMETRY);
+    clause(t, "other commands and a long wait", holds_despite_other_things);
 }
 
 static void skip_without_host_generation(struct test *t)
@@ -29,6 +45,41 @@ static void skip_without_host_generation(struct test *t)
     SKIP_AS_INAPPLICABLE_UNLESS(t, has_host_generation(t),
                                 "byte 381 is reserved before version 2.0, unless LPA bit 6 is set");
     skip_unless_allowed(t, CHANGE);
+}
+
+/* Create acts whatever else the command says. */
+static void steps_at_any_create(struct test *t)
+{
+    const struct {
+        unsigned flags;
+        uint32_t offset, length;
+    } forms[] = {{LOG_RELEASE, 0, TELEMETRY_BLOCK},
+                 {LOG_RAE, 0, 4 * TELEMETRY_BLOCK},
+                 {LOG_RAE, TELEMETRY_BLOCK, TELEMETRY_BLOCK}};
+    need_depth(t, (struct cost){.captures = COUNT_OF(forms)});
+    clause(t, NULL, prefer_area_4);
+    const uint64_t blocks =
+        min64(header_of(t, LID_HOST_TELEMETRY).last_block[3] + UINT64_C(1), reachable_blocks(t));
+    for (size_t i = 0; i < COUNT_OF(forms); i++) {
+        const uint32_t length = (uint32_t)min64(forms[i].length, blocks * TELEMETRY_BLOCK);
+        if (forms[i].offset && (blocks < 2 || reachable_blocks(t) != UINT64_MAX))
+            continue;
+        submit(t, cmd_get_log(LID_HOST_TELEMETRY, forms[i].flags | LOG_CREATE, forms[i].offset,
+                              case_buffer(t, length), length));
+        read_capture(t, LID_HOST_TELEMETRY);
+    }
+    judged(t);
+}
+
+static void steps_all_the_way_round(struct test *t)
+{
+    const uint64_t start = now(t);
+    need_depth(t, (struct cost){.captures = 1});
+    create_capture(t);
+    need_depth(t, (struct cost){.time = (now(t) - start) * GENERATIONS, .captures = GENERATIONS});
+    for (unsigned i = 0; i < GENERATIONS && !saw_breach(t, TEL_09); i++)
+        create_capture(t);
+    judged(t);
 }
 
 CASE(
@@ -46,6 +97,8 @@ CASE(
         rely_on(t, TEL_09);
         judged(t);
     }
+    clause(t, "other forms of Create", steps_at_any_create);
+    clause(t, "every number", steps_all_the_way_round);
 }
 
 /* It goes early because other cases would carry a number that is near the top past it. */
@@ -63,7 +116,7 @@ CASE(TEL_09, "The host generation number rolls to 0",
         const uint64_t estimate = (now(t) - start) * (GENERATIONS - (unsigned)generation);
         generation = header_of(t, LID_HOST_TELEMETRY).generation;
         const struct cost cost = {.time = estimate, .captures = GENERATIONS - (unsigned)generation};
-        NEED(t, SOAKING, estimate <= 5 * SECOND && afford(t, cost),
+        NEED(t, SOAKING, afford_depth(t, cost) || (estimate <= 5 * SECOND && afford(t, cost)),
              "it needs --soak, as %u more captures take about %.0f s",
              GENERATIONS - (unsigned)generation, seconds(estimate));
     }
@@ -76,6 +129,15 @@ CASE(TEL_09, "The host generation number rolls to 0",
     }
     create_capture(t);
     judged(t);
+}
+
+static void survives_another_reset(struct test *t)
+{
+    need_depth(t, cost_of_restart(BY_RESET));
+    reset_controller(t);
+    read_capture(t, LID_HOST_TELEMETRY);
+    judged(t);
+    create_capture(t); /* whose number has to go on from there */
 }
 
 CASE(TEL_15, "Host-initiated data survives a controller reset",
@@ -91,6 +153,7 @@ CASE(TEL_15, "Host-initiated data survives a controller reset",
     read_capture(t, LID_HOST_TELEMETRY);
     judged(t);
     note_if_alike(t, before.varied, LID_HOST_TELEMETRY);
+    clause(t, NULL, survives_another_reset);
 }
 
 static void read_with_mcda(struct test *t, unsigned flags, unsigned mcda)

@@ -26,6 +26,30 @@ static void misshapen_read(struct test *t, unsigned lid, uint64_t offset, uint32
     submit_to_fail(t, cmd_get_log((uint8_t)lid, LOG_RAE, offset, case_buffer(t, length), length));
 }
 
+/* Each is wrong in one bit, at places where firmware may take another path. */
+static void more_misshapen_reads(struct test *t, const struct telemetry *h, bool by_offset)
+{
+    const struct extent area_4 = area_4_blocks(t, h);
+    const uint64_t last = area_4.count ? last_of(area_4) : h->last_block[3];
+    const uint64_t places[] = {0, 1, 8, 128, 512, h->last_block[3], last};
+    if (!has_data(h) || reachable_blocks(t) != UINT64_MAX)
+        return;
+    if (!afford_depth(t, (struct cost){.errors = 14 * COUNT_OF(places)})) {
+        partial(t, "other sizes and places: it needs --soak");
+        return;
+    }
+    const size_t mark = memory_mark(t);
+    for (size_t i = 0; i < COUNT_OF(places); i++) {
+        const uint64_t at = places[i] * TELEMETRY_BLOCK;
+        for (uint32_t odd = 4; places[i] <= last && odd < TELEMETRY_BLOCK; odd *= 2) {
+            misshapen_read(t, h->lid, by_offset ? at + odd : at, by_offset ? TELEMETRY_BLOCK : odd);
+            if (!by_offset && at + odd <= min64(max_transfer(t), 512 * KIB))
+                misshapen_read(t, h->lid, 0, (uint32_t)at + odd);
+            release_to(t, mark);
+        }
+    }
+}
+
 static void odd_length_is_refused(struct test *t, unsigned lid)
 {
     static const uint32_t lengths[] = {4, 256, 508, 516, 768};
@@ -33,6 +57,7 @@ static void odd_length_is_refused(struct test *t, unsigned lid)
     struct telemetry h = filled_log(t, (uint8_t)lid);
     for (size_t i = 0; i < COUNT_OF(lengths) && (lengths[i] < TELEMETRY_BLOCK || has_data(&h)); i++)
         misshapen_read(t, lid, 0, lengths[i]);
+    more_misshapen_reads(t, &h, false);
     judged(t);
 }
 
@@ -49,9 +74,12 @@ static void odd_offset_is_refused(struct test *t, unsigned lid)
 {
     static const uint64_t offsets[] = {4, 256, 516};
     skip_unless_allowed(t, CHANGE);
+    if (afford_depth(t, (struct cost){0}))
+        clause(t, NULL, prefer_area_4);
     struct telemetry h = filled_log(t, (uint8_t)lid);
     for (size_t i = 0; i < COUNT_OF(offsets) && (offsets[i] < TELEMETRY_BLOCK || has_data(&h)); i++)
         misshapen_read(t, lid, offsets[i], TELEMETRY_BLOCK);
+    more_misshapen_reads(t, &h, true);
     judged(t);
 }
 
@@ -97,6 +125,37 @@ static void read_every_way(struct test *t, uint8_t lid, struct extent all)
         rely_on(t, TEL_07);
 }
 
+/* Each area may come from another place in the drive, and a long read has to join them. */
+static void read_across_the_areas(struct test *t, const struct telemetry *h, struct extent area_4)
+{
+    const uint64_t wrap = 65536; /* beyond which DA4-03 takes over */
+    const uint64_t end = area_4.count ? end_of(area_4) : h->last_block[3] + UINT64_C(1);
+    if (reachable_blocks(t) != UINT64_MAX)
+        return;
+    for (unsigned area = 0; area <= 3; area++)
+        if (!area || h->last_block[area] > h->last_block[area - 1])
+            read_across(t, h->lid, h->last_block[area] + UINT64_C(1), between(0, min64(end, wrap)));
+}
+
+/* The read that makes a capture, or releases one, returns its blocks like any other. */
+static void reads_that_do_more(struct test *t, unsigned lid)
+{
+    need_depth(t, (struct cost){.captures = LOG_PARTS});
+    if (lid == LID_HOST_TELEMETRY) {
+        const uint64_t blocks = min64(header_of(t, LID_HOST_TELEMETRY).last_block[3] + 1U, 16);
+        const uint32_t length = (uint32_t)blocks * TELEMETRY_BLOCK;
+        submit(t, cmd_get_log(LID_HOST_TELEMETRY, LOG_RAE | LOG_CREATE, 0, case_buffer(t, length),
+                              length));
+        read_capture(t, LID_HOST_TELEMETRY);
+    }
+    for (enum log_part part = 0; lid != LID_HOST_TELEMETRY && part < LOG_PARTS; part++) {
+        new_capture(t, LID_CONTROLLER_TELEMETRY);
+        release_with(t, part);
+        header_of(t, LID_CONTROLLER_TELEMETRY);
+    }
+    judged(t);
+}
+
 static void every_block_is_returned(struct test *t, unsigned lid)
 {
     struct telemetry h = filled_log(t, (uint8_t)lid);
@@ -116,6 +175,7 @@ static void every_block_is_returned(struct test *t, unsigned lid)
         read_every_way(t, h.lid, through_3);
         read_every_way(t, h.lid, slice(area_4, 0, sample));
         read_every_way(t, h.lid, slice(area_4, area_4.count - sample, sample));
+        read_across_the_areas(t, &h, area_4);
         read_past_the_end(t, &h);
         if (moved_on(t, &h))
             continue;
@@ -124,6 +184,7 @@ static void every_block_is_returned(struct test *t, unsigned lid)
         if (through_3.count < h.last_block[3])
             partial(t, "log %02Xh past block %" PRIu64 ": offsets are not supported", lid,
                     through_3.count);
+        clause_with(t, NULL, reads_that_do_more, lid);
         return;
     }
     SKIP(t, "the generation number changes during every read");

@@ -129,6 +129,8 @@ const char *state_behind(uint16_t status)
     switch (status) {
     case STATUS_WRITE_PROTECTED:
         return "is write protected";
+    case STATUS_READ_ONLY_RANGE:
+        return "has a read-only range there";
     case STATUS_ACCESS_DENIED:
         return "is locked";
     case STATUS_NAMESPACE_NOT_READY:

@@ -97,6 +97,7 @@ enum status {
     STATUS_FORMAT_IN_PROGRESS = 0x084,
     STATUS_NOT_CHANGEABLE = 0x10e,
     STATUS_READ_ONLY_RANGE = 0x182,
+    STATUS_UNRECOVERED_READ = 0x281,
     STATUS_ACCESS_DENIED = 0x286,
     STATUS_UNWRITTEN_BLOCK = 0x287,
     STATUS_ANA_PERSISTENT_LOSS = 0x301,
@@ -104,7 +105,7 @@ enum status {
     STATUS_ANA_TRANSITION = 0x303,
 };
 
-enum { SCT_PATH = 3 };
+enum { SCT_MEDIA = 2, SCT_PATH = 3 };
 
 /* The allowed state that a status stands for, as in "is locked"; NULL for any other status. */
 const char *state_behind(uint16_t status);

@@ -102,6 +102,14 @@ uint32_t id_namespace_deallocation_unit(const uint8_t *page)
     return (uint32_t)max64(max64(get32(page + 268), get32(page + 284)), get32(page + 292));
 }
 
+bool nsid_may_be_active(uint32_t nsid, uint32_t nn, const uint32_t *active, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (active[i] == nsid)
+            return true;
+    return count == IDENTIFY_SIZE / sizeof *active && nsid > active[count - 1] && nsid <= nn;
+}
+
 uint64_t most_uncorrectable(const struct id_controller *controller, const struct id_namespace *ns,
                             uint32_t max_transfer)
 {

@@ -100,6 +100,9 @@ void id_namespace_parse_ids(struct id_namespace *ns, const uint8_t *page);
 /* Of the page of CNS 05h: the largest of NPDGL, NPDAL and TLBAAG. */
 uint32_t id_namespace_deallocation_unit(const uint8_t *page);
 
+/* `active` is the first page of the list of active NSIDs, which may have more. */
+bool nsid_may_be_active(uint32_t nsid, uint32_t nn, const uint32_t *active, size_t count);
+
 /* The most blocks for one Write Uncorrectable. */
 uint64_t most_uncorrectable(const struct id_controller *controller, const struct id_namespace *ns,
                             uint32_t max_transfer);

@@ -3,7 +3,7 @@
 
 enum {
     BADNESS = BAD | BY_ANYTHING | TRACKED | SCANNED | MET | UNTRACKED | RESTARTED | DISTURBED |
-              REWRITTEN | UNANNOUNCED | WRITTEN_ELSEWHERE
+              REWRITTEN | UNANNOUNCED | WRITTEN_ELSEWHERE | INVALID
 };
 
 bool may_be_suspect(const struct oracle *o, struct extent blocks)
@@ -24,8 +24,8 @@ void oracle_listed(struct oracle *o, unsigned atype, struct extent blocks)
 
 void oracle_damage(struct oracle *o, enum damage kind, struct extent blocks, uint64_t time)
 {
-    static const uint32_t marks[] = {
-        [BY_WRITE_UNCORRECTABLE] = MAYBE_UNCORRECTABLE, [BY_COMPONENT_FAILURE] = UNANNOUNCED};
+    static const uint32_t marks[] = {[BY_WRITE_UNCORRECTABLE] = MAYBE_UNCORRECTABLE | INVALID,
+                                     [BY_COMPONENT_FAILURE] = UNANNOUNCED};
     const uint32_t cause = (uint32_t)BY_COMMAND << kind;
     const bool exact = (habits_here(o)->exact & cause) && !o->habits->loose;
     /* Doubt that only another failure has cast gives the drive no cause to know of them. */
@@ -108,8 +108,10 @@ static void judge_read(struct oracle *o, const struct command *c, const struct c
     }
     /* Those flags have rules of their own. */
     const bool plain = !c->psdt && !(c->cdw12 & IO_LIMITED_RETRY);
-    if (plain && done->status != STATUS_UNWRITTEN_BLOCK && !HAS(o, blocks, .none = READABLE) &&
-        !HAS(o, around(o, blocks), .all = BAD))
+    const bool stays_invalid =
+        done->status == STATUS_UNRECOVERED_READ && were_made_valid(o, blocks);
+    if (plain && !stays_invalid && done->status != STATUS_UNWRITTEN_BLOCK &&
+        !HAS(o, blocks, .none = READABLE) && !HAS(o, around(o, blocks), .all = BAD))
         data_unreadable(o, blocks, done->status);
     CHANGE_ALL(o, blocks, 0, READABLE);
     o->whole.known = false;
@@ -121,6 +123,7 @@ void judge_io(struct oracle *o, const struct command *c, const struct completion
     data_answered(o, c, done->status);
     if (c->nsid != o->facts.ns->nsid)
         return;
+    judge_uncorrectable(o, c, done->status);
     if (c->opcode == IO_READ)
         judge_read(o, c, done);
     if (c->opcode == IO_FLUSH && !done->status) {
@@ -153,7 +156,7 @@ void blocks_restart(struct oracle *o, enum restart_kind kind)
     if (kind == AFTER_POWER_LOSS) {
         cast_doubt(o, ALL_BLOCKS, WHICH(.all = VOLATILE, .none = BAD));
         /* A bad block stays one for as long as a read says so, which a finding has to show. */
-        CHANGE_THOSE(o, ALL_BLOCKS, DOUBTFUL | MAYBE_UNCORRECTABLE, 0, .all = VOLATILE | BAD);
+        CHANGE_THOSE(o, ALL_BLOCKS, DOUBTFUL | MAYBE_UNCORRECTABLE, INVALID, .all = VOLATILE | BAD);
     }
     if (kind != AFTER_CONTROLLER_RESET)
         CHANGE_ALL(o, ALL_BLOCKS, 0, VOLATILE | ALLOCATED);

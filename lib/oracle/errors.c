@@ -13,7 +13,9 @@ void command_failed(struct oracle *o, const struct command *c, const struct comp
         memmove(k->failures, k->failures + 1, --k->failure_count * sizeof *k->failures);
     struct failure *f = &k->failures[k->failure_count++];
     *f = (struct failure){.command = *c, .done = *done};
-    if (!is_io(c, IO_READ) || c->nsid != o->facts.ns->nsid || done->status >> 8 != 2 ||
+    const bool reads =
+        is_io(c, IO_READ) || (is_io(c, IO_COMPARE) && done->status == STATUS_UNRECOVERED_READ);
+    if (!reads || c->nsid != o->facts.ns->nsid || done->status >> 8 != SCT_MEDIA ||
         done->status == STATUS_UNWRITTEN_BLOCK)
         return;
     const struct extent bad = FIND(o, blocks_of(c), .all = BAD, .none = RESTARTED);

@@ -73,6 +73,7 @@ void notice_expect(struct oracle *o, uint64_t due)
 void alert_damage(struct oracle *o, enum damage kind, struct extent blocks)
 {
     struct alert_knowledge *a = &o->alert;
+    a->damaged = true;
     if (kind == BY_COMPONENT_FAILURE)
         a->failure_unreported = a->failure_since_release = true;
     if (!has_to_come(o, &a->notice))
@@ -96,12 +97,19 @@ static bool has_news(const struct oracle *o)
     return o->alert.has_lsgc && ANYWHERE(o, .all = UNALERTED | TRACKED);
 }
 
+/* A timer may run slow, which the grace time does not cover for an LSIRI of the suite's choosing.
+ */
+static uint64_t timer_slack(const struct oracle *o)
+{
+    return (longest_interval(o) - o->features.lsipi * (100 * MILLISECOND)) / 4;
+}
+
 uint64_t event_due(const struct oracle *o, enum duty duty)
 {
     uint64_t due = o->telemetry.state == HELD ? o->telemetry.notice_due : 0;
     if (duty == ALERT)
         due = o->features.has_lsiri && (has_failure(o) || has_news(o))
-                  ? o->log.changed_at + longest_interval(o) + o->facts.grace
+                  ? o->log.changed_at + longest_interval(o) + timer_slack(o) + o->facts.grace
                   : 0;
     return due ? max64(due, o->listening_since + o->facts.grace) : 0;
 }
@@ -110,7 +118,7 @@ uint64_t event_due(const struct oracle *o, enum duty duty)
 static void judge_missed_alerts(struct oracle *o, const uint16_t *lsgc)
 {
     const struct alert_knowledge *a = &o->alert;
-    const bool for_blocks = a->late_for_blocks && lsgc && *lsgc != a->lsgc;
+    const bool for_blocks = a->late_for_blocks && (a->lsgc_has_moved || (lsgc && *lsgc != a->lsgc));
     const bool stopped = for_blocks && o->habits->alerts && !a->came_since;
     const unsigned how = binds_if(!a->notice.unheard) | IN_EVENTS;
     const char *unheard = a->notice.unheard ? "; no request was outstanding at first" : "";
@@ -137,17 +145,23 @@ static void judge_missed_alerts(struct oracle *o, const uint16_t *lsgc)
 void alert_log_read(struct oracle *o, bool released, const uint16_t *lsgc)
 {
     struct alert_knowledge *a = &o->alert;
-    judge_missed_alerts(o, lsgc);
+    /* Which rule is to blame may show only from what the host tries before its release. */
+    if (!released && a->late_for_blocks && lsgc && (a->lsgc_has_moved || *lsgc != a->lsgc)) {
+        a->lsgc_has_moved = true;
+    } else {
+        judge_missed_alerts(o, lsgc);
+        a->late_for_blocks = a->lsgc_has_moved = a->came_since = false;
+        a->late_for_failure.count = 0;
+    }
     forget_causes(o);
-    a->late_for_blocks = a->came_since = false;
-    a->late_for_failure.count = 0;
-    a->has_lsgc = released && lsgc && o->log.frozen == NO;
-    a->lsgc = lsgc ? *lsgc : 0;
+    a->lsgc = lsgc ? *lsgc : a->lsgc;
+    a->saw_lsgc |= lsgc != NULL;
+    a->has_lsgc = released && ((lsgc && o->log.frozen == NO) || (a->saw_lsgc && !a->damaged));
     if (!released)
         return;
     notice_release(o, &a->notice);
     a->released_at = o->time_before;
-    a->failure_since_release = false;
+    a->failure_since_release = a->saw_lsgc = a->damaged = false;
     a->least_lsiri = a->most_lsiri = o->features.has_lsiri ? o->features.lsiri : 0;
 }
 
@@ -156,8 +170,8 @@ void events_begin(struct oracle *o)
 {
     const struct notice_knowledge unknown = {.stragglers = 1, .stragglers_until = UINT64_MAX};
     forget_causes(o);
-    o->alert =
-        (struct alert_knowledge){.notice = unknown, .was_due = true, .failure_unreported = true};
+    o->alert = (struct alert_knowledge){
+        .notice = unknown, .damaged = true, .was_due = true, .failure_unreported = true};
     o->telemetry.notice = unknown;
     o->listening = false;
 }
@@ -214,6 +228,8 @@ static void judge_alert(struct oracle *o, uint32_t dw0, uint64_t time)
                a->least_lsiri / 10.0, seconds(time - min64(time, a->released_at)));
     o->habits->alerts = true;
     a->came_since = a->late_for_blocks || a->late_for_failure.count;
+    a->saw_lsgc = false;
+    a->damaged &= o->log.frozen != NO || o->time > time + o->facts.lateness;
     /* An alert may freeze the log. */
     o->log.frozen = o->log.frozen == NO ? UNKNOWN : o->log.frozen;
     a->failure_unreported = a->failure_since_release && (for_blocks || straggler);

@@ -43,6 +43,7 @@ enum {
     LED_TO = 1 << 25, /* likewise: the page leads to it, if only by naming its namespace */
     WRITTEN_ELSEWHERE =
         1 << 26, /* its LBA has been written in another namespace since it went bad */
+    INVALID = 1 << 27, /* by Write Uncorrectable, and nothing can have undone that */
 };
 
 /* The last list that had room to spare, for as long as no block has changed. */
@@ -119,8 +120,10 @@ struct notice_knowledge {
 struct alert_knowledge {
     struct notice_knowledge notice;
     uint64_t released_at; /* no later than the last read with RAE 0 */
-    bool has_lsgc;        /* that read showed it, and the log has not been frozen since */
+    bool has_lsgc;        /* as of that read, and the log has not been frozen since */
     uint16_t lsgc;
+    bool saw_lsgc;           /* `lsgc` is from a read since the last alert or release */
+    bool damaged;            /* blocks went bad that such a read may not show */
     bool was_due;          /* at a release that may have left a straggler */
     struct extent failure; /* of a component since then, with the notice enabled */
     struct space *failed_in;
@@ -128,6 +131,7 @@ struct alert_knowledge {
     bool failure_since_release;
     /* Which alerts are overdue, until a read of the log shows whether they were required. */
     bool late_for_blocks;
+    bool lsgc_has_moved;
     struct extent late_for_failure;
     uint32_t late_nsid;
     bool came_since;
@@ -193,7 +197,7 @@ struct feature_knowledge {
     bool has_behavior, behavior_was_reset, etdas_was_set;
     uint8_t behavior[HOST_BEHAVIOR_SIZE];
     bool has_recovery, recovery_was_set;
-    uint32_t recovery;
+    uint32_t recovery, recovery_nsid;
     bool has_events;
     uint32_t events, events_set; /* the bits that the last Set has changed */
     bool has_lsipi, has_lsiri, lsiri_was_set, lsipi_was_sent, was_reset;
@@ -344,6 +348,12 @@ static inline bool from_2_1(const struct oracle *o)
     return follows_version_2_1(o->facts.controller);
 }
 
+static inline bool may_be_active(const struct oracle *o, uint32_t nsid)
+{
+    return nsid_may_be_active(nsid, o->facts.controller->nn, o->facts.active,
+                              o->facts.active_count);
+}
+
 static inline enum answer answer_of(bool yes)
 {
     return yes ? YES : NO;
@@ -417,6 +427,10 @@ void expect_unchanged(struct oracle *o, const struct capture_knowledge *k, uint3
 void judge_error_log(struct oracle *o, const struct command *c, const struct completion *done);
 void command_failed(struct oracle *o, const struct command *c, const struct completion *done);
 void errors_restart(struct oracle *o);
+/* uncorrectable.c; it needs the blocks as they were before the command */
+void judge_uncorrectable(struct oracle *o, const struct command *c, uint16_t status);
+/* Whether all have been rewritten since Write Uncorrectable, and nothing has harmed them again. */
+bool were_made_valid(const struct oracle *o, struct extent blocks);
 /* features.c */
 void judge_feature(struct oracle *o, const struct command *c, const struct completion *done);
 void features_restart(struct oracle *o);

@@ -68,10 +68,11 @@ static void judge_news(struct oracle *o, uint16_t lsgc, bool has_ranges)
     const struct extent news = FIND(o, ALL_BLOCKS, .all = PAGED | MARKED, .none = IN_LAST_PAGE);
     const bool at_top = k->page_lsgc == UINT16_MAX;
     if (news.count)
-        expect(
-            o, lsgc != k->page_lsgc, ONE_OF({GEN_04, at_top}, {GEN_01, !at_top}), BINDS | CERTAIN,
-            "expected LSGC to advance from %u when the ranges newly cover " BLOCKS ", got it again",
-            k->page_lsgc, SPAN(news));
+        expect(o, lsgc != k->page_lsgc,
+               ONE_OF({GEN_04, at_top}, {GEN_01, !at_top}, {LOG_07, IF_BROKEN}), BINDS | CERTAIN,
+               "expected LSGC to advance from %u when the ranges newly cover " BLOCKS
+               ", got it again",
+               k->page_lsgc, SPAN(news));
     CHANGE_ALL(o, ALL_BLOCKS, 0, PAGED | IN_LAST_PAGE);
     CHANGE_THOSE(o, ALL_BLOCKS, has_ranges ? PAGED : 0, 0, .any = WAS_HEALTHY | BAD);
     CHANGE_THOSE(o, ALL_BLOCKS, IN_LAST_PAGE, 0, .all = MARKED);

@@ -187,6 +187,12 @@ static bool judge_refusal(struct oracle *o, const struct question *q, uint16_t s
                ONE_OF({GLS_03, exists || o->habits->lists_work[1]}), BINDS | CERTAIN,
                "expected Invalid Field or Invalid Namespace for NSID FFFFFFFFh, got %s",
                status_phrase(status).text);
+    else if (!may_be_active(o, c->nsid))
+        expect(
+            o, status == STATUS_INVALID_FIELD || status == STATUS_INVALID_NAMESPACE,
+            ONE_OF({GLS_20, exists || o->habits->lists_work[1]}), BINDS | CERTAIN,
+            "expected Invalid Field or Invalid Namespace for NSID %Xh, which is not active, got %s",
+            c->nsid, status_phrase(status).text);
     else if (c->nsid == o->facts.ns->nsid && slba_of(c) >= o->facts.ns->nsze)
         expect(o, status == STATUS_LBA_OUT_OF_RANGE || status == STATUS_INVALID_FIELD,
                ONE_OF({GLS_17, exists || o->habits->lists_work[1]}), CERTAIN,

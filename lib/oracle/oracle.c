@@ -91,9 +91,32 @@ void oracle_wait(struct oracle *o, uint64_t time)
     o->time = time;
 }
 
+/* These logs are not about one namespace. True if the read was refused for its NSID. */
+static bool judge_log_nsid(struct oracle *o, const struct command *c, uint16_t status)
+{
+    const uint8_t lid = selector_of(c);
+    const unsigned how = binds_if(from_2_1(o)) | CERTAIN;
+    if (c->nsid == NSID_ALL || (lid != LID_ERRORS && lid != LID_HOST_TELEMETRY &&
+                                lid != LID_CONTROLLER_TELEMETRY && lid != LID_LBA_STATUS))
+        return false;
+    if (c->nsid)
+        EXPECT(o,
+               status == STATUS_INVALID_FIELD ||
+                   (status == STATUS_INVALID_NAMESPACE && !may_be_active(o, c->nsid)),
+               CAP_10, how, "expected Invalid Field%s for log %02Xh with NSID %Xh, got %s",
+               may_be_active(o, c->nsid) ? "" : " or Invalid Namespace", lid, c->nsid,
+               status_phrase(status).text);
+    else if (status)
+        EXPECT(o, false, CAP_10, how, "expected log %02Xh to take NSID 0, got %s", lid,
+               status_phrase(status).text);
+    return status;
+}
+
 static void judge_log(struct oracle *o, const struct command *c, const struct completion *done)
 {
     const uint8_t lid = selector_of(c);
+    if (judge_log_nsid(o, c, done->status))
+        return;
     if (lid == LID_LBA_STATUS)
         judge_lba_log(o, c, done);
     if ((lid == LID_HOST_TELEMETRY || lid == LID_CONTROLLER_TELEMETRY) &&

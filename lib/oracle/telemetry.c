@@ -49,7 +49,9 @@ void expect_unchanged(struct oracle *o, const struct capture_knowledge *k, uint3
     const bool restarted = k->restarted > then;
     const bool captured = k->other_captured > then;
     const bool mcda = k->mcda_ignored > then;
-    const bool idle = !restarted && !captured;
+    /* A new header after the hook has asked for a capture is a capture without its number. */
+    const bool unnumbered = !host && !holds && (how & IN_REASON) && o->telemetry.asked_for;
+    const bool idle = !restarted && !captured && !unnumbered;
     /* What log 07h holds before any Create is the drive's own affair. */
     const bool drifts = idle && !other_shape && (!host || o->habits->has_created);
     const char *when = restarted ? " over the restart" : "";
@@ -58,7 +60,7 @@ void expect_unchanged(struct oracle *o, const struct capture_knowledge *k, uint3
     put_off(
         o, k,
         expect(o, holds,
-               ONE_OF({host ? TEL_15 : TEL_13, restarted}, {TEL_17, captured},
+               ONE_OF({host ? TEL_15 : TEL_13, restarted}, {TEL_17, captured}, {TEL_12, unnumbered},
                       {TEL_07, host ? (drifts ? FITS : IF_BROKEN) : 0},
                       {TEL_06, idle && (other_shape || !host) ? FITS : IF_BROKEN}, {TEL_19, mcda}),
                BINDS | how | excused_if(o, restarted),
@@ -88,16 +90,27 @@ static void expect_block(struct oracle *o, const struct command *c,
                    got ? got : ""));
 }
 
+static struct sample *sample_of(const struct oracle *o, const struct capture_knowledge *k,
+                                uint64_t block)
+{
+    return &o->habits->samples[k == &o->telemetry.own]
+                              [block < NEAR_SAMPLES ? block : NEAR_SAMPLES + block % FAR_SAMPLES];
+}
+
+static bool has_sample(const struct oracle *o, const struct capture_knowledge *k, uint64_t block)
+{
+    const struct sample *s = sample_of(o, k, block);
+    return s->block == block && s->taken >= k->begun &&
+           (block <= k->last_block[3] || s->taken >= k->area_4_begun);
+}
+
 static void compare_block(struct oracle *o, const struct command *c, struct capture_knowledge *k,
                           uint64_t block, const uint8_t *bytes)
 {
     const uint32_t shape = (uint32_t)scramble(log_offset_of(c) << 24 ^ c->data_length);
     const uint32_t crc = crc32c(0, bytes, TELEMETRY_BLOCK);
-    struct sample *s =
-        &o->habits->samples[k == &o->telemetry.own]
-                           [block < NEAR_SAMPLES ? block : NEAR_SAMPLES + block % FAR_SAMPLES];
-    if (s->block == block && s->taken >= k->begun &&
-        (block <= k->last_block[3] || s->taken >= k->area_4_begun)) {
+    struct sample *s = sample_of(o, k, block);
+    if (has_sample(o, k, block)) {
         char what[32] = "";
         if (s->crc != crc)
             snprintf(what, sizeof what, "block %" PRIu64, block);
@@ -124,8 +137,8 @@ static void judge_blocks(struct oracle *o, const struct command *c, struct captu
             expect_block(o, c, k, block, got);
         if (got)
             return;
-        /* Area 4 may have gigabytes, so only small reads of it are compared. */
-        if (block <= k->last_block[3] || c->data_length <= 64 * KIB)
+        /* Area 4 may have gigabytes, so only what a small read has shown is compared. */
+        if (block <= k->last_block[3] || c->data_length <= 64 * KIB || has_sample(o, k, block))
             compare_block(o, c, k, block, c->data + at);
     }
 }
@@ -171,8 +184,10 @@ static void disturb(struct telemetry_knowledge *all)
 static void released(struct oracle *o)
 {
     struct telemetry_knowledge *all = &o->telemetry;
+    const struct breach suspicion = all->suspicion; /* the releasing read owes its data too */
     forget_capture(o, &all->own);
     disturb(all);
+    all->suspicion = suspicion;
     all->own.made_with_etdas = UNKNOWN;
     all->state = RELEASED;
     all->capture_due = all->notice_due = 0;

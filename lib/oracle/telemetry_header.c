@@ -91,6 +91,7 @@ static void judge_host_number(struct oracle *o, const struct telemetry *h)
     if (numbered && k->has_generation)
         expect(o, holds,
                ONE_OF({TEL_09, wraps}, {TEL_15, reset}, {TEL_17, captured},
+                      {TEL_17, k->other_captured > k->generation_seen ? IF_BROKEN : 0},
                       {TEL_08, wraps || reset || captured ? IF_BROKEN : FITS},
                       {TEL_07, all->created ? 0 : IF_BROKEN},
                       {TEL_19, k->mcda_ignored > k->generation_seen}),
@@ -180,7 +181,7 @@ static void judge_state(struct oracle *o, const struct telemetry *h)
         expect(o, h->available, ONE_OF({TEL_16, FITS}, {TEL_11, IF_BROKEN}), BINDS,
                "expected a capture to set Data Available within %.1f s, got 0",
                seconds(o->facts.grace));
-    if (all->suspicion.rule && !moved && h->available)
+    if (all->suspicion.rule && !moved && (h->available || all->state == RELEASED))
         EXPECT(o, false, all->suspicion.rule, all->suspicion.how, "%s", all->suspicion.text);
     all->suspicion.rule = NULL;
 

@@ -5,7 +5,7 @@ bool await_notice(struct test *t, uint8_t info, uint8_t lid, uint64_t deadline, 
     /* Bounded, since a drive may send other events without end. */
     for (unsigned others = 0; await_event(t, deadline, event); others++) {
         if ((uint8_t)(event->dw0 >> 16) == lid ||
-            (event->dw0 & 0xff07) == ((uint32_t)info << 8 | 2))
+            (event->dw0 & 0xff07) == ((uint32_t)info << 8 | EVENT_NOTICE))
             return true;
         SKIP_UNLESS(t, others < 1000, "the drive sends other events without end");
     }
@@ -84,7 +84,47 @@ struct release wait_for_silence(struct test *t)
 
 bool await_alert(struct test *t, struct event *event)
 {
-    return alert_by(t, now(t) + current_interval(t) + settings_of(t)->grace, event);
+    const uint64_t usual = now(t) + current_interval(t) + settings_of(t)->grace;
+    return alert_by(t, max64(usual, oracle_due(oracle_of(t), ALERT)), event);
+}
+
+void untrack(struct test *t, struct extent blocks)
+{
+    repair(t, blocks);
+    reported(t, ATYPE_TRACKED, blocks);
+}
+
+uint64_t ask_for_lsiri(struct test *t, uint16_t lsiri)
+{
+    const uint32_t lsipi = feature_value(t, FID_LBA_STATUS) >> 16;
+    set_feature(t, FID_LBA_STATUS, lsipi << 16 | (uint32_t)max64(lsiri, lsipi));
+    return (feature_value(t, FID_LBA_STATUS) & 0xffff) * (100 * MILLISECOND);
+}
+
+void need_intervals(struct test *t, unsigned count)
+{
+    need_depth(t, (struct cost){.time = count * quiet_for(current_interval(t))});
+}
+
+/* A host may end its reading with any part of the log. */
+struct release release_by(struct test *t, enum release_form form)
+{
+    static const struct {
+        uint32_t offset, length;
+    } reads[] = {[BY_HEADER] = {0, LBA_LOG_UNIT},
+                 [BY_HEADER_AFTER_FREEZE] = {0, LBA_LOG_UNIT},
+                 [BY_FIRST_DWORD] = {0, 4},
+                 [BY_LAST_PIECE] = {8, 8}};
+    const uint16_t frozen = form == BY_HEADER ? 0 : freeze_log(t).lsgc;
+    const uint64_t start = now(t);
+    uint8_t *bytes = case_buffer(t, LBA_LOG_UNIT);
+    const uint16_t status = submit(t, cmd_get_log(LID_LBA_STATUS, LOG_RELEASE, reads[form].offset,
+                                                  bytes, reads[form].length))
+                                .status;
+    DEPEND_ON(t, first_breach(t, NULL), !status, "reading %u bytes of log 0Eh gives %s",
+              reads[form].length, status_text(t, status));
+    return (struct release){start,
+                            form == BY_HEADER ? lba_log_parse(bytes, LBA_LOG_UNIT).lsgc : frozen};
 }
 
 void fail_a_component(struct test *t)
@@ -100,27 +140,42 @@ static void try_the_other_cause(struct test *t)
     await_alert(t, &(struct event){0});
 }
 
-static struct alert raise_alert(struct test *t, struct release since, struct extent blocks,
-                                struct extent passing)
+static uint16_t peek_at_lsgc(struct test *t)
+{
+    uint8_t *header = case_buffer(t, LBA_LOG_UNIT);
+    submit_aside(t, cmd_get_log(LID_LBA_STATUS, LOG_RAE, 0, header, LBA_LOG_UNIT));
+    return lba_log_parse(header, LBA_LOG_UNIT).lsgc;
+}
+
+struct alert alert_since(struct test *t, struct release since)
 {
     struct alert alert = {0};
     struct event event;
-    if (passing.count)
-        plant(t, ATYPE_TRACKED, passing);
-    plant(t, ATYPE_TRACKED, blocks);
-    if (passing.count) {
-        repair(t, passing);
-        reported(t, ATYPE_TRACKED, passing);
-    }
     alert.came = await_alert(t, &event);
     if (alert.came) {
         alert.took = event.time - min64(since.time, event.time);
+        return alert;
+    }
+    /* LSGC first, since the other cause would move it too. */
+    if (*has_alerted(t) && peek_at_lsgc(t) == since.lsgc) {
+        release_log(t);
         return alert;
     }
     if (*has_alerted(t))
         clause(t, NULL, try_the_other_cause);
     alert.lsgc_moved = glance_at_log(t).lsgc != since.lsgc;
     return alert;
+}
+
+static struct alert raise_alert(struct test *t, struct release since, struct extent blocks,
+                                struct extent passing)
+{
+    if (passing.count)
+        plant(t, ATYPE_TRACKED, passing);
+    plant(t, ATYPE_TRACKED, blocks);
+    if (passing.count)
+        untrack(t, passing);
+    return alert_since(t, since);
 }
 
 struct alert provoke_alert(struct test *t, struct extent blocks)
@@ -161,4 +216,28 @@ struct alert control_alert(struct test *t)
     const struct alert alert = provoke_alert(t, unlogged_area(t, 8));
     skip_unless_it_came(t, alert);
     return alert;
+}
+
+void alert_at_wide_intervals(struct test *t)
+{
+    /*
+     * Just past 32 bits of nanoseconds, 8 bits, 16 of milliseconds, 31 and 32 of microseconds, and
+     * 15 bits. Each is a tenth further, so that a drive that rounds stays on that side.
+     */
+    static const uint16_t values[] = {47, 281, 721, 23622, 36045, 47245, UINT16_MAX};
+    const struct extent area = unlogged_area(t, 1);
+    uint64_t last = shortest_interval(t);
+    for (size_t i = 0; i < COUNT_OF(values); i++) {
+        const uint64_t lsiri = ask_for_lsiri(t, values[i]);
+        if (lsiri == last)
+            continue;
+        need_depth(t, (struct cost){.time = lsiri / 2 * 3 + settings_of(t)->grace});
+        const struct extent block = unlogged_area(t, 1);
+        skip_unless_it_came(t, provoke_alert(t, block));
+        untrack(t, block);
+        last = lsiri;
+    }
+    shortest_interval(t);
+    skip_unless_it_came(t, provoke_alert(t, area));
+    untrack(t, area);
 }

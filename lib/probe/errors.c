@@ -141,6 +141,23 @@ void provoke_errors(struct test *t)
     clause_with(t, NULL, provoke, IO_FAULT);
 }
 
+void overfill_error_log(struct test *t)
+{
+    const uint64_t capacity = controller_of(t)->elpe + 1U;
+    /* Round the ring twice, and past 8 bits; past 16 only where that wears nothing out. */
+    const uint64_t errors = 2 * capacity + (may(t, SOAK) && is_emulated(t) ? 65536 : 260);
+    need_depth(t, (struct cost){.errors = errors});
+    const struct fault fault = logged_fault(t);
+    const size_t mark = memory_mark(t);
+    for (uint64_t sent = 0, round = 0; sent < errors; round++, release_to(t, mark)) {
+        /* The same command several times in a row, which must not be taken for one error. */
+        for (uint64_t burst = min64(round % 3 + 1, capacity); burst; burst--, sent++)
+            submit(t, fault.command);
+        orderly_errors(t);
+        read_newest_errors(t, 1 + round % error_slots(t));
+    }
+}
+
 struct logged submit_and_look(struct test *t, struct command command)
 {
     const size_t mark = memory_mark(t);
@@ -153,6 +170,21 @@ struct logged submit_and_look(struct test *t, struct command command)
     return refused ? oracle_logged(oracle_of(t)) : (struct logged){0};
 }
 
+/* For a drive that logs only what goes wrong with its medium. */
+static struct fault failing_read(struct test *t)
+{
+    const bool can = may(t, has_write_uncorrectable(t) ? WRITE : MEDIA_ERROR);
+    SKIP_UNLESS(t, can && afford_depth(t, (struct cost){.errors = 1}),
+                "the drive logs no refused command");
+    const struct extent block = clean_area(t, 1);
+    make_unreadable(t, block);
+    struct fault fault = {"a read of an unreadable block",
+                          cmd_transfer(t, IO_READ, empty_payload(t, block), 0), 0, 63};
+    fault.command.meant_to_fail = true;
+    SKIP_UNLESS(t, submit_and_look(t, fault.command).added, "the drive logs no failed command");
+    return fault;
+}
+
 struct fault logged_fault(struct test *t)
 {
     for (unsigned kind = 0; kind <= IO_FAULT; kind++) {
@@ -162,5 +194,11 @@ struct fault logged_fault(struct test *t)
             return fault;
         DEPEND_ON(t, first_breach(t, ERR_03), !logged.required, "no entry is added");
     }
-    SKIP(t, "the drive logs no refused command");
+    return failing_read(t);
+}
+
+void skip_unless_found(struct test *t, const struct logged *logged)
+{
+    DEPEND_ON(t, first_breach(t, ERR_04), retry_elsewhere_unless(t, logged->found),
+              "the command's entry cannot be told");
 }

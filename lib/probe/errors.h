@@ -53,5 +53,8 @@ void provoke_errors(struct test *t);
 
 /* What a command that is meant to fail does to the log. */
 struct logged submit_and_look(struct test *t, struct command command);
+void skip_unless_found(struct test *t, const struct logged *logged);
 /* A kind of fault that this drive logs. Skips if there is none. */
 struct fault logged_fault(struct test *t);
+/* Takes the log round and round, and has it judged at each position. Skips where that is dear. */
+void overfill_error_log(struct test *t);

@@ -125,3 +125,9 @@ void restart_controller(struct test *t, enum restart restart)
     else
         power_cycle(t);
 }
+
+struct cost cost_of_restart(enum restart restart)
+{
+    return (struct cost){
+        .time = SECOND, .resets = restart == BY_RESET, .cuts = restart == BY_POWER_CYCLE};
+}

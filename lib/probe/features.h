@@ -36,4 +36,5 @@ void for_each_restart(struct test *t, void (*body)(struct test *, unsigned resta
 /* Skips unless restart_controller() will be able to. */
 void skip_unless_restartable(struct test *t, enum restart restart);
 void restart_controller(struct test *t, enum restart restart);
+struct cost cost_of_restart(enum restart restart);
 const char *restart_name(enum restart restart);

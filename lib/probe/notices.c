@@ -3,20 +3,25 @@
 #include "lib/probe/alerts.h"
 #include "lib/probe/telemetry.h"
 
-static bool notice_by(struct test *t, uint64_t deadline, struct event *event)
+bool notice_within(struct test *t, uint64_t duration)
 {
-    return await_notice(t, INFO_TELEMETRY, LID_CONTROLLER_TELEMETRY, deadline, event);
+    return await_notice(t, INFO_TELEMETRY, LID_CONTROLLER_TELEMETRY, now(t) + duration,
+                        &(struct event){0});
+}
+
+void clear_notice(struct test *t)
+{
+    release_all_captures(t);
+    for (unsigned stale = 0; stale < 4 && notice_within(t, 0); stale++)
+        release_all_captures(t);
 }
 
 struct telemetry_notice provoke_notice(struct test *t, uint64_t patience)
 {
-    struct event event;
-    release_all_captures(t);
-    for (unsigned stale = 0; stale < 4 && notice_by(t, now(t), &event); stale++)
-        release_all_captures(t);
+    clear_notice(t);
     const uint64_t start = now(t);
     DEPEND_ON(t, TEL_16, controller_capture(t).available, "a capture does not set Data Available");
-    const bool came = notice_by(t, now(t) + patience, &event);
+    const bool came = notice_within(t, patience);
     return (struct telemetry_notice){came, now(t) - start};
 }
 

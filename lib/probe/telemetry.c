@@ -41,6 +41,28 @@ void release_capture(struct test *t)
     read_header(t, LID_CONTROLLER_TELEMETRY, LOG_RELEASE, CAP_07);
 }
 
+/* The oracle tells by it which rule a missing block breaks. */
+static void show_etdas(struct test *t)
+{
+    if ((controller_of(t)->lpa & LPA_DATA_AREA_4) && !device_of(t)->offline)
+        host_behavior(t);
+}
+
+void release_with(struct test *t, enum log_part part)
+{
+    show_etdas(t);
+    const struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
+    const struct extent data = area_blocks(t, &h, 3);
+    const uint64_t most = min64(end_of(data), max_transfer(t) / TELEMETRY_BLOCK);
+    struct extent blocks = {0, min64(most, 16)};
+    if (data.count && part != FROM_THE_HEADER_ON && reachable_blocks(t) == UINT64_MAX)
+        blocks = one_block(part == ITS_LAST_BLOCK ? last_of(data) : data.start);
+    const uint32_t length = (uint32_t)blocks.count * TELEMETRY_BLOCK;
+    uint8_t *bytes = case_buffer(t, length);
+    stream_log(t, &(struct stream){.lid = h.lid, .blocks = blocks});
+    submit(t, cmd_get_log(h.lid, LOG_RELEASE, blocks.start * TELEMETRY_BLOCK, bytes, length));
+}
+
 void release_all_captures(struct test *t)
 {
     bool held = true;
@@ -214,8 +236,22 @@ static void sample_area_4(struct test *t, const struct telemetry *header)
     }
 }
 
+void read_across(struct test *t, uint8_t lid, uint64_t edge, struct extent log)
+{
+    const uint64_t most = min64(max_transfer(t), 2 * MIB) / TELEMETRY_BLOCK;
+    const struct extent below = between(edge - min64(edge, most / 2 + 1), edge);
+    const struct extent whole = intersection((struct extent){below.start, most}, log);
+    const struct stream ways[] = {{lid, intersection(below, log), .chunk = 32 * KIB},
+                                  {lid, part_above(below, whole), .chunk = 32 * KIB},
+                                  {lid, whole, .chunk = 0}};
+    bool came = edge < end_of(log);
+    for (size_t i = 0; came && i < COUNT_OF(ways); i++)
+        came = stream_log(t, &ways[i]).whole;
+}
+
 struct reading read_capture(struct test *t, uint8_t lid)
 {
+    show_etdas(t);
     for (unsigned tries = 0; tries < GENERATION_RETRIES; tries++) {
         const struct telemetry h = header_of(t, lid);
         struct digest digest = {.crc = crc32c(crc32c(0, h.bytes + 8, 6), h.bytes + 384, 128)};

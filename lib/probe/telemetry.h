@@ -24,6 +24,11 @@ bool saw_generation_roll(struct test *t);
 /* One of those two, by log. Skips if a controller-initiated capture does not show. */
 struct telemetry new_capture(struct test *t, uint8_t lid);
 void release_capture(struct test *t);
+
+enum log_part { ITS_LAST_BLOCK, ITS_FIRST_BLOCK, FROM_THE_HEADER_ON, LOG_PARTS };
+
+/* The same by a read of its data, which is first read with RAE 1 to compare with. */
+void release_with(struct test *t, enum log_part part);
 /* Whether the log has been captured anew, or released, since `header` was read. */
 bool moved_on(struct test *t, const struct telemetry *header);
 /* Releases captures until none is held, as the drive may have put some off. Skips if one stays. */
@@ -49,6 +54,9 @@ void note_if_alike(struct test *t, bool varied, uint8_t lid);
 struct extent area_4_blocks(struct test *t, const struct telemetry *header);
 /* Sets ETDAS if the drive has an area 4. It suits clause(), as the host may not allow it. */
 void prefer_area_4(struct test *t);
+
+/* Small reads on each side of the block `edge`, and then the longest read across it. */
+void read_across(struct test *t, uint8_t lid, uint64_t edge, struct extent log);
 
 /* Reads again until the generation number holds throughout, and skips if it never does. */
 struct reading read_capture(struct test *t, uint8_t lid);

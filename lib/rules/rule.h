@@ -46,9 +46,9 @@ struct rule {
 
 /* Those that other code names. One that no CASE() declares does not link. */
 typedef const struct rule *const rule_id;
-extern rule_id CAP_02, CAP_03, CAP_04, CAP_06, CAP_07, CAP_09;
+extern rule_id CAP_02, CAP_03, CAP_04, CAP_06, CAP_07, CAP_09, CAP_10;
 extern rule_id GLS_01, GLS_02, GLS_03, GLS_04, GLS_05, GLS_06, GLS_07, GLS_08, GLS_09, GLS_10,
-    GLS_11, GLS_12, GLS_13, GLS_14, GLS_15, GLS_16, GLS_17, GLS_18, GLS_19;
+    GLS_11, GLS_12, GLS_13, GLS_14, GLS_15, GLS_16, GLS_17, GLS_18, GLS_19, GLS_20;
 extern rule_id ORD_01, ORD_02, ORD_03, ORD_04;
 extern rule_id CMPC_01, CMPC_02, CMPC_03, CMPC_04, CMPC_05;
 extern rule_id LOG_01, LOG_02, LOG_03, LOG_04, LOG_05, LOG_06, LOG_07, LOG_09, LOG_10, LOG_11;
@@ -61,7 +61,7 @@ extern rule_id TEL_01, TEL_02, TEL_03, TEL_04, TEL_05, TEL_06, TEL_07, TEL_08, T
 extern rule_id DA4_01, DA4_02, DA4_03, DA4_04, DA4_05, DA4_06;
 extern rule_id HBS_01, HBS_02, HBS_03, HBS_04;
 extern rule_id ERR_01, ERR_02, ERR_03, ERR_04, ERR_05, ERR_06, ERR_07, ERR_08, ERR_09, ERR_10,
-    ERR_11, ERR_12;
+    ERR_11, ERR_12, ERR_13;
 extern rule_id TLER_01, TLER_02, TLER_04;
 extern rule_id VWC_01, VWC_02, VWC_03, VWC_04, VWC_05, VWC_06, VWC_07, VWC_08, VWC_09, VWC_10,
     VWC_11;

@@ -84,3 +84,9 @@ uint64_t scan_timeout(const struct test *t)
     const struct command scan = cmd_get_lba_status(0, ATYPE_SCAN, 0, 0, NULL, 4);
     return session_timeout(t->session, &scan);
 }
+
+uint64_t read_timeout(const struct test *t)
+{
+    const struct command read = cmd_blocks(IO_READ, 0, one_block(0), 0);
+    return session_timeout(t->session, &read);
+}

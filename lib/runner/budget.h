@@ -24,3 +24,4 @@ bool checks_by_reading(const struct test *t);
 struct cost cost_of_unreadable(struct test *t, uint64_t blocks);
 /* The longest that one scan may take. */
 uint64_t scan_timeout(const struct test *t);
+uint64_t read_timeout(const struct test *t);

@@ -5,6 +5,7 @@
 #include "lib/runner/budget.h"
 #include "lib/runner/catalogue.h"
 #include "lib/runner/context.h"
+#include "lib/runner/depth.h"
 #include "lib/runner/findings.h"
 #include "lib/runner/gate.h"
 #include "lib/runner/memory.h"

@@ -67,6 +67,7 @@ struct test {
         bool is_weak;    /* it came from an extra, so a reason of the same rank says more */
     } skip, clause_skip; /* the one that says most, and the last */
     const char *last_warning;
+    uint64_t free_wait;    /* it may wait so long, whatever the default of --max-wait */
     uint32_t reached_nsid; /* I/O is known to get there */
     bool power_cut_prepared;
     bool has_health;

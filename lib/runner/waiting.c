@@ -5,9 +5,14 @@ uint64_t now(const struct test *t)
     return device_now(t->session->device);
 }
 
+static uint64_t longest_wait(const struct test *t)
+{
+    return max64(settings_of(t)->max_wait, t->free_wait);
+}
+
 void skip_if_too_long(struct test *t, uint64_t duration)
 {
-    NEED(t, LONGER_MAX_WAIT, duration <= settings_of(t)->max_wait,
+    NEED(t, LONGER_MAX_WAIT, duration <= longest_wait(t),
          "it would need to wait %.1f s, and --max-wait is %g", seconds(duration),
          seconds(settings_of(t)->max_wait));
 }
@@ -18,6 +23,7 @@ static void idle_until(struct test *t, uint64_t deadline, bool stop_at_event)
     struct device *device = t->session->device;
     const uint64_t start = now(t);
     uint64_t time = start;
+    uint64_t turns = 0;
     do {
         end_unless_alive(t);
         if (stop_at_event && device->event_count)
@@ -27,9 +33,12 @@ static void idle_until(struct test *t, uint64_t deadline, bool stop_at_event)
         if (!device_idle(device, slice_end))
             session_lose_link(t->session);
         time = now(t);
+        turns++;
         if (time - start >= SECOND && deadline > start)
             show_progress(t, "waiting", time - start, deadline - start);
     } while (time < deadline);
+    if (turns > 64)
+        t->session->pace.tick = max64((time - start) / turns, 1);
     t->session->spent.waited += time - start;
     t->evidence.waited += time - start;
     if (time - start >= MILLISECOND) {
@@ -68,7 +77,7 @@ void listen_for_events(struct test *t)
 bool await_event(struct test *t, uint64_t deadline, struct event *event)
 {
     const uint64_t start = now(t);
-    const uint64_t limit = start + settings_of(t)->max_wait;
+    const uint64_t limit = start + longest_wait(t);
     idle_until(t, min64(deadline, limit), true);
     const bool came = device_take_event(t->session->device, event);
     if (came || deadline > start)

@@ -36,6 +36,7 @@ struct session {
         uint64_t failed_read; /* how long the slowest took */
         uint64_t moved;       /* bytes read and written, and how long that took */
         uint64_t moving;
+        uint64_t tick; /* between the wakings of a model on a virtual clock; 0 if they are rare */
     } pace;
 
     struct id_controller controller;

@@ -131,6 +131,8 @@ void get_log_page(struct drive *d, struct ref_command *c)
         return;
     if (!has_log(d, lid))
         refuse(c, d->config.version > 0x20000 ? INVALID_LOG_PAGE : NVME_SC_INVALID_FIELD, AT_CDW10);
+    else if (c->nsid && c->nsid != NVME_NSID_ALL && lid != NVME_LOG_LID_SMART)
+        refuse(c, NVME_SC_INVALID_FIELD, AT_NSID);
     else if (lid == NVME_LOG_LID_ERROR && c->length > errors_size)
         refuse(c, NVME_SC_INVALID_FIELD, AT_CDW10 + 2);
     else if (lid == NVME_LOG_LID_ERROR)

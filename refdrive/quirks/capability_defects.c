@@ -59,6 +59,49 @@ static bool refuse_event_requests(struct drive *d, struct ref_command *c)
            refuse(c, NVME_SC_INVALID_OPCODE, AT_OPCODE);
 }
 
+static bool is_any_log(const struct ref_command *c)
+{
+    return !c->sqid && c->opcode == nvme_admin_get_log_page;
+}
+
+static bool ignore_log_nsid(struct drive *d, struct ref_command *c)
+{
+    c->nsid = is_any_log(c) ? NVME_NSID_ALL : c->nsid;
+    return false;
+}
+
+static bool refuse_log_nsid_0(struct drive *d, struct ref_command *c)
+{
+    return !c->nsid && refuse(c, NVME_SC_INVALID_NS, AT_NSID);
+}
+
+static bool cut_nsid_to_16_bits(struct drive *d, struct ref_command *c)
+{
+    c->nsid = c->nsid == NVME_NSID_ALL ? c->nsid : (uint16_t)c->nsid;
+    return false;
+}
+
+static void list_nothing_if_inactive(struct drive *d, struct ref_command *c)
+{
+    if (c->nsid && c->nsid <= MOST_NSID && !find_namespace(d, c->nsid)) {
+        pretend_success(d, c);
+        list_of(c)->cmpc = 2;
+    }
+}
+
+static bool take_atype_13h(struct drive *d, struct ref_command *c)
+{
+    c->cdw13 -= action_type(c) == 0x13 ? 2U << 24 : 0;
+    return false;
+}
+
+static bool leak_event_requests(struct drive *d, struct ref_command *c)
+{
+    const uint16_t limit_exceeded = NVME_SCT_CMD_SPECIFIC << NVME_SCT_SHIFT | NVME_SC_ASYNC_LIMIT;
+    return !c->sqid && c->opcode == nvme_admin_async_event && ++d->memory[0] > 4 &&
+           refuse(c, limit_exceeded, NOWHERE);
+}
+
 const struct quirk capability_defects[] = {
     {"oaes-missing", "OAES bit 13 is clear", "CAP-01", .set = "oaes=0x100"},
     {"offsets-unadvertised", "LPA bit 2 is clear", "CAP-02", .on = ID_CONTROLLER,
@@ -86,5 +129,16 @@ const struct quirk capability_defects[] = {
      .before = refuse_feature_log},
     {"event-requests-refused", "every Asynchronous Event Request is refused", "CAP-09",
      .before = refuse_event_requests},
+    {"event-requests-leak", "requests that a reset has dropped still count against the limit",
+     "CAP-09", .before = leak_event_requests},
+    {"log-nsid-ignored", "logs are returned for any NSID", "CAP-10", .before = ignore_log_nsid},
+    {"log-refuses-nsid-0", "log 0Eh is refused for NSID 0", "CAP-10", .on = LBA_LOG,
+     .before = refuse_log_nsid_0},
+    {"atype-13h-taken", "ATYPE 13h is taken for 11h", "GLS-02", .on = LBA_LIST,
+     .before = take_atype_13h},
+    {"inactive-nsid-listed", "86h gives an empty list for an inactive NSID", "GLS-20",
+     .on = LBA_LIST, .after_error = list_nothing_if_inactive},
+    {"list-nsid-16-bits", "86h looks at the low 16 bits of the NSID", "GLS-20", .on = LBA_LIST,
+     .before = cut_nsid_to_16_bits},
     {0},
 };

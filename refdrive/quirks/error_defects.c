@@ -134,6 +134,40 @@ static void count_nothing(struct drive *d, struct ref_command *c)
         memset(log->num_err_log_entries, 0, sizeof log->num_err_log_entries);
 }
 
+/* The ring is read from its last slot down, wherever its head is. */
+static void ignore_the_head(struct drive *d, struct ref_command *c)
+{
+    const uint64_t slots = d->config.elpe + 1;
+    const uint64_t first = log_offset(c) / sizeof *d->errors;
+    for (uint64_t i = 0; d->error_count > slots && i < c->length / sizeof *d->errors; i++)
+        memcpy(c->data + i * sizeof *d->errors, &d->errors[(first + i + d->error_count) % slots],
+               sizeof *d->errors);
+}
+
+static void total_in_8_bits(struct drive *d, struct ref_command *c)
+{
+    struct nvme_smart_log *log = (void *)c->data;
+    if (is_log(c, NVME_LOG_LID_SMART) && !log_offset(c) && c->returned >= sizeof *log)
+        memset(log->num_err_log_entries + 1, 0, sizeof log->num_err_log_entries - 1);
+}
+
+static void lba_in_32_bits(struct drive *d, struct ref_command *c)
+{
+    c->error_lba = (uint32_t)c->error_lba;
+}
+
+static void distance_in_8_bits(struct drive *d, struct ref_command *c)
+{
+    if (c->error_lba > command_slba(c))
+        c->error_lba = command_slba(c) + (uint8_t)(c->error_lba - command_slba(c));
+}
+
+static void count_from_the_entries(struct drive *d)
+{
+    d->error_count = le64toh(d->errors[0].error_count);
+    memset(d->errors, 0, sizeof d->errors);
+}
+
 const struct quirk error_defects[] = {
     {"error-log-refused", "the error log is refused", "ERR-01", .on = ERROR_LOG,
      .before = refuse_field},
@@ -178,5 +212,15 @@ const struct quirk error_defects[] = {
      .then = keep_eight},
     {"error-total-zero", "the health log counts no error entries", "ERR-12",
      .after = count_nothing},
+    {"error-ring-misread", "once the ring has wrapped, the newest entry is not the first", "ERR-02",
+     .also = "ERR-03", .on = ERROR_LOG, .after = ignore_the_head},
+    {"error-lba-32-bits", "a read error logs the low 32 bits of its LBA", "ERR-07",
+     .on = READ_COMMAND, .after_error = lba_in_32_bits},
+    {"error-distance-8-bits", "a read error is logged at most 255 blocks into the command",
+     "ERR-07", .on = READ_COMMAND, .after_error = distance_in_8_bits},
+    {"error-count-from-entries", "power-on takes the count from the entries, and then clears them",
+     "ERR-09", .at = AFTER_POWER_ON, .then = count_from_the_entries},
+    {"error-total-8-bits", "the health log counts error entries in 8 bits", "ERR-12",
+     .after = total_in_8_bits},
     {0},
 };

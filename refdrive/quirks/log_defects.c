@@ -206,6 +206,12 @@ static void step_when_fewer(struct drive *d)
     d->memory[0] = estulb;
 }
 
+static void take_any_offset(struct drive *d, struct ref_command *c)
+{
+    if (c->error_location == AT_CDW12)
+        pretend_success(d, c);
+}
+
 const struct quirk log_defects[] = {
     {"lslplen-dwords", "LSLPLEN counts dwords", "LOG-01", .at = AFTER_LOG_BUILT,
      .then = length_in_dwords},
@@ -252,7 +258,7 @@ const struct quirk log_defects[] = {
     {"log-always-empty", "log 0Eh never shows anything", "LOG-07", .at = AFTER_LOG_BUILT,
      .then = show_nothing},
     {"log-offset-unchecked", "an offset beyond log 0Eh gets zeros", "LOG-11", .on = LBA_LOG,
-     .after_error = pretend_success},
+     .after_error = take_any_offset},
     {"lone-log-broken", "without the command, LSLPLEN counts dwords", "LOG-01",
      .set = "log-only,lslplen-dwords"},
     {"rslba-32-bits", "RSLBA loses its high half", "LOG-07", .at = AFTER_LOG_BUILT,

@@ -48,8 +48,11 @@ extern const struct quirk capability_defects[];
 extern const struct quirk list_defects[];
 extern const struct quirk log_defects[];
 extern const struct quirk interval_defects[];
+extern const struct quirk alert_defects[];
 extern const struct quirk telemetry_defects[];
+extern const struct quirk capture_defects[];
 extern const struct quirk error_defects[];
+extern const struct quirk recovery_defects[];
 extern const struct quirk io_defects[];
 extern const struct quirk cache_defects[];
 extern const struct quirk allocation_defects[];
@@ -117,6 +120,11 @@ static inline bool is_log(const struct ref_command *c, uint8_t lid)
 static inline bool is_host_log(const struct ref_command *c)
 {
     return (uint8_t)c->cdw10 == NVME_LOG_LID_TELEMETRY_HOST;
+}
+
+static inline const struct capture *capture_for(const struct drive *d, const struct ref_command *c)
+{
+    return is_host_log(c) ? &d->host_capture : &d->own_capture;
 }
 
 enum { RAE_BIT = 1 << 15, CREATE_BIT = 1 << 8 };

@@ -41,11 +41,6 @@ static bool ignore_offset(struct drive *d, struct ref_command *c)
     return false;
 }
 
-static const struct capture *capture_for(const struct drive *d, const struct ref_command *c)
-{
-    return is_host_log(c) ? &d->host_capture : &d->own_capture;
-}
-
 static uint64_t end_block(const struct ref_command *c)
 {
     return (log_offset(c) + c->length) / BLOCK;

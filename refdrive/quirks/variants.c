@@ -217,6 +217,59 @@ static bool keep_cache_on(struct drive *d, struct ref_command *c)
     return refuse(c, FEATURE_NOT_CHANGEABLE, AT_CDW10);
 }
 
+static bool ignore_error_recovery(struct drive *d, struct ref_command *c)
+{
+    return !c->sqid && c->opcode == nvme_admin_set_features &&
+           (uint8_t)c->cdw10 == NVME_FEAT_FID_ERR_RECOVERY;
+}
+
+static void say_it_is_fixed(struct drive *d, struct ref_command *c)
+{
+    if (!c->sqid && c->opcode == nvme_admin_get_features &&
+        (uint16_t)c->cdw10 == (NVME_GET_FEATURES_SEL_SUPPORTED << 8 | NVME_FEAT_FID_ERR_RECOVERY))
+        c->dw0 = 0;
+}
+
+static void swap_refusals_of_an_nsid(struct drive *d, struct ref_command *c)
+{
+    if (c->sqid || c->error_location != AT_NSID || find_namespace(d, c->nsid))
+        return;
+    if (c->opcode == nvme_admin_get_log_page)
+        refuse(c, NVME_SC_INVALID_NS, AT_NSID);
+    if (c->opcode == nvme_admin_get_lba_status)
+        refuse(c, NVME_SC_INVALID_FIELD, AT_NSID);
+}
+
+static uint64_t a_tenth_late(const struct drive *d)
+{
+    const uint64_t time = alert_time(d);
+    return time && time != REF_NEVER ? time + d->features.lsiri * (10 * MILLISECOND) : time;
+}
+
+static void alert_again(struct drive *d)
+{
+    d->log.news |= d->lba_alert.state != NOTICE_CLEAR;
+}
+
+static void note_frozen(struct drive *d)
+{
+    d->memory[0] = d->log.frozen || d->lba_alert.state != NOTICE_CLEAR;
+}
+
+static bool freeze_again(struct drive *d, struct ref_command *c)
+{
+    d->log.frozen |= d->memory[0];
+    d->memory[0] = false;
+    return false;
+}
+
+static bool limit_uncorrectable(struct drive *d, struct ref_command *c)
+{
+    const uint64_t bytes = ((c->cdw12 & 0xffff) + UINT64_C(1)) << d->config.lbads;
+    return c->opcode == nvme_cmd_write_uncor && bytes > UINT64_C(4096) << d->config.mdts &&
+           refuse(c, NVME_SC_INVALID_FIELD, AT_CDW12);
+}
+
 const struct quirk variants[] = {
     {"version-1.4", "version 1.4, with both TPs and nothing later", .set = "version=0x10400"},
     {"log-only", "log 0Eh without the command, as OCP asks", .set = "no-lba-status,log-alone=1"},
@@ -297,6 +350,18 @@ const struct quirk variants[] = {
      .set = "holds-capture=1"},
     {"tler-fixed", "feature 05h is not changeable", .on = SET_FEATURE,
      .fid = NVME_FEAT_FID_ERR_RECOVERY, .before = keep_error_recovery},
+    {"tler-fixed-by-select", "feature 05h says that it is not changeable, and ignores a Set",
+     .before = ignore_error_recovery, .after = say_it_is_fixed},
+    {"other-nsid-statuses",
+     "an absent NSID gets Invalid Namespace from logs, Invalid Field from 86h",
+     .after_error = swap_refusals_of_an_nsid},
+    {"interval-runs-slow", "the interval timer is a tenth slow", .policy.alert_time = a_tenth_late},
+    {"reset-repeats-alert", "an alert that was not cleared comes again after a reset",
+     .at = BEFORE_RESET, .then = alert_again},
+    {"freeze-survives-reset", "log 0Eh stays frozen over a reset, by a read or by an alert",
+     .before = freeze_again, .at = BEFORE_RESET, .then = note_frozen},
+    {"uncorrectable-within-mdts", "on version 1.4, Write Uncorrectable is limited by MDTS",
+     .set = "version-1.4", .on = IO_COMMAND, .before = limit_uncorrectable},
     {"errors-without-more", "I/O errors are logged, and More is never set", .set = "more=2"},
     {"telemetry-no-offsets", "telemetry without LPA bit 2", .set = "no-lba-status,lpa=0x0a"},
     {"telemetry-1.3", "no host generation number, as on version 1.3",

@@ -278,7 +278,7 @@ static struct trial *with_a_deaf_drive(void)
         "lsgc-new,more=0,power-cycles=0",
         "only = "
         "GLS-*,ORD-*,CMPC-*,LOG-*,RAE-*,GEN-*,AEN-*,FLOW-*,TEL-1[2346],ERR-0[2-9],TLER-0[23]\n"
-        "skip = GLS-0[1-5],GLS-1[37],CMPC-0[12],LOG-0[156],LOG-11,AEN-01");
+        "skip = GLS-0[1-5],GLS-1[37],GLS-20,CMPC-0[12],LOG-0[156],LOG-11,AEN-01");
     real_ops = trial->device->ops;
     ops = *real_ops;
     ops.submit = ignore_stimuli;

@@ -1,0 +1,47 @@
+#include "lib/probe/recovery.h"
+
+void set_limit(struct test *t, uint16_t tler)
+{
+    uint32_t wanted = (feature_value(t, FID_ERROR_RECOVERY) & DULBE) | tler;
+    ask_if_tler_is_changeable(t);
+    set_feature(t, FID_ERROR_RECOVERY, wanted);
+    DEPEND_ON(t, TLER_01, (feature_value(t, FID_ERROR_RECOVERY) & 0xffff) == tler,
+              "TLER cannot be set to %u", tler);
+}
+
+struct timed timed(struct test *t, enum io_opcode opcode, struct payload payload, uint32_t flags)
+{
+    const uint64_t start = now(t);
+    uint16_t status = submit(t, cmd_transfer(t, opcode, payload, flags)).status;
+    return (struct timed){status, now(t) - start};
+}
+
+void slow_down(struct test *t, struct extent blocks, uint64_t recovery)
+{
+    skip_if_too_long(t, recovery);
+    stimulate(t, (struct stimulus){.event = HOOK_SLOW_RECOVERY,
+                                   .blocks = blocks,
+                                   .recovery_ms = (uint32_t)(recovery / MILLISECOND)});
+}
+
+uint64_t longest_recovery(const struct test *t)
+{
+    return read_timeout(t) / 30 * 29;
+}
+
+struct timed slow_command(struct test *t, enum io_opcode opcode, uint64_t recovery, uint32_t flags)
+{
+    const struct payload block = empty_payload(t, clean_area(t, 1));
+    if (opcode == IO_COMPARE)
+        timed(t, IO_READ, block, 0);
+    slow_down(t, block.blocks, recovery);
+    const struct timed done = timed(t, opcode, block, flags);
+    SKIP_UNLESS(t, done.status || done.took >= recovery / 2,
+                "the hook said it was done, but the block needs no recovery");
+    return done;
+}
+
+const char *opcode_text(enum io_opcode opcode)
+{
+    return opcode == IO_READ ? "Read" : "Compare";
+}

@@ -1,0 +1,23 @@
+/* Time limits, and blocks that are slow to recover. */
+#pragma once
+
+#include "lib/probe/features.h"
+#include "lib/probe/lba_list.h"
+
+#define TLER_UNIT (100 * MILLISECOND)
+
+/* Keeps DULBE. Skips unless it reads back. */
+void set_limit(struct test *t, uint16_t tler);
+
+struct timed {
+    uint16_t status;
+    uint64_t took;
+};
+
+struct timed timed(struct test *t, enum io_opcode opcode, struct payload payload, uint32_t flags);
+void slow_down(struct test *t, struct extent blocks, uint64_t recovery);
+/* The longest recovery that does not look like a hang. */
+uint64_t longest_recovery(const struct test *t);
+/* Reads or compares a new block that takes that long. Skips if the hook had no effect. */
+struct timed slow_command(struct test *t, enum io_opcode opcode, uint64_t recovery, uint32_t flags);
+const char *opcode_text(enum io_opcode opcode);
