@@ -1,6 +1,7 @@
 /* AEN: the LBA Status Information alert. */
 #include "lib/probe/alerts.h"
 #include "lib/probe/interlude.h"
+#include "lib/probe/namespaces.h"
 
 GROUP(AEN, .place = 90, .feature = GET_LBA_STATUS);
 
@@ -54,6 +55,15 @@ static void each_kind_of_news(struct test *t)
     untrack(t, slice(run, 1, 1));
     clause(t, NULL, alert_for_media_error);
     judged(t);
+}
+
+static void news_in_this_namespace(struct test *t, unsigned count)
+{
+    need_intervals(t, 2);
+    const struct extent blocks = unlogged_area(t, count);
+    provoke_alert(t, blocks);
+    judged(t);
+    untrack(t, blocks);
 }
 
 /* The freeze holds LSGC still, so this news arises only with the release. */
@@ -148,6 +158,7 @@ CASE(AEN_03, "New tracked blocks raise an alert",
     judged(t);
     untrack(t, blocks);
     log_lag(t);
+    in_other_namespaces(t, news_in_this_namespace, 1);
     deeper(t, "each kind of news", each_kind_of_news);
     deeper(t, "news from behind a freeze", news_from_behind_a_freeze);
     deeper(t, "a busy drive", not_put_off);
@@ -261,6 +272,12 @@ static void later_failures(struct test *t)
     failure_raises_alert(t, clean_area(t, 300));
 }
 
+static void failure_in_this_namespace(struct test *t, unsigned count)
+{
+    need_intervals(t, 2);
+    failure_raises_alert(t, clean_area(t, count));
+}
+
 CASE(AEN_08, "A component failure raises an alert",
      .text = "With the notice enabled, the failure of a die or a channel raises an alert, at once "
              "or within the report interval.",
@@ -271,4 +288,5 @@ CASE(AEN_08, "A component failure raises an alert",
     enable_alerts(t);
     failure_raises_alert(t, blocks);
     clause(t, "later failures", later_failures);
+    in_other_namespaces(t, failure_in_this_namespace, 8);
 }

@@ -1,6 +1,7 @@
 /* ERR: the namespace and the LBA that an entry names. */
 #include "lib/probe/errors.h"
 #include "lib/probe/lba_list.h"
+#include "lib/probe/namespaces.h"
 
 static void judge_entry_for(struct test *t, struct command command)
 {
@@ -94,6 +95,14 @@ static void unreadable_blocks(struct test *t)
     clause(t, NULL, above_32_bits);
 }
 
+static void in_this_namespace(struct test *t, unsigned unused)
+{
+    (void)unused;
+    clause(t, NULL, names_a_block_out_of_range);
+    clause(t, NULL, above_32_bits);
+    names_the_failing_block(t);
+}
+
 CASE(ERR_07, "A read error names its namespace and first failing LBA",
      .text = "The entry for a read error names the namespace and the first block that failed. For "
              "a read out of range, an LBA outside the command warns, unless it is 0 or all ones.",
@@ -101,4 +110,5 @@ CASE(ERR_07, "A read error names its namespace and first failing LBA",
 {
     clause(t, "an unreadable block", unreadable_blocks);
     clause(t, "a read out of range", names_a_block_out_of_range);
+    in_other_namespaces(t, in_this_namespace, 0);
 }

@@ -2,6 +2,7 @@
 #include "lib/probe/features.h"
 #include "lib/probe/interlude.h"
 #include "lib/probe/lba_list.h"
+#include "lib/probe/namespaces.h"
 
 static void read_blocks(struct test *t, struct extent blocks, uint32_t flags)
 {
@@ -98,6 +99,20 @@ static void after_a_restart(struct test *t, unsigned restart)
     both_ends_should_fail(t, run);
 }
 
+/* Above 2^32, where the namespace reaches that far. */
+static void in_the_top_half(struct test *t, unsigned count)
+{
+    const struct extent all = writable(t);
+    struct extent run;
+    need_depth(t, (struct cost){.errors = 2});
+    const uint64_t from =
+        max64(all.start + all.count / 2, end_of(all) > UINT32_MAX + MIB ? UINT32_MAX : 0);
+    NEED(t, MORE_ROOM, find_clean_area(t, count, between(from, end_of(all)), NULL, &run),
+         "it needs healthy blocks there");
+    write_uncorrectable(t, run);
+    both_ends_should_fail(t, run);
+}
+
 CASE(ERR_13, "Blocks written uncorrectable cannot be read",
      .text =
          "A controller that advertises Write Uncorrectable accepts it within WUSL. A read of its "
@@ -114,5 +129,7 @@ CASE(ERR_13, "Blocks written uncorrectable cannot be read",
     clause(t, "a partial rewrite", after_part_is_rewritten);
     clause(t, "other commands between", after_other_things);
     clause(t, "the longest command", in_the_longest_command);
+    clause_with(t, "high addresses", in_the_top_half, 3);
+    in_other_namespaces(t, in_the_top_half, 3);
     for_each_restart(t, after_a_restart);
 }

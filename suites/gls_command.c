@@ -15,7 +15,7 @@ CASE(GLS_01, "Both action types return a well-formed list",
              "descriptor list. An empty list is valid.",
      .source = {TP_4016, "Figure 5.New_5"}, .now = {NVM_1_2, "4.2.1.2"}, .needs = CHANGE)
 {
-    for_each_atype(t, list_is_well_formed);
+    for_each_atype_everywhere(t, list_is_well_formed);
 }
 
 /* A refusal proves nothing on a drive that refuses everything. */
@@ -81,7 +81,7 @@ CASE(GLS_17, "An SLBA past the namespace is refused",
      .source = {NVM_1_2, "Figure 17"}, .level = LEVEL_SHOULD, .needs = CHANGE)
 {
     skip_unless_command_works(t);
-    for_each_atype(t, slba_past_the_end_is_refused);
+    for_each_atype_everywhere(t, slba_past_the_end_is_refused);
 }
 
 static void absent_namespace_is_refused(struct test *t, unsigned atype)

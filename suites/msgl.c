@@ -3,8 +3,14 @@
 
 GROUP(MSGL, .place = 160, .feature = METADATA_POINTER);
 
-static void skip_without_separate_metadata(struct test *t)
+/* Moves to a namespace of --nsid that has it, if the first has none. */
+static void need_separate_metadata(struct test *t)
 {
+    size_t count;
+    const struct id_namespace *all = writable_namespaces(t, &count);
+    for (size_t i = 0; i < count && !metadata_stride(namespace_of(t)); i++)
+        if (metadata_stride(&all[i]))
+            use_namespace(t, all[i].nsid);
     SKIP_AS_INAPPLICABLE_UNLESS(t, metadata_stride(namespace_of(t)),
                                 "namespace %u has no separate metadata; try another --nsid",
                                 namespace_of(t)->nsid);
@@ -65,7 +71,7 @@ CASE(MSGL_01, "Metadata goes through a one-descriptor SGL segment",
      .source = {ECN_003, "Figure 12"}, .now = {BASE_2_2, "Figure 92"}, .needs = WRITE)
 {
     const bool advertised = controller_of(t)->sgls & SGLS_METADATA_SGL;
-    skip_without_separate_metadata(t);
+    need_separate_metadata(t);
     SKIP_AS_INAPPLICABLE_UNLESS(
         t, advertised || declares(t, "try-metadata-sgl"),
         "SGLS bit 19 is clear; try-metadata-sgl in a profile tries it anyway");
@@ -80,6 +86,6 @@ CASE(MSGL_02, "Metadata goes through a Dword-aligned buffer",
              "need only be Dword-aligned.",
      .source = {ECN_003, "Figure 12"}, .now = {BASE_2_2, "Figure 92"}, .needs = WRITE)
 {
-    skip_without_separate_metadata(t);
+    need_separate_metadata(t);
     goes_both_ways(t, PSDT_PRP, true);
 }

@@ -4,11 +4,9 @@
 
 GROUP(TLER, .place = 150, .feature = ERROR_RECOVERY);
 
-CASE(TLER_01, "Error Recovery keeps all 16 bits of TLER",
-     .text = "The Error Recovery feature exists, and keeps all 16 bits of the time limit. On a "
-             "fabric it is only recommended. One that is not changeable only has to be readable.",
-     .source = {ECN_003, "Figure 96"}, .now = {NVM_1_2, "4.1.3.2"}, .needs = CHANGE)
+static void keeps_every_bit(struct test *t, unsigned unused)
 {
+    (void)unused;
     static const uint16_t limits[] = {0xffff, 0x5555, 0xaaaa, 0x100, 0x8000, 0xff, 1, 0};
     uint32_t start = 0;
     if (get_feature(t, FID_ERROR_RECOVERY, SELECT_CURRENT, &start) == STATUS_SUCCESS) {
@@ -21,6 +19,15 @@ CASE(TLER_01, "Error Recovery keeps all 16 bits of TLER",
         }
     }
     judged(t);
+}
+
+CASE(TLER_01, "Error Recovery keeps all 16 bits of TLER",
+     .text = "The Error Recovery feature exists, and keeps all 16 bits of the time limit. On a "
+             "fabric it is only recommended. One that is not changeable only has to be readable.",
+     .source = {ECN_003, "Figure 96"}, .now = {NVM_1_2, "4.1.3.2"}, .needs = CHANGE)
+{
+    keeps_every_bit(t, 0);
+    in_other_namespaces(t, keeps_every_bit, 0);
 }
 
 static uint32_t recovery_of(struct test *t, uint32_t nsid)

@@ -1,4 +1,5 @@
 /* TLER: what the time limit does to a command. */
+#include "lib/probe/namespaces.h"
 #include "lib/probe/recovery.h"
 
 struct limited {
@@ -132,6 +133,8 @@ CASE(TLER_02, "Limited Retry ends a read in time",
     is_limited(t, IO_READ);
     covers_only_recovery(t);
     limit_in_depth(t, IO_READ);
+    set_limit(t, 0); /* which a drive that goes by the first namespace would apply */
+    in_other_namespaces(t, is_limited, IO_READ);
 }
 
 enum leave { BY_TLER_0 = 1, BY_NOT_ASKING = 2, BY_BOTH = 3 };

@@ -199,6 +199,9 @@ static void judge_recovery(struct oracle *o, bool set, enum select select, uint3
     struct feature_knowledge *f = &o->features;
     const unsigned how = binds_if(!o->facts.fabrics);
     const uint32_t fields = DULBE | 0xffff;
+    if (f->recovery_nsid != o->facts.ns->nsid)
+        f->has_recovery = f->recovery_was_set = false;
+    f->recovery_nsid = o->facts.ns->nsid;
     o->habits->tler_is_fixed |= (set && status == STATUS_NOT_CHANGEABLE) ||
                                 (select == SELECT_CAPABILITIES && !status && !(value & CHANGEABLE));
     if (select != SELECT_CURRENT)

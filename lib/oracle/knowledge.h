@@ -42,7 +42,7 @@ enum {
     MARKED = 1 << 24,
     LED_TO = 1 << 25, /* likewise: the page leads to it, if only by naming its namespace */
     WRITTEN_ELSEWHERE =
-        1 << 26, /* its LBA has been written in another namespace since it went bad */
+        1 << 26,       /* its LBA has been written in another namespace since it went bad */
     INVALID = 1 << 27, /* by Write Uncorrectable, and nothing can have undone that */
 };
 
@@ -122,8 +122,8 @@ struct alert_knowledge {
     uint64_t released_at; /* no later than the last read with RAE 0 */
     bool has_lsgc;        /* as of that read, and the log has not been frozen since */
     uint16_t lsgc;
-    bool saw_lsgc;           /* `lsgc` is from a read since the last alert or release */
-    bool damaged;            /* blocks went bad that such a read may not show */
+    bool saw_lsgc;         /* `lsgc` is from a read since the last alert or release */
+    bool damaged;          /* blocks went bad that such a read may not show */
     bool was_due;          /* at a release that may have left a straggler */
     struct extent failure; /* of a component since then, with the notice enabled */
     struct space *failed_in;

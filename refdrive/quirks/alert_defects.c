@@ -17,6 +17,12 @@ static uint64_t never_if_negative(const struct drive *d)
     return is_timed(d) && d->features.lsiri > INT16_MAX ? REF_NEVER : alert_time(d);
 }
 
+static uint64_t for_the_first_namespace(const struct drive *d)
+{
+    const bool tracks = marks_find(&d->namespaces[0].marks, 0, UINT64_MAX, TRACKED);
+    return is_timed(d) && !tracks ? REF_NEVER : alert_time(d);
+}
+
 static void restart_for_news(struct drive *d, struct ref_command *c)
 {
     if (c->opcode == nvme_cmd_write_uncor)
@@ -136,6 +142,8 @@ const struct quirk alert_defects[] = {
      "AEN-02", .policy.alert_time = for_either_bit},
     {"interval-signed", "an LSIRI above 7FFFh never runs out", "AEN-03",
      .policy.alert_time = never_if_negative},
+    {"alert-first-namespace-only", "only tracked blocks of namespace 1 raise an alert", "AEN-03",
+     .policy.alert_time = for_the_first_namespace},
     {"news-restarts-interval", "each new bad block restarts the interval", "AEN-03",
      .on = IO_COMMAND, .after = restart_for_news},
     {"freeze-swallows-alert", "blocks that go bad during a freeze raise no alert", "AEN-03",

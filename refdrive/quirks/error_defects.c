@@ -151,6 +151,11 @@ static void total_in_8_bits(struct drive *d, struct ref_command *c)
         memset(log->num_err_log_entries + 1, 0, sizeof log->num_err_log_entries - 1);
 }
 
+static void always_namespace_1(struct drive *d)
+{
+    d->errors[0].nsid = d->errors[0].sqid == htole16(1) ? htole32(1) : d->errors[0].nsid;
+}
+
 static void lba_in_32_bits(struct drive *d, struct ref_command *c)
 {
     c->error_lba = (uint32_t)c->error_lba;
@@ -214,6 +219,8 @@ const struct quirk error_defects[] = {
      .after = count_nothing},
     {"error-ring-misread", "once the ring has wrapped, the newest entry is not the first", "ERR-02",
      .also = "ERR-03", .on = ERROR_LOG, .after = ignore_the_head},
+    {"error-nsid-one", "a read error logs namespace 1, whichever it was in", "ERR-07", LOGGED,
+     .then = always_namespace_1},
     {"error-lba-32-bits", "a read error logs the low 32 bits of its LBA", "ERR-07",
      .on = READ_COMMAND, .after_error = lba_in_32_bits},
     {"error-distance-8-bits", "a read error is logged at most 255 blocks into the command",

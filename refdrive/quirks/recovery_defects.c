@@ -32,6 +32,11 @@ static uint64_t by_the_shortest(const struct drive *d, const struct ref_command 
     return recovery_limit(d, c, tler);
 }
 
+static uint64_t by_the_first(const struct drive *d, const struct ref_command *c, uint32_t tler)
+{
+    return recovery_limit(d, c, (uint16_t)d->features.error_recovery[0]);
+}
+
 static bool refuse_compare(struct drive *d, struct ref_command *c)
 {
     return c->opcode == nvme_cmd_compare && refuse(c, NVME_SC_INVALID_OPCODE, AT_OPCODE);
@@ -91,6 +96,8 @@ const struct quirk recovery_defects[] = {
      .policy.recovery_limit = by_the_low_byte},
     {"tler-timer-32-bits", "the recovery timer holds 32 bits of microseconds", "TLER-02 TLER-04",
      .policy.recovery_limit = in_32_bits_of_us},
+    {"tler-of-first-namespace", "the TLER of namespace 1 acts on all", "TLER-02",
+     .policy.recovery_limit = by_the_first},
     {"tler-per-block", "each block of a read gets the whole of TLER", "TLER-02", .on = READ_COMMAND,
      .after_error = limit_each_block},
     {"recovery-ceiling", "recovery without a limit is given up after 20 s", "TLER-03",
