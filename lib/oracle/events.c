@@ -289,10 +289,12 @@ void oracle_silence(struct oracle *o, uint64_t time)
         count_test(o, AEN_07);
     if (notice && time >= notice) {
         o->telemetry.notice_due = 0;
-        expect(o, false, ONE_OF({TEL_16, o->habits->notifies}, {TEL_14, FITS}),
-               binds_if(!o->telemetry.notice.unheard) | IN_EVENTS,
-               "expected a notice within %.1f s of a capture that set Data Available, got none",
-               seconds(o->facts.grace));
+        expect(
+            o, false,
+            ONE_OF({TEL_16, o->habits->notifies}, {TEL_14, o->habits->notifies ? IF_BROKEN : FITS}),
+            binds_if(!o->telemetry.notice.unheard) | IN_EVENTS,
+            "expected a notice within %.1f s of a capture that set Data Available, got none",
+            seconds(o->facts.grace));
     }
     if (!alert || time < alert)
         return;

@@ -32,8 +32,11 @@ uint64_t longest_recovery(const struct test *t)
 struct timed slow_command(struct test *t, enum io_opcode opcode, uint64_t recovery, uint32_t flags)
 {
     const struct payload block = empty_payload(t, clean_area(t, 1));
-    if (opcode == IO_COMPARE)
+    if (opcode == IO_COMPARE) {
         timed(t, IO_READ, block, 0);
+        DEPEND_ON(t, TLER_04, !timed(t, IO_COMPARE, block, 0).status,
+                  "a Compare of equal data fails");
+    }
     slow_down(t, block.blocks, recovery);
     const struct timed done = timed(t, opcode, block, flags);
     SKIP_UNLESS(t, done.status || done.took >= recovery / 2,
