@@ -4,9 +4,9 @@
 #include "lib/probe/notices.h"
 #include "lib/probe/telemetry.h"
 
-enum refusal { FAR_OFFSET, ONE_NAMESPACE, REFUSALS };
+enum bad_read { FAR_OFFSET, ONE_NAMESPACE, REFUSALS };
 
-static bool release_is_refused(struct test *t, enum refusal refusal)
+static bool release_is_refused(struct test *t, enum bad_read refusal)
 {
     struct command read =
         cmd_get_log(LID_LBA_STATUS, LOG_RELEASE, refusal == FAR_OFFSET ? 1 << 30 : 0,
@@ -59,7 +59,7 @@ CASE(AEN_07, "Only a read with RAE 0 clears the event",
     skip_unless_allowed(t, WRITE);
     log_lag(t); /* now, or the freeze below would measure it, with reads that clear the event */
     struct extent places[] = {unlogged_area(t, 8), unlogged_area(t, 8), unlogged_area(t, 8)};
-    enum refusal refusal = 0;
+    enum bad_read refusal = 0;
     while (refusal < REFUSALS && !release_is_refused(t, refusal))
         refusal++;
     enable_alerts(t);

@@ -142,7 +142,7 @@ static void flushes_writes(struct test *t, unsigned cache_on)
 CASE(VWC_08, "Flush succeeds",
      .text = "Flush succeeds, with a volatile write cache or without, and on a write-protected "
              "namespace too.",
-     .source = {BASE_2_2, "7.2"}, .needs = WRITE)
+     .source = {BASE_2_2, "7.2"}, .needs = WRITE, .since = RELEASE_3)
 {
     size_t count;
     skip_unless_allowed(t, WRITE);
@@ -168,7 +168,7 @@ static bool shall_read_switch(struct test *t)
 CASE(VWC_10, "The cache switch can be read, and holds what is set",
      .text = "With a volatile write cache, feature 06h can be read, and a Set either reads back or "
              "gets Feature Not Changeable.",
-     .source = {BASE_2_2, "5.1.25.1.4"}, .needs = CHANGE)
+     .source = {BASE_2_2, "5.1.25.1.4"}, .needs = CHANGE, .since = RELEASE_3)
 {
     skip_if_offline(t);
     SKIP_AS_INAPPLICABLE_UNLESS(t, controller_of(t)->write_cache,

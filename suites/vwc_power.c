@@ -159,7 +159,7 @@ CASE(VWC_09, "Flush of all namespaces does as VWC says",
      .text = "Flush with NSID FFFFFFFFh covers every attached namespace if VWC bits 2:1 are 11b, "
              "and gets Invalid Namespace or Format if they are 10b. From version 1.4 they are not "
              "00b, and 01b is reserved.",
-     .source = {BASE_2_2, "7.2"}, .needs = CUTS_POWER)
+     .source = {BASE_2_2, "7.2"}, .needs = CUTS_POWER, .since = RELEASE_3)
 {
     const struct id_controller *id = controller_of(t);
     const bool has_to_say = id->ver >= NVME_VERSION(1, 4);

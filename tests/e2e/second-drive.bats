@@ -7,16 +7,15 @@ build_drive() {
     cc -std=c11 -O2 -shared -fPIC -I"$TOP/include" "$DATA/second-drive/model.c" -o second.so
 }
 
-# switches KIND [RESULT]: the names in the drive's own table.
+# switches KIND: the names in the drive's own table.
 switches() {
-    awk -F '\t' -v kind="$1" -v result="${2-}" '$1 == kind && $6 ~ result { print $2 }' \
-        "$DATA/second-drive/cases.tsv"
+    awk -F '\t' -v kind="$1" '$1 == kind { print $2 }' "$DATA/second-drive/cases.tsv"
 }
 
 @test "each defect of the second drive is flagged under its rules, two on average, and no walk" {
     build_drive
     local name found defects=0 entries=0
-    for name in $(switches defect ^flagged); do
+    for name in $(switches defect); do
         run "$CTS" run -d "model:./second.so:$name" --out out
         found=$(awk '/^(FAIL|WARN|ERROR) / { print $2 }' <<<"$output" | sort -u)
         echo "$name: ${found//$'\n'/ }"
