@@ -19,7 +19,7 @@ load ../support/helpers
 @test "nvmet passes its gate with every waiver in use, and its error log is exercised" {
     run -0 "$TOP/run.sh" -d nvmet --profile "$TOP/profiles/nvmet.ini" --out out
     has "Get LBA Status    not supported"
-    equal "$(verdicts out | grep -v ' not ' | xargs)" "CAP-04 pass ERR-01 waived ERR-02 pass ERR-03 pass ERR-04 pass \
+    equal "$(verdicts out | grep -v ' not ' | xargs)" "CAP-04 pass CAP-10 waived ERR-01 waived ERR-02 pass ERR-03 pass ERR-04 pass \
 ERR-05 waived ERR-06 pass ERR-07 pass ERR-08 pass ERR-11 pass ERR-12 pass TLER-01 waived TLER-04 pass VWC-01 pass VWC-07 pass \
 VWC-08 pass VWC-10 waived VWC-11 pass SEQ-04 pass SEQ-05 pass"
 }
