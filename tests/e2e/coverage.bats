@@ -65,9 +65,9 @@ load ../support/helpers
 
 @test "on a terminal, cases in a row that skip for one reason share a line" {
     TERM=xterm NO_COLOR=1 run -0 script -qec "$CTS run -d ref:no-lba-status --only 'GLS-*,CAP-04' --out out" /dev/null
-    has "SKIP GLS-01 and 18 more - not applicable: Get LBA Status is not supported"
+    has "SKIP GLS-01 and 19 more - not applicable: Get LBA Status is not supported"
     run -0 "$CTS" run -d ref:no-lba-status --only 'GLS-*,CAP-04' --out out
-    equal "$(grep -c ^SKIP <<<"$output")" 19
+    equal "$(grep -c ^SKIP <<<"$output")" 20
 }
 
 @test "a reused --out keeps nothing of an earlier run, however the next one ends" {
