@@ -1,6 +1,7 @@
 /* ALLOC: allocated blocks, ATYPE 02h. */
 #include "lib/probe/features.h"
 #include "lib/probe/lba_list.h"
+#include "lib/probe/namespaces.h"
 #include "lib/util/bytes.h"
 
 GROUP(ALLOC, .place = 180, .feature = ALLOCATION);
@@ -51,16 +52,13 @@ static void ask_about_unit(struct test *t, struct units u, uint64_t lba)
     judged(t);
 }
 
-CASE(ALLOC_01, "A written block is reported as allocated",
-     .text = "ATYPE 02h reports a block that has just been written, and with it every block of its "
-             "TLBAAG unit that lies in the range.",
-     .source = {NVM_1_2, "4.2.1.1.1"}, .needs = WRITE, .since = RELEASE_2)
+static void written_blocks_are_reported(struct test *t, unsigned count)
 {
-    const struct units u = clean_units(t, 5);
+    const struct units u = clean_units(t, count);
     if (u.area.count && has_deallocation(t))
         deallocate_blocks(t, u.area);
     /* The first, a middle and the last block of a unit. */
-    const uint64_t offsets[] = {0, 2 * u.size + u.size / 2, 5 * u.size - 1};
+    const uint64_t offsets[] = {0, 2 * u.size + u.size / 2, count * u.size - 1};
     bool was_free = false;
     for (size_t i = 0; i < (u.area.count ? COUNT_OF(offsets) : 1); i++) {
         const struct extent block = one_block(u.area.start + offsets[i]);
@@ -73,6 +71,15 @@ CASE(ALLOC_01, "A written block is reported as allocated",
         partial(t, "a block that was not allocated before: none could be found or made");
     if (!u.reported)
         partial(t, "the rest of the unit: TLBAAG is not reported");
+}
+
+CASE(ALLOC_01, "A written block is reported as allocated",
+     .text = "ATYPE 02h reports a block that has just been written, and with it every block of its "
+             "TLBAAG unit that lies in the range.",
+     .source = {NVM_1_2, "4.2.1.1.1"}, .needs = WRITE, .since = RELEASE_2)
+{
+    written_blocks_are_reported(t, 5);
+    in_other_namespaces(t, written_blocks_are_reported, 5);
 }
 
 /* Whether the drive itself calls each of the blocks deallocated. */

@@ -1,6 +1,7 @@
 /* GEN: the LBA Status Generation Counter. */
 #include "lib/probe/features.h"
 #include "lib/probe/lba_log.h"
+#include "lib/probe/namespaces.h"
 
 GROUP(GEN, .place = 70, .feature = GET_LBA_STATUS);
 
@@ -26,6 +27,22 @@ static void advances_for(struct test *t, struct extent blocks)
     judged(t);
 }
 
+static void advances_elsewhere(struct test *t, unsigned blocks)
+{
+    advances_for(t, unlogged_area(t, blocks));
+}
+
+/* Downwards, and between two ranges, so that they become fewer. */
+static void advances_for_any_shape(struct test *t)
+{
+    need_depth(t, (struct cost){.time = 4 * current_interval(t)});
+    const struct extent area = unlogged_area(t, 48);
+    advances_for(t, slice(area, 32, 8));
+    advances_for(t, slice(area, 31, 1));
+    advances_for(t, slice(area, 8, 8));
+    advances_for(t, slice(area, 16, 15));
+}
+
 CASE(GEN_01, "LSGC advances when the ranges cover new blocks",
      .text = "LSGC advances, modulo 2^16, whenever the log's ranges cover blocks that they did not "
              "cover at the last read.",
@@ -38,6 +55,8 @@ CASE(GEN_01, "LSGC advances when the ranges cover new blocks",
     const struct lba_log log = read_log(t);
     const bool covered = lead_to(t, &log, area).kind == BY_RANGE;
     advances_for(t, covered ? unlogged_area(t, 8) : slice(area, 16, 48));
+    in_other_namespaces(t, advances_elsewhere, 8);
+    clause(t, NULL, advances_for_any_shape);
 }
 
 static bool same_but_for_lsgc(const struct lba_log *a, const struct lba_log *b)

@@ -10,7 +10,7 @@ static void ask_in_small_parts(struct test *t, enum atype atype, struct extent a
 
 static void lists_short_runs(struct test *t, enum atype atype, const struct bulk *bulk)
 {
-    ask_in_small_parts(t, atype, bulk->area, 64);
+    ask_in_small_parts(t, atype, bulk->area, bulk->runs > 1000 ? 512 : 64);
     page_as_host(t, atype, bulk->area, (uint32_t)min64(max_transfer(t), 128 * KIB));
     if (page_as_host(t, atype, bulk->area, room_for(256)).count < 256 && bulk->runs >= 256)
         partial(t, "more than 255 descriptors: the drive joins runs that lie close together");

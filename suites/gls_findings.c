@@ -40,6 +40,7 @@ CASE(GLS_05, "Blocks written uncorrectable are tracked",
 
 /* A drive may lose or suspect neighbours, so only blocks far from any bad one are surely gone. */
 enum { CLEARANCE = 96 };
+enum { MOST_KEEPSAKES = 8 };
 
 static void rewritten_blocks_are_gone(struct test *t, unsigned atype)
 {
@@ -87,6 +88,24 @@ static void neighbours_stay_listed(struct test *t, unsigned atype)
     }
 }
 
+/* One command, as long as may be, over hundreds of runs and into the middle of one. */
+static void one_write_heals_many(struct test *t, unsigned how)
+{
+    const struct id_namespace *ns = namespace_of(t);
+    SKIP_UNLESS(t, how != BY_ZEROES || (controller_of(t)->oncs & ONCS_WRITE_ZEROES),
+                "it needs Write Zeroes");
+    const struct bulk bulk = plant_many_runs(t, ATYPE_TRACKED);
+    const uint8_t wzsl = how == BY_ZEROES ? nvm_controller_of(t)->wzsl : 0;
+    const uint64_t most =
+        min64(max_transfer(t), wzsl && wzsl < 16 ? 4 * KIB << wzsl : UINT64_MAX) / data_stride(ns);
+    const uint64_t count =
+        metadata_stride(ns) ? min64(most, 512) : min64(most, bulk.area.count - 3 * CLEARANCE / 2);
+    rewrite(t, slice(bulk.area, 6, count), how);
+    survey(t, ATYPE_TRACKED, bulk.area);
+    survey(t, ATYPE_SCAN, bulk.area);
+    judged(t);
+}
+
 CASE(GLS_11, "Rewritten blocks are gone at the next command",
      .text = "Blocks that any write has rewritten successfully are gone from the very next list. "
              "Blocks that still cannot be read stay listed, however near they are.",
@@ -94,6 +113,8 @@ CASE(GLS_11, "Rewritten blocks are gone at the next command",
 {
     for_each_atype(t, rewritten_blocks_are_gone);
     for_each_atype_everywhere(t, neighbours_stay_listed);
+    clause_with(t, NULL, one_write_heals_many, BY_WRITE);
+    clause_with(t, NULL, one_write_heals_many, BY_ZEROES);
 }
 
 static struct extent lose_blocks(struct test *t, enum hook_event event)
@@ -154,15 +175,70 @@ CASE(GLS_16, "Tracked blocks come back from both action types",
     finds(t, ATYPE_TRACKED, lost); /* reporting them must not be what removes them */
 }
 
+/* What has to outlast the restart. */
+struct keepsakes {
+    size_t count;
+    struct keepsake {
+        uint32_t nsid;
+        struct extent area;
+    } at[MOST_KEEPSAKES];
+};
+
+static struct keepsakes *keepsakes_of(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(struct keepsakes));
+}
+
+static void keep(struct test *t, struct extent area)
+{
+    struct keepsakes *kept = keepsakes_of(t);
+    flush(t);
+    if (kept->count < MOST_KEEPSAKES)
+        kept->at[kept->count++] = (struct keepsake){namespace_of(t)->nsid, area};
+}
+
+/* A table that is saved may have fewer entries, or narrower ones, than the one in memory. */
+static void plant_at_far_end(struct test *t, unsigned blocks)
+{
+    const uint64_t end = end_of(writable(t));
+    struct extent area;
+    need_depth(t, cost_of_unreadable(t, blocks));
+    if (!find_clean_area(t, blocks + 16,
+                         intersection(writable(t), between(end - min64(end, 65536), end)), NULL,
+                         &area))
+        return;
+    plant(t, ATYPE_SCAN, slice(area, 8, blocks));
+    keep(t, area);
+}
+
+static void plant_hundreds(struct test *t)
+{
+    keep(t, plant_many_runs(t, ATYPE_SCAN).area);
+}
+
+static void plant_in_namespace(struct test *t, unsigned nsid)
+{
+    use_namespace(t, nsid);
+    plant_at_far_end(t, 5);
+}
+
 static void found_after_restart(struct test *t, unsigned restart)
 {
     skip_unless_restartable(t, restart);
+    const struct neighbours others = others_to_write(t);
+    struct keepsakes *kept = keepsakes_of(t);
+    kept->count = 0;
+    clause_with(t, NULL, plant_at_far_end, 300);
+    clause(t, NULL, plant_hundreds);
+    for (size_t i = 0; i < others.count; i++)
+        clause_with(t, NULL, plant_in_namespace, others.usable[i].nsid);
+
     const struct extent area = clean_area(t, 384);
     const struct extent runs[] = {slice(area, 70, 11), slice(area, 259, 1)};
     plant(t, ATYPE_SCAN, runs[0]);
     plant(t, ATYPE_SCAN, runs[1]);
     flush(t);
-
     restart_controller(t, restart);
 
     /* Reading comes last, as it may teach the drive about the blocks. */
@@ -171,6 +247,10 @@ static void found_after_restart(struct test *t, unsigned restart)
         const struct extent gap = missing_from(&found, runs[i]);
         SKIP_UNLESS(t, !gap.count || !readable(t, gap), "the blocks can be read again after %s",
                     restart_name(restart));
+    }
+    for (size_t i = 0; i < kept->count; i++) {
+        use_namespace(t, kept->at[i].nsid);
+        survey(t, ATYPE_SCAN, kept->at[i].area);
     }
     judged(t);
 }

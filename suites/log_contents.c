@@ -1,5 +1,6 @@
 /* LOG: what the LBA Status Information log has to lead to, and what it has to let go of. */
 #include "lib/probe/bulk.h"
+#include "lib/probe/interlude.h"
 #include "lib/probe/lba_log.h"
 #include "lib/probe/namespaces.h"
 
@@ -199,11 +200,7 @@ static bool has_no_element(struct test *t, const struct lba_log *log, struct wat
     return !find_element(t, log, 0, &element);
 }
 
-CASE(LOG_08, "A namespace with nothing to report has no element",
-     .text = "Once its bad blocks have been rewritten and Get LBA Status has covered them, a "
-             "namespace should have no element in the log.",
-     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .level = LEVEL_SHOULD,
-     .needs = WRITE)
+static void element_goes(struct test *t, unsigned atype)
 {
     skip_unless_allowed(t, WRITE);
     SKIP_UNLESS(t, !survey_to_end(t, ATYPE_TRACKED, 0).count,
@@ -213,7 +210,7 @@ CASE(LOG_08, "A namespace with nothing to report has no element",
                 "the drive lists tracked blocks in no lasting element");
 
     repair(t, shown.blocks);
-    reported(t, ATYPE_SCAN, shown.blocks);
+    reported(t, atype, shown.blocks);
     const struct survey left = survey_to_end(t, ATYPE_TRACKED, 0);
     SKIP_UNLESS(t, !left.count || readable(t, left.blocks[0]),
                 "%s became unreadable too, and are still tracked", blocks_text(t, left.blocks[0]));
@@ -226,6 +223,18 @@ CASE(LOG_08, "A namespace with nothing to report has no element",
     SHOULD(t, vanished,
            "expected no element for namespace %u, got one %.1f s after its last repair",
            namespace_of(t)->nsid, seconds(gone.took));
+}
+
+CASE(LOG_08, "A namespace with nothing to report has no element",
+     .text = "Once its bad blocks have been rewritten and Get LBA Status has covered them, a "
+             "namespace should have no element in the log.",
+     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .level = LEVEL_SHOULD,
+     .needs = WRITE)
+{
+    size_t count;
+    writable_namespaces(t, &count);
+    clause_with(t, count > 1 ? "the first namespace" : NULL, element_goes, ATYPE_SCAN);
+    in_other_namespaces(t, element_goes, ATYPE_SCAN);
 }
 
 static bool recommends_scan(struct test *t, const struct lba_log *log, struct watch *w)
@@ -241,14 +250,10 @@ static bool recommends_no_scan(struct test *t, const struct lba_log *log, struct
     return !recommends_scan(t, log, w);
 }
 
-CASE(LOG_09, "A released scan recommendation is not repeated",
-     .text = "An element that recommends a scan (RATYPE 10h) is not reported again after a read "
-             "with RAE 0, until another component fails.",
-     .source = {TP_4016, "5.14.1.NEW, after Figure 3"}, .now = {NVM_1_2, "4.1.4.5"},
-     .needs = WRITE | COMPONENT_FAILURE)
+static void recommendation_goes(struct test *t, unsigned blocks)
 {
     skip_unless_allowed(t, COMPONENT_FAILURE);
-    struct watch watch = {.until = recommends_scan, .blocks = unlogged_area(t, 32)};
+    struct watch watch = {.until = recommends_scan, .blocks = unlogged_area(t, blocks)};
     struct watch gone = {.until = recommends_no_scan, .blocks = watch.blocks, .decides = true};
     await_log(t, &gone); /* an earlier failure's element must not be taken for this one's */
     inject(t, HOOK_COMPONENT_FAILURE, watch.blocks);
@@ -259,4 +264,25 @@ CASE(LOG_09, "A released scan recommendation is not repeated",
     pause_for(t, quiet_for(max64(watch.took, shortest_interval(t))));
     read_log(t);
     judged(t);
+}
+
+/* The timer may run many times over, and other commands come between. */
+static void stays_gone(struct test *t)
+{
+    need_depth(t, cost_of_other_things);
+    do_other_things(t, LID_LBA_STATUS);
+    pause_for(t, long_wait(t));
+    read_log(t);
+    judged(t);
+}
+
+CASE(LOG_09, "A released scan recommendation is not repeated",
+     .text = "An element that recommends a scan (RATYPE 10h) is not reported again after a read "
+             "with RAE 0, until another component fails.",
+     .source = {TP_4016, "5.14.1.NEW, after Figure 3"}, .now = {NVM_1_2, "4.1.4.5"},
+     .needs = WRITE | COMPONENT_FAILURE)
+{
+    recommendation_goes(t, 32);
+    clause(t, NULL, stays_gone);
+    in_other_namespaces(t, recommendation_goes, 32);
 }

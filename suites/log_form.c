@@ -1,4 +1,5 @@
 /* LOG: the form of the LBA Status Information log, and reading it in pieces. */
+#include "lib/probe/bulk.h"
 #include "lib/probe/lba_log.h"
 #include "lib/probe/namespaces.h"
 
@@ -160,19 +161,25 @@ CASE(LOG_05, "Reserved bytes of the log are zero",
     judge_logs(t, false);
 }
 
-static void pieces_match(struct test *t, unsigned with_new_blocks)
+enum contents { AS_IT_WAS, A_FEW_RUNS, MANY_RUNS };
+
+static void pieces_match(struct test *t, unsigned contents)
 {
-    static const uint32_t sizes[] = {16, 4, 40};
-    if (with_new_blocks) {
+    static const uint32_t sizes[] = {16, 4, 40, 4096, 1000};
+    if (contents != AS_IT_WAS) {
         log_control(t);
+        if (contents == MANY_RUNS)
+            plant_many_runs(t, ATYPE_TRACKED);
         plant_runs(t, ATYPE_TRACKED, 2);
+        in_other_namespaces(t, plant_elsewhere, 4);
         plant_and_await(t, true);
     }
     struct lba_log log = freeze_log(t);
     skip_unless_sound(t, &log);
     for (size_t i = 0; i < COUNT_OF(sizes); i++) {
         for (uint64_t at = 0; at < log.needed; at += sizes[i]) {
-            if (at >= 256 && at + 256 < log.needed) /* of a long log, only both ends */
+            /* Of a long log, only both ends in small pieces. */
+            if (sizes[i] < 256 && at >= 256 && at + 256 < log.needed)
                 at = log.needed - 256;
             const uint32_t length = (uint32_t)min64(sizes[i], log.needed - at);
             const size_t mark = memory_mark(t);
@@ -200,8 +207,9 @@ CASE(LOG_06, "Reading in pieces gives the same bytes",
 {
     skip_unless_allowed(t, CHANGE);
     skip_without_offsets(t);
-    clause_with(t, "the log as it was", pieces_match, false);
-    clause_with(t, "with new bad blocks", pieces_match, true);
+    clause_with(t, "the log as it was", pieces_match, AS_IT_WAS);
+    clause_with(t, "with new bad blocks", pieces_match, A_FEW_RUNS);
+    clause_with(t, NULL, pieces_match, MANY_RUNS);
 }
 
 CASE(LOG_10, "Adjacent ranges are merged",

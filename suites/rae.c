@@ -1,5 +1,7 @@
 /* RAE: freezing the LBA Status Information log. */
+#include "lib/probe/interlude.h"
 #include "lib/probe/lba_log.h"
+#include "lib/probe/namespaces.h"
 
 GROUP(RAE, .place = 60, .feature = GET_LBA_STATUS);
 
@@ -40,6 +42,44 @@ static struct lba_log freeze_without(struct test *t, struct extent blocks)
     return freeze_log(t);
 }
 
+/* With news waiting: a freeze has no time limit, and only a read of its own log ends it. */
+static void freeze_lasts(struct test *t)
+{
+    need_depth(t, cost_of_other_things);
+    do_other_things(t, LID_LBA_STATUS);
+    read_frozen_log(t);
+    pause_for(t, long_wait(t));
+    read_frozen_log(t);
+    judged(t);
+}
+
+static void plant_tracked(struct test *t, unsigned blocks)
+{
+    plant(t, ATYPE_TRACKED, clean_area(t, blocks));
+}
+
+static void fail_while_frozen(struct test *t)
+{
+    need_depth(t, (struct cost){0});
+    inject(t, HOOK_COMPONENT_FAILURE, clean_area(t, 8));
+}
+
+/* However little it returns, the first read with RAE 1 freezes all of the log. */
+static void short_read_freezes(struct test *t, unsigned offset)
+{
+    const struct log_control control = log_control(t);
+    need_depth(t, (struct cost){.time = quiet_for(max64(control.took, SECOND))});
+    const struct extent blocks = unlogged_area(t, 8);
+    SKIP_UNLESS(t, !offset || (controller_of(t)->lpa & LPA_EXTENDED), "it needs offsets");
+    release_log(t);
+    submit(t, cmd_get_log(LID_LBA_STATUS, LOG_RAE, offset, case_buffer(t, LBA_LOG_UNIT),
+                          LBA_LOG_UNIT - offset));
+    plant(t, ATYPE_TRACKED, blocks);
+    wait_out_the_lag(t, control.took);
+    read_frozen_log(t);
+    judged(t);
+}
+
 CASE(RAE_01, "A frozen log ignores new bad blocks",
      .text = "After a read of log 0Eh with RAE 1, no byte of it changes when more blocks go bad, "
              "not even LSGC.",
@@ -51,12 +91,17 @@ CASE(RAE_01, "A frozen log ignores new bad blocks",
 
     read_frozen_log(t);
     plant(t, ATYPE_TRACKED, blocks);
+    in_other_namespaces(t, plant_tracked, 8);
     wait_out_the_lag(t, control.took);
     discount_tests(t);
     read_frozen_log(t);
     read_frozen_log(t);
     judged(t);
+    clause(t, NULL, fail_while_frozen);
+    clause(t, NULL, freeze_lasts);
     skip_unless_log_moves(t, &frozen);
+    clause_with(t, NULL, short_read_freezes, 0);
+    clause_with(t, NULL, short_read_freezes, 8);
 }
 
 CASE(RAE_02, "A frozen log ignores repairs",

@@ -42,6 +42,7 @@ struct id_controller id_controller_parse(const uint8_t *page)
 
 void id_controller_parse_nvm(struct id_controller *controller, const uint8_t *page)
 {
+    controller->wzsl = page[1];
     controller->wusl = page[2];
     controller->dmrl = page[3];
     controller->dmrsl = get32(page + 4);

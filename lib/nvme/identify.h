@@ -59,6 +59,7 @@ struct id_controller {
     uint32_t ioccsz;
     uint16_t icdoff;
     /* From CNS 06h, where the drive has it. */
+    uint8_t wzsl;
     uint8_t wusl;
     uint8_t dmrl;
     uint32_t dmrsl;

@@ -1,7 +1,17 @@
 #include "lib/probe/bulk.h"
 
-/* Past 8 bits and a page of descriptors; with --soak, past 64 KiB of them. */
-enum { FEW_RUNS = 6, RUNS = 300, SOAK_RUNS = 4200, PITCH = 4, LONG_RUN = 65536 + 9 };
+/*
+ * Past 8 bits and a page of descriptors; on an emulator, past a table of 1,024; and with --soak,
+ * past 64 KiB of descriptors, which takes a plain model half a minute.
+ */
+enum {
+    FEW_RUNS = 6,
+    RUNS = 300,
+    DEEP_RUNS = 1030,
+    SOAK_RUNS = 4200,
+    PITCH = 4,
+    LONG_RUN = 65536 + 9
+};
 
 struct extent short_run(const struct bulk *bulk, uint32_t index)
 {
@@ -38,20 +48,46 @@ static struct extent place_for_long_run(struct test *t)
     return (struct extent){0};
 }
 
+static enum planting plant_short_runs(struct test *t, enum atype atype, const struct bulk *bulk)
+{
+    claim_blocks(t, bulk->area);
+    /* The first shows which kind of bad block this action type sees. */
+    const enum planting way = plant(t, atype, short_run(bulk, 0));
+    for (uint32_t i = 1; i < bulk->runs; i++)
+        plant_unseen(t, way, short_run(bulk, i));
+    return way;
+}
+
+static struct bulk lay_out(struct test *t, uint32_t runs)
+{
+    return (struct bulk){.area = clean_area(t, (uint64_t)runs * PITCH + 1), .runs = runs};
+}
+
+/* A hook that is a program would be called for each run. */
+static bool can_go_deep(struct test *t)
+{
+    return (has_write_uncorrectable(t) || !settings_of(t)->hook) &&
+           usual_window(t).count >= 4 * DEEP_RUNS * PITCH &&
+           afford_depth(t, cost_of_unreadable(t, DEEP_RUNS * 3 / 2));
+}
+
 struct bulk plant_bulk(struct test *t, enum atype atype)
 {
-    struct bulk bulk = {.runs = may(t, SOAK) ? SOAK_RUNS : RUNS};
-    if (!afford_unreadable(t, bulk.runs * 3 / 2, "more than 255 runs"))
-        bulk.runs = FEW_RUNS;
-    bulk.area = clean_area(t, (uint64_t)bulk.runs * PITCH + 1);
+    uint32_t runs = may(t, SOAK) ? SOAK_RUNS : DEEP_RUNS;
+    if (!may(t, SOAK) && !can_go_deep(t))
+        runs = afford_unreadable(t, RUNS * 3 / 2, "more than 255 runs") ? RUNS : FEW_RUNS;
+    struct bulk bulk = lay_out(t, runs);
     bulk.long_run = place_for_long_run(t);
-    claim_blocks(t, bulk.area);
-
-    /* The first shows which kind of bad block this action type sees. */
-    const enum planting way = plant(t, atype, short_run(&bulk, 0));
-    for (uint32_t i = 1; i < bulk.runs; i++)
-        plant_unseen(t, way, short_run(&bulk, i));
+    const enum planting way = plant_short_runs(t, atype, &bulk);
     if (bulk.long_run.count)
         plant_unseen(t, way, bulk.long_run);
+    return bulk;
+}
+
+struct bulk plant_many_runs(struct test *t, enum atype atype)
+{
+    need_depth(t, cost_of_unreadable(t, RUNS * 3 / 2));
+    const struct bulk bulk = lay_out(t, RUNS);
+    plant_short_runs(t, atype, &bulk);
     return bulk;
 }

@@ -60,6 +60,7 @@ extern const struct quirk ocp_defects[];
 extern const struct quirk sequence_defects[];
 extern const struct quirk reach_defects[];
 extern const struct quirk namespace_defects[];
+extern const struct quirk capacity_defects[];
 extern const struct quirk reach_breakages[];
 extern const struct quirk variants[];
 extern const struct quirk states[];

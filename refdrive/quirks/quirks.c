@@ -8,16 +8,27 @@
 static const struct {
     const struct quirk *table;
     enum ref_kind kind;
-} tables[] = {{capability_defects, REF_DEFECT}, {list_defects, REF_DEFECT},
-              {log_defects, REF_DEFECT},        {interval_defects, REF_DEFECT},
-              {alert_defects, REF_DEFECT},      {telemetry_defects, REF_DEFECT},
-              {capture_defects, REF_DEFECT},    {error_defects, REF_DEFECT},
-              {recovery_defects, REF_DEFECT},   {io_defects, REF_DEFECT},
-              {cache_defects, REF_DEFECT},      {allocation_defects, REF_DEFECT},
-              {ocp_defects, REF_DEFECT},        {sequence_defects, REF_DEFECT},
-              {namespace_defects, REF_DEFECT},  {reach_defects, REF_DEFECT},
-              {variants, REF_VARIANT},          {states, REF_VARIANT},
-              {breakages, REF_BREAKAGE},        {reach_breakages, REF_BREAKAGE}};
+} tables[] = {{capability_defects, REF_DEFECT},
+              {list_defects, REF_DEFECT},
+              {log_defects, REF_DEFECT},
+              {interval_defects, REF_DEFECT},
+              {alert_defects, REF_DEFECT},
+              {telemetry_defects, REF_DEFECT},
+              {capture_defects, REF_DEFECT},
+              {error_defects, REF_DEFECT},
+              {recovery_defects, REF_DEFECT},
+              {io_defects, REF_DEFECT},
+              {cache_defects, REF_DEFECT},
+              {allocation_defects, REF_DEFECT},
+              {ocp_defects, REF_DEFECT},
+              {sequence_defects, REF_DEFECT},
+              {namespace_defects, REF_DEFECT},
+              {capacity_defects, REF_DEFECT},
+              {reach_defects, REF_DEFECT},
+              {variants, REF_VARIANT},
+              {states, REF_VARIANT},
+              {breakages, REF_BREAKAGE},
+              {reach_breakages, REF_BREAKAGE}};
 
 /* Leaves in `index` how far past the last quirk it is. */
 static const struct quirk *quirk_at(size_t *index, enum ref_kind *kind)
