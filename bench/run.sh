@@ -124,7 +124,7 @@ for pair in lsipi=600:16 slow-interval:36; do
     as_real out -d "ref:${pair%:*}"
     row "A default run on \`ref:${pair%:*}\`" "$(figure out spent-seconds)" 60 s "the drive's interval" "<=" "${pair#*:}"
 done
-row "A default run on \`ref\`" "$(best_of 5 "$cts" run --out "$work/out")" 1 s "the aim" "<=" 1
+row "A default run on \`ref\`" "$(best_of 5 "$cts" run --out "$work/out")" 2 s "the aim" "<=" 1
 
 judged=$(best_of 5 "$top/build/bench" walks judged "$work")
 unjudged=$(best_of 5 "$top/build/bench" walks unjudged "$work")

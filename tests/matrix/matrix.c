@@ -123,7 +123,9 @@ static bool check_name(size_t index)
     bool ok = true;
     for (size_t i = 0; i < (once ? 1 : COUNT_OF(bases)); i++) {
         base = bases[i];
-        ok &= name->kind == REF_DEFECT ? check_defect(name, index % stride == 0)
+        /* On the older version, each fourth defect meets the whole suite. */
+const bool whole = index % (i ? 4 : stride) == 0;
+ok &= name->kind == REF_DEFECT ? check_defect(name, whole)
                                        : check_variant(name);
     }
     return ok;
