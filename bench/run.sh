@@ -98,7 +98,7 @@ row "The same" "$large_peak" 32768 MiB "the limit" "<=" 1
 
 full_run 1
 one=$took
-"$cts" run --out "$work/virtual" >/dev/null
+as_real virtual
 waits=$(jq -s '(last.time_us - (map(select(.queue)) | length) * 20) / 1e6' "$work/virtual/trace.jsonl")
 row "A full run on a served drive, LSIPI 200 ms" "$one" "$waits" s "its waits alone, on the virtual clock" "<=" 1.25
 full_run 16
