@@ -160,6 +160,15 @@ void data_answered(struct oracle *o, const struct command *c, uint16_t status)
         EXPECT(o, false, VWC_01, BINDS, "expected %s of " BLOCKS "%s to be accepted, got %s",
                zeroes ? "Write Zeroes" : "a Write", SPAN(blocks_of(c)),
                c->cdw12 & IO_FUA ? " with FUA" : "", status_phrase(status).text);
+    if (c->opcode != IO_READ || !plain || c->nsid != o->facts.ns->nsid)
+        return;
+    /* Some targets answer so for a bad block, but then other reads work. */
+    if (status && status >> 8 == 0 && !habits_here(o)->is_readable)
+        EXPECT(o, false, VWC_01, BINDS,
+               "expected a Read of " BLOCKS
+               " to succeed or meet a media error, got %s, and no Read has worked",
+               SPAN(blocks_of(c)), status_phrase(status).text);
+    habits_here(o)->is_readable |= !status;
 }
 
 void data_lost(struct oracle *o, struct extent blocks)

@@ -233,6 +233,7 @@ struct habits {
         uint32_t nsid;
         uint64_t nsze;
         uint32_t tlbaag;
+        bool is_readable;
         bool is_listed; /* blocks that the host has made bad have come back */
         uint32_t exact; /* BY_ flags: it has listed such blocks without their neighbours */
     } namespaces[1024];

@@ -157,7 +157,7 @@ static bool cache_second_anyway(struct drive *d, struct ref_command *c)
     return c->nsid == 2 && cache_anyway(d, c);
 }
 
-static bool fail_write(struct drive *d, struct ref_command *c)
+static bool fail_internally(struct drive *d, struct ref_command *c)
 {
     return refuse(c, NVME_SC_INTERNAL, NOWHERE);
 }
@@ -181,7 +181,9 @@ const struct quirk cache_defects[] = {
     {"reset-drops-cache", "a controller reset loses the cache", "VWC-07", .at = BEFORE_RESET,
      .then = lose_cache},
     {"writes-fail", "every Write ends with Internal Error", "VWC-01", .on = WRITE_COMMAND,
-     .before = fail_write},
+     .before = fail_internally},
+    {"reads-fail", "every Read ends with Internal Error", "VWC-01", .on = READ_COMMAND,
+     .before = fail_internally},
     {"zeroes-ignore-fua", "Write Zeroes with FUA stays in the cache", "VWC-02", .on = IO_COMMAND,
      .before = drop_fua_of_zeroes},
     {"large-fua-ignored", "FUA is ignored on more than 256 blocks", "VWC-02", .on = WRITE_COMMAND,
