@@ -88,6 +88,26 @@ static void neighbours_stay_listed(struct test *t, unsigned atype)
     }
 }
 
+/* Firmware may keep these in another table than those of Write Uncorrectable. */
+static void lost_neighbours_stay_listed(struct test *t, unsigned event)
+{
+    need_depth(t, (struct cost){0});
+    const struct extent area = clean_area(t, 6 * CLEARANCE);
+    const struct extent run = slice(area, CLEARANCE, 4 * CLEARANCE);
+    claim_blocks(t, area);
+    inject(t, event, run);
+    const struct extent rewritten[] = {slice(run, 9, 1), slice(run, 0, 2),
+                                       slice(run, run.count - 1, 1),
+                                       slice(run, 64, run.count - 128)};
+    for (size_t i = 0; i <= COUNT_OF(rewritten); i++) {
+        survey(t, ATYPE_TRACKED, area);
+        survey(t, ATYPE_SCAN, area);
+        if (i < COUNT_OF(rewritten))
+            repair(t, rewritten[i]);
+    }
+    judged(t);
+}
+
 /* One command, as long as may be, over hundreds of runs and into the middle of one. */
 static void one_write_heals_many(struct test *t, unsigned how)
 {
@@ -113,6 +133,8 @@ CASE(GLS_11, "Rewritten blocks are gone at the next command",
 {
     for_each_atype(t, rewritten_blocks_are_gone);
     for_each_atype_everywhere(t, neighbours_stay_listed);
+    clause_with(t, NULL, lost_neighbours_stay_listed, HOOK_MEDIA_ERROR);
+    clause_with(t, NULL, lost_neighbours_stay_listed, HOOK_COMPONENT_FAILURE);
     clause_with(t, NULL, one_write_heals_many, BY_WRITE);
     clause_with(t, NULL, one_write_heals_many, BY_ZEROES);
 }

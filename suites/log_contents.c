@@ -1,6 +1,5 @@
 /* LOG: what the LBA Status Information log has to lead to, and what it has to let go of. */
 #include "lib/probe/bulk.h"
-#include "lib/probe/interlude.h"
 #include "lib/probe/lba_log.h"
 #include "lib/probe/namespaces.h"
 
@@ -253,6 +252,7 @@ static bool recommends_no_scan(struct test *t, const struct lba_log *log, struct
 static void recommendation_goes(struct test *t, unsigned blocks)
 {
     skip_unless_allowed(t, COMPONENT_FAILURE);
+    log_lag(t); /* which shows the oracle whether other elements last */
     struct watch watch = {.until = recommends_scan, .blocks = unlogged_area(t, blocks)};
     struct watch gone = {.until = recommends_no_scan, .blocks = watch.blocks, .decides = true};
     await_log(t, &gone); /* an earlier failure's element must not be taken for this one's */
@@ -266,12 +266,21 @@ static void recommendation_goes(struct test *t, unsigned blocks)
     judged(t);
 }
 
-/* The timer may run many times over, and other commands come between. */
+/* The timer runs many times over. */
 static void stays_gone(struct test *t)
 {
-    need_depth(t, cost_of_other_things);
-    do_other_things(t, LID_LBA_STATUS);
+    need_depth(t, (struct cost){0});
     pause_for(t, long_wait(t));
+    read_log(t);
+    judged(t);
+}
+
+static void stays_gone_over_a_reset(struct test *t)
+{
+    skip_unless_allowed(t, RESET);
+    need_depth(t, (struct cost){.resets = 1, .time = quiet_for(current_interval(t))});
+    reset_controller(t);
+    pause_for(t, quiet_for(shortest_interval(t)));
     read_log(t);
     judged(t);
 }
@@ -284,5 +293,6 @@ CASE(LOG_09, "A released scan recommendation is not repeated",
 {
     recommendation_goes(t, 32);
     clause(t, NULL, stays_gone);
+    clause(t, NULL, stays_gone_over_a_reset);
     in_other_namespaces(t, recommendation_goes, 32);
 }

@@ -101,8 +101,9 @@ struct log_knowledge {
     bool advises_scan; /* in the last whole page */
     bool may_advise_scan;
     bool scan_released; /* and nothing has gone bad since */
-    bool scan_gone;     /* a page has shown that */
-    bool behind;        /* the last read did not show all that it should come to show */
+    bool scan_gone_before_reset;
+    bool scan_gone; /* a page has shown that */
+    bool behind;    /* the last read did not show all that it should come to show */
     uint64_t changed_at;
 };
 
@@ -399,7 +400,7 @@ void judge_listed(struct oracle *o, const struct question *q);
 void judge_lba_log(struct oracle *o, const struct command *c, const struct completion *done);
 /* With those that were healthy until now MARKED, if `went_bad`. */
 void log_blocks_changed(struct oracle *o, bool went_bad, bool may_track_more);
-void log_restart(struct oracle *o);
+void log_restart(struct oracle *o, enum restart_kind kind);
 uint64_t log_due(const struct oracle *o);
 /* log_form.c */
 /* False unless the whole page is there and can be walked. */

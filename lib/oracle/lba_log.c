@@ -127,6 +127,13 @@ static void judge_advice(struct oracle *o, bool advised_before)
     if (advised_before && !k->advises_scan && k->frozen == YES && k->seen_whole && !k->outdated &&
         o->habits->log_keeps && !ANYWHERE(o, .all = UNANNOUNCED))
         k->scan_released = true;
+    /* A drive that has lost track of other blocks in the reset may advise a scan for those. */
+    if (k->scan_gone_before_reset && o->habits->log_keeps &&
+        !ANYWHERE(o, .all = BAD, .none = BY_COMPONENT))
+        EXPECT(o, !ANYWHERE(o, .all = BY_COMPONENT | TO_SCAN | MARKED), LOG_09,
+               BINDS | excused_if(o, true),
+               "expected the released element with RATYPE 10h to stay gone over a controller "
+               "reset, got its ranges again");
     if (!k->scan_released || !k->taken_at)
         return;
     if (k->advises_scan && !k->scan_gone && !is_overdue(o))
@@ -294,6 +301,7 @@ void log_blocks_changed(struct oracle *o, bool went_bad, bool may_track_more)
 {
     struct log_knowledge *k = &o->log;
     k->scan_released &= !may_track_more;
+    k->scan_gone_before_reset &= !may_track_more;
     k->outdated |= may_track_more && k->frozen != NO;
     k->changed_at = o->time;
     k->went_bad |= went_bad;
@@ -302,14 +310,16 @@ void log_blocks_changed(struct oracle *o, bool went_bad, bool may_track_more)
     k->missed_change |= k->frozen == YES && went_bad;
 }
 
-void log_restart(struct oracle *o)
+void log_restart(struct oracle *o, enum restart_kind kind)
 {
     struct log_knowledge *k = &o->log;
+    const bool gone = (k->scan_released && k->scan_gone) || k->scan_gone_before_reset;
     CHANGE_EVERYWHERE(o, EXEMPT, 0, .all = BAD);
     CHANGE_EVERYWHERE(o, 0, PAGED, 0);
     *k = (struct log_knowledge){.has_lsgc = k->has_lsgc,
                                 .lsgc = k->lsgc,
                                 .restarted = true,
+                                .scan_gone_before_reset = gone && kind == AFTER_CONTROLLER_RESET,
                                 .may_advise_scan = true,
                                 .changed_at = o->time};
 }

@@ -106,8 +106,8 @@ static void expect_listed(struct oracle *o, const struct question *q, struct ext
     /* Those after ORD-03 are no better guesses, but their own cases know what they have asked. */
     const struct suspect *suspects =
         ONE_OF({plain, !seen}, {CMPC_04, odd && is_cut}, {ORD_01, odd && straddles},
-               {GLS_07, odd && at_end && blocks.count == 1}, {GLS_08, odd && is_far},
-               {GLS_11, odd && (flags & DISTURBED)}, {GLS_10, odd && (flags & WRITTEN_ELSEWHERE)},
+               {GLS_11, odd && (flags & DISTURBED)}, {GLS_07, odd && at_end && blocks.count == 1},
+               {GLS_08, odd && is_far}, {GLS_10, odd && (flags & WRITTEN_ELSEWHERE)},
                {GLS_06, odd && ends_run && blocks.count == 1},
                {plain, (flags & (BY_MEDIUM | SCANNED)) == BY_MEDIUM}, {ORD_03, seen && !is_cut},
                {GLS_07, odd && at_end}, {GLS_08, odd && q->to_end}, {GLS_09, odd && is_high},

@@ -172,7 +172,7 @@ void oracle_restart(struct oracle *o, enum restart_kind kind, bool new_controlle
     o->new_controller |= new_controller;
     EACH_SPACE(o)
         blocks_restart(o, kind);
-    log_restart(o);
+    log_restart(o, kind);
     events_restart(o);
     telemetry_restart(o, kind);
     errors_restart(o);

@@ -25,7 +25,7 @@ void oracle_use(struct oracle *o, const struct id_namespace *ns, uint64_t reach)
         *link = xcalloc(1, sizeof **link);
         map_reset(&(*link)->blocks);
         /* Nobody has looked at what the log says of this one. */
-        o->log.scan_released = false;
+        o->log.scan_released = o->log.scan_gone_before_reset = false;
         o->log.may_advise_scan = true;
     }
     (*link)->ns = *ns;

@@ -28,6 +28,15 @@ static void forget_second_namespace(struct drive *d)
     marks_change(&d->namespaces[1].marks, 0, UINT64_MAX, UNREADABLE, FINDABLE | TRACKED, 0);
 }
 
+static void announce_again(struct drive *d)
+{
+    struct marks *marks = &d->namespaces[0].marks;
+    for (struct mark *m = marks->at; m < marks->at + marks->count; m++)
+        if ((m->flags & (UNREADABLE | TRACKED | UNCORRECTABLE)) == UNREADABLE)
+            m->flags |= TO_ANNOUNCE;
+    log_outdated(d);
+}
+
 static bool thaw_after_an_hour(struct drive *d, struct ref_command *c)
 {
     d->log.frozen &= d->now - d->memory[0] < 3600 * SECOND;
@@ -56,6 +65,8 @@ const struct quirk capacity_defects[] = {
      .at = AFTER_POWER_ON, .then = forget_high_blocks},
     {"saved-table-first-only", "bad blocks of namespace 2 are not listed after a power cycle",
      "GLS-18", .at = AFTER_POWER_ON, .then = forget_second_namespace},
+    {"reset-repeats-scan-element", "a released RATYPE 10h element comes back after a reset",
+     "LOG-09", .at = AFTER_RESET, .then = announce_again},
     {"freeze-times-out", "the freeze ends after an hour without a read", "RAE-01", .on = LBA_LOG,
      .before = thaw_after_an_hour},
     {"offset-read-never-freezes", "only a read from the start begins a freeze", "RAE-01",
