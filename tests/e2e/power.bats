@@ -76,3 +76,15 @@ cut_slowly() {
     run -0 "$CTS" run -d "model:${CTS%/*}/ref-model.so:counts-only-unsafe" --only 'VWC-0[25]' --out out
     has "2 passed"
 }
+
+@test "a run that is killed while its writes go on can be restored" {
+    serve shared=1
+    local clean
+    clean=$(tell_drive state)
+    # The first call is the trial cut, with nothing at stake.
+    make_hook killer "[[ ! -e called ]] || { sleep 0.2; kill -KILL \$PPID; }; touch called; exec '$HOOK' \"\$@\""
+    run -137 "$CTS" run -d "$URL" --allow all --hook ./killer --only VWC-02 --out out
+    [[ $(tell_drive state) != "$clean" ]]
+    run -0 "$CTS" restore -d "$URL" --out out
+    equal "$(tell_drive state)" "$clean"
+}

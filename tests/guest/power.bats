@@ -6,15 +6,15 @@ setup_file() {
     cd "$BATS_FILE_TMPDIR" || return
     head -c 24M /dev/urandom | tee before.img >disk.img
     cp disk.img second.img
-    in_guest qemu power-no-iommu.sh second.img &
-    in_guest qemu-vfio power.sh disk.img
+    in_guest qemu power-no-iommu.sh second.img BUSY &
+    in_guest qemu-vfio power.sh disk.img CUT
     wait $!
 }
 
-# Usage: in_guest KIND SCRIPT IMAGE
+# Usage: in_guest KIND SCRIPT IMAGE SERIAL
 in_guest() {
     GUEST_ARGS="-device pcie-root-port,id=bay,addr=0a.0,chassis=1,hotplug=off \
-        -drive if=none,id=cut,format=raw,file=$PWD/$3 -device nvme,bus=bay,serial=CUT,drive=cut" \
+        -drive if=none,id=cut,format=raw,file=$PWD/$3 -device nvme,bus=bay,serial=$4,drive=cut" \
         "$TOP/harness/guest.sh" "$1" . "$BATS_TEST_DIRNAME/inside/$2" "$PWD"
 }
 

@@ -11,7 +11,8 @@ suite nvmet-tcp -d "tcp://127.0.0.1/$NVMET_NQN" --allow all
 suite nvmet-digests -d tcp://127.0.0.1 --allow all --digests
 # This port takes so little in a capsule that every write goes through R2T.
 add_nvmet_port 4430 1024
-suite nvmet-reset -d tcp://127.0.0.1:4430 --digests --allow all --hook "$inside/drop-port" --only 'VWC-*'
+suite nvmet-reset -d tcp://127.0.0.1:4430 --digests --allow all --hook "$inside/drop-port" --only 'VWC-*' \
+    --write-range 0-4095
 blockdev --flushbufs /dev/ram1
 cksum </dev/ram1 >nvmet-after.sum
 echo 0 >"/sys/kernel/config/nvmet/subsystems/$NVMET_NQN/attr_allow_any_host"
