@@ -96,6 +96,8 @@ static void lost_neighbours_stay_listed(struct test *t, unsigned event)
     const struct extent run = slice(area, CLEARANCE, 4 * CLEARANCE);
     claim_blocks(t, area);
     inject(t, event, run);
+    const bool is_listed = reported(t, ATYPE_SCAN, run);
+    DEPEND_ON(t, first_breach(t, NULL), is_listed, "the blocks are not all listed");
     const struct extent rewritten[] = {slice(run, 9, 1), slice(run, 0, 2),
                                        slice(run, run.count - 1, 1),
                                        slice(run, 64, run.count - 128)};
@@ -115,6 +117,7 @@ static void one_write_heals_many(struct test *t, unsigned how)
     SKIP_UNLESS(t, how != BY_ZEROES || (controller_of(t)->oncs & ONCS_WRITE_ZEROES),
                 "it needs Write Zeroes");
     const struct bulk bulk = plant_many_runs(t, ATYPE_TRACKED);
+    skip_unless_listed(t, ATYPE_SCAN, &bulk);
     const uint8_t wzsl = how == BY_ZEROES ? nvm_controller_of(t)->wzsl : 0;
     const uint64_t most =
         min64(max_transfer(t), wzsl && wzsl < 16 ? 4 * KIB << wzsl : UINT64_MAX) / data_stride(ns);

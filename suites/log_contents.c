@@ -140,22 +140,10 @@ static void plant_elsewhere(struct test *t, unsigned runs)
     }
 }
 
-static bool covers_runs(struct test *t, const struct bulk *bulk)
-{
-    const struct survey found = survey(t, ATYPE_TRACKED, bulk->area);
-    bool all = true;
-    for (uint32_t i = 0; all && i < bulk->runs; i++)
-        all = covers(&found, short_run(bulk, i));
-    return all;
-}
-
 static void plant_many(struct test *t)
 {
     const struct bulk bulk = plant_bulk(t, ATYPE_TRACKED);
-    DEPEND_ON(t, GLS_19,
-              covers_runs(t, &bulk) &&
-                  (!bulk.long_run.count || reported(t, ATYPE_TRACKED, bulk.long_run)),
-              "the blocks are not all tracked");
+    skip_unless_listed(t, ATYPE_TRACKED, &bulk);
     sightings_of(t)->bulk = bulk;
 }
 

@@ -71,6 +71,7 @@ static void short_read_freezes(struct test *t, unsigned offset)
     need_depth(t, (struct cost){.time = quiet_for(max64(control.took, SECOND))});
     const struct extent blocks = unlogged_area(t, 8);
     SKIP_UNLESS(t, !offset || (controller_of(t)->lpa & LPA_EXTENDED), "it needs offsets");
+    rely_on(t, LOG_06);
     release_log(t);
     submit(t, cmd_get_log(LID_LBA_STATUS, LOG_RAE, offset, case_buffer(t, LBA_LOG_UNIT),
                           LBA_LOG_UNIT - offset));

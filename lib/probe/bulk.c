@@ -84,10 +84,21 @@ struct bulk plant_bulk(struct test *t, enum atype atype)
     return bulk;
 }
 
+void skip_unless_listed(struct test *t, enum atype atype, const struct bulk *bulk)
+{
+    const struct survey found = survey(t, atype, bulk->area);
+    bool all = !bulk->long_run.count || reported(t, atype, bulk->long_run);
+    for (uint32_t i = 0; all && i < bulk->runs; i++)
+        all = covers(&found, short_run(bulk, i));
+    DEPEND_ON(t, first_breach(t, GLS_19), all, "the blocks are not all listed");
+}
+
 struct bulk plant_many_runs(struct test *t, enum atype atype)
 {
     need_depth(t, cost_of_unreadable(t, RUNS * 3 / 2));
     const struct bulk bulk = lay_out(t, RUNS);
     plant_short_runs(t, atype, &bulk);
+    skip_unless_listed(t, atype, &bulk);
+    DEPEND_ON(t, first_breach(t, NULL), !first_breach(t, NULL), "long lists cannot be trusted");
     return bulk;
 }

@@ -13,6 +13,7 @@ struct bulk {
 bool afford_unreadable(struct test *t, uint64_t blocks, const char *what);
 /* All in a way that `atype` reports. */
 struct bulk plant_bulk(struct test *t, enum atype atype);
+void skip_unless_listed(struct test *t, enum atype atype, const struct bulk *bulk);
 /* Only the short ones, and no more than pass 8 bits. It skips unless the run can afford depth. */
 struct bulk plant_many_runs(struct test *t, enum atype atype);
 struct extent short_run(const struct bulk *bulk, uint32_t index);

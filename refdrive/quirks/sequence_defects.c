@@ -12,6 +12,8 @@ static void miss_adjoining_run(struct drive *d, struct ref_command *c)
     struct volume *ns = find_namespace(d, c->nsid);
     const uint64_t first = command_slba(c);
     const uint64_t end = first + (c->cdw12 & 0xffff) + 1;
+    if (c->nsid != 1)
+        return;
     if (is_write(c))
         d->memory[0] = end;
     if (c->opcode == nvme_cmd_write_uncor && first < d->memory[0] && d->memory[0] < end)

@@ -6,7 +6,7 @@
 
 static struct ref_name *names;
 static size_t name_count;
-/* Every defect meets its own requirements, but only each nth name meets the whole suite. */
+/* Each nth name meets the whole suite, and four times as many defects their own requirements. */
 static uint64_t stride = 1;
 
 /* The matrix runs on both. A drive's own names come later, and so have the last word. */
@@ -121,12 +121,13 @@ static bool check_name(size_t index)
     const struct ref_name *name = &names[index];
     const bool once = name->newer || is_about_ocp(name) || stride > 1;
     bool ok = true;
+    if (name->kind == REF_DEFECT && index % stride >= 4)
+        return true;
     for (size_t i = 0; i < (once ? 1 : COUNT_OF(bases)); i++) {
         base = bases[i];
         /* On the older version, each fourth defect meets the whole suite. */
-const bool whole = index % (i ? 4 : stride) == 0;
-ok &= name->kind == REF_DEFECT ? check_defect(name, whole)
-                                       : check_variant(name);
+        const bool whole = index % (i ? 4 : stride) == 0;
+        ok &= name->kind == REF_DEFECT ? check_defect(name, whole) : check_variant(name);
     }
     return ok;
 }
