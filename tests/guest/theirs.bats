@@ -30,9 +30,9 @@ serial() {
     run -3 opt/bin/nvme-cts run -d qemu "${THEIRS[@]}" --qemu-device nvme,serial=THEIRS,subsys=s \
         --qemu-args "-device nvme-subsys,id=s -drive 'if=none,id=a,format=raw,file=a disk' -device nvme-ns,drive=a,nsid=3" \
         --qemu-args "-drive if=none,id=b,format=raw,file=b -device nvme-ns,drive=b,nsid=7,shared=off" \
-        --hook ./hook --hook-timeout 5 --nsid 7 --only 'TLER-0[25],VWC-03' --out out
+        --hook ./hook --hook-timeout 5 --nsid 7 --only 'TLER-0[12],VWC-03' --out out
     has "the hook did not finish slow-recovery within 5 s"
-    equal "$(serial out) $(verdicts out | xargs)" "THEIRS TLER-02 error TLER-05 pass VWC-03 pass"
+    equal "$(serial out) $(verdicts out | xargs)" "THEIRS TLER-01 pass TLER-02 error VWC-03 pass"
     grep -E '^power-cycle qemu /dev/nvme[0-9]+ 0000:01:00.0$' calls
 }
 
