@@ -112,7 +112,7 @@ static uint64_t cuts_wanted(struct test *t, const struct cuts *cuts)
         return 1;
     if (settings->cuts)
         return settings->cuts;
-    return wear_is_free(t) && quick ? 20 : 1;
+    return is_emulated(t) && quick ? 20 : 1;
 }
 
 static struct extent small_parts(const struct site *site)

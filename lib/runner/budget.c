@@ -37,11 +37,6 @@ bool draw_on_budget(struct runner *r, struct cost cost)
     return true;
 }
 
-bool wear_is_free(const struct test *t)
-{
-    return t->runner->run->emulated;
-}
-
 bool could_afford(const struct test *t, struct cost cost)
 {
     return fits_budget(t->runner, cost);

@@ -13,7 +13,6 @@ extern const struct cost full_budget;
 
 /* By the whole run so far. */
 struct cost spent(const struct test *t);
-bool wear_is_free(const struct test *t);
 bool could_afford(const struct test *t, struct cost cost);
 /* The same, and takes it from the budget. */
 bool afford(struct test *t, struct cost cost);
