@@ -323,7 +323,7 @@ void change_everywhere(struct oracle *o, struct which which, uint32_t set, uint3
 /* Enters each namespace in turn, and then goes back. The body must not leave the loop. */
 struct space *enter(struct oracle *o, struct space *space);
 #define EACH_SPACE(o) \
-    for (struct space *home = (o)->in, *each = (o)->spaces; enter(o, each ? each : home) == each; \
+    for (struct space *home = (o)->in, *each = (o)->spaces; enter(o, each ? each : home) && each; \
          each = each->next)
 /* The one with that NSID, or else the present one. */
 struct space *space_for(const struct oracle *o, uint32_t nsid);

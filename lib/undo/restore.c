@@ -94,7 +94,7 @@ enum restoration undo_restore(struct undo *undo, enum restore_mode mode)
             after_tidying(&first, s);
         }
     }
-    undo_use(undo, undo->ledgers->nsid);
+    undo_use(undo, j->ns.nsid);
     /* The oldest value goes back last, since on faulty firmware one feature may change another. */
     for (size_t i = j->count; i-- > undo->first_open;)
         if (j->records[i].type == RECORD_FEATURE)

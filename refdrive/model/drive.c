@@ -37,7 +37,7 @@ static void build(struct drive *d)
                                         d->config.lbads};
     if (d->nqn[0] && !d->config.extended)
         d->config.ms = 0;
-    for (size_t i = 0; i < d->config.namespaces; i++) {
+    for (size_t i = 0; i < min64(d->config.namespaces, NAMESPACES); i++) {
         struct volume *ns = &d->namespaces[i];
         *ns = (struct volume){.nsid = nsids[i], .nsze = sizes[i]};
         ns->media = (struct media){
