@@ -127,6 +127,18 @@ static void names_a_failed_compare(struct test *t)
     submit_and_look(t, cmd_transfer(t, IO_COMPARE, pattern(t, one_block(0), UINT64_MAX), 0));
 }
 
+/* With no read between them, so that each entry has to stay its own command's. */
+static void names_each_of_a_burst(struct test *t)
+{
+    static const unsigned kinds[] = {IO_FAULT, IO_FAULT, 0, 0, IO_FAULT};
+    need_depth(t, (struct cost){.errors = COUNT_OF(kinds)});
+    read_errors(t);
+    read_errors(t);
+    for (size_t i = 0; i < COUNT_OF(kinds); i++)
+        submit(t, make_fault(t, kinds[i]).command);
+    read_errors(t);
+}
+
 CASE(ERR_04, "The entry names the command and its status",
      .text = "The entry for a failed command carries that command's queue, command ID and status. "
              "Its DNR bit should match the completion's too.",
@@ -135,6 +147,7 @@ CASE(ERR_04, "The entry names the command and its status",
     for_each_logged_fault(t, names_the_command);
     for_each_rarer_fault(t);
     clause(t, NULL, names_a_failed_compare);
+    clause(t, NULL, names_each_of_a_burst);
 }
 
 /* Those that the run began with, and those that are there now. */

@@ -31,6 +31,11 @@ static void lose_host_data_at_release(struct drive *d, struct ref_command *c)
         d->host_capture.seed++;
 }
 
+static void note_entries_read(struct drive *d, struct ref_command *c)
+{
+    d->memory[0] = 0;
+}
+
 static void overwrite_unread_entry(struct drive *d)
 {
     const bool same_queue = d->errors[0].sqid == d->errors[1].sqid;
@@ -64,7 +69,8 @@ const struct quirk sequence_defects[] = {
      .walk = "SEQ-03", .on = TELEMETRY_LOG, .after = lose_host_data_at_release},
     {"entries-share-command-id",
      "of two I/O errors in a row, the first entry takes the second's command ID", "ERR-04",
-     .walk = "SEQ-04", .at = AFTER_ERROR_LOGGED, .then = overwrite_unread_entry},
+     .walk = "SEQ-04", .on = ERROR_LOG, .after = note_entries_read, .at = AFTER_ERROR_LOGGED,
+     .then = overwrite_unread_entry},
     {"zeroes-overrun-cache", "Write Zeroes also zeroes the next block if that is in the cache",
      "VWC-01", .walk = "SEQ-05", .on = IO_COMMAND, .after = zero_one_more_if_cached},
     {0},

@@ -289,7 +289,7 @@ const struct quirk variants[] = {
     {"no-telemetry", "no telemetry", .set = "lpa=0x06"},
     {"no-area4", "telemetry without Data Area 4", .set = "lpa=0x0e"},
     {"bare", "none of the optional features",
-     .set = "version-1.4,oacs=0,oaes=0,lpa=0,oncs=0,vwc=0,ms=0,namespaces=1"},
+     .set = "version-1.4,oacs=0,oaes=0,lpa=0,oncs=0,vwc=4,ms=0,namespaces=1"},
     {"version-0", "VER is 0", .set = "version=0"},
     {"version-2.1", "version 2.1, whose scans may stop early", .also = "CMPC-03",
      .set = "version=0x20100,atype-02=1,scopes", .on = LBA_LIST, .after = pause_scans},
