@@ -18,8 +18,9 @@ void command_failed(struct oracle *o, const struct command *c, const struct comp
     if (!reads || c->nsid != o->facts.ns->nsid || done->status >> 8 != SCT_MEDIA ||
         done->status == STATUS_UNWRITTEN_BLOCK)
         return;
-    const struct extent bad = FIND(o, blocks_of(c), .all = BAD, .none = RESTARTED);
-    f->has_lba = bad.count;
+    /* One that went bad before a restart may be readable again, and then it is not the first. */
+    const struct extent bad = FIND(o, blocks_of(c), .all = BAD);
+    f->has_lba = bad.count && !HAS(o, one_block(bad.start), .all = RESTARTED);
     f->lba = bad.start;
 }
 

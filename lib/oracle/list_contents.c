@@ -117,7 +117,8 @@ static void expect_listed(struct oracle *o, const struct question *q, struct ext
                {ORD_03, IF_BROKEN}, {CMPC_05, IF_BROKEN});
     /* It lists such blocks, but has never done so for this namespace. */
     const struct suspect *for_namespace = ONLY(GLS_10);
-    if (missing && odd && !habits_here(o)->is_listed)
+    if (missing && odd && !habits_here(o)->is_listed &&
+        (!optional || o->habits->broken[GLS_10->index]))
         suspects = for_namespace;
     /* A hook may have done less than it said, and a restart or a write may have undone it. */
     const bool sure = (flags & (BY_COMMAND | RESTARTED | DISTURBED)) == BY_COMMAND;
