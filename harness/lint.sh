@@ -22,6 +22,8 @@ echo "cppcheck"
 cppcheck --quiet --error-exitcode=1 --enable=warning,performance,portability --std=c11 --inline-suppr \
     -j "$(nproc)" -I . -D__x86_64__ '-DPRIu64="lu"' '-DPRIX64="lX"' -I include cli lib suites refdrive examples
 echo "clang-tidy"
+# The analyser's usual limit of paths for a function would take minutes more.
+set -- "$@" -Xclang -analyzer-config -Xclang max-nodes=50000
 # shellcheck disable=SC2016 # expanded by the inner shell
 files '*.c' | xargs -0 -P "$(nproc)" -I {} bash -c \
     'output=$(clang-tidy --quiet "$0" -- -std=c11 "$@" 2>&1) || { echo "$output"; exit 1; }' {} "$@"

@@ -46,6 +46,9 @@ static bool choose_limit(struct probe *p)
             unit = max64(unit, id_namespace_deallocation_unit(page));
     }
     p->limit = max64(blocks_in(p->undo, PROMISED_REACH), min64(unit, most));
+    /* A fault that another namespace has shown may count blocks, and these may be larger. */
+    for (const struct ledger *l = p->undo->ledgers; l; l = l->next)
+        p->limit = max64(p->limit, min64(l->reach[p->kind].span, most));
     return p->kind != KIND_DEALLOCATION || unit <= most ||
            failed(&s->error, "its units of %" PRIu64 " blocks are too large to save and put back",
                   unit);

@@ -89,6 +89,12 @@ static void absurd_but_consistent(struct drive *d)
     d->log.page->nlslne = htole32(UINT32_MAX / 32);
 }
 
+static void take_any_offset(struct drive *d, struct ref_command *c)
+{
+    if (log_offset(c))
+        pretend_success(d, c);
+}
+
 static void overrun(struct drive *d, struct ref_command *c)
 {
     memset(c->data + c->returned, 0x66, c->length + REF_SLACK - c->returned);
@@ -178,7 +184,7 @@ const struct quirk breakages[] = {
     {"absurd-nlslne", "NLSLNE is FFFFFFFFh", .at = AFTER_LOG_BUILT, .then = absurd_nlslne},
     {"absurd-nlrd", "NLRD is FFFFFFFEh", .at = AFTER_LOG_BUILT, .then = absurd_nlrd},
     {"absurd-log", "LSLPLEN and NLSLNE agree on a log of 2 GiB", .at = AFTER_LOG_BUILT,
-     .then = absurd_but_consistent, .on = LBA_LOG, .after_error = pretend_success},
+     .then = absurd_but_consistent, .on = LBA_LOG, .after_error = take_any_offset},
     {"overruns", "each list runs 4 KiB past its buffer", .on = LBA_LIST, .after = overrun},
     {0},
 };

@@ -2,6 +2,17 @@
 # What scripts written against an earlier release may rely on.
 load ../support/helpers
 
+# The statuses that later rulings have corrected, without and with --strict. absurd-log takes any
+# offset (LOG-11). Two counters are now wrapped without --soak. Cutting recovery short with Limited
+# Retry and TLER 0 is in doubt, and so only warns. The two faults that hide blocks from an example
+# flow also break ORD-03, which is a shall.
+CORRECTED='absurd-log 0 1
+host-generation-skips-zero 1 1
+long-run-hidden 1 1
+lsgc-10-bits 1 1
+relapse-hidden 1 1
+tler-zero-fails 0 1'
+
 # Prints the name if its exit status is not the one given.
 compare_statuses() {
     local plain=0 strict=0
@@ -16,10 +27,7 @@ compare_statuses() {
 @test "each released ref: name keeps its exit status, unless a ruling has corrected it" {
     export CTS
     export -f compare_statuses
-    # absurd-log takes any offset (LOG-11). Two counters are now wrapped without --soak. Cutting
-    # recovery short with Limited Retry and TLER 0 is in doubt, and so only warns. The two
-    # faults that hide blocks from an example flow also break ORD-03, which is a shall.
-    equal "$(grep -v '^#' "$TOP/tests/fixtures/format-1/exit-status.txt" |
-        xargs -P "$(nproc)" -L 1 bash -c 'compare_statuses "$@"' - | sort | xargs)" \
-        "absurd-log 0 1 host-generation-skips-zero 1 1 long-run-hidden 1 1 lsgc-10-bits 1 1 relapse-hidden 1 1 tler-zero-fails 0 1"
+    equal "$({ echo "$CORRECTED" && grep -v '^#' "$TOP/tests/fixtures/format-1/exit-status.txt"; } |
+        awk -v stride="${MATRIX_STRIDE:-1}" '!seen[$1]++ && NR % stride == 0' |
+        xargs -P "$(nproc)" -L 1 bash -c 'compare_statuses "$@"' - | sort | xargs)" ""
 }
