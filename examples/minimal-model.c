@@ -52,6 +52,8 @@ static uint16_t admin(struct nvme_cts_command *c)
     case 0x02: /* Get Log Page: an empty error log, and a health log of zeros */
         if (selector != 0x01 && selector != 0x02)
             return INVALID_FIELD;
+        if (selector == 0x01 && c->nsid != 0 && c->nsid != UINT32_MAX) /* it is the controller's */
+            return INVALID_FIELD;
         memset(c->data, 0, c->data_length);
         return 0;
     case 0x06:

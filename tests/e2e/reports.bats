@@ -56,7 +56,8 @@ load ../support/helpers
 }
 
 @test "Create is sent once for a capture, and the log comes in the largest chunks" {
-    run -0 "$CTS" run -d ref:telemetry-32m --only DA4-04 --allow change --out out
+    printf '[drive]\nemulated = no\n' >real.ini
+    run -0 "$CTS" run -d ref:telemetry-32m --only DA4-04 --allow change --profile real.ini --out out
     equal "$(jq -s '[.[] | select(.opcode == 2 and (.cdw10 / 256 | floor) % 2 == 1)] | length' out/trace.jsonl)" 1
     equal "$(jq -s '[.[] | select(.length == 1048576 and .cdw10 % 256 == 7)] | length' out/trace.jsonl)" 31
 }
