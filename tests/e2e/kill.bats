@@ -26,9 +26,12 @@ begin() {
 
 @test "a kill at every step of the journal loses nothing" {
     begin
-    local call step
+    local call step stride
     for call in pwrite64 fsync fdatasync unlink,unlinkat flock; do
-        for ((step = 1, KILLED = 1; KILLED; step++)); do
+        # There are a thousand writes. An odd stride meets both heads and payloads.
+        stride=1
+        [[ $call != pwrite64 ]] || stride=$((2 * ${MATRIX_STRIDE:-1} - 1))
+        for ((step = 1, KILLED = 1; KILLED; step += stride)); do
             kill_at "$call" "$step" GLS-12,HBS-01,LOG-06,VWC-01
         done
     done

@@ -7,9 +7,10 @@ build_drive() {
     cc -std=c11 -O2 -shared -fPIC -I"$TOP/include" "$DATA/second-drive/model.c" -o second.so
 }
 
-# switches KIND: the names in the drive's own table.
+# switches KIND: the names in the drive's own table, or each MATRIX_STRIDE of them.
 switches() {
-    awk -F '\t' -v kind="$1" '$1 == kind { print $2 }' "$DATA/second-drive/cases.tsv"
+    awk -F '\t' -v kind="$1" -v stride="${MATRIX_STRIDE:-1}" '$1 == kind && seen++ % stride == 0 { print $2 }' \
+        "$DATA/second-drive/cases.tsv"
 }
 
 @test "each defect of the second drive is flagged under its rules, two on average, and no walk" {

@@ -17,8 +17,9 @@ commands() {
 
 @test "the default walks keep within what the manual promises a real drive, and --steps lifts that" {
     local seed
+    printf '[drive]\nemulated = no\n' >real.ini
     for seed in 1 2 3; do
-        run -0 "$CTS" run --only 'SEQ-*' --seed "$seed" --out out
+        run -0 "$CTS" run --only 'SEQ-*' --seed "$seed" --profile real.ini --out out
         jq -se '[.[] | select(.queue and (.case | startswith("SEQ")))] | length < 3500 and
             (map(select(.status != 0)) | length <= 100) and
             (map(select(.queue == "admin" and .opcode == 2 and .cdw10 % 512 == 263)) | length <= 50)' out/trace.jsonl

@@ -24,7 +24,8 @@ setup() {
 }
 
 @test "through Linux's host, the served drive gets the verdicts of ref, alerts included" {
-    "$CTS" run --out ref >/dev/null
+    printf '[drive]\nemulated = no\n' >real.ini
+    "$CTS" run --profile real.ini --out ref >/dev/null
     # The kernel cannot choose PSDT or shut a controller down. It keeps the event requests to
     # itself, and may keep feature 16h.
     local beyond='MSGL|VWC-05|CAP-09'
