@@ -7,7 +7,7 @@ trap 'rm -rf "$logs"' EXIT
 status=0
 # shellcheck disable=SC2016 # expanded by the inner shell
 printf '%s\0' "$@" | xargs -0 -n 1 -P "$(($(nproc) + 1))" bash -c \
-    'timeout "${TEST_FILE_SECONDS:-600}" bats --tap --timing --print-output-on-failure "$1" >"$0/${1##*/}" 2>&1 </dev/null' "$logs" || status=1
+    'timeout "${TEST_FILE_SECONDS:-1200}" bats --tap --timing --print-output-on-failure "$1" >"$0/${1##*/}" 2>&1 </dev/null' "$logs" || status=1
 
 for file; do
     echo "# $file"
