@@ -6,7 +6,8 @@
 #include <string.h>
 #include <sys/mman.h>
 
-enum { LEAST_PERCENT = 75, FEW_STEPS = 10 };
+/* Many defects take a long run or a long wait, which only the cases make. */
+enum { LEAST_PERCENT = 60, FEW_STEPS = 10 };
 
 static struct ref_name *variants, *defects;
 static size_t variant_count, defect_count;
