@@ -32,7 +32,7 @@ setup() {
     ! grep -q 'even for root' served.log || beyond+='|DA4-0[1-3]|HBS-0[12]'
     diff <(verdicts ref | grep -vE "$beyond") <(verdicts served | grep -vE "$beyond")
     ended served 0 " 0 failed"
-    equal "$(verdicts served | grep -c '^AEN-.* pass')" 9
+    equal "$(verdicts served | grep -c '^AEN-.* pass')" 10
     cmp served-before.state served-after.state
 }
 
