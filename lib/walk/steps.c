@@ -259,8 +259,10 @@ static void quieten(struct test *t, struct walker *w)
     if (w->listening)
         listen_for_events(t);
     collect_events(t, w);
-    if (w->able[RELEASE_CAPTURE] && w->may_release)
-        release_capture(t);
+    if (w->able[RELEASE_CAPTURE] &&
+        w->may_release) /* aside, so that no script compares what it happened to find */
+        submit_aside(t, cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RELEASE, 0,
+                                    case_buffer(t, TELEMETRY_BLOCK), TELEMETRY_BLOCK));
     if (w->able[READ_LOG])
         release_log(t);
     w->log_frozen = false;
