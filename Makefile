@@ -16,7 +16,7 @@ ARCHITECTURES ?= arm64 s390x
 ifdef SAMPLE
 MATRIX_STRIDE ?= 15
 E2E_TESTS ?= broken dump reports sent tcp
-GUEST_TESTS ?= controllers hosts power
+GUEST_TESTS ?= controllers
 endif
 MATRIX_STRIDE ?= 1
 E2E_TESTS ?= *
