@@ -259,8 +259,8 @@ static void quieten(struct test *t, struct walker *w)
     if (w->listening)
         listen_for_events(t);
     collect_events(t, w);
-    if (w->able[RELEASE_CAPTURE] &&
-        w->may_release) /* aside, so that no script compares what it happened to find */
+    /* Aside, so that no script compares what it happens to find. */
+    if (w->able[RELEASE_CAPTURE] && w->may_release)
         submit_aside(t, cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RELEASE, 0,
                                     case_buffer(t, TELEMETRY_BLOCK), TELEMETRY_BLOCK));
     if (w->able[READ_LOG])
