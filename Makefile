@@ -42,7 +42,8 @@ objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 CORE := $(call objects,lib/*/*.c suites/*.c refdrive/*/*.c)
 SUPPORT := $(call objects,tests/support/*.c)
 FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/fuzz-%,$(wildcard tests/fuzz/*.c))
-PROGRAMS := $(addprefix $(BUILD)/,nvme-cts unit matrix properties walks harm)
+TRIALS := $(patsubst tests/matrix/%.c,$(BUILD)/%,$(wildcard tests/matrix/*.c))
+PROGRAMS := $(BUILD)/nvme-cts $(BUILD)/unit $(TRIALS)
 
 MODELS := $(addprefix $(BUILD)/,ref-model.so minimal-model.so)
 REF_MODEL := $(call objects,refdrive/model/*.c refdrive/quirks/*.c lib/util/*.c)
@@ -76,7 +77,7 @@ $(BUILD)/nvme-cts: $(call objects,cli/*.c) $(CORE)
 	$(QUIET)echo 'const char build_commit[] = "$(COMMIT)";' | \
 		$(CC) $(CFLAGS) $(LDFLAGS) -x c - -x none $^ $(LDLIBS) -o $@
 $(BUILD)/unit: $(call objects,tests/unit/*.c) $(SUPPORT)
-$(addprefix $(BUILD)/,matrix properties walks harm): $(BUILD)/%: $(BUILD)/obj/tests/matrix/%.o $(SUPPORT)
+$(TRIALS): $(BUILD)/%: $(BUILD)/obj/tests/matrix/%.o $(SUPPORT)
 $(BUILD)/bench: $(call objects,bench/*.c)
 $(FUZZERS): $(BUILD)/fuzz-%: $(BUILD)/obj/tests/fuzz/%.o $(SUPPORT)
 $(filter-out %/nvme-cts,$(PROGRAMS)) $(BUILD)/bench $(FUZZERS): $(CORE)
@@ -99,6 +100,7 @@ test-build: $(PROGRAMS) $(MODELS)
 	$(if $(SAMPLE),,$(BUILD)/properties)
 	$(BUILD)/walks $(if $(SAMPLE),40 1)
 	$(BUILD)/harm $(if $(SAMPLE),40)
+	$(QUIET)for trial in $(filter-out %/matrix %/properties %/walks %/harm,$(TRIALS)); do echo $$trial; $$trial || exit; done
 	CTS=$(abspath $(BUILD)/nvme-cts) tests/run-bats.sh $(E2E_TESTS:%=tests/e2e/%.bats)
 
 test-sanitized:
