@@ -4,7 +4,7 @@ set -euo pipefail
 
 harness=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
 readonly MODULES=(virtio_pci 9pnet_virtio 9p nvme nvme-tcp nvmet-tcp crc32c_generic brd
-    vfio-pci vfio_iommu_type1 vfat nls_cp437 nls_ascii nls_utf8 loop)
+    vfio-pci vfio_iommu_type1 vfat nls_cp437 nls_ascii nls_utf8 loop btrfs dm-mod)
 PATH=$PATH:/usr/sbin:/sbin
 
 fail() {
