@@ -31,6 +31,22 @@ update_lists() {
     if ((EUID == 0)); then apt-get -qq update; else sudo apt-get -qq update; fi
 }
 
+# Usage: unpack_kernel IMAGE. Under emulation, a kernel takes longer to unpack itself than to boot,
+# and QEMU can start an unpacked one that has a PVH entry. The offsets are those of x86's boot protocol.
+unpack_kernel() {
+    local sectors offset length tool
+    grep -qx CONFIG_PVH=y kernel/boot/config-* || return
+    read -r sectors < <(od -An -tu1 -j 497 -N 1 "$1")
+    read -r offset length < <(od -An -tu4 -j 584 -N 8 "$1")
+    # The last four bytes give the unpacked size.
+    dd if="$1" of=payload iflag=skip_bytes,count_bytes skip=$(((sectors + 1) * 512 + offset)) \
+        count=$((length - 4)) status=none
+    for tool in xz zstd; do
+        "$tool" -dc payload 2>/dev/null && return
+    done
+    return 1
+}
+
 make_files() {
     local package module file release
     command -v apt-get >/dev/null || fail "its kernel comes from Debian's or Ubuntu's packages"
@@ -54,7 +70,7 @@ make_files() {
     ln -s ../bin/busybox root/sbin/modprobe
     install -m 755 "$harness/guest/init" root/init
     (cd root && find . | cpio -o -H newc --quiet) >files/initramfs
-    cp kernel/boot/vmlinuz-* files/vmlinuz
+    unpack_kernel kernel/boot/vmlinuz-* >files/vmlinuz || cp kernel/boot/vmlinuz-* files/vmlinuz
     mv files "$folder"
 }
 
