@@ -8,7 +8,7 @@ static void forecast_for(const struct settings *settings, const char *name, stru
     static const struct observer nobody;
     /* With no permission, so that vfio: takes nothing from the kernel. */
     const struct device_options options = device_options_of(settings, 0);
-    struct session s = {.observer = &nobody, .timeout = settings->timeout};
+    struct session s = {.observer = &nobody, .timeout = settings->timeout, .read_only = true};
     SCOPED(run_free) struct run run = run_new(settings, name, ".");
     if (is_guest(name))
         failed(&s.error, "a dry run starts no guest");

@@ -54,6 +54,7 @@ static int put_back(struct undo *undo, const struct settings *settings, bool for
     s->device = device_open(settings->devices.items[0], &options, &s->error);
     const bool restored =
         s->device && recover(undo, (struct recovery_options){force, settings->sole_host}, &why);
+    session_end(s);
     console_end_progress();
     for (size_t i = 0; i < undo->notes.count; i++)
         complain("%s", undo->notes.items[i]);

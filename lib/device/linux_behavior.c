@@ -5,18 +5,19 @@
 #include "lib/device/linux_host.h"
 #include "lib/nvme/buffer.h"
 #include "lib/nvme/identify.h"
+#include "lib/nvme/telemetry.h"
 #include "lib/util/bytes.h"
 
 static void learn_driver(struct linux_host *l, uint8_t *page)
 {
-    enum { ACRE = 0, LBAFEE = 2, CTRATT_ELBAS = 1 << 15, EFFECTS_CCC = 1 << 4 };
+    enum { EFFECTS_CCC = 1 << 4 };
     struct behavior_watch *w = &l->behavior;
     if (!linux_ask(l, cmd_identify(CNS_CONTROLLER, 0, page), NULL))
         return;
     const struct id_controller id = id_controller_parse(page);
-    w->drivers[ACRE] = id.crdt[0] != 0;
-    w->drivers[LBAFEE] = (get32(page + 96) & CTRATT_ELBAS) != 0;
-    if (!(w->drivers[ACRE] || w->drivers[LBAFEE]) || !(id.lpa & LPA_EFFECTS) ||
+    w->drivers[HBS_ACRE] = id.crdt[0] != 0;
+    w->drivers[HBS_LBAFEE] = id.extended_formats;
+    if (!(w->drivers[HBS_ACRE] || w->drivers[HBS_LBAFEE]) || !(id.lpa & LPA_EFFECTS) ||
         !linux_ask(l, cmd_get_log(LID_EFFECTS, LOG_RELEASE, 0, page, 4096), NULL))
         return;
     for (size_t opcode = 0; opcode < COUNT_OF(w->rewrites_after); opcode++)

@@ -4,6 +4,7 @@
 #include "lib/device/registers.h"
 #include "lib/device/tcp_address.h"
 #include "lib/device/tcp_queue.h"
+#include "lib/nvme/identify.h"
 
 #include <sys/socket.h>
 
@@ -32,8 +33,6 @@ struct tcp_host {
     uint64_t keep_alive_due; /* 0: none are sent */
     bool keep_alive_outstanding;
 };
-
-#define DISCOVERY_NQN "nqn.2014-08.org.nvmexpress.discovery"
 
 /* tcp_exchange.c: commands on connected queues. */
 bool tcp_execute(struct tcp_host *host, struct tcp_queue *queue, struct tcp_request *request,

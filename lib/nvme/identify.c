@@ -14,6 +14,25 @@ static void copy_string(char *out, size_t size, const uint8_t *field)
     snprintf(out, size, "%s", safe);
 }
 
+/* Before version 1.4, CNTRLTYPE may be 0, and only its name gives a discovery controller away. */
+static enum controller_type type_of(const uint8_t *page)
+{
+    if (page[111] == 2 || !memcmp(page + 768, DISCOVERY_NQN, sizeof DISCOVERY_NQN))
+        return DISCOVERY_CONTROLLER;
+    return page[111] == 3 ? ADMINISTRATIVE_CONTROLLER : IO_CONTROLLER;
+}
+
+bool check_controller_type(enum controller_type type, struct error *error)
+{
+    if (type == DISCOVERY_CONTROLLER)
+        return failed(error, "this is a discovery controller, and the suite judges only I/O "
+                             "controllers; give one of the subsystems that it lists");
+    if (type == ADMINISTRATIVE_CONTROLLER)
+        return failed(error, "this is an administrative controller, and the suite judges only I/O "
+                             "controllers; give one of those in its subsystem");
+    return true;
+}
+
 struct id_controller id_controller_parse(const uint8_t *page)
 {
     struct id_controller id = {
@@ -21,6 +40,8 @@ struct id_controller id_controller_parse(const uint8_t *page)
         .mdts = page[77],
         .cntlid = get16(page + 78),
         .ver = get32(page + 80),
+        .type = type_of(page),
+        .extended_formats = get32(page + 96) >> 15 & 1,
         .oaes = get32(page + 92),
         .crdt = {get16(page + 128), get16(page + 130), get16(page + 132)},
         .oacs = get16(page + 256),

@@ -4,6 +4,7 @@
 #include "lib/nvme/command.h"
 
 #define NVME_VERSION(major, minor) ((uint32_t)(major) << 16 | (uint32_t)(minor) << 8)
+#define DISCOVERY_NQN "nqn.2014-08.org.nvmexpress.discovery"
 
 enum {
     OACS_GET_LBA_STATUS = 1 << 9,
@@ -37,6 +38,8 @@ enum id_field {
 /* VWC bits 2:1: what Flush does with NSID FFFFFFFFh. */
 enum flush_of_all { FLUSH_OF_ALL_UNSAID, FLUSH_OF_ALL_REFUSED = 2, FLUSH_OF_ALL_WORKS };
 
+enum controller_type { IO_CONTROLLER, DISCOVERY_CONTROLLER, ADMINISTRATIVE_CONTROLLER };
+
 struct id_controller {
     /* Trimmed and escaped, so safe to show; an escape takes four characters. */
     char sn[20 * 4 + 1];
@@ -45,6 +48,8 @@ struct id_controller {
     uint16_t vid;
     uint16_t cntlid;
     uint32_t ver;
+    enum controller_type type;
+    bool extended_formats; /* ELBAS */
     uint32_t oaes;
     uint16_t oacs;
     uint8_t mdts;
@@ -93,6 +98,8 @@ struct id_namespace {
 /* Each `page` is IDENTIFY_SIZE bytes. */
 struct id_controller id_controller_parse(const uint8_t *page);
 void id_controller_parse_nvm(struct id_controller *controller, const uint8_t *page);
+/* False, with what to name instead, for any but an I/O controller. */
+bool check_controller_type(enum controller_type type, struct error *error);
 const char *id_field_name(enum id_field field);
 /* With every bit of those fields set. */
 struct id_controller id_controller_filled(const struct id_controller *controller, unsigned fields);

@@ -6,7 +6,7 @@
 enum { TELEMETRY_BLOCK = 512 };
 enum { SCOPE_CONTROLLER = 1, SCOPE_SUBSYSTEM = 2 };
 /* Bytes of the Host Behavior Support feature. */
-enum { HBS_ACRE = 0, HBS_ETDAS = 1 };
+enum { HBS_ACRE = 0, HBS_ETDAS = 1, HBS_LBAFEE = 2 };
 
 struct telemetry {
     uint8_t lid;            /* the log that was asked for */

@@ -16,6 +16,7 @@ static struct {
     /* On a terminal, cases in a row that skip for one reason wait here to share a line. */
     const struct result *folded;
     size_t folded_more;
+    struct words lacking; /* the required features that have been named as missing */
 } console;
 
 static const char *paint(const char *code)
@@ -35,6 +36,7 @@ static void show_identity(const struct run *run)
     SCOPED(text_free) struct text allow = {0};
     SCOPED_POINTER char *name = run_name(run);
     console.run = run;
+    words_free(&console.lacking);
     describe_version(&version, &run->controller);
     describe_allow(&allow, run->allow);
     printf("%s%s%s, firmware %s, serial %s, NVMe version %s\n", paint("\033[1m"),
@@ -124,9 +126,31 @@ static void unfold(void)
     console.folded_more = 0;
 }
 
+static bool fails_for_lack(const struct result *r)
+{
+    return r->lacks_feature && r->verdict == VERDICT_FAIL;
+}
+
+/* One line stands for all the cases of a feature. */
+static void show_lack(const struct feature *feature)
+{
+    if (words_has(&console.lacking, feature->word))
+        return;
+    words_add(&console.lacking, feature->word);
+    unfold();
+    wipe();
+    printf("%sFAIL%s the cases that --require %s demands - %s\n", paint("\033[1;31m"),
+           paint("\033[0m"), feature->word, feature->absence);
+    fflush(stdout);
+}
+
 static void show_case_ends(const struct result *r)
 {
     const struct result *first = console.folded;
+    if (fails_for_lack(r)) {
+        show_lack(r->rule->feature);
+        return;
+    }
     if (first && skip_cause(r) == skip_cause(first) && r->verdict == first->verdict &&
         r->verdict != VERDICT_WAIVED && !strcmp(r->message, first->message)) {
         console.folded_more++;
@@ -233,6 +257,24 @@ static void show_gaps(const struct run *run)
         printf("%s  %s\n", i ? "" : "\nNot exercised, though they apply:\n", advice.items[i]);
 }
 
+static void show_failures(const struct run *run)
+{
+    SCOPED(text_free) struct text list = {0};
+    for (size_t i = 0; i < run->count; i++)
+        if (run->results[i].verdict == VERDICT_FAIL && !fails_for_lack(&run->results[i]))
+            text_join(&list, " ", run->results[i].rule->id);
+    for (const struct feature *const *feature = features; *feature; feature++) {
+        size_t count = 0;
+        for (size_t i = 0; i < run->count; i++)
+            count += fails_for_lack(&run->results[i]) && run->results[i].rule->feature == *feature;
+        if (count)
+            text_add(&list, "%s%zu for --require %s", list.length ? "; " : "", count,
+                     (*feature)->word);
+    }
+    if (list.length)
+        printf("\nFailed: %s", text_of(&list));
+}
+
 void console_summary(const struct run *run, const char *reports)
 {
     static const char *const conclusions[] = {
@@ -247,15 +289,10 @@ void console_summary(const struct run *run, const char *reports)
         show_feature(run, *feature);
 
     show_gaps(run);
+    show_failures(run);
 
-    SCOPED(text_free) struct text failures = {0};
     SCOPED(text_free) struct text counts = {0};
-    for (size_t i = 0; i < run->count; i++)
-        if (run->results[i].verdict == VERDICT_FAIL)
-            text_join(&failures, " ", run->results[i].rule->id);
     describe_tally(&counts, &tally);
-    if (failures.length)
-        printf("\nFailed: %s", text_of(&failures));
     if (run->allow) {
         SCOPED(text_free) struct text cost = {0};
         describe_cost(&cost, &run->spent);
@@ -266,11 +303,13 @@ void console_summary(const struct run *run, const char *reports)
                paint("\033[0m"));
     if (reports)
         printf("\n%s", reports);
-    const char *good = missed ? "\033[1;33m" : "\033[1;32m";
+    const char *good = missed || run->no_writes ? "\033[1;33m" : "\033[1;32m";
     printf("\n%s%s%s: %s, in %.2f s", paint(status == EXIT_PASSED ? good : "\033[1;31m"),
            conclusions[status], paint("\033[0m"), text_of(&counts), seconds(run->duration));
     if (missed)
         printf("; %sNOT EXERCISED%s: %zu of the %zu cases that apply", paint("\033[1;33m"),
                paint("\033[0m"), missed, run_applying(run));
+    if (run->no_writes)
+        printf("; %s%s%s", paint("\033[1;33m"), run->no_writes, paint("\033[0m"));
     printf("\n");
 }

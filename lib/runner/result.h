@@ -75,6 +75,7 @@ struct result {
     struct command culprit;      /* the command of that line; it owns its data, if it has any */
     char *waiver;                /* the reason, if a waiver names this case */
     const struct rule *found_by; /* the case that met the finding, if it was another */
+    bool lacks_feature;          /* it has failed only because --require names its feature */
     bool stale_waiver;           /* it was waived, and passed */
     struct words warnings;       /* those other than `message` */
     struct words partial;        /* `left_out` in words */
@@ -120,6 +121,7 @@ struct run {
     struct id_namespace ns; /* the first */
     struct words nsids;     /* all that it may write to, if there are more */
     struct words notices;
+    const char *no_writes; /* why none was made, though they were asked for; one of `notices` */
     bool unrestored;
     struct result *results;
     size_t count;

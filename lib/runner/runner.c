@@ -1,6 +1,7 @@
 #include "lib/runner/runner.h"
 
 #include "lib/runner/cleanup.h"
+#include "lib/runner/no_writes.h"
 #include "lib/runner/test.h"
 #include "lib/undo/leftovers.h"
 #include "lib/util/interrupt.h"
@@ -301,6 +302,11 @@ static bool begin(struct runner *r)
         s->observer->identified(run);
     for (size_t i = 0; i < s->device->notes.count; i++)
         notice(r, "%s", s->device->notes.items[i]);
+    if (s->lbafee.refusal)
+        notice(r,
+               "the controller advertises ELBAS but refuses LBAFEE in feature 16h with %s, so a "
+               "namespace with an extended format will refuse I/O",
+               status_phrase(s->lbafee.refusal).text);
     return may_begin_despite_leftovers(r);
 }
 
@@ -345,18 +351,23 @@ bool run_cases(struct run *run, const struct rig *rig, struct error *error)
     SCOPED_POINTER struct runner *r = xcalloc(1, sizeof *r);
     struct session *s = &r->session;
     r->run = run;
+    const bool asked_for_writes = run->allow & ALLOW_WRITE;
     run->allow = device->offline ? 0 : run->allow;
     *s = (struct session){.device = device,
                           .observer = observer,
                           .trace = rig->trace,
-                          .timeout = run->settings->timeout};
+                          .timeout = run->settings->timeout,
+                          .read_only = !run->allow};
 
     const bool began = begin(r);
     if (began)
         run_all(r, rig);
     else
         r->halt = *error = s->error;
+    session_end(s);
     run_abandon(run, r->halt.text);
+    if (began && asked_for_writes && !s->spent.written)
+        explain_no_writes(run, s);
     run->spent = session_spent(s);
     run->commands = s->commands;
     run->duration = monotonic_now() - start;

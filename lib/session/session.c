@@ -2,6 +2,7 @@
 
 #include "lib/nvme/buffer.h"
 #include "lib/nvme/describe.h"
+#include "lib/nvme/telemetry.h"
 #include "lib/util/bytes.h"
 #include "lib/util/interrupt.h"
 
@@ -324,22 +325,57 @@ bool session_use(struct session *s, uint32_t nsid)
     return true;
 }
 
+/* A Set replaces every byte of the feature, so the others are read first. True if it changed. */
+static bool change_lbafee(struct session *s, uint8_t value)
+{
+    SCOPED_POINTER uint8_t *behavior = buffer_new(HOST_BEHAVIOR_SIZE);
+    const struct command get = cmd_get_feature(FID_HOST_BEHAVIOR, SELECT_CURRENT, 0, behavior);
+    const struct command set = cmd_set_feature(FID_HOST_BEHAVIOR, 0, 0, behavior);
+    memset(behavior, 0, HOST_BEHAVIOR_SIZE);
+    if (session_succeeds(s, &get) && behavior[HBS_LBAFEE] == value)
+        return false;
+    behavior[HBS_LBAFEE] = value;
+    if (session_succeeds(s, &set))
+        return true;
+    s->lbafee.refusal = session_was_refused(s) ? s->last_status : 0;
+    return false;
+}
+
+/* As Linux does, and before a namespace is identified, since it may hide that one's format. */
+static bool enable_formats(struct session *s)
+{
+    struct lbafee *lbafee = &s->lbafee;
+    if (!s->controller.extended_formats || s->read_only || s->device->sets_features)
+        return true;
+    /* Each refusal may be a logged error, so none is provoked twice. */
+    lbafee->set_by_us = !lbafee->refusal && change_lbafee(s, 1);
+    lbafee->found_clear |= lbafee->set_by_us && !lbafee->looked;
+    lbafee->looked = true;
+    return !s->link_lost;
+}
+
+void session_end(struct session *s)
+{
+    s->case_id = "undo";
+    if (s->lbafee.found_clear && !s->link_lost && !s->shut_down)
+        change_lbafee(s, 0);
+}
+
 bool session_identify(struct session *s, uint32_t nsid, bool thorough)
 {
     SCOPED_POINTER uint8_t *page = buffer_new(IDENTIFY_SIZE);
     s->case_id = "identify";
     s->epoch = device_now(s->device);
-    bool ok = identify(s, CNS_CONTROLLER, 0, page);
-    if (ok) {
-        s->controller = id_controller_parse(page);
-        s->controller.unknown = s->device->unknown_fields;
-        /* MDTS counts in pages of at least 4 KiB, so this is never too much. */
-        uint8_t mdts = s->controller.mdts;
-        uint64_t limit = mdts && mdts < 16 ? smallest_transfer << mdts : largest_transfer;
-        s->max_transfer = (uint32_t)min64(min64(limit, largest_transfer), s->device->max_transfer);
-        ok = choose_first_namespace(s, nsid ? nsid : s->device->default_nsid, thorough, page);
-    }
-    return ok;
+    if (!identify(s, CNS_CONTROLLER, 0, page))
+        return false;
+    s->controller = id_controller_parse(page);
+    s->controller.unknown = s->device->unknown_fields;
+    /* MDTS counts in pages of at least 4 KiB, so this is never too much. */
+    const uint8_t mdts = s->controller.mdts;
+    const uint64_t limit = mdts && mdts < 16 ? smallest_transfer << mdts : largest_transfer;
+    s->max_transfer = (uint32_t)min64(min64(limit, largest_transfer), s->device->max_transfer);
+    return check_controller_type(s->controller.type, &s->error) && enable_formats(s) &&
+           choose_first_namespace(s, nsid ? nsid : s->device->default_nsid, thorough, page);
 }
 
 bool session_identify_other(struct session *s, uint32_t nsid, struct id_namespace *ns)
@@ -358,59 +394,21 @@ void session_identify_nvm(struct session *s)
     s->asked_nvm = !s->link_lost;
 }
 
-bool same_drive(const struct id_controller *a, const struct id_controller *b)
-{
-    return a->vid == b->vid && !strcmp(a->sn, b->sn) && !strcmp(a->mn, b->mn);
-}
-
-static bool number_differs(struct text *text, const char *field, uint64_t then, uint64_t now)
-{
-    if (then != now)
-        text_add(text, "%s%s was %" PRIu64 " and is %" PRIu64, text->length ? "; " : "", field,
-                 then, now);
-    return then != now;
-}
-
-static bool id_differs(struct text *text, const char *field, const uint8_t *then,
-                       const uint8_t *now, size_t size)
-{
-    if (!memcmp(then, now, size))
-        return false;
-    text_add(text, "%s%s was ", text->length ? "; " : "", field);
-    for (size_t i = 0; i < size; i++)
-        text_add(text, "%02x", then[i]);
-    text_add(text, " and is ");
-    for (size_t i = 0; i < size; i++)
-        text_add(text, "%02x", now[i]);
-    return true;
-}
-
-enum likeness compare_namespaces(struct text *text, const struct id_namespace *then,
-                                 const struct id_namespace *now)
-{
-    bool format = number_differs(text, "NSZE", then->nsze, now->nsze);
-    format |= number_differs(text, "the block size", then->block_size, now->block_size);
-    format |= number_differs(text, "the metadata size", then->ms, now->ms);
-    format |= number_differs(text, "FLBAS bit 4", then->extended, now->extended);
-    bool ids = id_differs(text, "the NGUID", then->nguid_eui64, now->nguid_eui64, 16);
-    ids |= id_differs(text, "the EUI64", then->nguid_eui64 + 16, now->nguid_eui64 + 16, 8);
-    if (!all_zero(then->uuid, sizeof then->uuid) && !all_zero(now->uuid, sizeof now->uuid))
-        ids |= id_differs(text, "the UUID", then->uuid, now->uuid, sizeof now->uuid);
-    if (format)
-        return OTHER_FORMAT;
-    return ids ? OTHER_IDENTIFIERS : SAME_NAMESPACE;
-}
-
 static bool recognise_namespace(struct session *s, const struct id_namespace *then, uint8_t *page)
 {
     SCOPED(text_free) struct text changes = {0};
     const bool has_uuid =
         !all_zero(then->uuid, sizeof then->uuid) && s->controller.ver < NVME_VERSION(1, 3);
     struct id_namespace now;
-    return identify_namespace(s, then->nsid, has_uuid, page, &now) &&
-           (compare_namespaces(&changes, then, &now) == SAME_NAMESPACE ||
-            failed(&s->error, "namespace %u is no longer the same one: %s", then->nsid,
-                   text_of(&changes)));
+    if (!identify_namespace(s, then->nsid, has_uuid, page, &now))
+        return false;
+    const enum likeness likeness = compare_namespaces(&changes, then, &now);
+    if (likeness == OTHER_IDENTIFIERS && s->device->fabrics)
+        text_add(&changes, "; if the hook restarts the target, pin the namespace's UUID, NGUID and "
+                           "EUI64 in its configuration");
+    return likeness == SAME_NAMESPACE ||
+           failed(&s->error, "namespace %u is no longer the same one: %s", then->nsid,
+                  text_of(&changes));
 }
 
 bool session_recognise(struct session *s)
@@ -424,6 +422,7 @@ bool session_recognise(struct session *s)
     if (ok && !same_drive(&controller, &s->controller))
         ok = failed(&s->error, "a different drive answers at this address now: %s, serial %s",
                     controller.mn, controller.sn);
+    ok = ok && enable_formats(s);
     for (size_t i = 0; ok && i < s->chosen_count; i++)
         ok = !s->used[i] || recognise_namespace(s, &s->chosen[i], page);
     if (ok)

@@ -4,6 +4,7 @@
 #include "lib/device/back_end.h"
 #include "lib/nvme/identify.h"
 #include "lib/session/cost.h"
+#include "lib/session/likeness.h"
 #include "lib/session/trace.h"
 
 struct result;
@@ -27,6 +28,7 @@ struct session {
     const struct observer *observer;
     FILE *trace;      /* may be NULL */
     uint64_t timeout; /* 0: by kind of command */
+    bool read_only;   /* so not even LBAFEE is set */
     const char *case_id;
     uint64_t epoch;
     uint64_t commands;
@@ -48,6 +50,13 @@ struct session {
     size_t active_count;
     bool asked_nvm;
     uint32_t max_transfer;
+    /* Without it, a namespace with an extended format refuses all I/O. Each restart clears it. */
+    struct lbafee {
+        bool looked;
+        bool found_clear; /* at the first look */
+        bool set_by_us;   /* since the last restart */
+        uint16_t refusal; /* the status of the Set, or 0 */
+    } lbafee;
 
     uint16_t last_status;
     struct refusal {
@@ -66,6 +75,8 @@ struct session {
 
 /* `nsid` 0 picks one. `thorough` also asks for pages that an older drive may refuse. */
 bool session_identify(struct session *session, uint32_t nsid, bool thorough);
+/* Puts LBAFEE back as session_identify() found it. */
+void session_end(struct session *session);
 /* Adds another namespace that session_use() may take. */
 bool session_choose(struct session *session, uint32_t nsid);
 /* Only for one that has been chosen. */
@@ -99,10 +110,3 @@ bool session_reconnect(struct session *session, uint64_t patience);
 bool session_recognise(struct session *session);
 /* Marks the link as broken, for the reason that the device gives. Always false. */
 bool session_lose_link(struct session *session);
-bool same_drive(const struct id_controller *a, const struct id_controller *b);
-
-enum likeness { SAME_NAMESPACE, OTHER_IDENTIFIERS, OTHER_FORMAT };
-
-/* Adds each field that differs to `text`, with both of its values. */
-enum likeness compare_namespaces(struct text *text, const struct id_namespace *then,
-                                 const struct id_namespace *now);

@@ -148,7 +148,25 @@ static void take_new_identifiers(struct drive *d)
     d->config.identifier++;
 }
 
+static void be_administrative(struct drive *d, struct ref_command *c)
+{
+    ((struct nvme_id_ctrl *)(void *)c->data)->cntrltype = NVME_CTRL_CNTRLTYPE_ADMIN;
+}
+
+static void be_for_discovery(struct drive *d, struct ref_command *c)
+{
+    struct nvme_id_ctrl *id = (void *)c->data;
+    const bool has_type = d->config.version >= 0x10400;
+    id->cntrltype = has_type ? NVME_CTRL_CNTRLTYPE_DISCOVERY : 0;
+    if (!has_type)
+        snprintf(id->subnqn, sizeof id->subnqn, NVME_DISC_SUBSYS_NAME);
+}
+
 const struct quirk breakages[] = {
+    {"administrative", "it is an administrative controller", .on = ID_CONTROLLER,
+     .after = be_administrative},
+    {"discovery", "it is a discovery controller, which before version 1.4 only its NQN shows",
+     .on = ID_CONTROLLER, .after = be_for_discovery},
     {"vendor-feature-set", "a host has set a vendor's feature, which a reset loses",
      .at = AFTER_CREATION, .then = tune_vendors_feature},
     {"pool-full", "namespace 1 is thin and its pool is full, which NCAP does not show",

@@ -102,6 +102,11 @@ static void show_retry_delays_and_ccc(struct drive *d, struct ref_command *c)
         effects->acs[nvme_admin_set_features] |= htole32(NVME_CMD_EFFECTS_CCC);
 }
 
+static void detach_namespaces(struct drive *d)
+{
+    d->config.namespaces = 0;
+}
+
 static void tune_features(struct drive *d)
 {
     d->features.arbitration = 3;
@@ -146,6 +151,7 @@ const struct quirk states[] = {
      .at = AFTER_RESET, .then = become_ready_later},
     {"big", "a data-centre drive of 30 TB, with real latencies and an interval of 60 s",
      .set = "real-latencies,nsze=60011812224,lsipi=600"},
+    {"no-namespace", "no namespace is attached", .at = AFTER_CREATION, .then = detach_namespaces},
     {"write-protected", "namespace 1 is write protected, and refuses 86h too", .before = protect,
      .after = show_protection},
     {"locks-at-power-on", "a power cycle locks its namespaces", .before = deny_when_locked,

@@ -34,6 +34,14 @@ load ../support/helpers
     equal "$(verdicts out | xargs)" "GLS-01 fail TEL-01 not applicable"
 }
 
+@test "the console names each missing required feature once, beside the true failures" {
+    run -1 "$CTS" run -d ref:bare,tler-8-bits --require get-lba-status,telemetry --only 'GLS-*,TEL-0[12],TLER-01' --out out
+    equal "$(grep -c '^FAIL ' <<<"$output")" 3
+    has "demands - Get LBA Status is not supported (OACS bit 9 is clear)"
+    has "Failed: TLER-01; 20 for --require get-lba-status; 2 for --require telemetry"
+    equal "$(verdicts out | grep -c ' fail$')" 23
+}
+
 @test "writes stay inside the write range" {
     printf 'write-range = 0x100000 - 17ffffh\n' >p.ini
     run -0 "$CTS" run --profile p.ini --out out

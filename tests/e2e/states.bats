@@ -26,6 +26,62 @@ skips_only_for() {
     has "not applicable: namespace 2 is not of the NVM command set"
 }
 
+# Usage: writes_nothing CAUSE OPTION...
+writes_nothing() {
+    run -0 "$CTS" run --allow all --only 'ERR-01,GLS-1[46],VWC-0[12]' --out out "${@:2}"
+    [[ ${lines[-1]} == "PASSED: "*"; NOTHING WAS WRITTEN: "*"$1"* ]]
+    grep -qF "NOTHING WAS WRITTEN: " out/junit.xml
+    grep -qF "NOTHING WAS WRITTEN: " out/report.html
+}
+
+@test "the last line says why no write was made, if writes were asked for" {
+    writes_nothing "the controller has no active namespace" -d ref:no-namespace
+    writes_nothing "namespace 1 is write protected" -d ref:write-protected --nsid 1
+    writes_nothing "namespace 2 is not of the NVM command set" -d ref:other-zoned --nsid 2
+    writes_nothing "namespace 2 is unreachable" -d ref:other-unreachable --nsid 2
+    writes_nothing "unwritten blocks cannot be read (DULBE)" -d ref:unwritten-unreadable --nsid 1
+    writes_nothing "thinly provisioned and too full" -d ref:thin-and-full --nsid 1
+    writes_nothing "Capacity Exceeded" -d ref:pool-full --nsid 1
+    writes_nothing "the namespace is write protected (status 020h)" -d ref:read-only-media
+    writes_nothing "--write-range lies outside namespace 1, whose last block is 4095" \
+        -d ref:nsze=4096 --nsid 1 --write-range 4096-8191
+    writes_nothing "Get LBA Status is not supported" -d ref:no-lba-status --skip 'VWC-*'
+    "$CTS" capture -d ref --out pages
+    writes_nothing "saved pages cannot be written to" -d dump:pages
+    serve no-namespace
+    writes_nothing "the controller has no active namespace" -d "$URL"
+
+    local options
+    for options in "--only VWC-01" "--only CAP-01" "-d ref:no-namespace --only CAP-01,VWC-01 --allow change"; do
+        # shellcheck disable=SC2086 # several words
+        run -0 "$CTS" run $options --out out
+        lacks WRITTEN
+    done
+}
+
+@test "a controller that is not an I/O controller gets no verdict" {
+    local pair
+    for pair in "administrative:an administrative" "discovery:a discovery" "discovery,version=0x10300:a discovery"; do
+        serve "${pair%:*}"
+        local device
+        for device in "ref:${pair%:*}" "model:${CTS%/*}/ref-model.so:${pair%:*}" "$URL"; do
+            run -3 "$CTS" run -d "$device" --only ERR-01 --out out
+            has "this is ${pair#*:} controller, and the suite judges only I/O controllers"
+            equal "$(verdict out ERR-01)" error
+        done
+    done
+    "$CTS" capture -d ref --out pages
+    printf '\3' | dd of=pages/id-ctrl.bin bs=1 seek=111 conv=notrunc status=none
+    run -3 "$CTS" run -d dump:pages --out out
+    has "this is an administrative controller"
+}
+
+@test "a target that makes new identifiers at each start is told to pin them" {
+    serve new-identifiers
+    run -3 "$CTS" run -d "$URL" --allow all --hook "$HOOK" --ready-timeout 0.2 --only VWC-02 --out out
+    has "if the hook restarts the target, pin the namespace's UUID, NGUID and EUI64"
+}
+
 @test "a drive that locks at a power cut is not left with test data" {
     serve locks-at-power-on
     local clean
