@@ -2,7 +2,7 @@
 
 #include "lib/device/hook.h"
 #include "lib/report/folder.h"
-#include "lib/report/repro.h"
+#include "lib/report/repro_plan.h"
 #include "lib/util/version.h"
 
 #include <math.h>
@@ -128,8 +128,11 @@ static void describe_commands(struct text *text, const struct run *run, const st
     if (r->caution)
         text_add(text, "%s# %s\n", indent, r->caution);
     text_add(text, "%s%s\n", indent, r->reproduce);
-    if (!has_script(r))
+    const char *why = why_no_script(run, r);
+    if (why) {
+        text_add(text, "%s# There is no script, since %s. To see it again:\n", indent, why);
         return;
+    }
     text_add(text, "%s", indent);
     add_path(text, run, r->rule->id, ".sh");
     text_add(text, " " PLACEHOLDER_NODE

@@ -123,6 +123,7 @@ struct run {
     struct words notices;
     const char *no_writes; /* why none was made, though they were asked for; one of `notices` */
     bool unrestored;
+    bool harms_neighbours; /* a command has changed blocks that it did not name */
     struct result *results;
     size_t count;
 };
