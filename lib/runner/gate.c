@@ -344,8 +344,10 @@ void guard_blocks(struct test *t, struct extent blocks)
 void original_blocks(struct test *t, struct extent blocks, uint8_t *data, uint8_t *metadata)
 {
     const struct id_namespace *ns = namespace_of(t);
-    if (!undo_original(&t->runner->undo, &(struct blocks){blocks, data_stride(ns),
-                                                          metadata_stride(ns), data, metadata}))
+    struct blocks view = {.where = blocks, .stride = data_stride(ns), .ms = metadata_stride(ns)};
+    view.data = data;
+    view.metadata = metadata;
+    if (!undo_original(&t->runner->undo, &view))
         end_in_error(t, "%s", t->session->error.text);
 }
 

@@ -16,23 +16,26 @@ static size_t metadata_size(const struct blocks *b)
 struct blocks blocks_new(const struct id_namespace *ns, struct extent where)
 {
     struct blocks b = {.where = where, .stride = data_stride(ns), .ms = metadata_stride(ns)};
-    /* With room for the metadata too, to make a record's payload in place. */
-    b.data = xpages(data_size(&b) + metadata_size(&b) + BUFFER_PADDING);
-    b.metadata = xpages(metadata_size(&b) + BUFFER_PADDING);
+    const size_t pages = (data_size(&b) + metadata_size(&b) + BUFFER_PADDING + 4095) / 4096;
+    b.data = xpages(pages * 4096 + metadata_size(&b) + BUFFER_PADDING);
+    b.metadata = b.data + pages * 4096;
+    b.packs = true;
     return b;
 }
 
 void blocks_free(struct blocks *b)
 {
     free(b->data);
-    free(b->metadata);
 }
 
 struct blocks blocks_part(const struct blocks *b, struct extent part)
 {
     uint64_t skipped = part.start - b->where.start;
-    return (struct blocks){part, b->stride, b->ms, b->data + skipped * b->stride,
-                           b->metadata + skipped * b->ms};
+    return (struct blocks){.where = part,
+                           .stride = b->stride,
+                           .ms = b->ms,
+                           .data = b->data + skipped * b->stride,
+                           .metadata = b->metadata + skipped * b->ms};
 }
 
 bool blocks_equal(const struct blocks *a, const struct blocks *b)

@@ -10,6 +10,7 @@ struct blocks {
     uint32_t ms;
     uint8_t *data;
     uint8_t *metadata;
+    bool packs; /* it is no view, and has room for its metadata behind the data */
 };
 
 struct blocks blocks_new(const struct id_namespace *ns, struct extent where);

@@ -78,10 +78,13 @@ static bool read_and_note(struct undo *undo, struct piece *p, struct extent bloc
     const struct blocks saved = blocks_part(&p->saved, blocks);
     const bool came = blocks_read(undo->session, &now);
     const bool same = came && blocks_equal(&now, &saved);
-    for (uint64_t lba = blocks.start; came && lba < end_of(blocks); lba++) {
-        const struct blocks was = blocks_part(&saved, one_block(lba));
-        const struct blocks is = blocks_part(&now, one_block(lba));
-        p->found[lba - p->saved.where.start] = same ? AS_SAVED : contents_of(undo, &was, &is);
+    enum contents *found = p->found + (blocks.start - p->saved.where.start);
+    for (uint64_t i = 0; same && i < blocks.count; i++)
+        found[i] = AS_SAVED;
+    for (uint64_t i = 0; came && !same && i < blocks.count; i++) {
+        const struct blocks was = blocks_part(&saved, one_block(blocks.start + i));
+        const struct blocks is = blocks_part(&now, was.where);
+        found[i] = contents_of(undo, &was, &is);
     }
     return came;
 }

@@ -3,6 +3,7 @@
 #include "lib/util/bytes.h"
 #include "lib/util/crc32c.h"
 #include "lib/util/files.h"
+#include "lib/util/series.h"
 #include "lib/util/text.h"
 
 #include <fcntl.h>
@@ -37,6 +38,7 @@ static const char magic[16] = {'n', 'v', 'm', 'e', '-', 'c',  't', 's',
                                ' ', 'u', 'n', 'd', 'o', '\n', 0,   0};
 static const uint64_t largest_payload = 4 * MIB;
 static const size_t most_records = 1 << 20;
+enum { MOST_SERIES = 512 };
 
 struct journal journal_new(const char *folder, const struct id_controller *controller,
                            const struct id_namespace *ns)
@@ -147,6 +149,11 @@ bool journal_append(struct journal *j, struct record record, const uint8_t *payl
         return cannot(j, "create", error);
     record.offset = j->length + HEAD_SIZE;
     record.crc = checksum_of(j, payload, record.length);
+    /* Most blocks of an emulated drive are blank or patterned, and a run saves hundreds of MiB. */
+    struct series series[MOST_SERIES];
+    const size_t room = min64(record.length / sizeof *series, MOST_SERIES);
+    record.series = j->folder ? 0 : (uint32_t)series_pack(payload, record.length, series, room);
+    const size_t size = record.series ? record.series * sizeof *series : record.length;
     uint8_t head[HEAD_SIZE];
     put32(head, record.type);
     put32(head + 4, record.length);
@@ -156,9 +163,9 @@ bool journal_append(struct journal *j, struct record record, const uint8_t *payl
     put32(head + AT_RECORD_NSID, record.nsid);
     put32(head + HEAD_SIZE - 4, crc32c(0, head, HEAD_SIZE - 4));
     if (!write_at(j->fd, head, sizeof head, j->length) ||
-        !write_at(j->fd, payload, record.length, record.offset))
+        !write_at(j->fd, record.series ? (const void *)series : payload, size, record.offset))
         return cannot(j, "write", error);
-    j->length = record.offset + record.length;
+    j->length = record.offset + size;
     keep(j, &record);
     return true;
 }
@@ -205,8 +212,11 @@ bool journal_commit(struct journal *j, struct error *error)
 bool journal_read(const struct journal *j, const struct record *record, uint8_t *payload,
                   struct error *error)
 {
-    if (!read_at(j->fd, payload, record->length, record->offset))
+    struct series series[MOST_SERIES];
+    if (record->series ? !read_at(j->fd, series, record->series * sizeof *series, record->offset)
+                       : !read_at(j->fd, payload, record->length, record->offset))
         return cannot(j, "read", error);
+    series_unpack(series, record->series, payload);
     if (checksum_of(j, payload, record->length) == record->crc)
         return true;
     return failed(error, "the undo journal is damaged at byte %" PRIu64, record->offset);

@@ -32,6 +32,7 @@ struct record {
     uint64_t b;
     uint64_t offset; /* of the payload in the file */
     uint32_t crc;    /* of the payload */
+    uint32_t series; /* if not 0, a journal in memory has that many in the payload's place */
 };
 
 struct journal {

@@ -206,18 +206,25 @@ struct extent undo_first_piece(const struct undo *undo, struct extent within)
                                         : (struct extent){0};
 }
 
+static bool read_copy(struct undo *undo, const struct record *r, const struct blocks *copy)
+{
+    const bool ok = journal_read(&undo->journal, r, copy->data, &undo->session->error);
+    blocks_unpack(copy);
+    return ok;
+}
+
 bool undo_original(struct undo *undo, const struct blocks *blocks)
 {
-    struct session *s = undo->session;
     bool ok = extents_cover(&undo->in->saved, blocks->where) ||
-              failed(&s->error, "those blocks were never saved");
+              failed(&undo->session->error, "those blocks were never saved");
     for (struct extent left = blocks->where; ok && left.count;) {
         const struct record *r = copy_at(undo, seek_copy(undo, left.start));
-        SCOPED(blocks_free) struct blocks copy = blocks_new(&s->ns, extent_of(r));
+        if (blocks->packs && r->a == blocks->where.start && r->b == blocks->where.count)
+            return read_copy(undo, r, blocks);
+        SCOPED(blocks_free) struct blocks copy = blocks_new(&undo->session->ns, extent_of(r));
         const struct blocks from = blocks_part(&copy, intersection(copy.where, left));
         const struct blocks to = blocks_part(blocks, from.where);
-        ok = journal_read(&undo->journal, r, copy.data, &s->error);
-        blocks_unpack(&copy);
+        ok = read_copy(undo, r, &copy);
         blocks_copy(&to, &from);
         left = part_above(from.where, left);
     }

@@ -38,8 +38,5 @@ static inline void put64(uint8_t *p, uint64_t value)
 
 static inline bool all_zero(const uint8_t *p, size_t length)
 {
-    for (size_t i = 0; i < length; i++)
-        if (p[i])
-            return false;
-    return true;
+    return !length || (!p[0] && !memcmp(p, p + 1, length - 1));
 }

@@ -1,10 +1,12 @@
 #include "refdrive/model/media.h"
 
+#include "lib/util/series.h"
+
 #include <search.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { CACHE_BLOCKS = 4096, LARGEST_BLOCK = 4096 + 64 };
+enum { CACHE_BLOCKS = 4096, LARGEST_BLOCK = 4096 + 64, ZONES = 16381 };
 
 /* NULL contents are the generated pattern. */
 struct block {
@@ -16,16 +18,7 @@ struct block {
 
 void generate(uint8_t *out, size_t length, uint64_t seed)
 {
-    typedef uint64_t lanes __attribute__((vector_size(16)));
-    const uint64_t stride = UINT64_C(0x9e3779b97f4a7c15);
-    const uint64_t start = scramble(seed);
-    const lanes step = {4 * stride, 4 * stride};
-    lanes low = {start, start + stride};
-    lanes high = {start + 2 * stride, start + 3 * stride};
-    for (size_t at = 0; at < length; at += 2 * sizeof low, low += step, high += step) {
-        memcpy(out + at, &low, sizeof low);
-        memcpy(out + at + sizeof low, &high, sizeof high);
-    }
+    series_write(out, length / 8, scramble(seed), UINT64_C(0x9e3779b97f4a7c15));
 }
 
 static int by_lba(const void *a, const void *b)
@@ -35,8 +28,15 @@ static int by_lba(const void *a, const void *b)
     return (x > y) - (x < y);
 }
 
+static size_t zone_of(uint64_t lba)
+{
+    return lba / 8 % ZONES;
+}
+
 static struct block *find(const struct media *m, uint64_t lba)
 {
+    if (!m->stored || !m->stored_in[zone_of(lba)])
+        return NULL;
     const struct block key = {.lba = lba};
     struct block *const *node = tfind(&key, &m->tree, by_lba);
     return node ? *node : NULL;
@@ -47,7 +47,7 @@ static void read_pattern(const struct media *m, uint64_t lba, uint8_t *data, uin
     uint8_t tail[64];
     generate(data, m->block_size, m->seed ^ lba);
     if (m->ms) {
-        generate(tail, sizeof tail, ~m->seed ^ lba);
+        generate(tail, (m->ms + 7) / 8 * (size_t)8, ~m->seed ^ lba);
         memcpy(metadata, tail, m->ms);
     }
 }
@@ -102,8 +102,9 @@ static void settle(struct media *m, struct block *block, bool keep)
     block->dirty = false;
     if (!block->durable) {
         tdelete(block, &m->tree, by_lba);
-        free(block);
+        m->stored_in[zone_of(block->lba)]--;
         m->stored--;
+        free(block);
     }
 }
 
@@ -120,6 +121,9 @@ void media_write(struct media *m, uint64_t lba, const uint8_t *data, const uint8
         block = xcalloc(1, sizeof *block);
         block->lba = lba;
         tsearch(block, &m->tree, by_lba);
+        if (!m->stored_in)
+            m->stored_in = xcalloc(ZONES, sizeof *m->stored_in);
+        m->stored_in[zone_of(lba)]++;
         m->stored++;
     }
     free(block->cached);
@@ -160,5 +164,6 @@ void media_lose_cache(struct media *m)
 void media_free(struct media *m)
 {
     tdestroy(m->tree, free_block);
+    free(m->stored_in);
     free(m->cached);
 }

@@ -12,6 +12,7 @@ struct media {
     uint32_t ms;
     void *tree;
     uint64_t stored;
+    uint32_t *stored_in; /* each of some zones, which spares most searches of the tree */
     /* The LBAs whose newest data is only in the volatile cache. */
     uint64_t *cached;
     size_t cached_count;
@@ -26,5 +27,5 @@ void media_flush(struct media *media);
 void media_flush_some(struct media *media, size_t most);
 void media_lose_cache(struct media *media);
 void media_free(struct media *media);
-/* Fast, and different for each seed and each position. `length` is a multiple of 32. */
+/* Fast, and different for each seed and each position. `length` is a multiple of 8. */
 void generate(uint8_t *out, size_t length, uint64_t seed);

@@ -1,6 +1,7 @@
 #include "lib/util/crc32c.h"
 #include "lib/util/extent.h"
 #include "lib/util/parse.h"
+#include "lib/util/series.h"
 #include "lib/util/text.h"
 #include "tests/unit/unit.h"
 
@@ -10,6 +11,24 @@ TEST(crc32c_gives_the_published_values)
     CU_ASSERT_EQUAL(crc32c(0, "123456789", 9), 0xe3069283);
     CU_ASSERT_EQUAL(crc32c(0, bytes, sizeof bytes), 0x8a9136aa); /* RFC 3720 B.4 */
     CU_ASSERT_EQUAL(crc32c(crc32c(0, "1234", 4), "56789", 5), 0xe3069283);
+}
+
+TEST(series_give_back_every_byte_whichever_one_is_odd)
+{
+    uint8_t data[8 * 23] = {0};
+    uint8_t back[sizeof data + 1];
+    struct series series[8];
+    series_write(data + 80, 13, UINT64_MAX - 5, 3);
+    CU_ASSERT_EQUAL(series_pack(data, sizeof data, series, 2), 2);
+    CU_ASSERT_EQUAL(series_pack(data, sizeof data, series, 1), 0);
+    CU_ASSERT_EQUAL(series_pack(data, sizeof data - 1, series, 8), 0);
+    for (size_t odd = 0; odd < sizeof data; odd++) {
+        data[odd] ^= 0x10;
+        memset(back, 0xaa, sizeof back);
+        series_unpack(series, series_pack(data, sizeof data, series, 8), back);
+        CU_ASSERT(!memcmp(back, data, sizeof data) && back[sizeof data] == 0xaa);
+        data[odd] ^= 0x10;
+    }
 }
 
 TEST(numbers_are_read_in_three_forms_and_no_other)
