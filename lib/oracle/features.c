@@ -115,13 +115,16 @@ static size_t first_difference(const uint8_t *a, const uint8_t *b)
     return at;
 }
 
-static void expect_zeros(struct oracle *o, const uint8_t *data, const char *when)
+static void expect_zeros(struct oracle *o, const uint8_t *data, bool by_default)
 {
-    static const uint8_t zeros[HOST_BEHAVIOR_SIZE];
+    const bool *by_host = o->facts.host_set_lbafee;
+    uint8_t zeros[HOST_BEHAVIOR_SIZE] = {0};
+    if (!by_default && by_host && *by_host)
+        zeros[HBS_LBAFEE] = data[HBS_LBAFEE];
     const size_t at = first_difference(data, zeros);
     EXPECT(o, at == HOST_BEHAVIOR_SIZE, HBS_04, BINDS,
-           "expected byte %zu of feature 16h zero %s, got %02Xh", at, when,
-           data[at % HOST_BEHAVIOR_SIZE]);
+           "expected byte %zu of feature 16h zero %s, got %02Xh", at,
+           by_default ? "by default" : "after a controller reset", data[at % HOST_BEHAVIOR_SIZE]);
 }
 
 static void note_behavior(struct oracle *o, const uint8_t *data)
@@ -179,7 +182,7 @@ static void judge_behavior(struct oracle *o, const struct command *c, enum selec
                select ? "default" : "current",
                status ? status_phrase(status).text : "success without data");
     if (came && demanded && (select == SELECT_DEFAULT || (!select && f->behavior_was_reset)))
-        expect_zeros(o, c->data, select ? "by default" : "after a controller reset");
+        expect_zeros(o, c->data, select == SELECT_DEFAULT);
     if (!came || select)
         return;
     const size_t at = first_difference(c->data, f->behavior);

@@ -20,7 +20,8 @@ struct facts {
     const struct rule *focus;
     bool fabrics;
     bool offline;
-    bool host_sets_features; /* after each reset */
+    bool host_sets_features;     /* after each reset */
+    const bool *host_set_lbafee; /* or only that one, which it had found clear; may be NULL */
     bool no_alert_threshold;
     bool no_background_scan;
     uint64_t grace;

@@ -25,6 +25,7 @@ void begin_watching(struct test *t)
                                 .fabrics = s->device->fabrics,
                                 .offline = s->device->offline,
                                 .host_sets_features = s->device->sets_features,
+                                .host_set_lbafee = &s->lbafee.set_by_us,
                                 .no_alert_threshold = settings->no_alert_threshold,
                                 .no_background_scan = settings->no_background_scan,
                                 .grace = settings->grace,

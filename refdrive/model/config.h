@@ -80,6 +80,7 @@
     X(media_time, "media-time", 0, 0, UINT32_MAX, \
       "milliseconds from power-on until its namespaces are ready") \
     X(keep_features, "keep-features", 0, 0, 1, "1: a new connection is no reset, as on PCIe") \
+    X(static_controller, "static-controller", 0, 0, 1, "NVMe/TCP: 1 the static controller model") \
     X(capsule, "capsule", 8192, 0, 8192, "NVMe/TCP: bytes of in-capsule data for I/O") \
     X(maxh2cdata, "maxh2cdata", 0x20000, 4096, 0x100000, "NVMe/TCP: MAXH2CDATA") \
     X(r2t, "r2t", 0x200000, 512, 0x200000, "NVMe/TCP: the most that one R2T asks for") \
