@@ -4,8 +4,10 @@
 #include "lib/runner/context.h"
 
 #include <ftw.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -125,18 +127,24 @@ bool check_in_parallel(const char *label, size_t count, bool (*check)(size_t ind
     const size_t workers = (size_t)max64((uint64_t)sysconf(_SC_NPROCESSORS_ONLN), 1);
     size_t failures = 0;
     int status;
+    /* Checks differ a hundredfold in cost, so a worker takes the next one whenever it is free. */
+    atomic_size_t *next =
+        mmap(NULL, sizeof *next, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    if (next == MAP_FAILED)
+        abort();
     fflush(NULL);
     for (size_t worker = 0; worker < workers; worker++) {
         if (fork() != 0)
             continue;
         int own = 0;
         setvbuf(stdout, NULL, _IOLBF, 0);
-        for (size_t i = worker; i < count; i += workers)
+        for (size_t i; (i = atomic_fetch_add(next, 1)) < count;)
             own += !check(i) && own < 100;
         exit(own);
     }
     for (size_t worker = 0; worker < workers; worker++)
         failures += wait(&status) > 0 && WIFEXITED(status) ? (size_t)WEXITSTATUS(status) : 1;
+    munmap(next, sizeof *next);
     printf("%s: %zu passed, %zu failed\n", label, count - min64(count, failures), failures);
     return !failures;
 }
