@@ -12,13 +12,17 @@ BUILD ?= build
 CFLAGS ?= -O2 -g
 FUZZ_SECONDS ?= 600
 ARCHITECTURES ?= arm64 s390x
+COMPILERS ?= gcc clang
 # What CI repeats on other builds and hosts.
 ifdef SAMPLE
 MATRIX_STRIDE ?= 15
 E2E_TESTS ?= broken dump reports sent tcp
-GUEST_TESTS ?= controllers
+LEFT_OUT := properties
+walks_ARGUMENTS := 40 1
+harm_ARGUMENTS := 40
 endif
 MATRIX_STRIDE ?= 1
+matrix_ARGUMENTS = $(MATRIX_STRIDE)
 E2E_TESTS ?= *
 GUEST_TESTS ?= *
 
@@ -33,7 +37,7 @@ INCLUDES = -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES)))
 LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lnvme -larchive -lm
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes $(if $(WERROR),-Werror)
-SANITIZE := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
+SANITIZE := -O1 -g1 -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 # Freed memory is reused sooner than by default, since fresh pages cost more than the tests do.
 test-sanitized fuzz: export ASAN_OPTIONS ?= quarantine_size_mb=16:allocator_release_to_os_interval_ms=-1
 
@@ -49,7 +53,7 @@ MODELS := $(addprefix $(BUILD)/,ref-model.so minimal-model.so)
 REF_MODEL := $(call objects,refdrive/model/*.c refdrive/quirks/*.c lib/util/*.c)
 
 .PHONY: all programs models fuzzers test test-build test-sanitized test-workflow test-guests \
-	test-all test-cross test-debian-13 strict \
+	test-all test-cross test-debian-13 strict strict-gcc strict-clang \
 	fuzz bench lint format docs install uninstall deb clean
 all: $(BUILD)/nvme-cts
 programs: $(PROGRAMS) $(BUILD)/bench $(MODELS)
@@ -93,15 +97,13 @@ test:
 	$(NEED) build test
 	$(SUBMAKE) test-build
 
+# One that fails does not hide what the later ones would find.
 test-build: $(PROGRAMS) $(MODELS)
 	$(QUIET)harness/no-circles.sh $(call objects,cli/*.c lib/saved/*.c)
-	$(BUILD)/unit
-	$(BUILD)/matrix $(MATRIX_STRIDE)
-	$(if $(SAMPLE),,$(BUILD)/properties)
-	$(BUILD)/walks $(if $(SAMPLE),40 1)
-	$(BUILD)/harm $(if $(SAMPLE),40)
-	$(QUIET)for trial in $(filter-out %/matrix %/properties %/walks %/harm,$(TRIALS)); do echo $$trial; $$trial || exit; done
-	CTS=$(abspath $(BUILD)/nvme-cts) tests/run-bats.sh $(E2E_TESTS:%=tests/e2e/%.bats)
+	$(QUIET)status=0; \
+	$(foreach test,$(filter-out $(LEFT_OUT),unit $(notdir $(TRIALS))), \
+		echo $(BUILD)/$(test) $($(test)_ARGUMENTS); $(BUILD)/$(test) $($(test)_ARGUMENTS) || status=1;) \
+	CTS=$(abspath $(BUILD)/nvme-cts) tests/run-bats.sh $(E2E_TESTS:%=tests/e2e/%.bats) && exit $$status
 
 test-sanitized:
 	$(NEED) build test
@@ -123,8 +125,9 @@ test-cross:
 	$(QUIET)tests/cross.sh $(ARCHITECTURES)
 
 test-debian-13:
-	$(QUIET)harness/debian-13.sh sh -ec './run.sh --out /tmp/ref >/tmp/log || ! cat /tmp/log; \
-		tail -n 2 /tmp/log; make --no-print-directory strict test test-guests SAMPLE=$(SAMPLE)'
+	$(QUIET)harness/debian-13.sh sh -ec 'export WERROR=1; ./run.sh --out /tmp/ref >/tmp/log || ! cat /tmp/log; \
+		tail -n 2 /tmp/log; make -k --no-print-directory strict test test-guests \
+		COMPILERS=clang SAMPLE=$(SAMPLE) GUEST_TESTS="$(GUEST_TESTS)"'
 
 test-all:
 	$(SUBMAKE) test
@@ -144,9 +147,13 @@ bench:
 	$(SUBMAKE) programs
 	$(QUIET)bench/run.sh
 
-strict:
-	$(NEED) build clang
+strict: $(COMPILERS:%=strict-%)
+# Only gcc has warnings that come from its optimiser.
+strict-gcc:
+	$(NEED) build
 	$(SUBMAKE) BUILD=build/strict CC=gcc WERROR=1 programs
+strict-clang:
+	$(NEED) build clang
 	$(SUBMAKE) BUILD=build/strict-clang CC=clang CFLAGS=-O0 WERROR=1 programs
 
 lint: strict

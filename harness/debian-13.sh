@@ -14,7 +14,7 @@ root=$(mktemp -d /var/tmp/nvme-cts-debian-13.XXXXXX)
 # The mounts below live in a namespace of their own, so this removes only the chroot's files.
 trap 'rm -rf --one-file-system "$root"' EXIT
 chmod 755 "$root"
-mmdebstrap --quiet --variant=apt trixie "$root"
+mmdebstrap --quiet --variant=apt --dpkgopt=force-unsafe-io trixie "$root"
 git clone --quiet "file://$top" "$root/src"
 printf '127.0.0.1 localhost\n::1 localhost\n' >"$root/etc/hosts"
 # No package may start a service from in there.

@@ -19,7 +19,7 @@ for architecture; do
     libraries=$root/usr/lib/$triplet:$root/lib/$triplet
     echo "== $architecture"
     PKG_CONFIG_SYSROOT_DIR=$root PKG_CONFIG_LIBDIR=$root/usr/lib/$triplet/pkgconfig \
-        make -s -j"$(nproc)" BUILD="build/$architecture" CC="$triplet-gcc" WERROR=1 \
+        make -s -j"$(nproc)" BUILD="build/$architecture" CC="$triplet-gcc" CFLAGS=-O1 WERROR=1 \
         CPPFLAGS="-idirafter $root/usr/include -idirafter $root/usr/include/$triplet" \
         LDFLAGS="-L/usr/$triplet/lib -L$root/usr/lib/$triplet -Wl,-rpath-link,$libraries" \
         "build/$architecture/unit" "build/$architecture/matrix"
