@@ -74,7 +74,7 @@ make_report() {
         devices+=(-d "ref:serial=$i")
         ((i % 5)) || devices[-1]+=,${defects[i % 4]%:*}
     done
-    run -1 "$CTS" run "${devices[@]}" --only ORD-02,CMPC-03,CAP-01,VWC-0? --jobs 4 --out out
+    run -1 "$CTS" run "${devices[@]}" --only ORD-02,CMPC-03,CAP-01,VWC-02 --cuts 1 --jobs 4 --out out
     browser --no-pdf-header-footer --print-to-pdf=report.pdf "file://$PWD/out/report.html"
     run -0 pdftotext -l 1 report.pdf -
     has "20 of 100 drives failed"

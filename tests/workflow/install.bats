@@ -41,7 +41,8 @@ works_from_an_empty_folder() {
 @test "a fresh clone builds and runs from anywhere with one command" {
     git -C "$TOP" rev-parse HEAD || skip "this is not a git checkout"
     git clone -q "file://$TOP" "a clone"
-    run -0 "a clone/run.sh" --no-install
+    # Unoptimised, it builds in half the time. `make test-debian-13` builds a clone as users do.
+    CFLAGS=-O0 run -0 "a clone/run.sh" --no-install
     has "0 failed"
     validates reports/*
     run -0 "a clone/run.sh" --no-install list --only CAP-01
