@@ -34,6 +34,8 @@ monitor  socat                  socat                  command socat
 monitor  jq                     jq                     command jq
 nvme-cli nvme-cli               nvme-cli               command nvme
 disks    fdisk                  util-linux             command sfdisk
+disks    btrfs-progs            btrfs-progs            command mkfs.btrfs
+disks    dmsetup                device-mapper          command dmsetup
 workflow chromium               chromium               command chromium
 workflow poppler-utils          poppler-utils          command pdftotext
 workflow parallel               parallel               command parallel
