@@ -3,6 +3,7 @@
 #include "lib/device/model.h"
 
 #include <dlfcn.h>
+#include <sched.h>
 #include <signal.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -13,13 +14,14 @@
 /* A page of any architecture. */
 enum { GUARD = 64 * 1024, REGION = MODEL_BUFFER + 2 * GUARD, MAPPED = GUARD + 2 * REGION };
 
-/* Most turns take a microsecond or two, which is less than going to sleep does. */
+/*
+ * Most turns take a microsecond or two, which is less than going to sleep does. On a busy machine
+ * the other side may be waiting for this very processor.
+ */
 static bool comes_at_once(sem_t *turn)
 {
-    static long processors;
-    processors = processors ? processors : sysconf(_SC_NPROCESSORS_ONLN);
-    for (const uint64_t start = monotonic_now(); sem_trywait(turn) != 0;)
-        if (processors < 2 || monotonic_now() - start > 20)
+    for (const uint64_t start = monotonic_now(); sem_trywait(turn) != 0; sched_yield())
+        if (monotonic_now() - start > 20)
             return false;
     return true;
 }
