@@ -2,6 +2,10 @@
 
 #include <libnvme.h>
 
+#if __has_include(<nvme/lib.h>) /* version 3 */
+#define nvme_status_to_string libnvme_status_to_string
+#endif
+
 const char *status_name(uint16_t status)
 {
     /* libnvme's strings are a name, a colon and a sentence. */

@@ -7,6 +7,7 @@
 #include <dirent.h>
 #include <fnmatch.h>
 #include <nettle/sha2.h>
+#include <nettle/version.h>
 #include <unistd.h>
 
 enum { DIGITS = 2 * SHA256_DIGEST_SIZE, MOST_LISTED = 1024 };
@@ -24,7 +25,11 @@ static bool digest_of(const char *folder, const char *name, char digits[DIGITS +
         ok = read_at(fd, buffer, min64(size - at, sizeof buffer), at);
         sha256_update(&context, min64(size - at, sizeof buffer), buffer);
     }
+#if NETTLE_VERSION_MAJOR >= 4
+    sha256_digest(&context, digest);
+#else
     sha256_digest(&context, sizeof digest, digest);
+#endif
     for (size_t i = 0; i < sizeof digest; i++)
         snprintf(digits + 2 * i, 3, "%02x", digest[i]);
     if (fd >= 0)
