@@ -56,6 +56,7 @@ copy_console() {
 }
 
 # Usage: boot ACCELERATOR SECONDS CPU. False if the guest does not get as far as its job.
+# Only a hook gets standard error, where the shell would announce a killed emulator.
 boot() {
     local patience=$2 silence=${GUEST_SILENCE_SECONDS:-60} console status=0
     mkfifo "$job/console-$1"
@@ -67,7 +68,7 @@ boot() {
     qemu=$! ending=''
     SECONDS=0
     while kill -0 "$qemu" 2>/dev/null; do
-        [[ ! -e $job/hook-request ]] || start_hook
+        [[ ! -e $job/hook-request ]] || start_hook 2>&3
         if [[ -e $job/alive ]] || { [[ $hook ]] && kill -0 "$hook" 2>/dev/null; }; then
             rm -f "$job/alive"
             SECONDS=0 patience=${silence%.*}
@@ -77,7 +78,7 @@ boot() {
             kill -KILL -- "-$qemu" 2>/dev/null || true
         fi
         sleep 0.05 || true
-    done 2>&3
+    done
     wait "$qemu" || status=$?
     kill -KILL -- "-$qemu" 2>/dev/null || true # whatever a wrapper has left behind
     wait "$console" || true

@@ -29,7 +29,7 @@ VWC-08 pass VWC-10 waived VWC-11 pass SEQ-04 pass SEQ-05 pass"
     equal "$(verdict out/1 TLER-01) $(verdict out/2 TLER-01)" "fail pass"
     # The guest's /dev/nvme0 is another drive on this machine.
     run -1 "$TOP/run.sh" -d nvmet --label mine --strict --only TLER-01 --out labelled
-has "$TOP/run.sh -d nvmet "
+    has "$TOP/run.sh -d nvmet "
     run ! grep -r '/dev/nvme[0-9]' out labelled
 }
 
