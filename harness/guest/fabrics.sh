@@ -36,7 +36,8 @@ await_namespaces() {
     for ((tries = 0; tries < 300; tries++)); do
         # Counted, since the nodes' names follow neither the controller nor the NSIDs.
         found=("/sys/class/nvme/$1"/nvme*n*)
-        [[ -e ${found[0]} ]] && ((${#found[@]} >= ${2-2})) && return
+        [[ -e ${found[0]} ]] || found=()
+        ((${#found[@]} < ${2-2})) || return 0
         sleep 0.1
     done
     echo "nvme-cts: the namespaces of $1 did not appear in the guest" >&2

@@ -17,7 +17,7 @@ fail() {
 sole_controller() {
     local function found=()
     for function in /sys/bus/pci/devices/*; do
-        [[ $(<"$function/class") != 0x010802 ]] || found+=("${function##*/}")
+        [[ $(<"$function/class") != 0x01080[23] ]] || found+=("${function##*/}")
     done
     ((${#found[@]})) || fail "the guest has no NVMe controller; check --qemu-device"
     ((${#found[@]} == 1)) || fail "the guest has ${#found[@]} NVMe controllers, at ${found[*]};" \

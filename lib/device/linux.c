@@ -1,15 +1,16 @@
 /*
  * The Linux driver's passthrough. No other part of the program sends through libnvme, and this
- * keeps to the calls that are the same from 1.0 to 1.16; the per-command helpers of 1.3 drop
- * buffers and NSIDs.
+ * uses none of its per-command helpers, which in 1.3 drop buffers and NSIDs.
  */
 #include "lib/device/back_end.h"
 #include "lib/device/linux_host.h"
+#include "lib/device/passthru.h"
 #include "lib/util/bytes.h"
 #include "lib/util/text.h"
 
 #include <fcntl.h>
-#include <libnvme.h>
+#include <linux/capability.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 bool linux_is_namespace(int fd, uint32_t nsid)
@@ -45,12 +46,22 @@ bool linux_start_reset(struct linux_host *l)
                   strerror(errno));
 }
 
+static const char *why_forbidden(void)
+{
+    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
+    struct __user_cap_data_struct sets[_LINUX_CAPABILITY_U32S_3] = {0};
+    if (geteuid())
+        return "the kernel passes it only for root; run with sudo";
+    if (!syscall(SYS_capget, &header, sets) && !(sets[0].effective >> CAP_SYS_ADMIN & 1))
+        return "the kernel passes it only with CAP_SYS_ADMIN, which root lacks here; a container "
+               "needs --cap-add SYS_ADMIN";
+    return "this kernel does not pass it, even for root";
+}
+
 static enum outcome host_failure(struct device *device, const struct command *c, int cause)
 {
     if (cause == EACCES || cause == EPERM) {
-        failed(&device->error, "%s",
-               geteuid() ? "the kernel passes it only for root; run with sudo"
-                         : "this kernel does not pass it, even for root");
+        failed(&device->error, "%s", why_forbidden());
         return HOST_OBJECTS;
     }
     failed(&device->error, "the kernel says: %s", strerror(cause));
@@ -180,6 +191,7 @@ static void linux_close(struct device *device)
     for (size_t i = 0; i < COUNT_OF(descriptors); i++)
         if (descriptors[i] >= 0)
             close(descriptors[i]);
+    port_release(&l->port);
     free(l->nodes);
     free(l->given);
     free(l);

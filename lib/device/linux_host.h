@@ -33,6 +33,7 @@ struct linux_host {
     struct node *nodes;
     size_t node_count;
     struct pci_snapshot configured;
+    struct port_hold port;
     bool watching_cut;
     bool went_down; /* the driver lost its connection, or a command, during the cut */
     struct behavior_watch behavior;

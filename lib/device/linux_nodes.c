@@ -1,6 +1,7 @@
 /* The namespaces' nodes: holding them, and getting I/O through them to the right controller. */
 #include "lib/device/linux_host.h"
 
+#include "lib/util/files.h"
 #include "lib/util/text.h"
 
 #include <sched.h>
@@ -64,7 +65,9 @@ static bool stay_on_this_cpu(void)
 {
     cpu_set_t here;
     const int cpu = sched_getcpu();
-    if (access("/sys/devices/system/node/node1", F_OK) != 0)
+    char nodes[32]; /* such as 0, 0-1 or 0,8 */
+    read_line("/sys/devices/system/node", "online", nodes, sizeof nodes);
+    if (!strpbrk(nodes, ",-"))
         return true;
     CPU_ZERO(&here);
     if (cpu >= 0)

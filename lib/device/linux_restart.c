@@ -85,6 +85,8 @@ bool linux_bears_cut(struct device *device)
 bool linux_before_cut(struct device *device, bool busy)
 {
     ask_ready_time(device);
+    if (!device->fabrics)
+        port_hold(&linux_of(device)->port, device->pci_address);
     linux_of(device)->watching_cut = device->fabrics || busy;
     linux_of(device)->went_down = false;
     if (!device->fabrics && !busy)

@@ -39,7 +39,7 @@ static inline uint32_t cap_page_size(uint64_t cap)
 
 /* Sets the device's ready_time from CAP.TO, and from CRTO where CAP.CRMS says that there is one. */
 void learn_ready_time(const struct registers *registers);
-/* These two wait for as long as device_ready_timeout() says. */
+/* These wait for as long as device_ready_timeout() says. */
 bool controller_disable(const struct registers *registers);
 bool controller_enable(const struct registers *registers);
-bool controller_shut_down(const struct registers *registers, bool abrupt, uint64_t timeout);
+bool controller_shut_down(const struct registers *registers, bool abrupt);

@@ -86,7 +86,7 @@ static bool tcp_shut_down(struct device *device, bool abrupt)
 {
     struct tcp_host *h = host_of(device);
     h->running = false;
-    return controller_shut_down(&h->registers, abrupt, h->timeout);
+    return controller_shut_down(&h->registers, abrupt);
 }
 
 static void tcp_close(struct device *device)
@@ -116,6 +116,16 @@ static void name_host(struct tcp_host *h, const char *hostnqn)
     for (size_t i = 0; i < sizeof h->hostid; i++)
         text_add(&uuid, i == 4 || i == 6 || i == 8 || i == 10 ? "-%02x" : "%02x", h->hostid[i]);
     snprintf(h->hostnqn, sizeof h->hostnqn, "%s", hostnqn ? hostnqn : text_of(&uuid));
+}
+
+/* Here as well as by Identify, in which an old discovery controller need not say what it is. */
+static bool check_nqn(struct tcp_host *h)
+{
+    struct error *error = &h->device.error;
+    if (strcmp(h->address.nqn, DISCOVERY_NQN) != 0)
+        return true;
+    check_controller_type(DISCOVERY_CONTROLLER, error);
+    return failed(error, "%s, or leave the NQN out to ask it", error->text);
 }
 
 /* Before Connect, since a second host can by itself reset a simple target's only controller. */
@@ -156,7 +166,7 @@ static struct device *tcp_open(const char *url, const struct device_options *opt
     h->timeout = options->timeout ? options->timeout : 30 * SECOND;
     name_host(h, options->hostnqn);
 
-    bool ok = tcp_address_parse(&h->address, url, &h->device.error) &&
+    bool ok = tcp_address_parse(&h->address, url, &h->device.error) && check_nqn(h) &&
               (h->address.nqn[0] || tcp_discover(h)) && tcp_dial(h, &h->admin) &&
               lock_controller(h) && tcp_associate(h, h->address.nqn);
     return ok ? &h->device : device_abandon(&h->device, error);

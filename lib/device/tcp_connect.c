@@ -9,7 +9,9 @@
 #include <poll.h>
 
 enum { FABRICS = 0x7f, PROPERTY_SET = 0x00, CONNECT = 0x01, PROPERTY_GET = 0x04 };
-enum { CONNECT_DATA_SIZE = 1024, ADMIN_ENTRIES = 32, KATO_MS = 30000 };
+enum { CONNECT_DATA_SIZE = 1024, AT_CNTLID = 16, ADMIN_ENTRIES = 32, KATO_MS = 30000 };
+enum { ANY_STATIC_CONTROLLER = 0xfffe, ANY_DYNAMIC_CONTROLLER = 0xffff };
+enum { BUSY = 0x181, INVALID_PARAMETERS = 0x182, INVALID_HOST = 0x184 };
 
 static bool dial_one(struct tcp_host *h, struct tcp_queue *q, const struct sockaddr *address,
                      socklen_t length)
@@ -83,7 +85,6 @@ static bool write_register(struct device *device, uint32_t offset, uint32_t valu
 
 static bool explain_refusal(struct tcp_host *h, const char *nqn, struct completion done)
 {
-    enum { BUSY = 0x181, INVALID_PARAMETERS = 0x182, INVALID_HOST = 0x184 };
     struct error *error = &h->device.error;
     if (done.status == INVALID_HOST)
         return failed(error,
@@ -104,6 +105,7 @@ static bool connect_queue(struct tcp_host *h, struct tcp_queue *q, const char *n
                           uint32_t entries, uint32_t kato_ms)
 {
     const uint32_t wants_authentication = 3 << 17;
+    const uint32_t in_data = 1 << 16;
     struct tcp_request request = {.sqe = {FABRICS, [4] = CONNECT},
                                   .data = xcalloc(1, CONNECT_DATA_SIZE),
                                   .length = CONNECT_DATA_SIZE,
@@ -113,7 +115,7 @@ static bool connect_queue(struct tcp_host *h, struct tcp_queue *q, const char *n
     put16(request.sqe + 44, (uint16_t)(entries - 1));
     put32(request.sqe + 48, kato_ms);
     memcpy(request.data, h->hostid, sizeof h->hostid);
-    put16(request.data + 16, q->qid ? h->cntlid : UINT16_MAX);
+    put16(request.data + AT_CNTLID, q->qid || h->static_model ? h->cntlid : ANY_DYNAMIC_CONTROLLER);
     snprintf((char *)request.data + 256, 256, "%s", nqn);
     snprintf((char *)request.data + 512, 256, "%s", h->hostnqn);
     q->start = monotonic_now();
@@ -122,6 +124,11 @@ static bool connect_queue(struct tcp_host *h, struct tcp_queue *q, const char *n
     free(request.data);
 
     const struct completion done = completion_decode(cqe);
+    if (ok && !q->qid && !h->static_model && done.status == INVALID_PARAMETERS &&
+        (done.dw0 & 0x1ffff) == (in_data | AT_CNTLID)) {
+        h->static_model = true;
+        h->cntlid = ANY_STATIC_CONTROLLER;
+    }
     if (ok && done.status)
         ok = explain_refusal(h, nqn, done);
     else if (ok && (done.dw0 & wants_authentication))
@@ -139,8 +146,14 @@ bool tcp_associate(struct tcp_host *h, const char *nqn)
     const bool discovery = !strcmp(nqn, DISCOVERY_NQN);
     h->registers = (struct registers){&h->device, read_register, write_register, 0};
     h->running = false;
-    if (!connect_queue(h, &h->admin, nqn, ADMIN_ENTRIES, discovery ? 0 : KATO_MS) ||
-        !property(h, PROPERTY_GET, REG_CAP, &h->registers.cap))
+    const uint32_t kato_ms = discovery ? 0 : KATO_MS;
+    const bool known_as_static = h->static_model;
+    bool connected = connect_queue(h, &h->admin, nqn, ADMIN_ENTRIES, kato_ms);
+    /* Only that refusal tells. Later connections ask for the controller that this one gets. */
+    if (h->static_model && !known_as_static)
+        connected =
+            tcp_dial(h, &h->admin) && connect_queue(h, &h->admin, nqn, ADMIN_ENTRIES, kato_ms);
+    if (!connected || !property(h, PROPERTY_GET, REG_CAP, &h->registers.cap))
         return false;
     learn_ready_time(&h->registers);
     h->running = controller_enable(&h->registers);

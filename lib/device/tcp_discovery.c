@@ -65,7 +65,13 @@ bool tcp_discover(struct tcp_host *h)
     bool ok = tcp_associate(h, DISCOVERY_NQN) &&
               tcp_succeeds(h, cmd_get_log(LID_DISCOVERY, LOG_RELEASE, 0, log, RECORD_SIZE),
                            "the discovery log");
-    const size_t records = ok ? min64(get64(log + 8), MOST_RECORDS) : 0;
+    /* A part of the log might offer one subsystem where the whole has many. */
+    if (ok && get64(log + 8) > MOST_RECORDS)
+        ok = failed(&h->device.error,
+                    "the log has %" PRIu64 " entries; name a subsystem after "
+                    "the port, as /NQN",
+                    get64(log + 8));
+    const size_t records = ok ? get64(log + 8) : 0;
     for (size_t at = 0, size = (records + 1) * RECORD_SIZE; ok && records && at < size; at += piece)
         ok = tcp_succeeds(h,
                           cmd_get_log(LID_DISCOVERY, LOG_RELEASE, at, log + at,
@@ -77,5 +83,6 @@ bool tcp_discover(struct tcp_host *h)
     free(log);
     tcp_hang_up(h);
     h->peer_length = 0;
+    h->static_model = false;
     return ok;
 }

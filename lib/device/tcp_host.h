@@ -23,7 +23,8 @@ struct tcp_host {
     struct tcp_queue io; /* connected when first needed */
     struct registers registers;
     uint16_t cntlid;
-    bool running; /* enabled, and not shut down */
+    bool static_model; /* the target refuses a request for a dynamic controller */
+    bool running;      /* enabled, and not shut down */
 
     uint64_t csts_before_cut; /* UINT64_MAX: the link was down already */
 

@@ -1,5 +1,6 @@
 /* A small polled PCIe driver: one admin and one I/O queue, one command at a time. */
 #include "lib/device/back_end.h"
+#include "lib/device/barrier.h"
 #include "lib/device/pci_sysfs.h"
 #include "lib/device/registers.h"
 #include "lib/device/vfio_loan.h"
@@ -9,7 +10,6 @@
 #include "lib/util/interrupt.h"
 
 #include <endian.h>
-#include <stdatomic.h>
 #include <unistd.h>
 
 /* The region that the controller can reach, in its own pages. Data and metadata follow. */
@@ -32,6 +32,7 @@ struct vfio {
     struct device device;
     struct loan loan;
     struct pci_snapshot configured;
+    struct port_hold port;
     uint32_t csts_before_cut;
     uint64_t timeout;
     struct pci_function pci;
@@ -56,12 +57,13 @@ static bool read_register(struct device *device, uint32_t offset, uint32_t *valu
     /* Like a function that has gone from the bus, once the kernel has recalled it. */
     const volatile uint32_t *bar = vfio_of(device)->pci.bar;
     *value = bar ? le32toh(bar[offset / 4]) : UINT32_MAX;
+    device_barrier(); /* a controller has stopped before its queues are wiped */
     return true;
 }
 
 static bool write_register(struct device *device, uint32_t offset, uint32_t value)
 {
-    atomic_thread_fence(memory_order_seq_cst); /* the entry before its doorbell */
+    device_barrier(); /* the entry before its doorbell */
     if (vfio_of(device)->pci.bar)
         vfio_of(device)->pci.bar[offset / 4] = htole32(value);
     return true;
@@ -91,7 +93,7 @@ static bool take_completion(struct vfio *v, struct queue_pair *q, struct complet
         v->pci.memory + offset_of(v, q->id ? IO_CQ : ADMIN_CQ) + (size_t)q->head * CQE_SIZE;
     if ((*(const volatile uint8_t *)(cqe + 14) & 1) != q->phase)
         return false;
-    atomic_thread_fence(memory_order_acquire); /* the phase tag before the rest */
+    device_barrier(); /* the phase tag before the rest, and before the data */
     *completion = completion_decode(cqe);
     q->head = (uint16_t)((q->head + 1) % q->entries);
     q->phase ^= !q->head;
@@ -354,6 +356,7 @@ static bool vfio_reconnect(struct device *device)
 /* It holds on: closing would reset the function, which may well flush its cache. */
 static bool vfio_before_cut(struct device *device, bool busy)
 {
+    port_hold(&vfio_of(device)->port, device->pci_address);
     read_register(device, REG_CSTS, &vfio_of(device)->csts_before_cut);
     return vfio_of(device)->expects_cut = busy;
 }
@@ -404,7 +407,7 @@ static bool vfio_shut_down(struct device *device, bool abrupt)
         set_up(v, (struct command){.opcode = DELETE_SQ, .cdw10 = 1}, 0, "to delete a queue"))
         set_up(v, (struct command){.opcode = DELETE_CQ, .cdw10 = 1}, 0, "to delete a queue");
     v->running = false;
-    return controller_shut_down(&v->registers, abrupt, v->timeout);
+    return controller_shut_down(&v->registers, abrupt);
 }
 
 static void vfio_close(struct device *device)
@@ -413,6 +416,7 @@ static void vfio_close(struct device *device)
         vfio_shut_down(device, false);
     pci_close(&vfio_of(device)->pci);
     loan_end(&vfio_of(device)->loan);
+    port_release(&vfio_of(device)->port);
     free(device);
 }
 

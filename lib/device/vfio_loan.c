@@ -2,6 +2,7 @@
 
 #include "lib/device/linux_sysfs.h"
 #include "lib/device/pci_sysfs.h"
+#include "lib/nvme/identify.h"
 #include "lib/util/files.h"
 #include "lib/util/text.h"
 
@@ -162,19 +163,42 @@ static bool find_address(struct loan *loan, const char *name, struct error *erro
     return true;
 }
 
+/* The IOMMU takes all that is behind VMD for the one device, which the kernel has to drive. */
+static bool is_behind_vmd(const char *address)
+{
+    SCOPED(words_free) struct words neighbours = pci_neighbours(address);
+    bool behind = false;
+    for (size_t i = 0; i < neighbours.count; i++)
+        behind |= is_bound_to(neighbours.items[i], "vmd");
+    return behind;
+}
+
+/* Before it is taken from the kernel, which resets it. */
 static bool check_function(const char *address, struct error *error)
 {
     char class[16];
+    char virtual_functions[16];
     char group[NAME_MAX + 1];
+    read_line(pci_folder(address), "sriov_numvfs", virtual_functions, sizeof virtual_functions);
     read_line(pci_folder(address), "class", class, sizeof class);
     pci_link_name(address, "iommu_group", group);
     if (!*class)
         return failed(error, "no such PCI device; 'lspci -D' shows them");
+    if (!strcmp(class, "0x010803"))
+        return check_controller_type(ADMINISTRATIVE_CONTROLLER, error);
     if (strcmp(class, "0x010802") != 0)
         return failed(error, "not an NVMe controller: its PCI class is %s", class);
     if (!*group)
         return failed(error, "there is no IOMMU; enable VT-d or AMD-Vi in the firmware and boot "
                              "with intel_iommu=on");
+    if (is_behind_vmd(address))
+        return failed(error, "it is behind Intel VMD, whose drives VFIO cannot take one by one; "
+                             "turn VMD off for its slot in the firmware, or give /dev/nvmeN");
+    if (strtoul(virtual_functions, NULL, 10))
+        return failed(error,
+                      "its virtual functions (SR-IOV) would go down with it; when nothing uses "
+                      "them, write 0 to %s/sriov_numvfs",
+                      pci_folder(address));
     return true;
 }
 

@@ -4,9 +4,9 @@
 #include "lib/util/files.h"
 #include "lib/util/text.h"
 
-#include <dirent.h>
 #include <endian.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <limits.h>
 #include <linux/pci_regs.h>
 #include <linux/vfio.h>
@@ -16,17 +16,17 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+/* VFIO does not mind ports, or functions that have no driver of the host's. */
 static bool blame_neighbours(const char *address, const char *group, struct error *error)
 {
-    char path[PATH_MAX];
+    SCOPED(words_free) struct words neighbours = pci_neighbours(address);
     SCOPED(text_free) struct text others = {0};
-    snprintf(path, sizeof path, "/sys/kernel/iommu_groups/%s/devices", group);
-    DIR *dir = opendir(path);
-    for (const struct dirent *entry; dir && (entry = readdir(dir));)
-        if (entry->d_name[0] != '.' && strcmp(entry->d_name, address) != 0)
-            text_join(&others, ", ", entry->d_name);
-    if (dir)
-        closedir(dir);
+    for (size_t i = 0; i < neighbours.count; i++) {
+        char driver[NAME_MAX + 1];
+        pci_link_name(neighbours.items[i], "driver", driver);
+        if (fnmatch("@(|pcieport|pci-stub|*vfio?pci)", driver, FNM_EXTMATCH) != 0)
+            text_join(&others, ", ", neighbours.items[i]);
+    }
     failed(error,
            "it shares IOMMU group %s with %s, which the kernel is driving; move the drive to a "
            "slot of its own, or bind those to vfio-pci too",
@@ -46,7 +46,8 @@ static bool open_group(struct pci_function *pci, const char *address, const char
         return failed(error, "another program or nvme-cts run is using %s; wait for it to end",
                       path);
     if (pci->group < 0)
-        return failed(error, "cannot open %s: %s; run as root, with sudo", path, strerror(errno));
+        return failed(error, "cannot open %s: %s%s", pci->container < 0 ? "/dev/vfio/vfio" : path,
+                      strerror(errno), geteuid() ? "; run as root, with sudo" : "");
     if (ioctl(pci->group, VFIO_GROUP_GET_STATUS, &status) ||
         !(status.flags & VFIO_GROUP_FLAGS_VIABLE))
         return blame_neighbours(address, group, error);

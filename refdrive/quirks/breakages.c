@@ -148,6 +148,11 @@ static void take_new_identifiers(struct drive *d)
     d->config.identifier++;
 }
 
+static bool refuse_lbafee(struct drive *d, struct ref_command *c)
+{
+    return c->length > 2 && c->data[2] && refuse_field(d, c);
+}
+
 static void be_administrative(struct drive *d, struct ref_command *c)
 {
     ((struct nvme_id_ctrl *)(void *)c->data)->cntrltype = NVME_CTRL_CNTRLTYPE_ADMIN;
@@ -163,6 +168,8 @@ static void be_for_discovery(struct drive *d, struct ref_command *c)
 }
 
 const struct quirk breakages[] = {
+    {"lbafee-refused", "feature 16h takes no LBAFEE", .on = SET_FEATURE,
+     .fid = NVME_FEAT_FID_HOST_BEHAVIOR, .before = refuse_lbafee},
     {"administrative", "it is an administrative controller", .on = ID_CONTROLLER,
      .after = be_administrative},
     {"discovery", "it is a discovery controller, which before version 1.4 only its NQN shows",

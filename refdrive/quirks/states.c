@@ -107,6 +107,18 @@ static void detach_namespaces(struct drive *d)
     d->config.namespaces = 0;
 }
 
+static bool deny_without_lbafee(struct drive *d, struct ref_command *c)
+{
+    return c->sqid && c->opcode != nvme_cmd_flush && !d->features.behavior.later[0] &&
+           refuse(c, NVME_SC_INVALID_NS, NOWHERE);
+}
+
+static void show_elbas(struct drive *d, struct ref_command *c)
+{
+    if (is_identify(c, NVME_IDENTIFY_CNS_CTRL))
+        ((struct nvme_id_ctrl *)(void *)c->data)->ctratt |= htole32(1 << 15);
+}
+
 static void tune_features(struct drive *d)
 {
     d->features.arbitration = 3;
@@ -152,6 +164,8 @@ const struct quirk states[] = {
     {"big", "a data-centre drive of 30 TB, with real latencies and an interval of 60 s",
      .set = "real-latencies,nsze=60011812224,lsipi=600"},
     {"no-namespace", "no namespace is attached", .at = AFTER_CREATION, .then = detach_namespaces},
+    {"extended-format", "its namespaces refuse I/O until the host has set LBAFEE",
+     .before = deny_without_lbafee, .after = show_elbas},
     {"write-protected", "namespace 1 is write protected, and refuses 86h too", .before = protect,
      .after = show_protection},
     {"locks-at-power-on", "a power cycle locks its namespaces", .before = deny_when_locked,

@@ -8,7 +8,9 @@ enum {
     CONTROLLER_BUSY = COMMAND_SPECIFIC | NVME_SC_CONNECT_CTRL_BUSY,
     INVALID_PARAMETERS = COMMAND_SPECIFIC | NVME_SC_CONNECT_INVALID_PARAM,
     TOO_MANY_EVENT_REQUESTS = COMMAND_SPECIFIC | NVME_SC_ASYNC_LIMIT,
+    DISCOVERY_LOG = 0x70, /* libnvme 3 has renamed it */
     QUEUE_ENTRIES = 128,
+    ANY_STATIC_CONTROLLER = 0xfffe,
     ENABLE = 1,
     READY = 1,
     SHUTDOWN_COMPLETE = NVME_CSTS_SHST_CMPLT << NVME_CSTS_SHST_SHIFT,
@@ -44,6 +46,9 @@ static bool connect_queue(struct target *t, struct link *link, struct ref_comman
 
     struct controller *controller = discovery ? &link->discovery : &t->controller;
     if (qid && (!(controller->csts & READY) || le16toh(data.cntlid) != t->drive->cntlid))
+        return blame_connect_data(c, offsetof(struct nvmf_connect_data, cntlid));
+    if (!qid && !discovery && t->drive->config.static_controller &&
+        le16toh(data.cntlid) != ANY_STATIC_CONTROLLER && le16toh(data.cntlid) != t->drive->cntlid)
         return blame_connect_data(c, offsetof(struct nvmf_connect_data, cntlid));
     if (!discovery && queue_exists(t, qid))
         return refuse(c, qid ? NVME_SC_CMD_SEQ_ERROR : CONTROLLER_BUSY, NOWHERE);
@@ -128,13 +133,13 @@ static void discovery_command(const struct target *t, const struct link *link,
                                   .sgls = htole32(1 << 20 | 1),
                                   .subnqn = NVME_DISC_SUBSYS_NAME};
         reply_with(c, &id, sizeof id, 0);
-    } else if (c->opcode == nvme_admin_get_log_page && (uint8_t)c->cdw10 == NVME_LOG_LID_DISCOVER) {
+    } else if (c->opcode == nvme_admin_get_log_page && (uint8_t)c->cdw10 == DISCOVERY_LOG) {
         const struct nvmf_discovery_log head = {.genctr = htole64(1), .numrec = htole64(1)};
         struct nvmf_disc_log_entry entry = {
             .trtype = NVMF_TRTYPE_TCP,
             .adrfam = strchr(link->address, ':') ? NVMF_ADDR_FAMILY_IP6 : NVMF_ADDR_FAMILY_IP4,
             .subtype = NVME_NQN_NVME,
-            .cntlid = UINT16_MAX,
+            .cntlid = htole16(t->drive->config.static_controller ? t->drive->cntlid : UINT16_MAX),
             .asqsz = htole16(32)};
         uint8_t log[sizeof head + sizeof entry];
         snprintf(entry.trsvcid, sizeof entry.trsvcid, "%s", link->port);

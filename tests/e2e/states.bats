@@ -9,6 +9,14 @@ skips_only_for() {
     equal "$(grep '^SKIP' <<<"$output" | grep -v 'not applicable' | grep -vF "$2")" ""
 }
 
+# Usage: writes_nothing CAUSE OPTION...
+writes_nothing() {
+    run -0 "$CTS" run --allow all --only 'ERR-01,GLS-1[46],VWC-0[12]' --out out "${@:2}"
+    [[ ${output##*$'\n'} == "PASSED: "*"; NOTHING WAS WRITTEN: "*"$1"* ]]
+    grep -qF "NOTHING WAS WRITTEN: " out/junit.xml
+    grep -qF "NOTHING WAS WRITTEN: " out/report.html
+}
+
 @test "a lawful refusal is a skip that names its cause" {
     skips_only_for write-protected "namespace 1 is write protected"
     skips_only_for locks-at-power-on "is locked (status 286h); a self-encrypting drive locks again"
@@ -24,14 +32,6 @@ skips_only_for() {
     equal "$(verdicts out | sed -n 's/ not exercised//p' | xargs)" "GLS-10 TLER-05"
     run -0 "$CTS" run -d ref:other-key-value --nsid 2 --out out
     has "not applicable: namespace 2 is not of the NVM command set"
-}
-
-# Usage: writes_nothing CAUSE OPTION...
-writes_nothing() {
-    run -0 "$CTS" run --allow all --only 'ERR-01,GLS-1[46],VWC-0[12]' --out out "${@:2}"
-    [[ ${lines[-1]} == "PASSED: "*"; NOTHING WAS WRITTEN: "*"$1"* ]]
-    grep -qF "NOTHING WAS WRITTEN: " out/junit.xml
-    grep -qF "NOTHING WAS WRITTEN: " out/report.html
 }
 
 @test "the last line says why no write was made, if writes were asked for" {

@@ -41,10 +41,45 @@ load ../support/helpers
     has "PASS GLS-16"
 }
 
+@test "a target with static controllers is connected to, also after a power cut" {
+    serve static-controller=1
+    run -0 "$CTS" run -d "tcp://127.0.0.1:$PORT" --allow all --hook "$HOOK" --only 'VWC-0[12]' --out out
+    has "2 passed"
+}
+
+@test "an extended format works through restarts and Sets of feature 16h, and LBAFEE is put back" {
+    serve extended-format,keep-features=1
+    local clean
+    clean=$(tell_drive state)
+    run -0 "$CTS" run -d "$URL" --allow all --hook "$HOOK" --only 'HBS-*,DA4-01,VWC-0[1235]' --out out
+    has "9 passed, 0 failed, 0 skipped"
+    run -0 "$CTS" run -d "$URL" --allow write --only VWC-01 --out out
+    equal "$(tell_drive state)" "$clean"
+    run -0 "$CTS" run -d "$URL" --out out
+    jq -se 'all(.opcode != 9)' out/trace.jsonl
+
+    # shellcheck disable=SC2016 # expanded by the hook
+    make_hook kills "$HOOK"' "$@"; [[ $1 != media-error ]] || kill -KILL $PPID'
+    run -137 "$CTS" run -d "$URL" --allow write --hook ./kills --only GLS-16 --out out
+    tell_drive power-cycle
+    run -0 "$CTS" restore -d "$URL" --out out
+    has Restored
+    equal "$(tell_drive state)" "$clean"
+}
+
+@test "setting LBAFEE hides no fault of feature 16h, and its refusal is named" {
+    run -1 "$CTS" run -d ref:extended-format,behavior-survives-reset --only HBS-04 --out out
+    run "$CTS" run -d ref:extended-format,lbafee-refused --only VWC-01 --out out
+    has "advertises ELBAS but refuses LBAFEE in feature 16h with status 002h"
+}
+
 @test "an unknown NQN, a refused connection and a port in use each get their cause" {
     serve ""
     run -3 "$CTS" run -d "tcp://127.0.0.1:$PORT/nqn.2026-12.org.example:none"
     has "the target has no subsystem nqn.2026-12.org.example:none"
+    run -3 "$CTS" run -d "tcp://127.0.0.1:$PORT/nqn.2014-08.org.nvmexpress.discovery"
+    has "this is a discovery controller"
+    has "leave the NQN out"
     run -3 "$CTS" serve --listen "127.0.0.1:$PORT"
     has "Address already in use"
     stop_servers

@@ -28,6 +28,25 @@ setup() {
     has "namespace 1 is shared (NMIC)"
 }
 
+@test "a discovery controller gets no verdict, and a run that cannot write says so last" {
+    ended discovery 3 "this is a discovery controller"
+    ended empty-kernel 0 "; NOTHING WAS WRITTEN: the controller has no active namespace"
+    ended empty-tcp 0 "; NOTHING WAS WRITTEN: the controller has no active namespace"
+    ended two-paths 0 "; NOTHING WAS WRITTEN: under multipath"
+}
+
+@test "no subsystem is chosen from a part of the discovery log" {
+    ended long-discovery 3 "entries; name a subsystem after the port"
+}
+
+@test "root without CAP_SYS_ADMIN is told what it lacks" {
+    ended no-capability 3 "only with CAP_SYS_ADMIN, which root lacks here"
+}
+
+@test "the heartbeat goes on after it has lost its race with the host" {
+    equal "$(<heartbeat)" "goes on"
+}
+
 @test "a namespace that ANA makes unreachable costs only what needs it" {
     ended ana-other 0 "2 passed"
     ended ana-own 0 "namespace 2 is unreachable through this controller"

@@ -55,6 +55,7 @@ setup() {
 
 @test "nothing is written to a namespace with a mounted partition, swap or a loop device" {
     ended mounted 3 "is mounted or held"
+    grep -q "NOTHING WAS WRITTEN: .* is mounted or held" mounted.log
     ended swap 3 "is mounted or held"
     ended loop 3 "is mounted or held through /dev/loop"
     ended vfio-loop 3 "is mounted or held through /dev/loop"
@@ -91,9 +92,8 @@ setup() {
     cmp before.sum after-kill.sum
 }
 
-@test "a low memlock limit, a shared group and no IOMMU each get their cause and cure" {
+@test "a low memlock limit and a shared group each get their cause and cure" {
     ended vfio-memlock 3 "raise it with 'ulimit -l"
     ended vfio-shared 3 "it shares IOMMU group"
-    run -3 "$TOP/harness/guest.sh" qemu . "$TOP/run.sh" -d vfio:0000:00:08.0 --allow reset --out no-iommu
-    has "there is no IOMMU; enable"
+    has "with 0000:00:09.1, which"
 }

@@ -6,15 +6,18 @@ setup_file() {
     cd "$BATS_FILE_TMPDIR" || return
     head -c 24M /dev/urandom | tee before.img >disk.img
     cp disk.img second.img
+    head -c 4M /dev/urandom | tee wide-before.img >wide.img
     in_guest qemu power-no-iommu.sh second.img BUSY &
-    in_guest qemu-vfio power.sh disk.img CUT
+    # Namespace 2 has a 64-bit guard, and so takes no I/O without LBAFEE.
+    in_guest qemu-vfio power.sh disk.img CUT \
+        "-drive if=none,id=wide,format=raw,file=$PWD/wide.img -device nvme-ns,drive=wide,nsid=2,ms=16,pi=1,pif=2"
     wait $!
 }
 
-# Usage: in_guest KIND SCRIPT IMAGE SERIAL
+# Usage: in_guest KIND SCRIPT IMAGE SERIAL [ARGUMENTS]. Linux lets no port sleep under firmware from before 2015.
 in_guest() {
-    GUEST_ARGS="-device pcie-root-port,id=bay,addr=0a.0,chassis=1,hotplug=off \
-        -drive if=none,id=cut,format=raw,file=$PWD/$3 -device nvme,bus=bay,serial=$4,drive=cut" \
+    GUEST_ARGS="-smbios type=0,date=01/01/2020 -device pcie-root-port,id=bay,addr=0a.0,chassis=1,hotplug=off \
+        -drive if=none,id=cut,format=raw,file=$PWD/$3 -device nvme,bus=bay,serial=$4,drive=cut ${5-}" \
         "$TOP/harness/guest.sh" "$1" . "$BATS_TEST_DIRNAME/inside/$2" "$PWD"
 }
 
@@ -46,6 +49,34 @@ setup() {
     (($(writes_at_stake busy-kernel VWC-02) > $(writes_at_stake kernel VWC-02)))
     ended busy-hot-kernel 0 "1 passed"
     (($(writes_at_stake busy-hot-kernel VWC-02) > $(writes_at_stake kernel VWC-02)))
+}
+
+@test "the root port stays awake while the drive is off the bus, and may sleep again however the run ends" {
+    equal "$(<port-alone)" "auto suspended"
+    ended away-kernel 0 "1 passed"
+    ended away-vfio 0 "1 passed"
+    equal "$(sort -u port-during)" "on active"
+    equal "$(xargs <port-after)" "away-kernel auto away-vfio auto failed auto term auto kill auto kept-on on killed auto"
+}
+
+@test "through VFIO, a namespace with an extended format works through resets, power cuts and Sets of feature 16h" {
+    ended wide 0 "5 passed, 0 failed, 0 skipped"
+    cmp wide-before.img wide.img
+}
+
+@test "a drive behind VMD is cut through the kernel, and VFIO says why it cannot have it" {
+    ended vmd-kernel 3 "the hook exited with status 1"
+    equal "$(<vmd-seen)" "10000:01:00.0 on"
+    ended vmd-vfio 3 "it is behind Intel VMD"
+}
+
+@test "VFIO leaves an administrative controller, and one with virtual functions, with the kernel" {
+    ended administrative 3 "this is an administrative controller"
+    ended virtual-functions 3 "write 0 to /sys/bus/pci/devices/10000:01:00.0/sriov_numvfs"
+}
+
+@test "without an IOMMU, VFIO gives the cause and the cure" {
+    ended no-iommu 3 "there is no IOMMU; enable"
 }
 
 @test "neither kernel has faulted" {

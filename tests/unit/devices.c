@@ -1,4 +1,5 @@
 #include "lib/device/linux_sysfs.h"
+#include "lib/device/pci_sysfs.h"
 #include "lib/device/tcp_host.h"
 #include "lib/nvme/buffer.h"
 #include "lib/util/bytes.h"
@@ -59,6 +60,72 @@ TEST(the_wait_for_a_drive_follows_cap_and_crto)
     CU_ASSERT(device_ready_timeout(&device) == 300 * SECOND);
     device.ready_timeout = SECOND;
     CU_ASSERT(device_ready_timeout(&device) == SECOND);
+}
+
+/* A controller that does at once what CC says. */
+static struct {
+    uint32_t cc[4];
+    size_t writes;
+    bool stuck;
+} fake;
+
+static bool read_fake(struct device *device, uint32_t offset, uint32_t *value)
+{
+    const uint32_t cc = fake.writes ? fake.cc[fake.writes - 1] : 0;
+    const bool down = (cc >> 14 & 3) && !fake.stuck;
+    *value = offset == REG_CC ? cc : (cc & 1) | (down ? 2 << 2 : 0);
+    return device;
+}
+
+static bool write_fake(struct device *device, uint32_t offset, uint32_t value)
+{
+    fake.cc[fake.writes++] = value;
+    return device && offset == REG_CC;
+}
+
+static bool enable_fake(struct device *device, uint64_t css)
+{
+    fake.writes = 0;
+    return controller_enable(&(struct registers){device, read_fake, write_fake, css << 37});
+}
+
+TEST(a_controller_is_set_up_for_its_command_sets_before_it_is_enabled)
+{
+    struct device device = {0};
+    CU_ASSERT(enable_fake(&device, 0xc1) && fake.writes == 2);
+    CU_ASSERT(fake.cc[0] == 0x460000 && fake.cc[1] == 0x460001);
+    CU_ASSERT(enable_fake(&device, 0x40) && fake.cc[1] == 0x460061);
+    CU_ASSERT(!enable_fake(&device, 0x80) && !fake.writes);
+    ASSERT_CONTAINS(device.error.text, "this is an administrative controller");
+}
+
+TEST(a_shutdown_gets_as_long_as_a_start)
+{
+    struct device device = {0};
+    const struct registers registers = {&device, read_fake, write_fake, 0};
+    CU_ASSERT(enable_fake(&device, 1) && controller_shut_down(&registers, false));
+    CU_ASSERT(enable_fake(&device, 1));
+    fake.stuck = true;
+    device.ready_timeout = MILLISECOND;
+    CU_ASSERT_FALSE(controller_shut_down(&registers, false));
+    ASSERT_CONTAINS(device.error.text, "its shutdown within 0.001 s (see --ready-timeout)");
+}
+
+TEST(a_pci_domain_has_four_digits_or_more)
+{
+    static const char *const good[] = {"0000:01:00.0", "10000:e1:00.0", "ffffffff:ff:1f.7"};
+    static const char *const bad[] = {"",
+                                      "01:00.0",
+                                      "000:01:00.0",
+                                      "100000000:01:00.0",
+                                      "10000:1:00.0",
+                                      "10000:01:00.8",
+                                      "10000:01:00.0/.."};
+    struct error error;
+    for (size_t i = 0; i < COUNT_OF(good); i++)
+        CU_ASSERT(pci_check_address(good[i], &error));
+    for (size_t i = 0; i < COUNT_OF(bad); i++)
+        CU_ASSERT_FALSE(pci_check_address(bad[i], &error));
 }
 
 static void offer(uint8_t *log, size_t index, const char *port, const char *nqn)

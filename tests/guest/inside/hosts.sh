@@ -23,6 +23,31 @@ with_io() {
     suite "$1" -d "$2" --allow write --only 'ERR-0[34],VWC-01' --write-range 0-1023 "${@:3}"
 }
 
+# Usage: await_file PATH
+await_file() {
+    local tries
+    for ((tries = 0; tries < 30; tries++)); do
+        [[ ! -e $1 ]] || return 0
+        sleep 1
+    done
+    return 1
+}
+
+# The guest's touch fails when the host removes the file under it. A link into a folder that is
+# gone makes it fail in the same way. The first process follows the link, and has us under /host.
+lose_heartbeat_race() {
+    mkdir /run/beats
+    until ln -sfn /host/run/beats/beat /run/job/alive 2>/dev/null && sleep 1 && [[ -L /run/job/alive ]]; do :; done
+    await_file /run/beats/beat
+    until rm -r /run/beats; do :; done
+    sleep 4
+    mkdir /run/beats
+    if await_file /run/beats/beat; then echo "goes on"; else echo stopped; fi >heartbeat
+    rm /run/job/alive
+}
+
+lose_heartbeat_race &
+racing=$!
 start_nvmet
 add_nvmet_port 4430
 connect_twice
@@ -37,6 +62,17 @@ echo 0 >"$second_namespace/enable"
 NAMESPACES=1 connect_twice
 with_io one-namespace "$second"
 hang_up "$first" "$second"
+
+discovery=$(NAMESPACES=0 connect_kernel 4420 nqn.2014-08.org.nvmexpress.discovery)
+suite discovery -d "$discovery" --allow all
+hang_up "$discovery"
+echo 0 >"${second_namespace%2}1/enable"
+empty=$(NAMESPACES=0 connect_kernel 4420 "$NVMET_NQN")
+with_io empty-kernel "$empty"
+logged no-capability setpriv --bounding-set -sys_admin "$cts" run -d "$empty" --allow change --only ERR-01 --out /run/out
+hang_up "$empty"
+with_io empty-tcp tcp://127.0.0.1
+echo 1 >"${second_namespace%2}1/enable"
 
 # One path, by which namespace 2 cannot be reached.
 mkdir "$config/ports/4430/ana_groups/2"
@@ -82,3 +118,10 @@ while read -r line; do
     line=${line//\/dev\/nvmeXnY/$(disk "$node" 1)}
     logged "printed-$number" bash -c "${line//\/dev\/nvmeX/$node}"
 done <printed
+
+many=("$config"/subsystems/nqn.2026-12.org.example:{1..256})
+mkdir "${many[@]}"
+echo 1 | tee "${many[@]/%//attr_allow_any_host}" >/dev/null
+ln -s "${many[@]}" "$config/ports/4420/subsystems/"
+suite long-discovery -d tcp://127.0.0.1
+wait "$racing"
