@@ -14,7 +14,8 @@ fi
 ((status == 0))
 
 # The library needs a newer C library than ours, so the program runs under that folder's loader.
-make -s -j"$(nproc)" BUILD="$build" CFLAGS=-O0 WERROR=1 LIBNVME_3="$root/usr/include/libnvme3" \
+# Without optimisation, gcc takes constants for lossy conversions.
+make -s -j"$(nproc)" BUILD="$build" CFLAGS='-O0 -Wno-conversion' WERROR=1 LIBNVME_3="$root/usr/include/libnvme3" \
     LDFLAGS="-Wl,--allow-shlib-undefined -Wl,-L$(dirname "$root"/usr/lib/*/libnvme3.so)" all
 cts=("$root/run" "$build/nvme-cts")
 out=$(mktemp -d)

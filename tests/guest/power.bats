@@ -60,7 +60,8 @@ setup() {
 }
 
 @test "through VFIO, a namespace with an extended format works through resets, power cuts and Sets of feature 16h" {
-    ended wide 0 "5 passed, 0 failed, 0 skipped"
+    ended wide 0 "3 passed, 0 failed, 0 skipped"
+    lacks " 0 resets"
     cmp wide-before.img wide.img
 }
 

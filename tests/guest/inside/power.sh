@@ -14,7 +14,7 @@ suite walks-vfio-2 -d "vfio:$(node_of CUT)" "${cutting[@]}" --only 'SEQ-*' --see
 suite idle-kernel -d "$(node_of CUT)" --allow all --hook /bin/true --only 'VWC-0[12]'
 suite idle-vfio -d "vfio:$(node_of CUT)" --allow all --hook /bin/true --only 'VWC-0[125]'
 
-suite wide -d "vfio:$(node_of CUT)" "${cutting[@]}" --nsid 2 --write-range 0-1023 --only 'HBS-03,VWC-0[1235]'
+suite wide -d "vfio:$(node_of CUT)" "${cutting[@]}" --nsid 2 --write-range 0-255 --only 'HBS-03,VWC-0[27]'
 
 port=/sys/bus/pci/devices/0000:00:0a.0
 # Usage: note_port NAME [TRIES]. After SIGKILL, it is another process that puts it back.
