@@ -21,37 +21,54 @@ FILE *trace_open(const char *folder, struct error *error)
  * Formatted by hand, because this runs for every command and printf would cost more than a fast
  * drive takes. No string here comes from a device or a user, so none needs escaping.
  */
-static char *put_number(char *at, const char *key, uint64_t value)
+static char *put_digits(char *at, uint64_t value)
 {
-    char digits[20];
-    size_t count = 0;
+    if (value < 10) {
+        *at = (char)('0' + value);
+        return at + 1;
+    }
+    for (uint64_t rest = value; rest >= 10; rest /= 10)
+        at++;
+    char *const end = ++at;
     do
-        digits[count++] = (char)('0' + value % 10);
+        *--at = (char)('0' + value % 10);
     while (value /= 10);
-    while (*key)
-        *at++ = *key++;
-    while (count)
-        *at++ = digits[--count];
-    return at;
+    return end;
+}
+
+/* Inline, so that the compiler knows how long each key is. */
+static inline char *put_text(char *at, const char *text)
+{
+    const size_t length = strlen(text);
+    memcpy(at, text, length + 1);
+    return at + length;
+}
+
+static inline char *put_number(char *at, const char *key, uint64_t value)
+{
+    return put_digits(put_text(at, key), value);
+}
+
+static char *put_hex(char *at, const uint8_t *bytes, size_t length)
+{
+    static char pairs[256][3];
+    for (unsigned i = 0; !pairs[255][0]; i++)
+        snprintf(pairs[i], sizeof pairs[i], "%02x", i & 0xff);
+    for (size_t i = 0; i < length; i++)
+        memcpy(at + 2 * i, pairs[bytes[i]], 2);
+    return at + 2 * length;
 }
 
 static char *put_reply(char *at, const struct exchange *x)
 {
-    static const char hex[] = "0123456789abcdef";
     at = put_number(at, ",\"status\":", x->completion.status);
     at = put_number(at, ",\"crd\":", x->completion.crd);
-    at = stpcpy(at, x->completion.more ? ",\"more\":true" : ",\"more\":false");
+    at = x->completion.more ? put_text(at, ",\"more\":true") : put_text(at, ",\"more\":false");
     at = put_number(at, ",\"dw0\":", x->completion.dw0);
     size_t length = min64(showable_length(x->command, &x->completion), REPLY_BYTES);
     if (!length)
         return at;
-    at = stpcpy(at, ",\"reply\":\"");
-    for (size_t i = 0; i < length; i++) {
-        *at++ = hex[x->command->data[i] >> 4];
-        *at++ = hex[x->command->data[i] & 15];
-    }
-    *at++ = '"';
-    return at;
+    return put_text(put_hex(put_text(at, ",\"reply\":\""), x->command->data, length), "\"");
 }
 
 void trace_write(FILE *trace, const struct exchange *x)
@@ -64,12 +81,11 @@ void trace_write(FILE *trace, const struct exchange *x)
     const struct command *c = x->command;
     char line[512 + 2 * REPLY_BYTES];
     char *at = put_number(line, "{\"format\":", TRACE_FORMAT);
-    at = stpcpy(stpcpy(at, ",\"case\":\""), x->case_id);
+    at = stpcpy(put_text(at, ",\"case\":\""), x->case_id);
     at = put_number(at, "\",\"time_us\":", x->time);
-    at = put_number(at,
-                    c->queue == IO_QUEUE ? ",\"queue\":\"io\",\"opcode\":"
-                                         : ",\"queue\":\"admin\",\"opcode\":",
-                    c->opcode);
+    at = c->queue == IO_QUEUE ? put_text(at, ",\"queue\":\"io\"")
+                              : put_text(at, ",\"queue\":\"admin\"");
+    at = put_number(at, ",\"opcode\":", c->opcode);
     at = put_number(at, ",\"nsid\":", c->nsid);
     at = put_number(at, ",\"cdw10\":", c->cdw10);
     at = put_number(at, ",\"cdw11\":", c->cdw11);
