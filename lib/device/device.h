@@ -103,6 +103,7 @@ struct device {
     bool hides_health_events;
     bool answers_late;     /* it may deliver after the timeout, having aborted or reset meanwhile */
     bool errors_from_text; /* saved error entries lack the bytes that no tool prints */
+    bool lba_log_from_text;  /* likewise log 0Eh */
     unsigned unknown_fields; /* of Identify, as a set of enum id_field */
     struct words notes;      /* for the user, from opening it */
     bool proves_cuts;        /* a cut that it makes itself needs no other evidence */
