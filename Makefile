@@ -33,9 +33,10 @@ SUBMAKE := $(QUIET)$(MAKE) --no-print-directory -s $(if $(filter -j%,$(MAKEFLAGS
 # libnvme and libarchive are linked by name: their .pc files ask for packages that nothing here needs.
 LIBRARIES := cunit libxml-2.0 inih json-c nettle
 # Expanded late, so that a target can install the packages first.
-INCLUDES = -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 \
+LIBNVME_3 = $(firstword $(wildcard /usr/local/include/libnvme3 /usr/include/libnvme3))
+INCLUDES = -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 $(LIBNVME_3:%=-isystem %) \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES)))
-LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lnvme -larchive -lm
+LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lnvme$(if $(LIBNVME_3),3) -larchive -lm
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes $(if $(WERROR),-Werror)
 SANITIZE := -O1 -g1 -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 # Freed memory is reused sooner than by default, since fresh pages cost more than the tests do.
@@ -53,7 +54,7 @@ MODELS := $(addprefix $(BUILD)/,ref-model.so minimal-model.so)
 REF_MODEL := $(call objects,refdrive/model/*.c refdrive/quirks/*.c lib/util/*.c)
 
 .PHONY: all programs models fuzzers test test-build test-sanitized test-workflow test-guests \
-	test-all test-cross test-debian-13 strict strict-gcc strict-clang \
+	test-all test-cross test-libnvme-3 test-debian-13 strict strict-gcc strict-clang \
 	fuzz bench lint format docs install uninstall deb clean
 all: $(BUILD)/nvme-cts
 programs: $(PROGRAMS) $(BUILD)/bench $(MODELS)
@@ -123,6 +124,10 @@ test-guests:
 test-cross:
 	$(NEED) build cross
 	$(QUIET)tests/cross.sh $(ARCHITECTURES)
+
+test-libnvme-3:
+	$(NEED) build guest qemu
+	$(QUIET)tests/libnvme-3.sh
 
 test-debian-13:
 	$(QUIET)harness/debian-13.sh sh -ec 'export WERROR=1; ./run.sh --out /tmp/ref >/tmp/log || ! cat /tmp/log; \

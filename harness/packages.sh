@@ -69,7 +69,7 @@ is_present() {
     case $1 in
     command) command -v "$2" >/dev/null ;;
     module) pkg-config --exists "$2" 2>/dev/null ;;
-    header) cc -E -include "$2" - </dev/null &>/dev/null ;;
+    header) cc -E -idirafter /usr/include/libnvme3 -idirafter /usr/local/include/libnvme3 -include "$2" - </dev/null &>/dev/null ;;
     file) compgen -G "$2" >/dev/null ;;
     static) command -v "$2" >/dev/null && ! ldd "$(command -v "$2")" &>/dev/null ;;
     esac

@@ -12,13 +12,25 @@ load ../support/helpers
     run -1 follow ci.md "Against the last good run"
 }
 
-@test "an NVMe/TCP target is gated, and the gate closes when it loses the feature" {
+@test "any conforming NVMe/TCP target passes the first gate, and a faulty one does not" {
     make_hook start-emulator "exit 0" # the test starts it, to know its port and to stop it
+    local names
+    for names in bare bare,no-namespace bare,write-protected,static-controller=1; do
+        serve "$names"
+        PORT=$PORT run -0 follow ci.md "An NVMe/TCP target"
+    done
+    serve bare,command-wrongly-refused --nqn nqn.2026-12.org.example:named
+    PORT=$PORT NQN=nqn.2026-12.org.example:named run -1 follow ci.md "An NVMe/TCP target"
+    has "FAIL CAP-04"
+}
+
+@test "the gate that demands a feature closes when the target loses it" {
     serve lsipi=1
-    PORT=$PORT run -0 follow ci.md "An NVMe/TCP target"
+    PORT=$PORT run -0 follow ci.md "Demanding what a target has"
     has "PASS CMPC-06"
-    serve no-lba-status
-    PORT=$PORT run -1 follow ci.md "An NVMe/TCP target"
+    serve bare
+    PORT=$PORT run -1 follow ci.md "Demanding what a target has"
+    equal "$(grep -c ^FAIL\  <<<"$output")" 1
 }
 
 @test "a gate is held to the IDs of 2.0.0" {
