@@ -6,6 +6,8 @@
 
 static struct ref_name *names;
 static size_t name_count;
+/* The indices of those names that the stride leaves in. */
+static size_t *sample;
 /* Each nth name meets the whole suite, and four times as many defects their own requirements. */
 static uint64_t stride = 1;
 
@@ -116,13 +118,12 @@ static bool check_variant(const struct ref_name *name)
     return ok;
 }
 
-static bool check_name(size_t index)
+static bool check_name(size_t nth)
 {
+    const size_t index = sample[nth];
     const struct ref_name *name = &names[index];
     const bool once = name->newer || is_about_ocp(name) || stride > 1;
     bool ok = true;
-    if (name->kind == REF_DEFECT && index % stride >= 4)
-        return true;
     for (size_t i = 0; i < (once ? 1 : COUNT_OF(bases)); i++) {
         base = bases[i];
         /* On the older version, each fourth defect meets the whole suite. */
@@ -175,7 +176,12 @@ int main(int argc, char **argv)
         names = xresize(names, name_count + 1, sizeof *names);
         names[name_count++] = name;
     }
+    size_t count = 0;
+    sample = xcalloc(name_count + 1, sizeof *sample);
+    for (size_t i = 0; i < name_count; i++)
+        if (names[i].kind != REF_DEFECT || i % stride < 4)
+            sample[count++] = i;
     const bool cases = argc > 2 || check_in_parallel("cases", catalogue_size(), check_case);
-    const bool drives = check_in_parallel("matrix", name_count, check_name);
+    const bool drives = check_in_parallel("matrix", count, check_name);
     return cases && drives ? EXIT_SUCCESS : EXIT_FAILURE;
 }
