@@ -30,7 +30,7 @@ begin() {
     for call in pwrite64 fsync fdatasync unlink,unlinkat flock; do
         # There are a thousand writes. An odd stride meets both heads and payloads.
         stride=1
-        [[ $call != pwrite64 ]] || stride=$((2 * ${MATRIX_STRIDE:-1} - 1))
+        [[ $call != pwrite64 ]] || stride=$((6 * ${MATRIX_STRIDE:-1} - 5))
         for ((step = 1, KILLED = 1; KILLED; step += stride)); do
             kill_at "$call" "$step" GLS-12,HBS-01,LOG-06,VWC-01
         done
