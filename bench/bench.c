@@ -3,13 +3,15 @@
 #include "lib/walk/walk.h"
 
 #include <fcntl.h>
-#include <libnvme.h>
+#include <linux/nvme_ioctl.h>
 #include <netinet/in.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { ROUNDS = 15, PER_ROUND = 500, LOG_LENGTH = 64 };
+/* A round is longer than the trace takes to fill its buffer, so that each one pays for a write. */
+enum { ROUNDS = 7, TURNS = 10, PER_TURN = 25, LOG_LENGTH = 64 };
 
 static int by_value(const void *a, const void *b)
 {
@@ -20,16 +22,16 @@ static int by_value(const void *a, const void *b)
 static double median_per_command(uint64_t times[ROUNDS])
 {
     qsort(times, ROUNDS, sizeof *times, by_value);
-    return seconds(times[ROUNDS / 2]) / (double)PER_ROUND;
+    return seconds(times[ROUNDS / 2]) / (double)(TURNS * PER_TURN);
 }
 
 static int bare_fd;
 
-/* In alternate rounds, so that both feel the same drift of the machine. */
+/* In short turns, so that both feel the same drift of the machine. */
 static void time_commands(struct test *t)
 {
-    uint64_t bare[ROUNDS];
-    uint64_t suite[ROUNDS];
+    uint64_t bare[ROUNDS] = {0};
+    uint64_t suite[ROUNDS] = {0};
     const struct command read =
         cmd_get_log(LID_ERRORS, LOG_RAE, 0, case_buffer(t, LOG_LENGTH), LOG_LENGTH);
     struct nvme_passthru_cmd same = {.opcode = read.opcode,
@@ -37,15 +39,15 @@ static void time_commands(struct test *t)
                                      .addr = (uintptr_t)read.data,
                                      .data_len = LOG_LENGTH,
                                      .cdw10 = read.cdw10};
-    for (size_t round = 0; round < ROUNDS; round++) {
+    for (size_t turn = 0; turn < (size_t)ROUNDS * TURNS; turn++) {
         const uint64_t start = monotonic_now();
-        for (size_t i = 0; i < PER_ROUND; i++)
-            SHALL(t, !nvme_submit_admin_passthru(bare_fd, &same, NULL), "the bare command failed");
+        for (size_t i = 0; i < PER_TURN; i++)
+            SHALL(t, !ioctl(bare_fd, NVME_IOCTL_ADMIN_CMD, &same), "the bare command failed");
         const uint64_t middle = monotonic_now();
-        for (size_t i = 0; i < PER_ROUND; i++)
+        for (size_t i = 0; i < PER_TURN; i++)
             SHALL(t, !submit(t, read).status, "the command failed");
-        bare[round] = middle - start;
-        suite[round] = monotonic_now() - middle;
+        bare[turn / TURNS] += middle - start;
+        suite[turn / TURNS] += monotonic_now() - middle;
     }
     printf("%.9f %.9f\n", median_per_command(suite), median_per_command(bare));
 }

@@ -1,28 +1,20 @@
 #!/usr/bin/env bash
+# Usage: [PAIRS=N] run.sh [GROUP]...
 # Prints each speed and memory target as a ratio between two things measured in this run.
 # docs/performance.md has the method.
 set -euo pipefail
 shopt -s inherit_errexit
 export LC_ALL=C
 
+groups=(commands telemetry area-4 served bad-runs big default walks merge)
 top=$(readlink -f "$(dirname "${BASH_SOURCE[0]}")/..")
-# shellcheck source=bench/timing.sh
-source "$top/bench/timing.sh"
+# shellcheck source=bench/measure.sh
+source "$top/bench/measure.sh"
 cts=$top/build/nvme-cts
-work=$(mktemp -d)
-servers=()
-trap 'kill "${servers[@]}" 2>/dev/null; rm -rf "$work"' EXIT
 
-# Usage: row WORK VALUE BESIDE-VALUE UNIT BESIDE OPERATOR TARGET
-row() {
-    awk -v work="$1" -v a="$2" -v b="$3" -v unit="$4" -v beside="$5" -v operator="$6" -v target="$7" 'BEGIN {
-        scale = unit == "us" ? 1e6 : unit == "MiB" ? 1 / 1024 : 1
-        ratio = operator == ">=" ? b / a : a / b
-        met = operator == ">=" ? ratio >= target : ratio <= target
-        printf "| %s | %.4g %s | %s | %.5g %s | %.2fx%s | %s %gx | %s |\n", work, a * scale, unit, beside, b * scale,
-            unit, ratio, operator == ">=" ? " the speed" : "", operator == ">=" ? "at least" : "at most", target,
-            met ? "met" : "MISSED"
-    }'
+# Usage: pairs USUAL-NUMBER
+pairs() {
+    seq "${PAIRS:-$1}"
 }
 
 # Sets url.
@@ -31,16 +23,16 @@ serve() {
     exec {announcement}< <(exec "$cts" serve --listen 127.0.0.1:0 -d "ref:$1")
     servers+=("$!")
     read -r url <&"$announcement"
+    exec {announcement}<&-
 }
 
-# Runs the program, and leaves its peak memory in a file.
-measured() {
-    /usr/bin/time -f %M -o "$work/peak" "$cts" "$@"
+stop_servers() {
+    ((${#servers[@]} == 0)) || kill "${servers[@]}"
+    servers=()
 }
 
 # Usage: as_real DIR OPTION... Runs as on a real drive, with virtual time counted.
 as_real() {
-    printf '[drive]\nemulated = no\n' >"$work/real.ini"
     "$cts" run --profile "$work/real.ini" --out "$work/$1" "${@:2}" >/dev/null
 }
 
@@ -58,91 +50,132 @@ worst_forecast() {
         END { print pair }'
 }
 
-read_area_4() {
-    measured run -d "$url" --allow change --soak --only DA4-03 --out "$work/out"
+bench_commands() {
+    "$top/harness/guest.sh" qemu "$work" "$top/bench/in-guest.sh" commands "$work" "${PAIRS:-7}" >&2
+    row "A command through the Linux back end, trace on" command.s "a bare ioctl" ioctl.s us most 1.25
+    row "The same" command.s "\`nvme admin-passthru\`" passthru.s us least 100
 }
 
-# Usage: full_run N. Times a whole run on N served drives.
-full_run() {
-    local devices=() i
-    for ((i = 0; i < $1; i++)); do
-        serve ""
-        devices+=(-d "$url")
+bench_telemetry() {
+    "$top/harness/guest.sh" nvmet "$work" "$top/bench/in-guest.sh" telemetry "$work" "${PAIRS:-2}" >&2
+    row "32 MiB of telemetry through the kernel" telemetry.s "\`nvme telemetry-log\`" telemetry-log.s s least 3
+}
+
+bench_area_4() {
+    local size
+    for _ in $(pairs 5); do
+        for size in 400 4096; do
+            serve "old-capture=0,area4=$((size * 2048 - 1))"
+            measure "area-$size" "$cts" run -d "$url" --allow change --soak --only DA4-03 --out "$work/out"
+        done
+        stop_servers
+        measure copy "$top/build/bench" copy $((4096 << 20))
     done
-    took=$(best_of 1 "$cts" run "${devices[@]}" --allow all --hook "$top/hooks/served-drive" --out "$work/$1")
+    row "4 GiB of Data Area 4 over TCP" area-4096.s "a plain loopback copy" copy.s s least 0.5
+    row "The same" area-4096.s "400 MiB; linear is 10.24x" area-400.s s most 11.3
+    row "Its peak memory" area-4096.peak "that for 400 MiB" area-400.peak MiB most 1.1
+    row "The same" area-4096.peak "the limit" $((32 * 1024)) MiB most 1
 }
 
-echo "| Work | Measured | Beside | Measured | Ratio | Target | |"
-echo "|---|---|---|---|---|---|---|"
+bench_served() {
+    local options=(--profile "$work/real.ini" --allow all) count devices waits
+    for _ in $(pairs 2); do
+        for count in 1 16; do
+            devices=()
+            for _ in $(seq "$count"); do
+                serve ""
+                devices+=(-d "$url")
+            done
+            measure "served-$count" "$cts" run "${devices[@]}" "${options[@]}" --hook "$top/hooks/served-drive" \
+                --out "$work/served"
+            stop_servers
+            rm -r "$work/served"
+        done
+    done
+    "$cts" run -d ref "${options[@]}" --out "$work/virtual" >/dev/null
+    waits=$(jq -s '(last.time_us - (map(select(.queue)) | length) * 20) / 1e6' "$work/virtual/trace.jsonl")
+    row "A full run on a served drive, LSIPI 200 ms" served-1.s "its waits alone" "$waits" s most 1.25
+    row "The same on 16 served drives" served-16.s "one drive" served-1.s s most 2
+}
 
-figures=$("$top/harness/guest.sh" qemu "$work" "$top/bench/in-guest.sh" commands)
-read -r ours bare script <<<"$figures"
-row "A command through the Linux back end, trace on" "$ours" "$bare" us "a bare libnvme ioctl" "<=" 1.25
-row "The same" "$ours" "$script" us "\`nvme admin-passthru\`" ">=" 100
+bench_bad_runs() {
+    for _ in $(pairs 2); do
+        measure few-bad "$cts" run -d ref:worn=10000 --out "$work/out"
+        measure many-bad "$cts" run -d ref:worn=100000 --out "$work/out"
+    done
+    row "A full run with 100,000 bad runs" many-bad.cpu "10,000 bad runs" few-bad.cpu "CPU s" most 12
+}
 
-figures=$("$top/harness/guest.sh" nvmet "$work" "$top/bench/in-guest.sh" telemetry)
-read -r ours theirs <<<"$figures"
-row "32 MiB of telemetry through the kernel" "$ours" "$theirs" s "\`nvme telemetry-log\`" ">=" 3
+bench_big() {
+    local kind larger smaller
+    as_real private -d ref:big --allow write
+    as_real shared -d ref:big,shared-namespaces --allow write
+    row "\`--allow write\` on \`ref:big\`" "$(figure private spent-seconds)" "its waits alone" \
+        "$(figure private spent-seconds-waited)" s most 1.25
+    row "The same with a shared namespace" "$(figure shared spent-seconds)" "the private one" \
+        "$(figure private spent-seconds)" s most 1.5
+    for kind in private shared; do
+        row "Errors that it logs, $kind" "$(figure "$kind" spent-errors)" "the limit" 1000 errors most 1
+    done
+    read -r larger smaller < <(worst_forecast private shared)
+    row "The forecast and what was spent, where they differ most: the larger" "$larger" "the smaller" "$smaller" "" \
+        most 1.25
+}
 
-serve "old-capture=0,area4=$((400 * 2048 - 1))"
-small=$(best_of 5 read_area_4)
-small_peak=$(<"$work/peak")
-serve "old-capture=0,area4=$((4096 * 2048 - 1))"
-large=$(best_of 5 read_area_4)
-large_peak=$(<"$work/peak")
-copy=$(best_of 5 "$top/build/bench" copy $((4096 << 20)))
-row "4 GiB of Data Area 4 over TCP" "$large" "$copy" s "a plain loopback copy" ">=" 0.5
-row "The same" "$large" "$small" s "400 MiB; linear is 10.24x" "<=" 11.3
-row "Its peak memory" "$large_peak" "$small_peak" MiB "that for 400 MiB" "<=" 1.1
-row "The same" "$large_peak" 32768 MiB "the limit" "<=" 1
+bench_default() {
+    local pair
+    for pair in lsipi=600:16 slow-interval:36; do
+        as_real out -d "ref:${pair%:*}"
+        row "A default run on \`ref:${pair%:*}\`, with \`emulated = no\`" "$(figure out spent-seconds)" \
+            "the drive's interval" 60 s most "${pair#*:}"
+    done
+    for _ in $(pairs 5); do
+        measure default "$cts" run --out "$work/out"
+    done
+    row "A default run on \`ref\`" default.s "the aim" 2 s most 1
+}
 
-full_run 1
-one=$took
-as_real virtual
-waits=$(jq -s '(last.time_us - (map(select(.queue)) | length) * 20) / 1e6' "$work/virtual/trace.jsonl")
-row "A full run on a served drive, LSIPI 200 ms" "$one" "$waits" s "its waits alone, on the virtual clock" "<=" 1.25
-full_run 16
-row "The same on 16 served drives" "$took" "$one" s "one drive" "<=" 2
+bench_walks() {
+    for _ in $(pairs 3); do
+        measure judged "$top/build/bench" walks judged "$work"
+        measure unjudged "$top/build/bench" walks unjudged "$work"
+        measure short "$cts" run --only 'SEQ-*' --steps 10000 --out "$work/out"
+        measure long "$cts" run --only 'SEQ-*' --steps 100000 --out "$work/out"
+    done
+    row "Walks on \`ref\`" judged.cpu "the same without the oracle" unjudged.cpu "CPU s" most 1.5
+    row "Walks of 100,000 steps" long.cpu "10,000 steps" short.cpu "CPU s" most 12
+    row "Their peak memory" long.peak "that for 10,000" short.peak MiB most 1.1
+}
 
-few=$(best_of 3 "$cts" run -d ref:worn=10000 --out "$work/out")
-many=$(best_of 3 "$cts" run -d ref:worn=100000 --out "$work/out")
-row "A full run with 100,000 bad runs" "$many" "$few" s "10,000 bad runs" "<=" 12
+bench_merge() {
+    local i
+    "$cts" run -d ref:cmpc-exact-fit --skip 'SEQ-*,GLS-19,LOG-07' --out "$work/one" >/dev/null || (($? == 1))
+    # Links cost no space, and each is still read and checked.
+    mkdir "$work"/{few,many}
+    for ((i = 1; i <= 2000; i++)); do
+        ((i > 200)) || ln -s ../one "$work/few/$i"
+        ln -s ../one "$work/many/$i"
+    done
+    for _ in $(pairs 2); do
+        measure few "$cts" report "$work/few" --out "$work/merged"
+        measure many "$cts" report "$work/many" --out "$work/merged"
+    done
+    row "Merging 2,000 runs" many.cpu "200 runs" few.cpu "CPU s" most 12
+    row "Its peak memory" many.peak "the limit" $((200 * 1024)) MiB most 1
+}
 
-as_real private -d ref:big --allow write
-as_real shared -d ref:big,shared-namespaces --allow write
-row "\`--allow write\` on \`ref:big\`" "$(figure private spent-seconds)" "$(figure private spent-seconds-waited)" s \
-    "its waits alone" "<=" 1.25
-row "The same with a shared namespace" "$(figure shared spent-seconds)" "$(figure private spent-seconds)" s \
-    "the private one" "<=" 1.5
-for kind in private shared; do
-    row "Errors that it logs, $kind" "$(figure "$kind" spent-errors)" 1000 errors "the limit" "<=" 1
+read -ra chosen <<<"${*:-${ROWS:-${groups[*]}}}"
+for group in "${chosen[@]}"; do
+    [[ " ${groups[*]} " == *" $group "* ]] || { echo "bench: no rows '$group'; there are: ${groups[*]}" >&2 && exit 2; }
 done
-read -r larger smaller < <(worst_forecast private shared)
-row "The forecast and what was spent, where they differ most: the larger" "$larger" "$smaller" "" "the smaller" "<=" 1.25
+[[ ${PAIRS:-2} =~ ^([2-9]|[1-9][0-9]+)$ ]] || { echo "bench: a spread needs PAIRS of 2 or more" >&2 && exit 2; }
 
-for pair in lsipi=600:16 slow-interval:36; do
-    as_real out -d "ref:${pair%:*}"
-    row "A default run on \`ref:${pair%:*}\`" "$(figure out spent-seconds)" 60 s "the drive's interval" "<=" "${pair#*:}"
+work=$(mktemp -d)
+servers=()
+trap 'stop_servers; rm -rf "$work"' EXIT
+printf '[drive]\nemulated = no\n' >"$work/real.ini"
+echo "| Work | Measured | Beside | Measured | Ratio | Spread | Target | |"
+echo "|---|---|---|---|---|---|---|---|"
+for group in "${groups[@]}"; do
+    [[ " ${chosen[*]} " != *" $group "* ]] || "bench_${group//-/_}"
 done
-row "A default run on \`ref\`" "$(best_of 5 "$cts" run --out "$work/out")" 2 s "the aim" "<=" 1
-
-judged=$(best_of 5 "$top/build/bench" walks judged "$work")
-unjudged=$(best_of 5 "$top/build/bench" walks unjudged "$work")
-row "Walks on \`ref\`" "$judged" "$unjudged" s "the same without the oracle" "<=" 1.5
-short=$(best_of 3 measured run --only 'SEQ-*' --steps 10000 --out "$work/out")
-short_peak=$(<"$work/peak")
-long=$(best_of 3 measured run --only 'SEQ-*' --steps 100000 --out "$work/out")
-row "Walks of 100,000 steps" "$long" "$short" s "10,000 steps" "<=" 12
-row "Their peak memory" "$(<"$work/peak")" "$short_peak" MiB "that for 10,000" "<=" 1.1
-
-# Links cost no space, and each is still read and checked.
-"$cts" run -d ref:cmpc-exact-fit --skip 'SEQ-*,GLS-19,LOG-07' --out "$work/one" >/dev/null || true
-mkdir "$work"/{few,many}
-for ((i = 1; i <= 2000; i++)); do
-    ((i > 200)) || ln -s ../one "$work/few/$i"
-    ln -s ../one "$work/many/$i"
-done
-few=$(best_of 3 measured report "$work/few" --out "$work/merged")
-many=$(best_of 1 measured report "$work/many" --out "$work/merged")
-row "Merging 2,000 runs" "$many" "$few" s "200 runs" "<=" 12
-row "Its peak memory" "$(<"$work/peak")" $((200 * 1024)) MiB "the limit" "<=" 1
