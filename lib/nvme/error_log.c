@@ -50,10 +50,12 @@ size_t first_misplaced(const uint8_t *log, size_t slots)
 {
     uint64_t newer = 0;
     for (size_t i = 0; i < slots; i++) {
+        if (!get64(log + i * ERROR_ENTRY_SIZE))
+            continue;
         const struct error_entry e = error_entry_parse(log + i * ERROR_ENTRY_SIZE);
-        if (e.count && (is_junk(&e) || (newer && !error_count_follows(newer, e.count))))
+        if (is_junk(&e) || (newer && !error_count_follows(newer, e.count)))
             return i;
-        newer = e.count ? e.count : newer;
+        newer = e.count;
     }
     return slots;
 }

@@ -201,12 +201,12 @@ static bool judge_order(struct oracle *o, const uint8_t *bytes, size_t slots)
     size_t valid = 0;
     for (size_t i = 0; i < slots; i++)
         valid += get64(bytes + i * ERROR_ENTRY_SIZE) != 0;
+    if (at == slots && valid < 2)
+        return true;
     const struct error_entry e = error_entry_parse(bytes + min64(at, slots - 1) * ERROR_ENTRY_SIZE);
-    if (at < slots || valid >= 2)
-        EXPECT(
-            o, at == slots, ERR_02, BINDS | CERTAIN,
-            "expected unique error counts, newest first, got %s entry %zu, whose count is %" PRIu64,
-            is_junk(&e) ? "junk in" : "no lower one in", at, e.count);
+    EXPECT(o, at == slots, ERR_02, BINDS | CERTAIN,
+           "expected unique error counts, newest first, got %s entry %zu, whose count is %" PRIu64,
+           is_junk(&e) ? "junk in" : "no lower one in", at, e.count);
     return at == slots;
 }
 

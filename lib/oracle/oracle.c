@@ -189,13 +189,13 @@ uint64_t oracle_due(const struct oracle *o, enum duty duty)
     return duty == CAPTURE ? o->telemetry.capture_due : event_due(o, duty);
 }
 
-struct breach oracle_take_breach(struct oracle *o)
+bool oracle_take_breach(struct oracle *o, struct breach *breach)
 {
     if (!o->breach_count)
-        return (struct breach){0};
-    const struct breach breach = o->breaches[0];
+        return false;
+    *breach = o->breaches[0];
     memmove(o->breaches, o->breaches + 1, --o->breach_count * sizeof *o->breaches);
-    return breach;
+    return true;
 }
 
 uint64_t oracle_tests(const struct oracle *o, const struct rule *rule)

@@ -131,8 +131,8 @@ void oracle_page(struct oracle *o, const struct lba_log *log);
 /* The saved pages show that they were read with ETDAS 1. */
 void oracle_suppose_etdas(struct oracle *o);
 
-/* Each in turn since it was last asked, and then one with no rule. */
-struct breach oracle_take_breach(struct oracle *o);
+/* Each in turn since it was last asked, and then false. */
+bool oracle_take_breach(struct oracle *o, struct breach *breach);
 /* How often in the run it has seen the drive keep the rule where it could have broken it. */
 uint64_t oracle_tests(const struct oracle *o, const struct rule *rule);
 /* Likewise for what a walk is about. */

@@ -15,7 +15,7 @@ void evidence_command(struct evidence *e, const struct past_exchange *exchange, 
         return;
     evidence_count(e, command_name(&exchange->command));
     e->latest.kind = SAW_REPLY;
-    e->latest.exchange = *exchange;
+    copy_past(&e->latest.exchange, exchange);
     e->is_judged = false;
 }
 
@@ -28,8 +28,11 @@ void evidence_wait(struct evidence *e, bool event_came, uint64_t number)
 
 void evidence_check(struct evidence *e)
 {
-    if (!e->is_judged)
-        e->judged = e->latest;
+    if (e->is_judged)
+        return;
+    e->judged.kind = e->latest.kind;
+    e->judged.number = e->latest.number;
+    copy_past(&e->judged.exchange, &e->latest.exchange);
     e->is_judged = true;
 }
 

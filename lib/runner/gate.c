@@ -31,6 +31,8 @@ void skip_if_offline(struct test *t)
 
 void skip_unless_allowed(struct test *t, unsigned needs)
 {
+    if (!needs)
+        return;
     unsigned wanted = permissions_in(needs);
     if (wanted)
         skip_if_offline(t);

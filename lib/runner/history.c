@@ -68,6 +68,13 @@ void history_describe_changes(const struct history *h, struct text *text)
     }
 }
 
+void copy_past(struct past_exchange *to, const struct past_exchange *from)
+{
+    memcpy(to, from,
+           offsetof(struct past_exchange, reply) +
+               showable_length(&from->command, &from->completion));
+}
+
 void describe_past(struct text *line, const struct past_exchange *past)
 {
     if (past->action) {

@@ -10,10 +10,10 @@ struct history {
     struct past_exchange {
         struct command command;
         struct completion completion;
-        uint8_t reply[REPLY_EXCERPT];
         const char *action; /* instead of a command: a reset or a hook event */
         struct extent blocks;
         uint32_t event; /* Dword 0, if the action is one */
+        uint8_t reply[REPLY_EXCERPT];
     } ring[HISTORY_DEPTH];
     uint64_t count;
     bool has_culprit;
@@ -30,6 +30,8 @@ struct history {
 
 const struct past_exchange *history_add(struct history *history, const struct command *command,
                                         const struct completion *completion);
+/* Without the part of `reply` that is not in use. */
+void copy_past(struct past_exchange *to, const struct past_exchange *from);
 void describe_past(struct text *line, const struct past_exchange *past);
 /* Makes it the command that a failure offers to reproduce. */
 void history_blame(struct history *history, const struct command *command);

@@ -111,7 +111,7 @@ void hear_oracle(struct test *t)
 {
     if (t->hearing) /* the read for a premise */
         return;
-    for (struct breach breach; (breach = oracle_take_breach(oracle_of(t))).rule;) {
+    for (struct breach breach; oracle_take_breach(oracle_of(t), &breach);) {
         t->hearing = true;
         if (t->taker)
             t->taker(t, &breach);
