@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
 /* A round is longer than the trace takes to fill its buffer, so that each one pays for a write. */
@@ -22,10 +23,19 @@ static int by_value(const void *a, const void *b)
 static double median_per_command(uint64_t times[ROUNDS])
 {
     qsort(times, ROUNDS, sizeof *times, by_value);
-    return seconds(times[ROUNDS / 2]) / (double)(TURNS * PER_TURN);
+    const uint64_t median = times[ROUNDS / 2];
+    return (double)median / (TURNS * PER_TURN) / 1e9;
 }
 
 static int bare_fd;
+static clockid_t clock_id;
+
+static uint64_t nanoseconds(void)
+{
+    struct timespec time;
+    clock_gettime(clock_id, &time);
+    return (uint64_t)time.tv_sec * 1000000000 + (uint64_t)time.tv_nsec;
+}
 
 /* In short turns, so that both feel the same drift of the machine. */
 static void time_commands(struct test *t)
@@ -40,14 +50,14 @@ static void time_commands(struct test *t)
                                      .data_len = LOG_LENGTH,
                                      .cdw10 = read.cdw10};
     for (size_t turn = 0; turn < (size_t)ROUNDS * TURNS; turn++) {
-        const uint64_t start = monotonic_now();
+        const uint64_t start = nanoseconds();
         for (size_t i = 0; i < PER_TURN; i++)
             SHALL(t, !ioctl(bare_fd, NVME_IOCTL_ADMIN_CMD, &same), "the bare command failed");
-        const uint64_t middle = monotonic_now();
+        const uint64_t middle = nanoseconds();
         for (size_t i = 0; i < PER_TURN; i++)
             SHALL(t, !submit(t, read).status, "the command failed");
         bare[turn / TURNS] += middle - start;
-        suite[turn / TURNS] += monotonic_now() - middle;
+        suite[turn / TURNS] += nanoseconds() - middle;
     }
     printf("%.9f %.9f\n", median_per_command(suite), median_per_command(bare));
 }
@@ -70,9 +80,10 @@ static bool passes(void (*body)(struct test *), const struct settings *settings,
     return ok;
 }
 
-/* Prints the time of one command through the gate with the trace on, and of one bare ioctl. */
-static bool commands(const char *node, const char *out)
+/* Prints the seconds of one command through the gate with the trace on, and of a bare ioctl. */
+static bool commands(bool cpu, const char *node, const char *out)
 {
+    clock_id = cpu ? CLOCK_THREAD_CPUTIME_ID : CLOCK_MONOTONIC;
     const struct settings settings = runner_settings();
     bare_fd = open(node, O_RDONLY);
     return passes(time_commands, &settings, node, out);
@@ -127,13 +138,14 @@ static bool copy(uint64_t bytes)
 int main(int argc, char **argv)
 {
     uint64_t bytes;
-    if (argc == 4 && !strcmp(argv[1], "commands"))
-        return !commands(argv[2], argv[3]);
+    if (argc == 5 && !strcmp(argv[1], "commands"))
+        return !commands(!strcmp(argv[2], "cpu"), argv[3], argv[4]);
     if (argc == 3 && !strcmp(argv[1], "copy") && parse_number(argv[2], &bytes))
         return !copy(bytes);
     if (argc == 4 && !strcmp(argv[1], "walks"))
         return !walks(!strcmp(argv[2], "judged"), argv[3]);
-    fputs("Usage: bench commands NODE FOLDER | copy BYTES | walks judged|unjudged FOLDER\n",
-          stderr);
+    fputs(
+        "Usage: bench commands real|cpu NODE FOLDER | copy BYTES | walks judged|unjudged FOLDER\n",
+        stderr);
     return EXIT_USAGE;
 }

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Usage, inside a guest: in-guest.sh commands|telemetry FOLDER PAIRS. Leaves its series in the folder.
+# Usage, inside a guest: in-guest.sh commands|instructions|telemetry FOLDER PAIRS
+# Leaves its series in the folder.
 set -euo pipefail
 shopt -s inherit_errexit
 
@@ -17,13 +18,24 @@ passthru() {
         --data-len=64 --read --raw-binary &>/dev/null; } 2>>"$work/passthru.s"
 }
 
+# Usage: commands real|cpu
+commands() {
+    local figures
+    figures=$("$top/build/bench" commands "$1" /dev/nvme0 /run)
+    echo "${figures% *}" >>"$work/command.$1"
+    echo "${figures#* }" >>"$work/ioctl.$1"
+}
+
 if [[ $1 == commands ]]; then
     await_namespaces nvme0
     for ((pair = 0; pair < $3; pair++)); do
-        figures=$("$top/build/bench" commands /dev/nvme0 /run)
-        echo "${figures% *}" >>"$work/command.s"
-        echo "${figures#* }" >>"$work/ioctl.s"
+        commands real
         passthru
+    done
+elif [[ $1 == instructions ]]; then
+    await_namespaces nvme0
+    for ((pair = 0; pair < $3; pair++)); do
+        commands cpu
     done
 else
     read -r _ < <(exec "$top/build/nvme-cts" serve -d ref:telemetry-32m --nqn nqn.2026-12.org.example:bench)
@@ -34,4 +46,4 @@ else
         (($(stat -c %s /run/telemetry.bin) >= 65535 * 512))
     done
 fi
-cp "$work"/*.s "$2"
+cp "$work"/*.* "$2"

@@ -21,8 +21,8 @@ series() {
     if [[ $1 == [0-9]* ]]; then echo "$1"; else paste -s -d ' ' "$work/$1"; fi
 }
 
-# Usage: row WORK SERIES BESIDE SERIES UNIT most|least TARGET
+# Usage: row WORK SERIES BESIDE SERIES UNIT [most|least TARGET]
 row() {
     awk -f "$(dirname "${BASH_SOURCE[0]}")/row.awk" -v work="$1" -v ours="$(series "$2")" -v beside="$3" \
-        -v theirs="$(series "$4")" -v unit="$5" -v bound="$6" -v target="$7"
+        -v theirs="$(series "$4")" -v unit="$5" -v bound="${6-}" -v target="${7-}"
 }

@@ -11,8 +11,9 @@ function median(list, count,    i, j, value) {
     return (list[int((count + 1) / 2)] + list[int(count / 2) + 1]) / 2
 }
 
+# Series hold seconds and KiB; where instructions are counted, each took a nanosecond.
 function amount(value) {
-    value *= unit == "us" ? 1e6 : unit == "MiB" ? 1 / 1024 : 1
+    value *= unit == "instructions" ? 1e9 : unit == "us" ? 1e6 : unit == "MiB" ? 1 / 1024 : 1
     return sprintf(value >= 100 ? "%.0f%s" : "%.3g%s", value, unit ? " " unit : "")
 }
 
@@ -34,7 +35,8 @@ BEGIN {
     ratio = median(ratios, pairs)
     spread = pairs == 1 ? "exact" : times(ratios[1]) "-" times(ratios[pairs]) " in " pairs
     noise = meets(ratios[1]) == meets(ratios[pairs]) ? "" : ", within the spread"
-    printf "| %s | %s | %s | %s | %sx%s | %s | at %s %gx | %s%s |\n", work, amount(median(a, pairs)),
-        beside, amount(median(b, others)), times(ratio), bound == "least" ? " the speed" : "", spread,
-        bound, target, meets(ratio) ? "met" : "**missed**", noise
+    outcome = sprintf("at %s %gx | %s%s", bound, target, meets(ratio) ? "met" : "**missed**", noise)
+    printf "| %s | %s | %s | %s | %sx%s | %s | %s |\n", work, amount(median(a, pairs)), beside,
+        amount(median(b, others)), times(ratio), bound == "least" ? " the speed" : "", spread,
+        bound ? outcome : "none |"
 }

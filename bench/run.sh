@@ -6,7 +6,7 @@ set -euo pipefail
 shopt -s inherit_errexit
 export LC_ALL=C
 
-groups=(commands telemetry area-4 served bad-runs big default walks merge)
+groups=(commands instructions telemetry area-4 served bad-runs big default walks merge)
 top=$(readlink -f "$(dirname "${BASH_SOURCE[0]}")/..")
 # shellcheck source=bench/measure.sh
 source "$top/bench/measure.sh"
@@ -52,8 +52,16 @@ worst_forecast() {
 
 bench_commands() {
     "$top/harness/guest.sh" qemu "$work" "$top/bench/in-guest.sh" commands "$work" "${PAIRS:-7}" >&2
-    row "A command through the Linux back end, trace on" command.s "a bare ioctl" ioctl.s us most 1.25
-    row "The same" command.s "\`nvme admin-passthru\`" passthru.s us least 100
+    row "A command through the Linux back end, trace on" command.real "a bare ioctl" ioctl.real us most 1.25
+    row "The same" command.real "\`nvme admin-passthru\`" passthru.s us least 100
+}
+
+# This guest's clock moves a nanosecond with each instruction. KVM refuses that, and naming the
+# emulator keeps the harness from taking the refusal for a broken KVM.
+bench_instructions() {
+    GUEST_QEMU=qemu-system-x86_64 GUEST_ARGS='-icount shift=0' \
+        "$top/harness/guest.sh" qemu "$work" "$top/bench/in-guest.sh" instructions "$work" "${PAIRS:-3}" >&2
+    row "A command's instructions, the kernel's among them" command.cpu "a bare ioctl" ioctl.cpu instructions
 }
 
 bench_telemetry() {
