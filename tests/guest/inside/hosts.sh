@@ -38,11 +38,11 @@ await_file() {
 lose_heartbeat_race() {
     mkdir /run/beats
     until ln -sfn /host/run/beats/beat /run/job/alive 2>/dev/null && sleep 1 && [[ -L /run/job/alive ]]; do :; done
-    await_file /run/beats/beat
+    await_file /run/beats/beat || echo "stopped before the test" >heartbeat
     until rm -r /run/beats; do :; done
     sleep 4
     mkdir /run/beats
-    if await_file /run/beats/beat; then echo "goes on"; else echo stopped; fi >heartbeat
+    if await_file /run/beats/beat; then echo "goes on"; else echo stopped; fi >>heartbeat
     rm /run/job/alive
 }
 
