@@ -103,7 +103,9 @@ struct device {
     bool hides_health_events;
     bool answers_late;     /* it may deliver after the timeout, having aborted or reset meanwhile */
     bool errors_from_text; /* saved error entries lack the bytes that no tool prints */
-    bool lba_log_from_text;  /* likewise log 0Eh */
+    bool lba_log_from_text; /* likewise log 0Eh */
+    uint32_t
+        logs_at_offset; /* by bit: saved only as a piece, which shows that the drive has them */
     unsigned unknown_fields; /* of Identify, as a set of enum id_field */
     struct words notes;      /* for the user, from opening it */
     bool proves_cuts;        /* a cut that it makes itself needs no other evidence */
