@@ -19,7 +19,7 @@ MATRIX_STRIDE ?= 15
 E2E_TESTS ?= broken dump reports sent tcp
 LEFT_OUT := properties
 walks_ARGUMENTS := 40 1
-harm_ARGUMENTS := 40
+harm_ARGUMENTS := 40 1
 endif
 MATRIX_STRIDE ?= 1
 matrix_ARGUMENTS = $(MATRIX_STRIDE)
