@@ -20,6 +20,7 @@ test     zip                    zip                    command zip
 test     bats                   bats                   command bats
 test     libxml2-utils          libxml2                command xmllint
 test     jq                     jq                     command jq
+test     xxd                    xxd                    command xxd
 test     strace                 strace                 command strace
 test     time                   time                   file    /usr/bin/time
 test     procps                 procps-ng              command pgrep
