@@ -2,109 +2,152 @@
 
 #include "lib/device/hook.h"
 #include "lib/nvme/telemetry.h"
-#include "lib/oracle/oracle.h"
 #include "lib/profile/profile.h"
 #include "lib/report/folder.h"
+#include "lib/report/repro_plan.h"
 #include "lib/util/files.h"
 
 #include <sys/stat.h>
 
-__asm__(".pushsection .rodata\n"
-        "repro_functions: .incbin \"lib/report/repro.bash\"\n.byte 0\n"
-        ".popsection");
-extern const char repro_functions[] __attribute__((visibility("hidden")));
+/* One after another, each with a zero byte behind it, and then an empty one. */
+#define PART(name) ".incbin \"lib/report/repro" name ".bash\"\n.byte 0\n"
+__asm__(".pushsection .rodata\nrepro_parts: " PART("_commands") PART("_drive") PART("_restarts")
+            PART("_undo") PART("_replies") PART("") ".byte 0\n.popsection");
+extern const char repro_parts[] __attribute__((visibility("hidden")));
 
-/* The replies of so many last steps are held against those of the run. */
-enum { COMPARED = 32 };
+#define EACH_STEP(s, script) \
+    for (const struct script_step *(s) = (script)->steps; \
+         (s) != (script)->steps + (script)->count; (s)++)
 
-bool has_script(const struct result *r)
+static uint64_t timeout_ms(const struct run *run, const struct command *c)
 {
-    return r->reproduce && r->verdict != VERDICT_ERROR && !skip_cause(r);
+    const struct session session = {.timeout = run->settings->timeout};
+    return min64(max64(session_timeout(&session, c) / MILLISECOND, 1), INT32_MAX);
 }
 
-static uint8_t log_of(const struct script_step *s)
+static uint64_t usual_timeout_ms(const struct run *run)
 {
-    return s->kind == STEP_COMMAND && is_admin(&s->command, ADMIN_GET_LOG_PAGE)
-               ? selector_of(&s->command)
-               : 0;
+    return timeout_ms(run, &(struct command){0});
 }
 
-static bool is_telemetry(const struct script_step *s)
+static void collect_destroyed(struct extent_set *all, const struct script *script, uint32_t nsid)
 {
-    return log_of(s) == LID_HOST_TELEMETRY || log_of(s) == LID_CONTROLLER_TELEMETRY;
+    EACH_STEP(s, script)
+        if (namespace_of_step(s) == nsid && destroyed_by(s).count)
+            extents_add(all, destroyed_by(s));
 }
 
-static bool sets_feature(const struct script_step *s)
+static void add_range(struct text *text, uint32_t nsid, struct extent blocks)
 {
-    return s->kind == STEP_COMMAND && is_admin(&s->command, ADMIN_SET_FEATURES);
+    text_add(text, " %u:%" PRIu64 "-%" PRIu64, nsid, blocks.start, last_of(blocks));
 }
 
-static struct extent destroyed_by(const struct script_step *s)
+/* As NSID:STRIDE:SIZE:LARGEST, for open_namespace. */
+static void add_namespace(struct text *text, const struct run *run, const struct script *script,
+                          uint32_t nsid)
 {
-    if (s->kind == STEP_COMMAND && changes_blocks(&s->command))
-        return blocks_of(&s->command);
-    return s->kind == STEP_HOOK ? s->stimulus.blocks : between(0, 0);
+    const bool first = nsid == run->ns.nsid;
+    uint32_t stride = first ? data_stride(&run->ns) : 0;
+    uint32_t largest = 0;
+    EACH_STEP(s, script) {
+        if (s->kind != STEP_COMMAND || namespace_of_step(s) != nsid ||
+            sends_parameters(&s->command) || !s->command.data_length)
+            continue;
+        stride =
+            stride ? stride : (uint32_t)(s->command.data_length / blocks_of(&s->command).count);
+        largest = (uint32_t)max64(largest, s->command.data_length);
+    }
+    text_add(text, " %u:%u:%" PRIu64 ":%u", nsid, stride, first ? run->ns.nsze : 0, largest);
 }
 
-static bool restarts(const struct script_step *s)
+/* Each item begins with a space. */
+static void add_array(struct text *text, const char *name, const struct text *items)
 {
-    return s->kind == STEP_RESET || (s->kind == STEP_HOOK && s->stimulus.event == HOOK_POWER_CYCLE);
+    text_add(text, "%s=(%s)\n", name, text_of(items) + (items->length > 0));
 }
 
-static bool discards_capture(const struct script_step *s)
+static void add_namespaces(struct text *text, const struct run *run, const struct script *script)
 {
-    return (log_of(s) == LID_HOST_TELEMETRY && (s->command.cdw10 & LOG_CREATE)) ||
-           (log_of(s) == LID_CONTROLLER_TELEMETRY && !(s->command.cdw10 & LOG_RAE)) ||
-           (s->kind == STEP_HOOK && s->stimulus.event == HOOK_TELEMETRY_CAPTURE);
+    SCOPED(text_free) struct text facts = {0};
+    SCOPED(text_free) struct text ranges = {0};
+    SCOPED(extents_clear) struct extent_set done = {0}; /* of NSIDs */
+    EACH_STEP(s, script) {
+        SCOPED(extents_clear) struct extent_set all = {0};
+        const uint32_t nsid = namespace_of_step(s);
+        if (!nsid || extents_have(&done, nsid))
+            continue;
+        extents_add(&done, one_block(nsid));
+        add_namespace(&facts, run, script, nsid);
+        collect_destroyed(&all, script, nsid);
+        for (size_t i = 0; i < all.count; i++)
+            add_range(&ranges, nsid, all.runs[i]);
+    }
+    add_array(text, "namespaces", &facts);
+    add_array(text, "destroys", &ranges);
 }
 
-static bool reads_lba_log(const struct script_step *s)
+/* As FID:NSID:SELECTOR, for keep_feature. */
+static void add_features(struct text *text, const struct script *script)
 {
+    const uint32_t threshold = 0x3f << 16; /* THSEL and TMPSEL */
+    SCOPED(text_free) struct text keys = {0};
+    EACH_STEP(s, script) {
+        const struct command *c = &s->command;
+        const uint8_t fid = selector_of(c);
+        SCOPED_POINTER char *key =
+            formatted(" 0x%02x:%u:0x%06x", fid, fid == FID_ERROR_RECOVERY ? c->nsid : 0,
+                      fid == FID_TEMPERATURE ? c->cdw11 & threshold : 0);
+        if (sets_feature(s) && !strstr(text_of(&keys), key))
+            text_add(&keys, "%s", key);
+    }
+    add_array(text, "sets", &keys);
+}
+
+static bool holds_lba_log(const struct script_step *s)
+{
+    if (sets_feature(s))
+        return selector_of(&s->command) == FID_EVENTS && (s->command.cdw11 & NOTICE_LBA_STATUS);
     return log_of(s) == LID_LBA_STATUS;
 }
 
-static bool is_stimulus(const struct script_step *s)
+static bool makes_capture(const struct script_step *s)
 {
-    return destroyed_by(s).count || restarts(s) || discards_capture(s);
+    return s->kind == STEP_HOOK && s->stimulus.event == HOOK_TELEMETRY_CAPTURE;
 }
 
-/* The index of the first such step, or the number of steps. */
-static size_t first_that(const struct script *script, bool (*is)(const struct script_step *))
+static bool is_hook(const struct script_step *s)
 {
-    size_t i = 0;
-    while (i < script->count && !is(&script->steps[i]))
-        i++;
-    return i;
+    return s->kind == STEP_HOOK;
 }
 
-static bool any(const struct script *script, bool (*is)(const struct script_step *))
+static bool fails(const struct script_step *s)
 {
-    return first_that(script, is) < script->count;
+    return s->kind == STEP_COMMAND && (s->completion.status || s->command.meant_to_fail);
 }
 
-static uint32_t nsid_of(const struct script_step *s)
+static bool takes_events(const struct script_step *s)
 {
-    return s->kind == STEP_HOOK ? s->stimulus.nsid : s->command.nsid;
+    return holds_lba_log(s) || (log_of(s) && changes_drive(s) && !(s->command.cdw10 & LOG_RAE));
 }
 
-/* As NSID:FIRST-LAST, one namespace after another. */
-static void add_destroyed(struct text *text, const struct script *script)
+static bool scans(const struct script_step *s)
 {
-    SCOPED(text_free) struct text list = {0};
-    SCOPED(extents_clear) struct extent_set done = {0}; /* of NSIDs */
-    for (const struct script_step *s = script->steps; s < script->steps + script->count; s++) {
-        SCOPED(extents_clear) struct extent_set all = {0};
-        if (!destroyed_by(s).count || extents_have(&done, nsid_of(s)))
-            continue;
-        extents_add(&done, one_block(nsid_of(s)));
-        for (const struct script_step *later = s; later < script->steps + script->count; later++)
-            if (nsid_of(later) == nsid_of(s))
-                extents_add(&all, destroyed_by(later));
-        for (size_t i = 0; i < all.count; i++)
-            text_add(&list, "%s%u:%" PRIu64 "-%" PRIu64, list.length ? " " : "", nsid_of(s),
-                     all.runs[i].start, last_of(all.runs[i]));
-    }
-    text_add(text, "destroys=(%s)\n", text_of(&list));
+    return s->kind == STEP_COMMAND && is_admin(&s->command, ADMIN_GET_LBA_STATUS) &&
+           s->command.cdw13 >> 24 == ATYPE_SCAN;
+}
+
+/* Not every nvme-cli can give it, so it is read only where it counts. */
+static bool needs_dword_0(const struct result *r, const struct script_step *s)
+{
+    return is_compared(r, s) && !strcmp(kind_of_reply(r, s), "feature");
+}
+
+static bool reads_dword_0(const struct result *r)
+{
+    EACH_STEP(s, &r->script)
+        if (needs_dword_0(r, s) || sets_feature(s) || restarts(s))
+            return true;
+    return false;
 }
 
 static void add_variable(struct text *text, const char *name, const char *value)
@@ -114,71 +157,76 @@ static void add_variable(struct text *text, const char *name, const char *value)
     text_add(text, "\n");
 }
 
-static bool chooses_psdt(const struct script_step *s)
+/* As text_of in repro_commands.bash gives it, which knows no UTF-8. */
+static void add_identity(struct text *text, const char *name, const char *value)
 {
-    return s->kind == STEP_COMMAND && s->command.psdt;
+    SCOPED(text_free) struct text plain = {0};
+    for (const char *c = value; *c; c++) {
+        if (!strncmp(c, "\\x", 2) && c[2] && c[3]) {
+            text_add(&plain, "\\x%c%c", c[2] | 0x20, c[3] | 0x20);
+            c += 3;
+        } else {
+            text_add(&plain, *c & 0x80 ? "\\x%02x" : "%c", (uint8_t)*c);
+        }
+    }
+    add_variable(text, name, text_of(&plain));
 }
 
-static bool saw_other_data(const struct script_step *s)
+static void add_harm(struct text *text, const struct script *script)
 {
-    return s->kind == STEP_COMMAND && s->changed;
-}
-
-/* Why comparing replies would prove nothing; "" if it would. */
-static const char *what_is_unseen(const struct result *r)
-{
-    const struct rule *rule = result_subject(r);
-    if ((r->shows & IN_EVENTS) || rule == AEN_06 || rule == AEN_09 || rule == CAP_09)
-        return "nvme-cli cannot wait for an event; look for 'async event' in the kernel's log";
-    if (rule == ERR_01 || rule == ERR_02 || rule == ERR_04 || rule == ERR_06 || rule == ERR_11 ||
-        rule == ERR_12)
-        return "command IDs and older entries are the host's doing, so read the entries above";
-    if (rule == TLER_02 || (rule == TLER_04 && r->hook_events))
-        return "the fault is in how long a command takes";
-    if (rule == HBS_03)
-        return "the driver takes a retry delay for itself";
-    if (rule == CAP_04)
-        return "those replies are a fault only with OACS bit 9 clear";
-    if (rule == VWC_06)
-        return "the fault is in what the blocks hold, so read them";
-    if (r->script.cut)
-        return "the case took too many steps, and only its last are here";
-    if (r->shows & IN_REASON)
-        return "a reason identifier is the drive's own choice, so compare the headers above";
-    if (r->shows & IN_PADDING)
-        return "nvme-cli cannot see past the end of its buffer";
-    if (((r->shows & IN_DATA) || rule == VWC_11) && !any(&r->script, saw_other_data))
-        return "the data that differed lies beyond the blocks that this script remembers";
-    return any(&r->script, chooses_psdt) ? "nvme-cli cannot choose PSDT" : "";
+    static const struct {
+        step_test *is;
+        const char *words;
+    } harms[] = {{discards_capture, "It discards the telemetry captures that the drive holds."},
+                 {restarts,
+                  "It resets the controller, or has its power cut. That can lose telemetry "
+                  "captures, error entries, the timestamp and a vendor's features, and lock a "
+                  "self-encrypting drive. It saves the standard features, and the drive may log a "
+                  "refusal for each that it lacks."},
+                 {takes_events, "It clears the events of the logs that it reads."},
+                 {scans, "It has the drive scan for unreadable blocks."},
+                 {fails, "It sends commands that fail, which the drive may count and log."}};
+    SCOPED(text_free) struct text harm = {0};
+    for (size_t i = 0; i < COUNT_OF(harms); i++)
+        if (any_step(script, harms[i].is))
+            text_add(&harm, "%s\n", harms[i].words);
+    add_variable(text, "harm", text_of(&harm));
 }
 
 static void add_heading(struct text *text, const struct run *run, const struct result *r)
 {
     const struct script *script = &r->script;
-    SCOPED(text_free) struct text harm = {0};
+    const uint64_t ready = run->settings->ready_timeout;
     SCOPED(text_free) struct text source = {0};
     describe_sources(&source, result_subject(r));
     SCOPED_POINTER char *finding = formatted("%s: %s", r->rule->id, r->message);
-    if (any(script, discards_capture))
-        text_join(&harm, " ", "It discards the telemetry captures that the drive holds.");
-    if (any(script, restarts))
-        text_join(&harm, " ", "It resets the controller, or has its power cut.");
     text_add(
         text,
         "#!/usr/bin/env bash\n" REPRO_MARK " for %s: %s\n# Rule: %s\n# Source: %s\n"
         "# Found on %s, firmware %s.\n#\n"
         "# Run it as root, with nvme-cli, and the drive's node as its argument; --help says more.\n"
-        "# Its steps are at the end. What it destroys is not put back.\n\n",
+        "# Its steps are at the end. What it destroys is not put back.\n\n"
+        "[ \"${BASH_VERSION-}\" ] && ((BASH_VERSINFO[0] * 100 + BASH_VERSINFO[1] >= 404)) ||\n"
+        "    { echo \"$0: it needs bash 4.4 or later\" >&2 && exit 3; }\n"
+        "set -uo pipefail\nshopt -s extglob nullglob\nexport LC_ALL=C\n\n",
         r->rule->id, r->rule->title, result_subject(r)->text, text_of(&source), run->controller.mn,
         run->controller.fr);
     add_variable(text, "finding", finding);
-    add_variable(text, "serial", run->controller.sn);
-    add_variable(text, "harm", text_of(&harm));
-    add_variable(text, "unseen", what_is_unseen(r));
-    text_add(text, "restarts=%d\nfreezes_log=%d\n", any(script, restarts),
-             any(script, reads_lba_log));
-    add_destroyed(text, script);
-    text_add(text, "\n%s\nbegin \"$@\"\n", strchr(repro_functions, '\n') + 1);
+    add_identity(text, "serial", run->controller.sn);
+    add_identity(text, "model", run->controller.mn);
+    add_harm(text, script);
+    add_namespaces(text, run, script);
+    add_features(text, script);
+    text_add(text, "releases=(%s%s)\n", any_step(script, holds_lba_log) ? " 0x0e " : "",
+             any_step(script, makes_capture) ? " 0x08 " : "");
+    text_add(text, "changes=%d restarts=%d needs_hook=%d reads_dword_0=%d\n",
+             any_step(script, changes_drive), any_step(script, restarts), any_step(script, is_hook),
+             reads_dword_0(r));
+    text_add(text, "timeout=%" PRIu64 " ready_seconds=%" PRIu64 "\n", usual_timeout_ms(run),
+             ready ? ready / SECOND + 1 : 300);
+    /* The first line of each part is for shellcheck. */
+    for (const char *part = repro_parts; *part; part += strlen(part) + 1)
+        text_add(text, "%s", strchr(part, '\n'));
 }
 
 static void add_hex(struct text *text, const struct script_step *s, uint32_t least)
@@ -189,139 +237,123 @@ static void add_hex(struct text *text, const struct script_step *s, uint32_t lea
     text_add(text, " '");
     for (uint32_t i = 0; i < length; i++)
         text_add(text, "%02x", s->bytes[i]);
-    text_add(text, "'\n");
+    text_add(text, "'");
 }
 
-/* How repro.bash is to look at the reply; NULL if it holds nothing to compare. */
-static const char *kind_of_reply(const struct result *r, const struct script_step *s)
+static void add_sending(struct text *text, const struct run *run, const struct result *r,
+                        const struct script_step *s)
 {
     const struct command *c = &s->command;
-    const bool at_start = !log_offset_of(c);
-    if (c->queue == IO_QUEUE || s->completion.status || (sets_feature(s) && c->data_length))
-        return "status";
-    if (is_admin(c, ADMIN_GET_LBA_STATUS))
-        return "list";
-    if (sets_feature(s) || is_admin(c, ADMIN_GET_FEATURES))
-        return "feature";
-    if (reads_lba_log(s) && !at_start) /* LSGC is wherever the drive has got to */
-        return log_offset_of(c) < 16 && log_offset_of(c) + c->data_length > 14 ? "status" : "bytes";
-    if (reads_lba_log(s))
-        return "lba-log";
-    if (is_telemetry(s) && (!at_start || c->data_length < TELEMETRY_BLOCK))
-        return "status";
-    if (log_of(s) == LID_HOST_TELEMETRY)
-        return r->shows & IN_MIRROR ? "mirror-07" : "header-07";
-    if (log_of(s) == LID_ERRORS && at_start)
-        return "errors";
-    return is_telemetry(s) ? "header-08" : NULL;
-}
-
-static void add_io(struct text *text, const struct command *c, uint16_t tag)
-{
-    text_add(text, "io %u ", c->nsid);
-    if (is_io(c, IO_DATASET_MANAGEMENT) || !c->data_length)
-        text_add(text, "%s 0", c->data_length ? "range" : "none");
-    else if (sends_data(c))
-        text_add(text, "%u %" PRIu64, tag, blocks_of(c).count);
-    else
-        text_add(text, "read %" PRIu64, blocks_of(c).count);
-}
-
-static void add_command(struct text *text, const struct result *r, const struct script_step *s,
-                        bool compared)
-{
-    const struct command *c = &s->command;
-    const char *kind = kind_of_reply(r, s);
-    const uint32_t header = log_offset_of(c) ? 0 : TELEMETRY_BLOCK;
-    text_add(text, "step '");
-    describe_command(text, c);
-    text_add(text, "'\n");
-    if (sends_parameters(c)) {
-        text_add(text, "parameters");
+    if (sends_parameters(c) && c->queue == ADMIN_QUEUE) {
+        text_add(text, "give admin \"$device\"");
         add_hex(text, s, 0);
+        text_add(text, " %u", c->data_length);
+    } else if (c->queue == ADMIN_QUEUE) {
+        text_add(text, "%s %u", needs_dword_0(r, s) ? "feature" : "admin", c->data_length);
+    } else if (sends_parameters(c)) {
+        text_add(text, "io %u range", c->nsid);
+        add_hex(text, s, 0);
+    } else if (!c->data_length) {
+        text_add(text, "io %u none 0", c->nsid);
+    } else if (sends_data(c)) {
+        text_add(text, "io %u write %u:%" PRIu64, c->nsid, s->tag, blocks_of(c).count);
+    } else {
+        text_add(text, "io %u read %" PRIu64, c->nsid, blocks_of(c).count);
     }
-    if (c->queue == IO_QUEUE)
-        add_io(text, c, s->tag);
-    else
-        text_add(text, "admin %u", c->data_length);
     describe_dwords(text, c);
+    if (timeout_ms(run, c) != usual_timeout_ms(run))
+        text_add(text, " --timeout=%" PRIu64, timeout_ms(run, c));
     text_add(text, "\n");
-    if (is_io(c, IO_READ) || is_io(c, IO_WRITE))
-        text_add(text, "remember %u %" PRIu64 " 0 \"$stride\"%s\n", c->nsid, slba_of(c),
-                 is_io(c, IO_WRITE) ? "; changed=0" : "");
+}
+
+static void add_remembering(struct text *text, const struct script_step *s)
+{
+    const struct command *c = &s->command;
+    const uint32_t header = log_offset_of(c) ? 0 : TELEMETRY_BLOCK;
+    const uint64_t count = min64(blocks_of(c).count, MOST_REMEMBERED);
     if (is_io(c, IO_WRITE_ZEROES))
-        text_add(text,
-                 "head -c $((%" PRIu64 " * 512)) /dev/zero >\"$work/data\"\nremember %u %" PRIu64
-                 " 0 512; changed=0\n",
-                 min64(blocks_of(c).count, MOST_REMEMBERED), c->nsid, slba_of(c));
-    if (is_telemetry(s) && c->data_length > header)
-        text_add(text, "remember log%u %" PRIu64 " %u 512\n", log_of(s),
-                 (log_offset_of(c) + header) / TELEMETRY_BLOCK, header);
-    if (log_of(s) == LID_ERRORS && compared)
-        text_add(text, "[[ $status != 000 ]] || od -Ad -tx1 -w32 \"$work/data\" | head -n 8\n");
-    if (!kind) {
-        text_add(text, "[[ $status != 000 ]] || od -Ad -tx1 \"$work/data\" | head -n 40\nnote "
-                       "status 000 0 0 ''\n");
-        return;
-    }
-    text_add(text, "%s %s %03X %u %d", compared && !s->aside ? "compare" : "note", kind,
+        text_add(text, "fill %u - %" PRIu64 "\n", c->nsid, count);
+    if (is_io(c, IO_READ) || is_io(c, IO_WRITE) || is_io(c, IO_WRITE_ZEROES))
+        text_add(text, "remember %s %u %" PRIu64 " %" PRIu64 " 0 \"${stride[%u]}\"\n",
+                 is_io(c, IO_READ) ? "reply" : "sent", c->nsid, slba_of(c), count, c->nsid);
+    if (reads_telemetry(s) && c->data_length >= header + TELEMETRY_BLOCK)
+        text_add(text, "remember reply log%u %" PRIu64 " %" PRIu64 " %u 512\n", log_of(s),
+                 (log_offset_of(c) + header) / TELEMETRY_BLOCK,
+                 min64((c->data_length - header) / TELEMETRY_BLOCK, MOST_REMEMBERED), header);
+}
+
+static void add_reply(struct text *text, const struct result *r, const struct script_step *s)
+{
+    const char *kind = kind_of_reply(r, s);
+    if (!kind || (!strcmp(kind, "feature") && !needs_dword_0(r, s)))
+        kind = "status";
+    text_add(text, "%s %s %03X %u %d", is_compared(r, s) ? "compare" : "note", kind,
              s->completion.status, s->completion.dw0, s->changed);
     if (strcmp(kind, "status") != 0)
         add_hex(text, s, 32);
     else
-        text_add(text, " ''\n");
+        text_add(text, " ''");
+    text_add(text, "\n");
 }
 
-static void add_hook(struct text *text, const struct stimulus *stimulus)
+/* Names the range of the list that the step's blocks lie in. */
+static void add_destroying(struct text *text, const struct script *script,
+                           const struct script_step *s)
 {
-    static const char *const deeds[] = {
-        [HOOK_POWER_CYCLE] = "cut the power without warning, and bring it back",
+    SCOPED(extents_clear) struct extent_set all = {0};
+    if (!destroyed_by(s).count)
+        return;
+    collect_destroyed(&all, script, namespace_of_step(s));
+    text_add(text, "destroying");
+    for (size_t i = 0; i < all.count; i++)
+        if (inside(destroyed_by(s), all.runs[i]))
+            add_range(text, namespace_of_step(s), all.runs[i]);
+    text_add(text, "\n");
+}
+
+static void add_hook(struct text *text, const struct script *script, const struct script_step *s)
+{
+    static const char *const deeds[HOOK_EVENT_COUNT] = {
         [HOOK_MEDIA_ERROR] = "make those blocks unreadable and tracked",
         [HOOK_COMPONENT_FAILURE] = "make those blocks unreadable and untracked",
         [HOOK_SLOW_RECOVERY] = "make those blocks slow to recover",
         [HOOK_TELEMETRY_CAPTURE] = "have the controller make a capture of its own"};
-    SCOPED(words_free) struct words words = hook_arguments(stimulus);
+    SCOPED(words_free) struct words words = hook_arguments(&s->stimulus);
     SCOPED(text_free) struct text event = {0};
     for (size_t i = 0; i < words.count; i++)
         text_join(&event, " ", words.items[i]);
-    text_add(text, "step 'Hook event %s'\nby_hand '%s' %s\n", text_of(&event),
-             deeds[stimulus->event], text_of(&event));
+    text_add(text, "step 'Hook event %s'\n", text_of(&event));
+    add_destroying(text, script, s);
+    if (s->stimulus.event == HOOK_POWER_CYCLE)
+        text_add(text, "cut_power\n");
+    else
+        text_add(text, "by_hand '%s' %s\n", deeds[s->stimulus.event], text_of(&event));
 }
 
-static void add_steps(struct text *text, const struct result *r)
+/* In a function, so that a file that was cut short runs none of them. */
+static void add_steps(struct text *text, const struct run *run, const struct result *r)
 {
-    const struct script *script = &r->script;
-    /* What the drive held before the stimulus is no part of the fault. */
-    const size_t stimulus = any(script, is_stimulus) ? first_that(script, is_stimulus) : 0;
-    const size_t first_compared = max64(stimulus, script->count - min64(script->count, COMPARED));
-    bool kept[256] = {false};
-    for (size_t i = 0; i < script->count; i++) {
-        const struct command *c = &script->steps[i].command;
-        if (sets_feature(&script->steps[i]) && !kept[selector_of(c)])
-            text_add(text, "keep_feature 0x%02x %u\n", selector_of(c), c->nsid);
-        if (sets_feature(&script->steps[i]))
-            kept[selector_of(c)] = true;
-    }
-    if (!script->count)
-        text_add(text, "\nstep 'Identify Controller'\nnvme id-ctrl \"$device\" | grep -E "
-                       "'^(ver|oaes|oacs|lpa|elpe) '\n");
-    for (size_t i = 0; i < script->count; i++) {
-        const struct script_step *s = &script->steps[i];
-        text_add(text, "\n");
-        if (s->kind == STEP_COMMAND)
-            add_command(text, r, s, i >= first_compared);
-        else if (s->kind == STEP_HOOK)
-            add_hook(text, &s->stimulus);
-        else if (s->kind == STEP_WAIT)
-            text_add(text, "step 'Wait %.3f s'\nsleep %.3f\n", seconds(s->duration),
+    text_add(text, "\n# ---- The steps\n\nsteps() {\n");
+    EACH_STEP(s, &r->script) {
+        if (s->kind == STEP_COMMAND) {
+            text_add(text, "step '");
+            describe_command(text, &s->command);
+            text_add(text, "'\n");
+            add_destroying(text, &r->script, s);
+            add_sending(text, run, r, s);
+            add_remembering(text, s);
+            add_reply(text, r, s);
+        } else if (s->kind == STEP_HOOK) {
+            add_hook(text, &r->script, s);
+        } else if (s->kind == STEP_WAIT) {
+            text_add(text, "step 'Wait %.3f s'\npause %.3f\n", seconds(s->duration),
                      seconds(s->duration));
-        else if (s->kind == STEP_RESET)
+        } else {
             text_add(text, "step 'Controller reset'\nreset_controller\n");
-        else
-            text_add(text, "step 'Shutdown'\nby_hand 'give the controller %s shutdown (CC.SHN)'\n",
-                     s->changed ? "an abrupt" : "a normal");
+        }
+        text_add(text, "\n");
     }
-    text_add(text, "\nconclude\n");
+    text_add(text, "}\n\nmain \"$@\"\n");
 }
 
 static bool write_script(const struct run *run, const struct result *r, const char *folder,
@@ -332,7 +364,7 @@ static bool write_script(const struct run *run, const struct result *r, const ch
     SCOPED_POINTER char *path = formatted("%s/%s", folder, name);
     struct stat status;
     add_heading(&text, run, r);
-    add_steps(&text, r);
+    add_steps(&text, run, r);
     const bool ok = replace_file(folder, name, text_of(&text), text.length, error);
     /* Whoever may read it may run it. */
     if (ok && stat(path, &status) == 0)
@@ -346,8 +378,9 @@ bool repro_write(const struct run *run, struct error *error)
     bool ok = true;
     bool any_rerun = false;
     for (const struct result *r = run->results; ok && r < run->results + run->count; r++) {
-        any_rerun |= r->reproduce && !skip_cause(r);
-        if (has_script(r))
+        const bool finding = r->reproduce && !skip_cause(r);
+        any_rerun |= finding;
+        if (finding && !why_no_script(run, r))
             ok = make_folders(folder, error) && write_script(run, r, folder, error);
     }
     if (ok && any_rerun && settings_have_traits(run->settings)) {

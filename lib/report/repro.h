@@ -3,6 +3,5 @@
 
 #include "lib/runner/result.h"
 
-bool has_script(const struct result *result);
 /* Also writes the profile that a printed rerun names, if the run has traits or waivers. */
 bool repro_write(const struct run *run, struct error *error);

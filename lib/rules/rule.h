@@ -55,7 +55,8 @@ extern rule_id LOG_01, LOG_02, LOG_03, LOG_04, LOG_05, LOG_06, LOG_07, LOG_09, L
 extern rule_id RAE_01, RAE_02, RAE_03;
 extern rule_id GEN_01, GEN_02, GEN_03, GEN_04;
 extern rule_id RI_01, RI_02, RI_04, RI_06;
-extern rule_id AEN_01, AEN_02, AEN_03, AEN_04, AEN_05, AEN_06, AEN_07, AEN_08, AEN_09;
+extern rule_id AEN_01, AEN_02, AEN_03, AEN_04, AEN_05, AEN_06, AEN_07, AEN_08, AEN_09, AEN_10;
+extern rule_id FLOW_02;
 extern rule_id TEL_01, TEL_02, TEL_03, TEL_04, TEL_05, TEL_06, TEL_07, TEL_08, TEL_09, TEL_10,
     TEL_11, TEL_12, TEL_13, TEL_14, TEL_15, TEL_16, TEL_17, TEL_18, TEL_19;
 extern rule_id DA4_01, DA4_02, DA4_03, DA4_04, DA4_05, DA4_06;

@@ -97,6 +97,7 @@ static void note_strays(struct runner *r, const struct ledger *ledger, const cha
     struct stray_write *stray = &r->stray;
     if (!aftermath->unforetold)
         return;
+    r->run->harms_neighbours = true;
     describe_blocks(&blocks, &r->undo, ledger, &aftermath->strays);
     notice(r, "during %s the drive harmed %s, which no command had named", id, text_of(&blocks));
     if (!stray->changed.count && !had_hook_events && aftermath->changed.count) {
@@ -133,6 +134,7 @@ static void note_reach(struct runner *r, enum write_kind kind, const struct tria
     if (watched)
         *seen = (struct reach_seen){seen->watched ? min64(seen->watched, watched) : watched,
                                     max64(seen->reached, trial->reached)};
+    r->run->harms_neighbours |= reach->span > 0;
     if (reach->span)
         notice(r,
                "on this drive, %s %s blocks that it does not name, as far as %" PRIu64

@@ -108,12 +108,47 @@ void record_command(struct recorder *r, const struct command *c,
         memcpy(step->bytes, c->data, step->length);
 }
 
+static bool cuts_power(const struct script_step *s)
+{
+    return s->kind == STEP_HOOK && s->stimulus.event == HOOK_POWER_CYCLE;
+}
+
+static bool has_set_feature(const struct script_step *s)
+{
+    return s->kind == STEP_COMMAND && is_admin(&s->command, ADMIN_SET_FEATURES) &&
+           !s->completion.status;
+}
+
+/* Whether the step has set a feature that no later one has set again, or lost. */
+static bool still_holds(const struct script *script, const struct script_step *s)
+{
+    bool holds = has_set_feature(s);
+    for (const struct script_step *later = s + 1; holds && later < script->steps + script->count;
+         later++)
+        holds = later->kind != STEP_RESET && !cuts_power(later) &&
+                !(has_set_feature(later) && later->command.cdw10 == s->command.cdw10 &&
+                  later->command.nsid == s->command.nsid);
+    return holds;
+}
+
 void recorder_restart(struct recorder *r)
 {
+    struct script *script = &r->script;
+    bool wrote = false;
+    size_t kept = 0;
+    for (size_t i = 0; i < script->count; i++) {
+        const struct script_step *s = &script->steps[i];
+        wrote |= s->kind == STEP_COMMAND && changes_blocks(&s->command);
+        script->after_cuts |= wrote && cuts_power(s);
+        if (still_holds(script, s)) {
+            script->steps[kept] = *s;
+            script->steps[kept++].aside = true;
+        }
+    }
     free(r->blocks);
     r->blocks = NULL;
-    r->script.count = 0;
-    r->script.cut = false;
+    script->count = kept;
+    script->cut = false;
 }
 
 void recorder_free(struct recorder *r)
@@ -129,6 +164,7 @@ void script_copy(struct script *to, const struct script *from)
     to->steps = xresize(to->steps, MOST_STEPS, sizeof *to->steps);
     to->count = from->count;
     to->cut = from->cut;
+    to->after_cuts = from->after_cuts;
     if (from->count)
         memcpy(to->steps, from->steps, from->count * sizeof *to->steps);
 }

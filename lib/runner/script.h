@@ -4,7 +4,7 @@
 #include "lib/device/device.h"
 #include "lib/nvme/describe.h"
 
-/* Of each transfer, so many blocks are remembered. repro.bash does the same. */
+/* Of each transfer, so many blocks are remembered. A script does the same. */
 enum { MOST_REMEMBERED = 256 };
 
 struct script_step {
@@ -23,7 +23,8 @@ struct script_step {
 struct script {
     struct script_step *steps;
     size_t count;
-    bool cut; /* there were too many, and the first are gone */
+    bool cut;        /* there were too many, and the first are gone */
+    bool after_cuts; /* steps that put writes at stake in a power cut have been forgotten */
 };
 
 /* A script in the making. */
@@ -39,7 +40,7 @@ void record_command(struct recorder *recorder, const struct command *command,
 void record_as_evidence(struct recorder *recorder, const struct command *command,
                         const struct completion *completion, uint32_t block_stride);
 void record_step(struct recorder *recorder, struct script_step step);
-/* The steps so far need not be taken again. */
+/* The steps so far need not be taken again, but for the features that they leave set. */
 void recorder_restart(struct recorder *recorder);
 void recorder_free(struct recorder *recorder);
 void script_copy(struct script *to, const struct script *from);

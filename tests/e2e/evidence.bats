@@ -98,12 +98,12 @@ row() {
     equal "$(xargs <seen)" "GLS-15 fail CMPC-03 waived"
 }
 
-@test "each finding has a script, which holds no user data, keeps a drive's text as text, and goes with the next run" {
+@test "a finding has a script, which holds no user data, keeps a drive's text as text, and goes with the next run" {
     run -1 "$CTS" run -d ref:odd-strings,fua-ignored,list-reserved-set,refusal-thaws --only VWC-02,GLS-13,SEQ-02,CAP-01 --out out
     has "out/repro/VWC-02.sh /dev/nvmeX"
     equal "$(cd out/repro && echo *)" "GLS-13.sh SEQ-02.sh VWC-02.sh"
-    grep -qF "by_hand 'cut the power without warning, and bring it back' power-cycle" out/repro/VWC-02.sh
-    (($(grep -c '^step ' out/repro/SEQ-02.sh) < 40))
+    grep -qx cut_power out/repro/VWC-02.sh
+    (($(grep -c "^step '" out/repro/SEQ-02.sh) < 40))
     run ! grep -E "^(compare|note) status .* '[0-9a-f]" out/repro/VWC-02.sh
     run -2 out/repro/VWC-02.sh /dev/nvmeX
     has "give the drive's controller node"
@@ -111,4 +111,39 @@ row() {
     echo mine >out/repro/GLS-04.sh
     run -0 "$CTS" run --only CAP-01 --out out
     equal "$(ls out/repro)" GLS-04.sh
+}
+
+@test "where a script could not show a finding, or could do harm, there is none, and the report says why" {
+    local row device id why
+    "$CTS" capture -d ref:version-1.4,area4-unadvertised --out pages >/dev/null
+    for row in "ref:freeze-swallows-alert|AEN-03|nvme-cli cannot wait for an event" \
+        "ref:shutdown-drops-cache|VWC-05|nvme-cli cannot shut a controller down" \
+        "ref:cmpc-exact-fit,uncorrectable-spreads|CMPC-03|this drive harms blocks that a command does not name" \
+        "ref:write-spills|VWC-11|this drive harms blocks that a command does not name" \
+        "dump:pages|DA4-06|the finding is in saved pages"; do
+        IFS='|' read -r device id why <<<"$row"
+        run -1 "$CTS" run -d "$device" --only "$id" --strict --out out
+        has "# There is no script, since $why. To see it again:"$'\n'"  nvme-cts run -d $device "
+        [[ ! -e out/repro/$id.sh ]]
+    done
+}
+
+@test "a script gives a scan its time, and takes no step if it was cut short or is not run by bash" {
+    run -1 "$CTS" run -d ref:scan-skipped --only GLS-14 --out out
+    grep -q -- '--opcode=0x86 .*--cdw13=0x10.* --timeout=300000$' out/repro/GLS-14.sh
+    head -n -6 out/repro/GLS-14.sh >short.sh
+    run -2 bash short.sh --yes /dev/nvme99
+    has "unexpected end of file"
+    lacks "(1) "
+    if command -v dash; then
+        run -3 dash out/repro/GLS-14.sh /dev/nvme99
+        has "it needs bash"
+    fi
+}
+
+@test "a script lists the blocks that it deallocates, and sets the features that its case had set" {
+    run -1 "$CTS" run -d ref:allocation-stale,cache-always-on --only ALLOC-02,VWC-04 --out out
+    grep -q '^destroys=(1:' out/repro/ALLOC-02.sh
+    grep -q "^step 'Deallocate" out/repro/ALLOC-02.sh
+    equal "$(grep -m 1 "^step '" out/repro/VWC-04.sh)" "step 'Set Features 06h, CDW11 00000000h'"
 }
