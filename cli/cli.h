@@ -68,7 +68,7 @@ int run_in_guest(const struct settings *settings, const char *guest, const char 
 
 /* run_one.c and run_many.c */
 int run_one(const struct settings *settings, const char *device, const char *out);
-int run_many(const struct settings *settings, const char *out);
+int run_many(const struct settings *settings, const char *out, const struct words *notes);
 /* A journal that a killed run left in `out` is the only copy of some user data. */
 bool check_no_journal(const char *device, const char *out, struct error *error);
 

@@ -1,5 +1,6 @@
 /* nvme-cts run: from the command line to checked settings. */
 #include "cli/cli.h"
+#include "lib/device/dump.h"
 #include "lib/device/tcp_address.h"
 #include "lib/profile/profile.h"
 #include "lib/report/folder.h"
@@ -50,8 +51,21 @@ static void clear_out_all_the_same(const struct arguments *arguments)
         clear_results(out, true);
 }
 
-static int carry_out(const struct settings *settings)
+/* A dump of several drives stands for a --device for each. */
+static void spread_dumps(struct settings *settings, struct words *notes)
 {
+    enum { DUMPS_AT_ONCE = 8 };
+    SCOPED(words_free) struct words given = settings->devices;
+    settings->devices = (struct words){0};
+    for (size_t i = 0; i < given.count; i++)
+        dump_spread(given.items[i], &settings->devices, notes);
+    if (!settings->jobs && settings->devices.count > given.count)
+        settings->jobs = (uint32_t)given.count + DUMPS_AT_ONCE;
+}
+
+static int carry_out(struct settings *settings)
+{
+    SCOPED(words_free) struct words notes = {0};
     struct error error;
     if (settings->out && !in_guest())
         clear_results(settings->out, true);
@@ -60,9 +74,10 @@ static int carry_out(const struct settings *settings)
         complain("%s; choose another with --out", error.text);
         return EXIT_UNTESTED;
     }
+    spread_dumps(settings, &notes);
     interrupt_catch();
     int status = settings->devices.count == 1 ? run_one(settings, settings->devices.items[0], out)
-                                              : run_many(settings, out);
+                                              : run_many(settings, out, &notes);
     if (!settings->out)
         rmdir(out); /* only if nothing came of the run */
     return status;

@@ -79,7 +79,7 @@ static bool await_one(struct job *jobs, size_t count)
 }
 
 static bool merge(const struct settings *settings, const struct job *jobs, size_t count,
-                  const char *out)
+                  const char *out, const struct words *notes)
 {
     const struct past_runs no_baseline = {0};
     SCOPED(past_runs_free) struct past_runs runs = {0};
@@ -93,22 +93,24 @@ static bool merge(const struct settings *settings, const struct job *jobs, size_
                        interrupted() ? "interrupted" : "the run ended without a report");
         ok = past_runs_load(&runs, jobs[i].out, &error);
     }
+    for (size_t i = 0; i < notes->count; i++)
+        words_take(&runs.remarks, printable(notes->items[i]));
     ok = ok && compare_runs(&comparison, &runs, &no_baseline, &error) &&
          merge_write(&comparison, out, count, &error);
     if (ok) {
         SCOPED(text_free) struct text text = {0};
         SCOPED_POINTER char *safe = printable(out);
         describe_merge(&text, &comparison, false);
-        printf("\n%s\nReports: %s/" PAGE_NAME " and " JUNIT_NAME
-               "; each drive's own are in its numbered folder\n",
-               text_of(&text), safe);
+        printf("\nReports: %s/" PAGE_NAME " and " JUNIT_NAME
+               "; each drive's own are in its numbered folder\n\n%s",
+               safe, text_of(&text));
     } else {
         complain("%s", error.text);
     }
     return ok;
 }
 
-int run_many(const struct settings *settings, const char *out)
+int run_many(const struct settings *settings, const char *out, const struct words *notes)
 {
     const size_t count = settings->devices.count;
     SCOPED_POINTER struct job *jobs = xcalloc(count, sizeof *jobs);
@@ -123,7 +125,7 @@ int run_many(const struct settings *settings, const char *out)
     while (await_one(jobs, count))
         continue;
 
-    int status = merge(settings, jobs, count, out) ? EXIT_PASSED : EXIT_UNTESTED;
+    int status = merge(settings, jobs, count, out, notes) ? EXIT_PASSED : EXIT_UNTESTED;
     for (size_t i = 0; i < count; i++) {
         if (jobs[i].status != EXIT_PASSED && status != EXIT_FAILED)
             status = jobs[i].status == EXIT_FAILED ? EXIT_FAILED : EXIT_UNTESTED;

@@ -127,6 +127,14 @@ CASE(CAP_06, "Data Area 4 comes with telemetry and feature 16h",
 
 static void header_reads(struct test *t, unsigned lid)
 {
+    if (device_of(t)->logs_at_offset >> lid & 1) {
+        checked(t);
+        partial(t,
+                "the header of log %02Xh: the dump shows only that the drive returns a piece of "
+                "that log",
+                lid);
+        return;
+    }
     header_of(t, (uint8_t)lid);
     judged(t);
 }

@@ -158,6 +158,8 @@ CASE(LOG_05, "Reserved bytes of the log are zero",
      .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .level = LEVEL_SHOULD,
      .needs = WRITE, .applies = with_lba_log)
 {
+    SKIP_UNLESS(t, !device_of(t)->lba_log_from_text,
+                "the tool that printed the log leaves the reserved bytes out");
     judge_logs(t, false);
 }
 

@@ -1,6 +1,8 @@
 #include "lib/probe/errors.h"
 
+#include "lib/nvme/error_summary.h"
 #include "lib/probe/lba_list.h"
+#include "lib/runner/test.h"
 
 size_t error_slots(const struct test *t)
 {
@@ -71,7 +73,10 @@ void read_old_errors(struct test *t)
     if (*done || device_of(t)->offline)
         return;
     *done = true;
-    read_errors(t);
+    const struct error_log log = read_errors(t);
+    SCOPED_POINTER char *summary = sum_up_errors(log.bytes, log.slots);
+    if (valid_entries(&log))
+        notice(t->runner, "before the run, %s", summary);
 }
 
 static struct fault list_fault(struct test *t, unsigned kind)

@@ -140,7 +140,7 @@ static int take_pair(void *user, const char *raw_section, const char *raw_name, 
 bool profile_parse(struct settings *settings, const char *file, const uint8_t *bytes, size_t length,
                    struct error *error)
 {
-    SCOPED_POINTER char *text = decode_text(bytes, length, false, error);
+    SCOPED_POINTER char *text = decode_text(bytes, length, error);
     if (!text)
         return failed(error, "%s:%s", file, error->text);
     struct reading r = {.settings = settings, .rest = text};

@@ -135,6 +135,18 @@ bool has_gaps(const struct past_run *run)
            run->tally.total < catalogue_size();
 }
 
+static void add_unwritten(struct text *detail, const struct past_runs *runs)
+{
+    size_t count = 0;
+    for (const struct past_run *run = runs->runs; run < runs->runs + runs->count; run++) {
+        SCOPED_POINTER char *why = printable(run->no_writes);
+        if (*why && !count++)
+            text_add(detail, "; drive %zu: %s", run->number, why);
+    }
+    if (count > 1)
+        text_add(detail, "; nor to %zu more", count - 1);
+}
+
 const char *overall_verdict(const struct comparison *c, enum verdict *tone, struct text *detail)
 {
     struct tally drives = {0};
@@ -150,6 +162,7 @@ const char *overall_verdict(const struct comparison *c, enum verdict *tone, stru
         text_add(detail, ", %u could not be tested", untested);
     if (with_gaps)
         text_add(detail, "; cases that apply were not exercised on %zu", with_gaps);
+    add_unwritten(detail, c->runs);
     if (c->regressions)
         text_add(detail, "; regressions: %zu", c->regressions);
     if (c->runs->doubts.count)

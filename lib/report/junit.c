@@ -75,6 +75,8 @@ static void add_properties(xmlNode *suite, const struct run *run)
     describe_reach(&text, run);
     if (text.length)
         add_property(list, "reach", text_of(&text));
+    if (run->no_writes)
+        add_property(list, "no-writes", run->no_writes);
     if (run->has_forecast)
         add_cost(list, "forecast", &run->forecast);
     if (run->allow)

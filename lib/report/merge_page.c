@@ -349,6 +349,8 @@ static void add_doubts(xmlNode *page, const struct past_runs *runs, const char *
         add_text(add_node(page, "h2"), "Doubts about the %s", whose);
     for (size_t i = 0; i < runs->doubts.count; i++)
         add_text(add_styled(page, "p", "finding error"), "%s", runs->doubts.items[i]);
+    if (runs->remarks.count)
+        add_text(add_node(page, "h2"), "Notes on the %s", whose);
     for (size_t i = 0; i < runs->remarks.count; i++)
         add_text(add_styled(page, "p", "soft"), "%s", runs->remarks.items[i]);
 }

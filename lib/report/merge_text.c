@@ -40,12 +40,14 @@ static void add_drives(const struct style *s, const struct past_runs *runs)
 {
     begin_table(s, "NVMe conformance", "| Drive | Device | Model | Firmware | Cases |");
     for (size_t r = 0; r < runs->count; r++) {
+        const struct past_run *run = &runs->runs[r];
         SCOPED(text_free) struct text counts = {0};
-        describe_tally(&counts, &runs->runs[r].tally);
-        begin_row(s, runs->runs[r].number);
-        add_cell(s, runs->runs[r].device, " ");
-        add_cell(s, *runs->runs[r].model ? runs->runs[r].model : "not reached", " (");
-        add_cell(s, runs->runs[r].firmware, *runs->runs[r].firmware ? ", firmware " : "");
+        describe_tally(&counts, &run->tally);
+        begin_row(s, run->number);
+        add_cell(s, run->device, " ");
+        const char *nameless = run->tally.of[VERDICT_ERROR] ? "not reached" : "an unknown model";
+        add_cell(s, *run->model ? run->model : nameless, " (");
+        add_cell(s, run->firmware, *run->firmware ? ", firmware " : "");
         add_cell(s, text_of(&counts), "): ");
         text_add(s->text, "\n");
     }

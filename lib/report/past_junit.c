@@ -160,6 +160,7 @@ static bool read_document(struct past_run *run, xmlNode *root, struct words *dou
     run->model = kept_whole(property(suite, "model"));
     run->serial = kept_whole(property(suite, "serial"));
     run->firmware = kept_whole(property(suite, "firmware"));
+    run->no_writes = kept_whole(property(suite, "no-writes"));
     run->started = kept_whole(attribute_of(suite, "timestamp"));
     run->time = strtod(attribute_of(root, "time"), NULL);
     /* The first release wrote none. */

@@ -25,6 +25,7 @@ struct past_run {
     const char *serial;
     const char *firmware;
     const char *started;
+    const char *no_writes;   /* why none was made, though they were asked for; or empty */
     struct past_case *cases; /* in the order of their IDs */
     size_t count;
     struct tally tally;

@@ -79,6 +79,8 @@ static void add_heading(xmlNode *page, const struct run *run, const char *name)
     if (run_missed(run))
         add_text(add_styled(box, "strong", "gaps"), "%zu of %zu not exercised", run_missed(run),
                  run_applying(run));
+    if (run->no_writes)
+        add_text(add_styled(box, "strong", "gaps"), "Nothing was written");
 
     SCOPED(text_free) struct text when = {0};
     SCOPED(text_free) struct text version = {0};

@@ -1,6 +1,6 @@
 /* Telling text from a raw page, and handing a file to the readers of its form. */
 #include "lib/nvme/lba_status.h"
-#include "lib/saved/reading.h"
+#include "lib/saved/reader.h"
 #include "lib/util/bytes.h"
 #include "lib/util/encoding.h"
 
@@ -17,62 +17,38 @@ static bool is_reencoded(const uint8_t *head, uint64_t size)
                       (size % LBA_LOG_UNIT || memmem(head, min64(held, 512), "\xef\xbf\xbd", 3)));
 }
 
-/* Every real page has zero bytes early on, in whatever encoding. */
-static bool starts_as_text(const uint8_t *head, uint64_t size)
+static void read_as_text(struct saved *s, uint8_t *head, uint64_t size)
 {
-    struct error ignored;
-    char *start = decode_text(head, min64(size, 512) & ~UINT64_C(3), true, &ignored);
-    const bool is_text = start;
-    free(start);
-    return is_text;
+    const size_t first = s->drive_count;
+    const char *code_page = NULL;
+    SCOPED_POINTER char *text =
+        decode_any_text(head, undo_quoted_printable(head, min64(size, MOST_TEXT)), &code_page);
+    uint32_t lines = 1;
+    for (const char *p = text; size > MOST_TEXT && (p = strchr(p, '\n')); p++)
+        lines++;
+    read_text(s, text);
+    if (size > MOST_TEXT)
+        note_unread(s, (struct place){s->file_count - 1, lines}, lines,
+                    "nor is the rest, since a text is read up to 64 MiB");
+    if (code_page && s->drive_count > first && s->remarks.count < 100)
+        words_take(&s->remarks, formatted("%s is not all UTF-8, and was taken to be in %s",
+                                          this_file(s)->name, code_page));
+    if (s->drive_count == first)
+        refuse_if_own_name(s, head, size);
 }
 
-static char *text_in(const uint8_t *head, uint64_t size)
+void read_file_of_any_form(struct saved *s, uint8_t *head, uint64_t size, int fd)
 {
-    struct error ignored;
-    return starts_as_text(head, size) && size <= MOST_TEXT ? decode_text(head, size, true, &ignored)
-                                                           : NULL;
-}
-
-static void read_text(struct saved *s, char *text)
-{
-    char **lines = NULL;
-    size_t count = 0;
-    read_json(s, text);
-    for (size_t room = 0; text;) {
-        char *line = trimmed(strsep(&text, "\n"));
-        if (count == room)
-            lines = xresize(lines, room = 2 * room + 256, sizeof *lines);
-        if (*line)
-            lines[count++] = line;
-    }
-    read_nvme_cli_text(s, lines, count);
-    read_smartctl_text(s, lines, count);
-    free(lines);
-}
-
-void read_file_of_any_form(struct saved *s, const uint8_t *head, uint64_t size, int fd)
-{
-    const char *unread = s->files[s->file_count - 1].why_ignored;
-    if (!size) {
+    const size_t first = s->drive_count;
+    if (!size)
         ignore_file(s, "it is empty, as nvme-cli leaves a page that the drive does not have, so it "
                        "counts as absent");
-        return;
-    }
-    SCOPED_POINTER char *text = text_in(head, size);
-    if (text) {
-        read_text(s, text);
-        if (name_promises_page(s, head, size) && s->files[s->file_count - 1].why_ignored == unread)
-            failed(&s->error,
-                   "%s is text or a hex dump, not the raw page; save it again with nvme-cli's "
-                   "--raw-binary",
-                   s->files[s->file_count - 1].name);
-    } else if (!has_own_name(s) && size <= MOST_TEXT && starts_as_text(head, size)) {
-        ignore_file(s, "it starts as text, but has a NUL or a broken character further on");
-    } else if (is_reencoded(head, size)) {
+    else if (starts_as_text(head, min64(size, MOST_TEXT)))
+        read_as_text(s, head, size);
+    else if (is_reencoded(head, size))
         ignore_file(s, "it has been re-encoded as text, as PowerShell's > does, which loses bytes; "
                        "have the tool write the file itself");
-    } else {
+    else
         read_raw_file(s, head, size, fd);
-    }
+    sort_out_file(s, first);
 }

@@ -1,188 +1,181 @@
-/* The JSON of nvme-cli and of smartctl. */
-#include "lib/saved/reading.h"
+/* Finding JSON among other lines, and making a whole of one that is cut short. */
+#include "lib/saved/reader.h"
 
 #include <json.h>
 
-static json_object *member(json_object *object, const char *key)
+enum { MOST_NESTED = 64 };
+
+struct spot {
+    size_t line;
+    char *at;
+};
+
+/* A copy of the JSON so far, and the last spot at which it could be closed with nothing half said.
+ */
+struct scan {
+    char *chars;
+    size_t length;
+    char closers[MOST_NESTED];
+    size_t depth;
+    size_t arrays;
+    char before; /* the last character outside strings and spaces */
+    struct spot safe;
+    size_t safe_length;
+    size_t safe_depth;
+};
+
+static char *start_of_json(const char *text)
 {
-    json_object *value = NULL;
-    json_object_object_get_ex(object, key, &value);
-    return value;
+    char *at = (char *)text;
+    const char next = text[*text ? 1 + strspn(text + 1, " \t") : 0];
+    if (*text == '[' && (next == '{' || !next))
+        return at;
+    for (; (at = strchr(at, '{')); at++)
+        if (strchr("\"", at[1 + strspn(at + 1, " \t")])) /* or the end of the line */
+            return at;
+    return NULL;
 }
 
-/* A number, which may come as a string or, in smartctl, as the "value" of an object. */
-static bool number_of(json_object *object, const char *key, uint64_t *number)
+bool begins_json(const char *text)
 {
-    json_object *value = member(object, key);
-    if (json_object_is_type(value, json_type_object))
-        value = member(value, "value");
-    if (json_object_is_type(value, json_type_string)) {
-        const char *string = json_object_get_string(value);
-        return strncmp(string, "0x", 2) ? parse_grouped(string, number)
-                                        : parse_number(string, number);
+    return start_of_json(text);
+}
+
+static void add(struct scan *s, const char *chars, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        s->chars = with_room(s->chars, s->length, 1);
+        s->chars[s->length++] = chars[i];
     }
-    if (json_object_is_type(value, json_type_double) && json_object_get_double(value) >= 0) {
-        const double real = json_object_get_double(value);
-        *number = real < 0x1p64 ? (uint64_t)real : UINT64_MAX;
-        return true;
+}
+
+static bool in_array(const struct scan *s)
+{
+    return s->depth && s->closers[s->depth - 1] == ']';
+}
+
+/* Never inside an item of an array: smartctl leaves fields out, so half an entry would look whole.
+ */
+static void mark_if_safe(struct scan *s, struct spot spot)
+{
+    if (s->arrays > in_array(s))
+        return;
+    s->safe = spot;
+    s->safe_length = s->length;
+    s->safe_depth = s->depth;
+}
+
+/* Mail may have wrapped it. False if it never ends. */
+static bool take_string(const struct reader *r, struct scan *s, struct spot *p)
+{
+    add(s, p->at++, 1);
+    while (*p->at != '"') {
+        const size_t length = *p->at == '\\' && p->at[1] ? 2 : *p->at != '\0';
+        add(s, length ? p->at : " ", max64(length, 1));
+        if (!length && p->line + 1 == r->count)
+            return false;
+        p->at = length ? p->at + length : r->lines[++p->line].text;
     }
-    if (!json_object_is_type(value, json_type_int))
-        return false;
-    /* Old versions of nvme-cli print unsigned fields as signed ones. */
-    *number = json_object_get_int64(value) < 0 ? (uint64_t)json_object_get_int64(value)
-                                               : json_object_get_uint64(value);
+    add(s, p->at++, 1);
     return true;
 }
 
-static uint64_t number_or(json_object *object, const char *key, uint64_t otherwise)
+static size_t scalar_length(const char *at)
 {
-    uint64_t number;
-    return number_of(object, key, &number) ? number : otherwise;
+    static const char *const words[] = {"true", "false", "null"};
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        if (starts(at, words[i]))
+            return strlen(words[i]);
+    return strchr("-0123456789", *at) ? strspn(at, "0123456789+-.eE") : 0;
 }
 
-static size_t length_of(json_object *array)
+/* False if the token cannot stand there. */
+static bool take_token(const struct reader *r, struct scan *s, struct spot *p)
 {
-    return json_object_is_type(array, json_type_array) ? json_object_array_length(array) : 0;
+    const char c = *p->at;
+    const char before = s->before;
+    const bool after_value = !strchr("{[,:", before);
+    const bool value_due = !s->depth || before == ':' || (in_array(s) && !after_value);
+    size_t length = 1;
+    s->before = c;
+    if (c == '"')
+        return !after_value && take_string(r, s, p);
+    if (c == '{' || c == '[') {
+        if (!value_due || s->depth == MOST_NESTED)
+            return false;
+        s->closers[s->depth++] = c == '{' ? '}' : ']';
+        s->arrays += c == '[';
+    } else if (c == '}' || c == ']') {
+        if (c != s->closers[s->depth - 1] || before == ':')
+            return false;
+        s->depth--;
+        s->arrays -= c == ']';
+    } else if (c == ',' || c == ':') {
+        if (!after_value || (c == ':' && in_array(s)))
+            return false;
+        if (c == ',')
+            mark_if_safe(s, *p);
+    } else if (!value_due || !(length = scalar_length(p->at))) {
+        return false;
+    }
+    add(s, p->at, length);
+    p->at += length;
+    if (c == '}' || c == ']')
+        mark_if_safe(s, *p);
+    return true;
 }
 
-/* `keys` has the three strings, and then a key or NULL for each enum id_field up to NN. */
-static void read_identity(struct saved *s, json_object *root, const char *const keys[9])
+static bool is_about_nvme(const char *text)
 {
-    uint64_t number;
-    for (unsigned i = 0; i < 3; i++)
-        if (json_object_is_type(member(root, keys[i]), json_type_string))
-            tell_string(s, i, json_object_get_string(member(root, keys[i])));
-    for (unsigned i = 0; i < 6; i++)
-        if (keys[3 + i] && number_of(root, keys[3 + i], &number))
-            tell_field(s, 1U << i, number);
+    return strstr(text, "\"nvme_") || strstr(text, "\"smartctl\"") ||
+           strstr(text, "\"error_count\"") || strstr(text, "\"ssvid\"") ||
+           strstr(text, "\"lslplen\"") || strstr(text, "\"errors\":[{");
 }
 
-static void read_nvme_cli_errors(struct saved *s, json_object *list)
+/* Returns the spot up to which it has read. */
+static struct spot read_one(struct reader *r, struct spot start)
 {
-    struct told_error entries[MOST_ERROR_SLOTS];
-    size_t slots = 0;
-    for (; slots < min64(length_of(list), MOST_ERROR_SLOTS); slots++) {
-        json_object *in = json_object_array_get_idx(list, slots);
-        struct told_error *e = &entries[slots];
-        *e = (struct told_error){.status_field = number_or(in, "status_field", 0)
-                                                 << (member(in, "phase_tag") != NULL),
-                                 .lba = number_or(in, "lba", 0),
-                                 .nsid = number_or(in, "nsid", 0)};
-        if (!number_of(in, "error_count", &e->count) || !number_of(in, "sqid", &e->sqid) ||
-            !number_of(in, "cmdid", &e->cid) ||
-            !number_of(in, "parm_error_location", &e->location) || !number_of(in, "vs", &e->vs))
+    struct scan s = {.before = ':', .safe = {start.line, start.at + 1}};
+    struct spot p = start;
+    bool whole = false;
+    while (!whole) {
+        p.at += strspn(p.at, " \t");
+        if (!*p.at && p.line + 1 < r->count)
+            p.at = r->lines[++p.line].text;
+        if (!*p.at || !take_token(r, &s, &p))
             break;
+        whole = !s.depth;
     }
-    tell_errors(s, entries, slots);
-}
+    add(&s, "", 1);
+    const bool ours = is_about_nvme(s.chars);
+    for (s.length = s.safe_length; s.safe_depth;)
+        add(&s, &s.closers[--s.safe_depth], 1);
+    add(&s, "", 1);
 
-/* It leaves out the fields that are all ones, a vendor log of zero, and unused entries. */
-static void read_smartctl_errors(struct saved *s, json_object *log)
-{
-    struct told_error entries[MOST_ERROR_SLOTS] = {{0}};
-    json_object *table = member(log, "table");
-    const size_t slots = min64(length_of(table), MOST_ERROR_SLOTS);
-    if (!number_or(log, "read", 0))
-        return;
-    if (number_or(log, "size", 0))
-        tell_field(s, FIELD_ELPE, number_or(log, "size", 0) - 1);
-    for (size_t i = 0; i < slots; i++) {
-        json_object *in = json_object_array_get_idx(table, i);
-        if (number_or(in, "error_count", 0))
-            entries[i] = (struct told_error){number_or(in, "error_count", 0),
-                                             number_or(in, "submission_queue_id", UINT64_MAX),
-                                             number_or(in, "command_id", UINT64_MAX),
-                                             number_or(in, "status_field", UINT64_MAX) << 1,
-                                             number_or(in, "parm_error_location", UINT64_MAX),
-                                             number_or(in, "lba", UINT64_MAX),
-                                             number_or(in, "nsid", UINT64_MAX),
-                                             number_or(in, "vendor_specific", 0)};
-    }
-    tell_errors(s, entries, max64(slots, 1));
-}
-
-static void read_namespace(struct saved *s, json_object *root)
-{
-    json_object *formats = member(root, "lbafs");
-    const uint64_t flbas = number_or(root, "flbas", UINT64_MAX);
-    const size_t index = (flbas & 0x0f) | (flbas & 0x60) >> 1;
-    json_object *format =
-        index < length_of(formats) ? json_object_array_get_idx(formats, index) : NULL;
-    tell_namespace(s, (uint32_t)number_or(root, "nsid", nsid_in_name(s)),
-                   number_or(root, "nsze", 0), (unsigned)number_or(format, "ds", 0),
-                   (unsigned)number_or(format, "ms", 0));
-}
-
-/* Its keys read "ACS_134 (Get LBA Status)", and only supported commands are sure of one. */
-static void read_effects(struct saved *s, json_object *commands)
-{
-    bool is_list = false;
-    uint32_t entry = 0;
-    struct json_object_iterator end = json_object_iter_end(commands);
-    for (struct json_object_iterator at = json_object_iter_begin(commands);
-         !json_object_iter_equal(&at, &end); json_object_iter_next(&at)) {
-        const char *key = json_object_iter_peek_name(&at);
-        if (strncmp(key, "ACS", 3) != 0)
-            continue;
-        is_list = true;
-        if (strtoul(key + 3 + (key[3] == '_'), NULL, 10) == ADMIN_GET_LBA_STATUS)
-            entry = (uint32_t)number_or(commands, key, 0);
-    }
-    if (is_list)
-        tell_effects(s, entry);
-}
-
-static void read_object(struct saved *s, json_object *root)
-{
-    static const char *const nvme_cli[] = {"sn",   "mn",  "fr",   "ver", "oaes",
-                                           "oacs", "lpa", "elpe", "nn"};
-    static const char *const smartctl[] = {"serial_number",
-                                           "model_name",
-                                           "firmware_version",
-                                           "nvme_version",
-                                           NULL,
-                                           "nvme_optional_admin_commands",
-                                           "nvme_log_page_attributes",
-                                           NULL,
-                                           "nvme_number_of_namespaces"};
-    uint64_t total;
-    if (member(root, "vid") && member(root, "mn"))
-        read_identity(s, root, nvme_cli);
-    if (member(root, "nvme_pci_vendor") || member(root, "nvme_version") ||
-        member(root, "nvme_smart_health_information_log"))
-        read_identity(s, root, smartctl);
-    if (number_or(root, "nsze", 0))
-        read_namespace(s, root);
-    if (number_of(root, "num_err_log_entries", &total) ||
-        number_of(member(root, "nvme_smart_health_information_log"), "num_err_log_entries", &total))
-        tell_error_total(s, total);
-    read_nvme_cli_errors(s, member(root, "errors"));
-    read_smartctl_errors(s, member(root, "nvme_error_information_log"));
-    read_effects(s, json_object_is_type(member(root, "admin_cmd_set"), json_type_object)
-                        ? member(root, "admin_cmd_set")
-                        : root);
-}
-
-/* Objects that begin a line, perhaps in an array; a prompt or a mail may lie around them. */
-void read_json(struct saved *s, const char *text)
-{
-    const char *end = text + strlen(text);
-    json_tokener *tokener = json_tokener_new();
-    for (const char *at = text + strspn(text, " \t\n"); tokener && at && at < end;) {
-        const bool begins = *at == '{' || (*at == '[' && at[1 + strspn(at + 1, " \t\n")] == '{');
-        json_tokener_reset(tokener);
-        json_object *root = begins ? json_tokener_parse_ex(tokener, at, (int)(end - at)) : NULL;
-        for (size_t i = 0; i < max64(length_of(root), 1); i++) {
-            json_object *item = length_of(root) ? json_object_array_get_idx(root, i) : root;
-            if (json_object_is_type(item, json_type_object))
-                read_object(s, item);
-        }
-        if (begins && !root && s->files[s->file_count - 1].why_ignored)
-            ignore_file(s, "its JSON is cut short, damaged or nested more than 32 deep");
-        at += begins ? max64(json_tokener_get_parse_end(tokener), 1) - 1 : 0;
-        at = strchr(at, '\n') ? strchr(at, '\n') + 1 : NULL;
-        json_object_put(root);
-    }
+    const size_t known = r->saved->page_count;
+    json_tokener *tokener = s.safe_length ? json_tokener_new_ex(MOST_NESTED + 1) : NULL;
+    json_object *root = tokener ? json_tokener_parse_ex(tokener, s.chars, -1) : NULL;
+    if (root)
+        read_json_pages(r, root, start.line, s.safe.line, !whole);
+    if ((!root || !whole) && (ours || r->saved->page_count > known))
+        not_read(r, root ? s.safe.line : start.line, s.safe.line,
+                 "the JSON is cut short or damaged from there on");
+    json_object_put(root);
     if (tokener)
         json_tokener_free(tokener);
+    free(s.chars);
+    return s.safe;
+}
+
+void scan_json(struct reader *r)
+{
+    static const char key[] = "\"parm_error_location\"";
+    struct spot p = {r->at, r->lines[r->at].text};
+    for (char *start; is_fine(r->saved) && (start = start_of_json(p.at));) {
+        if (memmem(p.at, (size_t)(start - p.at), key, strlen(key)))
+            not_read(r, p.line, p.line, "the start of that error entry is missing");
+        p = read_one(r, (struct spot){p.line, start});
+    }
+    r->at = p.line;
+    r->lines[r->at].text = p.at;
 }

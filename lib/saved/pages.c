@@ -1,39 +1,28 @@
-/* The pages that have been found, and the account of every file. */
+/* Pages, and the drives that hold them. A page never changes, so drives may share one. */
 #include "lib/saved/reading.h"
 #include "lib/util/bytes.h"
 #include "lib/util/files.h"
 
 #include <unistd.h>
 
-static const char surplus[] = "another file has that page too";
-
-void add_file(struct saved *s, const char *name)
+struct page *page_new(enum page_kind kind, uint32_t id, enum certainty certainty, uint64_t size)
 {
-    if (s->file_count == MOST_ENTRIES)
-        failed(&s->error, "it has more than %d entries, which is the limit", MOST_ENTRIES);
-    s->files = xresize(s->files, s->file_count + 1, sizeof *s->files);
-    s->files[s->file_count++] =
-        (struct saved_file){formatted("%.300s", name), "it is nothing that a case reads"};
+    struct page *page = xcalloc(1, sizeof *page);
+    *page = (struct page){
+        .kind = kind, .id = id, .certainty = certainty, .size = size, .fd = -1, .users = 1};
+    page->bytes = xcalloc(size, 1);
+    return page;
 }
 
-void ignore_file(struct saved *s, const char *why)
+void page_drop(struct page *page)
 {
-    s->files[s->file_count - 1].why_ignored = why;
-}
-
-static void free_page(const struct page *page)
-{
-    if (!page->bytes)
+    if (!page || --page->users)
+        return;
+    if (page->fd >= 0)
         close(page->fd);
     free(page->bytes);
-}
-
-const struct page *saved_page(const struct saved *s, enum page_kind kind, uint32_t id)
-{
-    for (size_t i = 0; i < s->page_count; i++)
-        if (s->pages[i].kind == kind && s->pages[i].id == id)
-            return &s->pages[i];
-    return NULL;
+    free(page->fault);
+    free(page);
 }
 
 bool page_read(const struct page *page, uint8_t *out, uint64_t length, uint64_t offset)
@@ -44,118 +33,101 @@ bool page_read(const struct page *page, uint8_t *out, uint64_t length, uint64_t 
     return true;
 }
 
-void add_page(struct saved *s, struct page page)
+static size_t index_of(const struct saved_drive *drive, enum page_kind kind, uint32_t id)
 {
-    const struct page *rival = saved_page(s, page.kind, page.id);
-    page.file = s->file_count - 1;
-    if (page.kind == CONTROLLER_PAGE)
-        check_same_drive(s, page.bytes);
-    if (s->files[page.file].why_ignored)
-        ignore_file(s, surplus);
-    if ((rival && rival->certainty >= page.certainty) || s->page_count == MOST_ENTRIES) {
-        free_page(&page);
-    } else if (rival) {
-        free_page(rival);
-        s->pages[rival - s->pages] = page;
-    } else {
-        s->pages = xresize(s->pages, s->page_count + 1, sizeof *s->pages);
-        s->pages[s->page_count++] = page;
+    size_t i = 0;
+    while (i < drive->page_count && (drive->pages[i]->kind != kind || drive->pages[i]->id != id))
+        i++;
+    return i;
+}
+
+const struct page *saved_page(const struct saved_drive *drive, enum page_kind kind, uint32_t id)
+{
+    const size_t i = index_of(drive, kind, id);
+    return i < drive->page_count ? drive->pages[i] : NULL;
+}
+
+void put_page(struct saved_drive *drive, const struct page *kind, struct page *page)
+{
+    const size_t i = index_of(drive, kind->kind, kind->id);
+    if (i < drive->page_count) {
+        page_drop(drive->pages[i]);
+        drive->pages[i] = page ? page : drive->pages[--drive->page_count];
+    } else if (page) {
+        drive->pages = xresize((void *)drive->pages, i + 1, sizeof(struct page *));
+        drive->pages[drive->page_count++] = page;
     }
 }
 
-static void check_against(struct saved *s, const uint8_t *identity, const uint8_t *known)
+struct saved_drive *add_drive(struct saved *s, uint32_t line, struct node node)
 {
-    const struct id_controller a = id_controller_parse(known);
-    const struct id_controller b = id_controller_parse(identity);
-    /* Tools replace what is not ASCII in their own ways. */
-    const bool plain =
-        !strchr(a.mn, '\\') && !strchr(b.mn, '\\') && !strchr(a.sn, '\\') && !strchr(b.sn, '\\');
-    if (plain && ((*a.sn && *b.sn && strcmp(a.sn, b.sn) != 0) ||
-                  (*a.mn && *b.mn && strcmp(a.mn, b.mn) != 0)))
-        failed(&s->error,
-               "it has pages of more than one drive ('%s' '%s', and '%s' '%s' in %s); give each "
-               "drive's files as a --device of their own",
-               a.mn, a.sn, b.mn, b.sn, s->files[s->file_count - 1].name);
+    s->drives = with_room(s->drives, s->drive_count, sizeof *s->drives);
+    struct saved_drive *drive = &s->drives[s->drive_count++];
+    *drive = (struct saved_drive){
+        .places = xcalloc(1, sizeof *drive->places), .place_count = 1, .node = node};
+    drive->places[0] = (struct place){s->file_count - 1, line};
+    ignore_file(s, NULL);
+    return drive;
 }
 
-void check_same_drive(struct saved *s, const uint8_t *identity)
+void add_page(struct saved *s, struct page *page)
 {
-    const struct page *raw = saved_page(s, CONTROLLER_PAGE, 0);
-    check_against(s, identity, s->told);
-    if (raw)
-        check_against(s, identity, raw->bytes);
+    s->held += page->bytes ? page->size : 0;
+    if (++s->page_count > MOST_PAGES)
+        failed(&s->error, "it has more than %d pages, which is the limit", MOST_PAGES);
+    else if (s->held > MOST_HELD)
+        failed(&s->error, "its pages come to more than 1 GiB, which is the limit; give a part of "
+                          "it, or unpack its archives");
+    put_page(&s->drives[s->drive_count - 1], page, page);
 }
 
-/* A telemetry log shows that the drive has telemetry, whatever else is unknown of LPA. */
-static void make_identity(struct saved *s)
+void drive_free(struct saved_drive *drive)
 {
-    uint8_t *bytes = memcpy(xcalloc(1, IDENTIFY_SIZE), s->told, IDENTIFY_SIZE);
-    s->unknown = ALL_FIELDS & ~s->told_fields;
-    if ((s->unknown & FIELD_LPA) && (saved_page(s, LOG_PAGE, LID_HOST_TELEMETRY) ||
-                                     saved_page(s, LOG_PAGE, LID_CONTROLLER_TELEMETRY)))
-        bytes[261] = LPA_TELEMETRY;
-    s->pages = xresize(s->pages, s->page_count + 1, sizeof *s->pages);
-    s->pages[s->page_count++] =
-        (struct page){.kind = CONTROLLER_PAGE, .size = IDENTIFY_SIZE, .bytes = bytes, .fd = -1};
-}
-
-void finish_pages(struct saved *s)
-{
-    const struct page *raw = saved_page(s, CONTROLLER_PAGE, 0);
-    const uint8_t *identity = raw ? raw->bytes : s->told;
-    const bool only_one = get32(identity + 516) == 1 && !saved_page(s, NAMESPACE_PAGE, 1);
-    bool any = false;
-    for (struct page *page = s->pages; page && page < s->pages + s->page_count; page++) {
-        const char **why = &s->files[page->file].why_ignored;
-        if (page->kind == NAMESPACE_PAGE && !page->id)
-            page->id = only_one;
-        if (page->kind != NAMESPACE_PAGE || page->id)
-            *why = NULL;
-        else if (*why)
-            *why = "nothing says which namespace it is of; call it id-ns-N.bin";
-    }
-    for (size_t i = 0; i < s->file_count; i++)
-        any |= !s->files[i].why_ignored;
-    if (!any) {
-        SCOPED(words_free) struct words notes = {0};
-        saved_describe(s, &notes);
-        failed(&s->error, "it has no page that can be judged; 'nvme-cts capture' saves them");
-        for (size_t i = 0; i < notes.count; i++)
-            failed(&s->error, "%s; %s", s->error.text, notes.items[i]);
-    }
-    const uint32_t ver = get32(identity + 80);
-    if (!raw)
-        make_identity(s);
-    s->unknown &= ~(unsigned)FIELD_RALBAS;
-    if (!saved_page(s, NVM_CONTROLLER_PAGE, 0) &&
-        (ver >= NVME_VERSION(2, 1) || (s->unknown & FIELD_VER)))
-        s->unknown |= FIELD_RALBAS;
-}
-
-void saved_describe(const struct saved *s, struct words *notes)
-{
-    SCOPED_POINTER bool *told = xcalloc(s->file_count, sizeof *told);
-    for (size_t first = 0; first < s->file_count; first++) {
-        const char *why = s->files[first].why_ignored;
-        SCOPED(text_free) struct text names = {0};
-        for (size_t i = first; i < s->file_count && !told[first]; i++)
-            if (s->files[i].why_ignored == why)
-                text_join(&names, ", ", s->files[i].name);
-        for (size_t i = first; i < s->file_count && names.length; i++)
-            told[i] |= s->files[i].why_ignored == why;
-        SCOPED_POINTER char *note = why ? formatted("ignored %s: %s", text_of(&names), why)
-                                        : formatted("used %s", text_of(&names));
-        if (names.length)
-            words_add(notes, note);
-    }
+    for (size_t i = 0; i < drive->page_count; i++)
+        page_drop(drive->pages[i]);
+    free((void *)drive->pages);
+    free(drive->places);
+    *drive = (struct saved_drive){0};
 }
 
 void saved_free(struct saved *s)
 {
-    for (size_t i = 0; i < s->page_count; i++)
-        free_page(&s->pages[i]);
+    for (size_t i = 0; i < s->drive_count; i++)
+        drive_free(&s->drives[i]);
     for (size_t i = 0; i < s->file_count; i++)
         free(s->files[i].name);
-    free(s->pages);
+    words_free(&s->remarks);
+    free(s->drives);
     free(s->files);
+    free(s->unread);
+}
+
+struct serial serial_of(const struct saved_drive *drive)
+{
+    const struct page *page = saved_page(drive, CONTROLLER_PAGE, 0);
+    struct serial serial = {0};
+    if (!page || page->fault)
+        return serial;
+    const struct id_controller id = id_controller_parse(page->bytes);
+    const bool one_character = !id.sn[strspn(id.sn, (char[]){id.sn[0], '\0'})];
+    if (strpbrk(id.sn, "0123456789") && !strpbrk(id.sn, "*#?<[") && !strcasestr(id.sn, "xxx") &&
+        !strstr(id.sn, "..") && !one_character)
+        snprintf(serial.text, sizeof serial.text, "%s", id.sn);
+    return serial;
+}
+
+unsigned saved_identity(const struct saved_drive *drive, uint8_t page[IDENTIFY_SIZE])
+{
+    const struct page *told = saved_page(drive, CONTROLLER_PAGE, 0);
+    const unsigned unknown = (told ? told->unknown : ALL_FIELDS) & ~(unsigned)FIELD_RALBAS;
+    memset(page, 0, IDENTIFY_SIZE);
+    if (told)
+        memcpy(page, told->bytes, told->size);
+    /* A telemetry log shows that the drive has telemetry, whatever else is unknown of LPA. */
+    if ((unknown & FIELD_LPA) && (saved_page(drive, LOG_PAGE, LID_HOST_TELEMETRY) ||
+                                  saved_page(drive, LOG_PAGE, LID_CONTROLLER_TELEMETRY)))
+        page[261] = LPA_TELEMETRY;
+    const bool may_have_ralbas = get32(page + 80) >= NVME_VERSION(2, 1) || (unknown & FIELD_VER);
+    return unknown |
+           (may_have_ralbas && !saved_page(drive, NVM_CONTROLLER_PAGE, 0) ? FIELD_RALBAS : 0U);
 }

@@ -6,10 +6,10 @@
 #include "lib/saved/reading.h"
 #include "lib/util/bytes.h"
 
-#include <ctype.h>
 #include <fcntl.h>
-#include <fnmatch.h>
 #include <unistd.h>
+
+enum { LONGEST_ERROR_LOG = MOST_ERROR_SLOTS * ERROR_ENTRY_SIZE };
 
 /* A file, and the page that it is taken for so far. */
 struct guess {
@@ -17,47 +17,6 @@ struct guess {
     uint64_t size;
     struct page page;
 };
-
-static const char *base_name(const struct saved *s)
-{
-    const char *name = s->files[s->file_count - 1].name;
-    for (const char *p = name; *p; p++)
-        name = *p == '/' || *p == '\\' ? p + 1 : name;
-    return name;
-}
-
-static bool matches(const char *glob, const char *name)
-{
-    return fnmatch(glob, name, FNM_CASEFOLD | FNM_EXTMATCH) == 0;
-}
-
-/* The number after the first `word` that has one, with or without 0x and h. */
-static bool number_after(const char *name, const char *word, int base, uint64_t most,
-                         uint32_t *number)
-{
-    for (const char *at = name; (at = strcasestr(at, word)); at++) {
-        const char *digits = at + strlen(word) + strspn(at + strlen(word), "-_ ");
-        char *end;
-        const unsigned long long value = strtoull(digits, &end, base);
-        end += tolower((unsigned char)*end) == 'h';
-        if (isdigit((unsigned char)*digits) && !isalnum((unsigned char)*end) && value <= most) {
-            *number = (uint32_t)value;
-            return true;
-        }
-    }
-    return false;
-}
-
-uint32_t nsid_in_name(const struct saved *s)
-{
-    const char *name = base_name(s);
-    const char *node = strcasestr(name, "nvme");
-    uint32_t nsid = 0;
-    if (!number_after(name, "ns", 10, NSID_ALL - 1, &nsid) &&
-        !number_after(name, "namespace", 10, NSID_ALL - 1, &nsid) && node)
-        number_after(node + 1, "n", 10, NSID_ALL - 1, &nsid);
-    return nsid;
-}
 
 static bool take(struct guess *g, enum page_kind kind, uint32_t id, enum certainty certainty)
 {
@@ -103,13 +62,28 @@ static bool like_telemetry(const struct guess *g)
 
 static bool like_errors(const struct guess *g)
 {
-    if (g->size % ERROR_ENTRY_SIZE || g->size <= ERROR_ENTRY_SIZE ||
-        g->size > (uint64_t)MOST_ERROR_SLOTS * ERROR_ENTRY_SIZE)
+    if (g->size % ERROR_ENTRY_SIZE || g->size <= ERROR_ENTRY_SIZE || g->size > LONGEST_ERROR_LOG)
         return false;
     const struct error_entry newest = error_entry_parse(g->head);
     const struct error_entry next = error_entry_parse(g->head + ERROR_ENTRY_SIZE);
     return next.count && newest.count == next.count + 1 && newest.reserved_clear &&
            next.reserved_clear;
+}
+
+/* One that breaks the rules is still to be judged. No other page has such small first fields. */
+static bool like_faulty_errors(const struct guess *g)
+{
+    size_t valid = 0;
+    if (g->size % ERROR_ENTRY_SIZE || g->size > LONGEST_ERROR_LOG)
+        return false;
+    for (const uint8_t *at = g->head; at < g->head + g->size; at += ERROR_ENTRY_SIZE) {
+        const struct error_entry e = error_entry_parse(at);
+        if (e.count ? e.count > UINT32_MAX || !e.status || !e.reserved_clear
+                    : !all_zero(at, ERROR_ENTRY_SIZE))
+            return false;
+        valid += e.count != 0;
+    }
+    return valid >= 2;
 }
 
 static bool like_health(const struct guess *g)
@@ -150,7 +124,9 @@ static bool by_content(struct guess *g, uint32_t nsid)
         return take(g, NAMESPACE_PAGE, nsid, BY_CONTENT);
     if (like_health(g))
         return take(g, LOG_PAGE, LID_HEALTH, BY_CONTENT);
-    return like_lba_log(g) && take(g, LOG_PAGE, LID_LBA_STATUS, BY_CONTENT);
+    if (like_lba_log(g))
+        return take(g, LOG_PAGE, LID_LBA_STATUS, BY_CONTENT);
+    return like_faulty_errors(g) && take(g, LOG_PAGE, LID_ERRORS, BY_CONTENT);
 }
 
 /* The names that `capture` and the manual's recipe give. They hold whatever the content. */
@@ -178,13 +154,15 @@ static bool by_usual_name(struct guess *g, const char *name, uint32_t nsid)
         const char *glob;
         enum page_kind kind;
         uint32_t id;
-    } words[] = {{"*nvm[-_]id[-_]ctrl*", NVM_CONTROLLER_PAGE, 0},
-                 {"*id?([-_])ns*", NAMESPACE_PAGE, 0},
+    } words[] = {{"*@(nvm[-_]id[-_]ctrl|cns[-_]6[-_])*", NVM_CONTROLLER_PAGE, 0},
+                 {"*id?(entify)?([-_ ])@(ns|namespace)!(*desc*|*list*)", NAMESPACE_PAGE, 0},
                  {"*telem*@(ctrl|ctlr|controller)*", LOG_PAGE, LID_CONTROLLER_TELEMETRY},
                  {"*@(ctrl|ctlr|controller)*telem*", LOG_PAGE, LID_CONTROLLER_TELEMETRY},
                  {"*telem*", LOG_PAGE, LID_HOST_TELEMETRY},
                  {"*lba?([-_])status*log*", LOG_PAGE, LID_LBA_STATUS},
-                 {"?(*[-_])err?(or)?(s)?([-_])?(log)?([-_]nvme*).*", LOG_PAGE, LID_ERRORS}};
+                 {"*err?(or)?([-_ ])info?(rmation)?([-_ .]*)", LOG_PAGE, LID_ERRORS},
+                 {"?(*[-_])err?(or)?(s)?([-_])?(log)?([-_]nvme*).*", LOG_PAGE, LID_ERRORS},
+                 {"?(nvme[-_])@(command|cmd)[-_]effects*", LOG_PAGE, LID_EFFECTS}};
     if (strncmp(name, "._", 2) == 0) /* what macOS keeps beside a file */
         return false;
     const bool recognised = by_content(g, nsid);
@@ -244,62 +222,128 @@ static uint64_t least_size(const struct guess *g)
     }
 }
 
-static void keep(struct saved *s, struct guess *g, int fd)
+static bool is_log(const struct guess *g, uint8_t lid)
 {
-    const char *name = s->files[s->file_count - 1].name;
+    return g->page.kind == LOG_PAGE && g->page.id == lid;
+}
+
+static struct page *page_of(const struct guess *g, int fd)
+{
+    const bool held = fd < 0 || g->size <= MOST_TEXT;
+    struct page *page = page_new(g->page.kind, g->page.id, g->page.certainty, held ? g->size : 0);
+    if (held) {
+        memcpy(page->bytes, g->head, g->size);
+        return page;
+    }
+    free(page->bytes);
+    page->bytes = NULL;
+    page->size = g->size;
+    page->fd = fcntl(fd, F_DUPFD_CLOEXEC, 0);
+    return page;
+}
+
+/* Whoever gave the file that name meant it to be judged, so its drive cannot pass without it. */
+static void refuse(struct saved *s, const struct guess *g, char *fault)
+{
+    struct page *page = page_new(g->page.kind, g->page.id, BY_OWN_NAME, IDENTIFY_SIZE);
+    page->fault = fault;
+    add_drive(s, 0, (struct node){0});
+    add_page(s, page);
+}
+
+static void keep(struct saved *s, const struct guess *g, int fd)
+{
+    const char *name = this_file(s)->name;
     const uint64_t least = least_size(g);
-    const bool too_long = g->page.kind != LOG_PAGE && g->size > least;
+    const uint64_t most = g->page.kind != LOG_PAGE ? least
+                          : is_log(g, LID_ERRORS)  ? LONGEST_ERROR_LOG
+                                                   : UINT64_MAX;
     if (!least)
         return;
-    if (g->size >= least && !too_long) {
-        const bool held = fd < 0 || g->size <= MOST_TEXT;
-        g->page.bytes = held ? memcpy(xcalloc(g->size, 1), g->head, g->size) : NULL;
-        g->page.fd = held ? -1 : fcntl(fd, F_DUPFD_CLOEXEC, 0);
-        add_page(s, g->page);
+    if (g->size >= least && g->size <= most) {
+        add_drive(s, 0, (struct node){0});
+        add_page(s, page_of(g, fd));
+    } else if (is_log(g, LID_LBA_STATUS) && g->size == 4096) {
+        ignore_file(s, "that log is longer than the 4096 bytes that were asked for; save it with "
+                       "its own length");
+    } else if (is_log(g, LID_ERRORS) && g->size > most && g->page.certainty == BY_OWN_NAME) {
+        keep(s, &(struct guess){g->head, most, g->page}, fd);
+        note_unread(s, (struct place){s->file_count - 1, 0}, 0,
+                    "its entries after the 256th, which no error log has");
     } else if (g->page.certainty != BY_OWN_NAME) {
         ignore_file(s, "it is cut short, or has not the size of the page that its name suggests");
-    } else if (too_long) {
-        failed(&s->error,
-               "%s has %" PRIu64 " bytes where that page has %" PRIu64
-               "; was it converted as text?",
-               name, g->size, least);
+    } else if (g->size > most) {
+        refuse(s, g,
+               formatted("%s has %" PRIu64 " bytes where that page has %" PRIu64
+                         "; was it converted as text?",
+                         name, g->size, least));
     } else {
-        failed(&s->error, "%s is cut short: it has %" PRIu64 " of %" PRIu64 " bytes; save it again",
-               name, g->size, least);
+        refuse(s, g,
+               formatted("%s is cut short: it has %" PRIu64 " of %" PRIu64 " bytes; save it again",
+                         name, g->size, least));
     }
 }
 
-void read_log_of_hex_dump(struct saved *s, uint8_t lid, const uint8_t *bytes, size_t size)
+static bool by_name_or_content(struct guess *g, const struct saved *s)
 {
-    struct guess g = {.head = bytes, .size = size};
-    take(&g, LOG_PAGE, lid, BY_CONTENT);
-    /* Whoever asks for telemetry this way chooses a length, and no blame attaches to a short one.
-     */
-    if ((lid == LID_HOST_TELEMETRY || lid == LID_CONTROLLER_TELEMETRY) && size > TELEMETRY_BLOCK &&
-        !like_telemetry(&g))
-        g.page.size = g.size = TELEMETRY_BLOCK;
-    keep(s, &g, -1);
-}
-
-bool has_own_name(const struct saved *s)
-{
-    struct guess g = {0};
-    return by_own_name(&g, base_name(s), nsid_in_name(s));
-}
-
-bool name_promises_page(const struct saved *s, const uint8_t *head, uint64_t size)
-{
-    struct guess g = {.head = head, .size = size};
-    return by_own_name(&g, base_name(s), nsid_in_name(s)) && least_size(&g);
+    const char *name = base_name(this_file(s)->name);
+    return by_own_name(g, name, nsid_in_name(name)) || by_usual_name(g, name, nsid_in_name(name));
 }
 
 void read_raw_file(struct saved *s, const uint8_t *head, uint64_t size, int fd)
 {
     struct guess g = {.head = head, .size = size};
-    const char *name = base_name(s);
-    const uint32_t nsid = nsid_in_name(s);
-    if (by_own_name(&g, name, nsid) || by_usual_name(&g, name, nsid))
+    if (by_name_or_content(&g, s))
         keep(s, &g, fd);
-    else if (matches("*.@(zip|tar|tgz|gz|xz|bz2|zst)", name))
-        ignore_file(s, "an archive is opened only when it is the --device itself");
+}
+
+void refuse_if_own_name(struct saved *s, const uint8_t *head, uint64_t size)
+{
+    const char *name = base_name(this_file(s)->name);
+    struct guess g = {.head = head, .size = size};
+    if (by_own_name(&g, name, nsid_in_name(name)) && least_size(&g))
+        refuse(s, &g,
+               formatted("%s is text or a hex dump, not the raw page; save it again with "
+                         "nvme-cli's --raw-binary",
+                         this_file(s)->name));
+}
+
+/* get-log counts its rows from 0 whatever the offset, so only a header shows where it began. */
+static bool begins_with_header(const struct guess *g)
+{
+    if (g->size >= TELEMETRY_BLOCK &&
+        (is_log(g, LID_HOST_TELEMETRY) || is_log(g, LID_CONTROLLER_TELEMETRY)))
+        return (g->head[0] == LID_HOST_TELEMETRY || g->head[0] == LID_CONTROLLER_TELEMETRY) &&
+               (!get32(g->head + 1) || all_zero(g->head + 20, 360));
+    if (g->size < LBA_LOG_UNIT || !is_log(g, LID_LBA_STATUS))
+        return true;
+    const struct lba_log log = lba_log_parse(g->head, g->size);
+    struct log_element first = {0};
+    return log.lslplen == log.needed ||
+           (next_element(&log, &first) &&
+            (first.ratype == ATYPE_SCAN || first.ratype == ATYPE_TRACKED));
+}
+
+struct page *page_of_hex_dump(const struct saved *s, int lid, bool from_start, const uint8_t *bytes,
+                              size_t size, const char **why)
+{
+    struct guess g = {.head = bytes, .size = size};
+    const bool known = lid >= 0 ? take(&g, LOG_PAGE, (uint32_t)lid, BY_CONTENT)
+                                : by_content(&g, nsid_in_name(base_name(this_file(s)->name)));
+    /* Whoever asks for a log this way chooses a length, and no blame attaches to a short one. */
+    if ((is_log(&g, LID_HOST_TELEMETRY) || is_log(&g, LID_CONTROLLER_TELEMETRY)) &&
+        !like_telemetry(&g))
+        g.size = min64(size, TELEMETRY_BLOCK);
+    if (is_log(&g, LID_ERRORS) && size >= ERROR_ENTRY_SIZE)
+        g.size = min64(size - size % ERROR_ENTRY_SIZE, LONGEST_ERROR_LOG);
+    if (!known || !least_size(&g))
+        *why = "that hex dump is of no page that a case reads";
+    else if (g.size < least_size(&g) && (from_start || begins_with_header(&g)))
+        *why = "that hex dump is shorter than its log";
+    else if (!from_start && !begins_with_header(&g))
+        *why = "that dump does not begin with the log's header, so it may have begun at an offset; "
+               "send it with its command line";
+    else
+        return page_of(&g, -1);
+    return NULL;
 }

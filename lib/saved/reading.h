@@ -1,53 +1,87 @@
-/* What the readers of each form share. All of it is about the file that was added last. */
+/* What the readers of each form share. Most of it is about the file that was added last. */
 #pragma once
 
 #include "lib/saved/saved.h"
 
-/* pages.c */
-void add_file(struct saved *saved, const char *name);
-/* `why` must outlast `saved`. NULL marks the file as used. */
-void ignore_file(struct saved *saved, const char *why);
-/* It takes over the page's bytes or descriptor. */
-void add_page(struct saved *saved, struct page page);
-/* Refuses the whole if that Identify page, of which any part may be blank, is another drive's. */
-void check_same_drive(struct saved *saved, const uint8_t *identity);
-void finish_pages(struct saved *saved);
-
-/* forms.c. `head` has all of the file, or its first MOST_TEXT bytes and `fd` the rest. */
-void read_file_of_any_form(struct saved *saved, const uint8_t *head, uint64_t size, int fd);
-
-/* raw.c */
-void read_raw_file(struct saved *saved, const uint8_t *head, uint64_t size, int fd);
-/* Whether the name is one that `capture` gives, which holds whatever the content. */
-bool has_own_name(const struct saved *saved);
-/* The same, and some case reads the page of that name. */
-bool name_promises_page(const struct saved *saved, const uint8_t *head, uint64_t size);
-void read_log_of_hex_dump(struct saved *saved, uint8_t lid, const uint8_t *bytes, size_t size);
-/* The NSID in a name such as id-ns-2.txt or nvme0n2.json, or 0. */
-uint32_t nsid_in_name(const struct saved *saved);
-
-/* nvme_cli_text.c, smartctl_text.c and json.c. The lines are trimmed. */
-void read_nvme_cli_text(struct saved *saved, char *const *lines, size_t count);
-void read_smartctl_text(struct saved *saved, char *const *lines, size_t count);
-void read_json(struct saved *saved, const char *text);
-
-/* fields.c: raw pages, rebuilt from the values that a tool has printed. */
-enum told_string { TOLD_SN, TOLD_MN, TOLD_FR };
-void tell_string(struct saved *saved, enum told_string which, const char *value);
-void tell_field(struct saved *saved, enum id_field field, uint64_t value);
-void tell_error_total(struct saved *saved, uint64_t entries);
-void tell_namespace(struct saved *saved, uint32_t nsid, uint64_t nsze, unsigned lbads, unsigned ms);
-/* Only whether opcode 86h is supported matters. */
-void tell_effects(struct saved *saved, uint32_t entry_of_86h);
-
 enum { MOST_ERROR_SLOTS = 256 };
 
-struct told_error {
-    uint64_t count, sqid, cid, status_field, location, lba, nsid, vs;
-};
+/* Room for one more item in an array that only ever grows by one. */
+static inline void *with_room(void *array, size_t count, size_t size)
+{
+    return count & (count - 1) ? array : xresize(array, 2 * count + 1, size);
+}
 
-void tell_errors(struct saved *saved, const struct told_error *entries, size_t slots);
-/* Digits with any thousands separators, up to a letter or a bracket. False if there are none. */
-bool parse_grouped(const char *string, uint64_t *value);
-/* If the line is "KEY : VALUE" with that key, the value; else NULL. */
-const char *value_for(const char *line, const char *key);
+static inline bool is_fine(const struct saved *saved)
+{
+    return !saved->error.text[0];
+}
+
+static inline bool starts(const char *text, const char *start)
+{
+    return !strncmp(text, start, strlen(start));
+}
+
+/* account.c. Each `why` must outlast `saved`. */
+void add_file(struct saved *saved, const char *name);
+struct saved_file *this_file(const struct saved *saved);
+void ignore_file(struct saved *saved, const char *why);
+void note_unread(struct saved *saved, struct place from, uint32_t to, const char *why);
+
+/* names.c */
+const char *base_name(const char *path);
+bool matches(const char *glob, const char *name);
+/* The number after the first `word` that has one, with or without 0x and h. */
+bool number_after(const char *name, const char *word, int base, uint64_t most, uint32_t *number);
+/* The NSID in a name such as id-ns-2.txt or nvme0n2.json, or 0. */
+uint32_t nsid_in_name(const char *name);
+/* Empty unless the text names exactly one controller. */
+struct node node_in(const char *text);
+struct node node_in_path(const char *path);
+/* The file's folder, and what its name has before it names a page. The caller frees it. */
+char *scope_of(const char *path);
+
+/* pages.c */
+struct page *page_new(enum page_kind kind, uint32_t id, enum certainty certainty, uint64_t size);
+void page_drop(struct page *page);
+/* Takes over a use of `page`, in place of any other of its kind. NULL for none. */
+void put_page(struct saved_drive *drive, const struct page *kind, struct page *page);
+/* Starts a drive of its own, in `saved`, for the pages that are added next. */
+struct saved_drive *add_drive(struct saved *saved, uint32_t line, struct node node);
+void add_page(struct saved *saved, struct page *page);
+void drive_free(struct saved_drive *drive);
+/* Empty if there is none, or if it looks masked. */
+struct serial {
+    char text[81];
+};
+struct serial serial_of(const struct saved_drive *drive);
+
+/* copies.c */
+enum rigour {
+    IN_ONE_FILE, /* a page that comes twice is another drive's, or of another time */
+    ACROSS_FILES,
+};
+/* Adds the pages of `other`, unless one of them or the node speaks against it. */
+bool take_pages(struct saved_drive *drive, const struct saved_drive *other, enum rigour rigour);
+bool pages_fit(const struct saved_drive *a, const struct saved_drive *b, enum rigour rigour);
+/* The page of `b` that does not go with that of `a`, or NULL. */
+const struct page *first_clash(const struct saved_drive *a, const struct saved_drive *b,
+                               enum rigour rigour);
+
+/* drives.c. `first` is the index of a drive; those from it on came from one file. */
+bool join_if_one(struct saved *saved, size_t first);
+void sort_out_file(struct saved *saved, size_t first);
+void sort_out_drives(struct saved *saved);
+
+/* raw.c. `head` has all of the file, or its first MOST_TEXT bytes and `fd` the rest. */
+void read_raw_file(struct saved *saved, const uint8_t *head, uint64_t size, int fd);
+/* If the name is one that `capture` gives, the file's drive is refused for not being raw. */
+void refuse_if_own_name(struct saved *saved, const uint8_t *head, uint64_t size);
+/* `lid` is -1 if only the content can tell. NULL, with `why`, if it is no page to be judged. */
+struct page *page_of_hex_dump(const struct saved *saved, int lid, bool from_start,
+                              const uint8_t *bytes, size_t size, const char **why);
+
+/* text.c. It takes UTF-8 with plain line ends, and cuts it up. */
+void read_text(struct saved *saved, char *text);
+
+/* forms.c. The same, but it may change `head`. */
+void read_file_of_any_form(struct saved *saved, uint8_t *head, uint64_t size, int fd);

@@ -1,5 +1,6 @@
 /* Folders, archives and single files. An archive is read in memory, and never unpacked to disk. */
 #include "lib/saved/reading.h"
+#include "lib/util/encoding.h"
 #include "lib/util/files.h"
 
 #include <archive.h>
@@ -10,15 +11,155 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+enum { MOST_NESTED_ARCHIVES = 3 };
+#define MOST_UNPACKED (16 * GIB)
+
 static const char not_plain[] = "it is not a plain file";
 
-static bool is_fine(const struct saved *s)
+/* What has been gone through, in folders and archives alike. */
+struct search {
+    struct saved *saved;
+    size_t entries;
+    uint64_t unpacked;
+    unsigned archives; /* that are open, one inside the other */
+};
+
+static void read_contents(struct search *search, uint8_t *head, uint64_t size, int fd);
+
+static bool within_limits(struct search *search, const char *name)
 {
-    return !s->error.text[0];
+    size_t depth = 0;
+    for (const char *p = name; *p; p++)
+        depth += *p == '/' && p[1];
+    if (++search->entries > MOST_FILES)
+        failed(&search->saved->error, "it has more than %d entries, which is the limit",
+               MOST_FILES);
+    else if (depth > MOST_DEPTH)
+        failed(&search->saved->error,
+               "its folders are nested more than %d deep, which is the limit", MOST_DEPTH);
+    return is_fine(search->saved);
 }
 
-static void read_plain_file(struct saved *s, const char *path, const char *name)
+/* By its signature, since a page of zeros would pass for an empty tar file. */
+static bool looks_packed(const uint8_t *head, uint64_t size)
 {
+    static const struct {
+        size_t at;
+        const char *bytes;
+    } signatures[] = {{0, "PK\3\4"},           {0, "\x1f\x8b\x08"}, {0, "BZh"},    {0, "\3757zXZ"},
+                      {0, "\x28\xb5\x2f\xfd"}, {0, "7z\xbc\xaf"},   {257, "ustar"}};
+    for (size_t i = 0; i < COUNT_OF(signatures); i++) {
+        const size_t length = strlen(signatures[i].bytes);
+        if (size >= signatures[i].at + length &&
+            !memcmp(head + signatures[i].at, signatures[i].bytes, length))
+            return true;
+    }
+    return false;
+}
+
+/* Only telemetry is worth holding whole when it is larger than any text. False if it is damaged. */
+static bool read_entry(struct search *search, struct archive *archive, uint64_t declared)
+{
+    struct saved *s = search->saved;
+    SCOPED_POINTER uint8_t *bytes = NULL;
+    uint64_t most = MOST_TEXT + 1;
+    size_t size = 0;
+    size_t room = 0;
+    la_ssize_t got = 1;
+    while (got > 0 && size < most) {
+        if (size == room)
+            bytes = xresize(bytes, room = min64(max64(2 * room, 4 * KIB), most), 1);
+        got = archive_read_data(archive, bytes + size, room - size);
+        size += got > 0 ? (size_t)got : 0;
+        if (size > MOST_TEXT &&
+            (bytes[0] == LID_HOST_TELEMETRY || bytes[0] == LID_CONTROLLER_TELEMETRY))
+            most = MOST_HELD + 1;
+    }
+    search->unpacked += max64(size, min64(declared, MOST_UNPACKED + 1));
+    if (search->unpacked > MOST_UNPACKED)
+        failed(&s->error,
+               "it unpacks to more than 16 GiB, which is the limit; give the unpacked folder");
+    else if (size == most && !starts_as_text(bytes, size))
+        ignore_file(s, "it is too large to be read inside an archive; give the unpacked folder");
+    else if (got >= 0)
+        read_contents(search, bytes, size, -1);
+    return got >= 0;
+}
+
+/* False if it is damaged. `name` is the archive's. */
+static bool read_entries(struct search *search, struct archive *archive, const char *name,
+                         bool outermost)
+{
+    struct archive_entry *entry = NULL;
+    int status;
+    while ((status = archive_read_next_header(archive, &entry)) >= ARCHIVE_WARN &&
+           status != ARCHIVE_EOF) {
+        const char *path = archive_entry_pathname(entry);
+        const char *suffix = strrchr(base_name(name), '.');
+        path = path && *path ? path + (starts(path, "./") ? 2 : 0) : "(no name)";
+        /* One compressed file goes by the archive's name, less its suffix. */
+        SCOPED_POINTER char *own =
+            archive_format(archive) == ARCHIVE_FORMAT_RAW
+                ? formatted("%.*s", (int)(suffix ? (size_t)(suffix - name) : strlen(name)), name)
+                : formatted("%s%s%s", outermost ? "" : name, outermost ? "" : "/", path);
+        if (!within_limits(search, own))
+            return true;
+        if (archive_entry_filetype(entry) == AE_IFDIR)
+            continue;
+        add_file(search->saved, own);
+        if (archive_entry_filetype(entry) != AE_IFREG || archive_entry_hardlink(entry))
+            ignore_file(search->saved, not_plain);
+        else if (!read_entry(search, archive, (uint64_t)archive_entry_size(entry)))
+            return false;
+        if (!is_fine(search->saved))
+            return true;
+    }
+    return status == ARCHIVE_EOF;
+}
+
+/* It is the file that was added last, and its entries take its place. */
+static void read_archive(struct search *search, const uint8_t *bytes, uint64_t size, int fd)
+{
+    struct saved *s = search->saved;
+    const size_t file = s->file_count - 1;
+    const bool outermost = !search->entries;
+    const char *name = outermost ? base_name(s->files[file].name) : s->files[file].name;
+    struct archive *archive = archive_read_new();
+    archive_read_support_filter_gzip(archive);
+    archive_read_support_filter_bzip2(archive);
+    archive_read_support_filter_xz(archive);
+    archive_read_support_filter_zstd(archive);
+    archive_read_support_format_tar(archive);
+    archive_read_support_format_zip(archive);
+    archive_read_support_format_7zip(archive);
+    archive_read_support_format_raw(archive);
+    const int opened = fd >= 0 ? archive_read_open_fd(archive, fd, 64 * KIB)
+                               : archive_read_open_memory(archive, bytes, size);
+    search->archives++;
+    const bool whole = opened == ARCHIVE_OK && read_entries(search, archive, name, outermost);
+    const char *why = archive_error_string(archive);
+    search->archives--;
+    s->files[file].why_ignored =
+        whole ? NULL : "that archive is cut short, damaged or encrypted, so not all of it was read";
+    if (!whole && outermost && is_fine(s))
+        failed(&s->error, "the archive cannot be read: %s",
+               why ? why : "it is cut short or damaged");
+    archive_read_free(archive);
+}
+
+static void read_contents(struct search *search, uint8_t *head, uint64_t size, int fd)
+{
+    if (!looks_packed(head, size))
+        read_file_of_any_form(search->saved, head, size, fd);
+    else if (search->archives < MOST_NESTED_ARCHIVES)
+        read_archive(search, head, size, fd);
+    else
+        ignore_file(search->saved, "archives are opened only three deep");
+}
+
+static void read_plain_file(struct search *search, const char *path, const char *name)
+{
+    struct saved *s = search->saved;
     struct stat status;
     add_file(s, name);
     /* Opening a device could already do something. */
@@ -30,7 +171,9 @@ static void read_plain_file(struct saved *s, const char *path, const char *name)
     const size_t length = min64((uint64_t)status.st_size, MOST_TEXT);
     SCOPED_POINTER uint8_t *head = xcalloc(length, 1);
     if (fd >= 0 && read_at(fd, head, length, 0))
-        read_file_of_any_form(s, head, (uint64_t)status.st_size, fd);
+        read_contents(search, head, (uint64_t)status.st_size, fd);
+    else if (search->entries && errno == EACCES)
+        ignore_file(s, "there is no permission to read it");
     else
         failed(&s->error, "cannot read %s: %s", path, strerror(errno));
     if (fd >= 0)
@@ -42,174 +185,67 @@ static int by_name(const FTSENT **a, const FTSENT **b)
     return strverscmp((*a)->fts_name, (*b)->fts_name);
 }
 
-static void read_folder(struct saved *s, const char *path)
+/* A sosreport has links at its top to files further down, which would then be read twice. */
+static bool leads_inside(const char *link, const char *folder)
 {
-    char *roots[] = {formatted("%s/.", path), NULL};
-    FTS *tree = fts_open(roots, FTS_PHYSICAL | FTS_NOCHDIR, by_name);
-    size_t entries = 0;
+    SCOPED_POINTER char *target = realpath(link, NULL);
+    return target && starts(target, folder) && target[strlen(folder)] == '/';
+}
+
+static void read_folder(struct search *search, const char *path)
+{
+    struct saved *s = search->saved;
+    SCOPED_POINTER char *root = realpath(path, NULL);
+    FTS *tree = root ? fts_open((char *[]){root, NULL}, FTS_PHYSICAL | FTS_NOCHDIR, by_name) : NULL;
     if (!tree)
         failed(&s->error, "cannot read it: %s", strerror(errno));
     for (const FTSENT *e; tree && is_fine(s) && (e = fts_read(tree));) {
-        if (e->fts_info == FTS_DNR || e->fts_info == FTS_ERR)
-            failed(&s->error, "cannot read %s: %s", e->fts_path, strerror(e->fts_errno));
-        else if (e->fts_info != FTS_DP && entries++ > MOST_ENTRIES)
-            failed(&s->error, "it has more than %d entries, which is the limit", MOST_ENTRIES);
-        else if (e->fts_level > MOST_DEPTH + 1)
-            failed(&s->error, "its folders are nested more than %d deep, which is the limit",
-                   MOST_DEPTH);
-        else if (e->fts_info != FTS_D && e->fts_info != FTS_DP)
-            read_plain_file(s, e->fts_path, e->fts_path + strlen(roots[0]) + 1);
+        const char *name = e->fts_path + min64(strlen(root) + (root[1] != '\0'), e->fts_pathlen);
+        const bool unreadable = e->fts_info == FTS_DNR || e->fts_info == FTS_ERR;
+        if (unreadable && !e->fts_level)
+            failed(&s->error, "cannot read it: %s", strerror(e->fts_errno));
+        if (e->fts_info == FTS_DP || !within_limits(search, name) || e->fts_info == FTS_D)
+            continue;
+        if (unreadable || (e->fts_info == FTS_SL && leads_inside(e->fts_path, root))) {
+            add_file(s, name);
+            ignore_file(s, unreadable ? "that folder cannot be read"
+                                      : "it is a link to something else that is here");
+        } else {
+            read_plain_file(search, e->fts_path, name);
+        }
     }
     if (tree)
         fts_close(tree);
-    free(roots[0]);
 }
 
-static bool refuse_as_large(struct saved *s)
+static void refuse_as_empty(struct saved *s)
 {
-    return failed(&s->error,
-                  "it unpacks to more than 1 GiB, which is the limit; give the unpacked folder");
-}
-
-static bool refuse_as_damaged(struct saved *s, struct archive *archive)
-{
-    const char *why = archive_error_string(archive);
-    if (archive_errno(archive) == ENOMEM)
-        return failed(&s->error, "out of memory");
-    return failed(&s->error, "the archive cannot be read: %s",
-                  why ? why : "it is cut short or damaged");
-}
-
-/* The size that an entry declares only serves to refuse it early. `left` is what may still come. */
-static void read_entry(struct saved *s, struct archive *archive, struct archive_entry *entry,
-                       uint64_t *left)
-{
-    SCOPED_POINTER uint8_t *bytes = NULL;
-    size_t size = 0;
-    size_t room = 0;
-    la_ssize_t got = 1;
-    if ((uint64_t)archive_entry_size(entry) > *left)
-        refuse_as_large(s);
-    while (is_fine(s) && got > 0) {
-        if (size == room)
-            bytes = xresize(bytes, room = min64(max64(2 * room, 4 * KIB), *left + 1), 1);
-        got = archive_read_data(archive, bytes + size, room - size);
-        size += got > 0 ? (size_t)got : 0;
-        if (size > *left)
-            refuse_as_large(s);
-    }
-    if (got < 0)
-        refuse_as_damaged(s, archive);
-    if (is_fine(s)) {
-        *left -= size;
-        read_file_of_any_form(s, bytes, size, -1);
-    }
-}
-
-static size_t depth_of(const char *name)
-{
-    size_t depth = 0;
-    for (const char *p = name; *p; p++)
-        depth += *p == '/' && p[1];
-    return depth;
-}
-
-static void read_entries(struct saved *s, struct archive *archive, struct archive_entry *entry,
-                         const char *own_name)
-{
-    uint64_t left = MOST_UNPACKED;
-    int status = ARCHIVE_OK;
-    for (size_t entries = 1; is_fine(s) && status >= ARCHIVE_WARN && status != ARCHIVE_EOF;
-         entries++) {
-        const char *path = archive_format(archive) == ARCHIVE_FORMAT_RAW
-                               ? own_name
-                               : archive_entry_pathname(entry);
-        const char *name = path && *path ? path + (strncmp(path, "./", 2) ? 0 : 2) : "(no name)";
-        if (entries > MOST_ENTRIES) {
-            failed(&s->error, "it has more than %d entries, which is the limit", MOST_ENTRIES);
-        } else if (depth_of(name) > MOST_DEPTH) {
-            failed(&s->error, "its folders are nested more than %d deep, which is the limit",
-                   MOST_DEPTH);
-        } else if (archive_entry_filetype(entry) != AE_IFDIR) {
-            add_file(s, name);
-            if (archive_entry_filetype(entry) != AE_IFREG || archive_entry_hardlink(entry))
-                ignore_file(s, not_plain);
-            else
-                read_entry(s, archive, entry, &left);
-        }
-        status = is_fine(s) ? archive_read_next_header(archive, &entry) : status;
-    }
-    if (is_fine(s) && status != ARCHIVE_EOF)
-        refuse_as_damaged(s, archive);
-}
-
-/* By its signature, since a page of zeros would pass for an empty tar file. */
-static bool looks_packed(const char *path)
-{
-    static const struct {
-        size_t at;
-        const char *bytes;
-    } signatures[] = {{0, "PK\3\4"},
-                      {0, "\x1f\x8b\x08"},
-                      {0, "BZh"},
-                      {0, "\xfd"
-                          "7zXZ"},
-                      {0, "\x28\xb5\x2f\xfd"},
-                      {257, "ustar"}};
-    uint8_t head[512] = {0};
-    const int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    bool packed = false;
-    if (fd < 0)
-        return false;
-    const bool read_some = read(fd, head, sizeof head) > 0;
-    for (size_t i = 0; read_some && i < COUNT_OF(signatures); i++)
-        packed |=
-            !memcmp(head + signatures[i].at, signatures[i].bytes, strlen(signatures[i].bytes));
-    close(fd);
-    return packed;
-}
-
-static void read_archive(struct saved *s, const char *path)
-{
-    /* Names are converted to the locale's encoding, and lost if they cannot be. */
-    locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
-    locale_t usual = uselocale(utf8);
-    struct archive *archive = archive_read_new();
-    struct archive_entry *entry = NULL;
-    archive_read_support_filter_gzip(archive);
-    archive_read_support_filter_bzip2(archive);
-    archive_read_support_filter_xz(archive);
-    archive_read_support_filter_zstd(archive);
-    archive_read_support_format_tar(archive);
-    archive_read_support_format_zip(archive);
-    archive_read_support_format_raw(archive);
-    /* One compressed file goes by the archive's name, less its suffix. */
-    const char *base = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
-    SCOPED_POINTER char *own_name =
-        formatted("%.*s", (int)(strrchr(base, '.') ? strrchr(base, '.') - base : 300), base);
-    if (archive_read_open_filename(archive, path, 64 * KIB) == ARCHIVE_OK &&
-        archive_read_next_header(archive, &entry) >= ARCHIVE_WARN && entry)
-        read_entries(s, archive, entry, own_name);
-    else
-        refuse_as_damaged(s, archive);
-    archive_read_free(archive);
-    uselocale(usual);
-    if (utf8)
-        freelocale(utf8);
+    SCOPED(words_free) struct words notes = {0};
+    saved_describe_rest(s, &notes);
+    failed(&s->error, "it has no page that can be judged; 'nvme-cts capture' saves them");
+    for (size_t i = 0; i < notes.count; i++)
+        failed(&s->error, "%s; %s", s->error.text, notes.items[i]);
 }
 
 bool saved_load(struct saved *s, const char *path)
 {
+    struct search search = {.saved = s};
     struct stat status;
+    /* An archive's names are converted to the locale's encoding, and lost if they cannot be. */
+    locale_t utf8 = newlocale(LC_CTYPE_MASK, "C.UTF-8", (locale_t)0);
+    locale_t usual = uselocale(utf8);
     if (stat(path, &status) != 0)
         failed(&s->error, "cannot read the folder or file %s: %s", path, strerror(errno));
     else if (S_ISDIR(status.st_mode))
-        read_folder(s, path);
-    else if (S_ISREG(status.st_mode) && looks_packed(path))
-        read_archive(s, path);
+        read_folder(&search, path);
     else
-        read_plain_file(s, path, path);
+        read_plain_file(&search, path, path);
+    uselocale(usual);
+    if (utf8)
+        freelocale(utf8);
     if (is_fine(s))
-        finish_pages(s);
+        sort_out_drives(s);
+    if (is_fine(s) && !s->drive_count)
+        refuse_as_empty(s);
     return is_fine(s);
 }

@@ -100,26 +100,6 @@ exercised() {
     has "the archive cannot be read"
 }
 
-@test "pages of two drives are not mixed" {
-    "$CTS" capture -d ref:serial=1 --out both/a
-    "$CTS" capture -d ref:serial=2 --out both/b
-    run -3 "$CTS" run -d dump:both
-    has "pages of more than one drive"
-}
-
-@test "what is beyond the limits is refused" {
-    mkdir -p many deep/1/2/3/4/5/6/7/8/9
-    (cd many && seq 4100 | xargs touch)
-    touch deep/1/2/3/4/5/6/7/8/9/file
-    tar -cf many.tar many && tar -cf deep.tar deep
-    truncate -s 2G large && tar -cSf large.tar large
-    local pair
-    for pair in "many|4096 entries" "many.tar|4096 entries" "deep|8 deep" "deep.tar|8 deep" "large.tar|1 GiB"; do
-        run -3 "$CTS" run -d "dump:${pair%|*}"
-        has "more than ${pair#*|}"
-    done
-}
-
 @test "the samples of other people's files give their right results" {
     [[ $DATA ]] || skip "NVME_CTS_TEST_DATA is not set"
     local saved=dump:$DATA/saved
@@ -140,10 +120,4 @@ exercised() {
     lacks "PASS DA4"
     run -0 "$CTS" run -d "$saved/powershell-log-07" --strict --out out
     has "ignored log-07.bin: it has been re-encoded as text"
-}
-
-@test "text with a stray NUL is refused for that, and not as a re-encoded page" {
-    { cat "$SENT/smartctl.txt" && printf '\0\n'; } >pasted.txt
-    run -3 "$CTS" run -d dump:pasted.txt --out out
-    has "has a NUL"
 }

@@ -1,0 +1,94 @@
+/* What the readers of each page share: values, where a page ends, and whose it is. */
+#include "lib/saved/reader.h"
+
+#include <ctype.h>
+
+const char *value_for(const char *text, const char *key)
+{
+    if (*text != *key || !starts(text, key))
+        return NULL;
+    const char *colon = text + strlen(key) + strspn(text + strlen(key), " \t");
+    return *colon == ':' ? colon + 1 + strspn(colon + 1, " \t") : NULL;
+}
+
+const char *value_here(const struct reader *r, const char *key)
+{
+    const char *value = value_for(r->lines[r->at].text, key);
+    if (!value || *value || r->at + 1 == r->count)
+        return value;
+    const struct line *next = &r->lines[r->at + 1];
+    /* The value may have a colon, as nvme-cli's statuses do, but then no key would begin so. */
+    const bool is_value = !next->part && (!strchr(next->text, ':') || starts(next->text, "0"));
+    return is_value && !may_be_cut(r, r->at + 1) ? next->text : value;
+}
+
+bool number_in(const char *value, int base, uint64_t *number)
+{
+    char *end = NULL;
+    if (!value || !isxdigit((unsigned char)*value))
+        return false;
+    errno = 0;
+    *number = strtoull(value, &end, strncasecmp(value, "0x", 2) ? base : 16);
+    return end != value && !errno && !isalnum((unsigned char)*end);
+}
+
+bool goes_on(const struct reader *r, enum part part)
+{
+    const struct line *line = r->at < r->count ? &r->lines[r->at] : NULL;
+    return line && !line->heads && (!line->part || line->part == part);
+}
+
+bool may_be_cut(const struct reader *r, size_t index)
+{
+    const struct line *next = index + 1 < r->count ? &r->lines[index + 1] : NULL;
+    return !next || (next->heads && !strstr(next->text, "(NVMe Log")); /* smartctl's next section */
+}
+
+bool is_elision(const char *text)
+{
+    static const char *const words[] = {
+        "...",  "\xe2\x80\xa6", "\xe2\x8b\xae", ". .",     "[..]",   "snip",    "omit",  "elide",
+        "skip", "trunc",        "cut]",         "similar", "repeat", "removed", "more ", "8<"};
+    /* nvme-cli draws a rule of 17 dots. */
+    if (strspn(text, ".") > 12 || strlen(text) > 72)
+        return false;
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        if (strcasestr(text, words[i]))
+            return true;
+    return !text[strspn(text, ".:")];
+}
+
+void not_read(const struct reader *r, size_t first, size_t last, const char *why)
+{
+    note_unread(r->saved, (struct place){r->saved->file_count - 1, r->lines[first].number},
+                r->lines[last].number, why);
+}
+
+/* The page's own heading knows best, then the command before it, and then a banner. */
+static struct node node_of_page(struct reader *r, const struct line *first)
+{
+    struct node node = {0};
+    if (first->heads && first->part != JSON)
+        node = node_in(first->text);
+    if (!*node.name && r->command)
+        node = node_in(r->command);
+    /* A banner's say ends with another drive's page, or with a page that has come under it. */
+    if ((r->under_banner >> first->part & 1 && first->part != NAMESPACE) ||
+        (*node.name && strcmp(node.name, r->banner.name) != 0))
+        r->banner = (struct node){0};
+    return *node.name ? node : r->banner;
+}
+
+void found(struct reader *r, size_t first, struct page *page, bool by_smartctl)
+{
+    const struct line *line = &r->lines[first];
+    if (!by_smartctl || !r->in_report || line->part <= r->in_report) {
+        struct saved_drive *drive = add_drive(r->saved, line->number, node_of_page(r, line));
+        drive->headless = !line->heads;
+        drive->is_report = by_smartctl && r->after_smartctl;
+    }
+    add_page(r->saved, page);
+    r->in_report = by_smartctl ? line->part : NO_PART;
+    r->under_banner |= 1U << line->part;
+    r->command = NULL;
+}
