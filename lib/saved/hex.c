@@ -9,11 +9,12 @@ enum { ROW = 16, LONGEST_DUMP = 16 << 20 };
 static const char *after_offset(const char *text, uint64_t *offset)
 {
     const size_t digits = strspn(text, "0123456789abcdef");
-    if (digits < 4 || digits > 8 ||
-        (text[digits] != ':' && (digits < 8 || (text[digits] && text[digits] != ' '))))
+    const char next = text[digits];
+    const bool bare = digits == 8 && (!next || next == ' ');
+    if (!bare && (digits < 4 || digits > 8 || next != ':'))
         return NULL;
     *offset = strtoull(text, NULL, 16);
-    return text + digits + (text[digits] == ':');
+    return text + digits + !bare;
 }
 
 /* Bytes alone or in pairs, up to `most`. Returns how many. */

@@ -270,8 +270,9 @@ static void read_strings(const struct document *d, json_object *value)
     for (size_t i = 0; i < length_of(value); i++)
         if ((string = string_of(json_object_array_get_idx(value, i))))
             text_add(&text, "%s\n", string);
-    for (char *p = text.chars; p && (p = strchr(p, '\r'));)
-        *p = ' ';
+    for (size_t i = 0; i < text.length; i++)
+        if (text.chars[i] == '\r')
+            text.chars[i] = ' ';
     if (text.length && d->reader->depth <= MOST_TEXTS_IN_TEXT)
         d->reader->read_inner(d->reader, text.chars, d->reader->lines[d->first].number);
 }

@@ -119,6 +119,7 @@ void scan_identity(struct reader *r)
     bool seen[COUNT_OF(facts)] = {0};
     bool is_nvme = r->lines[first].heads;
     bool by_smartctl = false;
+    bool any = false;
     for (r->at += is_nvme; goes_on(r, IDENTITY); r->at++) {
         const char *text = r->lines[r->at].text;
         const struct fact *fact = fact_in(text);
@@ -127,12 +128,11 @@ void scan_identity(struct reader *r)
             continue;
         /* A key that comes again, or in another tool's spelling, is the next drive's. */
         const bool long_key = isupper((unsigned char)*text);
-        if (seen[fact - facts] ||
-            (fact->sign && memchr(seen, true, sizeof seen) && long_key != by_smartctl))
+        if (seen[fact - facts] || (fact->sign && any && long_key != by_smartctl))
             break;
         if (!fact->sign && long_key != by_smartctl)
             continue;
-        seen[fact - facts] = true;
+        any = seen[fact - facts] = true;
         by_smartctl = long_key;
         is_nvme |= fact->sign == AN_NVME_DRIVE || (r->after_smartctl && starts(text, "Model"));
         const bool whole =
@@ -141,7 +141,7 @@ void scan_identity(struct reader *r)
             not_read(r, r->at, r->at, whole ? "that value cannot be made out" : maybe_cut);
     }
     const enum part next = r->at < r->count ? r->lines[r->at].part : NO_PART;
-    if (memchr(seen, true, sizeof seen) && (is_nvme || next == HEALTH || next == ERRORS)) {
+    if (any && (is_nvme || next == HEALTH || next == ERRORS)) {
         found(r, first, identity, by_smartctl);
         return;
     }
