@@ -176,3 +176,31 @@ TEST(a_set_of_blocks_agrees_with_a_bitmap)
         CU_ASSERT(end_of(set.runs[i - 1]) < set.runs[i].start);
     extents_clear(&set);
 }
+
+TEST(a_journal_in_memory_keeps_blank_blocks_small_and_its_copy_on_disk_holds_them_whole)
+{
+    static uint8_t blocks[2][4096];
+    uint8_t back[sizeof *blocks];
+    char folder[64];
+    struct error error;
+    const struct id_namespace ns = {.nsid = 1, .nsze = 16, .block_size = 512};
+    struct journal journal = journal_new(NULL, &(struct id_controller){0}, &ns);
+    memset(blocks[0], 0xff, sizeof back);
+    for (size_t i = 0; i < sizeof back; i++)
+        blocks[1][i] = (uint8_t)scramble(i);
+    for (size_t i = 0; i < 2; i++) {
+        const struct record record = {
+            .type = RECORD_BLOCKS, .nsid = 1, .length = sizeof back, .a = 8 * i, .b = 8};
+        CU_ASSERT(journal_append(&journal, record, blocks[i], &error));
+    }
+    CU_ASSERT(journal.length < sizeof blocks);
+    make_scratch_folder(folder);
+    CU_ASSERT(journal_copy(&journal, folder, &error));
+    journal_close(&journal);
+    CU_ASSERT_FATAL(journal_open(&journal, folder, &error) == JOURNAL_OPEN && journal.count == 2);
+    for (size_t i = 0; i < 2; i++)
+        CU_ASSERT(journal_read(&journal, &journal.records[i], back, &error) &&
+                  !memcmp(back, blocks[i], sizeof back));
+    journal_close(&journal);
+    remove_folder(folder);
+}
