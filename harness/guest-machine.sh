@@ -5,7 +5,9 @@ machine=(-M q35 -m 768 -nodefaults -nic none -display none -no-reboot
     -kernel "$files/vmlinuz" -initrd "$files/initramfs"
     -serial "file:$job/kernel.log" -chardev stdio,id=job,signal=off -serial chardev:job)
 # Under load, an emulated timer can miss the kernel's check of it, which ends in a panic.
-append="console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable no_timer_check cryptomgr.notests"
+append="console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable no_timer_check"
+# Emulation makes the self-tests slow, and translates a program again at each new address.
+append+=" cryptomgr.notests norandmaps"
 modules="vfat loop"
 
 add_share() {
