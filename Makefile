@@ -16,7 +16,7 @@ COMPILERS ?= gcc clang
 # What CI repeats on other builds and hosts.
 ifdef SAMPLE
 MATRIX_STRIDE ?= 15
-E2E_TESTS ?= broken dump reports sent tcp
+E2E_TESTS ?= broken dump reports rough sent tcp
 LEFT_OUT := properties
 walks_ARGUMENTS := 40 1
 harm_ARGUMENTS := 40 1

@@ -11,9 +11,12 @@ for source in "$top"/tests/fuzz/*.c; do
 done
 cp "$top"/profiles/*.ini "$top"/tests/fixtures/format-1/* "$build/corpus/files/"
 sent=$top/tests/fixtures/sent
-for file in "$sent"/*; do
+for file in "$sent"/* "$top"/tests/fixtures/rough/*; do
     { printf '\0' && cat "$file"; } >"$build/corpus/saved/${file##*/}"
 done
+# A file separator starts the next file of the folder.
+{ printf '\0' && cat "$sent"/id-ctrl.txt && printf '\034\n%s' "$(<"$sent"/smartctl.json)" \
+    "$(<"$sent"/id-ctrl.txt)" "$(<"$sent"/smartctl.txt)"; } >"$build/corpus/saved/neighbours"
 { printf '\0' && tar -c -C "$sent" id-ctrl.txt smartctl.json; } >"$build/corpus/saved/tar"
 { printf '\0' && tar -cz -C "$sent" .; } >"$build/corpus/saved/tgz"
 { printf '\0' && zip -qj0 - "$sent"/*.json; } >"$build/corpus/saved/zip"
