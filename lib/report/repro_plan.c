@@ -241,7 +241,8 @@ static const char *what_is_unseen(const struct result *r)
         return "a reason identifier is the drive's own choice";
     if (r->shows & IN_PADDING)
         return "nvme-cli cannot see past the end of its buffer";
-    if (rule == VWC_06 || ((r->shows & IN_DATA) && !any_step(script, saw_other_data)))
+    if (rule == VWC_06 || rule == OCP_03 || rule == OCP_05 ||
+        ((r->shows & IN_DATA) && !any_step(script, saw_other_data)))
         return "the fault is in data that a script does not follow";
     if (r->cuts.cuts && script->after_cuts)
         return "the first power cut did not show the fault";

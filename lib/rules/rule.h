@@ -66,4 +66,4 @@ extern rule_id ERR_01, ERR_02, ERR_03, ERR_04, ERR_05, ERR_06, ERR_07, ERR_08, E
 extern rule_id TLER_01, TLER_02, TLER_04;
 extern rule_id VWC_01, VWC_02, VWC_03, VWC_04, VWC_05, VWC_06, VWC_07, VWC_08, VWC_09, VWC_10,
     VWC_11;
-extern rule_id ALLOC_01, ALLOC_03, OCP_01;
+extern rule_id ALLOC_01, ALLOC_03, OCP_01, OCP_03, OCP_05;

@@ -147,3 +147,12 @@ row() {
     grep -q "^step 'Deallocate" out/repro/ALLOC-02.sh
     equal "$(grep -m 1 "^step '" out/repro/VWC-04.sh)" "step 'Set Features 06h, CDW11 00000000h'"
 }
+
+@test "a script's writes give each block of an extended format metadata that turns checks off" {
+    # shellcheck disable=SC2016 # expanded by the inner shell
+    run -0 bash -c 'source "$0"; work=. block_size[1]=512 stride[1]=520
+        fill 1 - 2 && mv sent zeros && fill 1 7 2' "$TOP/lib/report/repro_commands.bash"
+    equal "$(od -An -v -tx8 -w8 zeros | uniq -c | xargs)" \
+        "64 0000000000000000 1 ffffffffffffffff 64 0000000000000000 1 ffffffffffffffff"
+    equal "$(od -An -v -tx8 -w520 sent | awk '{ print NF, $NF }' | xargs)" "65 ffffffffffffffff 65 ffffffffffffffff"
+}

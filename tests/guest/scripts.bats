@@ -88,6 +88,7 @@ state_of() {
     ended mapped 2 "is mounted or held"
     ended swap 2 "is mounted or held"
     ended open 2 "is open in process"
+    ended exported 2 "is exported by the NVMe target"
     ended read-only 2 "is read-only"
     ended other-format 2 "has blocks of 512 bytes, but was tested with 4096"
     ended too-small 2 "namespace 1 has no block"

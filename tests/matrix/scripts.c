@@ -240,6 +240,10 @@ static bool check_defect(size_t index)
         formatted("strict = yes\nonly = %s\nsoak = %s\n[drive]\nocp = %s\n", only,
                   name->soak ? "yes" : "no", strstr(only, "OCP-") ? "yes" : "no");
     struct trial *trial = trial_of(name->name, profile);
+    /* These defects come with a second namespace that needs more than 32 bits. */
+    const bool wide =
+        !strcmp(name->name, "second-dslba-32-bits") || !strcmp(name->name, "second-rslba-32-bits");
+    const char *good = wide ? "nsze=0x1000000,second-nsze=0x200000000" : "";
     struct error error;
     bool ok = repro_write(&trial->run, &error);
     for (const struct result *r = trial->run.results; r < trial->run.results + trial->run.count;
@@ -253,7 +257,7 @@ static bool check_defect(size_t index)
             continue;
         script_counts[index]++;
         ok &= ends_with(SHOWN, name->name, name, trial, r->rule->id);
-        ok &= ends_with(NOT_SHOWN, "", name, trial, r->rule->id);
+        ok &= ends_with(NOT_SHOWN, good, name, trial, r->rule->id);
     }
     trial_free(trial);
     return ok;

@@ -66,7 +66,7 @@ refused_by_all() {
 
 # Namespace 2 is no script's own, and is held in one way after another.
 on_a_held_drive() {
-    local held loop container
+    local held loop container exported=/sys/kernel/config/nvmet/subsystems/exported/namespaces/1
     held=$(disk "$bay" 2)
     mkdir /run/mnt
     mkfs.btrfs -q --mixed --nodiscard -f /dev/ram0 "$held" >/dev/null
@@ -96,6 +96,11 @@ on_a_held_drive() {
     swapoff "${held}p1"
     # shellcheck disable=SC2094 # that is the point
     refused open 9<"$held"
+    mkdir -p "$exported"
+    echo -n "$held" >"$exported/device_path"
+    echo 1 >"$exported/enable"
+    refused exported
+    rmdir "$exported"
     blockdev --setro "$(disk "$bay" 1)"
     refused read-only
     blockdev --setrw "$(disk "$bay" 1)"
