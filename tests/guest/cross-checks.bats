@@ -25,13 +25,14 @@ setup() {
 
 @test "through Linux's host, the served drive gets the verdicts of ref, alerts included" {
     printf '[drive]\nemulated = no\n' >real.ini
-    "$CTS" run --profile real.ini --out ref >/dev/null
+    "$CTS" run --profile real.ini --write-range 0-8191 --out ref >/dev/null
     # The kernel cannot choose PSDT or shut a controller down. It keeps the event requests to
     # itself, and may keep feature 16h.
     local beyond='MSGL|VWC-05|CAP-09'
     ! grep -q 'even for root' served.log || beyond+='|DA4-0[1-3]|HBS-0[12]'
     diff <(verdicts ref | grep -vE "$beyond") <(verdicts served | grep -vE "$beyond")
     ended served 0 " 0 failed"
+    ended served-high 0 "PASS GLS-09"
     equal "$(verdicts served | grep -c '^AEN-.* pass')" 10
     cmp served-before.state served-after.state
 }

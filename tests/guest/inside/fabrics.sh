@@ -6,9 +6,10 @@ source "$(dirname "$0")/common.sh"
 start_nvmet
 head -c 16M /dev/zero | tr '\0' u | dd of=/dev/ram1 bs=1M conv=fsync status=none
 cksum </dev/ram1 >nvmet-before.sum
-suite nvmet-kernel -d "$(connect_kernel 4420 "$NVMET_NQN")" --allow all
-suite nvmet-tcp -d "tcp://127.0.0.1/$NVMET_NQN" --allow all
-suite nvmet-digests -d tcp://127.0.0.1 --allow all --digests
+# Under emulation, saving and comparing blocks is most of a run, and a write range bounds that.
+suite nvmet-kernel -d "$(connect_kernel 4420 "$NVMET_NQN")" --allow all --write-range 0-4095
+suite nvmet-tcp -d "tcp://127.0.0.1/$NVMET_NQN" --allow all --write-range 0-4095
+suite nvmet-digests -d tcp://127.0.0.1 --allow all --digests --write-range 0-4095
 # This port takes so little in a capsule that every write goes through R2T.
 add_nvmet_port 4430 1024
 suite nvmet-reset -d tcp://127.0.0.1:4430 --digests --allow all --hook "$inside/drop-port" --only 'VWC-*' \
@@ -20,7 +21,8 @@ suite nvmet-refused -d "tcp://127.0.0.1/$NVMET_NQN"
 
 attach 4421 "" ,hdr_digest,data_digest
 tell 4421 state >served-before.state
-suite served -d "$node" --allow all --hook "$hook"
+suite served -d "$node" --allow all --hook "$hook" --write-range 0-8191
+suite served-high -d "$node" --allow write --only GLS-09
 tell 4421 state >served-after.state
 
 tell 4421 media-error 1 4096 8
