@@ -7,7 +7,8 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 suite=$(source /etc/os-release && echo "$VERSION_CODENAME")
 for architecture; do
     cpu=${architecture/arm64/aarch64}
-    triplet=$cpu-linux-gnu model=()
+    triplet=$cpu-linux-gnu model=() extra=''
+    [[ $cpu != s390x ]] || extra=tests/cross-memcmp.c
     root=$PWD/build/$architecture/root
     # The other architecture's libraries are only unpacked, so this machine's packages stay as they are.
     if [[ ! -d $root ]]; then
@@ -21,7 +22,7 @@ for architecture; do
     PKG_CONFIG_SYSROOT_DIR=$root PKG_CONFIG_LIBDIR=$root/usr/lib/$triplet/pkgconfig \
         make -s -j"$(nproc)" BUILD="build/$architecture" CC="$triplet-gcc" CFLAGS=-O1 WERROR=1 \
         CPPFLAGS="-idirafter $root/usr/include -idirafter $root/usr/include/$triplet" \
-        LDFLAGS="-L/usr/$triplet/lib -L$root/usr/lib/$triplet -Wl,-rpath-link,$libraries" \
+        LDFLAGS="$extra -L/usr/$triplet/lib -L$root/usr/lib/$triplet -Wl,-rpath-link,$libraries" \
         "build/$architecture/unit" "build/$architecture/matrix"
     # QEMU's default Arm processor signs every pointer, which is slow to emulate.
     [[ $cpu != aarch64 ]] || model=(-cpu cortex-a72)
