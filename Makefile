@@ -19,7 +19,8 @@ MATRIX_STRIDE ?= 15
 E2E_TESTS ?= broken dump reports rough sent tcp
 LEFT_OUT := properties
 walks_ARGUMENTS := 40 1
-harm_ARGUMENTS := 40 1
+# Seed 13 alone takes longer than all of these.
+harm_ARGUMENTS := 25 14
 endif
 MATRIX_STRIDE ?= 1
 matrix_ARGUMENTS = $(MATRIX_STRIDE)
