@@ -1,6 +1,7 @@
 /* Two copies of a page: whether they can be of one drive, and the one page that stands for both. */
 #include "lib/nvme/error_log.h"
 #include "lib/nvme/health.h"
+#include "lib/saved/joining.h"
 #include "lib/saved/told.h"
 
 enum { PRINTED_OF_ENTRY = 29, NO_OVERLAP = MOST_ERROR_SLOTS };
@@ -86,6 +87,13 @@ static bool continues_empty_log(const struct page *log, const struct saved_drive
            (!used || (total_of(empty, &total) && get64(entry_in(log, used - 1)) == total + 1));
 }
 
+bool share_entries(const struct saved_drive *a, const struct saved_drive *b)
+{
+    return errors_of(a) && errors_of(b) &&
+           (gain_of(errors_of(a), errors_of(b)) != NO_OVERLAP ||
+            gain_of(errors_of(b), errors_of(a)) != NO_OVERLAP);
+}
+
 static bool error_logs_agree(const struct saved_drive *a, const struct saved_drive *b)
 {
     uint64_t totals[2];
@@ -94,8 +102,7 @@ static bool error_logs_agree(const struct saved_drive *a, const struct saved_dri
         (exceeds_total(a) || exceeds_total(b)))
         return false;
     return continues_empty_log(errors_of(a), b) || continues_empty_log(errors_of(b), a) ||
-           gain_of(errors_of(a), errors_of(b)) != NO_OVERLAP ||
-           gain_of(errors_of(b), errors_of(a)) != NO_OVERLAP;
+           share_entries(a, b);
 }
 
 /* Every entry of both. Where both have one, the surer log's. */

@@ -1,166 +1,6 @@
-/* Which pages are of one drive. Where that is in doubt they stay apart, and are judged so. */
-#include "lib/saved/reading.h"
+/* Which files are of one drive. Where that is in doubt they stay apart, and are judged so. */
+#include "lib/saved/joining.h"
 #include "lib/util/bytes.h"
-
-/* How far back a drive's earlier pages are looked for, so that the time stays linear. */
-enum { MOST_LOOKED_AT = 256 };
-
-/* A drive that has been joined to another keeps its place in the array until tidy(). */
-static bool is_gone(const struct saved_drive *drive)
-{
-    return !drive->page_count;
-}
-
-static void tidy(struct saved *s, size_t first)
-{
-    size_t kept = first;
-    for (size_t i = first; i < s->drive_count; i++) {
-        if (is_gone(&s->drives[i]))
-            drive_free(&s->drives[i]);
-        else
-            s->drives[kept++] = s->drives[i];
-    }
-    s->drive_count = kept;
-}
-
-static void take_places(struct saved_drive *drive, struct saved_drive *other)
-{
-    for (size_t i = 0; i < other->place_count; i++) {
-        drive->places = with_room(drive->places, drive->place_count, sizeof *drive->places);
-        drive->places[drive->place_count++] = other->places[i];
-    }
-    drive_free(other);
-}
-
-static bool join(struct saved_drive *drive, struct saved_drive *other, enum rigour rigour)
-{
-    const bool fits = take_pages(drive, other, rigour);
-    if (fits)
-        take_places(drive, other);
-    return fits;
-}
-
-/* All of them or none. */
-static bool join_all(struct saved_drive *const *drives, size_t count, enum rigour rigour)
-{
-    SCOPED(drive_free) struct saved_drive all = {0};
-    for (size_t i = 0; i < count; i++)
-        if (!take_pages(&all, drives[i], rigour))
-            return false;
-    for (size_t i = 0; i < count; i++)
-        take_places(&all, drives[i]);
-    if (count) {
-        *drives[0] = all;
-        all = (struct saved_drive){0};
-    }
-    return true;
-}
-
-static bool has_identity(const struct saved_drive *drive)
-{
-    return saved_page(drive, CONTROLLER_PAGE, 0);
-}
-
-static bool has_node(const struct saved_drive *drive)
-{
-    return *drive->node.name;
-}
-
-static bool same_node(const struct saved_drive *a, const struct saved_drive *b)
-{
-    return has_node(a) && !strcmp(a->node.name, b->node.name);
-}
-
-bool join_if_one(struct saved *s, size_t first)
-{
-    const size_t count = s->drive_count - first;
-    if (count < 2)
-        return true;
-    SCOPED_POINTER struct saved_drive **drives = xcalloc(count, sizeof(struct saved_drive *));
-    for (size_t i = 0; i < count; i++)
-        drives[i] = &s->drives[first + i];
-    if (!join_all(drives, count, IN_ONE_FILE))
-        return false;
-    s->drive_count = first + 1;
-    return true;
-}
-
-/* The drives of one file so far, by their index. */
-struct order {
-    struct saved_drive **drives;
-    size_t count;
-    bool leads_with_identity;
-    bool leads_with_node;
-};
-
-static struct saved_drive *latest_on_node(const struct order *o, const struct saved_drive *piece)
-{
-    for (size_t i = o->count; i-- > 0 && o->count - i <= MOST_LOOKED_AT;)
-        if (same_node(o->drives[i], piece))
-            return o->drives[i];
-    return NULL;
-}
-
-/*
- * With no node to go by, pages belong to the drive before them, but only in a file that names
- * each drive first, and not if the drive before that one may still be waiting for them.
- */
-static bool may_follow(const struct order *o, const struct saved_drive *piece)
-{
-    if (!o->count || has_identity(piece))
-        return false;
-    const struct saved_drive *last = o->drives[o->count - 1];
-    const bool named_first = o->leads_with_identity || (o->leads_with_node && has_node(last));
-    const struct saved_drive *before = o->count > 1 ? o->drives[o->count - 2] : NULL;
-    return named_first && (!before || saved_page(before, LOG_PAGE, LID_ERRORS) ||
-                           !pages_fit(before, piece, IN_ONE_FILE));
-}
-
-static void sort_out_in_order(struct saved *s, size_t first)
-{
-    SCOPED_POINTER struct saved_drive **drives =
-        xcalloc(s->drive_count - first, sizeof(struct saved_drive *));
-    struct order o = {drives, 0, has_identity(&s->drives[first]), has_node(&s->drives[first])};
-    for (size_t i = first; i < s->drive_count; i++) {
-        struct saved_drive *piece = &s->drives[i];
-        struct saved_drive *last = o.count ? drives[o.count - 1] : NULL;
-        /* Between two pages of one drive. */
-        if (!has_node(piece) && last && i + 1 < s->drive_count && same_node(last, piece + 1) &&
-            pages_fit(last, piece, IN_ONE_FILE) && pages_fit(last, piece + 1, IN_ONE_FILE))
-            piece->node = last->node;
-        struct saved_drive *on_node = latest_on_node(&o, piece);
-        if (on_node && join(on_node, piece, IN_ONE_FILE))
-            continue;
-        if (!(last && may_follow(&o, piece) && join(last, piece, IN_ONE_FILE)))
-            drives[o.count++] = piece;
-        /* One drive at two times, or the drives of two hosts. */
-        if (on_node)
-            on_node->apart = drives[o.count - 1]->apart = true;
-    }
-    for (size_t i = 0; i < o.count; i++)
-        drives[i]->apart |= o.count > 1 && !has_node(drives[i]);
-    tidy(s, first);
-}
-
-/* Whether pages before the first identity may be what is left of another drive's report. */
-static bool begins_with_leftovers(const struct saved *s, size_t first)
-{
-    size_t named = first;
-    while (named < s->drive_count && !has_identity(&s->drives[named]))
-        named++;
-    const bool damaged =
-        s->unread_count && s->unread[s->unread_count - 1].from.file == s->file_count - 1;
-    return named > first && named < s->drive_count &&
-           (damaged || s->drives[first].headless || s->drives[named].is_report);
-}
-
-void sort_out_file(struct saved *s, size_t first)
-{
-    if (begins_with_leftovers(s, first) || !join_if_one(s, first))
-        sort_out_in_order(s, first);
-    if (s->drive_count == first + 1 && !has_node(&s->drives[first]))
-        s->drives[first].node = node_in_path(this_file(s)->name);
-}
 
 static bool has_any(const struct saved_drive *drive, const struct saved_drive *kinds)
 {
@@ -375,15 +215,15 @@ void sort_out_drives(struct saved *s)
     SCOPED_POINTER struct keyed *keyed = xcalloc(s->drive_count, sizeof *keyed);
     join_by_folder(s, keyed);
     join_by_serial(s, keyed);
-    tidy(s, 0);
+    tidy_drives(s, 0);
     if (s->drive_count <= 8 * MOST_DRIVES) { /* these compare each with every other */
         join_by_serial_in_name(s);
-        tidy(s, 0);
+        tidy_drives(s, 0);
         drop_strays(s);
     }
     for (size_t i = 0; i < s->drive_count; i++)
         number_namespace(s, &s->drives[i]);
-    tidy(s, 0);
+    tidy_drives(s, 0);
     put_in_order(s);
     if (s->drive_count > MOST_DRIVES)
         failed(&s->error, "it has pages of more than %d drives, which is the limit", MOST_DRIVES);

@@ -5,6 +5,8 @@
 
 enum { NO_INDEX = MOST_ERROR_SLOTS + 1 };
 
+static const char left_out[] = "error entries seem to have been left out there";
+
 struct printed_entry {
     struct told_error fields;
     uint64_t index;
@@ -197,6 +199,7 @@ struct table {
     size_t first;   /* its line */
     uint64_t limit; /* how many entries its heading announces */
     uint64_t next;  /* the slot after the last that was seen */
+    uint64_t count; /* of the last entry that was read */
     bool begun;     /* by its heading, or by an entry */
     bool has_rows;  /* and not keys */
     bool has_read;  /* an entry, or that there is none */
@@ -222,11 +225,16 @@ static void take_heading(struct reader *r, struct table *t, uint64_t *capacity)
         t->limit = MOST_ERROR_SLOTS;
 }
 
-/* Tools skip unused slots, and people cut rows out. But after a blank line it is another log. */
+/* Tools skip unused slots, and people cut rows out. After a blank line, the counts must show it. */
 static bool belongs(const struct table *t, const struct printed_entry *e, uint64_t slot)
 {
+    const bool counts_on =
+        e->fields.count <= t->count && t->count - e->fields.count <= slot + 1 - t->next;
+    /* With neither a heading nor an index, a higher count is all that shows another log. */
+    const bool restarts = e->index == NO_INDEX && t->limit == MOST_ERROR_SLOTS && t->next &&
+                          e->fields.count > t->count;
     return !t->begun || (e->is_row == t->has_rows && slot >= t->next && slot < t->limit &&
-                         (slot == t->next || t->elided || !t->blank));
+                         !restarts && (slot == t->next || t->elided || !t->blank || counts_on));
 }
 
 /* False if the entry is another log's. */
@@ -237,6 +245,8 @@ static bool take_entry(struct reader *r, struct table *t, bool is_row)
     const bool placed = slot < MOST_ERROR_SLOTS && (e.whole || e.index != NO_INDEX);
     if (placed && !belongs(t, &e, slot))
         return false;
+    if (placed && t->next && slot > t->next && t->blank && !t->elided)
+        not_read(r, r->at - 1, r->at - 1, left_out);
     if (e.whole && placed)
         tell_error(t->log, slot, &e.fields);
     else
@@ -248,6 +258,7 @@ static bool take_entry(struct reader *r, struct table *t, bool is_row)
                             .first = t->first,
                             .limit = t->limit,
                             .next = slot + 1,
+                            .count = e.whole ? e.fields.count : t->count,
                             .begun = true,
                             .has_rows = is_row,
                             .has_read = t->has_read || e.whole};
@@ -279,7 +290,7 @@ static bool take_line(struct reader *r, struct table *t)
         t->elided = true;
     } else if (is_elision(text)) {
         t->elided = true;
-        not_read(r, r->at, r->at, "error entries seem to have been left out there");
+        not_read(r, r->at, r->at, left_out);
     }
     r->at++;
     return true;

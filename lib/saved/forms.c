@@ -1,6 +1,7 @@
 /* Telling text from a raw page, and handing a file to the readers of its form. */
 #include "lib/nvme/lba_status.h"
-#include "lib/saved/reader.h"
+#include "lib/saved/mail.h"
+#include "lib/saved/reading.h"
 #include "lib/util/bytes.h"
 #include "lib/util/encoding.h"
 
@@ -19,6 +20,7 @@ static bool is_reencoded(const uint8_t *head, uint64_t size)
 
 static void read_as_text(struct saved *s, uint8_t *head, uint64_t size)
 {
+    const size_t file = s->file_count - 1;
     const size_t first = s->drive_count;
     const char *code_page = NULL;
     SCOPED_POINTER char *text =
@@ -28,18 +30,17 @@ static void read_as_text(struct saved *s, uint8_t *head, uint64_t size)
         lines++;
     read_text(s, text);
     if (size > MOST_TEXT)
-        note_unread(s, (struct place){s->file_count - 1, lines}, lines,
+        note_unread(s, (struct place){file, lines}, lines,
                     "nor is the rest, since a text is read up to 64 MiB");
     if (code_page && s->drive_count > first && s->remarks.count < 100)
         words_take(&s->remarks, formatted("%s is not all UTF-8, and was taken to be in %s",
-                                          this_file(s)->name, code_page));
+                                          s->files[file].name, code_page));
     if (s->drive_count == first)
         refuse_if_own_name(s, head, size);
 }
 
 void read_file_of_any_form(struct saved *s, uint8_t *head, uint64_t size, int fd)
 {
-    const size_t first = s->drive_count;
     if (!size)
         ignore_file(s, "it is empty, as nvme-cli leaves a page that the drive does not have, so it "
                        "counts as absent");
@@ -50,5 +51,4 @@ void read_file_of_any_form(struct saved *s, uint8_t *head, uint64_t size, int fd
                        "have the tool write the file itself");
     else
         read_raw_file(s, head, size, fd);
-    sort_out_file(s, first);
 }

@@ -1,17 +1,18 @@
-/* Hex dumps: nvme-cli's, xxd's and those of hexdump -C. They are taken as a raw file would be. */
+/* Hex dumps: those of nvme-cli, xxd, hexdump and od -Ax. They are taken as a raw file would be. */
 #include "lib/saved/reader.h"
+#include "lib/util/bytes.h"
 
 #include <ctype.h>
 
 enum { ROW = 16, LONGEST_DUMP = 16 << 20 };
 
-/* What follows the offset at the start of a row, or NULL. */
+/* What follows the offset at the start of a row, or NULL. Only od and hexdump print no colon. */
 static const char *after_offset(const char *text, uint64_t *offset)
 {
     const size_t digits = strspn(text, "0123456789abcdef");
     const char next = text[digits];
-    const bool bare = digits == 8 && (!next || next == ' ');
-    if (!bare && (digits < 4 || digits > 8 || next != ':'))
+    const bool bare = digits >= 6 && (!next || next == ' ');
+    if (digits < 4 || digits > 8 || (!bare && next != ':'))
         return NULL;
     *offset = strtoull(text, NULL, 16);
     return text + digits + !bare;
@@ -68,12 +69,17 @@ static bool take_row(struct reader *r, struct dump *d, uint64_t offset, const ch
     d->repeats = false;
     if (offset != d->size)
         return false;
-    add_bytes(d, row, take_bytes(rest, row, ROW));
+    const size_t count = take_bytes(rest, row, ROW);
+    /* Their words of 16 bits have the second byte first. */
+    if (rest[-1] != ':' && *rest && strspn(rest + 1, "0123456789abcdef") == 4)
+        for (size_t i = 0; i + 1 < count; i += 2)
+            put16(row + i, (uint16_t)(row[i] << 8 | row[i + 1]));
+    add_bytes(d, row, count);
     return true;
 }
 
 /* The value of get-log's --lpo, which was -o and is -L. */
-static bool began_at_offset(const char *command)
+static bool gives_offset(const char *command)
 {
     static const char *const options[] = {"-lpo", " -o", " -L"};
     for (size_t i = 0; i < COUNT_OF(options); i++) {
@@ -84,6 +90,15 @@ static bool began_at_offset(const char *command)
             return true;
     }
     return false;
+}
+
+/* The command may go on over several lines. */
+static bool began_at_offset(const struct reader *r, size_t first)
+{
+    SCOPED(text_free) struct text command = {0};
+    for (const struct line *line = r->command; line && line < r->lines + first; line++)
+        text_add(&command, " %s", line->text);
+    return gives_offset(text_of(&command));
 }
 
 static void take_rows(struct reader *r, struct dump *d, size_t *last)
@@ -116,6 +131,7 @@ void scan_hex_dump(struct reader *r)
     /* After a gap, nothing says where the rows belong. */
     const size_t gap = r->at;
     for (; goes_on(r, HEX_DUMP) && !starts(r->lines[r->at].text, "0000:") &&
+           !starts(r->lines[r->at].text, "000000 ") && !starts(r->lines[r->at].text, "0000000 ") &&
            !starts(r->lines[r->at].text, "00000000");)
         r->at++;
     r->at += r->at == first;
@@ -125,10 +141,10 @@ void scan_hex_dump(struct reader *r)
         ours |= strchr(r->lines[i].text, '"') != NULL;
     const char *why = "that hex dump has no rows from offset 0 on";
     struct page *page = NULL;
-    if (r->command && began_at_offset(r->command))
+    if (began_at_offset(r, first))
         why = "that dump began at an offset, so it is a piece of the log and not its start";
     else if (d.size)
-        page = page_of_hex_dump(r->saved, lid, r->command && strstr(r->command, "log"), bytes,
+        page = page_of_hex_dump(r->saved, lid, r->command && strstr(r->command->text, "log"), bytes,
                                 d.size, &why);
     if (page && (page->size < d.size || d.repeats))
         not_read(r, last, last, "the dump stops short there, so its last part is left out");

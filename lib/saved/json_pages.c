@@ -1,5 +1,7 @@
 /* The pages in the JSON of nvme-cli and of smartctl, at any depth of some other program's. */
+#include "lib/nvme/error_log.h"
 #include "lib/saved/reader.h"
+#include "lib/util/bytes.h"
 
 #include <json.h>
 
@@ -93,6 +95,12 @@ static bool is_entry(json_object *item)
            (member(item, "status_field") || member(item, "cmdid") || member(item, "command_id"));
 }
 
+static bool is_smartctls(json_object *entry)
+{
+    return json_object_is_type(member(entry, "status_field"), json_type_object) ||
+           member(entry, "command_id");
+}
+
 /* smartctl leaves out the fields that are all ones, and a vendor log of zero. */
 static bool entry_of(json_object *in, bool by_smartctl, struct told_error *e)
 {
@@ -124,8 +132,7 @@ static bool read_entries(const struct document *d, json_object *list)
     for (size_t i = 0; i < length_of(list); i++) {
         json_object *item = json_object_array_get_idx(list, i);
         any |= is_entry(item);
-        by_smartctl |= json_object_is_type(member(item, "status_field"), json_type_object) ||
-                       member(item, "command_id");
+        by_smartctl |= is_smartctls(item);
     }
     if (!any)
         return false;
@@ -156,8 +163,7 @@ static void read_namespace_object(const struct document *d, json_object *root)
     const size_t index = (flbas & 0x0f) | (flbas & 0x60) >> 1;
     json_object *format =
         index < length_of(formats) ? json_object_array_get_idx(formats, index) : NULL;
-    const uint32_t named =
-        nsid_in_name(r->command ? r->command : base_name(this_file(r->saved)->name));
+    const uint32_t named = nsid_in_name(origin_of_page(r));
     add(d,
         told_namespace((uint32_t)number_or(root, "nsid", named), number_or(root, "nsze", 0),
                        (unsigned)number_or(format, "ds", 0), (unsigned)number_or(format, "ms", 0)));
@@ -332,15 +338,45 @@ static void walk(const struct document *d, json_object *value)
     gather(s, first, node_of_object(value));
 }
 
+/* As jq prints a list's items, or as they are left when its start is lost. */
+static void read_loose_entry(const struct document *d, json_object *item)
+{
+    struct reader *r = d->reader;
+    struct page *log = r->loose_entries;
+    struct told_error entry;
+    if (d->cut || !entry_of(item, is_smartctls(item), &entry)) {
+        pass_over(d, "an error entry in that JSON lacks a field");
+        return;
+    }
+    /* With nothing else to end a list, a higher count begins another. */
+    const size_t slots = log ? log->size / ERROR_ENTRY_SIZE : 0;
+    if (log && slots < MOST_ERROR_SLOTS &&
+        entry.count <= get64(log->bytes + log->size - ERROR_ENTRY_SIZE)) {
+        tell_error(log, slots, &entry);
+        return;
+    }
+    r->loose_entries = blank_errors();
+    tell_error(r->loose_entries, 0, &entry);
+    add(d, r->loose_entries);
+    r->saved->drives[r->saved->drive_count - 1].headless = !r->command;
+}
+
 void read_json_pages(struct reader *r, json_object *root, size_t first, size_t last, bool cut)
 {
+    const struct document d = {r, first, last, cut};
     const size_t own = r->saved->drive_count;
-    walk(&(struct document){r, first, last, cut}, root);
+    if (is_entry(root)) {
+        read_loose_entry(&d, root);
+    } else {
+        r->loose_entries = NULL;
+        walk(&d, root);
+    }
     if (r->saved->drive_count == own)
         return;
     if (r->saved->drive_count == own + 1)
-        gather(r->saved, own, r->command ? node_in(r->command) : r->banner);
+        label_drive(r, &r->lines[first]);
+    else
+        r->banner = (struct node){0};
     r->command = NULL;
-    r->banner = (struct node){0};
     r->in_report = NO_PART;
 }

@@ -1,38 +1,11 @@
 /* Getting a tool's lines back from what mail, web pages, terminals and logs have made of them. */
+#include "lib/saved/mail.h"
 #include "lib/saved/reader.h"
 
 #include <ctype.h>
 
-/* They keep the numbers of lines true: the one ends a line, and the other counts as one. */
-enum { ADDED_BREAK = '\v', REMOVED_BREAK = '\f' };
-
-static bool is_upper_hex(uint8_t c)
-{
-    return isdigit(c) || (c >= 'A' && c <= 'F');
-}
-
-size_t undo_quoted_printable(uint8_t *bytes, size_t length)
-{
-    static const char declared[] = "ncoding: quoted-printable";
-    if (!memmem(bytes, length, declared, strlen(declared)) &&
-        !memmem(bytes, length, "=3D=3D=3D", 9))
-        return length;
-    size_t out = 0;
-    for (size_t in = 0; in < length; in++) {
-        const uint8_t *next = bytes + in + 1;
-        const size_t left = bytes[in] == '=' ? length - in - 1 : 0;
-        if (left >= 2 && is_upper_hex(next[0]) && is_upper_hex(next[1])) {
-            bytes[out++] = (uint8_t)strtoul((char[]){(char)next[0], (char)next[1], 0}, NULL, 16);
-            in += 2;
-        } else if (left && (next[0] == '\n' || (left >= 2 && next[0] == '\r' && next[1] == '\n'))) {
-            in += next[0] == '\r' ? 2 : 1;
-            bytes[out++] = REMOVED_BREAK;
-        } else {
-            bytes[out++] = bytes[in];
-        }
-    }
-    return out;
-}
+/* It ends a line without counting as one, so that the numbers of lines stay true. */
+enum { ADDED_BREAK = '\v' };
 
 /* The length of the tag or the entity at `at`, or 0. `stands_for` is NUL if it stands for nothing.
  */
@@ -146,4 +119,64 @@ struct line *cut_into_lines(char *text, size_t *count)
         text = end + (ending != '\0');
     }
     return lines;
+}
+
+/* Of "host: " or "file:", with grep's "12:" after it or not; else 0. */
+static size_t prefix_length(const char *text, const char **rest)
+{
+    const size_t length = strcspn(text, ": \t");
+    if (!length || text[length] != ':')
+        return 0;
+    const size_t digits = strspn(text + length + 1, "0123456789");
+    *rest = text + length + 1 + (digits && text[length + 1 + digits] == ':' ? digits + 1 : 0);
+    *rest += strspn(*rest, " \t");
+    return length;
+}
+
+static bool begins_report(const char *text)
+{
+    static const char *const beginnings[] = {"=== START OF", "NVME Identify",
+                                             "Error Log Entries for", "Smart Log for",
+                                             "Error Information ("};
+    for (size_t i = 0; i < COUNT_OF(beginnings); i++)
+        if (starts(text, beginnings[i]))
+            return true;
+    return false;
+}
+
+bool cut_off_prefixes(struct line *lines, size_t count)
+{
+    enum { MOST_PREFIXES = 256 };
+    struct prefix {
+        char *text;
+        size_t length;
+        size_t uses;
+    } known[MOST_PREFIXES];
+    size_t known_count = 0;
+    bool any = false;
+    /* Those before a heading are found, then counted, and then cut off if they are no chance. */
+    for (unsigned pass = 0; pass < 3 && (!pass || known_count); pass++) {
+        for (struct line *line = lines; line < lines + count; line++) {
+            const char *rest = NULL;
+            const size_t length = prefix_length(line->text, &rest);
+            struct prefix *p = known;
+            if (!length || (!pass && !begins_report(rest)))
+                continue;
+            while (p < known + known_count &&
+                   (p->length != length || memcmp(p->text, line->text, length) != 0))
+                p++;
+            if (p == known + known_count) {
+                if (!pass && known_count < MOST_PREFIXES)
+                    known[known_count++] = (struct prefix){line->text, length, 0};
+            } else if (pass == 1) {
+                p->uses++;
+            } else if (pass == 2 && p->uses >= 3) {
+                line->text[length] = '\0';
+                line->text = (char *)rest;
+                line->prefix = p->text;
+                any = true;
+            }
+        }
+    }
+    return any;
 }

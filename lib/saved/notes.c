@@ -29,9 +29,10 @@ static void describe_among_others(const struct saved *s, size_t index, struct wo
            !(*serial.text && !strcmp(serial.text, serial_of(&s->drives[twin]).text)))
         twin++;
     if (twin < index)
-        words_take(notes, formatted("it has the serial number of #%zu but other pages, so it is "
-                                    "that drive at another time, or both are masked alike",
-                                    twin + 1));
+        words_take(notes,
+                   formatted("it has the serial number of #%zu but other pages or another node, so "
+                             "it is that drive at another time, or both are masked alike",
+                             twin + 1));
     else if (!saved_page(drive, CONTROLLER_PAGE, 0) && !*drive->node.name)
         words_add(notes, "nothing says which drive these pages are of, so they are not assigned to "
                          "one, and are judged by themselves");
@@ -48,6 +49,8 @@ void saved_describe_drive(const struct saved *s, size_t index, struct words *not
     struct text used = {0};
     if (s->drive_count > 1 && *drive->node.name)
         text_add(&used, "it is %s; ", drive->node.name);
+    if (s->drive_count > 1 && *serial_of(drive).text)
+        text_add(&used, "serial %s; ", serial_of(drive).text);
     text_add(&used, "used ");
     add_origin(&used, s, drive);
     words_take(notes, text_take(&used));

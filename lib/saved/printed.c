@@ -208,7 +208,7 @@ void scan_namespace(struct reader *r)
         in_use = strstr(text, "use)") ? format : in_use;
     }
     if (!nsid)
-        nsid = nsid_in_name(r->command ? r->command : base_name(this_file(r->saved)->name));
+        nsid = nsid_in_name(origin_of_page(r));
     const uint64_t bytes = number_behind(in_use, "- Data Size:");
     const uint64_t lbads =
         bytes ? (uint64_t)__builtin_ctzll(bytes) : number_behind(in_use, "lbads:");

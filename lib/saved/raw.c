@@ -247,7 +247,7 @@ static void refuse(struct saved *s, const struct guess *g, char *fault)
 {
     struct page *page = page_new(g->page.kind, g->page.id, BY_OWN_NAME, IDENTIFY_SIZE);
     page->fault = fault;
-    add_drive(s, 0, (struct node){0});
+    add_drive(s, 0, node_in_path(this_file(s)->name));
     add_page(s, page);
 }
 
@@ -261,7 +261,7 @@ static void keep(struct saved *s, const struct guess *g, int fd)
     if (!least)
         return;
     if (g->size >= least && g->size <= most) {
-        add_drive(s, 0, (struct node){0});
+        add_drive(s, 0, node_in_path(this_file(s)->name));
         add_page(s, page_of(g, fd));
     } else if (is_log(g, LID_LBA_STATUS) && g->size == 4096) {
         ignore_file(s, "that log is longer than the 4096 bytes that were asked for; save it with "

@@ -64,31 +64,59 @@ void not_read(const struct reader *r, size_t first, size_t last, const char *why
                 r->lines[last].number, why);
 }
 
-/* The page's own heading knows best, then the command before it, and then a banner. */
-static struct node node_of_page(struct reader *r, const struct line *first)
+const char *origin_of_page(const struct reader *r)
 {
-    struct node node = {0};
+    return r->command ? r->command->text : base_name(this_file(r->saved)->name);
+}
+
+/* Of the pages that a drive has only one of. */
+static unsigned kinds_of(const struct saved_drive *drive)
+{
+    unsigned kinds = 0;
+    for (size_t i = 0; i < drive->page_count; i++) {
+        const struct page *page = drive->pages[i];
+        kinds |= page->kind == CONTROLLER_PAGE;
+        kinds |= page->kind == LOG_PAGE && page->id < 31 ? 2U << page->id : 0;
+    }
+    return kinds;
+}
+
+/* The page's own heading knows best, then the command before it, and then a banner. */
+void label_drive(struct reader *r, const struct line *first)
+{
+    struct saved_drive *drive = &r->saved->drives[r->saved->drive_count - 1];
+    struct node node = drive->node;
     if (first->heads && first->part != JSON)
         node = node_in(first->text);
     if (!*node.name && r->command)
-        node = node_in(r->command);
+        node = node_in(r->command->text);
     /* A banner's say ends with another drive's page, or with a page that has come under it. */
-    if ((r->under_banner >> first->part & 1 && first->part != NAMESPACE) ||
+    if ((r->under_banner & kinds_of(drive)) ||
         (*node.name && strcmp(node.name, r->banner.name) != 0))
         r->banner = (struct node){0};
-    return *node.name ? node : r->banner;
+    r->under_banner |= kinds_of(drive);
+    r->last_node = node;
+    drive->node = *node.name ? node : r->banner;
+    const size_t length = strlen(drive->node.name);
+    if (length && strcmp(r->host, r->first_host) != 0)
+        snprintf(drive->node.name + length, sizeof node.name - length, " on %s", r->host);
+    drive->identity_follows = r->command && strstr(r->command->text, "id-ctrl");
 }
 
 void found(struct reader *r, size_t first, struct page *page, bool by_smartctl)
 {
     const struct line *line = &r->lines[first];
-    if (!by_smartctl || !r->in_report || line->part <= r->in_report) {
-        struct saved_drive *drive = add_drive(r->saved, line->number, node_of_page(r, line));
+    if (by_smartctl && r->in_report && line->part > r->in_report) {
+        add_page(r->saved, page);
+        r->under_banner |= kinds_of(&r->saved->drives[r->saved->drive_count - 1]);
+    } else {
+        struct saved_drive *drive = add_drive(r->saved, line->number, (struct node){0});
         drive->headless = !line->heads;
         drive->is_report = by_smartctl && r->after_smartctl;
+        add_page(r->saved, page);
+        label_drive(r, line);
     }
-    add_page(r->saved, page);
     r->in_report = by_smartctl ? line->part : NO_PART;
-    r->under_banner |= 1U << line->part;
     r->command = NULL;
+    r->loose_entries = NULL;
 }

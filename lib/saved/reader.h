@@ -21,7 +21,8 @@ enum part {
 };
 
 struct line {
-    char *text; /* trimmed, and never empty */
+    char *text;         /* trimmed, and never empty */
+    const char *prefix; /* that pdsh or grep had put before it; or NULL */
     uint32_t number;
     enum part part;
     bool heads; /* whatever went before has ended */
@@ -34,9 +35,13 @@ struct reader {
     struct line *lines;
     size_t count;
     size_t at;
-    const char *command; /* that the next page is the output of; or NULL */
+    const struct line *command; /* that the next page is the output of; or NULL */
+    char first_host[32];        /* these two as prompts name them */
+    char host[32];
+    struct node last_node;      /* of a page */
+    struct page *loose_entries; /* the log that JSON entries outside a list are going into */
     struct node banner;
-    unsigned under_banner; /* the parts that have come since, by bit */
+    unsigned under_banner; /* the pages that have come since, by bit */
     enum part in_report;   /* the last of the smartctl report that is being read */
     bool after_smartctl;
     /* For text inside JSON, which has the number of the line where that begins. */
@@ -45,10 +50,10 @@ struct reader {
 };
 
 /* lines.c */
-/* Undoes a mail's transfer encoding in place, and returns the new length. */
-size_t undo_quoted_printable(uint8_t *bytes, size_t length);
 /* Without what mail, web pages, terminals and logs put round them. */
 struct line *cut_into_lines(char *text, size_t *count);
+/* Equal prefixes become the same pointer. False if there are none. */
+bool cut_off_prefixes(struct line *lines, size_t count);
 
 /* reader.c */
 /* If the line is "KEY : VALUE" with that key, the value; else NULL. */
@@ -66,6 +71,11 @@ bool is_elision(const char *text);
 void not_read(const struct reader *r, size_t first, size_t last, const char *why);
 /* Takes over a page that begins in line `first`. `by_smartctl` keeps a report's pages together. */
 void found(struct reader *r, size_t first, struct page *page, bool by_smartctl);
+
+/* Gives the drive that was added last what the lines before `first` say of it. */
+void label_drive(struct reader *r, const struct line *first);
+/* The name of the file, or better the command, from which a namespace's NSID may show. */
+const char *origin_of_page(const struct reader *r);
 
 /* Each of these reads one page from the line being read, and moves past it. */
 /* printed.c */

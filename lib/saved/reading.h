@@ -55,19 +55,7 @@ struct serial {
 };
 struct serial serial_of(const struct saved_drive *drive);
 
-/* copies.c */
-enum rigour {
-    IN_ONE_FILE, /* a page that comes twice is another drive's, or of another time */
-    ACROSS_FILES,
-};
-/* Adds the pages of `other`, unless one of them or the node speaks against it. */
-bool take_pages(struct saved_drive *drive, const struct saved_drive *other, enum rigour rigour);
-bool pages_fit(const struct saved_drive *a, const struct saved_drive *b, enum rigour rigour);
-/* The page of `b` that does not go with that of `a`, or NULL. */
-const struct page *first_clash(const struct saved_drive *a, const struct saved_drive *b,
-                               enum rigour rigour);
-
-/* drives.c. `first` is the index of a drive; those from it on came from one file. */
+/* joining.c, order.c and drives.c. The drives from index `first` on came from one file. */
 bool join_if_one(struct saved *saved, size_t first);
 void sort_out_file(struct saved *saved, size_t first);
 void sort_out_drives(struct saved *saved);

@@ -45,9 +45,9 @@ struct place {
     uint32_t line;
 };
 
-/* Such as "nvme0", for the controller and for its namespaces alike. It may be empty. */
+/* Such as "nvme0" or "nvme0 on bench-2", for a controller and its namespaces alike; or empty. */
 struct node {
-    char name[16];
+    char name[64];
 };
 
 /* Pages that belong together: at first one command's or one file's, and in the end one drive's. */
@@ -59,6 +59,7 @@ struct saved_drive {
     struct node node;
     const char *why_no_errors; /* if it is known why there is no error log */
     bool apart;                /* its file leaves open whose it is */
+    bool identity_follows;     /* the command line before it asks for one */
     bool headless;             /* the start of its text is missing */
     bool is_report;            /* smartctl's, which begins with its identity */
 };

@@ -1,4 +1,6 @@
-/* Folders, archives and single files. An archive is read in memory, and never unpacked to disk. */
+/* Folders, archives, mails and single files. An archive is read in memory, and never unpacked to
+ * disk. */
+#include "lib/saved/mail.h"
 #include "lib/saved/reading.h"
 #include "lib/util/encoding.h"
 #include "lib/util/files.h"
@@ -147,10 +149,38 @@ static void read_archive(struct search *search, const uint8_t *bytes, uint64_t s
     archive_read_free(archive);
 }
 
+/* They come after the mail, which is changed as it is read. */
+static void read_with_attachments(struct search *search, uint8_t *head, uint64_t size, int fd)
+{
+    struct saved *s = search->saved;
+    const size_t file = s->file_count - 1;
+    const size_t held = min64(size, MOST_TEXT);
+    const bool may_be_mail = search->archives < MOST_NESTED_ARCHIVES && starts_as_text(head, held);
+    SCOPED_POINTER struct attachment *all = NULL;
+    struct attachment one;
+    size_t count = 0;
+    for (size_t at = 0;
+         may_be_mail && count < MOST_PAGES && next_attachment(head, held, &at, &one);) {
+        all = with_room(all, count, sizeof one);
+        all[count++] = one;
+    }
+    read_file_of_any_form(s, head, size, fd);
+    search->archives++;
+    for (size_t i = 0; i < count; i++) {
+        SCOPED_POINTER char *name = formatted("%s/%s", s->files[file].name, all[i].name);
+        if (within_limits(search, name)) {
+            add_file(s, name);
+            read_contents(search, all[i].bytes, all[i].size, -1);
+        }
+        free(all[i].bytes);
+    }
+    search->archives--;
+}
+
 static void read_contents(struct search *search, uint8_t *head, uint64_t size, int fd)
 {
     if (!looks_packed(head, size))
-        read_file_of_any_form(search->saved, head, size, fd);
+        read_with_attachments(search, head, size, fd);
     else if (search->archives < MOST_NESTED_ARCHIVES)
         read_archive(search, head, size, fd);
     else

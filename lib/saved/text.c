@@ -63,7 +63,7 @@ static bool is_banner(const char *text)
         words += strspn(p, "=-*#~_+:") < length;
         p += length;
     }
-    return words <= 4 && !strchr(".?", text[strlen(text) - 1]);
+    return words <= 4 && (!strchr(".?", text[strlen(text) - 1]) || strstr(text, ".."));
 }
 
 static bool is_of_lba_log(const char *text)
@@ -114,19 +114,54 @@ static void classify(struct line *line)
     }
 }
 
+/* From a prompt such as "root@bench:~#" or "[root@bench ~]$". */
+static void take_host(struct reader *r, const char *text)
+{
+    const char *at = memchr(text, '@', strcspn(text, " $#"));
+    if (!at)
+        return;
+    snprintf(r->host, sizeof r->host, "%.*s", (int)strcspn(at + 1, " :]$#"), at + 1);
+    if (!*r->first_host)
+        memcpy(r->first_host, r->host, sizeof r->host);
+}
+
+/* The last resort, for a command that prints a page and whose output has come to nothing. */
+static void end_command(struct reader *r)
+{
+    static const char *const verbs[] = {" error-log", " get-log", " logpage", " id-ctrl",
+                                        " lba-status-log"};
+    const size_t first = r->command ? (size_t)(r->command - r->lines) + 1 : r->at;
+    const struct saved *s = r->saved;
+    const struct unread *last = s->unread_count ? &s->unread[s->unread_count - 1] : NULL;
+    if (r->at < first + 3 || strstr(r->command->text, "> ") ||
+        (last && last->from.file == s->file_count - 1 && last->to >= r->command->number))
+        return;
+    for (size_t i = 0; i < COUNT_OF(verbs); i++) {
+        if (strstr(r->command->text, verbs[i])) {
+            not_read(r, first, r->at - 1, "what that command printed is in no form that is known");
+            return;
+        }
+    }
+}
+
 static void take_label(struct reader *r)
 {
     const struct line *line = &r->lines[r->at];
     const struct line *before = r->at ? line - 1 : NULL;
     const struct node node = node_in(line->text);
-    /* Several in a row are a listing, and say nothing of what follows. */
-    const bool listed =
-        before && before->part == BANNER && strcmp(node_in(before->text).name, node.name) != 0;
-    r->command = line->part == COMMAND ? line->text : NULL;
-    r->banner = line->part == BANNER && !listed ? node : (struct node){0};
+    /* Several in a row are a listing, and one that names the last page's drive may close it. */
+    const bool says_nothing =
+        (before && before->part == BANNER && strcmp(node_in(before->text).name, node.name) != 0) ||
+        !strcmp(node.name, r->last_node.name);
+    end_command(r);
+    if (line->part == COMMAND)
+        take_host(r, line->text);
+    r->command = line->part == COMMAND ? line : NULL;
+    r->banner = line->part == BANNER && !says_nothing ? node : (struct node){0};
     r->under_banner = 0;
     r->in_report = NO_PART;
     r->after_smartctl = false;
+    r->loose_entries = NULL;
 }
 
 static void read_line_of_no_page(struct reader *r)
@@ -140,8 +175,6 @@ static void read_line_of_no_page(struct reader *r)
     }
     if (line->part == RAW_ONLY)
         not_read(r, r->at, r->at, raw_only);
-    if (!strncasecmp(line->text, "Content-Transfer-Encoding: base64", 33))
-        not_read(r, r->at, r->at, "a part of the mail is in base64; save it from the mail program");
     r->at++;
 }
 
@@ -175,18 +208,49 @@ static void read_lines(struct reader *r)
             read_line_of_no_page(r);
         }
     }
+    end_command(r);
 }
 
 static void read_inner(const struct reader *outer, char *text, uint32_t number)
 {
     struct reader r = {.saved = outer->saved, .depth = outer->depth + 1, .read_inner = read_inner};
     SCOPED_POINTER struct line *lines = r.lines = cut_into_lines(text, &r.count);
-    for (size_t i = 0; number && i < r.count; i++)
+    for (size_t i = 0; i < r.count; i++)
         lines[i].number = number;
     read_lines(&r);
 }
 
+static int by_prefix(const void *a, const void *b)
+{
+    const struct line *x = a;
+    const struct line *y = b;
+    const int order = strcmp(x->prefix ? x->prefix : "", y->prefix ? y->prefix : "");
+    return order ? order : (x->text > y->text) - (x->text < y->text);
+}
+
+/* The lines behind each prefix count as a file of their own. */
 void read_text(struct saved *s, char *text)
 {
-    read_inner(&(struct reader){.saved = s}, text, 0);
+    const size_t file = s->file_count - 1;
+    size_t count;
+    SCOPED_POINTER struct line *lines = cut_into_lines(text, &count);
+    if (cut_off_prefixes(lines, count))
+        qsort(lines, count, sizeof *lines, by_prefix);
+    for (size_t first = 0, end = 0; first < count && is_fine(s); first = end) {
+        const char *prefix = lines[first].prefix;
+        const size_t drives = s->drive_count;
+        while (end < count && lines[end].prefix == prefix)
+            end++;
+        if (prefix) {
+            SCOPED_POINTER char *name = formatted("%s [%s]", s->files[file].name, prefix);
+            s->files[file].why_ignored = NULL;
+            add_file(s, name);
+        }
+        read_lines(&(struct reader){.saved = s,
+                                    .lines = lines + first,
+                                    .count = end - first,
+                                    .depth = 1,
+                                    .read_inner = read_inner});
+        sort_out_file(s, drives);
+    }
 }

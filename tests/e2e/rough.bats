@@ -48,7 +48,7 @@ judge() {
 @test "each drive of a file or a folder gets its own verdict, and they get a merged report" {
     { report SN000001 9 8 && report SN000002 5 5; } >both.txt
     judge 1 both.txt "SN000001:pass SN000002:fail"
-    has "drive 2: used both.txt from line 21"
+    has "drive 2: serial SN000002; used both.txt from line 21"
     equal "${lines[-1]%%;*}" "Failed: 1 of 2 drives failed"
     validates out
     grep -F "both.txt from line 21" out/report.html
@@ -121,10 +121,13 @@ judge() {
     report SN000001 9 8 7 6 9 | sed '17,18c [...]' >gap.txt
     judge 1 gap.txt "SN000001:fail"
     has "not read: gap.txt, line 17: error entries seem to have been left out there"
+    report SN000001 9 8 7 6 6 | sed '17s/.*/\nand so on, up to\n/' >prose.txt
+    judge 1 prose.txt "SN000001:fail"
+    has "not read: prose.txt, line 18:"
     report SN000001 9 8 7 6 | sed '16s/0x028.*//' >cut.txt
     judge 0 cut.txt "SN000001:pass"
     has "not read: cut.txt, line 16: an error entry there is cut short"
-    { report SN000001 9 8 && report SN000002 5 5 | sed 's/^/bench-2: /'; } >prefix.txt
+    { report SN000001 9 8 && report SN000002 5 5 | sed 's/^/on bench 2, /'; } >prefix.txt
     judge 0 prefix.txt "SN000001:pass"
     has "not read: prefix.txt, lines 32-33:"
     { report SN000001 9 8 && echo "And this one?" && report SN000001 9 8 | sed -n '16s/^/> /p'; } >reply.txt
@@ -193,7 +196,7 @@ judge() {
     has "not read: piece.txt, lines 257-"
     has "it may have begun at an offset"
     equal "$(verdict out CAP-01) $(verdict out TEL-01)" "pass not exercised"
-    sed -i '1s/$/ --lpo=512/' header.txt
+    sed -i '1s/$/ \\\n  --lpo=512/' header.txt
     run -3 "$CTS" run -d dump:header.txt --out out
     has "that dump began at an offset"
 }
@@ -299,4 +302,44 @@ judge() {
     equal "$(verdict out/1 ERR-08) $(verdict out/2 LOG-03) $(verdict out/3 ERR-08) $(verdict out/4 ERR-02) $(verdict out/5 LOG-03)" \
         "pass pass pass pass pass"
     grep -F "serial MADEÄ0001, NVMe version 1.4" out/1/console.txt
+}
+
+@test "attachments, pdsh's and grep's prefixes, and entries outside any list are read" {
+    { report SN000001 9 8 && printf '%s\n' "--next" 'Content-Disposition: attachment; filename="b.txt.gz"' \
+        "Content-Transfer-Encoding: base64" "" && report SN000002 5 5 | gzip | base64 && echo "--next--"; } >mail.eml
+    judge 1 mail.eml "SN000001:pass SN000002:fail"
+    has "used mail.eml/b.txt"
+    paste -d '\n' <(report SN000001 9 8 | sed 's/^/a: /') <(report SN000002 5 5 | sed 's/^/b: /') >pdsh.txt
+    judge 1 pdsh.txt "SN000001:pass SN000002:fail"
+    id_ctrl SN000001 >id && error_log nvme0 5 5 >errors && grep -n . id errors >grep.txt
+    judge 1 grep.txt "SN000001:fail"
+    jq -c '.errors[]? | .error_count = 5' "$SENT/id-ctrl.json" >items.json
+    judge 1 items.json ":fail"
+    printf '%b%50s' '\5\0\0\0\0\0\0\0\0\0\1\0\4\100' '' | tr ' ' '\0' >entry
+    local tool
+    for tool in "od -Ax -tx1z" "od -Ax -tx2" xxd; do
+        cat entry entry | $tool >dump.txt
+        judge 1 dump.txt ":fail"
+    done
+    { cat id && echo '$ nvme error-log /dev/nvme0 -b | od -b' && cat entry entry | od -b; } >octal.txt
+    run -3 "$CTS" run -d dump:octal.txt --out out
+    has "not read: octal.txt, lines 8-"
+}
+
+@test "a loop's pages are kept together whatever its order, its echoes and its refusals" {
+    { echo "\$ for d in /dev/nvme?; do nvme error-log \$d; nvme id-ctrl \$d; done" &&
+        error_log nvme0 9 8 && id_ctrl SN000001 && error_log nvme1 5 5 && id_ctrl SN000002; } >last.txt
+    judge 1 last.txt "SN000001:pass SN000002:fail"
+    { id_ctrl SN000001 && error_log nvme0 9 8 && echo "-- end of nvme0 --" &&
+        id_ctrl SN000002 && error_log nvme1 5 5 && echo "-- end of nvme1 --" && id_ctrl SN000003; } >closed.txt
+    judge 1 closed.txt "SN000001:pass SN000002:fail SN000003:not exercised"
+    { id_ctrl SN000001 && id_ctrl SN000002 && error_log nvme1 5 5 && id_ctrl SN000003 && error_log nvme2 9 8; } >refused.txt
+    judge 1 refused.txt "SN000001:not exercised SN000002:fail SN000003:pass"
+    { echo "root@a:~# nvme id-ctrl /dev/nvme0" && id_ctrl SN000001 &&
+        echo "root@b:~# nvme error-log /dev/nvme0" && error_log nvme0 5 5; } >hosts.txt
+    judge 1 hosts.txt "SN000001:not exercised :fail"
+    has "it is nvme0 on b"
+    { error_log nvme0 9 8 && error_log nvme0 11 10 9; } >again.txt
+    judge 0 again.txt ":pass"
+    has "the error log has 4 entries"
 }
