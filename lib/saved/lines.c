@@ -124,7 +124,7 @@ struct line *cut_into_lines(char *text, size_t *count)
 /* Of "host: " or "file:", with grep's "12:" after it or not; else 0. */
 static size_t prefix_length(const char *text, const char **rest)
 {
-    const size_t length = strcspn(text, ": \t");
+    const size_t length = strcspn(text, ": \t\"");
     if (!length || text[length] != ':')
         return 0;
     const size_t digits = strspn(text + length + 1, "0123456789");
@@ -154,13 +154,15 @@ bool cut_off_prefixes(struct line *lines, size_t count)
     } known[MOST_PREFIXES];
     size_t known_count = 0;
     bool any = false;
-    /* Those before a heading are found, then counted, and then cut off if they are no chance. */
+    /* Those before a heading and the line after it are found, then counted, and then cut off. */
     for (unsigned pass = 0; pass < 3 && (!pass || known_count); pass++) {
         for (struct line *line = lines; line < lines + count; line++) {
             const char *rest = NULL;
             const size_t length = prefix_length(line->text, &rest);
             struct prefix *p = known;
-            if (!length || (!pass && !begins_report(rest)))
+            const char *ignored;
+            if (!length || (!pass && !(begins_report(rest) && line + 1 < lines + count &&
+                                       prefix_length(line[1].text, &ignored))))
                 continue;
             while (p < known + known_count &&
                    (p->length != length || memcmp(p->text, line->text, length) != 0))

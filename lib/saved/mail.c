@@ -45,7 +45,8 @@ static void take_name(const char *from, const char *to, struct attachment *attac
     const char *name = NULL;
     for (const char *p = from; (p = find(p, (size_t)(to - p), "name=")); p++)
         name = p + strlen("name=");
-    name += name && name < to && *name == '"';
+    if (name && name < to && *name == '"')
+        name++;
     size_t length = 0;
     while (name && name + length < to && length < 100 && !strchr("\";\r\n", name[length]))
         length++;

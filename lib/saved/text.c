@@ -130,7 +130,9 @@ static void end_command(struct reader *r)
 {
     static const char *const verbs[] = {" error-log", " get-log", " logpage", " id-ctrl",
                                         " lba-status-log"};
-    const size_t first = r->command ? (size_t)(r->command - r->lines) + 1 : r->at;
+    if (!r->command)
+        return;
+    const size_t first = (size_t)(r->command - r->lines) + 1;
     const struct saved *s = r->saved;
     const struct unread *last = s->unread_count ? &s->unread[s->unread_count - 1] : NULL;
     if (r->at < first + 3 || strstr(r->command->text, "> ") ||

@@ -57,4 +57,6 @@ setup() {
         run -0 "$CTS" run -d "dump:$pages" --strict --must-run 'CAP-05,LOG-04,TEL-06,TEL-10,ERR-02,ERR-12' --out dumped
         lacks "NOTE ignored"
     done
+    (($(stat -c %s log-0e.bin) > 4096))
+    run -0 "$CTS" run -d dump:log-0e.bin --out dumped
 }

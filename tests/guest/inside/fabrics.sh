@@ -32,6 +32,9 @@ nvme lba-status-log "$node" >lba-status-log.txt
 sed "s|/dev/nvmeX|$node|" recipe | bash -e
 logged capture "$cts" capture -d "$node" --allow change --out captured
 
+attach 4424 worn=400
+sed -n "s|/dev/nvmeX|$node|; /log-id=14/p" recipe | bash -e
+
 attach 4422 ""
 noisy=$node
 attach 4423 cmpc-exact-fit,alert-missing
