@@ -135,8 +135,9 @@ void scan_hex_dump(struct reader *r)
            !starts(r->lines[r->at].text, "00000000");)
         r->at++;
     r->at += r->at == first;
-    /* Other tools dump many other things, but none with its text in quotes. */
-    bool ours = id || r->command;
+    /* Other tools dump many other things, but from their start, and not with their text in quotes.
+     */
+    bool ours = id || r->command || (!d.size && r->lines[first].text[4] == ':');
     for (size_t i = first; i < r->at; i++)
         ours |= strchr(r->lines[i].text, '"') != NULL;
     const char *why = "that hex dump has no rows from offset 0 on";

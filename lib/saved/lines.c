@@ -155,7 +155,7 @@ bool cut_off_prefixes(struct line *lines, size_t count)
     size_t known_count = 0;
     bool any = false;
     /* Those before a heading and the line after it are found, then counted, and then cut off. */
-    for (unsigned pass = 0; pass < 3 && (!pass || known_count); pass++) {
+    for (unsigned pass = 0; pass < 3 && (pass ? known_count : count); pass++) {
         for (struct line *line = lines; line < lines + count; line++) {
             const char *rest = NULL;
             const size_t length = prefix_length(line->text, &rest);

@@ -13,11 +13,25 @@ static const char *find(const void *bytes, size_t length, const char *words)
     return memmem(bytes, length, words, strlen(words));
 }
 
+/* The value of a Content-Transfer-Encoding header, in any letter case; or NULL. */
+static const char *find_encoding(const char *from, const char *end, const char *encoding)
+{
+    static const char key[] = "ncoding: ";
+    while ((from = find(from, (size_t)(end - from), key))) {
+        from += strlen(key);
+        if ((size_t)(end - from) >= strlen(encoding) &&
+            !strncasecmp(from, encoding, strlen(encoding)))
+            return from;
+    }
+    return NULL;
+}
+
 size_t undo_quoted_printable(uint8_t *bytes, size_t length)
 {
     size_t out = 0;
     size_t removed = 0;
-    if (!find(bytes, length, "ncoding: quoted-printable") && !find(bytes, length, "=3D=3D=3D"))
+    if (!find_encoding((char *)bytes, (char *)bytes + length, "quoted-printable") &&
+        !find(bytes, length, "=3D=3D=3D"))
         return length;
     for (size_t in = 0; in < length; in++) {
         const uint8_t *next = bytes + in + 1;
@@ -58,7 +72,7 @@ bool next_attachment(const uint8_t *mail, size_t length, size_t *at, struct atta
 {
     const char *start = (const char *)mail + *at;
     const char *end = (const char *)mail + length;
-    const char *header = find(start, length - *at, "ransfer-Encoding: base64");
+    const char *header = find_encoding(start, end, "base64");
     const char *body = header;
     if (!header)
         return false;

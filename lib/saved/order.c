@@ -94,7 +94,8 @@ static bool begins_with_leftovers(const struct saved *s, size_t first)
     const bool damaged =
         s->unread_count && s->unread[s->unread_count - 1].from.file == s->file_count - 1;
     return named > first && named < s->drive_count &&
-           (damaged || s->drives[first].headless || s->drives[named].is_report);
+           (damaged || s->drives[first].headless || s->drives[named].is_report ||
+            (has_node(&s->drives[named]) && !has_node(&s->drives[first])));
 }
 
 void sort_out_file(struct saved *s, size_t first)

@@ -38,10 +38,23 @@ bool goes_on(const struct reader *r, enum part part)
     return line && !line->heads && (!line->part || line->part == part);
 }
 
+/* nvme-cli draws one of 17 dots after each error entry. */
+static bool is_rule(const char *text)
+{
+    return strspn(text, ".") > 12;
+}
+
 bool may_be_cut(const struct reader *r, size_t index)
 {
-    const struct line *next = index + 1 < r->count ? &r->lines[index + 1] : NULL;
-    return !next || (next->heads && !strstr(next->text, "(NVMe Log")); /* smartctl's next section */
+    enum { LINES_BETWEEN_VALUES = 6 };
+    for (size_t i = index + 1; i < min64(r->count, index + 1 + LINES_BETWEEN_VALUES); i++) {
+        const char *text = r->lines[i].text;
+        if (r->lines[i].heads)
+            return !strstr(text, "(NVMe Log"); /* smartctl's next section */
+        if (is_rule(text) || (strchr(text, ':') && !strchr(text, '@'))) /* no prompt */
+            return false;
+    }
+    return true;
 }
 
 bool is_elision(const char *text)
@@ -49,8 +62,7 @@ bool is_elision(const char *text)
     static const char *const words[] = {
         "...",  "\xe2\x80\xa6", "\xe2\x8b\xae", ". .",     "[..]",   "snip",    "omit",  "elide",
         "skip", "trunc",        "cut]",         "similar", "repeat", "removed", "more ", "8<"};
-    /* nvme-cli draws a rule of 17 dots. */
-    if (strspn(text, ".") > 12 || strlen(text) > 72)
+    if (is_rule(text) || strlen(text) > 72)
         return false;
     for (size_t i = 0; i < COUNT_OF(words); i++)
         if (strcasestr(text, words[i]))
@@ -111,7 +123,7 @@ void found(struct reader *r, size_t first, struct page *page, bool by_smartctl)
         r->under_banner |= kinds_of(&r->saved->drives[r->saved->drive_count - 1]);
     } else {
         struct saved_drive *drive = add_drive(r->saved, line->number, (struct node){0});
-        drive->headless = !line->heads;
+        drive->headless = !line->heads || (by_smartctl && !r->after_smartctl);
         drive->is_report = by_smartctl && r->after_smartctl;
         add_page(r->saved, page);
         label_drive(r, line);
