@@ -32,9 +32,6 @@ nvme lba-status-log "$node" >lba-status-log.txt
 sed "s|/dev/nvmeX|$node|" recipe | bash -e
 logged capture "$cts" capture -d "$node" --allow change --out captured
 
-attach 4424 worn=400
-sed -n "s|/dev/nvmeX|$node|; /log-id=14/p" recipe | bash -e
-
 attach 4422 ""
 noisy=$node
 attach 4423 cmpc-exact-fit,alert-missing
@@ -42,3 +39,6 @@ suite noisy -d "$noisy" --allow write --only 'AEN-0[3-7]' &
 neighbour=$!
 suite defective -d "$node" --allow write --only CMPC-03,AEN-03
 wait "$neighbour"
+
+attach 4424 worn=400
+sed -n "s|/dev/nvmeX|$node|; /log-id=14/p" recipe | bash -e
