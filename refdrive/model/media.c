@@ -2,44 +2,37 @@
 
 #include "lib/util/series.h"
 
-#include <search.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { CACHE_BLOCKS = 4096, LARGEST_BLOCK = 4096 + 64, ZONES = 16381 };
+enum { CACHE_BLOCKS = 4096, LARGEST_BLOCK = 4096 + 64 };
 
-/* NULL contents are the generated pattern. */
-struct block {
-    uint64_t lba;
-    uint8_t *durable;
-    uint8_t *cached;
-    bool dirty;
-};
+/* Shared by every blank block, since one command can blank thousands. */
+static uint8_t zeros[LARGEST_BLOCK];
+
+static void release(uint8_t *contents)
+{
+    if (contents != zeros)
+        free(contents);
+}
 
 void generate(uint8_t *out, size_t length, uint64_t seed)
 {
     series_write(out, length / 8, scramble(seed), UINT64_C(0x9e3779b97f4a7c15));
 }
 
-static int by_lba(const void *a, const void *b)
+/* The link that points to the block, or the empty one at the end of its chain. */
+static struct block **link_to(const struct media *m, uint64_t lba)
 {
-    uint64_t x = ((const struct block *)a)->lba;
-    uint64_t y = ((const struct block *)b)->lba;
-    return (x > y) - (x < y);
-}
-
-static size_t zone_of(uint64_t lba)
-{
-    return lba / 8 % ZONES;
+    struct block **link = &m->chains[lba % CHAINS];
+    while (*link && (*link)->lba != lba)
+        link = &(*link)->next;
+    return link;
 }
 
 static struct block *find(const struct media *m, uint64_t lba)
 {
-    if (!m->stored || !m->stored_in[zone_of(lba)])
-        return NULL;
-    const struct block key = {.lba = lba};
-    struct block *const *node = tfind(&key, &m->tree, by_lba);
-    return node ? *node : NULL;
+    return m->stored ? *link_to(m, lba) : NULL;
 }
 
 static void read_pattern(const struct media *m, uint64_t lba, uint8_t *data, uint8_t *metadata)
@@ -67,13 +60,21 @@ void media_read(const struct media *m, uint64_t lba, uint8_t *data, uint8_t *met
         memcpy(metadata, contents + m->block_size, m->ms);
 }
 
-static uint8_t *contents_of(const struct media *m, uint64_t lba, const uint8_t *data,
-                            const uint8_t *metadata)
+static bool is_pattern(const struct media *m, uint64_t lba, const uint8_t *data,
+                       const uint8_t *metadata)
 {
     uint8_t pattern[LARGEST_BLOCK];
     read_pattern(m, lba, pattern, pattern + m->block_size);
-    if (data && !memcmp(data, pattern, m->block_size) &&
-        (!m->ms || (metadata && !memcmp(metadata, pattern + m->block_size, m->ms))))
+    return !memcmp(data, pattern, m->block_size) &&
+           (!m->ms || (metadata && !memcmp(metadata, pattern + m->block_size, m->ms)));
+}
+
+static uint8_t *contents_of(const struct media *m, uint64_t lba, const uint8_t *data,
+                            const uint8_t *metadata)
+{
+    if (!data && !metadata)
+        return zeros;
+    if (data && is_pattern(m, lba, data, metadata))
         return NULL;
     uint8_t *contents = xcalloc(1, m->block_size + m->ms);
     if (data)
@@ -83,26 +84,17 @@ static uint8_t *contents_of(const struct media *m, uint64_t lba, const uint8_t *
     return contents;
 }
 
-static void free_block(void *node)
-{
-    struct block *block = node;
-    free(block->durable);
-    free(block->cached);
-    free(block);
-}
-
 /* Ends a block's stay in the cache, one way or the other. */
 static void settle(struct media *m, struct block *block, bool keep)
 {
     if (!block || !block->dirty)
         return;
-    free(keep ? block->durable : block->cached);
+    release(keep ? block->durable : block->cached);
     block->durable = keep ? block->cached : block->durable;
     block->cached = NULL;
     block->dirty = false;
     if (!block->durable) {
-        tdelete(block, &m->tree, by_lba);
-        m->stored_in[zone_of(block->lba)]--;
+        *link_to(m, block->lba) = block->next;
         m->stored--;
         free(block);
     }
@@ -120,13 +112,12 @@ void media_write(struct media *m, uint64_t lba, const uint8_t *data, const uint8
     if (!block) {
         block = xcalloc(1, sizeof *block);
         block->lba = lba;
-        tsearch(block, &m->tree, by_lba);
-        if (!m->stored_in)
-            m->stored_in = xcalloc(ZONES, sizeof *m->stored_in);
-        m->stored_in[zone_of(lba)]++;
+        if (!m->chains)
+            m->chains = xcalloc(CHAINS, sizeof(struct block *));
+        *link_to(m, lba) = block;
         m->stored++;
     }
-    free(block->cached);
+    release(block->cached);
     block->cached = contents;
     block->dirty = true;
     if (durable) {
@@ -163,7 +154,14 @@ void media_lose_cache(struct media *m)
 
 void media_free(struct media *m)
 {
-    tdestroy(m->tree, free_block);
-    free(m->stored_in);
+    for (size_t i = 0; m->stored && i < CHAINS; i++) {
+        for (struct block *block = m->chains[i], *next; block; block = next) {
+            next = block->next;
+            release(block->durable);
+            release(block->cached);
+            free(block);
+        }
+    }
+    free(m->chains);
     free(m->cached);
 }

@@ -6,13 +6,23 @@
 
 #include "lib/util/base.h"
 
+enum { CHAINS = 65521 };
+
+/* NULL contents are the generated pattern. */
+struct block {
+    uint64_t lba;
+    uint8_t *durable;
+    uint8_t *cached;
+    bool dirty;
+    struct block *next;
+};
+
 struct media {
     uint64_t seed;
     uint32_t block_size;
     uint32_t ms;
-    void *tree;
+    struct block **chains; /* a hash table by LBA, made at the first write */
     uint64_t stored;
-    uint32_t *stored_in; /* each of some zones, which spares most searches of the tree */
     /* The LBAs whose newest data is only in the volatile cache. */
     uint64_t *cached;
     size_t cached_count;

@@ -148,6 +148,8 @@ static const char *flaw_in(const struct trial *trial, const struct scenario *s,
         all_named &= extents_cover(&named, differing->runs[i]);
     extents_clear(&named);
     const struct tally tally = run_tally(&trial->run, NULL, NULL);
+    if (!trial->began && life.commands_left)
+        return "it never began";
     if (!all_named)
         return "it has left damage unsaid";
     if (*said && (!has_journal(trial) || run_exit_status(&trial->run) == EXIT_PASSED))

@@ -2,13 +2,11 @@
 
 #include "refdrive/model/drive.h"
 
-#include <search.h>
-
-/* The media store only what differs from their pattern, and each node begins with its LBA. */
-static void add_stored(const void *node, VISIT visit, void *set)
+static void add_stored(struct extent_set *to, const struct media *media)
 {
-    if (visit == postorder || visit == leaf)
-        extents_add(set, one_block(**(const uint64_t *const *)node));
+    for (size_t i = 0; media->stored && i < CHAINS; i++)
+        for (const struct block *block = media->chains[i]; block; block = block->next)
+            extents_add(to, one_block(block->lba));
 }
 
 static struct extent_set unreadable_in(const struct volume *ns)
@@ -36,7 +34,7 @@ struct extent_set differing_blocks(const struct drive *drive, const struct drive
     for (size_t i = 0; i < drive->config.namespaces; i++) {
         SCOPED(extents_clear) struct extent_set now = unreadable_in(&drive->namespaces[i]);
         SCOPED(extents_clear) struct extent_set before = unreadable_in(&twin->namespaces[i]);
-        twalk_r(drive->namespaces[i].media.tree, add_stored, &differing);
+        add_stored(&differing, &drive->namespaces[i].media);
         add_difference(&differing, &now, &before);
         add_difference(&differing, &before, &now);
     }

@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -50,7 +51,10 @@ struct trial *trial_new(const char *names, const char *profile)
              &error);
     trial->device = ref_open(names, &error);
     or_abort(trial->device, &error);
-    make_scratch_folder(trial->folder);
+    make_scratch_folder(trial->scratch);
+    snprintf(trial->folder, sizeof trial->folder, "%s/run", trial->scratch);
+    if (mkdir(trial->folder, 0700))
+        abort();
     trial->run = run_new(&trial->settings, "ref", trial->folder);
     return trial;
 }
@@ -59,7 +63,8 @@ struct trial *trial_run(struct trial *trial, const struct observer *observer)
 {
     struct error error;
     trial->before = ref_state(ref_drive_of(trial->device));
-    run_cases(&trial->run, &(struct rig){.device = trial->device, .observer = observer}, &error);
+    trial->began = run_cases(&trial->run,
+                             &(struct rig){.device = trial->device, .observer = observer}, &error);
     return trial;
 }
 
@@ -80,7 +85,7 @@ struct trial *trial_with_body(const char *names, const char *profile, void (*bod
 
 void trial_free(struct trial *trial)
 {
-    remove_folder(trial->folder);
+    remove_folder(trial->scratch);
     device_close(trial->device);
     run_free(&trial->run);
     settings_free(&trial->settings);

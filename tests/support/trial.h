@@ -9,7 +9,10 @@ struct trial {
     struct run run;
     struct device *device;
     struct ref_state before;
-    char folder[64];
+    bool began;
+    /* A run refuses to write beside an unfinished journal, so `folder` is alone in `scratch`. */
+    char scratch[64];
+    char folder[72];
 };
 
 /* `profile` is INI text, and may be NULL. A mistake in either ends the test program. */
