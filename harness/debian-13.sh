@@ -18,7 +18,7 @@ mmdebstrap --quiet --variant=apt --dpkgopt=force-unsafe-io trixie "$root"
 git clone --quiet "file://$top" "$root/src"
 printf '127.0.0.1 localhost\n::1 localhost\n' >"$root/etc/hosts"
 # No package may start a service from in there.
-install -m 755 /bin/false "$root/usr/sbin/policy-rc.d"
+printf '#!/bin/sh\nexit 101\n' | install -m 755 /dev/stdin "$root/usr/sbin/policy-rc.d"
 
 data=
 if [[ ${NVME_CTS_TEST_DATA-} ]]; then
