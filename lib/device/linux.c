@@ -156,7 +156,7 @@ static void name_direct_route(struct linux_host *l)
     char port[64];
     address_part(l->controller.address, "traddr=", host);
     address_part(l->controller.address, "trsvcid=", port);
-    if (!l->controller.fabrics)
+    if (l->controller.pcie)
         snprintf(d->direct, sizeof d->direct, "vfio:%s", d->node);
     else if (l->controller.tcp)
         snprintf(d->direct, sizeof d->direct,
@@ -169,7 +169,7 @@ bool linux_open_controller(struct linux_host *l)
     char *node = l->device.node;
     snprintf(node, sizeof l->device.node, "/dev/%s", l->controller.name);
     name_direct_route(l);
-    if (!l->controller.fabrics) {
+    if (l->controller.pcie) {
         snprintf(l->device.pci_address, sizeof l->device.pci_address, "%.31s",
                  l->controller.address);
         l->configured = pci_snapshot(l->device.pci_address);

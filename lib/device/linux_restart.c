@@ -85,7 +85,7 @@ bool linux_bears_cut(struct device *device)
 bool linux_before_cut(struct device *device, bool busy)
 {
     ask_ready_time(device);
-    if (!device->fabrics)
+    if (linux_of(device)->controller.pcie)
         port_hold(&linux_of(device)->port, device->pci_address);
     linux_of(device)->watching_cut = device->fabrics || busy;
     linux_of(device)->went_down = false;
@@ -145,7 +145,7 @@ static void follow_name(struct linux_host *l)
 bool linux_reconnect(struct device *device)
 {
     struct linux_host *l = linux_of(device);
-    const bool cut_on_pcie = device->power_cycled && !device->fabrics;
+    const bool cut_on_pcie = device->power_cycled && l->controller.pcie;
     const bool unnoticed =
         cut_on_pcie && pci_change_since(device->pci_address, l->configured) == PCI_UNCHANGED;
     let_go(l);

@@ -5,6 +5,7 @@
 #include "lib/util/text.h"
 
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <glob.h>
 #include <limits.h>
 #include <linux/loop.h>
@@ -62,7 +63,8 @@ static bool describe(const char *folder, struct linux_controller *c)
     char *source = strstr(c->address, ",src_addr");
     if (source)
         *source = '\0';
-    c->fabrics = strcmp(transport, "pcie") != 0;
+    c->pcie = !strcmp(transport, "pcie");
+    c->fabrics = fnmatch("@(tcp|rdma|fc|loop)", transport, FNM_EXTMATCH) == 0;
     c->tcp = !strcmp(transport, "tcp");
     return true;
 }

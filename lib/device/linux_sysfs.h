@@ -9,6 +9,8 @@ struct linux_controller {
     char serial[64];
     char subsysnqn[256];
     char address[256];
+    /* Apple's controller, which is part of the processor, is on neither. */
+    bool pcie;
     bool fabrics;
     bool tcp;
 };

@@ -159,6 +159,8 @@ static bool find_address(struct loan *loan, const char *name, struct error *erro
     if (controller.fabrics)
         return failed(error, "it is on a fabric, and VFIO is for PCIe; tcp:// reaches NVMe/TCP "
                              "without the kernel");
+    if (!controller.pcie)
+        return failed(error, "it is not on PCIe, which VFIO needs; give its node without 'vfio:'");
     snprintf(loan->address, sizeof loan->address, "%.31s", controller.address);
     return true;
 }

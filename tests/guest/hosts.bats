@@ -28,6 +28,10 @@ setup() {
     has "namespace 1 is shared (NMIC)"
 }
 
+@test "with several NUMA nodes, a run stays on the processor for which the path was chosen" {
+    ended numa 0 "sched_setaffinity(0,"
+}
+
 @test "a discovery controller gets no verdict, and a run that cannot write says so last" {
     ended discovery 3 "this is a discovery controller"
     ended empty-kernel 0 "; NOTHING WAS WRITTEN: the controller has no active namespace"

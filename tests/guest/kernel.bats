@@ -21,7 +21,6 @@ setup() {
     cd "$BATS_FILE_TMPDIR" || return
 }
 
-
 @test "a drive is only read by default, and a namespace's node selects that namespace" {
     ended read-only 0 "allowed: none (read-only)"
     ended by-node 0 "namespace 2;"
@@ -85,15 +84,21 @@ setup() {
 }
 
 @test "the device is given back however the run ends" {
-    equal "$(xargs <drivers)" "nvme nvme nvme nvme"
+    equal "$(xargs <drivers)" "nvme nvme nvme nvme nvme"
     ended installed 0 "namespace 2;"
     ended vfio-term 3 "interrupted by signal"
     ended restore 0 "Restored"
     cmp before.sum after-kill.sum
 }
 
-@test "a low memlock limit and a shared group each get their cause and cure" {
+@test "a low memlock limit, a missing node and a shared group each get their cause" {
+    ended vfio-no-node 3 "cannot open /dev/vfio/vfio: No such file"
     ended vfio-memlock 3 "raise it with 'ulimit -l"
     ended vfio-shared 3 "it shares IOMMU group"
     has "with 0000:00:09.1, which"
+}
+
+@test "a controller that is neither on PCIe nor on a fabric is not taken for either" {
+    ended platform 0 "PASS VWC-01"
+    ended vfio-platform 3 "it is not on PCIe"
 }

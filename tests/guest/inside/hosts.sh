@@ -52,6 +52,12 @@ start_nvmet
 add_nvmet_port 4430
 connect_twice
 with_io chosen-path "$first" --nsid 2
+# The numbers of NUMA nodes may have gaps.
+echo 0,8 >/run/nodes
+mount --bind /run/nodes /sys/devices/system/node/online
+logged numa strace -e sched_setaffinity "$cts" run -d "$first" --nsid 2 --allow write --only VWC-01 \
+    --write-range 0-1023 --out /run/out
+umount /sys/devices/system/node/online
 with_io two-paths "$second"
 echo round-robin | tee /sys/class/nvme-subsystem/*/iopolicy >/dev/null
 with_io round-robin "$first"

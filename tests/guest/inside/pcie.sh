@@ -124,6 +124,19 @@ note_driver
 logged restore "$cts" restore -d /dev/nvme0 --out vfio-kill
 checksum after-kill
 
+# Apple's controller is neither on PCIe nor on a fabric.
+transport=$(echo "/sys/bus/pci/devices/$ADDRESS"/nvme/*/transport)
+echo apple-nvme >/run/transport
+mount --bind /run/transport "$transport"
+suite platform -d /dev/nvme0 --allow all "${RANGE[@]}" --only VWC-01
+suite vfio-platform -d vfio:/dev/nvme0 --allow reset
+umount "$transport"
+
+mv /dev/vfio/vfio{,.aside}
+suite vfio-no-node -d "vfio:$ADDRESS" --allow reset
+mv /dev/vfio/vfio{.aside,}
+note_driver
+
 logged vfio-memlock prlimit --memlock=65536 setpriv --bounding-set -ipc_lock "$cts" run -d "vfio:$ADDRESS" --allow reset --out /run/out
 note_driver
 suite vfio-shared -d vfio:0000:00:09.0 --allow reset
