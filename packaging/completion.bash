@@ -19,7 +19,7 @@ _nvme_cts() {
         --allow) choices="change write reset all none" ;;
         --require) choices="get-lba-status allocated-blocks telemetry data-area-4" ;;
         --format) choices="text markdown" ;;
---only | --skip | --must-run) choices=$("$program" list --only '*' | awk 'NR > 1 { print $1 }') ;;
+        --only | --skip | --must-run) choices=$("$program" list --only '*' | awk 'NR > 1 { print $1 }') ;;
         --profile)
             for profile in "$(dirname "$(command -v "$program")")"/../share/nvme-cts/profiles/*.ini; do
                 [[ ! -f $profile ]] || choices+=" $(basename "$profile" .ini)"
