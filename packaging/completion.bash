@@ -3,7 +3,7 @@
 
 _nvme_cts() {
     local program=${COMP_WORDS[0]} word=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]}
-    local choices profile
+    local choices profile before=''
 
     # Bash splits ref:NAME at the colon.
     [[ $word != : ]] || { previous=: word=; }
@@ -21,7 +21,7 @@ _nvme_cts() {
         --format) choices="text markdown" ;;
         --only | --skip | --must-run) choices=$("$program" list --only '*' | awk 'NR > 1 { print $1 }') ;;
         --profile)
-            for profile in "$(dirname "$(command -v "$program")")"/../share/nvme-cts/profiles/*.ini; do
+            for profile in "$(dirname "$(command -v "$program")")"/../{share/nvme-cts/,}profiles/*.ini; do
                 [[ ! -f $profile ]] || choices+=" $(basename "$profile" .ini)"
             done
             ;;
@@ -32,7 +32,8 @@ _nvme_cts() {
             ;;
         esac
     fi
-    mapfile -t COMPREPLY < <(compgen -W "${choices-}" -- "$word")
+    [[ $word != *,* ]] || before=${word%,*},
+    mapfile -t COMPREPLY < <(compgen -P "$before" -W "${choices-}" -- "${word##*,}")
 }
 
 complete -o default -F _nvme_cts nvme-cts

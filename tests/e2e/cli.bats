@@ -154,6 +154,22 @@ for command in "" run capture list serve report restore; do
     equal "${#lines[@]}" 3
 }
 
+# Usage: completions WORD... Of the last one.
+completions() {
+    # shellcheck disable=SC2016 # expanded by the inner shell
+    bash -c 'source "$0"; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); _nvme_cts; echo "${COMPREPLY[*]}"' \
+        "$TOP/packaging/completion.bash" "$@"
+}
+
+@test "the completion goes on after a comma, and finds the profiles of a checkout" {
+    equal "$(completions "$CTS" run --allow change,r)" change,reset
+    equal "$(completions "$CTS" run --only CAP-01,RAE-01)" CAP-01,RAE-01
+    mkdir build profiles
+    cp "$CTS" build
+    touch profiles/mine.ini
+    equal "$(completions build/nvme-cts run --profile m)" mine
+}
+
 @test "the requirement table, the man page, the manual and the completion know every option" {
     CTS=$CTS "$TOP/harness/requirements-page.sh" | diff - "$TOP/docs/requirements.md"
     local option command
@@ -161,9 +177,7 @@ for command in run capture list serve report restore; do
         for option in $("$CTS" "$command" --help | grep -oE '^ +(-., )?--[a-z-]+' | grep -oE -- '--.*'); do
             grep -qF -- "${option//-/\\-}" "$TOP/packaging/nvme-cts.1" || equal "$option" "in the man page"
             grep -rqF -- "$option" "$TOP/docs" || equal "$option" "in the manual"
-            # shellcheck disable=SC2016 # expanded by the inner shell
-            run -0 bash -c 'source "$0"; COMP_WORDS=("$@"); COMP_CWORD=2; _nvme_cts; echo "${COMPREPLY[*]}"' \
-                "$TOP/packaging/completion.bash" "$CTS" "$command" "${option%?}"
+            run -0 completions "$CTS" "$command" "${option%?}"
             has "$option"
         done
     done
