@@ -173,7 +173,11 @@ static bool add_feature(struct settings *settings, const char *word, struct erro
             words_add(&settings->require, known);
         return true;
     }
-    return failed(error, "'%s' is not known here; did you mean '%s'?", word, nearest.best);
+    SCOPED(text_free) struct text all = {0};
+    for (size_t i = 0; i < settings->known_features.count; i++)
+        text_join(&all, ", ", settings->known_features.items[i]);
+    return failed(error, "'%s' is not known here; did you mean '%s'? The features are %s", word,
+                  nearest.best, text_of(&all));
 }
 
 static bool has_room(const struct words *list, struct error *error)

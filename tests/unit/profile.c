@@ -76,6 +76,7 @@ TEST(mistakes_get_their_line_and_the_nearest_match)
     assert_reads("[waivers]\nGLS-06 = a\ngls-06 = b\n", "p.ini:3: GLS-06 is waived twice");
     assert_reads("[run]\nlsiri-values = 1\n", "p.ini:2: 'lsiri-values' belongs under [drive]");
     assert_reads("strict\nnsid = x\n", "p.ini:1: expected 'key = value'");
+    assert_reads("require = x\n", "The features are get-lba-status, allocated-blocks, telemetry");
     assert_reads("strict = maybe\n", "p.ini:1: strict: 'maybe' is neither yes nor no");
     assert_reads("write-range = 9-1\n", "not a range of blocks");
     assert_reads("format = 2\n", "it needs a newer nvme-cts");
