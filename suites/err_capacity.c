@@ -74,9 +74,9 @@ CASE(ERR_11, "A full log drops its oldest entry",
 {
     skip_unless_allowed(t, CHANGE);
     const size_t capacity = controller_of(t)->elpe + 1U;
-    const size_t errors = may(t, SOAK) || afford_depth(t, (struct cost){.errors = capacity})
-                              ? capacity
-                              : min64(capacity, MOST_WITHOUT_SOAK);
+    const bool fills = capacity <= MOST_WITHOUT_SOAK || may(t, SOAK) ||
+                       afford_depth(t, (struct cost){.errors = capacity});
+    const size_t errors = fills ? capacity : MOST_WITHOUT_SOAK;
     const struct fault fault = logged_fault(t);
     for (size_t i = 1; i < errors; i++)
         submit(t, fault.command);

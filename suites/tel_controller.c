@@ -114,7 +114,7 @@ static void controller_generation_rolls(struct test *t)
     uint64_t estimate = (now(t) - start) * (GENERATIONS - (unsigned)generation);
     const struct cost cost = {.time = estimate, .captures = GENERATIONS - (unsigned)generation};
     NEED(t, SOAKING,
-         afford_depth(t, cost) || ((estimate <= 20 * SECOND || may(t, SOAK)) && afford(t, cost)),
+         ((estimate <= 20 * SECOND || may(t, SOAK)) && afford(t, cost)) || afford_depth(t, cost),
          "it needs --soak, as %u more captures take about %.0f s",
          GENERATIONS - (unsigned)generation, seconds(estimate));
     for (unsigned captures = 0; generation && captures < GENERATIONS; captures++) {

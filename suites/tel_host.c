@@ -116,7 +116,7 @@ CASE(TEL_09, "The host generation number rolls to 0",
         const uint64_t estimate = (now(t) - start) * (GENERATIONS - (unsigned)generation);
         generation = header_of(t, LID_HOST_TELEMETRY).generation;
         const struct cost cost = {.time = estimate, .captures = GENERATIONS - (unsigned)generation};
-        NEED(t, SOAKING, afford_depth(t, cost) || (estimate <= 5 * SECOND && afford(t, cost)),
+        NEED(t, SOAKING, (estimate <= 5 * SECOND && afford(t, cost)) || afford_depth(t, cost),
              "it needs --soak, as %u more captures take about %.0f s",
              GENERATIONS - (unsigned)generation, seconds(estimate));
     }

@@ -151,6 +151,7 @@ void overfill_error_log(struct test *t)
     const uint64_t capacity = controller_of(t)->elpe + 1U;
     /* Round the ring twice, and past 8 bits; past 16 only where that wears nothing out. */
     const uint64_t errors = 2 * capacity + (may(t, SOAK) && is_emulated(t) ? 65536 : 260);
+    skip_unless_allowed(t, CHANGE);
     need_depth(t, (struct cost){.errors = errors});
     const struct fault fault = logged_fault(t);
     const size_t mark = memory_mark(t);

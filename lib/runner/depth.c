@@ -18,9 +18,12 @@ bool afford_depth(struct test *t, struct cost cost)
 {
     const bool is_free = wait_is_free(t, cost.time);
     const bool soak = may(t, SOAK);
-    const uint64_t longest = min64(settings_of(t)->max_wait, soak ? UINT64_MAX : 5 * SECOND);
-    if (!(soak || is_emulated(t)) || !(is_free || cost.time <= longest) || !afford(t, cost))
+    const bool fits = is_free || cost.time <= settings_of(t)->max_wait;
+    const bool is_cheap = is_emulated(t) && (is_free || cost.time <= 5 * SECOND);
+    if (!fits || !(soak || is_cheap) || !afford(t, cost)) {
+        t->soak_goes_deeper |= fits && !soak && !device_of(t)->offline;
         return false;
+    }
     t->free_wait = max64(t->free_wait, cost.time);
     return true;
 }

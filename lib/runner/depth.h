@@ -1,6 +1,7 @@
 /*
  * Stimuli beyond the least that decides a rule: long runs, wide values, long waits. They are made
- * where the drive is emulated, and on any other only with --soak.
+ * where the drive is emulated, and on any other only with --soak. A case that goes without is
+ * partial.
  */
 #pragma once
 

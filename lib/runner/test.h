@@ -60,6 +60,7 @@ struct test {
     unsigned second_looks; /* by bit: for a warning, and for a failure */
     unsigned spent_checks; /* of those that CUnit has counted, the ones that earn nothing more */
     bool exercised;
+    bool soak_goes_deeper;
     struct skip {
         enum verdict cause; /* VERDICT_PASS if there is none */
         struct reason reason;

@@ -233,6 +233,8 @@ static void conclude(struct test *t, bool completed)
     }
     if (!completed)
         leave_out_clause(t, "the rest");
+    if (t->soak_goes_deeper && !result->left_out_count)
+        partial(t, "deeper stimuli: it needs --soak");
     result->found = result->message ? VERDICT_WARN : VERDICT_PASS;
 }
 

@@ -92,3 +92,19 @@ wu_unit=64,range=1000010-1002020 --write-range 1000010-1002020
 lying_cache --only VWC-04,VWC-06
 END
 }
+
+@test "a case that is spared its deeper stimuli is partial, and --soak then adds them" {
+    local id shallow
+    # An extra clause, a longer list of values, and more bad runs.
+    for id in CAP-09 GLS-17 GLS-19; do
+        as_real out ref --only "$id"
+        has "PARTIAL deeper stimuli: it needs --soak"
+        shallow=$(wc -l <out/trace.jsonl)
+        as_real out ref --only "$id" --soak
+        lacks PARTIAL
+        (($(wc -l <out/trace.jsonl) > shallow))
+    done
+    # There --soak would add nothing.
+    as_real out ref --only 'ERR-0[12]' --allow none
+    lacks --soak
+}
