@@ -19,8 +19,7 @@ MATRIX_STRIDE ?= 15
 E2E_TESTS ?= broken dump reports rough sent tcp
 LEFT_OUT := properties
 walks_ARGUMENTS := 40 1
-# Seed 13 alone takes longer than all of these.
-harm_ARGUMENTS := 25 14
+harm_ARGUMENTS := 25 0
 endif
 MATRIX_STRIDE ?= 1
 matrix_ARGUMENTS = $(MATRIX_STRIDE)
