@@ -21,7 +21,8 @@ bool afford_depth(struct test *t, struct cost cost)
     const bool fits = is_free || cost.time <= settings_of(t)->max_wait;
     const bool is_cheap = is_emulated(t) && (is_free || cost.time <= 5 * SECOND);
     if (!fits || !(soak || is_cheap) || !afford(t, cost)) {
-        t->soak_goes_deeper |= fits && !soak && !device_of(t)->offline;
+        if (fits && !soak)
+            t->depth_needs = "--soak";
         return false;
     }
     t->free_wait = max64(t->free_wait, cost.time);
@@ -32,6 +33,8 @@ void need_depth(struct test *t, struct cost cost)
 {
     if (afford_depth(t, cost))
         return;
+    if (!t->depth_needs)
+        t->depth_needs = may(t, SOAK) ? "a longer --max-wait" : "--soak and a longer --max-wait";
     NEED(t, SOAKING, may(t, SOAK), "it needs --soak");
     NEED(t, LONGER_MAX_WAIT, false, "it would take %.0f s, and --max-wait is %g",
          seconds(cost.time), seconds(settings_of(t)->max_wait));

@@ -60,7 +60,7 @@ struct test {
     unsigned second_looks; /* by bit: for a warning, and for a failure */
     unsigned spent_checks; /* of those that CUnit has counted, the ones that earn nothing more */
     bool exercised;
-    bool soak_goes_deeper;
+    const char *depth_needs; /* the options that would add what it was spared; or NULL */
     struct skip {
         enum verdict cause; /* VERDICT_PASS if there is none */
         struct reason reason;

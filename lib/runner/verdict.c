@@ -233,8 +233,8 @@ static void conclude(struct test *t, bool completed)
     }
     if (!completed)
         leave_out_clause(t, "the rest");
-    if (t->soak_goes_deeper && !result->left_out_count)
-        partial(t, "deeper stimuli: it needs --soak");
+    if (t->depth_needs && !result->left_out_count && !device_of(t)->offline)
+        partial(t, "deeper stimuli: it needs %s", t->depth_needs);
     result->found = result->message ? VERDICT_WARN : VERDICT_PASS;
 }
 

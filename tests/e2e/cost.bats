@@ -104,6 +104,10 @@ END
         lacks PARTIAL
         (($(wc -l <out/trace.jsonl) > shallow))
     done
+    as_real out ref --only CAP-09 --max-wait 5
+    has "PARTIAL deeper stimuli: it needs --soak and a longer --max-wait"
+    as_real out ref --only CAP-09 --max-wait 5 --soak
+    has "PARTIAL deeper stimuli: it needs a longer --max-wait"
     # There --soak would add nothing.
     as_real out ref --only 'ERR-0[12]' --allow none
     lacks --soak
