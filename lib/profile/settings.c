@@ -26,6 +26,8 @@ const struct key settings_keys[] = {
     {"run", "require", KEY_REQUIRE, AT(require), "LIST",
      "fail without these features, such as get-lba-status"},
     {"run", "write-range", KEY_RANGE, AT(write_range), "FIRST-LAST", "write only to these blocks"},
+    {"run", "journal-lost", KEY_FLAG, AT(journal_lost), NULL,
+     "take an earlier run's test pattern for data, as its journal is gone"},
     {"run", "hook", KEY_STRING, AT(hook), "PROGRAM", "cuts power and injects faults"},
     {"run", "timeout", KEY_SECONDS, AT(timeout), "SECONDS",
      "for one command (30; scans and captures 300)"},

@@ -24,6 +24,7 @@ struct settings {
     bool verbose;
     bool digests;
     bool check_events;
+    bool journal_lost;
     char *hook;
     char *hostnqn;
     char *label;

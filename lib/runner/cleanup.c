@@ -81,8 +81,8 @@ static void give_up(struct runner *r, enum restoration outcome)
     advise_restore(r, "THE DRIVE IS NOT RESTORED", text_of(&why));
     /* A model or a guest may keep its blocks in a file. */
     if (outcome == DAMAGED && r->session.device->ephemeral) {
-        if (journal_copy(&r->undo.journal, r->run->out, &error))
-            notice(r, "what was saved is kept in %s/" JOURNAL_NAME, r->run->out);
+        if (journal_copy(&r->undo.journal, r->run->private_folder, &error))
+            notice(r, "what was saved is kept in %s/" JOURNAL_NAME, r->run->private_folder);
         else
             notice(r, "%s", error.text);
     }

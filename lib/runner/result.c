@@ -109,6 +109,7 @@ struct run run_new(const struct settings *settings, const char *device, const ch
     struct run run = {.settings = settings,
                       .device = device,
                       .out = out,
+                      .private_folder = out,
                       .allow = settings_allow(settings, device),
                       .emulated = settings_emulated(settings, device),
                       .in_all_namespaces = settings_all_namespaces(settings, device),

@@ -99,6 +99,7 @@ struct run {
     const char *device;  /* as the user named it */
     char device_now[64]; /* if that name may no longer find it */
     const char *out;
+    const char *private_folder; /* for all that holds user data: the journal, saved captures */
     unsigned allow;
     time_t started;
     uint64_t duration;

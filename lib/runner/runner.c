@@ -315,8 +315,8 @@ static void run_all(struct runner *r, const struct rig *rig)
     struct run *run = r->run;
     struct session *s = &r->session;
     SCOPED(words_free) struct words notes = {0};
-    r->undo =
-        undo_new(s, journal_new(s->device->ephemeral ? NULL : run->out, &s->controller, &s->ns));
+    const char *folder = s->device->ephemeral ? NULL : run->private_folder;
+    r->undo = undo_new(s, journal_new(folder, &s->controller, &s->ns));
     r->undo.range = run->settings->write_range;
     r->undo.in->beside_others = s->ns.shared && !run->settings->sole_host;
     r->budget = full_budget;
