@@ -6,15 +6,12 @@ top=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
 program=$top/build/nvme-cts
 
 arguments=()
-asks='' out='' previous=''
+asks=''
 for argument; do
-    [[ $previous != --out ]] || out=$argument
-    previous=$argument
     case $argument in
     --no-install) export NO_INSTALL=1 && continue ;;
     --help | -h) asks=help ;;
     --version | -V) asks=${asks:-version} ;;
-    --out=*) out=${argument#*=} ;;
     esac
     arguments+=("$argument")
 done
@@ -23,14 +20,6 @@ subcommand=run
 case ${arguments[0]-} in
 run | capture | list | serve | report | restore) subcommand=${arguments[0]} arguments=("${arguments[@]:1}") ;;
 esac
-
-# The program would have cleared --out. A job must not hand on the results of the one before it.
-give_up() {
-    if [[ $subcommand == run && $out ]] && grep -qs '<testsuites name="nvme-cts"' "$out/junit.xml"; then
-        rm -f -- "$out/junit.xml" "$out/report.html"
-    fi
-    exit 3
-}
 
 # Under sudo, build as the checkout's owner, who could not otherwise rebuild it later.
 as_owner=()
@@ -45,7 +34,7 @@ if ! make -s -q -C "$top" 2>/dev/null && ! { "${as_owner[@]}" mkdir -p "$top/bui
     if [[ $home == *[[:space:]:%]* ]] || ! { mkdir -p "$home" && ln -sf -t "$home" "$top"/{profiles,harness}; } 2>/dev/null; then
         echo "nvme-cts: $top is read-only and not built, and $home cannot be used instead;" \
             "set XDG_CACHE_HOME to a folder that can" >&2
-        give_up
+        exit 3
     fi
     build=$home/build program=$home/build/nvme-cts as_owner=()
 fi
@@ -67,10 +56,10 @@ if [[ $asks && ! -x $program ]] && ! "$top/harness/packages.sh" --no-install bui
 fi
 
 if ! make -s -q -C "$top" BUILD="$build" 2>/dev/null; then
-    "$top/harness/packages.sh" build || give_up
+    "$top/harness/packages.sh" build || exit 3
     echo "Building nvme-cts..." >&2
     # The lock lets several runs start at once in a fresh checkout.
-    flock "$top/Makefile" "${as_owner[@]}" make -s -C "$top" BUILD="$build" -j"$(nproc)" >&2 || give_up
+    flock "$top/Makefile" "${as_owner[@]}" make -s -C "$top" BUILD="$build" -j"$(nproc)" >&2 || exit 3
 fi
 
 # For the commands that it prints. It then also installs, and not only names, what a guest lacks.

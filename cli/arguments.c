@@ -93,7 +93,6 @@ static bool scan(const struct usage *usage, int argc, char **argv, struct argume
         if (o->letter && o->argument)
             shorts[at++] = ':';
     }
-    bool ok = true;
     optind = 0;
     for (int at = 1, code; (code = getopt_long(argc, argv, shorts, longs, NULL)) != -1;
          at = optind) {
@@ -101,11 +100,11 @@ static bool scan(const struct usage *usage, int argc, char **argv, struct argume
         if (code == 1) {
             words_add(&arguments->operands, optarg);
         } else if (!option || !is_spelt_out(argv[at], option)) {
-            if (ok && code == ':')
+            if (code == ':')
                 complain("%s needs a value", argv[at]);
-            else if (ok)
+            else
                 complain_of_unknown(usage, argv[at]);
-            ok = false;
+            return false;
         } else {
             words_add(&arguments->names, option->name);
             words_add(&arguments->values, option->argument ? optarg : "yes");
@@ -113,7 +112,7 @@ static bool scan(const struct usage *usage, int argc, char **argv, struct argume
     }
     while (optind < argc)
         words_add(&arguments->operands, argv[optind++]);
-    return ok;
+    return true;
 }
 
 static int respond(const struct usage *usage, const char *command,
@@ -141,8 +140,6 @@ int with_arguments(const struct usage *usage, int argc, char **argv,
     struct arguments arguments = {0};
     const int status =
         scan(usage, argc, argv, &arguments) ? respond(usage, argv[0], &arguments, act) : EXIT_USAGE;
-    if (status == EXIT_USAGE && usage->on_mistake)
-        usage->on_mistake(&arguments);
     words_free(&arguments.names);
     words_free(&arguments.values);
     words_free(&arguments.operands);

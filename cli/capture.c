@@ -2,7 +2,6 @@
 #include "lib/probe/capture.h"
 
 #include "cli/cli.h"
-#include "lib/report/folder.h"
 #include "lib/runner/runner.h"
 #include "lib/util/interrupt.h"
 
@@ -75,10 +74,12 @@ static int conclude(const struct run *run)
     return EXIT_PASSED;
 }
 
-static int capture_with(const struct settings *settings)
+static int capture_with(const struct settings *settings, bool telemetry_data)
 {
-    static const struct rule rule = {
-        .id = "capture", .needs = CHANGE, .applies = to_any_drive, .body = capture_pages};
+    const struct rule rule = {.id = "capture",
+                              .needs = CHANGE,
+                              .applies = to_any_drive,
+                              .body = telemetry_data ? capture_pages_and_data : capture_pages};
     static const struct observer observer = {.notice = show_notice};
     const char *device = settings->devices.items[0];
     const struct device_options options = device_options_of(settings, settings->allow);
@@ -88,10 +89,12 @@ static int capture_with(const struct settings *settings)
     run.results[0].rule = &rule;
     run.count = 1;
     interrupt_catch();
-    SCOPED_POINTER char *out = make_output_folder(settings->out, &error);
+    SCOPED(folder_close) struct folder folder = {0};
     struct rig rig = {.observer = &observer};
-    if (out && check_no_journal(device, out, &error))
+    if (folder_open(&folder, settings->out, &error) &&
+        check_no_journal(device, folder.path, &error))
         rig.device = device_open(device, &options, &error);
+    run.private_folder = folder.private_path;
     const bool began = rig.device && run_cases(&run, &rig, &error);
     device_close(rig.device);
     if (!began)
@@ -103,8 +106,9 @@ static int capture(const struct arguments *arguments)
 {
     SCOPED(settings_free) struct settings settings = runner_settings();
     struct error error;
-    return read_settings(&settings, arguments, &error) ? capture_with(&settings)
-                                                       : usage_error(error.text);
+    if (!read_settings(&settings, arguments, &error))
+        return usage_error(error.text);
+    return capture_with(&settings, argument(arguments, "telemetry-data"));
 }
 
 int capture_command(int argc, char **argv)
@@ -114,6 +118,7 @@ int capture_command(int argc, char **argv)
         {"out", 0, "DIR", "a new folder for its pages"},
         {"allow", 0, "LIST",
          "change: also log 0Eh, and a new capture with area 4; reset: for vfio:"},
+        {"telemetry-data", 0, NULL, "also telemetry's data areas, which may hold user data"},
         option_for("timeout"),
         option_for("hostnqn"),
         option_for("digests")};

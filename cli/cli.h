@@ -1,6 +1,7 @@
 /* The subcommands, and the option parsing that they share. */
 #pragma once
 
+#include "lib/report/folder.h"
 #include "lib/runner/result.h"
 
 /* Each takes its own name as argv[0], and returns the exit status. */
@@ -27,8 +28,6 @@ struct usage {
     const struct option_spec *options;
     size_t option_count;
     bool takes_operands;
-    /* Told of all the arguments that could be made out, if others could not. May be NULL. */
-    void (*on_mistake)(const struct arguments *);
 };
 
 struct arguments {
@@ -64,12 +63,14 @@ void dry_run(const struct settings *settings);
 bool in_guest(void);
 bool check_guest_settings(const struct settings *settings, struct error *error);
 /* Returns only if the guest could not be launched. */
-int run_in_guest(const struct settings *settings, const char *guest, const char *out);
+int run_in_guest(const struct settings *settings, const char *guest, const struct folder *folder);
+/* Inside a guest: the folders that the run outside has made ready, and holds. */
+struct folder folder_from_host(const char *out);
 
 /* run_one.c and run_many.c */
-int run_one(const struct settings *settings, const char *device, const char *out);
-int run_many(const struct settings *settings, const char *out, const struct words *notes);
-/* A journal that a killed run left in `out` is the only copy of some user data. */
+int run_one(const struct settings *settings, const char *device, const struct folder *folder);
+int run_many(const struct settings *settings, const struct folder *top, const struct words *notes);
+/* The journal of a run into `out` that was killed is the only copy of some user data. */
 bool check_no_journal(const char *device, const char *out, struct error *error);
 
 /* run_reports.c */

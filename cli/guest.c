@@ -3,6 +3,7 @@
 #include "lib/profile/profile.h"
 #include "lib/util/files.h"
 
+#include <fcntl.h>
 #include <unistd.h>
 
 bool in_guest(void)
@@ -31,8 +32,28 @@ static void pass_seconds(const char *variable, uint64_t time)
     pass_on(variable, text);
 }
 
-int run_in_guest(const struct settings *settings, const char *guest, const char *out)
+/* The harness takes this process's place, and the locks have to last as long as the guest. */
+static void pass_folder(const struct folder *folder)
 {
+    enum { ABOVE_THE_SHELLS = 100 };
+    SCOPED(text_free) struct text locks = {0};
+    for (size_t i = 0; i < folder->lock_count; i++)
+        text_add(&locks, "%d ", fcntl(folder->locks[i], F_DUPFD, ABOVE_THE_SHELLS));
+    pass_on("GUEST_LOCKS", text_of(&locks));
+    pass_on("GUEST_PRIVATE",
+            strcmp(folder->private_path, folder->path) ? folder->private_path : "");
+}
+
+struct folder folder_from_host(const char *out)
+{
+    const char *beside = getenv("NVME_CTS_GUEST_PRIVATE");
+    return (struct folder){.path = xstrdup(out),
+                           .private_path = xstrdup(beside && *beside ? beside : out)};
+}
+
+int run_in_guest(const struct settings *settings, const char *guest, const struct folder *folder)
+{
+    const char *out = folder->path;
     /* The run inside replaces these reports, if it gets that far. */
     report_not_run(settings, guest, out,
                    "the guest ended without a result; emulator.log has any last words");
@@ -47,6 +68,7 @@ int run_in_guest(const struct settings *settings, const char *guest, const char 
     pass_on("GUEST_DEVICE", theirs ? settings->qemu_device : NULL);
     pass_on("GUEST_ARGS", theirs ? settings->qemu_args : NULL);
     pass_on("GUEST_HOOK", settings->hook);
+    pass_folder(folder);
     pass_seconds("GUEST_HOOK_SECONDS", settings_hook_timeout(settings));
     pass_seconds("GUEST_SILENCE_SECONDS",
                  settings->timeout ? max64(2 * settings->timeout, 10 * SECOND) : 60 * SECOND);

@@ -1,55 +1,48 @@
 /* nvme-cts report */
 #include "cli/cli.h"
+#include "lib/report/earlier.h"
 #include "lib/report/junit.h"
 #include "lib/report/merge.h"
 #include "lib/report/page.h"
-
-#include <sys/stat.h>
-
-static bool same_folder(const char *a, const char *b)
-{
-    struct stat x;
-    struct stat y;
-    return stat(a, &x) == 0 && stat(b, &y) == 0 && x.st_dev == y.st_dev && x.st_ino == y.st_ino;
-}
+#include "lib/undo/leftovers.h"
+#include "lib/util/paths.h"
 
 static bool check_not_among(const char *out, const struct past_runs *runs, struct error *error)
 {
-    for (size_t i = 0; out && i < runs->count; i++)
-        if (same_folder(out, runs->runs[i].folder))
+    for (size_t i = 0; out && i < runs->count; i++) {
+        const char *folder = runs->runs[i].folder;
+        SCOPED_POINTER char *top = formatted("%s/..", folder);
+        if (same_file(out, folder) || (same_file(out, top) && holds_one_of_several(folder)))
             return failed(
                 error,
                 "--out: the merge would replace the reports of the run in %s; give another folder",
                 out);
+    }
     return true;
+}
+
+/* A shell's pattern for some runs also matches the private folders beside them. */
+static bool is_private(const char *folder)
+{
+    SCOPED_POINTER char *name = plain_name(folder);
+    return ends_with(name, PRIVATE_SUFFIX) && has_entry(name, ".") && !has_entry(name, JUNIT_NAME);
 }
 
 static bool load(const struct arguments *arguments, struct past_runs *runs,
                  struct past_runs *baseline, struct error *error)
 {
     const char *out = argument(arguments, "out");
-    if (!arguments->operands.count)
+    for (size_t i = 0; i < arguments->operands.count; i++) {
+        const char *folder = arguments->operands.items[i];
+        if (!is_private(folder) && !past_runs_load(runs, folder, error))
+            return false;
+    }
+    if (!runs->count)
         return failed(error,
                       "name the --out folder of at least one run; see 'nvme-cts report --help'");
-    for (size_t i = 0; i < arguments->operands.count; i++)
-        if (!past_runs_load(runs, arguments->operands.items[i], error))
-            return false;
     return (!argument(arguments, "baseline") ||
             past_runs_load(baseline, argument(arguments, "baseline"), error)) &&
            check_not_among(out, runs, error) && check_not_among(out, baseline, error);
-}
-
-/* A run's own results are never removed for a mistake: it may have taken hours. */
-static void clear_earlier_merge(const struct arguments *arguments)
-{
-    const char *out = argument(arguments, "out");
-    bool is_input = !out;
-    for (size_t i = 0; !is_input && i <= arguments->operands.count; i++) {
-        const char *input = i ? arguments->operands.items[i - 1] : argument(arguments, "baseline");
-        is_input = input && same_folder(out, input);
-    }
-    if (!is_input && holds_a_merge(out))
-        clear_results(out, false);
 }
 
 static int publish(const struct comparison *comparison, const struct arguments *arguments,
@@ -60,12 +53,12 @@ static int publish(const struct comparison *comparison, const struct arguments *
     describe_merge(&text, comparison, markdown);
     fputs(text_of(&text), stdout);
 
-    SCOPED_POINTER char *out = make_output_folder(argument(arguments, "out"), &error);
-    if (out)
-        clear_results(out, false);
-    const bool written = out && merge_write(comparison, out, 0, &error);
+    SCOPED(folder_close) struct folder folder = {0};
+    const bool written = folder_open(&folder, argument(arguments, "out"), &error) &&
+                         make_way(&folder, &error) &&
+                         merge_write(comparison, folder.path, 0, &error);
     if (written) {
-        SCOPED_POINTER char *safe = printable(out);
+        SCOPED_POINTER char *safe = printable(folder.path);
         fprintf(markdown ? stderr : stdout, "\nReports: %s/" PAGE_NAME " and " JUNIT_NAME "\n",
                 safe);
     } else {
@@ -105,7 +98,6 @@ int report_command(int argc, char **argv)
                  "could not write.",
         .options = options,
         .option_count = COUNT_OF(options),
-        .takes_operands = true,
-        .on_mistake = clear_earlier_merge};
+        .takes_operands = true};
     return with_arguments(&usage, argc, argv, report);
 }

@@ -3,11 +3,9 @@
 #include "lib/device/dump.h"
 #include "lib/device/tcp_address.h"
 #include "lib/profile/profile.h"
-#include "lib/report/folder.h"
+#include "lib/report/earlier.h"
 #include "lib/runner/runner.h"
 #include "lib/util/interrupt.h"
-
-#include <unistd.h>
 
 static bool check_settings(const struct settings *s, struct error *error)
 {
@@ -38,19 +36,6 @@ static bool read_settings(struct settings *settings, const struct arguments *arg
            check_settings(settings, error);
 }
 
-/* A job that ends in a mistake must not hand on the results of the job before it. */
-static void clear_out_all_the_same(const struct arguments *arguments)
-{
-    SCOPED(settings_free) struct settings settings = runner_settings();
-    struct error ignored;
-    for (size_t i = 0; !argument(arguments, "out") && i < arguments->names.count; i++)
-        if (!strcmp(arguments->names.items[i], "profile"))
-            profile_load(&settings, arguments->values.items[i], &ignored);
-    const char *out = argument(arguments, "out") ? argument(arguments, "out") : settings.out;
-    if (out && !argument(arguments, "dry-run") && !argument(arguments, "help") && !in_guest())
-        clear_results(out, true);
-}
-
 /* A dump of several drives stands for a --device for each. */
 static void spread_dumps(struct settings *settings, struct words *notes)
 {
@@ -63,24 +48,33 @@ static void spread_dumps(struct settings *settings, struct words *notes)
         settings->jobs = (uint32_t)given.count + DUMPS_AT_ONCE;
 }
 
+/* A run that is refused leaves the earlier results where they are. */
+static bool take_folder(struct folder *folder, const struct settings *s, struct error *error)
+{
+    if (in_guest() && s->out) {
+        *folder = folder_from_host(s->out);
+        return true;
+    }
+    if (!folder_open(folder, s->out, error))
+        return failed(error, "%s; choose another with --out", error->text);
+    return check_no_journal(s->devices.count == 1 ? s->devices.items[0] : "DEVICE", folder->path,
+                            error) &&
+           make_way(folder, error);
+}
+
 static int carry_out(struct settings *settings)
 {
     SCOPED(words_free) struct words notes = {0};
+    SCOPED(folder_close) struct folder folder = {0};
     struct error error;
-    if (settings->out && !in_guest())
-        clear_results(settings->out, true);
-    SCOPED_POINTER char *out = make_output_folder(settings->out, &error);
-    if (!out) {
-        complain("%s; choose another with --out", error.text);
+    if (!take_folder(&folder, settings, &error)) {
+        complain("%s", error.text);
         return EXIT_UNTESTED;
     }
     spread_dumps(settings, &notes);
     interrupt_catch();
-    int status = settings->devices.count == 1 ? run_one(settings, settings->devices.items[0], out)
-                                              : run_many(settings, out, &notes);
-    if (!settings->out)
-        rmdir(out); /* only if nothing came of the run */
-    return status;
+    return settings->devices.count == 1 ? run_one(settings, settings->devices.items[0], &folder)
+                                        : run_many(settings, &folder, &notes);
 }
 
 static int run_with(const struct arguments *arguments)
@@ -118,7 +112,6 @@ int run_command(int argc, char **argv)
                   "is put back.",
         .after = text_of(&after),
         .options = options,
-        .option_count = count,
-        .on_mistake = clear_out_all_the_same};
+        .option_count = count};
     return with_arguments(&usage, argc, argv, run_with);
 }

@@ -1,9 +1,9 @@
 /* Several drives at once, each in its own process and folder, so that none holds up another. */
 #include "cli/cli.h"
+#include "lib/report/earlier.h"
 #include "lib/report/junit.h"
 #include "lib/report/merge.h"
 #include "lib/report/page.h"
-#include "lib/util/files.h"
 #include "lib/util/interrupt.h"
 
 #include <fcntl.h>
@@ -14,7 +14,7 @@
 
 struct job {
     const char *device;
-    char *out;
+    struct folder folder;
     pid_t pid; /* 0 unless it is running */
     int status;
 };
@@ -25,14 +25,14 @@ static _Noreturn void work(const struct settings *settings, const struct job *jo
     prctl(PR_SET_PDEATHSIG, SIGTERM);
     if (getppid() != parent)
         _exit(EXIT_UNTESTED);
-    SCOPED_POINTER char *path = formatted("%s/" CONSOLE_NAME, job->out);
+    SCOPED_POINTER char *path = formatted("%s/" CONSOLE_NAME, job->folder.path);
     int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
     if (fd >= 0)
         dup2(fd, STDOUT_FILENO);
     struct settings own = *settings;
     if (settings->label)
         own.label = formatted("%s %s", settings->label, job->device);
-    const int status = finish_output(run_one(&own, job->device, job->out));
+    const int status = finish_output(run_one(&own, job->device, &job->folder));
     fflush(NULL);
     _exit(status);
 }
@@ -41,9 +41,8 @@ static void start(const struct settings *settings, struct job *job)
 {
     struct error error;
     const pid_t parent = getpid();
-    clear_results(job->out, false);
     fflush(NULL);
-    if (!make_folders(job->out, &error))
+    if (!check_no_journal(job->device, job->folder.path, &error))
         complain("%s", error.text);
     else if (!interrupted() && (job->pid = fork()) == 0)
         work(settings, job, parent);
@@ -87,11 +86,12 @@ static bool merge(const struct settings *settings, const struct job *jobs, size_
     struct error error;
     bool ok = true;
     for (size_t i = 0; ok && i < count; i++) {
-        if (past_runs_load(&runs, jobs[i].out, &error))
+        const char *own = jobs[i].folder.path;
+        if (past_runs_load(&runs, own, &error))
             continue;
-        report_not_run(settings, jobs[i].device, jobs[i].out,
+        report_not_run(settings, jobs[i].device, own,
                        interrupted() ? "interrupted" : "the run ended without a report");
-        ok = past_runs_load(&runs, jobs[i].out, &error);
+        ok = past_runs_load(&runs, own, &error);
     }
     for (size_t i = 0; i < notes->count; i++)
         words_take(&runs.remarks, printable(notes->items[i]));
@@ -110,13 +110,11 @@ static bool merge(const struct settings *settings, const struct job *jobs, size_
     return ok;
 }
 
-int run_many(const struct settings *settings, const char *out, const struct words *notes)
+static int run_jobs(const struct settings *settings, struct job *jobs, const char *out,
+                    const struct words *notes)
 {
     const size_t count = settings->devices.count;
-    SCOPED_POINTER struct job *jobs = xcalloc(count, sizeof *jobs);
     for (size_t i = 0, running = 0; i < count; i++) {
-        jobs[i] = (struct job){settings->devices.items[i], formatted("%s/%zu", out, i + 1), 0,
-                               EXIT_UNTESTED};
         if (settings->jobs && running == settings->jobs)
             running -= await_one(jobs, count);
         start(settings, &jobs[i]);
@@ -126,10 +124,27 @@ int run_many(const struct settings *settings, const char *out, const struct word
         continue;
 
     int status = merge(settings, jobs, count, out, notes) ? EXIT_PASSED : EXIT_UNTESTED;
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < count; i++)
         if (jobs[i].status != EXIT_PASSED && status != EXIT_FAILED)
             status = jobs[i].status == EXIT_FAILED ? EXIT_FAILED : EXIT_UNTESTED;
-        free(jobs[i].out);
+    return status;
+}
+
+int run_many(const struct settings *settings, const struct folder *top, const struct words *notes)
+{
+    const size_t count = settings->devices.count;
+    SCOPED_POINTER struct job *jobs = xcalloc(count, sizeof *jobs);
+    struct error error;
+    bool ready = true;
+    for (size_t i = 0; ready && i < count; i++) {
+        jobs[i] = (struct job){.device = settings->devices.items[i], .status = EXIT_UNTESTED};
+        ready = folder_open_drive(&jobs[i].folder, top, i + 1, &error) &&
+                make_way(&jobs[i].folder, &error);
     }
+    if (!ready)
+        complain("%s", error.text);
+    const int status = ready ? run_jobs(settings, jobs, top->path, notes) : EXIT_UNTESTED;
+    for (size_t i = 0; i < count; i++)
+        folder_close(&jobs[i].folder);
     return status;
 }

@@ -13,25 +13,34 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-bool check_no_journal(const char *device, const char *out, struct error *error)
+static bool is_finished(const char *device, const char *out, const char *place, struct error *error)
 {
     struct journal journal;
-    enum journal_state state = journal_open(&journal, out, error);
+    enum journal_state state = journal_open(&journal, place, error);
     if (state != JOURNAL_OPEN)
         return state == JOURNAL_ABSENT;
     if (!journal.count && !journal.damaged)
         return journal_remove(&journal, error);
     if (journal.throwaway) {
-        SCOPED_POINTER char *aside = journal_set_aside(out, error);
+        SCOPED_POINTER char *aside = journal_set_aside(place, error);
         const bool moved = aside;
         journal_close(&journal);
         return moved;
     }
     SCOPED_POINTER char *command = restore_advice(device, out);
     failed(error, "%s holds an unfinished undo journal for %s, serial %s; finish it first with: %s",
-           out, journal.controller.mn, journal.controller.sn, command);
+           place, journal.controller.mn, journal.controller.sn, command);
     journal_close(&journal);
     return false;
+}
+
+bool check_no_journal(const char *device, const char *out, struct error *error)
+{
+    SCOPED(words_free) struct words places = journal_folders(out);
+    for (size_t i = 0; i < places.count; i++)
+        if (!is_finished(device, out, places.items[i], error))
+            return false;
+    return true;
 }
 
 /* Space held until the reports need it. The file has no name, so it cannot be left behind. */
@@ -76,18 +85,20 @@ static struct device *open_device(const struct run *run, struct error *error)
     return device;
 }
 
-int run_one(const struct settings *settings, const char *device, const char *out)
+int run_one(const struct settings *settings, const char *device, const struct folder *folder)
 {
+    const char *out = folder->path;
     struct error error;
     if (is_guest(device) && !in_guest())
-        return run_in_guest(settings, device, out);
+        return run_in_guest(settings, device, folder);
 
-    int reserve = check_no_journal(device, out, &error) ? reserve_space(out, &error) : -1;
+    int reserve = reserve_space(out, &error);
     if (reserve < 0) {
         complain("%s", error.text);
         return EXIT_UNTESTED;
     }
     SCOPED(run_free) struct run run = run_new(settings, device, out);
+    run.private_folder = folder->private_path;
     struct rig rig = {.device = open_device(&run, &error),
                       .observer = console_observer(settings->verbose),
                       .forecast = forecast_cost,

@@ -1,5 +1,5 @@
 # shellcheck shell=bash disable=SC2034,SC2054,SC2154 # guest.sh shares its variables; QEMU's options have commas
-# For guest.sh: the machine. Sets `machine`, `append` and `modules` from `kind`, `job`, `out` and `files`.
+# For guest.sh: the machine. Sets `machine`, `append` and `modules` from `kind`, `job`, `out`, `private` and `files`.
 
 machine=(-M q35 -m 768 -nodefaults -nic none -display none -no-reboot
     -kernel "$files/vmlinuz" -initrd "$files/initramfs"
@@ -73,3 +73,4 @@ machine+=("${extra[@]}")
 add_share root / ,readonly=on
 add_share job "$job"
 add_share out "$out"
+[[ ! $private ]] || add_share private "$private"

@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Usage: guest.sh qemu|nvmet|qemu-vfio OUT COMMAND...
 # Runs COMMAND as root in a throwaway guest, and exits as it does. The guest has no network card
-# and sees this machine's files read-only, except for the folder OUT.
+# and sees this machine's files read-only, except for the folder OUT and any GUEST_PRIVATE, which is
+# removed if it stays empty. The descriptors in GUEST_LOCKS keep other runs out of those.
 #
 # GUEST_QEMU, GUEST_DEVICE, GUEST_ARGS and GUEST_HOOK are --qemu, --qemu-device, --qemu-args and
 # --hook. A hook may take GUEST_HOOK_SECONDS, and the guest may freeze for GUEST_SILENCE_SECONDS.
@@ -10,33 +11,37 @@ set -euo pipefail
 harness=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
 kind=$1 out=$(realpath "$2")
 shift 2
+private=${GUEST_PRIVATE:+$(realpath -- "$GUEST_PRIVATE")}
+job=$(mktemp -d)
+qemu='' hook='' ending=''
+trap 'kill $qemu $hook 2>/dev/null || true; rm -rf "$job"; rmdir "$private" 2>/dev/null || true' EXIT
 [[ ${GUEST_QEMU-} ]] || "$harness/packages.sh" qemu || exit 3
 files=$("$harness/guest-files.sh") || exit 3
 
-job=$(mktemp -d)
-qemu='' hook='' ending=''
-trap 'kill $qemu $hook 2>/dev/null || true; rm -rf "$job"' EXIT
 trap 'touch "$job/stop"' INT TERM HUP
 # shellcheck source=harness/guest-machine.sh
 source "$harness/guest-machine.sh"
 
 echo "$modules" >"$job/modules"
 echo "$out" >"$job/out"
+printf %s "$private" >"$job/private"
 {
     printf 'export PATH=/usr/sbin:/usr/bin:/sbin:/bin TMPDIR=/run TERM=%q NO_COLOR=%q\n' \
         "$([[ -t 1 ]] && echo "${TERM-}" || echo dumb)" "${NO_COLOR-}"
-    printf 'export NVME_CTS_RUN_SH=%q\n' "${NVME_CTS_RUN_SH-}"
+    printf 'export NVME_CTS_RUN_SH=%q NVME_CTS_GUEST_PRIVATE=%q\n' "${NVME_CTS_RUN_SH-}" "${GUEST_PRIVATE-}"
     printf 'cd %q\nexec' "$PWD"
     printf ' %q' "$@"
 } >"$job/script"
 
 # Carries out a request of guest/relay-hook.sh, in the background.
 start_hook() {
-    local request
+    local request lock
     mapfile -t request <"$job/hook-request"
     rm "$job/hook-request"
     (
         trap '' INT
+        # What a hook starts may outlive the run.
+        for lock in ${GUEST_LOCKS-}; do exec {lock}<&-; done
         NVME_CTS_DEVICE=$kind NVME_CTS_NODE=${request[0]} NVME_CTS_PCI_ADDRESS=${request[1]} \
             NVME_CTS_QMP=$job/qmp timeout --signal=KILL "${GUEST_HOOK_SECONDS:-120}" \
             "$GUEST_HOOK" "${request[@]:3}" </dev/null >&2 &

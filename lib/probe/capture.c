@@ -61,7 +61,7 @@ static void save_behavior(struct test *t)
         cmd_get_feature(FID_HOST_BEHAVIOR, SELECT_CURRENT, 0, case_buffer(t, HOST_BEHAVIOR_SIZE)));
 }
 
-static void save_telemetry(struct test *t, unsigned lid)
+static void save_telemetry(struct test *t, unsigned lid, bool with_data)
 {
     const char *path = case_text(t, "%s/log-%02x.bin", folder_of(t), lid);
     const char *draft = case_text(t, "%s/.log-%02x.new", folder_of(t), lid);
@@ -70,7 +70,7 @@ static void save_telemetry(struct test *t, unsigned lid)
     for (unsigned tries = 0; tries < GENERATION_RETRIES; tries++, h = header_of(t, h.lid)) {
         const bool holds_data = lid == LID_HOST_TELEMETRY || h.available;
         const uint64_t last = area_4_blocks(t, &h).count ? h.last_block[4] : h.last_block[3];
-        const uint64_t kept = holds_data && last < reachable_blocks(t) ? last : 0;
+        const uint64_t kept = with_data && holds_data && last < reachable_blocks(t) ? last : 0;
         int cause = 0;
         const bool whole = stream_to_file(t, h.lid, kept, draft, &cause);
         if (cause)
@@ -81,12 +81,24 @@ static void save_telemetry(struct test *t, unsigned lid)
         if (rename(draft, path) != 0)
             end_in_error(t, "cannot write %s", path);
         if (holds_data && kept < last)
-            partial(t, "the data of log %02Xh: the drive has no offsets to read it with", lid);
+            partial(t, "the data of log %02Xh: %s", lid,
+                    with_data ? "the drive has no offsets to read it with"
+                              : "it may hold user data, and needs --telemetry-data");
         checked(t);
         return;
     }
     unlink(draft);
     SKIP(t, "it changes during every read");
+}
+
+static void save_telemetry_header(struct test *t, unsigned lid)
+{
+    save_telemetry(t, lid, false);
+}
+
+static void save_telemetry_log(struct test *t, unsigned lid)
+{
+    save_telemetry(t, lid, true);
 }
 
 static void try_lba_log_alone(struct test *t)
@@ -95,7 +107,7 @@ static void try_lba_log_alone(struct test *t)
     clause(t, "log 0Eh", save_lba_log);
 }
 
-void capture_pages(struct test *t)
+static void save_pages(struct test *t, void (*telemetry)(struct test *, unsigned lid))
 {
     const struct id_controller *id = controller_of(t);
     const bool newer = id->ver >= NVME_VERSION(2, 0);
@@ -124,5 +136,15 @@ void capture_pages(struct test *t)
         clause(t, "feature 16h", save_behavior);
     }
     if (id->lpa & LPA_TELEMETRY)
-        for_each_log(t, save_telemetry);
+        for_each_log(t, telemetry);
+}
+
+void capture_pages(struct test *t)
+{
+    save_pages(t, save_telemetry_header);
+}
+
+void capture_pages_and_data(struct test *t)
+{
+    save_pages(t, save_telemetry_log);
 }

@@ -4,8 +4,6 @@
 #include "lib/util/files.h"
 #include "lib/util/text.h"
 
-#include <dirent.h>
-#include <fnmatch.h>
 #include <nettle/sha2.h>
 #include <nettle/version.h>
 #include <unistd.h>
@@ -44,27 +42,6 @@ static void add_sum(struct text *sums, const char *folder, const char *name)
         text_add(sums, "%s  %s\n", digits, name);
 }
 
-static bool is_saved_capture(const char *name)
-{
-    return fnmatch("telemetry-08-saved-+([0-9]).bin", name, FNM_EXTMATCH) == 0;
-}
-
-/* `within` is empty, or ends with a slash. */
-static void add_matching(struct text *sums, const char *folder, const char *within,
-                         bool (*wanted)(const char *))
-{
-    struct dirent **entries = NULL;
-    SCOPED_POINTER char *path = formatted("%s/%s", folder, within);
-    const int count = scandir(path, &entries, NULL, versionsort);
-    for (int i = 0; i < count; i++) {
-        SCOPED_POINTER char *name = formatted("%s%s", within, entries[i]->d_name);
-        if (wanted(entries[i]->d_name))
-            add_sum(sums, folder, name);
-        free(entries[i]);
-    }
-    free(entries);
-}
-
 /* NULL if there is none, and empty if it cannot be one of ours. The caller frees it. */
 static char *read_sums(const char *folder)
 {
@@ -97,14 +74,43 @@ static void add_drive(struct text *sums, const char *folder, size_t number)
 bool sums_write(const char *folder, size_t drives, struct error *error)
 {
     SCOPED(text_free) struct text sums = {0};
-    add_sum(&sums, folder, JUNIT_NAME);
-    add_sum(&sums, folder, PAGE_NAME);
-    add_sum(&sums, folder, "trace.jsonl");
-    add_matching(&sums, folder, REPRO_FOLDER "/", is_script_name);
-    add_matching(&sums, folder, "", is_saved_capture);
+    SCOPED(words_free) struct words names = result_files(folder);
+    for (size_t i = 0; i < names.count; i++)
+        add_sum(&sums, folder, names.items[i]);
     for (size_t number = 1; number <= drives; number++)
         add_drive(&sums, folder, number);
     return replace_file(folder, SUMS_NAME, text_of(&sums), sums.length, error);
+}
+
+/* NULL unless the line is a digest and a name inside the folder. */
+static const char *name_in(const char *line)
+{
+    const char *name = line + min64(strlen(line), DIGITS + 2);
+    const bool inside = *name && *name != '/' && !strstr(name, "..");
+    return strspn(line, "0123456789abcdef") == DIGITS && inside ? name : NULL;
+}
+
+bool sums_vouch_for(const char *folder, const struct words *names)
+{
+    SCOPED_POINTER char *sums = read_sums(folder);
+    /* A signature may be wrapped around the lines. */
+    bool all = sums && strspn(sums, "0123456789abcdef") == DIGITS;
+    for (size_t i = 0; all && i < names->count; i++) {
+        SCOPED(text_free) struct text line = {0};
+        add_sum(&line, folder, names->items[i]);
+        all = line.length && strstr(sums, text_of(&line));
+    }
+    return all;
+}
+
+void sums_add_listed(const char *folder, struct words *names)
+{
+    SCOPED_POINTER char *sums = read_sums(folder);
+    for (char *rest = sums && strstr(sums, PAGE_NAME) ? sums : NULL; rest;) {
+        const char *name = name_in(trimmed(strsep(&rest, "\n")));
+        if (name)
+            words_add(names, name);
+    }
 }
 
 bool sums_check(const char *folder, struct words *doubts)
@@ -116,20 +122,19 @@ bool sums_check(const char *folder, struct words *doubts)
     bool well_formed = true;
     if (!sums)
         return false;
-    for (char *rest = sums; rest && well_formed;) {
+    for (char *rest = sums; rest;) {
         const char *line = trimmed(strsep(&rest, "\n"));
         char digits[DIGITS + 1];
         if (!*line)
             continue;
-        /* It may name nothing outside the folder, and nothing twice. */
-        const char *name = line + min64(strlen(line), DIGITS + 2);
-        well_formed = strspn(line, "0123456789abcdef") == DIGITS && *name && *name != '/' &&
-                      !strstr(name, "..") && listed.count < MOST_LISTED &&
-                      !words_has(&listed, name);
+        const char *name = name_in(line);
+        well_formed = name && listed.count < MOST_LISTED && !words_has(&listed, name);
+        if (!well_formed)
+            break;
         words_add(&listed, name);
-        if (well_formed && !digest_of(folder, name, digits))
+        if (!digest_of(folder, name, digits))
             text_join(&missing, ", ", name);
-        else if (well_formed && strncmp(digits, line, DIGITS) != 0)
+        else if (strncmp(digits, line, DIGITS) != 0)
             text_join(&altered, ", ", name);
     }
     if (altered.length)

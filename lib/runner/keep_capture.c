@@ -23,7 +23,7 @@ static bool read_header(struct test *t, struct telemetry *header)
 static void skip_without_room(struct test *t, uint64_t size)
 {
     struct statvfs disk;
-    bool fits = statvfs(t->runner->run->out, &disk) != 0 ||
+    bool fits = statvfs(t->runner->run->private_folder, &disk) != 0 ||
                 size + 16 * MIB <= (uint64_t)disk.f_bavail * disk.f_frsize;
     SKIP_UNLESS(t, fits, UNSAVED "and --out has no room for its %" PRIu64 " MiB", size / MIB + 1);
     NEED(t, SOAKING, size <= 256 * MIB || may(t, SOAK),
@@ -32,15 +32,15 @@ static void skip_without_room(struct test *t, uint64_t size)
 
 static void publish(struct test *t, const char *draft, bool whole)
 {
-    const char *out = t->runner->run->out;
+    const char *folder = t->runner->run->private_folder;
     char path[PATH_MAX];
     unsigned number = 0;
     do
-        snprintf(path, sizeof path, "%s/telemetry-08-saved-%u.bin", out, ++number);
+        snprintf(path, sizeof path, "%s/telemetry-08-saved-%u.bin", folder, ++number);
     while (access(path, F_OK) == 0);
 
     int fd = open(draft, O_WRONLY | O_CLOEXEC);
-    bool ok = fd >= 0 && fsync(fd) == 0 && rename(draft, path) == 0 && sync_folder(out);
+    bool ok = fd >= 0 && fsync(fd) == 0 && rename(draft, path) == 0 && sync_folder(folder);
     int cause = errno;
     if (fd >= 0)
         close(fd);
@@ -53,7 +53,7 @@ static void save(struct test *t, bool area_4)
 {
     char draft[PATH_MAX];
     int cause = 0;
-    snprintf(draft, sizeof draft, "%s/.telemetry-08.new", t->runner->run->out);
+    snprintf(draft, sizeof draft, "%s/.telemetry-08.new", t->runner->run->private_folder);
     for (unsigned tries = 0; tries < 3; tries++) {
         struct telemetry header;
         struct telemetry after;

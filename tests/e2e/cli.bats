@@ -10,7 +10,7 @@ load ../support/helpers
     equal "$(verdicts "${out[0]}" | grep -v 'pass\|OCP' | xargs)" "CAP-04 not applicable DA4-06 not applicable"
     [[ -s ${out[0]}/report.html && -s ${out[0]}/trace.jsonl ]]
     run -0 "$CTS" run --only CAP-01
-    out=(reports/*)
+    out=(reports/*/junit.xml)
     equal "${#out[@]}" 2
 }
 

@@ -70,15 +70,7 @@ load ../support/helpers
     equal "$(grep -c ^SKIP <<<"$output")" 20
 }
 
-@test "a reused --out keeps nothing of an earlier run, however the next one ends" {
-    printf 'stirct = yes\nout = out\n' >bad.ini
-    local mistake words
-    for mistake in "--stirct --out out" "--out=out --only XYZ" "--profile bad.ini" "--out out --timeout"; do
-        run -0 "$CTS" run -d ref -d ref --only CAP-01 --out out
-        read -ra words <<<"$mistake"
-        run -2 "$CTS" run "${words[@]}"
-        equal "$(ls -A out)" ""
-    done
+@test "a reused --out keeps nothing of an earlier run" {
     run -0 "$CTS" run -d ref -d ref -d ref --only CAP-01 --out out
     run -0 "$CTS" run -d ref -d ref --only CAP-01 --out out
     [[ ! -e out/3 ]]
@@ -86,29 +78,6 @@ load ../support/helpers
     [[ ! -e out/1 ]]
     run -3 "$CTS" run -d /dev/nvme99 --only CAP-01 --out out
     [[ ! -e out/trace.jsonl ]]
-
-    run -0 "$CTS" report out --out merged
-    run -2 "$CTS" report missing --out merged
-    equal "$(ls -A merged)" ""
-    run -2 "$CTS" report missing --out out
-    run -2 "$CTS" run --dry-run --stirct --out out
-    [[ -e out/junit.xml ]]
-}
-
-@test "journals, saved captures, other runs and other people's files stay" {
-    run -0 "$CTS" run -d ref -d ref --only TEL-11 --out out
-    run -0 "$CTS" run --only CAP-01 --out out/2026
-    install -m 600 "$TOP/tests/fixtures/format-1/undo.journal" out/2/
-    install -m 600 "$TOP/tests/fixtures/format-1/undo.journal" out/
-    mkdir out/7 elsewhere
-    echo mine | tee out/notes.txt out/7/{junit.xml,console.txt} >out/trace.jsonl
-    cp out/1/{junit.xml,console.txt} elsewhere
-    ln -s ../elsewhere out/8
-    run -3 "$CTS" run --out out
-    has "unfinished undo journal"
-    equal "$(cd out && find . -type f | LC_ALL=C sort | grep -v 2026/ | xargs)" "./1/telemetry-08-saved-1.bin \
-./2/telemetry-08-saved-1.bin ./2/undo.journal ./7/console.txt ./7/junit.xml ./notes.txt ./trace.jsonl ./undo.journal"
-    [[ -e out/2026/junit.xml && -e elsewhere/junit.xml ]]
 }
 
 @test "output that cannot be written is exit 3, and a reader that has had enough is not" {

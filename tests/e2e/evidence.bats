@@ -108,9 +108,9 @@ row() {
     run -2 out/repro/VWC-02.sh /dev/nvmeX
     has "give the drive's controller node"
     equal "${#lines[@]}" 1
-    echo mine >out/repro/GLS-04.sh
+    echo mine >out/repro/mine.sh
     run -0 "$CTS" run --only CAP-01 --out out
-    equal "$(ls out/repro)" GLS-04.sh
+    equal "$(ls out/repro)" mine.sh
 }
 
 @test "where a script could not show a finding, or could do harm, there is none, and the report says why" {

@@ -6,6 +6,7 @@ load ../support/helpers
 # Sets KILLED, and counts in DIRTY the times that there was something to put back.
 kill_at() {
     KILLED=0
+    rm -rf out
     # LeakSanitizer cannot work under strace.
     {
         ASAN_OPTIONS=${ASAN_OPTIONS-}:detect_leaks=0 strace -o calls -e "trace=$1" -e "inject=$1:signal=KILL:when=$2" \
@@ -15,7 +16,7 @@ kill_at() {
     [[ $(tell_drive state) == "$CLEAN" ]] || ((++DIRTY))
     "$CTS" restore -d "$URL" --out out >log
     equal "$1 $2 $(tell_drive state)" "$1 $2 $CLEAN"
-    [[ ! -e out/undo.journal ]]
+    [[ ! -e out.private/undo.journal ]]
 }
 
 begin() {

@@ -63,7 +63,7 @@ kill_in_a_walk() {
 
 @test "restore puts back every namespace of a killed run" {
     kill_in_a_walk
-    cp -r out copy
+    cp -r out.private copy
     run -0 "$CTS" restore --discard --out copy
     has "Of namespace 1, these may hold test data"
     has "Of namespace 2, these may hold test data"
@@ -76,12 +76,12 @@ kill_in_a_walk() {
     kill_in_a_walk
     serve keep-features=1,old-capture=0,serial=7
     CLEAN=$(tell_drive state)
-    tell_drive media-error 1 "$(cp -r out copy && "$CTS" restore --discard --out copy |
+    tell_drive media-error 1 "$(cp -r out.private copy && "$CTS" restore --discard --out copy |
         sed -nE 's/^Of namespace 1, these may hold test data or be unreadable: blocks? ([0-9]+).*/\1/p')" 1
     [[ $(tell_drive state) != "$CLEAN" ]]
     run -3 "$CTS" restore -d "$URL" --out out
     has "namespace 2 has another size, format or identifier"
     has "All else is back"
     equal "$(tell_drive state)" "$CLEAN"
-    [[ -e out/undo.journal ]]
+    [[ -e out.private/undo.journal ]]
 }

@@ -9,7 +9,7 @@ cut_slowly() {
     make_hook slow "sleep $1; exec '$HOOK' \"\$@\""
     run "-$2" "$CTS" run -d "$URL" --allow all --hook ./slow --only "$3" --out out
     lacks "NOT RESTORED"
-    [[ ! -e out/undo.journal ]]
+    [[ ! -e out.private/undo.journal ]]
 }
 
 @test "behind a hook that sleeps a second, a cache that lies and drains fails" {

@@ -57,8 +57,8 @@ judge() {
     run -3 "$CTS" run -d dump:both.txt#3
     has "it has pages of 2 drives"
 
-    "$CTS" capture -d ref:serial=1 --out raw/a
-    "$CTS" capture -d ref:serial=2,identifier-wrong --out raw/b
+    "$CTS" capture -d ref:serial=1 --telemetry-data --out raw/a
+    "$CTS" capture -d ref:serial=2,identifier-wrong --telemetry-data --out raw/b
     run -1 "$CTS" run -d dump:raw -d dump:both.txt --only TEL-01,ERR-02 --out out
     equal "$(verdict out/1 TEL-01) $(verdict out/2 TEL-01) $(verdict out/4 ERR-02)" "pass fail fail"
     truncate -s 100 raw/b/id-ctrl.bin
@@ -180,7 +180,7 @@ judge() {
 }
 
 @test "hex dumps are read with their repeats, and one that began at an offset is not taken for a header" {
-    "$CTS" capture -d ref:identifier-wrong,worn=20 --allow change --out pages
+    "$CTS" capture -d ref:identifier-wrong,worn=20 --allow change --telemetry-data --out pages
     hex() { # as nvme-cli 3 prints it
         echo "Device:nvme0 log-id:$1 namespace-id:0xffffffff"
         od -Ax -tx1 -j "$3" -N 512 "pages/$2" | awk -v from="$3" '$1 == "*" { print; next }
@@ -218,14 +218,14 @@ judge() {
     run -3 "$CTS" run -d dump:log.txt --only LOG-04 --out out
     has "not read: log.txt, lines 18-26: that LBA Status log is not whole"
 
-    "$CTS" capture -d ref:worn=400 --allow change --out pages
+    "$CTS" capture -d ref:worn=400 --allow change --telemetry-data --out pages
     truncate -s '<4096' pages/log-0e.bin
     run -0 "$CTS" run -d dump:pages --out out
     has "ignored log-0e.bin: that log is longer than the 4096 bytes that were asked for"
 }
 
 @test "vendors' names for raw pages are known, and a faulty error log is known without a name" {
-    "$CTS" capture -d ref --out pages
+    "$CTS" capture -d ref --telemetry-data --out pages
     mkdir sent
     cp pages/id-ctrl.bin sent/cntid_0_cns_1_nsid_0_nvmsetid_0_csi_0.bin
     cp pages/id-ns-2.bin sent/identify_namespace_2_data.bin

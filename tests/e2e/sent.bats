@@ -52,14 +52,14 @@ exercised() {
         clean=$(tell_drive state)
         rm -rf pages
         "$CTS" run -d "$URL" --out live >/dev/null || true
-        run -0 "$CTS" capture -d "$URL" --out pages
+        run -0 "$CTS" capture -d "$URL" --telemetry-data --out pages
         has "Left out log 0Eh: it needs --allow change"
         PATH=${CTS%/*}:$PATH bash -c "${output##*To judge them: } --out saved" >/dev/null || true
         # All but what takes a command that is no page.
         equal "$(exercised saved)" "$(verdicts live | grep -vE ' not |CAP-03|GLS-01|GLS-13|CMPC-0[12]|RI-03|HBS-04' | xargs)"
         equal "$(tell_drive state)" "$clean"
     done
-    run -2 "$CTS" capture -d "$URL" --out pages
+    run -2 "$CTS" capture -d "$URL" --telemetry-data --out pages
     has "holds saved pages already"
 }
 
@@ -67,14 +67,14 @@ exercised() {
     serve keep-features=1,worn=20
     local clean
     clean=$(tell_drive state)
-    run -0 "$CTS" capture -d "$URL" --allow change --out pages
+    run -0 "$CTS" capture -d "$URL" --allow change --telemetry-data --out pages
     equal "$(tell_drive state) $(stat -c '%s %a' pages/log-08.bin)" "$clean $((601 * 512)) 600"
     run -0 "$CTS" run -d dump:pages --strict --must-run 'LOG-0[1-5],DA4-0[1-3],TEL-0[1236]' --out out
     lacks "NOTE ignored"
 }
 
 @test "raw pages are known by their content alone, in a folder or in any archive, and each file is accounted for" {
-    "$CTS" capture -d ref:worn=20 --allow change --out pages
+    "$CTS" capture -d ref:worn=20 --allow change --telemetry-data --out pages
     rm pages/{id-ns-[24],log-00,log-12,feature-16,id-ctrl-nvm}.bin
     run -0 "$CTS" run -d dump:pages --out named
     mkdir -p sent/für/them

@@ -10,7 +10,7 @@ load ../support/helpers
     run -0 "$CTS" run --strict --skip 'MSGL-*' --out ref
     diff <(verdicts ref) <(verdicts tcp)
     equal "$(tell_drive state)" "$clean"
-    [[ ! -e tcp/undo.journal ]]
+    [[ ! -e tcp.private/undo.journal ]]
 }
 
 @test "R2T, small and aligned PDUs, digests and extended blocks all work" {
@@ -124,8 +124,8 @@ load ../support/helpers
 @test "the drive's own capture is saved before anything replaces it" {
     serve ""
     run -0 "$CTS" run -d "$URL" --allow change --hook "$HOOK" --only TEL-11 --out out
-    equal "$(stat -c '%s %a' out/telemetry-08-saved-1.bin)" "$((601 * 512)) 600"
-    equal "$(od -An -tu1 -j382 -N2 out/telemetry-08-saved-1.bin | xargs)" "1 251"
+    equal "$(stat -c '%s %a' out.private/telemetry-08-saved-1.bin)" "$((601 * 512)) 600"
+    equal "$(od -An -tu1 -j382 -N2 out.private/telemetry-08-saved-1.bin | xargs)" "1 251"
     serve area4=0xffffffff
     run -3 "$CTS" run -d "$URL" --allow change --hook "$HOOK" --only TEL-12 --out huge
     has "it would discard the drive's own telemetry capture"

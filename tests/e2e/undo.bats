@@ -34,7 +34,7 @@ kill_the_run() {
         equal "$status $(verdicts runs/out | xargs)" "3 CAP-01 pass AEN-04 error VWC-01 error"
         equal "$(tell_drive state)" "$CLEAN"
         validates runs/out
-        [[ ! -e runs/out/undo.journal && ! -e runs/out/repro/AEN-04.sh ]]
+        [[ ! -e runs/out.private/undo.journal && ! -e runs/out/repro/AEN-04.sh ]]
         run ! grep -F repro/ log
     done
 }
@@ -42,14 +42,14 @@ kill_the_run() {
 @test "after SIGKILL, restore finishes the job, durably, and is safe to repeat" {
     start_and_stall
     kill_the_run
-    equal "$(stat -c %a runs/out/undo.journal)" 600
+    equal "$(stat -c %a runs/out.private/undo.journal)" 600
     is_spoiled
     run -0 "$CTS" restore -d "$URL" --out runs/out
     has "Restored"
     equal "$(tell_drive state)" "$CLEAN"
     tell_drive power-cycle
     equal "$(tell_drive state)" "$CLEAN"
-    [[ ! -e runs/out/undo.journal ]]
+    [[ ! -e runs/out.private/undo.journal ]]
     run -0 "$CTS" restore -d "$URL" --out runs/out
     has "Nothing to restore"
 }
@@ -66,26 +66,26 @@ kill_the_run() {
 @test "a new run writes nothing until an unfinished journal is restored or discarded" {
     start_and_stall
     kill_the_run
-    cp runs/out/undo.journal kept
+    cp runs/out.private/undo.journal kept
     run -3 "$CTS" run -d "$URL" --allow write --out runs/out
     has "holds an unfinished undo journal"
     run -3 "$CTS" run -d "$URL" --allow write --only VWC-01 --out runs/next
     has "nothing is written to a drive with an unfinished undo journal"
     run -0 "$CTS" run -d "$URL" --only CAP-01 --out runs/next
-    [[ ${lines[2]} == "NOTE an earlier run left an unfinished undo journal"*"restore --device $URL --out $PWD/runs/out" ]]
-    cmp kept runs/out/undo.journal
-    mkdir many && mv runs/out many/2
+    [[ ${lines[3]} == "NOTE an earlier run left an unfinished undo journal"*"restore --device $URL --out $PWD/runs/out" ]]
+    cmp kept runs/out.private/undo.journal
+    mkdir many.private && mv runs/out.private many.private/2
     run -3 "$CTS" restore -d "$URL" --out many
     has "many/2"
 
-    mv many/2 runs/out
+    mv many.private/2 runs/out.private
     local spoiled
     spoiled=$(tell_drive state)
     run -2 "$CTS" restore -d "$URL" --out runs/out --discard --force
     run -0 "$CTS" restore --out runs/out --discard
     [[ $output =~ "may hold test data or be unreadable: blocks "[0-9]+-[0-9]+ ]]
     equal "$(tell_drive state)" "$spoiled"
-    cmp kept runs/out/undo.journal.aside-1
+    cmp kept runs/out.private/undo.journal.aside-1
     run -0 "$CTS" run -d "$URL" --allow write --only VWC-01 --out runs/next
 }
 
@@ -145,7 +145,7 @@ kill_the_run() {
         run "$CTS" run -d "$URL" --allow write --only 'CAP-01,GLS-04,VWC-01' --out out
         has "${pair#*|}"
         equal "$(verdicts out | grep -c pass) $(tell_drive state)" "1 $CLEAN"
-        [[ ! -e out/undo.journal ]]
+        [[ ! -e out.private/undo.journal ]]
     done
 }
 
@@ -168,14 +168,14 @@ kill_the_run() {
     run -3 "$CTS" restore -d "$URL" --out runs/out
     has "another size, format or identifier"
 
-    cp runs/out/undo.journal whole
-    truncate -s -100 runs/out/undo.journal
+    cp runs/out.private/undo.journal whole
+    truncate -s -100 runs/out.private/undo.journal
     run -3 "$CTS" restore -d "$own" --out runs/out
     has "the journal is kept"
-    echo junk >runs/out/undo.journal
+    echo junk >runs/out.private/undo.journal
     run -3 "$CTS" restore -d "$own" --out runs/out
     has "not an undo journal"
-    cp whole runs/out/undo.journal
+    cp whole runs/out.private/undo.journal
     run -0 "$CTS" restore -d "$own" --out runs/out
 }
 
@@ -188,7 +188,7 @@ kill_the_run() {
     has "the drive was not touched"
     # Room for the reports, but not for the blocks that FLOW-01 has to save.
     run -3 "${limited[@]}" 600 "$CTS" run -d "$URL" --allow write --only FLOW-01,VWC-01 --out out
-    has "cannot write out/undo.journal"
+    has "cannot write out.private/undo.journal"
     equal "$(verdicts out | xargs) $(tell_drive state)" "FLOW-01 error VWC-01 error $CLEAN"
 }
 

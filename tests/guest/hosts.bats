@@ -63,7 +63,7 @@ setup() {
     else
         ended rewritten 0 "this kernel then writes its own values to feature 16h"
     fi
-    has "it is saved as rewritten/telemetry-08-saved-1.bin, without any area 4"
+    has "it is saved as rewritten.private/telemetry-08-saved-1.bin, without any area 4"
     equal "$(verdicts rewritten | grep -E 'TEL-15|DA4-0[14]|HBS-01' | xargs)" \
         "TEL-15 pass DA4-01 not exercised DA4-04 pass HBS-01 not exercised"
     ended advised 0 "PASS DA4-01"

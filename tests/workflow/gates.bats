@@ -12,6 +12,12 @@ load ../support/helpers
     run -1 follow ci.md "Against the last good run"
 }
 
+@test "a job that never gets as far as a run hands on no earlier results, and keeps what is private" {
+    "$CTS" run --only TEL-11 --out results
+    run -2 sh -ec "$(recipe ci.md "In a CI service" | sed "s|^nvme-cts/run.sh|'$CTS' run --alow write|")"
+    [[ ! -e results/junit.xml && ! -e results/report.html && -s results.private/telemetry-08-saved-1.bin ]]
+}
+
 @test "any conforming NVMe/TCP target passes the first gate, and a faulty one does not" {
     make_hook start-emulator "exit 0" # the test starts it, to know its port and to stop it
     local names

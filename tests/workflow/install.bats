@@ -44,7 +44,7 @@ works_from_an_empty_folder() {
     # Unoptimised, it builds in half the time. `make test-debian-13` builds a clone as users do.
     CFLAGS=-O0 run -0 "a clone/run.sh" --no-install
     has "0 failed"
-    validates reports/*
+    validates reports/*[0-9]
     run -0 "a clone/run.sh" --no-install list --only CAP-01
     lacks "Building"
     equal "$(git -C "a clone" status --porcelain)" ""
@@ -60,7 +60,7 @@ works_from_an_empty_folder() {
     local read_only=(unshare --user --map-root-user --mount sh -c 'mount -o bind,ro clone clone && exec "$@"' -)
     XDG_CACHE_HOME=$PWD/clone/cache run -3 "${read_only[@]}" clone/run.sh --no-install --out results
     has "is read-only and not built"
-    [[ ! -e results/junit.xml ]]
+    [[ -e results/junit.xml ]]
     CFLAGS=-O0 XDG_CACHE_HOME=$PWD/cache run -0 "${read_only[@]}" clone/run.sh --no-install --profile in-service --out results
     has "allowed: none"
 }

@@ -69,20 +69,20 @@ HOT_PLUG=1 suite hot-vfio -d "vfio:$(node_of CUT)" "${cutting[@]}" --only 'VWC-0
 cat >/run/hook <<HOOK
 #!/bin/bash
 HOT_PLUG=1 "$inside/bus-reset" "\$@" || exit
-[[ \$(find advice -name undo.journal -size +100k) ]] || exit 0
-cp advice/undo.journal /run/undo.journal
-truncate -s 4000 advice/undo.journal
+[[ \$(find advice.private -name undo.journal -size +100k) ]] || exit 0
+cp advice.private/undo.journal /run/undo.journal
+truncate -s 4000 advice.private/undo.journal
 HOOK
 chmod +x /run/hook
 node=$(node_of CUT)
 suite advice -d "$node" --allow all --hook /run/hook --only VWC-02
 echo "$node $(node_of CUT)" >advice-nodes
-cp /run/undo.journal advice/
+cp /run/undo.journal advice.private/
 PATH=$top/build:$PATH logged advised bash -c "$(sed -n 's/.*Before using it, run: //p' advice.log)"
 
 # Killed after a cut, with the drive on loan.
 # shellcheck disable=SC2016 # expanded by the hook
-printf '#!/bin/bash\n%q "$@"\n[[ ! -e killed/undo.journal ]] || kill -KILL $PPID\n' "$inside/bus-reset" >/run/hook
+printf '#!/bin/bash\n%q "$@"\n[[ ! -e killed.private/undo.journal ]] || kill -KILL $PPID\n' "$inside/bus-reset" >/run/hook
 suite killed -d "vfio:$(node_of CUT)" --allow all --hook /run/hook --only VWC-03
 logged restored "$cts" restore -d "vfio:$(node_of CUT)" --out killed
 note_port killed 100
