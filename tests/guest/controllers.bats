@@ -41,3 +41,21 @@ VWC-08 pass VWC-10 waived VWC-11 pass SEQ-04 pass SEQ-05 pass"
     wait $! || status=$?
     equal "$status $(<log)" "3 nvme-cts: interrupted while the guest was starting; nothing was tested"
 }
+
+@test "a guest holds its folder while it runs, keeps user data beside it, and its results are replaced" {
+    "$CTS" run -d nvmet --only CAP-04 --label mine --out out >log 3>&- &
+    local runner=$!
+    eventually test -e out/SHA256SUMS
+    sleep 1 # for the harness to have taken the program's place
+    run -3 "$CTS" run --only CAP-01 --out out
+    has "another run or merge is using the folder out"
+    wait "$runner"
+    run -0 "$CTS" run --only CAP-01 --out out
+    equal "$(echo out*)" out
+
+    # No drive of a guest holds a capture, so the reference drive stands in for one.
+    mkdir out.private
+    GUEST_PRIVATE=out.private run -0 "$TOP/harness/guest.sh" nvmet out \
+        env NVME_CTS_GUEST_DEVICE=ref "$CTS" run -d nvmet --only TEL-11 --out out
+    equal "$(echo out*/telemetry*)" out.private/telemetry-08-saved-1.bin
+}
