@@ -218,6 +218,34 @@ int linux_open_node(const char *path, bool claim, struct error *error)
     return fd;
 }
 
+static void drop_claims_from(struct linux_claims *claims, size_t first)
+{
+    while (claims->count > first)
+        close(claims->fds[--claims->count]);
+}
+
+bool linux_claim_nodes(struct linux_claims *claims, const struct words *nodes, struct error *error)
+{
+    const size_t before = claims->count;
+    for (size_t i = 0; i < nodes->count; i++) {
+        const int fd = linux_open_node(nodes->items[i], true, error);
+        if (fd < 0) {
+            drop_claims_from(claims, before);
+            return false;
+        }
+        claims->fds = xresize(claims->fds, claims->count + 1, sizeof *claims->fds);
+        claims->fds[claims->count++] = fd;
+    }
+    return true;
+}
+
+void linux_drop_claims(struct linux_claims *claims)
+{
+    drop_claims_from(claims, 0);
+    free(claims->fds);
+    claims->fds = NULL;
+}
+
 static bool belongs_to(const char *disk, const struct linux_controller *c)
 {
     SCOPED_POINTER char *parent = formatted("%s/device", disk);
@@ -261,6 +289,18 @@ struct words linux_namespace_nodes(const struct linux_controller *c, uint32_t ns
             if (i != own && !is_path(disks.items[i]) && *wwid && !strcmp(wwid, other))
                 add_node(&nodes, disks.items[i]);
         }
+    }
+    return nodes;
+}
+
+struct words linux_nodes_in(const char *subsysnqn, uint32_t nsid)
+{
+    SCOPED(words_free) struct words folders = matching("/sys/class/nvme/nvme*");
+    struct words nodes = {0};
+    for (size_t i = 0; i < folders.count && !nodes.count; i++) {
+        struct linux_controller c;
+        if (describe(folders.items[i], &c) && !strcmp(c.subsysnqn, subsysnqn))
+            nodes = linux_namespace_nodes(&c, nsid);
     }
     return nodes;
 }

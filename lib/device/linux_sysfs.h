@@ -33,6 +33,16 @@ int linux_lock(const struct linux_controller *controller, struct error *error);
 /* With `claim`, -1 also while the disk or a partition is mounted, swap, RAID, LVM or looped. */
 int linux_open_node(const char *path, bool claim, struct error *error);
 
+/* Nodes that are held exclusively by a back end that reaches their blocks behind the kernel. */
+struct linux_claims {
+    int *fds;
+    size_t count;
+};
+
+/* Adds all of the nodes, or none. */
+bool linux_claim_nodes(struct linux_claims *claims, const struct words *nodes, struct error *error);
+void linux_drop_claims(struct linux_claims *claims);
+
 /* How native multipath reaches a namespace. */
 struct linux_paths {
     bool own;            /* through this controller */
@@ -47,6 +57,8 @@ void linux_ana_state(const struct linux_controller *controller, uint32_t nsid, c
 struct linux_paths linux_paths_to(const struct linux_controller *controller, const char *node);
 /* The namespace's node first, then those by which other controllers reach the same blocks. */
 struct words linux_namespace_nodes(const struct linux_controller *controller, uint32_t nsid);
+/* The same through any controller of a subsystem; none if the kernel is not connected to it. */
+struct words linux_nodes_in(const char *subsysnqn, uint32_t nsid);
 /* The nodes of every namespace of the controller at a PCI address; none if the kernel lacks it. */
 struct words linux_nodes_at(const char *pci_address);
 /* Whether a /dev/kmsg record is this controller's report of an asynchronous event. */

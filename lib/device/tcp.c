@@ -89,11 +89,29 @@ static bool tcp_shut_down(struct device *device, bool abrupt)
     return controller_shut_down(&h->registers, abrupt);
 }
 
+/* Only an exclusive open shows every use, so a user who may not open the node may not write. */
+static bool tcp_claim(struct device *device, uint32_t nsid)
+{
+    struct tcp_host *h = host_of(device);
+    struct error why;
+    if (extents_cover(&h->claimed, one_block(nsid)))
+        return true;
+    SCOPED(words_free) struct words nodes = linux_nodes_in(h->address.nqn, nsid);
+    if (!linux_claim_nodes(&h->claims, &nodes, &why))
+        return failed(&device->error,
+                      "this machine's kernel has namespace %u too, and may be using it: %s", nsid,
+                      why.text);
+    extents_add(&h->claimed, one_block(nsid));
+    return true;
+}
+
 static void tcp_close(struct device *device)
 {
     /* No shutdown: hanging up ends the association, and all that was written is flushed. */
     struct tcp_host *h = host_of(device);
     tcp_hang_up(h);
+    linux_drop_claims(&h->claims);
+    extents_clear(&h->claimed);
     if (h->lock >= 0)
         close(h->lock);
     free(h);
@@ -152,6 +170,7 @@ static struct device *tcp_open(const char *url, const struct device_options *opt
                                           .reconnect = tcp_reconnect,
                                           .before_cut = tcp_before_cut,
                                           .saw_cut = tcp_saw_cut,
+                                          .claim = tcp_claim,
                                           .close = tcp_close};
     struct tcp_host *h = xcalloc(1, sizeof *h);
     h->device = (struct device){.ops = &ops,

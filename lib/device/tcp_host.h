@@ -1,10 +1,12 @@
 /* An NVMe/TCP host in user space, as the files that make it up see it. */
 #pragma once
 
+#include "lib/device/linux_sysfs.h"
 #include "lib/device/registers.h"
 #include "lib/device/tcp_address.h"
 #include "lib/device/tcp_queue.h"
 #include "lib/nvme/identify.h"
+#include "lib/util/extent_set.h"
 
 #include <sys/socket.h>
 
@@ -18,6 +20,8 @@ struct tcp_host {
     struct sockaddr_storage peer;
     socklen_t peer_length; /* 0 until the name has been resolved */
     int lock;
+    struct extent_set claimed;  /* NSIDs */
+    struct linux_claims claims; /* their nodes, where the kernel is connected too */
 
     struct tcp_queue admin;
     struct tcp_queue io; /* connected when first needed */

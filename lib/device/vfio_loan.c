@@ -108,25 +108,13 @@ static bool load_driver(struct error *error)
     return true;
 }
 
-static void drop_claims(struct loan *loan)
+static bool claim_those_left(struct loan *loan, const struct words *nodes, struct error *error)
 {
-    while (loan->claim_count)
-        close(loan->claims[--loan->claim_count]);
-}
-
-/* Unless `all`, only those that still exist. */
-static bool claim_nodes(struct loan *loan, const struct words *nodes, bool all, struct error *error)
-{
-    for (size_t i = 0; i < nodes->count; i++) {
-        if (!all && access(nodes->items[i], F_OK) != 0)
-            continue;
-        const int fd = linux_open_node(nodes->items[i], true, error);
-        if (fd < 0)
-            return false;
-        loan->claims = xresize(loan->claims, loan->claim_count + 1, sizeof *loan->claims);
-        loan->claims[loan->claim_count++] = fd;
-    }
-    return true;
+    SCOPED(words_free) struct words left = {0};
+    for (size_t i = 0; i < nodes->count; i++)
+        if (access(nodes->items[i], F_OK) == 0)
+            words_add(&left, nodes->items[i]);
+    return linux_claim_nodes(&loan->claims, &left, error);
 }
 
 bool loan_renew(struct loan *loan, struct error *error)
@@ -134,12 +122,12 @@ bool loan_renew(struct loan *loan, struct error *error)
     if (is_bound_to(loan->address, VFIO_DRIVER))
         return true;
     SCOPED(words_free) struct words nodes = linux_nodes_at(loan->address);
-    drop_claims(loan);
-    bool ok = claim_nodes(loan, &nodes, true, error);
+    linux_drop_claims(&loan->claims);
+    bool ok = linux_claim_nodes(&loan->claims, &nodes, error);
     /* None is held across the unbinding, or the driver could not free the controller. */
-    drop_claims(loan);
+    linux_drop_claims(&loan->claims);
     ok = ok && pci_rebind(loan->address, VFIO_DRIVER, true, error) &&
-         claim_nodes(loan, &nodes, false, error);
+         claim_those_left(loan, &nodes, error);
     if (!ok)
         return false;
     if (!is_bound_to(loan->address, VFIO_DRIVER))
@@ -237,8 +225,7 @@ bool loan_begin(struct loan *loan, const char *name, const struct device_options
 
 void loan_end(struct loan *loan)
 {
-    drop_claims(loan);
-    free(loan->claims);
+    linux_drop_claims(&loan->claims);
     if (loan->lifeline >= 0)
         close(loan->lifeline);
     /* A signal ends only this wait; the keeper goes on. */

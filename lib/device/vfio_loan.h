@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/device/device.h"
+#include "lib/device/linux_sysfs.h"
 
 #include <sys/types.h>
 
@@ -10,8 +11,7 @@ struct loan {
     uint32_t nsid; /* set when the name was a namespace's node */
     int lock;
     /* Namespaces that the kernel still reaches through another controller, held exclusively. */
-    int *claims;
-    size_t claim_count;
+    struct linux_claims claims;
     /* The process that gives it back once `lifeline` closes, which even SIGKILL brings about. */
     pid_t keeper;
     int lifeline;

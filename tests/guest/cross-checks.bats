@@ -23,6 +23,15 @@ setup() {
     grep -F "does not admit the host" nvmet-refused.log
 }
 
+@test "our TCP host neither writes to nor resets what this machine's kernel may be using" {
+    ended tcp-mounted 3 "this machine's kernel has namespace 2 too"
+    has "is mounted or held"
+    equal "$(verdicts tcp-mounted-elsewhere | xargs)" "VWC-01 pass VWC-07 not permitted"
+    ended tcp-nobody 3 "this machine's kernel has namespace 2 too"
+    has "Permission denied; run as root"
+    cmp mounted-before.sum mounted-after.sum
+}
+
 @test "through Linux's host, the served drive gets the verdicts of ref, alerts included" {
     printf '[drive]\nemulated = no\n' >real.ini
     "$CTS" run --profile real.ini --write-range 0-8191 --out ref >/dev/null

@@ -7,7 +7,22 @@ start_nvmet
 head -c 16M /dev/zero | tr '\0' u | dd of=/dev/ram1 bs=1M conv=fsync status=none
 cksum </dev/ram1 >nvmet-before.sum
 # Under emulation, saving and comparing blocks is most of a run, and a write range bounds that.
-suite nvmet-kernel -d "$(connect_kernel 4420 "$NVMET_NQN")" --allow all --write-range 0-4095
+node=$(connect_kernel 4420 "$NVMET_NQN")
+suite nvmet-kernel -d "$node" --allow all --write-range 0-4095
+# The kernel's host uses namespace 2, to which ours has a way of its own.
+busybox mkdosfs "$(disk "$node" 2)"
+mkdir /run/mounted
+mount -r -t vfat "$(disk "$node" 2)" /run/mounted
+cksum </dev/ram2 >mounted-before.sum
+few=(--allow all --only 'VWC-0[17]' --write-range 0-1023)
+suite tcp-mounted -d tcp://127.0.0.1 --nsid 2 "${few[@]}"
+suite tcp-mounted-elsewhere -d tcp://127.0.0.1 "${few[@]}"
+cp "$cts" /run/nvme-cts
+mkdir -m 777 /run/nobody
+logged tcp-nobody setpriv --reuid 65534 --regid 65534 --clear-groups \
+    /run/nvme-cts run -d "tcp://localhost/$NVMET_NQN" --nsid 2 "${few[@]}" --out /run/nobody/out
+cksum </dev/ram2 >mounted-after.sum
+umount /run/mounted
 suite nvmet-tcp -d "tcp://127.0.0.1/$NVMET_NQN" --allow all --write-range 0-4095
 suite nvmet-digests -d tcp://127.0.0.1 --allow all --digests --write-range 0-4095
 # This port takes so little in a capsule that every write goes through R2T.
