@@ -101,6 +101,7 @@ struct cuts *plan_cuts(struct test *t, enum keeper keeper)
     const struct neighbours others = others_to_write(t);
     for (size_t i = 0; i < others.count && cuts->site_count < MOST_STREAM_RINGS; i++)
         add_site_in(t, cuts, others.usable[i].nsid);
+    cuts->mark = memory_mark(t);
     return cuts;
 }
 
@@ -122,6 +123,7 @@ static struct extent small_parts(const struct site *site)
 
 bool next_cut(struct test *t, struct cuts *cuts)
 {
+    release_to(t, cuts->mark);
     if (cuts->made >= cuts_wanted(t, cuts))
         return false;
     show_progress(t, "cutting power", cuts->made, cuts_wanted(t, cuts));

@@ -15,11 +15,15 @@ struct cuts {
     } sites[MOST_STREAM_RINGS];
     size_t site_count;
     struct write_stream stream;
+    size_t mark; /* of the memory that outlasts a cut */
 };
 
 /* Finds and saves the blocks. */
 struct cuts *plan_cuts(struct test *t, enum keeper keeper);
-/* False after the last. Otherwise it has given the blocks older data, which is on the media. */
+/*
+ * False after the last. Otherwise it has given the blocks older data, which is on the media. It
+ * frees all case_memory() taken since plan_cuts().
+ */
 bool next_cut(struct test *t, struct cuts *cuts);
 /* With FUA, if that is the keeper. The last of them is left for the caller to flush. */
 void write_in_many_shapes(struct test *t, struct cuts *cuts);
