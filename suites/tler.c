@@ -102,9 +102,8 @@ CASE(TLER_05, "Each namespace has its own time limit",
              "one leaves that of another alone.",
      .source = {NVM_1_2, "4.1.3.2"}, .needs = CHANGE, .since = RELEASE_2)
 {
-    SKIP_AS_INAPPLICABLE_UNLESS(
-        t, controller_of(t)->ver >= NVME_VERSION(1, 4) || follows_version_2_1(nvm_controller_of(t)),
-        "before version 1.4 the feature may be the controller's");
+    SKIP_AS_INAPPLICABLE_UNLESS(t, controller_of(t)->ver >= NVME_VERSION(1, 4),
+                                "before version 1.4 the feature may be the controller's");
     skip_unless_allowed(t, CHANGE);
     feature_value(t, FID_ERROR_RECOVERY);
     const struct neighbours others = other_namespaces(t, false);

@@ -37,6 +37,7 @@ struct id_controller id_controller_parse(const uint8_t *page)
 {
     struct id_controller id = {
         .vid = get16(page),
+        .has_others = (page[76] & 3) || (page[255] & 3),
         .mdts = page[77],
         .cntlid = get16(page + 78),
         .ver = get32(page + 80),
@@ -90,11 +91,17 @@ struct id_controller id_controller_filled(const struct id_controller *controller
     return id;
 }
 
+size_t format_index(uint8_t flbas, uint64_t formats)
+{
+    return (flbas & 0x0fU) | (formats > 16 ? (flbas & 0x60U) >> 1 : 0);
+}
+
 struct id_namespace id_namespace_parse(uint32_t nsid, const uint8_t *page)
 {
-    uint8_t flbas = page[26];
-    size_t format = (flbas & 0x0fU) | (page[25] >= 16 ? (flbas & 0x60U) >> 1 : 0);
-    const uint8_t *lbaf = page + 128 + 4 * format;
+    const uint8_t nlbaf = page[25];
+    const uint8_t flbas = page[26];
+    const uint8_t nulbaf = page[82];
+    const uint8_t *lbaf = page + 128 + 4 * format_index(flbas, nlbaf + 1U + nulbaf);
     struct id_namespace ns = {
         .nsid = nsid,
         .nsze = get64(page),

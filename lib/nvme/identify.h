@@ -49,6 +49,7 @@ struct id_controller {
     uint16_t cntlid;
     uint32_t ver;
     enum controller_type type;
+    bool has_others;       /* CMIC, MEC: another host or a management controller can reach it */
     bool extended_formats; /* ELBAS */
     uint32_t oaes;
     uint16_t oacs;
@@ -103,6 +104,8 @@ bool check_controller_type(enum controller_type type, struct error *error);
 const char *id_field_name(enum id_field field);
 /* With every bit of those fields set. */
 struct id_controller id_controller_filled(const struct id_controller *controller, unsigned fields);
+/* `formats` counts those of NLBAF, which is 0's based, and those of NULBAF, which is not. */
+size_t format_index(uint8_t flbas, uint64_t formats);
 struct id_namespace id_namespace_parse(uint32_t nsid, const uint8_t *page);
 void id_namespace_parse_ids(struct id_namespace *ns, const uint8_t *page);
 /* Of the page of CNS 05h: the largest of NPDGL, NPDAL and TLBAAG. */
@@ -114,12 +117,6 @@ bool nsid_may_be_active(uint32_t nsid, uint32_t nn, const uint32_t *active, size
 /* The most blocks for one Write Uncorrectable. */
 uint64_t most_uncorrectable(const struct id_controller *controller, const struct id_namespace *ns,
                             uint32_t max_transfer);
-
-/* Version 2.1 relaxed some Get LBA Status rules; a drive with ATYPE 02h follows that text too. */
-static inline bool follows_version_2_1(const struct id_controller *id)
-{
-    return id->ver >= NVME_VERSION(2, 1) || id->atype_allocated;
-}
 
 /* Whether the status stands for a state that any drive may be in. */
 static inline bool stands_for_state(const struct id_namespace *own, const struct command *c,

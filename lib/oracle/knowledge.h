@@ -347,7 +347,16 @@ static inline struct extent around(const struct oracle *o, struct extent blocks)
 
 static inline bool from_2_1(const struct oracle *o)
 {
-    return follows_version_2_1(o->facts.controller);
+    return o->facts.controller->ver >= NVME_VERSION(2, 1);
+}
+
+/*
+ * Version 2.1 relaxed the rules for lists, and ATYPE 02h comes from the same text. So an older
+ * drive with it has those freedoms. Never make a duty of this.
+ */
+static inline bool has_relaxed_lists(const struct oracle *o)
+{
+    return from_2_1(o) || o->facts.controller->atype_allocated;
 }
 
 static inline bool may_be_active(const struct oracle *o, uint32_t nsid)

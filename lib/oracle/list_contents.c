@@ -38,10 +38,10 @@ static void judge_status(struct oracle *o, struct descriptor d, struct extent bl
 
     const struct extent bad = FIND(o, blocks, .all = BAD);
     struct breach *breach =
-        from_2_1(o) ? NULL
-                    : EXPECT(o, d.status & STATUS_MAY_FAIL, GLS_12, IF_UNREADABLE,
-                             "expected status bit 0 on unreadable " BLOCKS ", got %02Xh", SPAN(bad),
-                             d.status);
+        has_relaxed_lists(o) ? NULL
+                             : EXPECT(o, d.status & STATUS_MAY_FAIL, GLS_12, IF_UNREADABLE,
+                                      "expected status bit 0 on unreadable " BLOCKS ", got %02Xh",
+                                      SPAN(bad), d.status);
     if (breach)
         breach->lba = bad.start;
 
@@ -50,11 +50,13 @@ static void judge_status(struct oracle *o, struct descriptor d, struct extent bl
     if (!lost.count || (may_be_suspect(o, far_end) && (o->causes & BY_COMMAND) &&
                         HAS(o, around(o, around(o, far_end)), .all = MAYBE_UNCORRECTABLE)))
         return;
+    /* TP 4016 asks for the bit where Write Uncorrectable wrote any of the blocks. */
     const bool mixed = HAS(o, d.blocks, .all = MAYBE_UNCORRECTABLE);
-    EXPECT(o, !flagged, GLS_12, binds_if(!mixed || from_2_1(o)),
-           "expected status bit 1 clear on " BLOCKS
-           ", %s Write Uncorrectable did not write, got %02Xh",
-           SPAN(d.blocks), mixed ? "some of which" : "which", d.status);
+    if (!mixed || from_2_1(o))
+        EXPECT(o, !flagged, GLS_12, BINDS,
+               "expected status bit 1 clear on " BLOCKS
+               ", %s Write Uncorrectable did not write, got %02Xh",
+               SPAN(d.blocks), mixed ? "some of which" : "which", d.status);
 }
 
 static void judge_extras(struct oracle *o, const struct question *q)

@@ -7,7 +7,7 @@
 
 static bool is_paused(const struct oracle *o, const struct question *q)
 {
-    return from_2_1(o) && q->atype == ATYPE_SCAN && q->list.cmpc == CMPC_MORE;
+    return has_relaxed_lists(o) && q->atype == ATYPE_SCAN && q->list.cmpc == CMPC_MORE;
 }
 
 /* Firmware might go by the data pointer's length, where that is longer than MNDW. */
@@ -77,7 +77,7 @@ static void judge_place(struct oracle *o, const struct question *q, struct descr
 static void judge_order(struct oracle *o, const struct question *q, struct descriptor last,
                         struct descriptor d)
 {
-    const bool tolerated = from_2_1(o) && d.blocks.start == last_of(last.blocks);
+    const bool tolerated = has_relaxed_lists(o) && d.blocks.start == last_of(last.blocks);
     const bool is_lowest = d.blocks.start < descriptor_at(&q->list, 0).blocks.start;
     expect(o, d.blocks.start >= end_of(last.blocks),
            FOR_LIST(q, {ORD_02, FITS}, {ORD_01, is_lowest}, {GLS_06, IF_BROKEN}),
@@ -157,7 +157,7 @@ static void judge_condition(struct oracle *o, const struct question *q,
     expect(o, list->cmpc == CMPC_COMPLETE,
            FOR_LIST(q, {CMPC_05, untrue && !full}, {CMPC_03, for_being_full},
                     {CMPC_02, !for_being_full}),
-           binds_if(!from_2_1(o) || untrue), "expected CMPC 2h %s, got %Xh",
+           binds_if(!has_relaxed_lists(o) || untrue), "expected CMPC 2h %s, got %Xh",
            full ? "when the last descriptor exactly fills the buffer"
                 : "with nothing left to report",
            list->cmpc);

@@ -61,9 +61,9 @@ find_node() {
 open_namespace() {
     local size extended range limit
     find_node "$1" || { problem="namespace $1 of $device cannot be reached" && return 0; }
-    fields 0:8 26:1 30:1
+    fields 0:8 26:1 30:1 25:1 82:1
     size=${f[0]} extended=$((f[1] & 16)) shared[$1]=$((f[2] & 1))
-    fields $((128 + 4 * (f[1] & 15 | f[1] >> 1 & 48))):3
+    fields $((128 + 4 * (f[1] & 15 | (f[3] + 1 + f[4] > 16 ? f[1] >> 1 & 48 : 0)))):3
     ((f[0] >> 16 >= 9 && f[0] >> 16 <= 16)) || { problem="namespace $1 has no usable block size" && return 0; }
     block_size[$1]=$((1 << (f[0] >> 16))) separate[$1]=$((extended ? 0 : f[0] & 0xffff))
     stride[$1]=$((block_size[$1] + (extended ? f[0] & 0xffff : 0)))

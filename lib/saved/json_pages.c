@@ -160,7 +160,10 @@ static void read_namespace_object(const struct document *d, json_object *root)
     const struct reader *r = d->reader;
     json_object *formats = member(root, "lbafs");
     const uint64_t flbas = number_or(root, "flbas", UINT64_MAX);
-    const size_t index = (flbas & 0x0f) | (flbas & 0x60) >> 1;
+    const uint64_t count = number_or(root, "nlbaf", 0) + 1 + number_or(root, "nulbaf", 0);
+    const size_t index = flbas > UINT8_MAX
+                             ? SIZE_MAX
+                             : format_index((uint8_t)flbas, max64(count, length_of(formats)));
     json_object *format =
         index < length_of(formats) ? json_object_array_get_idx(formats, index) : NULL;
     const uint32_t named = nsid_in_name(origin_of_page(r));

@@ -69,9 +69,14 @@ TEST(the_format_index_has_upper_bits_only_with_many_formats)
     uint8_t page[IDENTIFY_SIZE] = {[26] = 0x31, [128 + 4] = 8, 0, 9, [128 + 17 * 4] = 64, 0, 12};
     struct id_namespace ns = id_namespace_parse(1, page);
     CU_ASSERT(ns.block_size == 512 && data_stride(&ns) == 520 && !metadata_stride(&ns));
-    page[25] = 20;
-    ns = id_namespace_parse(1, page);
-    CU_ASSERT(ns.block_size == 4096 && ns.ms == 64);
+    /* NLBAF is 0's based, and NULBAF is a plain count. */
+    for (page[25] = 0; page[25] < 32; page[25]++) {
+        for (page[82] = 0; page[82] < 32; page[82]++) {
+            ns = id_namespace_parse(1, page);
+            CU_ASSERT(page[25] + page[82] >= 16 ? ns.block_size == 4096 && ns.ms == 64
+                                                : ns.block_size == 512 && ns.ms == 8);
+        }
+    }
 }
 
 TEST(error_counts_may_roll_over_but_not_go_back)
