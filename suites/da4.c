@@ -127,8 +127,8 @@ static void read_area_4(struct test *t, const struct telemetry *h, bool all)
 static void readable_to_its_end(struct test *t, unsigned lid)
 {
     struct telemetry h = capture_with(t, lid, 1);
-    SKIP_UNLESS(t, reachable_blocks(t) == UINT64_MAX,
-                "offsets are not supported (LPA bit 2 is clear)");
+    SKIP_AS_INAPPLICABLE_UNLESS(t, reachable_blocks(t) == UINT64_MAX,
+                                "offsets are not supported (LPA bit 2 is clear)");
     for (unsigned tries = 0; tries < GENERATION_RETRIES; tries++, h = header_of(t, h.lid)) {
         SKIP_UNLESS(t, h.last_block[4], "the capture has no area 4");
         if (device_of(t)->offline)

@@ -43,8 +43,10 @@ CASE(ERR_02, "Entries have unique counts, newest first",
     clause(t, NULL, provoke_errors);
     clause(t, NULL, overfill_error_log);
     read_errors(t);
-    SKIP_UNLESS(t, is_tested(t) || oracle_tests(oracle_of(t), ERR_02),
-                "it needs two valid entries in the log");
+    const bool tested = is_tested(t) || oracle_tests(oracle_of(t), ERR_02);
+    SKIP_AS_INAPPLICABLE_UNLESS(t, tested || controller_of(t)->elpe || device_of(t)->offline,
+                                "the log has room for only one entry (ELPE is 0)");
+    SKIP_UNLESS(t, tested, "it needs two valid entries in the log");
     judged_in_this_run(t);
 }
 

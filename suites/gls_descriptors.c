@@ -27,9 +27,9 @@ static void status_of_media_errors(struct test *t, unsigned beside_uncorrectable
 }
 
 CASE(GLS_12, "Status bits tell the truth",
-     .text = "Status bit 1 is set only on descriptors of blocks that Write Uncorrectable wrote, "
-             "and should be set on those. Before version 2.1, bit 0 should be set on blocks that "
-             "cannot be read.",
+     .text = "Status bit 1 is set only on a descriptor with blocks that Write Uncorrectable wrote, "
+             "and should be set on those. From version 2.1, it has to have written all of them. "
+             "Before that version, bit 0 should be set on blocks that cannot be read.",
      .source = {TP_4016, "Figure 5.New_6"}, .now = {NVM_1_2, "Figure 132"},
      .needs = WRITE | MEDIA_ERROR)
 {

@@ -6,8 +6,8 @@
 static void uncorrectable_is_reported(struct test *t, unsigned atype)
 {
     skip_unless_allowed(t, WRITE);
-    SKIP_UNLESS(t, has_write_uncorrectable(t),
-                "it needs Write Uncorrectable, which the drive lacks");
+    SKIP_AS_INAPPLICABLE_UNLESS(t, has_write_uncorrectable(t),
+                                "Write Uncorrectable is not supported");
     struct extent area = clean_area(t, 768);
     const struct extent runs[] = {
         slice(area, 9, 1), slice(area, 128, 8), slice(area, 261, 33),

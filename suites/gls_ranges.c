@@ -130,18 +130,21 @@ CASE(GLS_08, "Range Length 0 reaches the last block",
         partial(t, "beyond 65,536 blocks: it needs a larger namespace or --write-range");
 }
 
+static bool has_high_blocks(const struct id_namespace *ns)
+{
+    return ns->nsze > UINT64_C(1) << 32;
+}
+
 static void addresses_have_64_bits(struct test *t, unsigned atype)
 {
     const uint64_t boundary = UINT64_C(1) << 32;
     struct extent high;
     skip_unless_allowed(t, WRITE);
-    const struct neighbours others = others_to_write(t);
-    if (end_of(writable(t)) <= boundary && others.count && others.usable[0].nsze > boundary)
-        use_namespace(t, others.usable[0].nsid);
-    NEED(t, ANOTHER_NAMESPACE,
+    need_namespace(t, has_high_blocks, "blocks above 2^32");
+    NEED(t, MORE_ROOM,
          find_clean_area(t, 8, intersection(writable(t), between(boundary, UINT64_MAX)), NULL,
                          &high),
-         "it needs writable blocks above 2^32; add a larger namespace to --nsid");
+         "it needs writable blocks above 2^32, within --write-range");
     struct extent alias = {high.start % boundary, high.count};
     guard_blocks(t, alias); /* where a drive that drops the high bits would write */
 
@@ -183,13 +186,11 @@ CASE(GLS_09, "SLBA and DSLBA carry 64 bits",
 /* The largest other namespace, which shares the most LBAs with this one. */
 static struct id_namespace other_namespace(struct test *t)
 {
-    const struct neighbours others = other_namespaces(t, true);
+    const struct neighbours others = need_other_namespaces(t, true);
     struct id_namespace other = {0};
     for (size_t i = 0; i < others.count; i++)
         if (others.usable[i].nsze > other.nsze)
             other = others.usable[i];
-    SKIP_UNLESS(t, other.nsze, "it needs a second active namespace%s%s",
-                others.trouble ? ", and " : "", others.trouble ? others.trouble : "");
     return other;
 }
 
@@ -221,6 +222,8 @@ static void writes_stay_apart(struct test *t, unsigned atype)
 {
     skip_unless_allowed(t, WRITE);
     const struct neighbours others = others_to_write(t);
+    if (!others.count)
+        need_other_namespaces(t, false);
     NEED(t, ANOTHER_NAMESPACE, others.count, "it needs a second namespace in --nsid");
     const uint32_t pair[] = {namespace_of(t)->nsid, others.usable[0].nsid};
     use_namespace(t, pair[1]);

@@ -1,19 +1,12 @@
 /* MSGL: the two forms of the metadata pointer. */
 #include "lib/probe/lba_list.h"
+#include "lib/probe/namespaces.h"
 
 GROUP(MSGL, .place = 160, .feature = METADATA_POINTER);
 
-/* Moves to a namespace of --nsid that has it, if the first has none. */
-static void need_separate_metadata(struct test *t)
+static bool has_separate_metadata(const struct id_namespace *ns)
 {
-    size_t count;
-    const struct id_namespace *all = writable_namespaces(t, &count);
-    for (size_t i = 0; i < count && !metadata_stride(namespace_of(t)); i++)
-        if (metadata_stride(&all[i]))
-            use_namespace(t, all[i].nsid);
-    SKIP_AS_INAPPLICABLE_UNLESS(t, metadata_stride(namespace_of(t)),
-                                "namespace %u has no separate metadata; try another --nsid",
-                                namespace_of(t)->nsid);
+    return metadata_stride(ns);
 }
 
 static bool transfers(struct test *t, enum io_opcode opcode, struct payload payload, enum psdt psdt,
@@ -71,13 +64,13 @@ CASE(MSGL_01, "Metadata goes through a one-descriptor SGL segment",
      .source = {ECN_003, "Figure 12"}, .now = {BASE_2_2, "Figure 92"}, .needs = WRITE)
 {
     const bool advertised = controller_of(t)->sgls & SGLS_METADATA_SGL;
-    need_separate_metadata(t);
     SKIP_AS_INAPPLICABLE_UNLESS(
         t, advertised || declares(t, "try-metadata-sgl"),
         "SGLS bit 19 is clear; try-metadata-sgl in a profile tries it anyway");
     /* A drive without SGLs would take the descriptors for addresses. */
     SKIP_AS_INAPPLICABLE_UNLESS(t, controller_of(t)->sgls & SGLS_SUPPORTED,
                                 "SGLs are not supported");
+    need_namespace(t, has_separate_metadata, "separate metadata");
     goes_both_ways(t, PSDT_METADATA_SGL, advertised);
 }
 
@@ -86,6 +79,6 @@ CASE(MSGL_02, "Metadata goes through a Dword-aligned buffer",
              "need only be Dword-aligned.",
      .source = {ECN_003, "Figure 12"}, .now = {BASE_2_2, "Figure 92"}, .needs = WRITE)
 {
-    need_separate_metadata(t);
+    need_namespace(t, has_separate_metadata, "separate metadata");
     goes_both_ways(t, PSDT_PRP, true);
 }

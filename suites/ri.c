@@ -108,6 +108,13 @@ CASE(RI_03, "The default LSIRI equals LSIPI",
           lsipi, split(dword).lsiri);
 }
 
+/* With --soak, the caller has tried every value. */
+static void skip_unless_rounded(struct test *t, bool rounded)
+{
+    SKIP_AS_INAPPLICABLE_UNLESS(t, rounded || !may(t, SOAK), "the drive supports every LSIRI");
+    NEED(t, SOAKING, rounded, "the drive supports every LSIRI that was tried; --soak tries all");
+}
+
 CASE(RI_04, "An unsupported LSIRI is not refused",
      .text = "Set Features 15h succeeds even for an LSIRI that the controller does not support.",
      .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .needs = CHANGE)
@@ -121,7 +128,11 @@ CASE(RI_04, "An unsupported LSIRI is not refused",
         set_intervals(t, start.lsipi, samples[i]);
         met_one |= current(t).lsiri != samples[i];
     }
-    SKIP_UNLESS(t, met_one, "the drive supports every LSIRI that was tried");
+    for (uint32_t value = 0; !met_one && may(t, SOAK) && value < VALUES; value++) {
+        met_one =
+            set_intervals(t, start.lsipi, (uint16_t)value).status || current(t).lsiri != value;
+    }
+    skip_unless_rounded(t, met_one);
     judged(t);
 }
 
@@ -304,7 +315,7 @@ CASE(RI_05, "LSIRI is rounded to the closest supported value",
             rounded = true;
         }
     }
-    SKIP_UNLESS(t, rounded, "the drive supports every LSIRI that was tried");
+    skip_unless_rounded(t, rounded);
     ask_again(t, &r);
 }
 
@@ -323,12 +334,15 @@ static void unsaved_value_is_lost(struct test *t, unsigned restart)
     }
     uint16_t lsiri = 0;
     bool distinct = false;
+    bool only_one = true; /* all from 0 to FFFFh are taken, and rounded to the same */
     for (size_t i = COUNT_OF(samples); !distinct && i > 0; i--) {
-        set_intervals(t, start.lsipi, samples[i - 1]);
+        const struct completion set = set_intervals(t, start.lsipi, samples[i - 1]);
         lsiri = current(t).lsiri;
+        only_one &= !set.status && split(set.dw0).lsiri == lsiri && lsiri == start.lsiri;
         distinct =
             lsiri != start.lsiri && lsiri != split(saved).lsiri && lsiri != split(preset).lsiri;
     }
+    SKIP_AS_INAPPLICABLE_UNLESS(t, !only_one, "the drive supports only LSIRI %u", lsiri);
     SKIP_UNLESS(t, distinct, "it needs a second supported LSIRI");
 
     restart_controller(t, restart);

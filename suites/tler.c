@@ -106,9 +106,7 @@ CASE(TLER_05, "Each namespace has its own time limit",
                                 "before version 1.4 the feature may be the controller's");
     skip_unless_allowed(t, CHANGE);
     feature_value(t, FID_ERROR_RECOVERY);
-    const struct neighbours others = other_namespaces(t, false);
-    SKIP_UNLESS(t, others.count, "it needs a second active namespace%s%s",
-                others.trouble ? ", and " : "", others.trouble ? others.trouble : "");
+    const struct neighbours others = need_other_namespaces(t, false);
     for (size_t i = 0; i < others.count; i++)
         clause_with(t, "another namespace", other_is_left_alone, others.usable[i].nsid);
 }

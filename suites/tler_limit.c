@@ -152,11 +152,16 @@ static void shall_run_its_course(struct test *t, enum io_opcode opcode, unsigned
              seconds(done.took));
 }
 
+static void set_shortest_limit(struct test *t)
+{
+    set_limit(t, 1);
+}
+
 static void recovery_runs_its_course(struct test *t, unsigned leave)
 {
-    set_limit(t, 1); /* which a drive that ignores 0 would keep */
     if (leave & BY_TLER_0)
-        set_limit(t, 0);
+        clause(t, NULL, set_shortest_limit); /* which a drive that ignores 0 would keep */
+    set_limit(t, !(leave & BY_TLER_0));
     shall_run_its_course(t, IO_READ, leave, 4 * TLER_UNIT);
 }
 

@@ -29,12 +29,16 @@ static void learn_tracking(struct oracle *o, struct extent blocks, uint32_t caus
 static void judge_status(struct oracle *o, struct descriptor d, struct extent blocks)
 {
     const bool flagged = d.status & STATUS_UNCORRECTABLE;
+    /* TP 4016 asks for the bit if it wrote any of them; version 2.1, only if it wrote all. */
+    const struct extent written = FIND(o, blocks, .all = BY_COMMAND);
     /* A suspect neighbour may lend them its status. */
-    if (!HAS(o, blocks, .none = BY_COMMAND) && !HAS(o, blocks, .all = RESTARTED) &&
-        inside(d.blocks, blocks) && (!may_be_suspect(o, blocks) || o->causes == BY_COMMAND))
+    const bool due = written.count == blocks.count
+                         ? !may_be_suspect(o, blocks) || o->causes == BY_COMMAND
+                         : written.count && !has_relaxed_lists(o) && !HAS(o, blocks, .none = BAD);
+    if (due && !HAS(o, blocks, .all = RESTARTED) && inside(d.blocks, blocks))
         EXPECT(o, flagged, GLS_12, WARNS,
                "expected status bit 1 on " BLOCKS ", which Write Uncorrectable wrote, got %02Xh",
-               SPAN(blocks), d.status);
+               SPAN(written), d.status);
 
     const struct extent bad = FIND(o, blocks, .all = BAD);
     struct breach *breach =
@@ -50,7 +54,6 @@ static void judge_status(struct oracle *o, struct descriptor d, struct extent bl
     if (!lost.count || (may_be_suspect(o, far_end) && (o->causes & BY_COMMAND) &&
                         HAS(o, around(o, around(o, far_end)), .all = MAYBE_UNCORRECTABLE)))
         return;
-    /* TP 4016 asks for the bit where Write Uncorrectable wrote any of the blocks. */
     const bool mixed = HAS(o, d.blocks, .all = MAYBE_UNCORRECTABLE);
     if (!mixed || from_2_1(o))
         EXPECT(o, !flagged, GLS_12, BINDS,

@@ -33,10 +33,12 @@ void enable_notice(struct test *t, uint32_t bit, bool on)
               "Set Features 0Bh ends with %s", status_text(t, status));
 }
 
-void ask_if_tler_is_changeable(struct test *t)
+bool ask_if_tler_is_changeable(struct test *t)
 {
-    if (controller_of(t)->oncs & ONCS_SELECT)
-        get_feature(t, FID_ERROR_RECOVERY, SELECT_CAPABILITIES, &(uint32_t){0});
+    uint32_t capabilities = 0;
+    return !(controller_of(t)->oncs & ONCS_SELECT) ||
+           get_feature(t, FID_ERROR_RECOVERY, SELECT_CAPABILITIES, &capabilities) ||
+           (capabilities & CHANGEABLE);
 }
 
 uint8_t *host_behavior(struct test *t)

@@ -11,8 +11,8 @@ struct completion set_feature(struct test *t, uint8_t fid, uint32_t value);
 uint32_t feature_value(struct test *t, uint8_t fid);
 /* Changes one bit of Asynchronous Event Configuration. Skips if that is refused. */
 void enable_notice(struct test *t, uint32_t bit, bool on);
-/* Lets the oracle see whether Error Recovery claims to be changeable. */
-void ask_if_tler_is_changeable(struct test *t);
+/* False if Select says that Error Recovery is not changeable. It lets the oracle see that too. */
+bool ask_if_tler_is_changeable(struct test *t);
 
 /* The Host Behavior Support structure, or NULL if the drive will not return it. */
 uint8_t *host_behavior(struct test *t);

@@ -31,12 +31,43 @@ struct neighbours other_namespaces(struct test *t, bool asking)
     for (size_t i = 0; i < count; i++) {
         if (active[i] == namespace_of(t)->nsid)
             continue;
-        if (is_usable(t, active[i], asking, &found.usable[found.count], why))
-            found.count++;
-        else
+        struct id_namespace ns = {0};
+        if (is_usable(t, active[i], asking, &ns, why)) {
+            found.usable[found.count++] = ns;
+        } else {
             found.trouble = why->text;
+            found.hides_some |= !ns.csi;
+        }
     }
     return found;
+}
+
+struct neighbours need_other_namespaces(struct test *t, bool asking)
+{
+    const struct neighbours others = other_namespaces(t, asking);
+    SKIP_AS_INAPPLICABLE_UNLESS(t, others.count || others.hides_some,
+                                "the drive has no second active namespace%s",
+                                others.trouble ? " of the NVM command set" : "");
+    SKIP_UNLESS(t, others.count, "it needs a second active namespace, and %s", others.trouble);
+    return others;
+}
+
+void need_namespace(struct test *t, bool (*suits)(const struct id_namespace *), const char *what)
+{
+    size_t count;
+    const struct id_namespace *all = writable_namespaces(t, &count);
+    for (size_t i = 0; i < count && !suits(namespace_of(t)); i++)
+        if (suits(&all[i]))
+            use_namespace(t, all[i].nsid);
+    if (suits(namespace_of(t)))
+        return;
+    const struct neighbours others = other_namespaces(t, false);
+    for (size_t i = 0; i < others.count; i++)
+        NEED(t, ANOTHER_NAMESPACE, !suits(&others.usable[i]),
+             "it needs a namespace with %s; add %u to --nsid", what, others.usable[i].nsid);
+    SKIP_UNLESS(t, !others.hides_some, "it needs a namespace with %s, and %s", what,
+                others.trouble);
+    SKIP_AS_INAPPLICABLE_UNLESS(t, false, "the drive has no namespace with %s", what);
 }
 
 static int by_size(const void *a, const void *b)

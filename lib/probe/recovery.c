@@ -3,10 +3,12 @@
 void set_limit(struct test *t, uint16_t tler)
 {
     uint32_t wanted = (feature_value(t, FID_ERROR_RECOVERY) & DULBE) | tler;
-    ask_if_tler_is_changeable(t);
-    set_feature(t, FID_ERROR_RECOVERY, wanted);
-    DEPEND_ON(t, TLER_01, (feature_value(t, FID_ERROR_RECOVERY) & 0xffff) == tler,
-              "TLER cannot be set to %u", tler);
+    const bool changeable = ask_if_tler_is_changeable(t);
+    const uint16_t status = set_feature(t, FID_ERROR_RECOVERY, wanted).status;
+    const uint16_t got = (uint16_t)feature_value(t, FID_ERROR_RECOVERY);
+    SKIP_AS_INAPPLICABLE_UNLESS(t, got || !tler || (changeable && status != STATUS_NOT_CHANGEABLE),
+                                "TLER is 0, and the drive says that it is not changeable");
+    DEPEND_ON(t, TLER_01, got == tler, "TLER cannot be set to %u", tler);
 }
 
 struct timed timed(struct test *t, enum io_opcode opcode, struct payload payload, uint32_t flags)

@@ -172,8 +172,8 @@ static bool get_telemetry(struct test *t, struct walker *w, uint8_t lid, unsigne
     const struct telemetry h = telemetry_parse(lid, bytes);
     const bool has_data = lid == LID_HOST_TELEMETRY || h.available;
     const uint32_t last = (uint32_t)max64(h.last_block[3], w->now.etdas ? h.last_block[4] : 0);
-    w->last_block[lid - LID_HOST_TELEMETRY] = has_data && has_offsets(t) ? last : 0;
-    w->last_of_area_3[lid - LID_HOST_TELEMETRY] = has_data && has_offsets(t) ? h.last_block[3] : 0;
+    w->last_block[lid - LID_HOST_TELEMETRY] = has_data ? last : 0;
+    w->last_of_area_3[lid - LID_HOST_TELEMETRY] = has_data ? h.last_block[3] : 0;
     w->may_release |= !h.available;
     return h.available;
 }
@@ -194,7 +194,7 @@ static struct extent telemetry_blocks(struct test *t, const struct walker *w, ui
         min64(counts[step->dice / 8 % COUNT_OF(counts)], max_transfer(t) / TELEMETRY_BLOCK);
     if (step->telemetry.shape == READ_HEAD || !last)
         return one_block(0);
-    if (step->telemetry.shape == READ_ALL)
+    if (step->telemetry.shape == READ_ALL || !has_offsets(t))
         return (struct extent){0,
                                min64(last + 1, min64(max_transfer(t), 16 * KIB) / TELEMETRY_BLOCK)};
     const uint64_t middle = mark <= last ? mark : 1 + mark % last;
@@ -229,8 +229,9 @@ void release_one(struct test *t, struct walker *w, struct step *step)
     if (!w->may_release)
         return;
     get_telemetry(t, w, lid, LOG_RELEASE,
-                  step->telemetry.shape == READ_TAIL ? one_block(w->last_of_area_3[1])
-                                                     : one_block(0));
+                  step->telemetry.shape == READ_TAIL && has_offsets(t)
+                      ? one_block(w->last_of_area_3[1])
+                      : one_block(0));
     w->last_block[1] = w->last_of_area_3[1] = 0;
 }
 

@@ -17,7 +17,7 @@
     X(sgls, "sgls", 0x80001, 0, UINT32_MAX, "SGLS") \
     X(mdts, "mdts", 8, 1, 9, "MDTS") \
     X(wusl, "wusl", 0, 0, 8, "WUSL") \
-    X(allocated, "atype-02", 1, 0, 1, "1: ATYPE 02h is advertised, from version 2.1") \
+    X(allocated, "atype-02", 1, 0, 2, "ATYPE 02h is advertised: 1 from version 2.1, 2 on any") \
     X(tlbaag, "tlbaag", 8, 0, UINT32_MAX, "TLBAAG; with 0, allocation is tracked in units of 64") \
     X(log_alone, "log-alone", 0, 0, 1, "1: log 0Eh is there even without Get LBA Status") \
     X(mcdas, "mcdas", 1, 0, 1, "1: MCDA is supported, from version 2.1") \

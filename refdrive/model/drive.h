@@ -176,7 +176,7 @@ static inline bool follows_2_1(const struct drive *d)
 
 static inline bool lists_allocation(const struct drive *d)
 {
-    return d->config.allocated && follows_2_1(d);
+    return d->config.allocated == 2 || (d->config.allocated && follows_2_1(d));
 }
 
 static inline bool has_lba_log(const struct drive *d)

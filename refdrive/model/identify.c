@@ -94,7 +94,7 @@ void identify(struct drive *d, struct ref_command *c)
 {
     const struct volume *ns = find_namespace(d, c->nsid);
     const uint8_t cns = (uint8_t)c->cdw10;
-    const bool modern = d->config.version >= 0x20000;
+    const bool modern = d->config.version >= 0x20000 || lists_allocation(d);
     union page page;
     memset(&page, 0, sizeof page);
 

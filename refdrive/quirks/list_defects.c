@@ -343,6 +343,16 @@ static bool narrow_mndw(struct drive *d, struct ref_command *c)
     return false;
 }
 
+static void merge_and_unflag(struct drive *d, struct ref_command *c)
+{
+    const struct marks *marks = &find_namespace(d, c->nsid)->marks;
+    merge_neighbours(d, c);
+    EACH_DESCRIPTOR(c) {
+        const uint64_t last = le64toh(desc->dslba) + le32toh(desc->nlb);
+        desc->status &= marks_find(marks, last, last + 1, UNCORRECTABLE) ? 3 : 1;
+    }
+}
+
 const struct quirk list_defects[] = {
     {"scan-refused", "ATYPE 10h is refused", "GLS-01", .on = LBA_LIST, .before = refuse_scans},
     {"empty-list-unwritten", "a healthy namespace gets success without data", "GLS-01",
@@ -422,6 +432,8 @@ const struct quirk list_defects[] = {
      "GLS-18", .at = AFTER_POWER_ON, .then = forget_bad_blocks},
     {"status-mixed", "from version 2.1, a media error shares the status of its neighbours",
      "GLS-12", .newer = true, .on = LBA_LIST, .after = merge_neighbours},
+    {"status-mixed-unflagged", "on version 1.4, bit 1 is clear beside a media error", "GLS-12",
+     .newer = true, .set = "version-1.4", .on = LBA_LIST, .after = merge_and_unflag},
     {"tracked-exact-fit", "ATYPE 11h says CMPC 1h with an exactly full buffer", "CMPC-03",
      .on = LBA_LIST, .after = tracked_more_when_full},
     {"list-stops-at-255", "a list ends after 255 descriptors, and says 2h", "GLS-19",
