@@ -26,15 +26,26 @@ static void learn_tracking(struct oracle *o, struct extent blocks, uint32_t caus
         CHANGE_THOSE(o, blocks, TRACKED, 0, .all = BAD);
 }
 
-static void judge_status(struct oracle *o, struct descriptor d, struct extent blocks)
+/* The blocks are one whole run of bad ones, so none of them is there only as a suspect. */
+static bool is_whole_run(const struct oracle *o, const struct question *q, struct extent blocks)
 {
+    const struct extent near = widened(blocks, 1, ALL_BLOCKS);
+    return !o->habits->loose && inside(near, q->range) && !HAS(o, blocks, .none = BAD) &&
+           FIND(o, near, .all = BAD).count == blocks.count;
+}
+
+static void judge_status(struct oracle *o, const struct question *q, struct descriptor d)
+{
+    const struct extent blocks = intersection(d.blocks, q->range);
     const bool flagged = d.status & STATUS_UNCORRECTABLE;
-    /* TP 4016 asks for the bit if it wrote any of them; version 2.1, only if it wrote all. */
     const struct extent written = FIND(o, blocks, .all = BY_COMMAND);
-    /* A suspect neighbour may lend them its status. */
+    /*
+     * TP 4016 asks for the bit if Write Uncorrectable wrote any of them, and version 2.1 only if it
+     * wrote all. A suspect neighbour may lend them its status.
+     */
     const bool due = written.count == blocks.count
                          ? !may_be_suspect(o, blocks) || o->causes == BY_COMMAND
-                         : written.count && !has_relaxed_lists(o) && !HAS(o, blocks, .none = BAD);
+                         : written.count && !has_relaxed_lists(o) && is_whole_run(o, q, blocks);
     if (due && !HAS(o, blocks, .all = RESTARTED) && inside(d.blocks, blocks))
         EXPECT(o, flagged, GLS_12, WARNS,
                "expected status bit 1 on " BLOCKS ", which Write Uncorrectable wrote, got %02Xh",
@@ -167,7 +178,7 @@ static void judge_bad_blocks(struct oracle *o, const struct question *q, struct 
             continue;
         o->habits->flags_uncorrectable |= (d.status & STATUS_UNCORRECTABLE) != 0;
         learn_habits(o, q, d.blocks, map_flags(&o->in->blocks, bad.start) & BY_ANYTHING);
-        judge_status(o, d, blocks);
+        judge_status(o, q, d);
         o->habits->proofs[LISTS]++;
         if (bad.count > 1)
             count_test(o, ORD_04);

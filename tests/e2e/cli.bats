@@ -68,7 +68,7 @@ load ../support/helpers
     run -3 "$CTS" run -d ref:no-lba-status --only GLS-04 --out out
     has "not applicable: Get LBA Status is not supported"
     run -3 "$CTS" run --nsid 2 --only GLS-09 --out out
-    has "not exercised: it needs writable blocks above 2^32"
+    has "not exercised: it needs a namespace with blocks above 2^32"
 }
 
 @test "a case does the part that it may, and lists the rest" {

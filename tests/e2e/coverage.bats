@@ -9,8 +9,8 @@ load ../support/helpers
     run -1 "$CTS" run -d ref:reads-nothing --must-run '*' --out out
     has "FAIL VWC-01 A read returns the last completed write - it must run, but was not exercised: the change could not"
     validates out
-    run -1 "$CTS" run -d ref:no-write-uncorrectable --must-run '*' --out out
-    has "Failed: GLS-04 GLS-05"
+    run -1 "$CTS" run -d ref:log-namespaces-only --must-run '*' --out out
+    has "Failed: LOG-10 GEN-01"
     run -1 "$CTS" run --allow change --must-run gls-04 --out out
     equal "$(verdict out GLS-04) $(verdict out GLS-05)" "fail not permitted"
     [[ $(xpath out 'string(//failure/@message)') == "it must run, but was not permitted: it needs --allow write" ]]
@@ -18,12 +18,12 @@ load ../support/helpers
 }
 
 @test "a profile can say must-run, a waiver covers it, and an option clears it" {
-    printf 'must-run = GLS-*\n[waivers]\nGLS-04 = no way yet\n' >p.ini
-    local run=("$CTS" run -d ref:no-write-uncorrectable --profile p.ini --strict --out out)
+    printf 'must-run = LOG-*, GEN-*\n[waivers]\nLOG-10 = no way yet\n' >p.ini
+    local run=("$CTS" run -d ref:log-namespaces-only --profile p.ini --strict --out out)
     run -1 "${run[@]}"
-    equal "$(verdict out GLS-04) $(verdict out GLS-05)" "waived fail"
+    equal "$(verdict out LOG-10) $(verdict out GEN-01)" "waived fail"
     run -0 "${run[@]}" --must-run none
-    run -0 "${run[@]}" --must-run GLS-04
+    run -0 "${run[@]}" --must-run LOG-10
     has "NOT EXERCISED: 2 of"
 }
 

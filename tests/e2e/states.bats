@@ -29,7 +29,7 @@ writes_nothing() {
     skips_only_for other-unreachable,namespaces=2 "namespace 2 is unreachable through this controller (ANA)"
     skips_only_for other-zoned,namespaces=2 "namespace 2 is not of the NVM command set"
     skips_only_for other-key-value,namespaces=2 "namespace 2 is not of the NVM command set"
-    equal "$(verdicts out | sed -n 's/ not exercised//p' | xargs)" "GLS-10 TLER-05"
+    equal "$(verdict out GLS-10), $(verdict out TLER-05)" "not applicable, not applicable"
     run -0 "$CTS" run -d ref:other-key-value --nsid 2 --out out
     has "not applicable: namespace 2 is not of the NVM command set"
 }

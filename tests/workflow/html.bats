@@ -32,7 +32,7 @@ make_report() {
     [[ $(dom 'string(//tr[@id="GLS-06"]//pre)') == *"Get LBA Status, NSID 1"*"[DSLBA"* ]]
     equal "$(dom 'count(//tr[@id="GLS-06" or @id="RI-05" or @id="TEL-02"]//svg)')" 3
     dom 'string(//main)' | grep -F '<b>accepted</b> by the customer, für immer'
-    dom 'string(//main)' | grep -F 'it needs writable blocks above 2^32'
+    dom 'string(//main)' | grep -F 'the drive has no namespace with blocks above 2^32'
     equal "$(dom 'count(//*[@src] | //link | //a[not(starts-with(@href, "#"))])')" 0
 }
 
