@@ -45,7 +45,7 @@ tell 4421 media-error 1 4294967301 100
 tell 4421 telemetry-capture
 nvme lba-status-log "$node" >lba-status-log.txt
 sed "s|/dev/nvmeX|$node|" recipe | bash -e
-logged capture "$cts" capture -d "$node" --allow change --out captured
+logged capture "$cts" capture -d "$node" --allow change --telemetry-data --out captured
 
 attach 4422 ""
 noisy=$node
