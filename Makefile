@@ -36,7 +36,7 @@ LIBRARIES := cunit libxml-2.0 inih json-c nettle
 LIBNVME_3 = $(firstword $(wildcard /usr/local/include/libnvme3 /usr/include/libnvme3))
 INCLUDES = -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 $(LIBNVME_3:%=-isystem %) \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(LIBRARIES)))
-LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lnvme$(if $(LIBNVME_3),3) -larchive -lm
+LDLIBS = $(shell pkg-config --libs $(LIBRARIES)) -lnvme$(if $(LIBNVME_3),3) -larchive -lm -pthread
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes $(if $(WERROR),-Werror)
 SANITIZE := -O1 -g1 -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 # Freed memory is reused sooner than by default, since fresh pages cost more than the tests do.

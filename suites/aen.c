@@ -83,8 +83,8 @@ static void news_from_behind_a_freeze(struct test *t)
         control_alert(t);
     SHALL_IF(t, !was_shown, retry_elsewhere_unless(t, came),
              "expected an alert, once the log was released, for %s that went bad while it was "
-             "frozen, got none",
-             blocks_text(t, block));
+             "frozen, got %s",
+             blocks_text(t, block), oracle_other_events(oracle_of(t)).text);
 }
 
 /* Only a read with RAE 0 restarts the interval: not more bad blocks, and no other command. */

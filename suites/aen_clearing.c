@@ -97,6 +97,8 @@ static bool notice_comes(struct test *t, uint8_t lid, uint64_t patience)
     const uint64_t deadline = now(t) + patience;
     struct event event;
     for (unsigned others = 0; others < 1000 && await_event(t, deadline, &event); others++) {
+        if (is_garbled_event(event.dw0))
+            return true;
         if ((event.dw0 & 7) != EVENT_NOTICE)
             continue;
         SKIP_UNLESS(t, (uint8_t)(event.dw0 >> 16) == lid, "another notice came first");
@@ -155,8 +157,9 @@ static void alert_is_not_masked(struct test *t, unsigned pending)
                     "nothing shows that the log has taken in the new blocks");
     }
     SHOULD(t, retry_elsewhere_unless(t, came),
-           "expected an alert for %s after a reset, with %s left uncleared before it, got none",
-           blocks_text(t, blocks), pending == TELEMETRY_UNREAD ? "a telemetry notice" : "an alert");
+           "expected an alert for %s after a reset, with %s left uncleared before it, got %s",
+           blocks_text(t, blocks), pending == TELEMETRY_UNREAD ? "a telemetry notice" : "an alert",
+           oracle_other_events(oracle_of(t)).text);
 }
 
 static void telemetry_notice_is_not_masked(struct test *t)
@@ -181,7 +184,8 @@ static void telemetry_notice_is_not_masked(struct test *t)
     const bool came = notice_comes(t, LID_CONTROLLER_TELEMETRY, settings_of(t)->grace);
     SHOULD(t, retry_elsewhere_unless(t, came),
            "expected a telemetry notice for a capture after a reset, with an alert left uncleared "
-           "before it, got none");
+           "before it, got %s",
+           oracle_other_events(oracle_of(t)).text);
     release_all_captures(t);
 }
 

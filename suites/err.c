@@ -81,8 +81,8 @@ static void for_each_logged_fault(struct test *t, void (*judge)(struct test *, c
     for (unsigned kind = 0; kind < IO_FAULT; kind++)
         judge_fault(t, kind);
     clause_with(t, "an I/O command", judge_fault, IO_FAULT);
-    SKIP_UNLESS(t, judging_of(t)->judged,
-                "the drive never sets More, so no entry is required, and it adds none");
+    SKIP_UNLESS(t, judging_of(t)->judged, "More is never set, so no entry is required, and %s",
+                oracle_why_unlogged(oracle_of(t)).text);
 }
 
 /* These come from other parts of the firmware, which may fill in an entry in their own way. */

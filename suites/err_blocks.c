@@ -8,7 +8,8 @@ static void judge_entry_for(struct test *t, struct command command)
     const struct logged logged = submit_and_look(t, command);
     SKIP_UNLESS(t, logged.failed, "the command does not fail");
     SKIP_UNLESS(t, logged.required || logged.added,
-                "the drive neither sets More for it nor logs it");
+                "More is not set, so no entry is required, and %s",
+                oracle_why_unlogged(oracle_of(t)).text);
     skip_unless_found(t, &logged);
     judged(t);
 }

@@ -54,6 +54,7 @@ static void available_survives_other_things(struct test *t)
     new_capture(t, LID_CONTROLLER_TELEMETRY);
     read_capture(t, LID_CONTROLLER_TELEMETRY);
     do_other_things(t, LID_CONTROLLER_TELEMETRY);
+    header_of(t, LID_CONTROLLER_TELEMETRY); /* before others have had time to act */
     create_capture(t);
     pause_for(t, long_wait(t));
     read_capture(t, LID_CONTROLLER_TELEMETRY);

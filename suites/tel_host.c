@@ -7,6 +7,7 @@ static void holds_despite_other_things(struct test *t)
     need_depth(t, cost_of_other_things);
     read_capture(t, LID_HOST_TELEMETRY);
     do_other_things(t, 0);
+    header_of(t, LID_HOST_TELEMETRY); /* before others have had time to act */
     pause_for(t, long_wait(t));
     read_capture(t, LID_HOST_TELEMETRY);
     if (controller_of(t)->lpa & LPA_DATA_AREA_4) {

@@ -26,14 +26,19 @@ static void shall_end_in_time(struct test *t, struct limited l)
     set_limit(t, l.tler);
     const uint64_t count = l.among_others ? min64(blocks_per_command(t), 8) : 1;
     const struct payload blocks = empty_payload(t, clean_area(t, count));
-    const uint64_t limit = wanted + timed(t, IO_READ, blocks, 0).took + margin;
+    const uint64_t limit = wanted + timed(t, IO_READ, blocks, 0).least + margin;
     const uint64_t recovery = min64(2 * limit, longest_recovery(t) / (l.among_others ? 4 : 1));
     SKIP_UNLESS(t, recovery > limit, "TLER %u needs a longer --timeout", l.tler);
-    /* A busy host can only make a command look slower, so the best of three tries counts. */
+    /* A busy host can only make a command look slower, so one try in time is enough. */
     struct timed limited = {.took = UINT64_MAX};
-    for (unsigned tries = 0; tries < 3 && limited.took > limit; tries++) {
+    unsigned late = 0;
+    for (unsigned tries = 0; limited.took > limit && late < 3; tries++) {
+        SKIP_UNLESS(t, tries < 5,
+                    "this process is held up too much to time a command: for %.2f of %.2f s",
+                    seconds(limited.took - limited.least), seconds(limited.took));
         make_trouble(t, &l, blocks.blocks, recovery);
         limited = timed(t, l.opcode, blocks, IO_LIMITED_RETRY | l.flags);
+        late += limited.least > limit;
     }
     SHALL(t, limited.took <= limit,
           "expected a %s with Limited Retry and TLER %.1f s to end within %.2f s, got %s after "

@@ -33,8 +33,13 @@ uint64_t device_now(struct device *device)
 
 bool device_idle(struct device *device, uint64_t deadline)
 {
-    if (device->ops->idle)
-        return device->ops->idle(device, deadline);
+    if (device->ops->idle) {
+        const uint64_t start = device_now(device);
+        const unsigned events = device->event_count;
+        const bool linked = device->ops->idle(device, deadline);
+        device->quiet_at = device->event_count == events ? start : device->quiet_at;
+        return linked;
+    }
     const struct timespec until = {(time_t)(deadline / SECOND), (long)(deadline % SECOND * 1000)};
     clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &until, NULL);
     return true;
@@ -42,8 +47,11 @@ bool device_idle(struct device *device, uint64_t deadline)
 
 void device_add_event(struct device *device, uint32_t dw0)
 {
+    /* A clock of the device's own stands still with the host. */
+    const uint64_t now = device_now(device);
     if (device->event_count < EVENT_QUEUE_DEPTH)
-        device->events[device->event_count++] = (struct event){dw0, device_now(device)};
+        device->events[device->event_count++] =
+            (struct event){dw0, now, device->ops->now ? now : device->quiet_at};
 }
 
 bool device_take_event(struct device *device, struct event *event)

@@ -35,7 +35,8 @@ struct stimulus {
 
 struct event {
     uint32_t dw0;
-    uint64_t time; /* when the host saw it, which is never before it was sent */
+    uint64_t time;    /* when the host saw it, which is never before it was sent */
+    uint64_t soonest; /* it had not come before, however long the host was held up since */
 };
 
 struct device;
@@ -113,6 +114,7 @@ struct device {
     uint16_t event_refusal;  /* the status with which the last event request failed, or 0 */
     struct event events[EVENT_QUEUE_DEPTH];
     unsigned event_count;
+    uint64_t quiet_at; /* the start of the last look that found no new event */
     struct error error;
     unsigned crashes;   /* of a model, which is then started afresh */
     struct error crash; /* the last */

@@ -27,7 +27,7 @@ static struct model_file *file_of(struct device *device)
 static void move_events(struct event *to, const struct event *from, unsigned count, uint64_t shift)
 {
     for (unsigned i = 0; i < count; i++)
-        to[i] = (struct event){from[i].dw0, from[i].time + shift};
+        to[i] = (struct event){from[i].dw0, from[i].time + shift, from[i].soonest + shift};
 }
 
 /* False if the model is gone. Else its answer is in `result`. */

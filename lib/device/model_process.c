@@ -63,7 +63,7 @@ static unsigned make_call(struct device *device, struct mailbox *box)
     case CALL_LISTEN:
         return device->ops->listen(device);
     case CALL_IDLE:
-        return device->ops->idle(device, box->argument);
+        return device_idle(device, box->argument);
     case CALL_RESET:
         return device->ops->reset && device->ops->reset(device);
     case CALL_SHUT_DOWN:

@@ -29,6 +29,18 @@ struct logged oracle_logged(const struct oracle *o)
     return o->errors.logged;
 }
 
+struct error oracle_why_unlogged(const struct oracle *o)
+{
+    const struct error_entry *e = &o->nameless;
+    struct error why = {.text = "the drive logs none of the commands that fail"};
+    if (o->nameless_count)
+        failed(&why,
+               "no new entry names a command that failed (the last of %" PRIu64
+               " has SQID %u, command ID %04Xh and status %03Xh)",
+               o->nameless_count, e->sqid, e->cid, e->status);
+    return why;
+}
+
 static void judge_entry(struct oracle *o, const struct error_entry *e)
 {
     EXPECT(
@@ -163,6 +175,10 @@ static void judge_failures(struct oracle *o, const struct error_entry *fresh, si
         } else if (added && count >= required && (all || (whole && k->failure_count == 1))) {
             judge_mismatch(o, &fresh[0], f);
         }
+    }
+    for (size_t at = count; k->failure_count && at-- > 0;) {
+        o->nameless_count += !taken[at];
+        o->nameless = taken[at] ? o->nameless : fresh[at];
     }
 }
 

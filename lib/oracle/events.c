@@ -114,6 +114,15 @@ uint64_t event_due(const struct oracle *o, enum duty duty)
     return due ? max64(due, o->listening_since + o->facts.grace) : 0;
 }
 
+struct error oracle_other_events(const struct oracle *o)
+{
+    struct error got = {.text = "none"};
+    if (o->other_event_count)
+        failed(&got, "only other events (%" PRIu64 " so far, the last with Dword 0 %08Xh)",
+               o->other_event_count, o->other_event);
+    return got;
+}
+
 /* An alert for blocks is required only if LSGC has moved, which no host sees without a read. */
 static void judge_missed_alerts(struct oracle *o, const uint16_t *lsgc)
 {
@@ -126,16 +135,18 @@ static void judge_missed_alerts(struct oracle *o, const uint16_t *lsgc)
         expect(o, false,
                ONE_OF({AEN_01, IF_BROKEN}, {AEN_07, stopped}, {AEN_03, stopped ? IF_BROKEN : FITS}),
                how,
-               "expected %s for new tracked blocks within %.1f s and %.1f s of grace, got none%s",
+               "expected %s for new tracked blocks within %.1f s and %.1f s of grace, got %s%s",
                stopped ? "another alert, once a read with RAE 0 had cleared the last," : "an alert",
-               seconds(longest_interval(o)), seconds(o->facts.grace), unheard);
+               seconds(longest_interval(o)), seconds(o->facts.grace), oracle_other_events(o).text,
+               unheard);
     if (!a->late_for_failure.count || stopped)
         return;
     struct breach *breach = expect(
         o, false, ONE_OF({AEN_01, IF_BROKEN}, {AEN_08, FITS}, {AEN_07, IF_BROKEN}),
         how | IF_UNREADABLE,
-        "expected an alert for a component failure within %.1f s and %.1f s of grace, got none%s",
-        seconds(longest_interval(o)), seconds(o->facts.grace), unheard);
+        "expected an alert for a component failure within %.1f s and %.1f s of grace, got %s%s",
+        seconds(longest_interval(o)), seconds(o->facts.grace), oracle_other_events(o).text,
+        unheard);
     if (breach) {
         breach->nsid = a->late_nsid;
         breach->lba = a->late_for_failure.start;
@@ -194,28 +205,28 @@ void oracle_listening(struct oracle *o, uint64_t time)
 }
 
 /* Whether it can be from before the last release. */
-static bool is_straggler(const struct oracle *o, struct notice_knowledge *n, uint64_t time)
+static bool is_straggler(const struct oracle *o, struct notice_knowledge *n, uint64_t soonest,
+                         uint64_t time)
 {
     n->unmasked = false;
     n->may_mask = true;
     if (time <= o->began)
         return true;
-    if (!n->stragglers || time > n->stragglers_until)
+    if (!n->stragglers || soonest > n->stragglers_until)
         return false;
     n->stragglers--;
     return true;
 }
 
-static void judge_alert(struct oracle *o, uint32_t dw0, uint64_t time)
+static void judge_alert(struct oracle *o, uint32_t dw0, bool straggler, uint64_t time)
 {
     struct alert_knowledge *a = &o->alert;
-    const bool straggler = is_straggler(o, &a->notice, time);
     const bool for_blocks = ANYWHERE(o, .all = UNALERTED, .none = BY_COMPONENT);
     EXPECT(o, (dw0 & 0xffff07) == (LID_LBA_STATUS << 16 | ALERT_KIND), AEN_04,
            BINDS | CERTAIN | IN_EVENTS,
            "expected type 2, information 05h and log 0Eh, got type %u, information %02Xh and log "
-           "%02Xh",
-           dw0 & 7, dw0 >> 8 & 0xff, dw0 >> 16 & 0xff);
+           "%02Xh (Dword 0 %08Xh)",
+           dw0 & 7, dw0 >> 8 & 0xff, dw0 >> 16 & 0xff, dw0);
     if (ANYWHERE(o, .all = UNALERTED | TRACKED))
         count_test(o, AEN_03);
     if (has_failure(o))
@@ -244,30 +255,62 @@ static void judge_alert(struct oracle *o, uint32_t dw0, uint64_t time)
     a->notice.spent = true;
 }
 
-static void judge_notice(struct oracle *o, uint32_t dw0, uint64_t time)
+static void judge_notice(struct oracle *o, uint32_t dw0, bool straggler)
 {
     struct telemetry_knowledge *k = &o->telemetry;
     EXPECT(o, (dw0 & 0xffff07) == (LID_CONTROLLER_TELEMETRY << 16 | TELEMETRY_KIND), TEL_14,
            BINDS | CERTAIN | IN_EVENTS,
            "expected type 2, information 02h and log 08h, got Dword 0 %08Xh", dw0);
-    EXPECT(o, is_straggler(o, &k->notice, time) || k->notice.enabled != NO, TEL_14,
-           BINDS | IN_EVENTS, "expected no notice with bit 10 of feature 0Bh clear, got one");
+    EXPECT(o, straggler || k->notice.enabled != NO, TEL_14, BINDS | IN_EVENTS,
+           "expected no notice with bit 10 of feature 0Bh clear, got one");
     if (k->notice_due && o->habits->notifies)
         count_test(o, TEL_16);
     o->habits->notifies = true;
 }
 
-void oracle_event(struct oracle *o, uint32_t dw0, uint64_t time)
+bool is_garbled_event(uint32_t dw0)
 {
+    enum { ERROR = 0, HEALTH = 1, RESERVED = 5 };
+    const uint8_t lid = (uint8_t)(dw0 >> 16);
+    const unsigned type = dw0 & 7;
+    return (type == ERROR && lid != LID_ERRORS) || (type == HEALTH && lid != LID_HEALTH) ||
+           type == RESERVED;
+}
+
+/* Which of the two it is, or stands for; NULL if it is neither, or if nobody can tell. */
+static struct notice_knowledge *notice_behind(struct oracle *o, uint32_t dw0)
+{
+    struct notice_knowledge *alert = &o->alert.notice;
+    struct notice_knowledge *telemetry = &o->telemetry.notice;
     const uint8_t lid = (uint8_t)(dw0 >> 16);
     if (lid == LID_LBA_STATUS || (dw0 & 0xff07) == ALERT_KIND)
-        judge_alert(o, dw0, time);
-    else if (lid == LID_CONTROLLER_TELEMETRY || (dw0 & 0xff07) == TELEMETRY_KIND)
-        judge_notice(o, dw0, time);
-    else if ((dw0 & 7) == NOTICE)
-        o->habits->other_notice = true;
-    else
-        return;
+        return alert;
+    if (lid == LID_CONTROLLER_TELEMETRY || (dw0 & 0xff07) == TELEMETRY_KIND)
+        return telemetry;
+    const bool may_be_alert = alert->enabled == YES && o->causes;
+    const bool may_be_telemetry = telemetry->enabled == YES && o->telemetry.host.other_captured;
+    if (!is_garbled_event(dw0) || may_be_alert == may_be_telemetry)
+        return NULL;
+    return may_be_alert ? alert : telemetry;
+}
+
+void oracle_event(struct oracle *o, uint32_t dw0, uint64_t soonest, uint64_t time)
+{
+    struct notice_knowledge *n = notice_behind(o, dw0);
+    if (n == &o->alert.notice) {
+        judge_alert(o, dw0, is_straggler(o, n, soonest, time), time);
+    } else if (n) {
+        judge_notice(o, dw0, is_straggler(o, n, soonest, time));
+    } else {
+        o->other_event_count++;
+        o->other_event = dw0;
+        if (is_garbled_event(dw0)) /* either may be masked now, until it is released */
+            o->alert.notice.unmasked = o->telemetry.notice.unmasked = false;
+        else if ((dw0 & 7) == NOTICE)
+            o->habits->other_notice = true;
+        else
+            return;
+    }
     /* What it masks may be dropped. */
     const bool unheard = o->alert.notice.unheard;
     forget_causes(o);
@@ -280,7 +323,6 @@ void oracle_silence(struct oracle *o, uint64_t time)
     struct alert_knowledge *a = &o->alert;
     const uint64_t notice = event_due(o, TELEMETRY_NOTICE);
     const uint64_t alert = event_due(o, ALERT);
-    o->time = time;
     if (!o->listening)
         return;
     if (a->notice.enabled == NO && o->causes)
@@ -293,8 +335,8 @@ void oracle_silence(struct oracle *o, uint64_t time)
             o, false,
             ONE_OF({TEL_16, o->habits->notifies}, {TEL_14, o->habits->notifies ? IF_BROKEN : FITS}),
             binds_if(!o->telemetry.notice.unheard) | IN_EVENTS,
-            "expected a notice within %.1f s of a capture that set Data Available, got none",
-            seconds(o->facts.grace));
+            "expected a notice within %.1f s of a capture that set Data Available, got %s",
+            seconds(o->facts.grace), oracle_other_events(o).text);
     }
     if (!alert || time < alert)
         return;

@@ -152,6 +152,10 @@ struct capture_knowledge {
     uint8_t generation;
     uint32_t generation_seen;
     enum answer made_with_etdas;
+    bool is_ours;       /* this host has asked for it */
+    uint64_t looked_at; /* by the device's clock: before the last read of its header */
+    /* It stands only if the next header shows that no new capture came between. */
+    struct breach suspicion;
 };
 
 struct telemetry_knowledge {
@@ -165,8 +169,6 @@ struct telemetry_knowledge {
     uint8_t mirrored_available, mirrored_generation;
     uint64_t capture_due;
     uint64_t notice_due;
-    /* It stands only if the next header shows that no new capture came between. */
-    struct breach suspicion;
     struct notice_knowledge notice;
 };
 
@@ -239,6 +241,7 @@ struct habits {
         uint32_t exact; /* BY_ flags: it has listed such blocks without their neighbours */
     } namespaces[1024];
 
+    uint64_t others_act_from[2]; /* on log 07h, and on log 08h */
     uint32_t telemetry_clock;
     struct sample {
         uint32_t taken, block, crc, shape;
@@ -254,12 +257,17 @@ struct oracle {
     struct habits *habits;
     struct space *spaces;
     struct space *in; /* the one that blocks are of, and that `facts` describe */
+    /* New entries of the error log that came after a failed command, and did not name it. */
+    uint64_t nameless_count;
+    struct error_entry nameless;
 
     uint64_t began;
     uint64_t time;
     uint64_t time_before; /* of the thing before */
     uint64_t listening_since;
     bool listening;
+    uint64_t other_event_count; /* those that are neither of the two notices */
+    uint32_t other_event;       /* the last */
     bool new_controller;
     struct breach breaches[8];
     size_t breach_count;
@@ -359,6 +367,17 @@ static inline bool has_relaxed_lists(const struct oracle *o)
     return from_2_1(o) || o->facts.controller->atype_allocated;
 }
 
+static inline bool has_others(const struct oracle *o)
+{
+    return o->facts.controller->has_others && !o->facts.offline;
+}
+
+static inline bool numbers_host_captures(const struct oracle *o)
+{
+    const struct id_controller *id = o->facts.controller;
+    return (id->lpa & LPA_DATA_AREA_4) || id->ver >= NVME_VERSION(2, 0);
+}
+
 static inline bool may_be_active(const struct oracle *o, uint32_t nsid)
 {
     return nsid_may_be_active(nsid, o->facts.controller->nn, o->facts.active,
@@ -431,8 +450,13 @@ void judge_header(struct oracle *o, const struct telemetry *h);
 void telemetry_restart(struct oracle *o, enum restart_kind kind);
 void forget_area_4(struct oracle *o);
 void forget_capture(struct oracle *o, struct capture_knowledge *k);
+/*
+ * Whether a management controller or another host may have made `count` captures for log 07h, or
+ * released log 08h, since its header was last read. If so, the capture is no longer known.
+ */
+bool others_explain(struct oracle *o, struct capture_knowledge *k, unsigned count);
 /* What was seen of the capture at `then` has to hold still. */
-void expect_unchanged(struct oracle *o, const struct capture_knowledge *k, uint32_t then,
+void expect_unchanged(struct oracle *o, struct capture_knowledge *k, uint32_t then,
                       bool other_shape, bool holds, unsigned how, const char *what);
 /* errors.c */
 void judge_error_log(struct oracle *o, const struct command *c, const struct completion *done);

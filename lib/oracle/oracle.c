@@ -37,6 +37,7 @@ void oracle_forget(struct oracle *o, uint64_t time)
 void oracle_begin(struct oracle *o, struct facts facts, uint64_t time)
 {
     o->facts = facts;
+    o->nameless_count = 0;
     free_spaces(o);
     oracle_use(o, facts.ns, facts.reach);
     oracle_forget(o, time);

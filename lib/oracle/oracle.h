@@ -42,6 +42,7 @@ enum {
     IN_PADDING = 1 << 7,
     IN_REASON = 1 << 8,
     IN_MIRROR = 1 << 9,
+    BY_OTHERS = 1 << 10, /* with EXCUSED: no fault, but someone else has spoiled the trial */
 };
 
 struct breach {
@@ -122,9 +123,14 @@ void oracle_capture(struct oracle *o, uint64_t time);
 void oracle_restart(struct oracle *o, enum restart_kind kind, bool new_controller, uint64_t time);
 /* An event request is outstanding from now until the next restart. */
 void oracle_listening(struct oracle *o, uint64_t time);
-void oracle_event(struct oracle *o, uint32_t dw0, uint64_t time);
+/* It came between those two times. */
+void oracle_event(struct oracle *o, uint32_t dw0, uint64_t soonest, uint64_t time);
+/* No event has such a Dword 0, so it may be any that has lost its own. */
+bool is_garbled_event(uint32_t dw0);
+/* What came in this case where a notice did not: "none", or "only" and the other events. */
+struct error oracle_other_events(const struct oracle *o);
 void oracle_wait(struct oracle *o, uint64_t time);
-/* It has been told of every event up to now. */
+/* It has been told of every event up to that time. */
 void oracle_silence(struct oracle *o, uint64_t time);
 /* Log 0Eh, as the host has put it together from several reads. */
 void oracle_page(struct oracle *o, const struct lba_log *log);
@@ -153,3 +159,5 @@ struct logged {
 };
 
 struct logged oracle_logged(const struct oracle *o);
+/* Why no command that failed in this case has an entry: there is none, or none that names it. */
+struct error oracle_why_unlogged(const struct oracle *o);

@@ -31,18 +31,47 @@ void oracle_suppose_etdas(struct oracle *o)
     o->features.etdas = YES;
 }
 
-/* The controller may replace its own capture at any time, so that log is judged a read later. */
-static void put_off(struct oracle *o, const struct capture_knowledge *k,
-                    const struct breach *breach)
+/*
+ * Others go by their own clock, and a fault by this host's commands. So what comes more often than
+ * this is not theirs, and is judged as on any drive.
+ */
+static const uint64_t pace_of_others = 10 * SECOND;
+
+bool others_explain(struct oracle *o, struct capture_knowledge *k, unsigned count)
 {
-    if (!breach || k != &o->telemetry.own)
+    const bool host = k == &o->telemetry.host;
+    uint64_t *from = &o->habits->others_act_from[!host];
+    const uint64_t last = max64(*from, k->looked_at) + (count - 1) * pace_of_others;
+    if (!has_others(o) || last > o->time)
+        return false;
+    *from = last + pace_of_others;
+    forget_capture(o, k);
+    k->is_ours = false;
+    k->made_with_etdas = UNKNOWN;
+    k->suspicion.rule = NULL;
+    /* These are the rules whose cases have to start again. */
+    expect(o, false,
+           ONE_OF({TEL_17, FITS}, {TEL_07, host}, {TEL_08, host}, {TEL_09, host}, {TEL_15, host},
+                  {TEL_19, host}, {TEL_06, host && !numbers_host_captures(o)}, {TEL_11, !host},
+                  {TEL_13, !host}),
+           EXCUSED | BY_OTHERS,
+           "%s, which a management controller or another host may have done (see MEC and CMIC)",
+           host ? "log 07h keeps being captured anew" : "log 08h keeps being released");
+    return true;
+}
+
+/* Where a new capture may come at any time, data is judged once the next header shows none. */
+static void put_off(struct oracle *o, struct capture_knowledge *k, const struct breach *breach)
+{
+    if (!breach || (k == &o->telemetry.host &&
+                    (!has_others(o) || !numbers_host_captures(o) || (breach->how & IN_REASON))))
         return;
-    if (!o->telemetry.suspicion.rule)
-        o->telemetry.suspicion = *breach;
+    if (!k->suspicion.rule)
+        k->suspicion = *breach;
     o->breach_count--;
 }
 
-void expect_unchanged(struct oracle *o, const struct capture_knowledge *k, uint32_t then,
+void expect_unchanged(struct oracle *o, struct capture_knowledge *k, uint32_t then,
                       bool other_shape, bool holds, unsigned how, const char *what)
 {
     const bool host = k == &o->telemetry.host;
@@ -55,6 +84,9 @@ void expect_unchanged(struct oracle *o, const struct capture_knowledge *k, uint3
     /* What log 07h holds before any Create is the drive's own affair. */
     const bool drifts = idle && !other_shape && (!host || o->habits->has_created);
     const char *when = restarted ? " over the restart" : "";
+    /* Without a number, only the change itself shows a new capture. */
+    if (!holds && host && !numbers_host_captures(o) && others_explain(o, k, 1))
+        return;
     if (!holds && host && idle && !mcda && !drifts && !other_shape)
         forget_capture(o, &o->telemetry.host);
     put_off(
@@ -74,8 +106,8 @@ static uint64_t last_block_of(const struct oracle *o, const struct capture_knowl
     return max64(k->last_block[3], o->features.etdas == YES ? k->last_block[4] : 0);
 }
 
-static void expect_block(struct oracle *o, const struct command *c,
-                         const struct capture_knowledge *k, uint64_t block, const char *got)
+static void expect_block(struct oracle *o, const struct command *c, struct capture_knowledge *k,
+                         uint64_t block, const char *got)
 {
     const uint64_t end = (log_offset_of(c) + c->data_length) / TELEMETRY_BLOCK;
     const bool overruns = end > last_block_of(o, k) + 1;
@@ -169,7 +201,7 @@ static void created(struct oracle *o, unsigned mcda, bool for_certain)
     all->host.has_generation &= for_certain;
     all->host.generation++;
     all->host.made_with_etdas = for_certain ? o->features.etdas : UNKNOWN;
-    all->created = for_certain;
+    all->created = all->host.is_ours = for_certain;
     all->own.other_captured = tick(o);
     o->habits->has_created |= for_certain;
     o->habits->mcda = for_certain ? mcda : o->habits->mcda;
@@ -178,16 +210,16 @@ static void created(struct oracle *o, unsigned mcda, bool for_certain)
 static void disturb(struct telemetry_knowledge *all)
 {
     all->undisturbed = all->has_mirror = false;
-    all->suspicion.rule = NULL;
+    all->own.suspicion.rule = NULL;
 }
 
 static void released(struct oracle *o)
 {
     struct telemetry_knowledge *all = &o->telemetry;
-    const struct breach suspicion = all->suspicion; /* the releasing read owes its data too */
+    const struct breach suspicion = all->own.suspicion; /* the releasing read owes its data too */
     forget_capture(o, &all->own);
     disturb(all);
-    all->suspicion = suspicion;
+    all->own.suspicion = suspicion;
     all->own.made_with_etdas = UNKNOWN;
     all->state = RELEASED;
     all->capture_due = all->notice_due = 0;

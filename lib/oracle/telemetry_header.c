@@ -48,7 +48,7 @@ static void judge_form(struct oracle *o, const struct telemetry *h, enum answer 
            from_2_1(o) ? "" : ", or 0,", scope_at, h->lid, h->scope);
     for (unsigned area = 2; area <= 4; area++) {
         if (mcda && area > mcda && o->telemetry.host.known &&
-            (area < 4 || o->features.etdas == YES))
+            (o->telemetry.host.is_ours || !has_others(o)) && (area < 4 || o->features.etdas == YES))
             EXPECT(o, last[area] <= last[mcda], TEL_19, BINDS | CERTAIN,
                    "expected no area %u from Create with MCDA %u, whose area ends at block %u, got "
                    "one that ends at block %u",
@@ -79,16 +79,25 @@ static void note_capture(struct oracle *o, const struct telemetry *h, struct cap
     k->known = true;
 }
 
+static void settle_suspicion(struct oracle *o, struct capture_knowledge *k, bool stands)
+{
+    if (k->suspicion.rule && stands)
+        EXPECT(o, false, k->suspicion.rule, k->suspicion.how, "%s", k->suspicion.text);
+    k->suspicion.rule = NULL;
+}
+
 static void judge_host_number(struct oracle *o, const struct telemetry *h)
 {
     struct telemetry_knowledge *all = &o->telemetry;
     struct capture_knowledge *k = &all->host;
-    const bool numbered = has_area_4(o) || o->facts.controller->ver >= NVME_VERSION(2, 0);
     const bool holds = h->generation == k->generation;
+    const bool owed = numbers_host_captures(o) && k->has_generation &&
+                      (holds || !others_explain(o, k, (uint8_t)(h->generation - k->generation)));
     const bool wraps = all->created && (!k->generation || (!h->generation && k->generation > 1));
     const bool reset = !all->created && k->restarted > k->generation_seen;
     const bool captured = !all->created && k->other_captured > k->generation_seen;
-    if (numbered && k->has_generation)
+    settle_suspicion(o, k, owed);
+    if (owed)
         expect(o, holds,
                ONE_OF({TEL_09, wraps}, {TEL_15, reset}, {TEL_17, captured},
                       {TEL_17, k->other_captured > k->generation_seen ? IF_BROKEN : 0},
@@ -99,7 +108,7 @@ static void judge_host_number(struct oracle *o, const struct telemetry *h)
                "expected generation number %u in log 07h %s Create, got %u", k->generation,
                all->created ? "after" : "without a", h->generation);
     /* Where it has only just been asked for, a new capture under it is no other host's. */
-    if (numbered && k->has_generation && !holds && !o->habits->has_created)
+    if (owed && !holds && !o->habits->has_created)
         forget_capture(o, k);
     k->has_generation = true;
     k->generation = h->generation;
@@ -171,6 +180,11 @@ static void judge_state(struct oracle *o, const struct telemetry *h)
 {
     struct telemetry_knowledge *all = &o->telemetry;
     struct capture_knowledge *k = &all->own;
+    if (all->state == HELD && !h->available && others_explain(o, k, 1)) {
+        all->state = ANY_STATE;
+        all->has_mirror = false;
+        all->notice_due = 0;
+    }
     const bool moved = !k->has_generation || h->generation != k->generation;
     const bool steady = all->undisturbed && !moved && (all->state == HELD) == (h->available != 0);
     const bool ends_wait = all->capture_due && (h->available || o->time_before >= all->capture_due);
@@ -181,9 +195,7 @@ static void judge_state(struct oracle *o, const struct telemetry *h)
         expect(o, h->available, ONE_OF({TEL_16, FITS}, {TEL_11, IF_BROKEN}), BINDS,
                "expected a capture to set Data Available within %.1f s, got 0",
                seconds(o->facts.grace));
-    if (all->suspicion.rule && !moved && (h->available || all->state == RELEASED))
-        EXPECT(o, false, all->suspicion.rule, all->suspicion.how, "%s", all->suspicion.text);
-    all->suspicion.rule = NULL;
+    settle_suspicion(o, k, !moved && (h->available || all->state == RELEASED));
 
     const bool is_new = moved || (h->available && all->state == CLEAR);
     if (is_new || !h->available)
@@ -221,4 +233,5 @@ void judge_header(struct oracle *o, const struct telemetry *h)
     if (h->lid == LID_HOST_TELEMETRY || h->available)
         note_capture(o, h, k);
     judge_form(o, h, k->made_with_etdas);
+    k->looked_at = o->time_before;
 }

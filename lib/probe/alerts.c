@@ -4,7 +4,7 @@ bool await_notice(struct test *t, uint8_t info, uint8_t lid, uint64_t deadline, 
 {
     /* Bounded, since a drive may send other events without end. */
     for (unsigned others = 0; await_event(t, deadline, event); others++) {
-        if ((uint8_t)(event->dw0 >> 16) == lid ||
+        if ((uint8_t)(event->dw0 >> 16) == lid || is_garbled_event(event->dw0) ||
             (event->dw0 & 0xff07) == ((uint32_t)info << 8 | EVENT_NOTICE))
             return true;
         SKIP_UNLESS(t, others < 1000, "the drive sends other events without end");

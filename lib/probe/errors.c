@@ -26,7 +26,8 @@ static struct error_log fetch_errors(struct test *t, size_t slots,
     const struct error_log log = {bytes, slots};
     const uint16_t status = send(t, cmd_get_log(LID_ERRORS, LOG_RAE, 0, bytes, length)).status;
     DEPEND_ON(t, ERR_01, !status && !buffer_untouched(bytes, length - 8, length),
-              "the error log cannot be read");
+              "the error log cannot be read: %s",
+              status ? status_text(t, status) : "success without data");
     for (size_t i = 0; i < slots; i++)
         *saw_unbound_entry(t) |= entry_at(&log, i).count && entry_at(&log, i).sqid == NO_COMMAND;
     return log;
@@ -180,14 +181,15 @@ struct logged submit_and_look(struct test *t, struct command command)
 static struct fault failing_read(struct test *t)
 {
     const bool can = may(t, has_write_uncorrectable(t) ? WRITE : MEDIA_ERROR);
-    SKIP_UNLESS(t, can && afford_depth(t, (struct cost){.errors = 1}),
-                "the drive logs no refused command");
+    SKIP_UNLESS(t, can && afford_depth(t, (struct cost){.errors = 1}), "%s",
+                oracle_why_unlogged(oracle_of(t)).text);
     const struct extent block = clean_area(t, 1);
     make_unreadable(t, block);
     struct fault fault = {"a read of an unreadable block",
                           cmd_transfer(t, IO_READ, empty_payload(t, block), 0), 0, 63};
     fault.command.meant_to_fail = true;
-    SKIP_UNLESS(t, submit_and_look(t, fault.command).added, "the drive logs no failed command");
+    SKIP_UNLESS(t, submit_and_look(t, fault.command).added, "%s",
+                oracle_why_unlogged(oracle_of(t)).text);
     return fault;
 }
 

@@ -21,12 +21,13 @@ void check_events(struct test *t)
     const uint64_t deadline = now(t) + settings_of(t)->grace;
     struct event event;
     bool came = false;
-    while (!came && now(t) < deadline && await_event(t, deadline, &event))
+    for (unsigned others = 0; !came && others < 1000 && await_event(t, deadline, &event); others++)
         came = (event.dw0 & 0xffff07) == expected;
     set_feature(t, FID_TEMPERATURE, threshold);
     submit(t, cmd_get_log(LID_HEALTH, LOG_RELEASE, 0, case_buffer(t, 512), 512));
 
-    SKIP_UNLESS(t, came, "no event came for a temperature above its threshold");
+    SKIP_UNLESS(t, came, "a temperature above its threshold should bring an event, and brought %s",
+                oracle_other_events(oracle_of(t)).text);
     checked(t);
     announce(t, "event check: a temperature event arrived (type 1, information 01h, log 02h)");
 }

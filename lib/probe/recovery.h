@@ -12,6 +12,7 @@ void set_limit(struct test *t, uint16_t tler);
 struct timed {
     uint16_t status;
     uint64_t took;
+    uint64_t least; /* without the time for which this process was held up */
 };
 
 struct timed timed(struct test *t, enum io_opcode opcode, struct payload payload, uint32_t flags);

@@ -120,15 +120,16 @@ struct telemetry controller_capture(struct test *t)
     /* A hook that has once had no effect is not given the whole grace time again. */
     struct capture_notes *notes = capture_notes(t);
     const uint64_t deadline = now(t) + (notes->futile ? 50 * MILLISECOND : settings_of(t)->grace);
-    for (uint64_t gap = 10 * MILLISECOND;; gap = min64(gap * 2, SECOND)) {
+    for (uint64_t gap = 10 * MILLISECOND, asked = 0;; gap = min64(gap * 2, SECOND)) {
         const bool unchanged =
             header.generation == before.generation && header.available == before.available;
-        if (!unchanged || now(t) >= deadline) {
+        if (!unchanged || asked >= deadline) {
             notes->futile = unchanged;
             notes->rolled |= before.generation == UINT8_MAX && header.generation == 0;
             return header;
         }
         pause_for(t, gap);
+        asked = now(t);
         header = header_of(t, LID_CONTROLLER_TELEMETRY);
     }
 }

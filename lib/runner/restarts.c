@@ -107,7 +107,8 @@ static void end_without_evidence(struct test *t, bool link_went_down, bool annou
 {
     const struct health *before = &t->health;
     struct health after = {0};
-    const bool known = try_health(t, &after, &(struct error){0}) && t->has_health;
+    struct error why = {.text = "the health log could not be read before the cut"};
+    const bool known = try_health(t, &after, &why) && t->has_health;
     if (known && after.power_cycles != before->power_cycles) {
         if (!announced && before->unsafe_shutdowns &&
             after.unsafe_shutdowns == before->unsafe_shutdowns)
@@ -119,6 +120,15 @@ static void end_without_evidence(struct test *t, bool link_went_down, bool annou
     t->runner->counts_only_unsafe |= was_unsafe;
     if (was_unsafe || (announced && t->runner->counts_only_unsafe))
         return;
+    SKIP_UNLESS(t, known || link_went_down || settings_of(t)->hook,
+                "nothing shows that the model has cut the power, since %s; no-power-cycle-count in "
+                "a profile takes its word",
+                why.text);
+    if (!link_went_down && !known)
+        end_in_error(t,
+                     "the hook said that it had cut the power, but nothing shows it: the link "
+                     "stayed up, and %s",
+                     why.text);
     if (!link_went_down && !settings_of(t)->hook)
         end_in_error(t, "the model said that it had cut the power, but it counts no new power "
                         "cycle; if it keeps no such count, say no-power-cycle-count in a profile");

@@ -17,26 +17,34 @@ void skip_if_too_long(struct test *t, uint64_t duration)
          seconds(settings_of(t)->max_wait));
 }
 
-/* Even a deadline that has passed gets one look at the link, for events that came meanwhile. */
-static void idle_until(struct test *t, uint64_t deadline, bool stop_at_event)
+/*
+ * Returns the time up to which no event can have been missed. This process may be held up at any
+ * point, so on a real clock the last look at the link is one that begins after the deadline.
+ */
+static uint64_t idle_until(struct test *t, uint64_t deadline, bool stop_at_event)
 {
     struct device *device = t->session->device;
     const uint64_t start = now(t);
     uint64_t time = start;
+    uint64_t heard = start;
     uint64_t turns = 0;
     do {
         end_unless_alive(t);
         if (stop_at_event && device->event_count)
             break;
-        /* In slices, so that a long wait shows on the console. */
-        uint64_t slice_end = device->ops->now ? deadline : min64(deadline, time + SECOND / 2);
-        if (!device_idle(device, slice_end))
+        /*
+         * In slices, so that a long wait shows on the console. An emulator may have been held up
+         * with us, so the last is as long as it is late.
+         */
+        const uint64_t slice = time < deadline ? deadline - time : time - max64(deadline, start);
+        if (!device_idle(device, device->ops->now ? deadline : time + min64(slice, SECOND / 2)))
             session_lose_link(t->session);
+        heard = device->ops->now ? now(t) : time;
         time = now(t);
         turns++;
         if (time - start >= SECOND && deadline > start)
             show_progress(t, "waiting", time - start, deadline - start);
-    } while (time < deadline);
+    } while (heard < deadline);
     if (turns > 64)
         t->session->pace.tick = max64((time - start) / turns, 1);
     t->session->spent.waited += time - start;
@@ -48,6 +56,7 @@ static void idle_until(struct test *t, uint64_t deadline, bool stop_at_event)
     }
     oracle_wait(oracle_of(t), time);
     end_unless_alive(t);
+    return heard;
 }
 
 void pause_for(struct test *t, uint64_t duration)
@@ -78,7 +87,7 @@ bool await_event(struct test *t, uint64_t deadline, struct event *event)
 {
     const uint64_t start = now(t);
     const uint64_t limit = start + longest_wait(t);
-    idle_until(t, min64(deadline, limit), true);
+    const uint64_t heard = idle_until(t, min64(deadline, limit), true);
     const bool came = device_take_event(t->session->device, event);
     if (came || deadline > start)
         evidence_wait(&t->evidence, came, came ? event->dw0 : deadline - start);
@@ -87,13 +96,13 @@ bool await_event(struct test *t, uint64_t deadline, struct event *event)
                     event->time);
         history_add_action(&t->history, "event", (struct extent){0})->event = event->dw0;
         if (!t->unwatched)
-            oracle_event(oracle_of(t), event->dw0, event->time);
+            oracle_event(oracle_of(t), event->dw0, event->soonest, event->time);
     } else {
         if (deadline > limit)
             skip_if_too_long(t, deadline - start);
         listen_for_events(t); /* silence means nothing if the request was refused meanwhile */
         if (!t->unwatched)
-            oracle_silence(oracle_of(t), now(t));
+            oracle_silence(oracle_of(t), heard);
     }
     hear_oracle(t);
     return came;

@@ -64,9 +64,20 @@ bool breach_stands(struct test *t, const struct breach *breach)
     return answered && !done.status == !!(breach->how & IF_READABLE);
 }
 
+/* These tries are counted apart from those of look_again(), which has the two lowest bits. */
+static _Noreturn void give_way_to_others(struct test *t, const struct breach *breach)
+{
+    const unsigned one_try = 1 << 2;
+    SKIP_UNLESS(t, t->second_looks < 2 * one_try, "%s", breach->text);
+    t->second_looks += one_try;
+    restart_case(t);
+}
+
 static void take_own(struct test *t, const struct breach *breach)
 {
     const bool binding = breach->how & BINDS;
+    if (breach->how & BY_OTHERS)
+        give_way_to_others(t, breach);
     t->excused |= (breach->how & EXCUSED) != 0;
     if (t->failed || (breach->how & EXCUSED) || (!binding && t->oracle_warned)) {
         t->oracle_spoke |= !(breach->how & EXCUSED);

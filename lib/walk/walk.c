@@ -212,7 +212,6 @@ void walk(struct test *t, const struct walk_plan *plan)
         [LISTS] = "no list showed a block that the walk had made bad",
         [LBA_LOG] = "the log never led to a block that the walk had made bad",
         [TELEMETRY_LOGS] = "no telemetry block with data in it was read twice",
-        [ERRORS] = "the drive logged none of the commands that failed",
         [DATA] = "no block that the walk had written could be read"};
     const struct settings *settings = settings_of(t);
     skip_unless_allowed(t, plan->subject == TELEMETRY_LOGS || plan->subject == ERRORS ? CHANGE
@@ -245,6 +244,7 @@ void walk(struct test *t, const struct walk_plan *plan)
     if (c->taken)
         forget_skips(t);
     SKIP_UNLESS(t, plan->unjudged || oracle_proofs(oracle_of(t), plan->subject) > proofs, "%s",
-                unproven[plan->subject]);
+                plan->subject == ERRORS ? oracle_why_unlogged(oracle_of(t)).text
+                                        : unproven[plan->subject]);
     checked(t);
 }

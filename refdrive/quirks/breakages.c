@@ -167,7 +167,14 @@ static void be_for_discovery(struct drive *d, struct ref_command *c)
         snprintf(id->subnqn, sizeof id->subnqn, NVME_DISC_SUBSYS_NAME);
 }
 
+static bool refuse_health_log(struct drive *d, struct ref_command *c)
+{
+    return is_log(c, NVME_LOG_LID_SMART) && refuse_field(d, c);
+}
+
 const struct quirk breakages[] = {
+    {"health-log-refused", "the health log cannot be read, so no power cut shows in it",
+     .before = refuse_health_log},
     {"lbafee-refused", "feature 16h takes no LBAFEE", .on = SET_FEATURE,
      .fid = NVME_FEAT_FID_HOST_BEHAVIOR, .before = refuse_lbafee},
     {"administrative", "it is an administrative controller", .on = ID_CONTROLLER,

@@ -96,6 +96,16 @@ static void misname_alert(struct drive *d)
     d->lba_alert.dw0 ^= 1 << 8;
 }
 
+static void blank_alert(struct drive *d)
+{
+    d->lba_alert.dw0 = 0;
+}
+
+static void send_health_event_instead(struct drive *d)
+{
+    d->lba_alert.dw0 = NVME_LOG_LID_SMART << 16 | NVME_AER_SMART;
+}
+
 static void misdirect_alert(struct drive *d)
 {
     d->lba_alert.dw0 &= 0xffff;
@@ -195,6 +205,10 @@ const struct quirk interval_defects[] = {
      .at = AFTER_ALERT_RAISED, .then = misname_alert},
     {"alert-wrong-log", "the alert names log 00h", "AEN-04", .at = AFTER_ALERT_RAISED,
      .then = misdirect_alert},
+    {"alert-dword-lost", "the alert's Dword 0 is 0", "AEN-04", .at = AFTER_ALERT_RAISED,
+     .then = blank_alert},
+    {"alert-as-health-event", "a health event comes in place of the alert", "AEN-03",
+     .also = "AEN-08", .at = AFTER_ALERT_RAISED, .then = send_health_event_instead},
     {"alert-ignores-lsiri", "alerts are timed by LSIPI", "AEN-05",
      .policy.alert_time = after_lsipi},
     {"interval-not-restarted", "the interval runs from the last alert", "AEN-05", .on = LBA_LOG,

@@ -270,6 +270,32 @@ static bool limit_uncorrectable(struct drive *d, struct ref_command *c)
            refuse(c, NVME_SC_INVALID_FIELD, AT_CDW12);
 }
 
+static void have_endpoint(struct drive *d, struct ref_command *c)
+{
+    struct nvme_id_ctrl *id = (struct nvme_id_ctrl *)(void *)c->data;
+    id->nvmsr = id->mec = 1;
+}
+
+static bool capture_by_the_clock(struct drive *d, struct ref_command *c)
+{
+    for (; d->now - d->memory[0] >= 600 * SECOND; d->memory[0] += 600 * SECOND)
+        take_capture(d, &d->host_capture, 4);
+    return false;
+}
+
+/* At the worst times: inside a read, or between any two commands. */
+static bool meddle_now_and_then(struct drive *d, struct ref_command *c)
+{
+    if (d->now - d->memory[0] < 15 * SECOND || scramble(++d->memory[1]) % 16)
+        return false;
+    d->memory[0] = d->now;
+    if (is_host_log(c))
+        take_capture(d, &d->host_capture, 4);
+    else
+        d->data_available = 0;
+    return false;
+}
+
 const struct quirk variants[] = {
     {"version-1.4", "version 1.4, with both TPs and nothing later", .set = "version=0x10400"},
     {"log-only", "log 0Eh without the command, as OCP asks", .set = "no-lba-status,log-alone=1"},
@@ -389,6 +415,11 @@ const struct quirk variants[] = {
      .after = give_scopes},
     {"captures-during-reads", "a new capture lands in the middle of some reads",
      .on = TELEMETRY_LOG, .after = capture_during_reads},
+    {"managed", "it has a management endpoint", .on = ID_CONTROLLER, .after = have_endpoint},
+    {"bmc-captures", "a management controller captures log 07h every ten minutes", .set = "managed",
+     .before = capture_by_the_clock},
+    {"bmc-meddles", "a management controller captures log 07h, or releases 08h, amid the reads",
+     .set = "managed", .on = TELEMETRY_LOG, .before = meddle_now_and_then},
     {"captures-at-reset", "each reset makes a capture", .at = AFTER_RESET, .then = capture_on_own},
     {"writes-whole-pages", "512 bytes of telemetry come with a whole 4 KiB", .on = TELEMETRY_LOG,
      .after = fill_the_page},

@@ -40,3 +40,70 @@ load ../support/helpers
     run -3 "$CTS" run -d ref:lsipi=0,every-lsiri --only RI-04 --out out
     has "not exercised: the drive supports every LSIRI that was tried; --soak tries all"
 }
+
+@test "a management controller's captures are no finding, and a drive's own faults still are" {
+    local pair ids=TEL-06,TEL-07,TEL-08,TEL-09,TEL-11,TEL-15,TEL-17,TEL-19
+    run -0 "$CTS" run -d ref:bmc-captures --only "$ids" --strict --must-run '*' --out out
+    has "PARTIAL other commands and a long wait: log 07h keeps being captured anew"
+    run -0 "$CTS" run -d ref:telemetry-1.3,bmc-captures --only "$ids" --strict --out out
+    for pair in host-data-expires:TEL-07 host-data-drifts:TEL-07 header-read-captures:TEL-07 mcda-creates:TEL-19 \
+        host-generation-skips-zero:TEL-09 host-data-lost-at-reset:TEL-15 capture-steps-both:TEL-17 \
+        other-log-releases-capture:TEL-11 telemetry-1.3,host-data-drifts:TEL-07; do
+        run -1 "$CTS" run -d "ref:managed,${pair%:*}" --only "${pair#*:}" --out out
+    done
+}
+
+# Usage: run_in_fits OPTION... Stops the run for a second, again and again, with a tenth between.
+run_in_fits() {
+    local pid
+    "$CTS" run -d "$URL" --allow all --hook "$HOOK" --out out "$@" >log 3>&- &
+    pid=$!
+    while sleep 0.1 && kill -STOP "$pid"; do
+        sleep 1
+        kill -CONT "$pid"
+    done 2>/dev/null
+    wait "$pid" || true
+    output=$(<log)
+}
+
+@test "pausing the run is no fault of the drive" {
+    serve ""
+    run_in_fits --only TLER-02 --write-range 0-1023
+    equal "$(verdict out TLER-02)" "not exercised"
+    has "this process is held up too much to time a command"
+}
+
+@test "a message says what came, where that was not what should have" {
+    run -1 "$CTS" run -d ref:alert-dword-lost --only AEN-03,AEN-04 --out out
+    equal "$(verdicts out | xargs)" "AEN-03 pass AEN-04 fail"
+    has "(Dword 0 00000000h)"
+    run -1 "$CTS" run -d ref:alert-as-health-event --only AEN-03 --out out
+    has "got only other events (1 so far, the last with Dword 0 00020001h)"
+
+    printf '[waivers]\nERR-04 = known\n' >p.ini
+    run -0 "$CTS" run -d ref:error-cid-zero --profile p.ini --only ERR-04,SEQ-04 --out out
+    has "not exercised: no new entry names a command that failed (the last of"
+    has "command ID 0000h"
+    run -3 "$CTS" run -d ref:errors-never-logged --only SEQ-04 --out out
+    has "the drive logs none of the commands that fail"
+
+    local drive=model:${CTS%/*}/ref-model.so:health-log-refused
+    run -3 "$CTS" run -d "$drive" --only VWC-02 --out out
+    has "not exercised: nothing shows that the model has cut the power, since reading the health log gives status 002h"
+    run -3 "$CTS" run -d "$drive" --only VWC-02 --hook /bin/true --out out
+    has "the link stayed up, and reading the health log gives status 002h"
+}
+
+@test "drives as public reports describe them get the right result" {
+    [[ $DATA ]] || skip "it needs the second drive"
+    cc -std=c11 -O1 -shared -fPIC -I"$TOP/include" "$DATA/second-drive/field.c" -o field.so
+    run -0 "$CTS" run -d model:./field.so:bmc_captures --only 'TEL-*,DA4-*,SEQ-03' --strict --out out
+    run -1 "$CTS" run -d model:./field.so:event_zero --only 'AEN-*,TEL-1[46]' --out out
+    has "Failed: AEN-04 TEL-14"
+    has "(Dword 0 00000000h)"
+    lacks "got none"
+    run -1 "$CTS" run -d model:./field.so:lid_16bit --only 'CAP-*,ERR-01,VWC-02' --out out
+    has "Failed: CAP-07 ERR-01"
+    has "since reading the health log gives status 109h"
+    lacks "counts no"
+}
