@@ -19,6 +19,7 @@ MATRIX_STRIDE ?= 15
 E2E_TESTS ?= broken dump reports rough sent tcp
 LEFT_OUT := properties
 walks_ARGUMENTS := 40 1
+gates_ARGUMENTS := 20
 harm_ARGUMENTS := 25 0
 endif
 MATRIX_STRIDE ?= 1

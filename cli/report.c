@@ -25,7 +25,8 @@ static bool check_not_among(const char *out, const struct past_runs *runs, struc
 static bool is_private(const char *folder)
 {
     SCOPED_POINTER char *name = plain_name(folder);
-    return ends_with(name, PRIVATE_SUFFIX) && has_entry(name, ".") && !has_entry(name, JUNIT_NAME);
+    return ends_with(name, PRIVATE_SUFFIX) && has_entry(name, ".") &&
+           !has_entry(name, JUNIT_NAME) && !has_entry(name, RECORD_NAME);
 }
 
 static bool load(const struct arguments *arguments, struct past_runs *runs,
@@ -66,9 +67,9 @@ static int publish(const struct comparison *comparison, const struct arguments *
     }
     const bool lax = comparison->less_tested || comparison->runs->doubts.count ||
                      comparison->baseline->doubts.count;
-    if (comparison->regressions || (lax && argument(arguments, "strict")))
+    if (comparison->status == EXIT_FAILED || (lax && argument(arguments, "strict")))
         return EXIT_FAILED;
-    return written ? EXIT_PASSED : EXIT_UNTESTED;
+    return written ? (int)comparison->status : EXIT_UNTESTED;
 }
 
 static int report(const struct arguments *arguments)
@@ -94,8 +95,9 @@ int report_command(int argc, char **argv)
     const struct usage usage = {
         .synopsis = "report [OPTION]... DIR...",
         .before = "Merges runs into one junit.xml and one report.html, and checks their files.",
-        .after = "Exit status: 0 done, 1 a regression from the baseline, 2 wrong usage or input, 3 "
-                 "could not write.",
+        .after =
+            "Exit status: 0 passed, 1 a run failed its gate or regressed, 2 wrong usage or input,\n"
+            "3 a drive could not be tested, or the evidence is in doubt.",
         .options = options,
         .option_count = COUNT_OF(options),
         .takes_operands = true};

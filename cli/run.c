@@ -6,6 +6,7 @@
 #include "lib/report/earlier.h"
 #include "lib/runner/runner.h"
 #include "lib/util/interrupt.h"
+#include "lib/util/paths.h"
 
 static bool check_settings(const struct settings *s, struct error *error)
 {
@@ -23,6 +24,45 @@ static bool check_settings(const struct settings *s, struct error *error)
            (!s->hook || in_guest() || check_program("--hook", s->hook, error));
 }
 
+static bool choose_device(struct settings *settings, const struct arguments *arguments,
+                          struct error *error)
+{
+    if (settings->devices.count)
+        return true;
+    if (argument(arguments, "profile"))
+        return failed(error, "a run with a profile has to name its device, there or with -d; the "
+                             "built-in drive is '-d ref'");
+    return settings_set(settings, settings_key("device"), "ref", error);
+}
+
+static bool is_among_results(const char *file, const char *out)
+{
+    SCOPED_POINTER char *name = plain_name(file);
+    SCOPED_POINTER char *folder = parent_of(name);
+    SCOPED_POINTER char *top = formatted("%s/..", folder);
+    return !strcmp(last_part(name), VERDICTS_NAME) &&
+           (same_file(folder, out) || (same_file(top, out) && holds_one_of_several(folder)));
+}
+
+static bool read_gate(struct settings *s, const struct arguments *arguments, struct error *error)
+{
+    SCOPED(words_free) struct words named = {0};
+    for (size_t i = 0; i < arguments->names.count; i++)
+        if (!strcmp(arguments->names.items[i], "must-run"))
+            words_split(&named, arguments->values.items[i]);
+    if (!check_demands(s, &named, error))
+        return false;
+    /* A guest has the verdicts among its settings, since it cannot see every file. */
+    if (!s->expect || in_guest())
+        return true;
+    if (s->out && is_among_results(s->expect, s->out))
+        return failed(error,
+                      "--expect: this run would replace %s, and so expect of the next "
+                      "whatever it finds; keep a copy outside --out",
+                      s->expect);
+    return verdicts_load(s, error);
+}
+
 static bool read_settings(struct settings *settings, const struct arguments *arguments,
                           struct error *error)
 {
@@ -31,9 +71,8 @@ static bool read_settings(struct settings *settings, const struct arguments *arg
             !profile_load(settings, arguments->values.items[i], error))
             return false;
     return apply_arguments(settings, arguments, error) &&
-           (settings->devices.count ||
-            settings_set(settings, settings_key("device"), "ref", error)) &&
-           check_settings(settings, error);
+           choose_device(settings, arguments, error) && check_settings(settings, error) &&
+           read_gate(settings, arguments, error);
 }
 
 /* A dump of several drives stands for a --device for each. */

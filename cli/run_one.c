@@ -5,6 +5,7 @@
 #include "lib/report/console.h"
 #include "lib/report/junit.h"
 #include "lib/report/page.h"
+#include "lib/report/record_file.h"
 #include "lib/runner/runner.h"
 #include "lib/undo/leftovers.h"
 #include "lib/util/files.h"
@@ -48,7 +49,7 @@ static int reserve_space(const char *out, struct error *error)
 {
     SCOPED_POINTER char *path = formatted("%s/.reserve-%d", out, (int)getpid());
     int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-    int cause = fd < 0 ? errno : posix_fallocate(fd, 0, 512 * KIB);
+    int cause = fd < 0 ? errno : posix_fallocate(fd, 0, MIB);
     unlink(path);
     if (!cause)
         return fd;
@@ -61,16 +62,16 @@ static int reserve_space(const char *out, struct error *error)
     return -1;
 }
 
-static int finish(const struct run *run, bool traced)
+static int finish(const struct run *run)
 {
     const bool written = write_reports(run);
     SCOPED_POINTER char *safe = printable(run->out);
     SCOPED_POINTER char *where = formatted("Reports: %s/" PAGE_NAME " and " JUNIT_NAME, safe);
     console_summary(run, written ? where : NULL);
-    if (!traced)
+    if (run->trace_lost)
         complain("the trace in %s is incomplete: the disk is full", run->out);
     const enum exit_status status = run_exit_status(run);
-    return (int)(status == EXIT_PASSED && !(written && traced) ? EXIT_UNTESTED : status);
+    return (int)(status == EXIT_PASSED && !written ? EXIT_UNTESTED : status);
 }
 
 /* Inside a guest the run keeps the guest's name, since the node's would mislead outside it. */
@@ -100,18 +101,19 @@ int run_one(const struct settings *settings, const char *device, const struct fo
     SCOPED(run_free) struct run run = run_new(settings, device, out);
     run.private_folder = folder->private_path;
     struct rig rig = {.device = open_device(&run, &error),
-                      .observer = console_observer(settings->verbose),
+                      .observer = keeping_record(&run, console_observer(settings->verbose)),
                       .forecast = forecast_cost,
                       .event_check = settings->check_events ? check_events : NULL};
+    run.repeatable = rig.device && (rig.device->ephemeral || rig.device->offline);
     rig.trace = rig.device ? trace_open(out, &error) : NULL;
     const bool began = rig.trace && run_cases(&run, &rig, &error);
     device_close(rig.device);
-    const bool traced = rig.trace && !(ferror(rig.trace) | fclose(rig.trace));
+    run.trace_lost = rig.trace && (ferror(rig.trace) | fclose(rig.trace));
     close(reserve);
 
     int status = EXIT_UNTESTED;
     if (began) {
-        status = finish(&run, traced);
+        status = finish(&run);
     } else {
         complain("%s: %s", device, error.text);
         /* A CI job expects a report in the folder that it named. */

@@ -10,7 +10,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-static const char *const sections[] = {"run", "drive", "waivers"};
+static const char *const sections[] = {"run", "drive"};
 
 struct reading {
     struct settings *settings;
@@ -50,6 +50,8 @@ static bool check_section(const char *line, struct error *error)
     struct nearest nearest = {.typed = name};
     for (size_t i = 0; i < COUNT_OF(sections); i++)
         nearest_offer(&nearest, sections[i]);
+    for (size_t kind = 0; kind < REMARK_KINDS; kind++)
+        nearest_offer(&nearest, remark_sections[kind]);
     bool ok = !nearest.distance ||
               failed(error, "unknown section [%s]; did you mean [%s]?", inner, nearest.best);
     return ok;
@@ -124,14 +126,16 @@ static int take_pair(void *user, const char *raw_section, const char *raw_name, 
     struct reading *r = user;
     SCOPED_POINTER char *section = normal_name(raw_section);
     char *name = normal_name(raw_name);
-    bool waiver = strcmp(section, "waivers") == 0;
+    enum remark_kind kind = 0;
+    while (kind < REMARK_KINDS && strcmp(section, remark_sections[kind]) != 0)
+        kind++;
     char *separator = r->line + strcspn(r->line, "=:");
-    const char *value = bare_value(*separator ? separator + 1 : separator, waiver);
-    for (char *p = name; waiver && *p; p++)
-        *p = (char)toupper((unsigned char)*p);
+    const char *value = bare_value(*separator ? separator + 1 : separator, kind < EXPECTED);
     const bool wanted = !r->failed_line || !strcmp(name, "out");
-    if (wanted && !(waiver ? settings_waive(r->settings, name, value, &r->error)
-                           : set_key(r, section, name, value)))
+    if (wanted &&
+        !(kind < REMARK_KINDS ? remark_add(r->settings->remarks, kind, &r->settings->known_ids,
+                                           name, value, &r->error)
+                              : set_key(r, section, name, value)))
         note_mistake(r);
     free(name);
     return true;
@@ -153,17 +157,44 @@ bool profile_parse(struct settings *settings, const char *file, const uint8_t *b
     return failed(error, "%s:%d: %s", file, r.failed_line, r.first_error.text);
 }
 
-static char *find_profile(const char *name)
+static bool check_verdicts_format(const char *line, struct error *error)
 {
-    SCOPED_POINTER char *own = formatted("profiles/%s%s", name, strchr(name, '.') ? "" : ".ini");
-    char *path = strchr(name, '/') || access(name, F_OK) == 0 ? NULL : find_shipped(own);
-    return path ? path : xstrdup(name);
+    const bool marked = !strncmp(line, VERDICTS_MARK, strlen(VERDICTS_MARK));
+    const char *format = marked ? line + strlen(VERDICTS_MARK) : "";
+    return strtoull(format, NULL, 10) <= VERDICTS_FORMAT ||
+           failed(error, "this file has format %s; it needs a newer nvme-cts", format);
 }
 
-bool profile_load(struct settings *settings, const char *name, struct error *error)
+static bool take_verdict(struct settings *settings, char *line, struct error *error)
+{
+    if (strchr("#;", *line))
+        return check_verdicts_format(line, error);
+    const char *id = strsep(&line, " \t=:");
+    const char *verdict = line ? bare_value(line + strspn(line, " \t=:"), false) : "";
+    return remark_add(settings->remarks, EXPECTED, &settings->known_ids, id, verdict, error);
+}
+
+bool verdicts_parse(struct settings *settings, const char *file, const uint8_t *bytes,
+                    size_t length, struct error *error)
+{
+    SCOPED_POINTER char *text = decode_text(bytes, length, error);
+    if (!text)
+        return failed(error, "%s:%s", file, error->text);
+    remarks_free(&settings->remarks[EXPECTED]);
+    unsigned number = 1;
+    for (char *rest = text; rest; number++)
+        if (!take_verdict(settings, trimmed(strsep(&rest, "\n")), error))
+            return failed(error, "%s:%u: %s", file, number, error->text);
+    return settings->remarks[EXPECTED].ids.count ||
+           failed(error, "%s lists no verdict; copy the verdicts.txt of a run", file);
+}
+
+typedef bool parser(struct settings *, const char *, const uint8_t *, size_t, struct error *);
+
+static bool load(struct settings *settings, const char *what, const char *path, parser *parse,
+                 struct error *error)
 {
     const size_t most = 4 * MIB;
-    SCOPED_POINTER char *path = find_profile(name);
     SCOPED_POINTER uint8_t *bytes = xcalloc(most, 1);
     /* A pipe will do, but nobody waits for one that has no writer. */
     const int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
@@ -173,16 +204,31 @@ bool profile_load(struct settings *settings, const char *name, struct error *err
     size_t length = file ? fread(bytes, 1, most, file) : 0;
     bool ok;
     if (!file || ferror(file))
-        ok = failed(error, "cannot read the profile %s: %s", path, strerror(errno));
+        ok = failed(error, "cannot read the %s %s: %s", what, path, strerror(errno));
     else if (length == most)
-        ok = failed(error, "%s is too large to be a profile: the limit is 4 MiB", path);
+        ok = failed(error, "%s is too large to be a %s: the limit is 4 MiB", path, what);
     else if (!length && S_ISFIFO(status.st_mode))
-        ok = failed(error, "the profile %s is a pipe that nothing was written to", path);
+        ok = failed(error, "the %s %s is a pipe that nothing was written to", what, path);
     else
-        ok = profile_parse(settings, path, bytes, length, error);
+        ok = parse(settings, path, bytes, length, error);
     if (file)
         fclose(file);
     return ok;
+}
+
+bool profile_load(struct settings *settings, const char *name, struct error *error)
+{
+    struct stat status;
+    const bool is_path =
+        strchr(name, '/') || (stat(name, &status) == 0 && !S_ISDIR(status.st_mode));
+    SCOPED_POINTER char *own = formatted("profiles/%s%s", name, strchr(name, '.') ? "" : ".ini");
+    SCOPED_POINTER char *shipped = is_path ? NULL : find_shipped(own);
+    return load(settings, "profile", shipped ? shipped : name, profile_parse, error);
+}
+
+bool verdicts_load(struct settings *settings, struct error *error)
+{
+    return load(settings, "list of verdicts", settings->expect, verdicts_parse, error);
 }
 
 static void write_pair(struct text *text, const char *name, const char *value)
@@ -203,7 +249,8 @@ static void write_key(struct text *text, const struct settings *settings, const 
     write_pair(text, key->name, text_of(&value));
 }
 
-static void write_sections(struct text *text, const struct settings *settings, size_t first)
+static void write_sections(struct text *text, const struct settings *settings, size_t first,
+                           size_t kinds)
 {
     text_add(text, "format = %d\n", PROFILE_FORMAT);
     for (size_t s = first; s < COUNT_OF(sections); s++) {
@@ -213,16 +260,21 @@ static void write_sections(struct text *text, const struct settings *settings, s
                 settings_given(settings, settings_keys[i].name))
                 write_key(text, settings, &settings_keys[i]);
     }
-    for (size_t i = 0; i < settings->waived_ids.count; i++)
-        write_pair(text, settings->waived_ids.items[i], settings->waiver_reasons.items[i]);
+    for (size_t kind = 0; kind < kinds; kind++) {
+        const struct remarks *remarks = &settings->remarks[kind];
+        if (remarks->ids.count || kind == WAIVERS)
+            text_add(text, "[%s]\n", remark_sections[kind]);
+        for (size_t i = 0; i < remarks->ids.count; i++)
+            write_pair(text, remarks->ids.items[i], remarks->texts.items[i]);
+    }
 }
 
 void profile_write(struct text *text, const struct settings *settings)
 {
-    write_sections(text, settings, 0);
+    write_sections(text, settings, 0, REMARK_KINDS);
 }
 
 void profile_write_traits(struct text *text, const struct settings *settings)
 {
-    write_sections(text, settings, 1);
+    write_sections(text, settings, 1, WAIVERS + 1);
 }

@@ -16,7 +16,9 @@ const struct key settings_keys[] = {
     {"run", "only", KEY_GLOBS, AT(only), "GLOBS", "run just these IDs, as in 'GLS-*,RAE-01'"},
     {"run", "skip", KEY_GLOBS, AT(skip), "GLOBS", "leave these IDs out"},
     {"run", "must-run", KEY_GLOBS, AT(must_run), "GLOBS",
-     "these fail if they apply, and skip with no finding to explain it"},
+     "these fail if they apply and are not exercised"},
+    {"run", "expect", KEY_STRING, AT(expect), "FILE",
+     "a verdicts.txt; any other verdict fails, and a listed failure does not"},
     {"run", "strict", KEY_FLAG, AT(strict), NULL, "warnings and stale waivers fail"},
     {"run", "soak", KEY_FLAG, AT(soak), NULL, "run the long cases in full"},
     {"run", "seed", KEY_SEED, AT(seed), "N", "of the walks, or 'random' (1)"},
@@ -95,6 +97,12 @@ static bool is_list(const struct key *key)
            key->type == KEY_REQUIRE || key->type == KEY_NSIDS;
 }
 
+/* No source lifts another's demand by making one of its own. */
+static bool is_demand(const struct key *key)
+{
+    return key->offset == AT(must_run) || key->offset == AT(require);
+}
+
 void settings_free(struct settings *settings)
 {
     for (size_t i = 0; i < settings_key_count; i++) {
@@ -103,8 +111,8 @@ void settings_free(struct settings *settings)
         if (settings_keys[i].type == KEY_STRING || settings_keys[i].type == KEY_TEXT)
             free(*(char **)field_of(settings, &settings_keys[i]));
     }
-    words_free(&settings->waived_ids);
-    words_free(&settings->waiver_reasons);
+    for (size_t kind = 0; kind < REMARK_KINDS; kind++)
+        remarks_free(&settings->remarks[kind]);
     words_free(&settings->known_ids);
     words_free(&settings->known_features);
 }
@@ -147,25 +155,15 @@ static bool choose(const struct choice *choices, const char *word, unsigned *bit
     return failed(error, "'%s' is not known here; did you mean '%s'?", word, nearest.best);
 }
 
-static bool matches(const char *glob, const char *id)
+bool glob_matches(const char *glob, const char *id)
 {
     return fnmatch(glob, id, FNM_CASEFOLD) == 0;
-}
-
-static bool no_such_id(const struct settings *settings, const char *typed, struct error *error)
-{
-    struct nearest nearest = {.typed = typed, .best = "", .distance = SIZE_MAX};
-    for (size_t i = 0; i < settings->known_ids.count; i++)
-        nearest_offer(&nearest, settings->known_ids.items[i]);
-    return failed(error, "'%s' matches no requirement ID; did you mean '%s'?", typed, nearest.best);
 }
 
 static bool add_feature(struct settings *settings, const char *word, struct error *error)
 {
     struct nearest nearest = {.typed = word};
     nearest_offer(&nearest, "none");
-    if (!strcasecmp(word, "none"))
-        return true;
     for (size_t i = 0; i < settings->known_features.count; i++) {
         const char *known = settings->known_features.items[i];
         nearest_offer(&nearest, known);
@@ -215,10 +213,12 @@ static bool add_item(struct settings *settings, const struct key *key, const cha
     void *field = field_of(settings, key);
     if (key->type == KEY_ALLOW)
         return choose(permissions, item, field, error);
+    if (is_demand(key) && !strcasecmp(item, "none")) {
+        words_free(field);
+        return true;
+    }
     if (key->type == KEY_REQUIRE)
         return add_feature(settings, item, error);
-    if (key->type == KEY_GLOBS && field == &settings->must_run && !strcasecmp(item, "none"))
-        return true;
     if (!has_room(field, error))
         return false;
     if (key->type == KEY_NSIDS)
@@ -230,9 +230,9 @@ static bool add_item(struct settings *settings, const struct key *key, const cha
                failed(error, "'%s' is not a number from 0 to 65535", item);
     }
     for (size_t i = 0; i < settings->known_ids.count; i++)
-        if (matches(item, settings->known_ids.items[i]))
+        if (glob_matches(item, settings->known_ids.items[i]))
             return true;
-    return no_such_id(settings, item, error);
+    return no_such_id(&settings->known_ids, item, error);
 }
 
 static bool add_items(struct settings *settings, const struct key *key, const char *list,
@@ -315,7 +315,8 @@ bool settings_set(struct settings *settings, const struct key *key, const char *
     if (!*value)
         return failed(error, "the value is empty");
     /* A later --nsid replaces an earlier one, so that it never widens what may be written. */
-    if (is_list(key) && (key->type == KEY_NSIDS || !(settings->given_here & bit_of(key))))
+    if (is_list(key) && !is_demand(key) &&
+        (key->type == KEY_NSIDS || !(settings->given_here & bit_of(key))))
         words_free(field_of(settings, key));
     if (key->type == KEY_TEXT && !(settings->given_here & bit_of(key))) {
         free(*(char **)field_of(settings, key));
@@ -329,44 +330,17 @@ bool settings_set(struct settings *settings, const struct key *key, const char *
     return set_value(settings, key, value, error);
 }
 
-bool settings_waive(struct settings *settings, const char *id, const char *reason,
-                    struct error *error)
-{
-    for (size_t i = 0; i < settings->known_ids.count; i++) {
-        const char *known = settings->known_ids.items[i];
-        if (strcasecmp(known, id) != 0)
-            continue;
-        if (!*reason)
-            return failed(error, "the waiver of %s gives no reason", known);
-        if (settings_waiver(settings, known))
-            return failed(error, "%s is waived twice", known);
-        words_add(&settings->waived_ids, known);
-        words_add(&settings->waiver_reasons, reason);
-        return true;
-    }
-    return no_such_id(settings, id, error);
-}
-
-static bool any_matches(const struct words *globs, const char *id)
+bool any_glob_matches(const struct words *globs, const char *id)
 {
     for (size_t i = 0; i < globs->count; i++)
-        if (matches(globs->items[i], id))
+        if (glob_matches(globs->items[i], id))
             return true;
     return false;
 }
 
 bool settings_skip(const struct settings *settings, const char *id)
 {
-    return any_matches(&settings->skip, id);
-}
-
-bool settings_must_run(const struct settings *settings, const char *id, bool by_name_only)
-{
-    const struct words *globs = &settings->must_run;
-    for (size_t i = 0; i < globs->count; i++)
-        if (!strcasecmp(globs->items[i], id))
-            return true;
-    return !by_name_only && any_matches(globs, id);
+    return any_glob_matches(&settings->skip, id);
 }
 
 uint64_t settings_hook_timeout(const struct settings *settings)
@@ -378,21 +352,18 @@ uint64_t settings_hook_timeout(const struct settings *settings)
 
 bool settings_select(const struct settings *settings, const char *id)
 {
-    return (!settings->only.count || any_matches(&settings->only, id)) &&
+    return (!settings->only.count || any_glob_matches(&settings->only, id)) &&
            !settings_skip(settings, id);
 }
 
 const char *settings_waiver(const struct settings *settings, const char *id)
 {
-    for (size_t i = 0; i < settings->waived_ids.count; i++)
-        if (strcmp(settings->waived_ids.items[i], id) == 0)
-            return settings->waiver_reasons.items[i];
-    return NULL;
+    return remark_on(&settings->remarks[WAIVERS], id);
 }
 
 bool settings_have_traits(const struct settings *settings)
 {
-    bool any = settings->waived_ids.count;
+    bool any = settings->remarks[WAIVERS].ids.count;
     for (size_t i = 0; i < settings_key_count; i++)
         any |= !strcmp(settings_keys[i].section, "drive") &&
                (settings->given & bit_of(&settings_keys[i]));

@@ -1,6 +1,7 @@
 /* Everything that a run can be told, whether by option or by profile. */
 #pragma once
 
+#include "lib/profile/remarks.h"
 #include "lib/util/extent.h"
 #include "lib/util/parse.h"
 #include "lib/util/text.h"
@@ -19,6 +20,7 @@ struct settings {
     struct words only;
     struct words skip;
     struct words must_run;
+    char *expect; /* the file that remarks[EXPECTED] is read from */
     bool strict;
     bool soak;
     bool verbose;
@@ -54,9 +56,7 @@ struct settings {
     bool try_metadata_sgl;
     struct words lsiri_values;
 
-    /* Parallel lists. */
-    struct words waived_ids;
-    struct words waiver_reasons;
+    struct remarks remarks[REMARK_KINDS];
 
     /* The requirement IDs that selections and waivers may name. */
     struct words known_ids;
@@ -99,17 +99,16 @@ struct settings settings_defaults(void);
 void settings_free(struct settings *settings);
 const struct key *settings_key(const char *name);
 bool settings_given(const struct settings *settings, const char *name);
-/* Within one source a repeated list grows. A later source replaces it. */
+/* Within one source a repeated list grows. A later source replaces it, unless it is a demand. */
 void settings_next_source(struct settings *settings);
 bool settings_set(struct settings *settings, const struct key *key, const char *value,
                   struct error *error);
-bool settings_waive(struct settings *settings, const char *id, const char *reason,
-                    struct error *error);
 
+bool glob_matches(const char *glob, const char *id);
+bool any_glob_matches(const struct words *globs, const char *id);
 bool settings_select(const struct settings *settings, const char *id);
 /* Whether --skip names it. */
 bool settings_skip(const struct settings *settings, const char *id);
-bool settings_must_run(const struct settings *settings, const char *id, bool by_name_only);
 uint64_t settings_hook_timeout(const struct settings *settings);
 /* The reason, or NULL. */
 const char *settings_waiver(const struct settings *settings, const char *id);

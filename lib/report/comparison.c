@@ -48,9 +48,20 @@ static const struct past_run *baseline_for(const struct past_runs *baseline,
     return best;
 }
 
-static bool is_bad(const struct past_case *c)
+static bool is_known_finding(const struct past_case *before, const struct past_case *after)
 {
-    return c && (c->verdict == VERDICT_FAIL || c->verdict == VERDICT_ERROR);
+    return before && is_finding(after->verdict) &&
+           (before->verdict == after->verdict || before->verdict == VERDICT_FAIL);
+}
+
+/* It goes by the drive's verdicts: a demand that was not met is none. */
+static bool regresses(const struct past_case *before, const struct past_case *after)
+{
+    if (after->verdict == VERDICT_ERROR)
+        return !before || before->verdict != VERDICT_FAIL;
+    const bool counts =
+        after->verdict == VERDICT_FAIL || (after->verdict == VERDICT_WARN && after->fails_gate);
+    return counts && !is_known_finding(before, after);
 }
 
 static void note_change(struct comparison *c, struct change change)
@@ -59,17 +70,14 @@ static void note_change(struct comparison *c, struct change change)
     const struct past_case *after = change.after;
     if (before && after && before->verdict == after->verdict)
         return;
-    const bool newly_fails =
-        after && after->verdict == VERDICT_FAIL && !(before && before->verdict == VERDICT_WAIVED);
-    if (before &&
-        (newly_fails || (is_bad(after) && !is_bad(before) && before->verdict != VERDICT_WAIVED)))
+    if (after && regresses(before, after))
         change.kind = REGRESSION;
     else if (before && after && after->verdict == VERDICT_PASS && !is_skip(before->verdict))
         change.kind = FIX;
     else if (before && !is_skip(before->verdict) && (!after || is_skip(after->verdict)))
         change.kind = LESS_TESTED;
     else
-        change.kind = is_bad(after) && !before ? REGRESSION : OTHER_CHANGE;
+        change.kind = OTHER_CHANGE;
     if (!(c->change_count & (c->change_count - 1))) /* it doubles */
         c->changes = xresize(c->changes, 2 * c->change_count + 1, sizeof *c->changes);
     c->changes[c->change_count++] = change;
@@ -77,28 +85,64 @@ static void note_change(struct comparison *c, struct change change)
     c->less_tested += change.kind == LESS_TESTED;
 }
 
+static void note_changes(struct comparison *c, const struct past_run *run,
+                         const struct past_run *base)
+{
+    for (size_t i = 0; i < run->count; i++)
+        note_change(c, (struct change){.drive = run->number,
+                                       .before = past_case(base, run->cases[i].id),
+                                       .after = &run->cases[i]});
+    for (size_t i = 0; i < base->count; i++)
+        if (!past_case(run, base->cases[i].id))
+            note_change(c, (struct change){.drive = run->number, .before = &base->cases[i]});
+}
+
+/* `base` may be NULL. */
+static bool fails_anew(const struct past_run *run, const struct past_run *base)
+{
+    for (const struct past_case *one = run->cases; one < run->cases + run->count; one++)
+        if (one->blocked ||
+            (one->fails_gate && !(base && is_known_finding(past_case(base, one->id), one))))
+            return true;
+    return false;
+}
+
+static void note_missing(struct comparison *c, const struct past_run *base)
+{
+    words_take(&c->missing,
+               formatted("regression: the baseline's drive %zu, %s%s%s, is missing", base->number,
+                         base->device, *base->serial ? ", serial " : "", base->serial));
+    c->regressions++;
+}
+
 bool compare_runs(struct comparison *c, const struct past_runs *runs,
                   const struct past_runs *baseline, struct error *error)
 {
     *c = (struct comparison){.runs = runs, .baseline = baseline};
+    SCOPED_POINTER bool *matched = xcalloc(baseline->count, sizeof *matched);
+    bool incomplete = runs->doubts.count || baseline->doubts.count;
     if (!find_rows(c, error))
         return false;
-    for (size_t r = 0; r < runs->count && baseline->count; r++) {
-        const struct past_run *run = &runs->runs[r];
+    for (const struct past_run *run = runs->runs; run < runs->runs + runs->count; run++) {
         const struct past_run *base = baseline_for(baseline, run);
-        if (!base)
+        if (baseline->count && !base)
             return failed(error,
                           "none of the baseline's drives has the serial number or the device of "
                           "%s; give one of its numbered folders",
                           run->folder);
-        for (size_t i = 0; i < run->count; i++)
-            note_change(c, (struct change){.drive = run->number,
-                                           .before = past_case(base, run->cases[i].id),
-                                           .after = &run->cases[i]});
-        for (size_t i = 0; i < base->count; i++)
-            if (!past_case(run, base->cases[i].id))
-                note_change(c, (struct change){.drive = run->number, .before = &base->cases[i]});
+        if (base) {
+            matched[base - baseline->runs] = true;
+            note_changes(c, run, base);
+        }
+        c->failed_gates += fails_anew(run, base);
+        incomplete |= run->incomplete;
     }
+    for (size_t i = 0; i < baseline->count; i++)
+        if (!matched[i])
+            note_missing(c, &baseline->runs[i]);
+    c->status = incomplete ? EXIT_UNTESTED : EXIT_PASSED;
+    if (c->regressions || c->failed_gates)
+        c->status = EXIT_FAILED;
     return true;
 }
 
@@ -106,6 +150,7 @@ void comparison_free(struct comparison *c)
 {
     free((void *)c->rows);
     free(c->changes);
+    words_free(&c->missing);
 }
 
 const char *change_name(const struct change *change)
@@ -121,18 +166,28 @@ const char *past_verdict_name(const struct past_case *past)
 
 enum verdict standing_of(const struct past_run *run)
 {
-    static const enum verdict worst_first[] = {VERDICT_FAIL, VERDICT_ERROR, VERDICT_WAIVED,
-                                               VERDICT_WARN, VERDICT_PASS};
-    for (size_t i = 0; i < COUNT_OF(worst_first); i++)
-        if (run->tally.of[worst_first[i]])
-            return worst_first[i];
-    return NOT_EXERCISED;
+    if (run->tally.of[VERDICT_FAIL])
+        return VERDICT_FAIL;
+    if (!run->tally.of[VERDICT_ERROR] && !tally_exercised(&run->tally))
+        return NOT_EXERCISED;
+    if (run->incomplete)
+        return VERDICT_ERROR;
+    if (run->tally.of[VERDICT_WAIVED])
+        return VERDICT_WAIVED;
+    return run->tally.of[VERDICT_WARN] ? VERDICT_WARN : VERDICT_PASS;
 }
 
 bool has_gaps(const struct past_run *run)
 {
-    return run->tally.of[NOT_EXERCISED] || run->tally.of[NOT_PERMITTED] ||
-           run->tally.total < catalogue_size();
+    return tally_missed(&run->tally) || run->tally.total < catalogue_size();
+}
+
+bool has_unmet_demands(const struct past_run *run)
+{
+    for (size_t i = 0; i < run->count; i++)
+        if (is_unmet_demand(&run->cases[i]) || run->cases[i].blocked)
+            return true;
+    return false;
 }
 
 static void add_unwritten(struct text *detail, const struct past_runs *runs)
@@ -151,26 +206,38 @@ const char *overall_verdict(const struct comparison *c, enum verdict *tone, stru
 {
     struct tally drives = {0};
     size_t with_gaps = 0;
+    size_t narrowed = 0;
+    size_t unmet = 0;
     for (size_t r = 0; r < c->runs->count; r++) {
         tally_add(&drives, standing_of(&c->runs->runs[r]), false);
         with_gaps += has_gaps(&c->runs->runs[r]);
+        narrowed += c->runs->runs[r].narrowed;
+        unmet += has_unmet_demands(&c->runs->runs[r]);
     }
     const unsigned untested = drives.of[VERDICT_ERROR] + drives.of[NOT_EXERCISED];
     text_add(detail, "%u of %u drive%s failed", drives.of[VERDICT_FAIL], drives.total,
              drives.total == 1 ? "" : "s");
     if (untested)
         text_add(detail, ", %u could not be tested", untested);
+    if (unmet)
+        text_add(detail, "; demands were not met on %zu", unmet);
+    if (narrowed)
+        text_add(detail, "; --only or --skip narrowed the demands on %zu", narrowed);
     if (with_gaps)
         text_add(detail, "; cases that apply were not exercised on %zu", with_gaps);
     add_unwritten(detail, c->runs);
     if (c->regressions)
         text_add(detail, "; regressions: %zu", c->regressions);
-    if (c->runs->doubts.count)
+    if (c->runs->doubts.count || c->baseline->doubts.count)
         text_add(detail, "; the evidence is in doubt");
 
     *tone = drives.of[VERDICT_FAIL] ? VERDICT_FAIL : VERDICT_ERROR;
-    if (drives.of[VERDICT_FAIL] || untested || c->runs->doubts.count)
-        return drives.of[VERDICT_FAIL] ? "Failed" : "Incomplete";
+    if (c->status == EXIT_FAILED && !drives.of[VERDICT_FAIL])
+        return c->regressions ? "Regressed" : "Demands not met";
+    if (c->status != EXIT_PASSED)
+        return c->status == EXIT_FAILED ? "Failed" : "Incomplete";
+    if (drives.of[VERDICT_FAIL])
+        return "Only known failures";
     *tone = drives.of[VERDICT_WAIVED] ? VERDICT_WAIVED : VERDICT_WARN;
     if (drives.of[VERDICT_WAIVED] || drives.of[VERDICT_WARN])
         return drives.of[VERDICT_WAIVED] ? "Passed with waivers" : "Passed with warnings";

@@ -18,8 +18,11 @@ struct comparison {
     size_t row_count;
     struct change *changes;
     size_t change_count;
-    size_t regressions;
+    struct words missing; /* a sentence for each of the baseline's drives that no run matches */
+    size_t regressions;   /* those among them */
     size_t less_tested;
+    size_t failed_gates; /* runs that failed theirs, for more than the baseline's findings */
+    enum exit_status status;
 };
 
 bool compare_runs(struct comparison *comparison, const struct past_runs *runs,
@@ -31,12 +34,19 @@ const char *past_verdict_name(const struct past_case *past);
 
 /* The worst that can be said of a drive: a skip stands for a run that exercised nothing. */
 enum verdict standing_of(const struct past_run *run);
-/* Whether cases that apply to the drive were skipped, or not selected. */
+/* Whether cases that apply to the drive were not exercised, or not selected. */
 bool has_gaps(const struct past_run *run);
+bool has_unmet_demands(const struct past_run *run);
 
 /* In a word or two, with the tone to show them in. `detail` gets the counts behind it. */
 const char *overall_verdict(const struct comparison *comparison, enum verdict *tone,
                             struct text *detail);
+
+/* It fails the gate, although the drive has not failed it. */
+static inline bool is_unmet_demand(const struct past_case *c)
+{
+    return c->fails_gate && c->verdict != VERDICT_FAIL;
+}
 
 static inline const struct past_case *subject_of(const struct change *change)
 {

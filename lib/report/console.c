@@ -99,20 +99,22 @@ static void print_result(const struct result *r, size_t more)
     SCOPED(text_free) struct text details = {0};
     SCOPED(text_free) struct text source = {0};
     describe_source(&source, result_subject(r)->source);
-    describe_outcome(&outcome, r);
+    describe_outcome(&outcome, console.run, r);
     describe_details(&details, console.run, r, "  ");
     wipe();
-    printf("%s%s%s %s ", paint(colours[r->verdict]), tags[r->verdict], paint("\033[0m"),
-           r->rule->id);
+    const enum verdict shown = fails_gate(r) ? VERDICT_FAIL : r->verdict;
+    const bool expected = r->verdict == VERDICT_FAIL && !r->objection;
+    printf("%s%s%s %s ", paint(colours[expected ? VERDICT_WAIVED : shown]),
+           expected ? "XFAIL" : tags[shown], paint("\033[0m"), r->rule->id);
     if (more)
         printf("and %zu more", more);
     else
         printf("%s", r->rule->title);
-    if (skip_cause(r))
+    if (is_skip(r->verdict) || (outcome.length && !r->message))
         printf(" - %s", text_of(&outcome));
     else if (r->message)
         printf(" (%s)\n  %s", text_of(&source), text_of(&outcome));
-    if (r->message && !skip_cause(r) && r->verdict != VERDICT_ERROR)
+    if (r->message && !is_skip(r->verdict) && r->verdict != VERDICT_ERROR)
         printf("\n  Rule: %s", result_subject(r)->text);
     printf("\n%s", text_of(&details));
     fflush(stdout);
@@ -124,11 +126,6 @@ static void unfold(void)
         print_result(console.folded, console.folded_more);
     console.folded = NULL;
     console.folded_more = 0;
-}
-
-static bool fails_for_lack(const struct result *r)
-{
-    return r->lacks_feature && r->verdict == VERDICT_FAIL;
 }
 
 /* One line stands for all the cases of a feature. */
@@ -144,20 +141,28 @@ static void show_lack(const struct feature *feature)
     fflush(stdout);
 }
 
+static bool read_alike(const struct result *a, const struct result *b)
+{
+    SCOPED(text_free) struct text first = {0};
+    SCOPED(text_free) struct text second = {0};
+    describe_outcome(&first, console.run, a);
+    describe_outcome(&second, console.run, b);
+    return !strcmp(text_of(&first), text_of(&second));
+}
+
 static void show_case_ends(const struct result *r)
 {
     const struct result *first = console.folded;
-    if (fails_for_lack(r)) {
+    if (r->objection == FEATURE_LACKING) {
         show_lack(r->rule->feature);
         return;
     }
-    if (first && skip_cause(r) == skip_cause(first) && r->verdict == first->verdict &&
-        r->verdict != VERDICT_WAIVED && !strcmp(r->message, first->message)) {
+    if (first && is_skip(r->verdict) && read_alike(first, r)) {
         console.folded_more++;
         return;
     }
     unfold();
-    if (console.terminal && skip_cause(r))
+    if (console.terminal && is_skip(r->verdict))
         console.folded = r;
     else
         print_result(r, 0);
@@ -238,15 +243,15 @@ const struct observer *console_observer(bool verbose)
 static void show_feature(const struct run *run, const struct feature *feature)
 {
     const struct tally tally = run_tally(run, feature, NULL);
-    if (!tally.total)
-        return;
     printf("%-17s %-14s %2u of %2u exercised", feature->name, run_support(run, feature),
-           tally_exercised(&tally), tally.total);
+           tally_exercised(&tally), tally.total + tally.unselected);
     if (tally.partial)
         printf(" (%u in part)", tally.partial);
     for (unsigned verdict = VERDICT_WARN; verdict < VERDICT_COUNT; verdict++)
         if (tally.of[verdict])
             printf(", %u %s", tally.of[verdict], verdict_name(verdict));
+    if (tally.unselected)
+        printf(", %u not selected", tally.unselected);
     printf("\n");
 }
 
@@ -257,16 +262,25 @@ static void show_gaps(const struct run *run)
         printf("%s  %s\n", i ? "" : "\nNot exercised, though they apply:\n", advice.items[i]);
 }
 
+/* The drive's failures, and then the gate's, by the option that makes them so. */
 static void show_failures(const struct run *run)
 {
+    const struct result *end = run->results + run->count;
     SCOPED(text_free) struct text list = {0};
-    for (size_t i = 0; i < run->count; i++)
-        if (run->results[i].verdict == VERDICT_FAIL && !fails_for_lack(&run->results[i]))
-            text_join(&list, " ", run->results[i].rule->id);
+    for (enum objection kind = RULE_BROKEN; kind < FEATURE_LACKING; kind++) {
+        SCOPED(text_free) struct text ids = {0};
+        for (const struct result *r = run->results; r < end; r++)
+            if (fails_gate(r) && r->objection == kind)
+                text_join(&ids, " ", r->rule->id);
+        if (ids.length && kind != RULE_BROKEN)
+            text_add(&ids, " for --%s", objection_name(kind));
+        if (ids.length)
+            text_join(&list, "; ", text_of(&ids));
+    }
     for (const struct feature *const *feature = features; *feature; feature++) {
         size_t count = 0;
-        for (size_t i = 0; i < run->count; i++)
-            count += fails_for_lack(&run->results[i]) && run->results[i].rule->feature == *feature;
+        for (const struct result *r = run->results; r < end; r++)
+            count += r->objection == FEATURE_LACKING && r->rule->feature == *feature;
         if (count)
             text_add(&list, "%s%zu for --require %s", list.length ? "; " : "", count,
                      (*feature)->word);
@@ -275,13 +289,32 @@ static void show_failures(const struct run *run)
         printf("\nFailed: %s", text_of(&list));
 }
 
+/* The counts before this are the drive's. These say where the gate sees it otherwise. */
+static void show_gate(const struct run *run)
+{
+    size_t expected = 0;
+    size_t unmet = 0;
+    for (const struct result *r = run->results; r < run->results + run->count; r++) {
+        expected += r->verdict == VERDICT_FAIL && !r->objection;
+        unmet += fails_gate(r) && r->objection != RULE_BROKEN;
+    }
+    const size_t narrowed = run_narrowed(run);
+    if (expected)
+        printf("; %zu failed as expected", expected);
+    if (unmet)
+        printf("; %sDEMANDS NOT MET%s: %zu", paint("\033[1;31m"), paint("\033[0m"), unmet);
+    if (narrowed)
+        printf("; %sDEMANDS NARROWED%s: --only or --skip left out %zu demanded case%s",
+               paint("\033[1;33m"), paint("\033[0m"), narrowed, narrowed == 1 ? "" : "s");
+}
+
 void console_summary(const struct run *run, const char *reports)
 {
     static const char *const conclusions[] = {
         [EXIT_PASSED] = "PASSED", [EXIT_FAILED] = "FAILED", [EXIT_UNTESTED] = "COULD NOT TEST"};
     const struct tally tally = run_tally(run, NULL, NULL);
     const enum exit_status status = run_exit_status(run);
-    const size_t missed = run_missed(run);
+    const unsigned missed = tally_missed(&tally);
     unfold();
     wipe();
     printf("\n");
@@ -303,12 +336,13 @@ void console_summary(const struct run *run, const char *reports)
                paint("\033[0m"));
     if (reports)
         printf("\n%s", reports);
-    const char *good = missed || run->no_writes ? "\033[1;33m" : "\033[1;32m";
+    const char *good = missed || run->no_writes || run_narrowed(run) ? "\033[1;33m" : "\033[1;32m";
     printf("\n%s%s%s: %s, in %.2f s", paint(status == EXIT_PASSED ? good : "\033[1;31m"),
            conclusions[status], paint("\033[0m"), text_of(&counts), seconds(run->duration));
+    show_gate(run);
     if (missed)
-        printf("; %sNOT EXERCISED%s: %zu of the %zu cases that apply", paint("\033[1;33m"),
-               paint("\033[0m"), missed, run_applying(run));
+        printf("; %sNOT EXERCISED%s: %u of the %u cases that apply", paint("\033[1;33m"),
+               paint("\033[0m"), missed, tally_applying(&tally));
     if (run->no_writes)
         printf("; %s%s%s", paint("\033[1;33m"), run->no_writes, paint("\033[0m"));
     printf("\n");

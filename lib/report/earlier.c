@@ -1,6 +1,7 @@
 #include "lib/report/earlier.h"
 
 #include "lib/report/past_runs.h"
+#include "lib/report/record_file.h"
 #include "lib/report/sums.h"
 #include "lib/undo/journal.h"
 #include "lib/util/files.h"
@@ -11,7 +12,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-/* Not by `device`, which --label can set to anything. harness/guest/init names the guest. */
+/* For the folder of a release without results.json. Not by `device`, which --label can set. */
 static const char cheap_and_finished[] =
     "/testsuites/testsuite[1]/properties/property["
     "  @name = 'host' and @value = 'nvme-cts-guest' or @name = 'transport' and ("
@@ -38,6 +39,10 @@ static void earlier_free(struct earlier *e)
 
 static bool is_cheap_and_finished(const char *folder)
 {
+    if (has_entry(folder, RECORD_NAME)) {
+        SCOPED(json_release) json_object *record = record_read(folder, &(struct error){0});
+        return flag_at(record, "repeatable") && !strcmp(text_at(record, "state"), "finished");
+    }
     xmlDoc *document = parse_junit(folder, &(struct error){0});
     xmlXPathContext *context = document ? xmlXPathNewContext(document) : NULL;
     xmlXPathObject *answer = context ? xmlXPathEval(XML(cheap_and_finished), context) : NULL;
@@ -82,8 +87,8 @@ static void look_at(struct earlier *e, const char *top, const char *within)
     SCOPED_POINTER char *folder = formatted("%s/%s", top, within);
     SCOPED(words_free) struct words names = result_files(folder);
     SCOPED(words_free) struct words signatures = signatures_in(folder);
-    e->precious = e->precious || signatures.count ||
-                  !(holds_a_merge(folder) || is_cheap_and_finished(folder)) ||
+    e->precious = e->precious || signatures.count || !has_entry(folder, JUNIT_NAME) ||
+                  !(last_merged(folder) || is_cheap_and_finished(folder)) ||
                   !sums_vouch_for(folder, &names);
     if (has_entry(folder, SUMS_NAME))
         words_add(&names, SUMS_NAME);

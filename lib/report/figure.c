@@ -89,10 +89,31 @@ static double draw_points(xmlNode *svg, const struct figure *f)
     return bottom + 17;
 }
 
-void add_figure(xmlNode *parent, const struct figure *figure)
+static struct extent extent_from(const json_object *object)
 {
-    if (figure->kind == FIGURE_NONE)
-        return;
+    return (struct extent){number_at(object, "start"), number_at(object, "count")};
+}
+
+static struct figure figure_from(const json_object *record)
+{
+    struct figure f = {.kind =
+                           strcmp(text_at(record, "kind"), "bars") ? FIGURE_POINTS : FIGURE_BARS,
+                       .caption = text_at(record, "caption"),
+                       .axis = extent_from(object_at(record, "axis"))};
+    for (size_t r = 0; r < min64(count_at(record, "rows"), FIGURE_ROWS); r++) {
+        const json_object *row = item_at(record, "rows", r);
+        f.rows[r].label = text_at(row, "label");
+        f.rows[r].count = min64(count_at(row, "marks"), FIGURE_MARKS);
+        for (size_t i = 0; i < f.rows[r].count; i++)
+            f.rows[r].marks[i] = extent_from(item_at(row, "marks", i));
+    }
+    return f;
+}
+
+void add_figure(xmlNode *parent, const json_object *record)
+{
+    const struct figure read = figure_from(record);
+    const struct figure *figure = &read;
     xmlNode *frame = add_node(parent, "figure");
     add_text(add_node(frame, "figcaption"), "%s", figure->caption);
     xmlNode *svg = set_attribute(set_attribute(add_node(frame, "svg"), "role", "img"), "aria-label",

@@ -14,10 +14,7 @@
 
 /* A file that is named here is listed in SHA256SUMS, and is replaced or moved with the rest. */
 static const char *const result_names[] = {
-    JUNIT_NAME,
-    PAGE_NAME,
-    TRACE_NAME,
-    "emulator.log",
+    RECORD_NAME, VERDICTS_NAME, JUNIT_NAME, PAGE_NAME, TRACE_NAME, "emulator.log",
 };
 
 static const char script_pattern[] = "@(" TRAITS_NAME "|+([[:upper:][:digit:]])-[0-9][0-9].sh)";
@@ -216,14 +213,10 @@ static bool junit_has(const char *folder, const char *mark)
     return has;
 }
 
-bool holds_a_merge(const char *folder)
-{
-    return junit_has(folder, "<testsuite name=\"drive");
-}
-
 /* Only a run on several drives leaves a console file. Without one, it is some run's own --out. */
 bool holds_one_of_several(const char *folder)
 {
     return has_entry(folder, CONSOLE_NAME) &&
-           (junit_has(folder, "<testsuites name=\"nvme-cts\"") || has_entry(folder, TRACE_NAME));
+           (has_entry(folder, RECORD_NAME) || has_entry(folder, TRACE_NAME) ||
+            junit_has(folder, "<testsuites name=\"nvme-cts\""));
 }

@@ -3,6 +3,8 @@
 
 #include "lib/util/parse.h"
 
+#define RECORD_NAME "results.json"
+#define VERDICTS_NAME "verdicts.txt"
 #define JUNIT_NAME "junit.xml"
 #define PAGE_NAME "report.html"
 #define TRACE_NAME "trace.jsonl"
@@ -39,7 +41,5 @@ void move_user_data(const char *from, const char *to);
 
 /* The names in the folder, or in its REPRO_FOLDER, that a run or a merge gives its results. */
 struct words result_files(const char *folder);
-/* Whether its junit.xml was merged from several runs. */
-bool holds_a_merge(const char *folder);
 /* Whether a run on several drives made it for one of them. */
 bool holds_one_of_several(const char *folder);

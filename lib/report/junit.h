@@ -1,10 +1,11 @@
-/* junit.xml, in the strictest form that CI systems ask for. */
+/* junit.xml, in the strictest form that CI systems ask for. Its failures are the gate's. */
 #pragma once
 
 #include "lib/report/folder.h"
+#include "lib/report/record.h"
 #include "lib/report/tree.h"
-#include "lib/runner/result.h"
 
 enum { REPORT_FORMAT = 1 };
 
-bool junit_write(const struct run *run, struct error *error);
+/* The caller frees it. */
+xmlDoc *junit_of(const json_object *record);

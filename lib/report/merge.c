@@ -2,13 +2,22 @@
 #include "lib/report/merge.h"
 
 #include "lib/report/junit.h"
+#include "lib/report/record_file.h"
 #include "lib/report/sums.h"
 #include "lib/util/files.h"
+
+static xmlDoc *junit_of_run(const struct past_run *run, struct error *error)
+{
+    if (!run->has_record)
+        return parse_junit(run->folder, error);
+    SCOPED(json_release) json_object *record = record_read(run->folder, error);
+    return record ? junit_of(record) : NULL;
+}
 
 /* GitLab drops cases whose class and name repeat, so each drive's get its number. */
 static bool copy_suites(FILE *to, const struct past_run *run, struct error *error)
 {
-    xmlDoc *document = parse_junit(run->folder, error);
+    xmlDoc *document = junit_of_run(run, error);
     if (!document)
         return false;
     for (xmlNode *suite = named(xmlDocGetRootElement(document)->children, "testsuite"); suite;
@@ -39,7 +48,7 @@ static bool write_junit(const struct past_runs *runs, const char *folder, struct
         return false;
     for (size_t r = 0; r < runs->count; r++) {
         tests += runs->runs[r].tally.total;
-        failures += runs->runs[r].tally.of[VERDICT_FAIL];
+        failures += runs->runs[r].gate_failures;
         errors += runs->runs[r].tally.of[VERDICT_ERROR];
         time += runs->runs[r].time;
     }
@@ -56,6 +65,12 @@ static bool write_junit(const struct past_runs *runs, const char *folder, struct
 
 bool merge_write(const struct comparison *c, const char *folder, size_t drives, struct error *error)
 {
+    SCOPED(json_release) json_object *record = record_new("merge");
+    put_number(record, "status", c->status);
+    put_number(record, "runs", c->runs->count);
+    put_number(record, "last_drive", c->runs->last_number);
+    put_number(record, "regressions", c->regressions);
+    put_number(record, "doubts", c->runs->doubts.count + c->baseline->doubts.count);
     return merge_write_page(c, folder, error) && write_junit(c->runs, folder, error) &&
-           sums_write(folder, drives, error);
+           record_write(record, folder, error) && sums_write(folder, drives, error);
 }

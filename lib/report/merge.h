@@ -3,7 +3,7 @@
 
 #include "lib/report/comparison.h"
 
-/* Writes one junit.xml, one report.html and their checksums, with those of `drives` subfolders. */
+/* Writes the reports of the merge and their checksums, with those of `drives` subfolders. */
 bool merge_write(const struct comparison *comparison, const char *folder, size_t drives,
                  struct error *error);
 bool merge_write_page(const struct comparison *comparison, const char *folder, struct error *error);

@@ -1,6 +1,7 @@
 /* The report of a merge. Nothing in it grows sideways with the drives, so it prints whole. */
 #include "lib/report/merge.h"
 #include "lib/report/page.h"
+#include "lib/util/paths.h"
 
 #include <libxml/uri.h>
 
@@ -49,14 +50,15 @@ static void link_to_run(xmlNode *cell, const char *from, const struct past_run *
     text_add(&path, ".");
     for (const char *p = from ? from + shared : ""; *p; p++)
         text_add(&path, "%s", *p == '/' && p[1] ? "/.." : "");
-    text_add(&path, "%s/" PAGE_NAME, to ? to + shared : "");
+    const bool killed = run->has_record && !has_entry(run->folder, PAGE_NAME);
+    text_add(&path, "%s/%s", to ? to + shared : "", killed ? RECORD_NAME : PAGE_NAME);
     xmlChar *escaped = xmlURIEscapeStr(XML(text_of(&path)), XML("/"));
     add_text(set_attribute(add_styled(cell, "a", "tight"), "href", "%s", (const char *)escaped),
              "Drive %zu", run->number);
     xmlFree(escaped);
 }
 
-static bool is_finding(const struct past_case *c)
+static bool needs_attention(const struct past_case *c)
 {
     return c && c->verdict != VERDICT_PASS && !is_skip(c->verdict);
 }
@@ -71,6 +73,8 @@ static xmlNode *add_drive(xmlNode *table, const char *from, const struct past_ru
              run->serial, *run->firmware ? ", firmware " : "", run->firmware);
     cell = add_styled(row, "td", "tight");
     add_badge(cell, standing_of(run));
+    if (has_unmet_demands(run))
+        add_text(add_node(cell, "small"), "demands not met");
     if (run->doubted)
         add_text(add_node(cell, "small"), "in doubt");
     return row;
@@ -91,6 +95,16 @@ static void add_ids(xmlNode *cell, const struct comparison *c, const struct past
         add_text(add_styled(cell, "div", "ids"), "%s: %s", verdict_name(verdict), text_of(&ids));
 }
 
+static void add_unmet_demands(xmlNode *cell, const struct past_run *run)
+{
+    SCOPED(text_free) struct text ids = {0};
+    for (size_t i = 0; i < run->count; i++)
+        if (is_unmet_demand(&run->cases[i]))
+            text_join(&ids, " ", run->cases[i].id);
+    if (ids.length)
+        add_text(add_styled(cell, "div", "ids"), "demand not met: %s", text_of(&ids));
+}
+
 static void add_troubled_drives(xmlNode *page, const char *from, const struct comparison *c)
 {
     static const enum verdict worst_first[] = {VERDICT_FAIL,   VERDICT_ERROR, NOT_EXERCISED,
@@ -102,7 +116,7 @@ static void add_troubled_drives(xmlNode *page, const char *from, const struct co
         for (const struct past_run *run = c->runs->runs; run < c->runs->runs + c->runs->count;
              run++) {
             if (standing_of(run) != worst_first[v] ||
-                (worst_first[v] == VERDICT_PASS && !run->doubted))
+                (worst_first[v] == VERDICT_PASS && !run->doubted && !run->gate_failures))
                 continue;
             if (!count++)
                 table = add_table(
@@ -112,6 +126,7 @@ static void add_troubled_drives(xmlNode *page, const char *from, const struct co
             for (size_t i = 0; i < COUNT_OF(worst_first) - 1; i++)
                 if (!is_skip(worst_first[i]))
                     add_ids(cell, c, run, worst_first[i]);
+            add_unmet_demands(cell, run);
         }
     }
     add_text(heading, "Drives that need attention: %zu of %zu", count, c->runs->count);
@@ -139,7 +154,7 @@ static void add_verdicts(xmlNode *cell, const struct comparison *c, const char *
     for (const struct past_run *run = c->runs->runs; run < c->runs->runs + c->runs->count; run++) {
         const struct past_case *past = past_case(run, id);
         const unsigned verdict = past ? past->verdict : (unsigned)NOT_SELECTED;
-        if (!only_findings || is_finding(past))
+        if (!only_findings || needs_attention(past))
             add_number(&by_verdict[verdict == VERDICT_PASS && past->partial ? IN_PART : verdict],
                        run->number);
     }
@@ -165,7 +180,7 @@ static void add_messages(xmlNode *cell, const struct comparison *c, const char *
     for (const struct past_run *run = c->runs->runs; run < c->runs->runs + c->runs->count; run++) {
         const struct past_case *past = past_case(run, id);
         size_t i = 0;
-        if (!is_finding(past))
+        if (!needs_attention(past))
             continue;
         while (i < count && messages[i] != past->message)
             i++;
@@ -267,6 +282,8 @@ static void add_changes(xmlNode *page, const struct comparison *c)
 {
     add_text(add_node(page, "h2"), "Changes: %zu, of which regressions: %zu", c->change_count,
              c->regressions);
+    for (size_t i = 0; i < c->missing.count; i++)
+        add_text(add_styled(page, "p", "finding fail"), "%s", c->missing.items[i]);
     if (!c->change_count)
         return;
     SCOPED_POINTER struct change *sorted = memcpy(xcalloc(c->change_count, sizeof *sorted),

@@ -61,7 +61,7 @@ static void add_findings(const struct style *s, const struct past_runs *runs)
         for (size_t i = 0; i < runs->runs[r].count; i++) {
             const struct past_case *c = &runs->runs[r].cases[i];
             /* A drive that is gone gives the same error for every case left. */
-            if (c->verdict == VERDICT_PASS || is_skip(c->verdict) ||
+            if (((c->verdict == VERDICT_PASS || is_skip(c->verdict)) && !c->fails_gate) ||
                 (c->verdict == VERDICT_ERROR && !strcmp(c->message, last_error)))
                 continue;
             if (!begun)
@@ -69,7 +69,7 @@ static void add_findings(const struct style *s, const struct past_runs *runs)
             begun = true;
             last_error = c->verdict == VERDICT_ERROR ? c->message : last_error;
             begin_row(s, runs->runs[r].number);
-            add_cell(s, verdict_name(c->verdict), " ");
+            add_cell(s, is_unmet_demand(c) ? "demand not met" : verdict_name(c->verdict), " ");
             add_cell(s, c->id, " ");
             add_cell(s, c->message, ": ");
             text_add(s->text, "\n");
@@ -115,6 +115,7 @@ void describe_merge(struct text *text, const struct comparison *c, bool markdown
     add_findings(s, c->runs);
     if (c->baseline->count)
         add_changes(s, c);
+    add_sentences(s, "Missing drives", &c->missing);
     add_sentences(s, "Doubts about the evidence", &c->runs->doubts);
     add_sentences(s, "Doubts about the baseline", &c->baseline->doubts);
     add_sentences(s, "Notes", &c->runs->remarks);

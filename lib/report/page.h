@@ -2,8 +2,8 @@
 #pragma once
 
 #include "lib/report/folder.h"
+#include "lib/report/record.h"
 #include "lib/report/tree.h"
-#include "lib/runner/result.h"
 
 /* Returns the element that the content goes into. */
 xmlNode *page_begin(const char *title);
@@ -18,6 +18,6 @@ const char *verdict_class(enum verdict verdict);
 void add_tally_bar(xmlNode *parent, const struct tally *tally);
 /* A search box and a switch for each verdict, for the elements that have a data-verdict. */
 void add_filter(xmlNode *parent, const struct tally *tally);
-void add_figure(xmlNode *parent, const struct figure *figure);
+void add_figure(xmlNode *parent, const json_object *record);
 
-bool page_write_run(const struct run *run, struct error *error);
+bool page_write_run(const json_object *record, const char *folder, struct error *error);

@@ -1,4 +1,4 @@
-/* Reading one junit.xml back. Only what a merge needs stays in memory. */
+/* Opening the folder of a release before 4.0.0, which has only its junit.xml to go by. */
 #include "lib/report/junit.h"
 #include "lib/report/past_runs.h"
 #include "lib/report/sums.h"
@@ -6,18 +6,6 @@
 
 #include <libxml/parser.h>
 #include <unistd.h>
-
-static const char *kept(const char *string, size_t length)
-{
-    static xmlDict *strings;
-    strings = strings ? strings : xmlDictCreate();
-    return (const char *)xmlDictLookup(strings, XML(string), (int)min64(length, 4 * KIB));
-}
-
-static const char *kept_whole(const char *string)
-{
-    return kept(string, strlen(string));
-}
 
 static const char *property(xmlNode *suite, const char *name)
 {
@@ -29,6 +17,16 @@ static const char *property(xmlNode *suite, const char *name)
     return "";
 }
 
+static bool has_note(xmlNode *suite, const char *words)
+{
+    xmlNode *list = named(suite->children, "properties");
+    for (xmlNode *p = named(list->children, "property"); p; p = named(p->next, "property"))
+        if (!strncmp(attribute_of(p, "name"), "note-", 5) &&
+            strstr(attribute_of(p, "value"), words))
+            return true;
+    return false;
+}
+
 static enum verdict skip_verdict(const xmlNode *skipped)
 {
     for (unsigned verdict = VERDICT_WAIVED; verdict < VERDICT_COUNT; verdict++)
@@ -38,11 +36,28 @@ static enum verdict skip_verdict(const xmlNode *skipped)
     return NOT_EXERCISED;
 }
 
+/* Those releases told a failure of the gate from one of the drive only in words. */
+static enum verdict drives_verdict(const struct past_case *c)
+{
+    static const struct {
+        const char *words;
+        enum verdict verdict;
+    } signs[] = {{"it must run, but was not exercised: ", NOT_EXERCISED},
+                 {"it must run, but was not permitted: ", NOT_PERMITTED},
+                 {"expected a feature that this run requires", NOT_APPLICABLE},
+                 {"stale waiver: ", VERDICT_PASS}};
+    const bool judged = c->verdict == VERDICT_FAIL || c->verdict == VERDICT_WAIVED;
+    for (size_t i = 0; judged && i < COUNT_OF(signs); i++)
+        if (strstr(c->message, signs[i].words))
+            return signs[i].verdict;
+    return c->verdict;
+}
+
 static struct past_case read_case(xmlNode *node)
 {
     const char *name = attribute_of(node, "name");
     const size_t id_length = strcspn(name, " ");
-    struct past_case c = {.id = kept(name, min64(id_length, 15)),
+    struct past_case c = {.id = kept(name, min64(id_length, MOST_ID_LENGTH)),
                           .title = kept_whole(name + id_length + (name[id_length] != '\0'))};
     xmlNode *failure = named(node->children, "failure");
     xmlNode *error = named(node->children, "error");
@@ -53,6 +68,7 @@ static struct past_case read_case(xmlNode *node)
     if (failure || error) {
         c.verdict = failure ? VERDICT_FAIL : VERDICT_ERROR;
         c.message = kept_whole(attribute_of(failure ? failure : error, "message"));
+        c.fails_gate = failure;
         c.abandoned = error && !strncmp(c.message, NOT_RUN_MARK, strlen(NOT_RUN_MARK));
     } else if (skipped) {
         c.verdict = skip_verdict(skipped);
@@ -78,21 +94,11 @@ static bool adds_up(const xmlNode *node, const struct tally *tally)
            says(node, "errors", tally->of[VERDICT_ERROR]);
 }
 
-static int by_id(const void *a, const void *b)
-{
-    return strcmp(((const struct past_case *)a)->id, ((const struct past_case *)b)->id);
-}
-
-const struct past_case *past_case(const struct past_run *run, const char *id)
-{
-    return bsearch(&(struct past_case){.id = id}, run->cases, run->count, sizeof *run->cases,
-                   by_id);
-}
-
 /* False if there are too many. */
 static bool read_cases(struct past_run *run, xmlNode *root, struct words *doubts)
 {
     bool consistent = true;
+    struct tally all = {0};
     run->cases = xresize(NULL, MOST_CASES, sizeof *run->cases);
     for (xmlNode *suite = named(root->children, "testsuite"); suite;
          suite = named(suite->next, "testsuite")) {
@@ -101,18 +107,17 @@ static bool read_cases(struct past_run *run, xmlNode *root, struct words *doubts
              node = named(node->next, "testcase")) {
             if (run->count == MOST_CASES)
                 return false;
-            const struct past_case c = run->cases[run->count++] = read_case(node);
-            tally_add(&run->tally, c.verdict, c.partial);
+            struct past_case c = read_case(node);
+            tally_add(&all, c.verdict, c.partial);
             tally_add(&own, c.verdict, c.partial);
+            c.verdict = drives_verdict(&c);
+            run->cases[run->count++] = c;
         }
         consistent &= adds_up(suite, &own) &&
                       says(suite, "skipped", tally_skipped(&own) + own.of[VERDICT_WAIVED]);
     }
     run->cases = xresize(run->cases, run->count, sizeof *run->cases);
-    qsort(run->cases, run->count, sizeof *run->cases, by_id);
-    for (size_t i = 1; i < run->count; i++)
-        consistent &= run->cases[i].id != run->cases[i - 1].id;
-    if (!consistent || !adds_up(root, &run->tally))
+    if (!count_past_cases(run) || !consistent || !adds_up(root, &all))
         words_add(doubts, "the counts in " JUNIT_NAME " do not add up to its cases");
     return true;
 }
@@ -163,13 +168,32 @@ static bool read_document(struct past_run *run, xmlNode *root, struct words *dou
     run->no_writes = kept_whole(property(suite, "no-writes"));
     run->started = kept_whole(attribute_of(suite, "timestamp"));
     run->time = strtod(attribute_of(root, "time"), NULL);
+    run->incomplete |= has_note(suite, "). Before using it, run: ");
     /* The first release wrote none. */
     if (!sums_check(run->folder, doubts) && *property(suite, "checksums"))
         words_add(doubts, "its " SUMS_NAME " is missing");
     return true;
 }
 
-bool read_past_run(struct past_run *run, struct words *doubts, struct error *error)
+/* A merged file may be far too large to parse. */
+size_t last_merged_in_junit(const char *folder)
+{
+    static const char attribute[] = " package=\"";
+    uint64_t size = 0;
+    size_t last = 0;
+    const int fd = open_plain(folder, JUNIT_NAME, &size);
+    if (fd < 0)
+        return 0;
+    const size_t length = min64(size, MIB);
+    SCOPED_POINTER char *tail = xcalloc(length + 1, 1);
+    for (const char *at = read_at(fd, tail, length, size - length) ? tail : "";
+         (at = strstr(at, attribute)); at++)
+        last = strtoul(at + strlen(attribute), NULL, 10);
+    close(fd);
+    return last;
+}
+
+bool read_past_junit(struct past_run *run, struct words *doubts, struct error *error)
 {
     xmlDoc *document = parse_junit(run->folder, error);
     const bool ok =

@@ -2,11 +2,10 @@
 #include "lib/report/past_runs.h"
 
 #include "lib/report/folder.h"
-#include "lib/util/files.h"
+#include "lib/report/record_file.h"
 
 #include <dirent.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 static bool exists(const char *folder, const char *name)
 {
@@ -17,11 +16,15 @@ static bool exists(const char *folder, const char *name)
 
 static bool load_one(struct past_runs *runs, const char *folder, size_t number, struct error *error)
 {
-    struct past_run run = {.number = number, .folder = xstrdup(folder)};
+    struct past_run run = {.number = number,
+                           .folder = xstrdup(folder),
+                           .has_record =
+                               exists(folder, RECORD_NAME) || !exists(folder, JUNIT_NAME)};
     SCOPED(words_free) struct words doubts = {0};
-    const bool ok = runs->count < MOST_RUNS
-                        ? read_past_run(&run, &doubts, error)
-                        : failed(error, "a merge takes at most %d runs", MOST_RUNS);
+    const bool ok =
+        runs->count < MOST_RUNS
+            ? (run.has_record ? read_past_record : read_past_junit)(&run, &doubts, error)
+            : failed(error, "a merge takes at most %d runs", MOST_RUNS);
     for (size_t i = 0; ok && i < doubts.count; i++)
         words_take(&runs->doubts, formatted("drive %zu, %s: %s", number, folder, doubts.items[i]));
     run.doubted = doubts.count;
@@ -36,22 +39,17 @@ static bool load_one(struct past_runs *runs, const char *folder, size_t number, 
     return true;
 }
 
-/* The last drive's number in the folder's merged junit.xml, which may be far too large to parse. */
-static size_t last_merged(const char *folder)
+size_t last_merged(const char *folder)
 {
-    static const char attribute[] = " package=\"";
-    uint64_t size = 0;
-    size_t last = 0;
-    const int fd = open_plain(folder, JUNIT_NAME, &size);
-    if (fd < 0)
-        return 0;
-    const size_t length = min64(size, MIB);
-    SCOPED_POINTER char *tail = xcalloc(length + 1, 1);
-    for (const char *at = read_at(fd, tail, length, size - length) ? tail : "";
-         (at = strstr(at, attribute)); at++)
-        last = strtoul(at + strlen(attribute), NULL, 10);
-    close(fd);
-    return last;
+    if (!exists(folder, RECORD_NAME))
+        return last_merged_in_junit(folder);
+    SCOPED(json_release) json_object *record = record_read(folder, &(struct error){0});
+    return number_at(record, "last_drive");
+}
+
+static bool holds_results(const char *folder)
+{
+    return exists(folder, RECORD_NAME) || exists(folder, JUNIT_NAME);
 }
 
 static int is_numbered(const struct dirent *entry)
@@ -71,11 +69,11 @@ static void name_missing(struct past_runs *runs, const char *folder, size_t firs
 }
 
 /* Loads no run if the folder has no numbered ones. */
-static bool load_numbered(struct past_runs *runs, const char *folder, struct error *error)
+static bool load_numbered(struct past_runs *runs, const char *folder, size_t merged,
+                          struct error *error)
 {
     struct dirent **entries = NULL;
     const int count = scandir(folder, &entries, is_numbered, versionsort);
-    const size_t merged = holds_a_merge(folder) ? last_merged(folder) : 0;
     /* The first release left the folders of an earlier, larger run beside those of the last. */
     const bool may_be_stale = merged && !exists(folder, SUMS_NAME);
     const size_t base = runs->last_number;
@@ -85,7 +83,7 @@ static bool load_numbered(struct past_runs *runs, const char *folder, struct err
     for (int i = 0; i < count; i++) {
         const size_t number = strtoul(entries[i]->d_name, NULL, 10);
         SCOPED_POINTER char *path = formatted("%s/%zu", folder, number);
-        if (!exists(path, JUNIT_NAME)) {
+        if (!holds_results(path)) {
             expected = merged ? merged : number;
         } else if (may_be_stale && number > merged && exists(path, CONSOLE_NAME)) {
             words_take(
@@ -107,16 +105,13 @@ static bool load_numbered(struct past_runs *runs, const char *folder, struct err
 bool past_runs_load(struct past_runs *runs, const char *folder, struct error *error)
 {
     const size_t before = runs->count;
-    if ((!exists(folder, JUNIT_NAME) || holds_a_merge(folder)) &&
-        !load_numbered(runs, folder, error))
+    const size_t merged = last_merged(folder);
+    if ((merged || !holds_results(folder)) && !load_numbered(runs, folder, merged, error))
         return false;
-    if (runs->count > before)
-        return true;
-    if (holds_a_merge(folder))
-        return failed(
-            error, "%s/" JUNIT_NAME " is a merge already; give the folders of the runs themselves",
-            folder);
-    return load_one(runs, folder, runs->last_number + 1, error);
+    if (merged && runs->count == before)
+        return failed(error, "%s is a merge already; give the folders of the runs themselves",
+                      folder);
+    return runs->count > before || load_one(runs, folder, runs->last_number + 1, error);
 }
 
 void past_runs_free(struct past_runs *runs)

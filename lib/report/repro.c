@@ -378,7 +378,7 @@ bool repro_write(const struct run *run, struct error *error)
     bool ok = true;
     bool any_rerun = false;
     for (const struct result *r = run->results; ok && r < run->results + run->count; r++) {
-        const bool finding = r->reproduce && !skip_cause(r);
+        const bool finding = r->reproduce && !is_skip(r->verdict);
         any_rerun |= finding;
         if (finding && !why_no_script(run, r))
             ok = make_folders(folder, error) && write_script(run, r, folder, error);

@@ -1,55 +1,6 @@
-/* The compliance report of one run. */
+/* The compliance report of one run. Its verdicts are the drive's, and the gate has its own part. */
 #include "lib/report/page.h"
-#include "lib/report/unlocking.h"
 #include "lib/report/wording.h"
-
-struct conclusion {
-    enum verdict tone;
-    const char *words;
-};
-
-/* Whether a case of the specification, or of any, is about that feature. */
-static bool covers(const struct specification *specification, const struct feature *feature)
-{
-    for (size_t i = 0; i < catalogue_size(); i++)
-        if (catalogue_at(i)->feature == feature &&
-            (!specification || catalogue_at(i)->source.specification == specification))
-            return true;
-    return false;
-}
-
-/* It never claims more than was exercised. `specification` is NULL for the whole run. */
-static struct conclusion conclude(const struct run *run, const struct specification *specification)
-{
-    const struct tally tally = run_tally(run, NULL, specification);
-    bool has_some = false;
-    bool optional = false;
-    bool gaps = tally.missed || tally.of[NOT_EXERCISED] || tally.of[NOT_PERMITTED] ||
-                run->count < catalogue_size();
-    for (const struct feature *const *feature = features; *feature; feature++) {
-        has_some |= covers(specification, *feature) && run_has(run, *feature);
-        gaps |= covers(specification, *feature) && !run_has(run, *feature) && (*feature)->word;
-        optional |= covers(specification, *feature) && (*feature)->word;
-    }
-    if (tally.of[VERDICT_FAIL])
-        return (struct conclusion){VERDICT_FAIL, "Failed"};
-    if (tally.of[VERDICT_ERROR] || (run->unrestored && !specification))
-        return (struct conclusion){VERDICT_ERROR, "Incomplete"};
-    /* Refusing a command that it does not have is no pass of the feature. */
-    if (specification && !has_some && run->controller.unknown && gaps &&
-        tally.of[NOT_EXERCISED] > 1)
-        return (struct conclusion){NOT_EXERCISED, "Not tested"};
-    if (specification && !has_some)
-        return (struct conclusion){NOT_APPLICABLE, optional ? "Not supported" : "Not asked for"};
-    if (!tally_exercised(&tally))
-        return (struct conclusion){NOT_EXERCISED, "Not tested"};
-    if (tally.of[VERDICT_WAIVED])
-        return (struct conclusion){VERDICT_WAIVED, "Passed with waivers"};
-    if (tally.of[VERDICT_WARN])
-        return (struct conclusion){VERDICT_WARN, "Passed with warnings"};
-    return (struct conclusion){VERDICT_PASS,
-                               gaps || tally.partial ? "Passed where tested" : "Passed"};
-}
 
 static void add_tally(xmlNode *node, const struct tally *tally)
 {
@@ -64,158 +15,148 @@ static xmlNode *add_fact(xmlNode *list, const char *name)
     return add_node(list, "dd");
 }
 
-static void add_heading(xmlNode *page, const struct run *run, const char *name)
+static const char *name_of(const json_object *record)
 {
-    const struct tally tally = run_tally(run, NULL, NULL);
-    const struct conclusion conclusion = conclude(run, NULL);
+    const char *model = text_at(object_at(record, "drive"), "model");
+    return *model ? model : text_at(record, "device");
+}
+
+static void add_heading(xmlNode *page, const json_object *record)
+{
+    const struct tally tally = tally_at(record, "counts");
     xmlNode *header = add_node(page, "header");
     xmlNode *title = add_node(header, "div");
     add_text(add_styled(title, "p", "soft"), "NVMe conformance report");
-    add_text(add_node(title, "h1"), "%s", *run->controller.mn ? run->controller.mn : name);
+    add_text(add_node(title, "h1"), "%s", name_of(record));
     xmlNode *box = set_attribute(add_node(header, "div"), "class", "conclusion %s",
-                                 verdict_class(conclusion.tone));
-    add_text(add_node(box, "strong"), "%s", conclusion.words);
+                                 verdict_class(verdict_at(record, "tone")));
+    add_text(add_node(box, "strong"), "%s", text_at(record, "conclusion"));
     add_tally(box, &tally);
-    if (run_missed(run))
-        add_text(add_styled(box, "strong", "gaps"), "%zu of %zu not exercised", run_missed(run),
-                 run_applying(run));
-    if (run->no_writes)
+    if (tally_missed(&tally))
+        add_text(add_styled(box, "strong", "gaps"), "%u of %u not exercised", tally_missed(&tally),
+                 tally_applying(&tally));
+    if (*text_at(record, "no_writes"))
         add_text(add_styled(box, "strong", "gaps"), "Nothing was written");
-
-    SCOPED(text_free) struct text when = {0};
-    SCOPED(text_free) struct text version = {0};
-    SCOPED(text_free) struct text options = {0};
-    describe_time(&when, run->started);
-    describe_version(&version, &run->controller);
-    describe_options(&options, run);
-    xmlNode *facts = add_node(page, "dl");
-    const struct host host = describe_host();
-    add_text(add_fact(facts, "Firmware"), "%s", or_unknown(run->controller.fr));
-    add_text(add_fact(facts, "Tested"), "%.10s %s UTC, in %.2f s and %" PRIu64 " commands",
-             text_of(&when), when.length > 11 ? text_of(&when) + 11 : "", seconds(run->duration),
-             run->commands);
-    add_text(add_fact(facts, "Serial"), "%s", or_unknown(run->controller.sn));
-    add_text(add_fact(facts, "Back end"), "%s: %s", name,
-             run->identified ? run->transport : "never reached");
-    add_text(add_fact(facts, "NVMe version"), "%s", text_of(&version));
-    add_text(add_fact(facts, "Options"), "%s", text_of(&options));
-    xmlNode *ns = add_fact(facts, "Namespace");
-    if (run->ns.nsid)
-        add_text(ns, "%u: %" PRIu64 " blocks", run->ns.nsid, run->ns.nsze);
-    if (run->ns.block_size)
-        add_text(ns, " of %u + %u bytes", run->ns.block_size, run->ns.ms);
-    for (size_t i = 1; i < run->nsids.count; i++)
-        add_text(ns, "%s%s", i == 1 ? "; also " : ", ", run->nsids.items[i]);
-    add_text(add_fact(facts, "Host"), "%s, %s", host.name, host.kernel);
-    add_text(add_fact(facts, "Checksums"), SUMS_NAME);
-    add_text(add_fact(facts, "Tool"), "nvme-cts %s", host.build);
 }
 
-static void add_support(xmlNode *cell, const struct run *run,
-                        const struct specification *specification)
+static void add_facts(xmlNode *page, const json_object *record)
 {
-    SCOPED(text_free) struct text text = {0};
-    bool only_optional = true;
-    for (const struct feature *const *feature = features; *feature; feature++) {
-        if (!covers(specification, *feature))
-            continue;
-        only_optional &= (*feature)->word != NULL;
-        text_add(&text, "%s%s: %s", text.length ? "; " : "", (*feature)->name,
-                 run_support(run, *feature));
-    }
-    add_text(add_node(cell, "small"), "%s",
-             only_optional ? text_of(&text) : specification->subject);
+    const json_object *drive = object_at(record, "drive");
+    const char *when = text_at(record, "started");
+    const char *others = strchr(text_at(drive, "nsids"), ',');
+    xmlNode *facts = add_node(page, "dl");
+    add_text(add_fact(facts, "Firmware"), "%s", or_unknown(text_at(drive, "firmware")));
+    add_text(add_fact(facts, "Tested"), "%.10s %s UTC, in %.2f s and %" PRIu64 " commands", when,
+             strlen(when) > 11 ? when + 11 : "", seconds(number_at(record, "duration_us")),
+             number_at(record, "commands"));
+    add_text(add_fact(facts, "Serial"), "%s", or_unknown(text_at(drive, "serial")));
+    add_text(add_fact(facts, "Back end"), "%s: %s", text_at(record, "device"),
+             drive ? text_at(drive, "transport") : "never reached");
+    add_text(add_fact(facts, "NVMe version"), "%s", or_unknown(text_at(drive, "nvme_version")));
+    add_text(add_fact(facts, "Options"), "%s", text_at(record, "options"));
+    xmlNode *ns = add_fact(facts, "Namespace");
+    if (number_at(drive, "nsid"))
+        add_text(ns, "%" PRIu64 ": %" PRIu64 " blocks", number_at(drive, "nsid"),
+                 number_at(drive, "blocks"));
+    if (number_at(drive, "block_size"))
+        add_text(ns, " of %" PRIu64 " + %" PRIu64 " bytes", number_at(drive, "block_size"),
+                 number_at(drive, "metadata_size"));
+    if (others)
+        add_text(ns, "; also %s", others + 1);
+    add_text(add_fact(facts, "Host"), "%s, %s", text_at(record, "host"), text_at(record, "kernel"));
+    add_text(add_fact(facts, "Checksums"), SUMS_NAME);
+    add_text(add_fact(facts, "Tool"), "nvme-cts %s", text_at(record, "build"));
 }
 
-static void add_specifications(xmlNode *page, const struct run *run)
+static void add_specifications(xmlNode *page, const json_object *record)
 {
     add_text(add_node(page, "h2"), "Verdict by specification");
     xmlNode *table = add_table(
         page, "summary", (const char *[]){"Specification", "Verdict", "Exercised", "Cases", NULL});
-    for (size_t i = 0; specifications[i]; i++) {
-        const struct specification *s = specifications[i];
-        const struct tally tally = run_tally(run, NULL, s);
-        const struct conclusion conclusion = conclude(run, s);
+    for (size_t i = 0; i < count_at(record, "specifications"); i++) {
+        const json_object *part = item_at(record, "specifications", i);
+        const struct tally tally = tally_at(part, "counts");
         xmlNode *row = add_node(table, "tr");
         xmlNode *cell = add_node(row, "td");
-        add_text(add_node(cell, "strong"), "%s", s->name);
-        add_support(cell, run, s);
+        add_text(add_node(cell, "strong"), "%s", text_at(part, "name"));
+        add_text(add_node(cell, "small"), "%s", text_at(part, "about"));
         add_text(set_attribute(add_node(add_node(row, "td"), "span"), "class", "badge %s",
-                               verdict_class(conclusion.tone)),
-                 "%s", conclusion.words);
+                               verdict_class(verdict_at(part, "tone"))),
+                 "%s", text_at(part, "conclusion"));
         cell = add_text(add_styled(row, "td", "tight"), "%u of %u", tally_exercised(&tally),
-                        tally.total);
+                        tally.total + tally.unselected);
         if (tally.partial)
             add_text(add_node(cell, "small"), "%u in part", tally.partial);
+        if (tally.unselected)
+            add_text(add_node(cell, "small"), "%u not selected", tally.unselected);
         cell = add_node(row, "td");
         add_tally(cell, &tally);
         add_tally_bar(cell, &tally);
     }
 }
 
-static enum verdict untested_as(const struct result *r)
+static bool same_reason(const json_object *a, const json_object *b)
 {
-    return r->skipped_as ? r->skipped_as : r->verdict;
+    return verdict_at(a, "verdict") == verdict_at(b, "verdict") &&
+           !strcmp(text_at(a, "message"), text_at(b, "message"));
 }
 
-static bool same_reason(const struct result *a, const struct result *b)
-{
-    return untested_as(a) == untested_as(b) && !strcmp(a->message, b->message);
-}
-
-static void add_link(xmlNode *node, const struct result *result)
+static void add_link(xmlNode *node, const json_object *one)
 {
     if (node->children)
         add_text(node, " ");
-    add_text(set_attribute(add_styled(node, "a", "tight"), "href", "#%s", result->rule->id), "%s",
-             result->rule->id);
+    add_text(set_attribute(add_styled(node, "a", "tight"), "href", "#%s", text_at(one, "id")), "%s",
+             text_at(one, "id"));
 }
 
 /* One row for each reason, where it first comes up. */
-static void add_reason(xmlNode *table, const struct run *run, size_t first)
+static void add_reason(xmlNode *table, const json_object *record, size_t first)
 {
     const size_t most_named = 5;
-    const struct result *r = &run->results[first];
+    const json_object *one = item_at(record, "cases", first);
     for (size_t i = 0; i < first; i++)
-        if (same_reason(&run->results[i], r))
+        if (same_reason(item_at(record, "cases", i), one))
             return;
     xmlNode *row = add_node(table, "tr");
     xmlNode *number = add_node(row, "td");
-    add_badge(add_node(row, "td"), untested_as(r));
-    add_text(add_node(row, "td"), "%s", r->message);
+    add_badge(add_node(row, "td"), verdict_at(one, "verdict"));
+    add_text(add_node(row, "td"), "%s", text_at(one, "message"));
     xmlNode *links = add_node(row, "td");
     size_t count = 0;
-    for (size_t i = first; i < run->count; i++)
-        if (same_reason(&run->results[i], r) && count++ < most_named)
-            add_link(links, &run->results[i]);
+    for (size_t i = first; i < count_at(record, "cases"); i++)
+        if (same_reason(item_at(record, "cases", i), one) && count++ < most_named)
+            add_link(links, item_at(record, "cases", i));
     if (count > most_named)
         add_text(links, " and %zu more", count - most_named);
     add_text(number, "%zu", count);
 }
 
-static void add_untested(xmlNode *page, const struct run *run)
+static void add_untested(xmlNode *page, const json_object *record)
 {
-    const struct tally tally = run_tally(run, NULL, NULL);
-    add_text(add_node(page, "h2"), "Not tested: %zu of %zu requirements",
-             catalogue_size() - tally_exercised(&tally), catalogue_size());
-    SCOPED(words_free) struct words advice = unlocking_advice(run, false);
+    const struct tally tally = tally_at(record, "counts");
+    const unsigned all = tally.total + tally.unselected;
+    const json_object *one;
+    add_text(add_node(page, "h2"), "Not tested: %u of %u requirements",
+             all - tally_exercised(&tally), all);
     xmlNode *remedies = NULL;
-    for (size_t i = 0; i < advice.count; i++) {
+    for (size_t i = 0; i < count_at(record, "advice"); i++) {
         remedies = remedies ? add_text(remedies, "; ")
                             : add_text(add_node(page, "p"), "Could be exercised: ");
-        add_text(remedies, "%s", advice.items[i]);
+        add_text(remedies, "%s", word_at(record, "advice", i));
     }
     if (tally_exercised(&tally) < tally.total) {
         xmlNode *table =
             add_table(page, "summary", (const char *[]){"Cases", "Cause", "Why", "Which", NULL});
         for (unsigned verdict = VERDICT_COUNT; verdict-- > VERDICT_ERROR;)
-            for (size_t i = 0; i < run->count; i++)
-                if (untested_as(&run->results[i]) == verdict)
-                    add_reason(table, run, i);
+            for (size_t i = 0; (one = item_at(record, "cases", i)); i++)
+                if (verdict_at(one, "verdict") == verdict)
+                    add_reason(table, record, i);
     }
     xmlNode *note = add_styled(page, "p", "soft");
-    if (run->count < catalogue_size())
-        add_text(note, "%zu were not selected for this run. ", catalogue_size() - run->count);
+    if (tally.unselected)
+        add_text(note, "%u were not selected for this run. ", tally.unselected);
+    if (number_at(record, "narrowed"))
+        add_text(note, "Its demands cover %" PRIu64 " of those. ", number_at(record, "narrowed"));
     if (tally.partial)
         add_text(note, "%u more were exercised only in part, and say so below. ", tally.partial);
     add_text(note, "No test from outside can decide");
@@ -224,154 +165,177 @@ static void add_untested(xmlNode *page, const struct run *run)
                  undecidable[i + 1] ? ";" : ".");
 }
 
-static void add_findings(xmlNode *page, const struct run *run)
+static bool drive_fails(const json_object *one)
+{
+    return verdict_at(one, "verdict") == VERDICT_FAIL;
+}
+
+static bool only_gate_fails(const json_object *one)
+{
+    return *text_at(one, "objection");
+}
+
+static void add_links(xmlNode *page, const json_object *record, bool (*is)(const json_object *),
+                      const char *class, const char *lead)
 {
     xmlNode *links = NULL;
-    for (size_t i = 0; i < run->count; i++) {
-        if (run->results[i].verdict != VERDICT_FAIL)
-            continue;
-        if (!links)
-            links = add_text(add_styled(page, "p", "finding fail"), "Failed:");
-        add_link(links, &run->results[i]);
+    const json_object *one;
+    for (size_t i = 0; (one = item_at(record, "cases", i)); i++) {
+        if (is(one) && !links)
+            links = add_text(add_styled(page, "p", class), "%s", lead);
+        if (is(one))
+            add_link(links, one);
     }
 }
 
-static void add_notes(xmlNode *page, const struct run *run)
+static void add_notes(xmlNode *page, const json_object *record)
 {
-    if (!run->notices.count)
+    if (!count_at(record, "notes"))
         return;
     add_text(add_node(page, "h2"), "Notes");
     xmlNode *list = add_styled(page, "ul", "notes");
-    for (size_t i = 0; i < run->notices.count; i++)
-        add_text(add_node(list, "li"), "%s", run->notices.items[i]);
+    for (size_t i = 0; i < count_at(record, "notes"); i++)
+        add_text(add_node(list, "li"), "%s", word_at(record, "notes", i));
 }
 
-static void add_cost(xmlNode *page, const struct run *run)
+static void add_cost(xmlNode *page, const json_object *record)
 {
-    SCOPED(text_free) struct text text = {0};
-    if (!run->allow || !run->identified)
+    const json_object *spent = object_at(record, "spent");
+    const char *reach = text_at(object_at(record, "drive"), "reach");
+    if (!spent)
         return;
     add_text(add_node(page, "h2"), "What the drive went through");
     xmlNode *list = add_styled(page, "ul", "notes");
-    describe_cost(&text, &run->spent);
-    add_text(add_node(list, "li"), "Spent: %s.", text_of(&text));
-    text_free(&text);
-    describe_reach(&text, run);
-    if (text.length)
+    add_text(add_node(list, "li"), "Spent: %s.", text_at(spent, "text"));
+    if (*reach)
         add_text(add_node(list, "li"), "Reach: %s. Harm from farther away would not be seen.",
-                 text_of(&text));
-    if (run->spent.resets || run->spent.cuts)
+                 reach);
+    if (number_at(spent, "resets") || number_at(spent, "power-cuts"))
         add_text(add_node(list, "li"),
                  "Standard features, and those of the vendor that log 12h lists, were compared "
                  "after each restart. The notes name any that could not be put back.");
 }
 
-static void add_waivers(xmlNode *page, const struct run *run)
+static const char *effect_of_waiver(enum verdict verdict)
+{
+    if (verdict == VERDICT_PASS)
+        return "stale: it no longer fails";
+    return verdict == VERDICT_WAIVED ? "applied" : "unused";
+}
+
+static const char *effect_of_excuse(enum verdict verdict)
+{
+    return verdict > NOT_APPLICABLE ? "applied" : "unused";
+}
+
+static void add_remarks(xmlNode *page, const json_object *record, const char *key,
+                        const char *heading, const char *(*effect)(enum verdict))
 {
     xmlNode *table = NULL;
-    for (const struct result *r = run->results; r < run->results + run->count; r++) {
-        if (!r->waiver)
+    const json_object *one;
+    for (size_t i = 0; (one = item_at(record, "cases", i)); i++) {
+        if (!*text_at(one, key))
             continue;
         if (!table) {
-            add_text(add_node(page, "h2"), "Waivers");
+            add_text(add_node(page, "h2"), "%s", heading);
             table =
                 add_table(page, NULL, (const char *[]){"Requirement", "Reason", "Effect", NULL});
         }
         xmlNode *row = add_node(table, "tr");
-        add_link(add_node(row, "td"), r);
-        add_text(add_node(row, "td"), "%s", r->waiver);
-        const char *unused = r->stale_waiver ? "stale: it no longer fails" : "unused";
-        add_text(add_styled(row, "td", "tight"), "%s",
-                 r->verdict == VERDICT_WAIVED ? "applied" : unused);
+        add_link(add_node(row, "td"), one);
+        add_text(add_node(row, "td"), "%s", text_at(one, key));
+        add_text(add_styled(row, "td", "tight"), "%s", effect(verdict_at(one, "verdict")));
     }
 }
 
-static void add_explanation(xmlNode *cell, const struct run *run, const struct result *r)
+static void add_explanation(xmlNode *cell, const json_object *one)
 {
-    /* Of the cases that passed, only these have a picture that says something about the drive. */
-    static const char illustrated[] = "GLS-04 RI-05 TEL-02 DA4-01";
-    const bool finding = r->reproduce && !skip_cause(r);
+    const bool finding = flag_at(one, "reproducible");
     SCOPED(text_free) struct text text = {0};
-    if (r->message)
+    if (*text_at(one, "message"))
         add_text(set_attribute(add_node(cell, "p"), "class", "%s %s", finding ? "finding" : "soft",
-                               verdict_class(r->verdict)),
-                 "%s%s", r->skipped_as ? "It must run, but did not: " : "", r->message);
-    if (r->verdict == VERDICT_PASS && r->done)
-        add_text(add_styled(cell, "small", "evidence"), "Done: %s. Last seen: %s", r->done,
-                 r->seen);
-    describe_cuts(&text, r);
-    if (text.length && !finding)
-        add_text(add_styled(cell, "small", "evidence"), "%s", text_of(&text));
-    text_free(&text);
-    describe_reliance(&text, run, r);
-    if (text.length)
-        add_text(add_styled(cell, "small", "reliance"), "Rests on %s", text_of(&text));
-    text_free(&text);
-    if (finding || (!skip_cause(r) && strstr(illustrated, r->rule->id)))
-        add_figure(cell, &r->figure);
-    for (size_t i = 0; i < r->partial.count && !finding; i++)
-        add_text(add_node(cell, "small"), "Not exercised: %s", r->partial.items[i]);
+                               verdict_class(verdict_at(one, "verdict"))),
+                 "%s", text_at(one, "message"));
+    if (only_gate_fails(one))
+        add_text(add_node(cell, "small"), "A demand is not met: %s", text_at(one, "objection"));
+    if (*text_at(one, "done"))
+        add_text(add_styled(cell, "small", "evidence"), "Done: %s. Last seen: %s",
+                 text_at(one, "done"), text_at(one, "seen"));
+    if (*text_at(one, "cuts") && !finding)
+        add_text(add_styled(cell, "small", "evidence"), "%s", text_at(one, "cuts"));
+    if (*text_at(one, "rests_on"))
+        add_text(add_styled(cell, "small", "reliance"), "Rests on %s", text_at(one, "rests_on"));
+    if (object_at(one, "figure"))
+        add_figure(cell, object_at(one, "figure"));
+    for (size_t i = 0; i < count_at(one, "partial") && !finding; i++)
+        add_text(add_node(cell, "small"), "Not exercised: %s", word_at(one, "partial", i));
     if (!finding)
         return;
-    for (size_t i = 0; i < r->evidence.count; i++)
-        text_join(&text, "\n", r->evidence.items[i]);
+    for (size_t i = 0; i < count_at(one, "evidence"); i++)
+        text_join(&text, "\n", word_at(one, "evidence", i));
     if (text.length) {
         add_text(add_node(cell, "small"), "The last commands, and the drive's replies");
         add_text(add_node(cell, "pre"), "%s", text_of(&text));
     }
-    text_free(&text);
-    describe_details(&text, run, r, "");
     add_text(add_node(cell, "small"), "To reproduce it");
-    add_text(add_node(cell, "pre"), "%s", text_of(&text));
+    add_text(add_node(cell, "pre"), "%s", text_at(one, "details"));
 }
 
-static void add_requirements(xmlNode *page, const struct run *run)
+static void add_requirement(xmlNode *table, const json_object *one)
 {
-    const struct tally tally = run_tally(run, NULL, NULL);
+    const enum verdict verdict = verdict_at(one, "verdict");
+    xmlNode *row = set_attribute(add_node(table, "tr"), "id", "%s", text_at(one, "id"));
+    set_attribute(row, "data-verdict", "%s", verdict_class(verdict));
+    add_text(add_styled(row, "td", "tight"), "%s", text_at(one, "id"));
+    xmlNode *requirement = add_node(row, "td");
+    add_text(add_node(requirement, "strong"), "%s", text_at(one, "title"));
+    add_text(add_styled(requirement, "p", "rule"), "%s", text_at(one, "rule"));
+    add_explanation(requirement, one);
+    add_text(add_node(row, "td"), "%s", text_at(one, "source"));
+    add_text(add_styled(row, "td", "tight"), "%s", text_at(one, "level"));
+    xmlNode *cell = add_styled(row, "td", "tight");
+    add_badge(cell, verdict);
+    if (count_at(one, "partial") && verdict <= VERDICT_WARN)
+        add_text(add_node(cell, "small"), "in part");
+    if (drive_fails(one) && !case_fails_gate(one))
+        add_text(add_node(cell, "small"), "as expected");
+    if (flag_at(one, "by_hook"))
+        add_text(add_node(cell, "small"), "by hook");
+    if (flag_at(one, "by_trait"))
+        add_text(add_node(cell, "small"), "by trait");
+}
+
+static void add_requirements(xmlNode *page, const json_object *record)
+{
+    const struct tally tally = tally_at(record, "counts");
     add_text(add_styled(page, "h2", "new-page"), "Requirements");
     add_filter(page, &tally);
     xmlNode *table =
         add_table(page, "requirements",
                   (const char *[]){"ID", "Requirement", "Source", "Level", "Verdict", NULL});
-    for (const struct result *r = run->results; r < run->results + run->count; r++) {
-        xmlNode *row = set_attribute(add_node(table, "tr"), "id", "%s", r->rule->id);
-        set_attribute(row, "data-verdict", "%s", verdict_class(r->verdict));
-        add_text(add_styled(row, "td", "tight"), "%s", r->rule->id);
-        xmlNode *requirement = add_node(row, "td");
-        add_text(add_node(requirement, "strong"), "%s", r->rule->title);
-        add_text(add_styled(requirement, "p", "rule"), "%s", result_subject(r)->text);
-        add_explanation(requirement, run, r);
-        SCOPED(text_free) struct text sources = {0};
-        describe_sources(&sources, result_subject(r));
-        add_text(add_node(row, "td"), "%s", text_of(&sources));
-        add_text(add_styled(row, "td", "tight"), "%s", level_name(r->rule->level));
-        xmlNode *cell = add_styled(row, "td", "tight");
-        add_badge(cell, r->verdict);
-        if (r->partial.count && r->verdict <= VERDICT_WARN)
-            add_text(add_node(cell, "small"), "in part");
-        if (r->hook_events && !skip_cause(r))
-            add_text(add_node(cell, "small"), "by hook");
-        if (r->traits.count && !skip_cause(r))
-            add_text(add_node(cell, "small"), "by trait");
-    }
+    for (size_t i = 0; i < count_at(record, "cases"); i++)
+        add_requirement(table, item_at(record, "cases", i));
 }
 
-bool page_write_run(const struct run *run, struct error *error)
+bool page_write_run(const json_object *record, const char *folder, struct error *error)
 {
-    SCOPED_POINTER char *name = run_name(run);
-    SCOPED_POINTER char *title = formatted(
-        "NVMe conformance: %s %s", run->identified ? run->controller.mn : name, run->controller.fr);
+    SCOPED_POINTER char *title = formatted("NVMe conformance: %s %s", name_of(record),
+                                           text_at(object_at(record, "drive"), "firmware"));
     xmlNode *page = page_begin(title);
-    add_heading(page, run, name);
-    if (run->unrestored)
+    add_heading(page, record);
+    add_facts(page, record);
+    if (flag_at(record, "unrestored"))
         add_text(add_styled(page, "p", "finding fail"),
                  "The drive is not restored. The notes below say which blocks, and how to go on.");
-    add_specifications(page, run);
-    add_findings(page, run);
-    add_untested(page, run);
-    add_notes(page, run);
-    add_cost(page, run);
-    add_waivers(page, run);
-    add_requirements(page, run);
-    return page_finish(page, run->out, error);
+    add_specifications(page, record);
+    add_links(page, record, drive_fails, "finding fail", "Failed:");
+    add_links(page, record, only_gate_fails, "finding error",
+              "The run's own demands, which go beyond the specifications, are not met by:");
+    add_untested(page, record);
+    add_notes(page, record);
+    add_cost(page, record);
+    add_remarks(page, record, "waiver", "Waivers", effect_of_waiver);
+    add_remarks(page, record, "excuse", "What this bench cannot run", effect_of_excuse);
+    add_requirements(page, record);
+    return page_finish(page, folder, error);
 }

@@ -53,7 +53,7 @@ struct words unlocking_advice(const struct run *run, bool with_others)
     SCOPED_POINTER struct lock *locks = xcalloc(run->count, sizeof *locks);
     size_t count = 0;
     for (const struct result *r = run->results; r < run->results + run->count; r++) {
-        if (skip_cause(r) <= NOT_APPLICABLE)
+        if (r->verdict <= NOT_APPLICABLE)
             continue;
         char *remedy = remedy_for(&r->reason);
         const bool has_remedy = remedy;
@@ -66,7 +66,7 @@ struct words unlocking_advice(const struct run *run, bool with_others)
                 .remedy = xstrdup(remedy), .has_remedy = has_remedy, .first = r->rule->id};
         lock->cases++;
         lock->need_hook +=
-            skip_cause(r) == NOT_PERMITTED && !run->has_hook && r->rule->needs >= NEED_OF_EVENT(0);
+            r->verdict == NOT_PERMITTED && !run->has_hook && r->rule->needs >= NEED_OF_EVENT(0);
         free(remedy);
     }
     qsort(locks, count, sizeof *locks, by_size);

@@ -94,8 +94,9 @@ static void add_path(struct text *text, const struct run *run, const char *name,
 
 static void describe_rerun(struct text *text, const struct run *run, const struct result *result)
 {
-    static const char *const left_out[] = {"device",  "allow", "out",          "label", "jobs",
-                                           "verbose", "only",  "check-events", NULL};
+    static const char *const left_out[] = {"device",   "allow",   "out",  "label",
+                                           "jobs",     "verbose", "only", "check-events",
+                                           "must-run", "expect",  NULL};
     SCOPED_POINTER char *device = printable(run_device_now(run));
     add_program(text, "run");
     text_add(text, " -d ");
@@ -112,14 +113,49 @@ static void describe_rerun(struct text *text, const struct run *run, const struc
     text_add(text, " -v");
 }
 
-void describe_outcome(struct text *text, const struct result *r)
+void describe_objection(struct text *text, const struct run *run, const struct result *r)
 {
+    const struct expectation *expected = expected_of(run, r);
+    if (r->objection == NOT_RUN)
+        text_add(text, "it must run");
+    else if (r->objection == NOT_AS_LISTED)
+        text_add(text, "--expect lists it as '%s'", verdict_name(expected->verdict));
+    else if (r->objection == STRICT_WARNING)
+        text_add(text, "--strict allows no warning");
+    else if (r->objection == STALE_WAIVER)
+        text_add(text, "--strict allows no stale waiver");
+    else if (r->objection == FEATURE_LACKING)
+        text_add(text, "this run requires %s", r->rule->feature->word);
+}
+
+static void add_reason(struct text *text, const char *before, const char *reason, const char *after)
+{
+    SCOPED_POINTER char *safe = printable(reason);
+    text_add(text, "%s%s%s", before, safe, after);
+}
+
+void describe_outcome(struct text *text, const struct run *run, const struct result *r)
+{
+    const struct expectation *expected = expected_of(run, r);
+    const char *message = r->message ? r->message : "";
+    if (fails_gate(r) && r->objection != RULE_BROKEN) {
+        describe_objection(text, run, r);
+        text_add(text, is_skip(r->verdict) ? ", but %swas " : ", and %sgot ",
+                 r->objection == NOT_RUN ? "" : "it ");
+        if (r->verdict <= VERDICT_FAIL)
+            text_add(text, "'%s'%s", verdict_name(r->verdict), *message ? ": " : "");
+    }
+    if (r->verdict == VERDICT_FAIL && !r->objection)
+        text_add(text, "expected to fail: ");
+    if (is_skip(r->verdict))
+        text_add(text, "%s: ", verdict_name(r->verdict));
     if (r->verdict == VERDICT_WAIVED)
-        text_add(text, "waived: %s (", r->waiver);
-    if (skip_cause(r))
-        text_add(text, "%s%s: ", r->skipped_as ? "it must run, but was " : "",
-                 verdict_name(skip_cause(r)));
-    text_add(text, "%s%s", r->message ? r->message : "", r->verdict == VERDICT_WAIVED ? ")" : "");
+        add_reason(text, "waived: ", run->expected[result_subject(r)->index].waiver, " (");
+    text_add(text, "%s%s", message, r->verdict == VERDICT_WAIVED ? ")" : "");
+    if (r->verdict > NOT_APPLICABLE && expected->excuse)
+        add_reason(text, "; excused: ", expected->excuse, "");
+    if (fails_gate(r) && r->objection == NOT_RUN && expected->waiver)
+        text_add(text, "; a waiver covers only a finding, so move its line to [not-run]");
 }
 
 static void describe_commands(struct text *text, const struct run *run, const struct result *r,
@@ -147,15 +183,21 @@ static double percent_ruled_out(uint64_t cuts)
 
 void describe_cuts(struct text *text, const struct result *r)
 {
+    /* With fewer, even a drive that loses data at every fourth cut is not ruled out. */
+    const uint64_t enough_for_a_rate = 11;
     const struct cut_tally *tally = &r->cuts;
-    if (!tally->cuts || skip_cause(r))
+    if (!tally->cuts || is_skip(r->verdict))
         return;
     text_add(text,
              "%" PRIu64 " of %" PRIu64 " power cut%s lost %" PRIu64 " of %" PRIu64
              " writes that were acknowledged as durable",
              tally->lossy_cuts, tally->cuts, tally->cuts == 1 ? "" : "s", tally->lost_writes,
              tally->writes);
-    if (!tally->lossy_cuts && r->found == VERDICT_PASS)
+    if (tally->lossy_cuts || r->found != VERDICT_PASS)
+        return;
+    if (tally->cuts < enough_for_a_rate)
+        text_add(text, "; that is too few cuts to rule out a loss now and then");
+    else
         text_add(text, ", which rules out a loss on %g%% of cuts or more, with 95%% confidence",
                  percent_ruled_out(tally->cuts));
 }
@@ -163,7 +205,7 @@ void describe_cuts(struct text *text, const struct result *r)
 void describe_details(struct text *text, const struct run *run, const struct result *r,
                       const char *indent)
 {
-    if (r->reproduce && !skip_cause(r)) {
+    if (r->reproduce && !is_skip(r->verdict)) {
         if (strncmp(run->device, "model:", strlen("model:")) != 0) /* nvme-cli cannot reach one */
             describe_commands(text, run, r, indent);
         text_add(text, "%s", indent);
@@ -178,14 +220,19 @@ void describe_details(struct text *text, const struct run *run, const struct res
         text_add(text, "%sWARN %s\n", indent, r->warnings.items[i]);
     for (size_t i = 0; i < r->partial.count; i++)
         text_add(text, "%sPARTIAL %s\n", indent, r->partial.items[i]);
-    if (r->stale_waiver)
-        text_add(text, "%sSTALE WAIVER it no longer fails, but is waived: %s\n", indent, r->waiver);
+    const char *waiver = expected_of(run, r)->waiver;
+    if (waiver && (r->verdict == VERDICT_PASS || r->subject)) {
+        text_add(text, "%sSTALE WAIVER %s", indent,
+                 r->rule->is_walk ? "only a rule's own waiver covers what a walk finds"
+                                  : "it no longer fails");
+        add_reason(text, ", but it is waived: ", waiver, "\n");
+    }
 }
 
 void describe_reliance(struct text *text, const struct run *run, const struct result *r)
 {
     const char *source = run->settings->hook ? "the hook's" : "the model's own";
-    if (skip_cause(r) || r->verdict == VERDICT_ERROR)
+    if (is_skip(r->verdict) || r->verdict == VERDICT_ERROR)
         return;
     for (unsigned event = 0; event < HOOK_EVENT_COUNT; event++) {
         if (!(r->hook_events >> event & 1))

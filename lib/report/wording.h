@@ -9,13 +9,15 @@ const char *or_unknown(const char *string);
 void describe_version(struct text *text, const struct id_controller *id);
 /* The options and traits in force, as they would be typed. */
 void describe_options(struct text *text, const struct run *run);
+/* What the gate has against a case, beyond a broken rule. */
+void describe_objection(struct text *text, const struct run *run, const struct result *result);
 /* One line: a skip starts with its cause, a waived case with its reason. */
-void describe_outcome(struct text *text, const struct result *result);
+void describe_outcome(struct text *text, const struct run *run, const struct result *result);
 /* What an engineer needs beyond that line, each line indented by `indent` and ended. */
 void describe_details(struct text *text, const struct run *run, const struct result *result,
                       const char *indent);
-/* The hook events and traits that the verdict rests on, into an empty `text`. */
 void describe_cuts(struct text *text, const struct result *r);
+/* The hook events and traits that the verdict rests on, into an empty `text`. */
 void describe_reliance(struct text *text, const struct run *run, const struct result *result);
 
 struct host {

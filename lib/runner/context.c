@@ -104,11 +104,7 @@ void end_unless_supported(struct test *t, const struct feature *feature)
 {
     if (feature->present(controller_of(t), settings_of(t)))
         return;
-    t->result->lacks_feature = feature == t->result->rule->feature && feature->word &&
-                               words_has(&settings_of(t)->require, feature->word);
-    if (t->result->lacks_feature)
-        fail_or_warn(t, true, "expected a feature that this run requires, but %s",
-                     feature->absence);
+    t->result->lacks_feature |= feature == t->result->rule->feature;
     skip_for(t, NOT_APPLICABLE, (struct reason){0}, "%s", feature->absence);
 }
 

@@ -1,10 +1,5 @@
 #include "lib/runner/test.h"
 
-static bool is_finding(enum verdict verdict)
-{
-    return verdict == VERDICT_WARN || verdict == VERDICT_FAIL;
-}
-
 /* NULL if it was not selected. */
 static struct result *result_of(const struct run *run, const struct rule *rule)
 {
@@ -29,19 +24,12 @@ enum verdict finding_of(const struct test *t, const struct rule *rule)
     return worst_finding(t->runner, rule);
 }
 
-void note_sighting(struct test *t, const struct rule *rule)
-{
-    t->result->met_finding = true;
-    t->runner->sightings[rule->index].unwaived |= !t->result->waives_others;
-}
-
 void report_under(struct test *t, const struct breach *breach, const char *steps)
 {
     struct runner *r = t->runner;
     struct result *proof = &r->sightings[breach->rule->index].proof;
     const struct rule *finder = t->result->rule;
     const enum verdict level = breach->how & BINDS ? VERDICT_FAIL : VERDICT_WARN;
-    note_sighting(t, breach->rule);
     if (worst_finding(r, breach->rule) >= level)
         return;
     SCOPED(text_free) struct text text = {0};
@@ -57,7 +45,7 @@ void report_under(struct test *t, const struct breach *breach, const char *steps
     proof->shows = breach->how;
     proof->hook_events = t->result->hook_events;
     keep_evidence(t, proof);
-    if (level == VERDICT_FAIL && !settings_waiver(r->run->settings, breach->rule->id))
+    if (level == VERDICT_FAIL && !r->run->expected[breach->rule->index].waiver)
         oracle_know_broken(r->oracle, breach->rule);
 }
 
@@ -85,13 +73,11 @@ static void adopt_finding(struct runner *r, struct result *result)
     const struct sighting *seen = &r->sightings[result->rule->index];
     const bool clean = result->found == VERDICT_PASS || result->found > NOT_APPLICABLE;
     if (seen->proof.message && (clean || seen->proof.found > result->found)) {
-        result->alone_in_walk = clean || !r->run->settings->strict;
         if (!clean)
             words_add(&result->warnings, result->message);
         result_take_finding(result, &seen->proof);
         result->found = seen->proof.found;
     }
-    result->alone_in_walk &= !seen->unwaived;
 }
 
 /* The rule at the end of the pointers that has a finding or may yet get one; or NULL. */
@@ -124,40 +110,32 @@ static void word_reasons(const struct runner *r, struct result *result)
         words_take(&result->partial, worded(r, &result->left_out[i]));
 }
 
-static void apply_policy(const struct runner *r, struct result *result)
+static enum verdict after_waiver(const struct run *run, const struct rule *rule, enum verdict found)
 {
-    const struct settings *settings = r->run->settings;
-    const struct rule *cause = result->reason.waits_on;
-    const char *waiver = settings_waiver(settings, result->rule->id);
-    if (!waiver && result->alone_in_walk && result->found_by)
-        waiver = settings_waiver(settings, result->found_by->id);
-    const bool explained =
-        cause && result_of(r->run, cause) && worst_finding(r, cause) != VERDICT_PASS;
-    /* A glob in a released gate was written without the later rows in mind. */
-    const bool is_new = result->rule->since > RELEASE_2;
-    const bool missed = result->found > NOT_APPLICABLE && !explained &&
-                        settings_must_run(settings, result->rule->id, is_new);
-    free(result->waiver);
-    result->waiver = waiver ? printable(waiver) : NULL;
-    result->skipped_as = missed ? result->found : VERDICT_PASS;
-    result->stale_waiver = waiver && result->found == VERDICT_PASS && !result->met_finding;
-    result->verdict = missed ? VERDICT_FAIL : result->found;
-    if (is_finding(result->verdict) && waiver)
-        result->verdict = VERDICT_WAIVED;
-    else if ((is_finding(result->verdict) || result->stale_waiver) && settings->strict)
-        result->verdict = VERDICT_FAIL;
-    if (result->found == VERDICT_PASS && result->verdict == VERDICT_FAIL && !result->message)
-        result->message = xstrdup("stale waiver: the case passes now, so remove its waiver");
+    return is_finding(found) && run->expected[rule->index].waiver ? VERDICT_WAIVED : found;
+}
+
+static bool finding_fails_gate(const struct runner *r, const struct rule *rule)
+{
+    const enum verdict found = result_of(r->run, rule) ? worst_finding(r, rule) : VERDICT_PASS;
+    return found != VERDICT_PASS &&
+           objection_to(&r->run->expected[rule->index], after_waiver(r->run, rule, found), false);
 }
 
 bool settle(struct runner *r, struct result *result)
 {
     const enum verdict verdict = result->verdict;
     const enum verdict found = result->found;
+    const bool failed_gate = fails_gate(result);
     adopt_finding(r, result);
     word_reasons(r, result);
-    apply_policy(r, result);
-    if (result->found == VERDICT_FAIL && !result->waiver && !result->subject)
+    result->verdict = after_waiver(r->run, result_subject(result), result->found);
+    result->objection =
+        objection_to(expected_of(r->run, result), result->verdict, result->lacks_feature);
+    result->follows = result->objection == NOT_RUN && result->reason.waits_on &&
+                      finding_fails_gate(r, result->reason.waits_on);
+    if (result->verdict == VERDICT_FAIL && !result->subject)
         oracle_know_broken(r->oracle, result->rule);
-    return result->verdict != verdict || result->found != found;
+    return result->verdict != verdict || result->found != found ||
+           fails_gate(result) != failed_gate;
 }

@@ -9,7 +9,6 @@ struct runner;
 /* What other cases have seen of one rule. */
 struct sighting {
     struct result proof;        /* of the worst finding; its message is NULL if there is none */
-    bool unwaived;              /* something that no waiver covers has seen it */
     const struct rule *suspect; /* the case that saw what might have been chance */
     enum verdict suspected;
     struct cost cost_of_suspect; /* of running that case once more */
@@ -20,13 +19,11 @@ enum verdict finding_of(const struct test *t, const struct rule *rule);
 enum verdict worst_finding(const struct runner *runner, const struct rule *rule);
 /* Files it under its rule with the case's steps as evidence, unless that has as bad a one. */
 void report_under(struct test *t, const struct breach *breach, const char *steps);
-/* The case has seen again what the rule has a finding for. */
-void note_sighting(struct test *t, const struct rule *rule);
 /* For a walk: takes the finding of a rule that was not selected as its own. */
 void carry_finding(struct test *t, const struct rule *rule);
 
 /*
- * Gives the result the findings of others, follows its pointers, applies the waivers, --must-run
- * and --strict, and words it. Safe to repeat. True if the verdict has changed.
+ * Gives the result the findings of others, follows its pointers, words it, and holds it to what is
+ * expected. Safe to repeat. True if the drive's verdict or the gate's has changed.
  */
 bool settle(struct runner *runner, struct result *result);

@@ -20,7 +20,7 @@ static struct cause cause_of(const struct result *r)
 {
     if (!(permissions_in(r->rule->needs) & ALLOW_WRITE))
         return (struct cause){0};
-    if (r->found == NOT_APPLICABLE || r->lacks_feature)
+    if (r->found == NOT_APPLICABLE)
         return (struct cause){r->message, INAPPLICABLE};
     if (is_skip(r->found))
         return of_reason(&r->reason);

@@ -1,13 +1,5 @@
 #include "lib/runner/result.h"
 
-const char *verdict_name(enum verdict verdict)
-{
-    static const char *const names[] = {"pass",          "warn",         "fail",
-                                        "waived",        "error",        "not applicable",
-                                        "not exercised", "not permitted"};
-    return names[verdict];
-}
-
 void tally_add(struct tally *tally, enum verdict verdict, bool partial)
 {
     tally->of[verdict]++;
@@ -22,7 +14,17 @@ unsigned tally_skipped(const struct tally *tally)
 
 unsigned tally_exercised(const struct tally *tally)
 {
-    return tally->total - tally_skipped(tally) - tally->of[VERDICT_ERROR] - tally->missed;
+    return tally->total - tally_skipped(tally) - tally->of[VERDICT_ERROR];
+}
+
+unsigned tally_applying(const struct tally *tally)
+{
+    return tally->total - tally->of[NOT_APPLICABLE];
+}
+
+unsigned tally_missed(const struct tally *tally)
+{
+    return tally_applying(tally) - tally_exercised(tally);
 }
 
 void describe_tally(struct text *text, const struct tally *tally)
@@ -43,31 +45,37 @@ const struct rule *result_subject(const struct result *result)
     return result->subject ? result->subject : result->rule;
 }
 
+static bool is_of(const struct rule *rule, const struct feature *feature,
+                  const struct specification *specification)
+{
+    return (!feature || rule->feature == feature) &&
+           (!specification || rule->source.specification == specification);
+}
+
 struct tally run_tally(const struct run *run, const struct feature *feature,
                        const struct specification *specification)
 {
     struct tally tally = {0};
-    for (size_t i = 0; i < run->count; i++) {
-        const struct result *result = &run->results[i];
-        const struct rule *subject = result_subject(result);
-        if ((!feature || subject->feature == feature) &&
-            (!specification || subject->source.specification == specification)) {
-            tally_add(&tally, result->verdict, result->partial.count);
-            tally.missed += result->skipped_as != VERDICT_PASS;
-        }
+    bool selected[MOST_RULES] = {0};
+    for (const struct result *r = run->results; r < run->results + run->count; r++) {
+        selected[r->rule->index] = true;
+        if (is_of(result_subject(r), feature, specification))
+            tally_add(&tally, r->verdict, r->partial.count);
     }
+    for (size_t i = 0; i < catalogue_size(); i++)
+        tally.unselected +=
+            !selected[catalogue_at(i)->index] && is_of(catalogue_at(i), feature, specification);
     return tally;
 }
 
-size_t run_applying(const struct run *run)
+size_t run_narrowed(const struct run *run)
 {
-    return run->count - run_tally(run, NULL, NULL).of[NOT_APPLICABLE];
-}
-
-size_t run_missed(const struct run *run)
-{
-    const struct tally tally = run_tally(run, NULL, NULL);
-    return tally.of[NOT_EXERCISED] + tally.of[NOT_PERMITTED] + tally.missed;
+    size_t count = 0;
+    for (size_t i = 0; i < MOST_RULES; i++)
+        count += is_demanded(&run->expected[i]);
+    for (size_t i = 0; i < run->count; i++)
+        count -= is_demanded(expected_of(run, &run->results[i]));
+    return count;
 }
 
 bool run_has(const struct run *run, const struct feature *feature)
@@ -89,14 +97,19 @@ const char *run_support(const struct run *run, const struct feature *feature)
     return tally.total && tally.of[NOT_APPLICABLE] == tally.total ? "not supported" : "applies";
 }
 
+bool run_is_incomplete(const struct run *run)
+{
+    const struct tally tally = run_tally(run, NULL, NULL);
+    return tally.of[VERDICT_ERROR] || run->unrestored || run->trace_lost ||
+           !tally_exercised(&tally) || (run->no_writes && settings_given(run->settings, "allow"));
+}
+
 enum exit_status run_exit_status(const struct run *run)
 {
-    struct tally tally = run_tally(run, NULL, NULL);
-    if (tally.of[VERDICT_FAIL])
-        return EXIT_FAILED;
-    if (tally.of[VERDICT_ERROR] || run->unrestored || !tally_exercised(&tally))
-        return EXIT_UNTESTED;
-    return EXIT_PASSED;
+    for (size_t i = 0; i < run->count; i++)
+        if (run->results[i].objection)
+            return EXIT_FAILED;
+    return run_is_incomplete(run) ? EXIT_UNTESTED : EXIT_PASSED;
 }
 
 const char *run_device_now(const struct run *run)
@@ -115,8 +128,10 @@ struct run run_new(const struct settings *settings, const char *device, const ch
                       .in_all_namespaces = settings_all_namespaces(settings, device),
                       .started = time(NULL)};
     size_t selected = 0;
-    for (size_t i = 0; i < catalogue_size(); i++)
+    for (size_t i = 0; i < catalogue_size(); i++) {
         selected += settings_select(settings, catalogue_at(i)->id);
+        run.expected[catalogue_at(i)->index] = expectation_of(settings, catalogue_at(i));
+    }
     run.results = xcalloc(selected, sizeof *run.results);
     /* An error until proven otherwise: no way out of a run can leave a pass behind. */
     for (size_t i = 0; i < catalogue_size(); i++)
@@ -129,9 +144,12 @@ struct run run_new(const struct settings *settings, const char *device, const ch
 void run_abandon(struct run *run, const char *why)
 {
     SCOPED_POINTER char *message = formatted(NOT_RUN_MARK "%s", why);
-    for (size_t i = 0; i < run->count; i++)
-        if (run->results[i].verdict == VERDICT_ERROR && !run->results[i].message)
-            run->results[i].message = printable(message);
+    run->ended_early = *why;
+    for (struct result *r = run->results; r < run->results + run->count; r++) {
+        r->unfinished = r->verdict == VERDICT_ERROR && !r->message;
+        if (r->unfinished)
+            r->message = printable(message);
+    }
 }
 
 static void free_finding(struct result *result)
@@ -195,7 +213,6 @@ void result_clear(struct result *result)
     free_left_out(result);
     free(result->left_out);
     free(result->reason.text);
-    free(result->waiver);
     free(result->script.steps);
     words_free(&result->traits);
     words_free(&result->warnings);

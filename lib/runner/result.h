@@ -4,25 +4,13 @@
 #include "lib/nvme/identify.h"
 #include "lib/profile/settings.h"
 #include "lib/runner/catalogue.h"
+#include "lib/runner/expectation.h"
 #include "lib/runner/script.h"
 #include "lib/undo/undo.h"
 
 #include <time.h>
 
 enum exit_status { EXIT_PASSED, EXIT_FAILED, EXIT_USAGE, EXIT_UNTESTED };
-
-enum verdict {
-    VERDICT_PASS,
-    VERDICT_WARN,
-    VERDICT_FAIL,
-    VERDICT_WAIVED,
-    VERDICT_ERROR,
-    /* The skips, from the least to the most that the user can do about them. */
-    NOT_APPLICABLE,
-    NOT_EXERCISED,
-    NOT_PERMITTED,
-    VERDICT_COUNT,
-};
 
 enum { FIGURE_ROWS = 4, FIGURE_MARKS = 96 };
 
@@ -58,25 +46,22 @@ struct cut_tally {
 /* Every string is safe to print. */
 struct result {
     const struct rule *rule;
-    enum verdict found; /* before waivers, --must-run and --strict */
-    enum verdict verdict;
-    enum verdict skipped_as; /* if --must-run made the verdict from a skip; else VERDICT_PASS */
+    enum verdict found;       /* before its waiver */
+    enum verdict verdict;     /* the drive's */
+    enum objection objection; /* the gate's */
+    bool unfinished;          /* the run ended without a verdict on it */
+    bool follows; /* the objection comes only of another rule's, which is the one to report */
     struct reason reason;    /* of a skip */
     struct reason *left_out; /* clauses that were not exercised */
     size_t left_out_count;
     const struct rule *subject;  /* the rule whose finding a walk carries; or NULL */
     unsigned shows;              /* where the finding does, as in a breach's `how` */
-    bool waives_others;          /* it is a walk with a waiver, which covers what only it sees */
-    bool met_finding;            /* of another rule, which keeps that waiver in use */
-    bool alone_in_walk;          /* only such a walk has seen the finding */
     char *message;               /* the finding or the reason in words; NULL for a pass */
     char *reproduce;             /* an nvme-cli line, or NULL */
     char *caution;               /* what to know before running it, or NULL */
     struct command culprit;      /* the command of that line; it owns its data, if it has any */
-    char *waiver;                /* the reason, if a waiver names this case */
     const struct rule *found_by; /* the case that met the finding, if it was another */
-    bool lacks_feature;          /* it has failed only because --require names its feature */
-    bool stale_waiver;           /* it was waived, and passed */
+    bool lacks_feature;          /* the drive lacks the feature of its rule */
     struct words warnings;       /* those other than `message` */
     struct words partial;        /* `left_out` in words */
     struct words evidence;       /* the last commands and replies before the violation */
@@ -124,7 +109,11 @@ struct run {
     struct words notices;
     const char *no_writes; /* why none was made, though they were asked for; one of `notices` */
     bool unrestored;
-    bool harms_neighbours; /* a command has changed blocks that it did not name */
+    bool ended_early;
+    bool trace_lost;                         /* in part */
+    bool repeatable;                         /* nothing wears, and no state outlasts the run */
+    bool harms_neighbours;                   /* a command has changed blocks that it did not name */
+    struct expectation expected[MOST_RULES]; /* by a rule's index */
     struct result *results;
     size_t count;
 };
@@ -133,36 +122,37 @@ struct tally {
     unsigned of[VERDICT_COUNT];
     unsigned total;
     unsigned partial;
-    unsigned missed; /* failed or waived only for not running */
+    unsigned unselected; /* and so not in `total` */
 };
 
-static inline bool is_skip(enum verdict verdict)
+static inline bool fails_gate(const struct result *result)
 {
-    return verdict >= NOT_APPLICABLE;
+    return result->objection && !result->follows;
 }
 
-/* Why the case was not run, whatever --must-run made of that; VERDICT_PASS if it was. */
-static inline enum verdict skip_cause(const struct result *result)
+static inline const struct expectation *expected_of(const struct run *run, const struct result *r)
 {
-    return is_skip(result->verdict) ? result->verdict : result->skipped_as;
+    return &run->expected[r->rule->index];
 }
 
-/* "pass", "not applicable" and so on. */
-const char *verdict_name(enum verdict verdict);
 void tally_add(struct tally *tally, enum verdict verdict, bool partial);
 unsigned tally_skipped(const struct tally *tally);
 unsigned tally_exercised(const struct tally *tally);
+/* The cases that apply to the drive, or may, and those of them that were not exercised. */
+unsigned tally_applying(const struct tally *tally);
+unsigned tally_missed(const struct tally *tally);
 /* As in "98 passed, 1 failed, 3 skipped". */
 void describe_tally(struct text *text, const struct tally *tally);
 /* Of the cases of one feature or one specification; NULL for no restriction. */
 struct tally run_tally(const struct run *run, const struct feature *feature,
                        const struct specification *specification);
-/* The cases that apply to the drive, and those of them that were not exercised. */
-size_t run_applying(const struct run *run);
-size_t run_missed(const struct run *run);
+/* The cases that the gate demands, and that --only or --skip leave out. */
+size_t run_narrowed(const struct run *run);
 bool run_has(const struct run *run, const struct feature *feature);
 /* "supported" or "not supported"; "unknown" if nothing has said which. */
 const char *run_support(const struct run *run, const struct feature *feature);
+/* Whether it could not test, whatever its gate says of the cases that it did. */
+bool run_is_incomplete(const struct run *run);
 enum exit_status run_exit_status(const struct run *run);
 /* The --device for a command that someone will run later. */
 const char *run_device_now(const struct run *run);

@@ -89,8 +89,6 @@ static void attempt_until_decided(void *context)
     for (unsigned tries = 0; again && tries < MOST_ATTEMPTS && !r->halt.text[0];) {
         result_clear(result);
         r->session.case_id = result->rule->id;
-        result->waives_others =
-            result->rule->is_walk && settings_waiver(r->run->settings, result->rule->id);
         again = attempt(r, result, job->body, &second_looks);
         tries += !r->wanted_kinds;
         clean_up(r, result->rule->id, result->hook_events);

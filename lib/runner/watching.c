@@ -109,7 +109,6 @@ static void take_another(struct test *t, const struct breach *breach)
     /* Each case reads the same saved pages, and knows what they leave unknown. */
     if (device_of(t)->offline)
         return;
-    seen->unwaived |= known || sure;
     if (is_news && sure) {
         report_under(t, breach, NULL);
     } else if (is_news && t->result->rule->index) {

@@ -87,6 +87,14 @@ bool draft_finish(FILE *draft, bool whole, const char *folder, const char *name,
     return ok;
 }
 
+void draft_swap(FILE *draft, bool whole, const char *folder, const char *name)
+{
+    SCOPED_POINTER char *path = formatted("%s/%s", folder, name);
+    SCOPED_POINTER char *draft_path = formatted("%s/.%s.new", folder, name);
+    if (fclose(draft) != 0 || !whole || rename(draft_path, path) != 0)
+        unlink(draft_path);
+}
+
 bool replace_file(const char *folder, const char *name, const void *data, size_t length,
                   struct error *error)
 {

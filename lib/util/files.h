@@ -16,6 +16,8 @@ bool replace_file(const char *folder, const char *name, const void *data, size_t
 FILE *draft_open(const char *folder, const char *name, struct error *error);
 bool draft_finish(FILE *draft, bool whole, const char *folder, const char *name,
                   struct error *error);
+/* Quicker, for a file that is soon written again: it outlasts a kill, though maybe not a crash. */
+void draft_swap(FILE *draft, bool whole, const char *folder, const char *name);
 /* For reading. -1, with errno set, for anything else, such as a pipe that would block for ever. */
 int open_plain(const char *folder, const char *name, uint64_t *size);
 /* A file that came with the program, such as "profiles/ocp.ini", or NULL. The caller frees it. */

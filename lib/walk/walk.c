@@ -155,9 +155,7 @@ static void report(struct test *t, struct course *c)
     const struct settings *settings = settings_of(t);
     struct breach breach = c->walker->breach;
     const enum verdict level = breach.how & BINDS ? VERDICT_FAIL : VERDICT_WARN;
-    if (finding_of(t, breach.rule) >= level)
-        note_sighting(t, breach.rule);
-    else if (!establish(t, c, &breach))
+    if (finding_of(t, breach.rule) < level && !establish(t, c, &breach))
         return;
     const struct rule *rule = breach.rule;
     const bool is_news = c->walker->muted[rule->index] < level;

@@ -17,25 +17,6 @@ load ../support/helpers
     run -0 "$CTS" run -d ref:no-lba-status --must-run '*' --out out
 }
 
-@test "a profile can say must-run, a waiver covers it, and an option clears it" {
-    printf 'must-run = LOG-*, GEN-*\n[waivers]\nLOG-10 = no way yet\n' >p.ini
-    local run=("$CTS" run -d ref:log-namespaces-only --profile p.ini --strict --out out)
-    run -1 "${run[@]}"
-    equal "$(verdict out LOG-10) $(verdict out GEN-01)" "waived fail"
-    run -0 "${run[@]}" --must-run none
-    run -0 "${run[@]}" --must-run LOG-10
-    has "NOT EXERCISED: 2 of"
-}
-
-@test "a wildcard demands no ID that is newer than 2.0.0, and its name does" {
-    local run=("$CTS" run --allow change --only 'CAP-01,VWC-07,VWC-11' --out out)
-    run -1 "${run[@]}" --must-run 'VWC-*'
-    equal "$(verdict out VWC-07), $(verdict out VWC-11)" "fail, not permitted"
-    run -0 "${run[@]}" --must-run 'VWC-1?'
-    run -1 "${run[@]}" --must-run vwc-11
-    equal "$(verdict out VWC-07), $(verdict out VWC-11)" "not permitted, fail"
-}
-
 @test "the list says which release brought each ID" {
     run -0 "$CTS" list --format markdown --only '*'
     equal "$(grep -c '| 1.0.0 |$' <<<"$output") $(grep -c '| 2.0.0 |$' <<<"$output")" "114 27"

@@ -32,10 +32,11 @@ make_dump() {
 
 @test "every check that saved pages can decide is run" {
     make_dump
-    run -0 "$CTS" run -d dump:d --allow all --strict --out out
+    run -3 "$CTS" run -d dump:d --allow all --strict --out out
     equal "$(verdicts out | sed -n 's/ pass//p' | xargs)" "CAP-01 CAP-02 CAP-03 CAP-05 CAP-06 CAP-07 LOG-01 LOG-02 LOG-03 \
 LOG-04 LOG-05 LOG-10 TEL-01 TEL-02 TEL-03 TEL-06 TEL-18 DA4-01 DA4-02 DA4-03 ERR-01 ERR-02 ERR-05 ERR-06 ERR-08"
     has "it needs a live drive, not a dump"
+    has "NOTHING WAS WRITTEN: saved pages cannot be written to"
     has "the dump has no log-08.bin"
     lacks "not permitted"
 }

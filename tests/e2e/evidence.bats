@@ -28,28 +28,30 @@ row() {
 }
 
 @test "report names files that do not match and counts that do not add up, and --strict then fails" {
-    run -1 "$CTS" run -d ref:descending --only ORD-02,CAP-01 --out good
+    run -0 "$CTS" run --only ORD-02,CAP-01 --out good
     run -0 "$CTS" report good --strict --out merged
     lacks Doubts
     local pair
     for pair in "echo >>report.html|does not match SHA256SUMS: report.html" "rm trace.jsonl|but missing: trace.jsonl" \
         "rm SHA256SUMS|SHA256SUMS is missing" "sed -i /junit/d SHA256SUMS|does not list both reports" \
         "sed -i 's,trace.jsonl,../good/trace.jsonl,' SHA256SUMS|is damaged" \
-        "sed -i '/<failure/,/failure>/d' junit.xml; sha256sum junit.xml report.html >SHA256SUMS|do not add up"; do
+        "sed -i /ORD-02.,/s/pass/warn/ results.json; sha256sum junit.xml report.html >SHA256SUMS|results.json do not add up" \
+        "rm results.json; sed -i /name=.ORD-02/d junit.xml; sha256sum junit.xml report.html >SHA256SUMS|junit.xml do not add up"; do
         rm -rf bad && cp -r good bad
         (cd bad && eval "${pair%|*}")
-        run -0 "$CTS" report bad --out merged
+        run -3 "$CTS" report bad --out merged
         has "${pair#*|}"
         grep -qF "${pair#*|}" merged/report.html
         run -1 "$CTS" report bad --strict --out merged
     done
-    run -0 "$CTS" report "$TOP/tests/fixtures/format-1" --strict --out merged
+    run -1 "$CTS" report "$TOP/tests/fixtures/format-1" --out merged
+    lacks Doubts
 }
 
 @test "a gap in the numbered folders is named, and the folders after it are read" {
     "$CTS" run --only ORD-02 --out 'the rack/1' && "$CTS" run --only ORD-02 --out 'the rack/2'
     run -1 "$CTS" run -d ref:descending --only ORD-02 --out 'the rack/4'
-    run -0 "$CTS" report 'the rack' --out a/merge
+    run -1 "$CTS" report 'the rack' --out a/merge
     has "drive 4: fail ORD-02"
     has "the run in the rack/3 is missing"
     equal "${lines[-2]%%;*}" "Failed: 1 of 3 drives failed"
@@ -57,7 +59,7 @@ row() {
     run -0 "$CTS" run -d ref -d ref -d ref --only CAP-01 --out out
     grep -qF 'href="./3/report.html"' out/report.html
     rm -r out/3
-    run -0 "$CTS" report out --out merged
+    run -3 "$CTS" report out --out merged
     has "the run in out/3 is missing"
     has "Incomplete: "
 }
@@ -76,7 +78,7 @@ row() {
     run -2 timeout 60 "$CTS" run --profile pipe/junit.xml
     has "a pipe that nothing was written to"
     yes $'#\xe9' | head -n 1300000 >latin.ini
-    run -0 timeout 60 "$CTS" run --profile latin.ini --profile <(echo 'only = CAP-01') --dry-run
+    run -0 timeout 60 "$CTS" run -d ref --profile latin.ini --profile <(echo 'only = CAP-01') --dry-run
     has CAP-01
 
     ! ldd "$CTS" | grep -q asan || return 0 # which cannot start under such a limit

@@ -115,10 +115,10 @@ kill_the_run() {
         run "$CTS" "${words[@]}" --out out
         ((status < 2))
         run -0 "${QUICK[@]}" --out out
-        equal "$(echo out* out/*)" "out out/SHA256SUMS out/junit.xml out/report.html out/trace.jsonl"
+        equal "$(echo out* out/*)" "out out/SHA256SUMS out/junit.xml out/report.html out/results.json out/trace.jsonl out/verdicts.txt"
     done
     run -0 "$CTS" report other --out out
-    equal "$(echo out*) $(names_in out)" "out SHA256SUMS junit.xml report.html"
+    equal "$(echo out*) $(names_in out)" "out SHA256SUMS junit.xml report.html results.json"
 }
 
 @test "the results of a real drive are moved aside, by a run and by a merge" {
@@ -183,10 +183,10 @@ kill_the_run() {
         touch "$name/SHA256SUMS.sig"
         run -0 "${QUICK[@]}" --out "$name"
         cd "$BATS_TEST_TMPDIR"
-        equal "$(names_in "real.earlier-$number")" "SHA256SUMS SHA256SUMS.sig junit.xml report.html trace.jsonl"
+        equal "$(names_in "real.earlier-$number")" "SHA256SUMS SHA256SUMS.sig junit.xml report.html results.json trace.jsonl verdicts.txt"
         [[ -s real.private/telemetry-08-saved-$number.bin ]]
     done
-    rm real/{SHA256SUMS,junit.xml,report.html,trace.jsonl}
+    rm real/{SHA256SUMS,junit.xml,report.html,results.json,trace.jsonl,verdicts.txt}
     equal "$(snapshot real elsewhere)" "$theirs"
 }
 
@@ -194,7 +194,7 @@ kill_the_run() {
     run -0 "$CTS" run --only TEL-11 --out out
     has "it is saved as out.private/telemetry-08-saved-1.bin"
     lacks "holds user data"
-    equal "$(stat -c %a out.private) $(names_in out)" "700 SHA256SUMS junit.xml report.html trace.jsonl"
+    equal "$(stat -c %a out.private) $(names_in out)" "700 SHA256SUMS junit.xml report.html results.json trace.jsonl verdicts.txt"
     run ! grep telemetry out/SHA256SUMS
     run -0 "$CTS" run -d ref -d ref:old-capture=0 -d ref --only TEL-11 --out tray
     equal "$(echo tray.private/*/* tray.private/2*)" "tray.private/1/telemetry-08-saved-1.bin tray.private/3/telemetry-08-saved-1.bin tray.private/2*"
@@ -252,7 +252,7 @@ kill_the_run() {
 @test "the journal outlives its --out, bars new runs, and is found by restore" {
     stall out
     kill_the_run
-    equal "$(names_in out) $(names_in out.private)" "trace.jsonl undo.journal"
+    equal "$(names_in out) $(names_in out.private)" "results.json trace.jsonl undo.journal"
     "${QUICK[@]}" --out other
     moved_by "$CTS" report other --out out
     mv out renamed

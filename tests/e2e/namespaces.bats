@@ -17,7 +17,7 @@ written() {
     run -0 "$CTS" run --only SEQ-01 --nsid all --nsid 2 --out out
     equal "$(written)" 2
     printf '[drive]\nemulated = no\n' >real.ini
-    run -0 "$CTS" run --only SEQ-01 --profile real.ini --out out
+    run -0 "$CTS" run --only SEQ-01 -d ref --profile real.ini --out out
     equal "$(written)" 1
 
     serve ""

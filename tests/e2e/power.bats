@@ -60,13 +60,14 @@ cut_slowly() {
     has "rules out a loss on 14% of cuts or more"
     grep -q "rules out a loss on 14%" out/report.html
     printf '[drive]\nemulated = no\n' >real.ini
-    run -0 "$CTS" run --only VWC-02 --profile real.ini --soak --out out
+    run -0 "$CTS" run --only VWC-02 -d ref --profile real.ini --soak --out out
     has "0 of 1 power cut lost"
-    has "a loss on 95% of cuts"
+    has "too few cuts"
+    lacks "95%"
     printf '[run]\ncuts = 50\n' >>real.ini
-    run -0 "$CTS" run --only 'VWC-0[234]' --profile real.ini --dry-run
+    run -0 "$CTS" run --only 'VWC-0[234]' -d ref --profile real.ini --dry-run
     has "151 power cuts"
-    run -0 "$CTS" run --only 'VWC-0[234]' --profile real.ini --out out
+    run -0 "$CTS" run --only 'VWC-0[234]' -d ref --profile real.ini --out out
     has "a loss on 5.9% of cuts"
     [[ $output == *"Spent: "*"151 power cuts"* ]]
     run -2 "$CTS" run --cuts 0

@@ -22,9 +22,9 @@ load ../support/helpers
 
 @test "a waiver that no longer fails is reported, and fails under --strict" {
     printf '[waivers]\nCMPC-03 = fixed in B\n' >p.ini
-    run -0 "$CTS" run --only CMPC-03 --profile p.ini --out out
+    run -0 "$CTS" run --only CMPC-03 -d ref --profile p.ini --out out
     has "STALE WAIVER"
-    run -1 "$CTS" run --only CMPC-03 --profile p.ini --out out --strict
+    run -1 "$CTS" run --only CMPC-03 -d ref --profile p.ini --out out --strict
     has "stale waiver"
 }
 
@@ -44,7 +44,7 @@ load ../support/helpers
 
 @test "writes stay inside the write range" {
     printf 'write-range = 0x100000 - 17ffffh\n' >p.ini
-    run -0 "$CTS" run --profile p.ini --out out
+    run -0 "$CTS" run -d ref --profile p.ini --out out
     jq -se '[.[] | select(.queue == "io" and (.opcode | IN(1, 4, 8)))] | length > 100 and
         all(.cdw11 == 0 and .cdw10 >= 1048576 and .cdw10 + .cdw12 % 65536 <= 1572863)' out/trace.jsonl
     equal "$(verdict out GLS-09) $(verdict out CMPC-03)" "not exercised pass"
@@ -59,7 +59,7 @@ load ../support/helpers
     equal "$(verdicts out | xargs)" "GLS-15 fail RI-05 fail AEN-06 fail"
     run -1 "$CTS" run -d "$drive" --only AEN-05 --profile p.ini --out out
     printf '[drive]\nlsiri-values = 1, 2, 6, 10, 25, 100, 600, 3000, 36000\n' >p.ini
-    run -0 "$CTS" run --only RI-05 --profile p.ini --out out
+    run -0 "$CTS" run --only RI-05 -d ref --profile p.ini --out out
 }
 
 @test "an unadvertised metadata SGL is tried only on request, and only warns" {
@@ -83,8 +83,8 @@ load ../support/helpers
     for profile in "$TOP"/profiles/*.ini; do
         run -0 "$CTS" run --profile "$profile" -d ref --dry-run
     done
-    run -0 "$CTS" run --profile "$TOP/profiles/in-service.ini" --out out
+    run -0 "$CTS" run -d ref --profile "$TOP/profiles/in-service.ini" --out out
     has "allowed: none (read-only)"
-    run -0 "$CTS" run --profile "$TOP/profiles/qualification.ini" --out out
+    run -0 "$CTS" run -d ref --profile "$TOP/profiles/qualification.ini" --out out
     has "0 failed, 7 skipped"
 }

@@ -70,7 +70,7 @@ load ../support/helpers
     validates out
     equal "$(xpath out 'count(//testcase[@classname="drive2.ORD"]/failure)')" 1
     run -3 "$CTS" run -d ref -d /dev/nvme99 --only CAP-01 --out out
-    run -0 "$CTS" report out --out again
+    run -3 "$CTS" report out --out again
     equal "$(xpath again 'count(//testcase)')" 2
 }
 
@@ -123,7 +123,7 @@ load ../support/helpers
 
 @test "the first released formats still open" {
     local fixtures=$TOP/tests/fixtures/format-1
-    run -0 "$CTS" report "$fixtures" --out merged
+    run -1 "$CTS" report "$fixtures" --out merged
     has "1 passed, 1 warned, 1 failed, 1 waived, 1 in error, 1 skipped"
     run -0 "$CTS" run --profile "$fixtures/profile.ini" --dry-run
     grep -v '^#' <<<"$output" | diff - "$fixtures/profile.ini"

@@ -11,8 +11,8 @@ skips_only_for() {
 
 # Usage: writes_nothing CAUSE OPTION...
 writes_nothing() {
-    run -0 "$CTS" run --allow all --only 'ERR-01,GLS-1[46],VWC-0[12]' --out out "${@:2}"
-    [[ ${output##*$'\n'} == "PASSED: "*"; NOTHING WAS WRITTEN: "*"$1"* ]]
+    run -3 "$CTS" run --allow all --only 'ERR-01,GLS-1[46],VWC-0[12]' --out out "${@:2}"
+    [[ ${output##*$'\n'} == "COULD NOT TEST: "*"; NOTHING WAS WRITTEN: "*"$1"* ]]
     grep -qF "NOTHING WAS WRITTEN: " out/junit.xml
     grep -qF "NOTHING WAS WRITTEN: " out/report.html
 }

@@ -19,7 +19,7 @@ commands() {
     local seed
     printf '[drive]\nemulated = no\n' >real.ini
     for seed in 1 2 3; do
-        run -0 "$CTS" run --only 'SEQ-*' --seed "$seed" --profile real.ini --out out
+        run -0 "$CTS" run --only 'SEQ-*' --seed "$seed" -d ref --profile real.ini --out out
         jq -se '[.[] | select(.queue and (.case | startswith("SEQ")))] | length < 3500 and
             (map(select(.status != 0)) | length <= 100) and
             (map(select(.queue == "admin" and .opcode == 2 and .cdw10 % 512 == 263)) | length <= 50)' out/trace.jsonl
@@ -54,14 +54,6 @@ commands() {
     output=$(xpath out 'string(//failure)')
     has "TP 4016 8.NEW"
     has "shown by "
-}
-
-@test "a waiver of a walk covers what only that walk sees, and no more" {
-    printf '[waivers]\nSEQ-02 = known\n' >waivers.ini
-    run -0 "$CTS" run -d ref:refusal-thaws --only 'RAE-*,SEQ-02' --profile waivers.ini --strict --out out
-    equal "$(verdict out RAE-01)" waived
-    run -1 "$CTS" run -d ref:cmpc-exact-fit --only 'CMPC-*,SEQ-02' --profile waivers.ini --out out
-    equal "$(verdict out CMPC-03)" fail
 }
 
 @test "a walk that must run fails if it does not, unless a finding explains that" {

@@ -1,4 +1,4 @@
-/* The files that the program reads back: profiles, reports and undo journals. */
+/* The files that the program reads back: profiles, verdicts, records, reports and undo journals. */
 #include "lib/util/files.h"
 #include "lib/profile/profile.h"
 #include "lib/report/junit.h"
@@ -13,7 +13,8 @@ static void read_profile(const uint8_t *data, size_t size)
     struct settings settings = runner_settings();
     struct text text = {0};
     struct error error;
-    if (profile_parse(&settings, "fuzz", data, size, &error)) {
+    if (profile_parse(&settings, "fuzz", data, size, &error) ||
+        verdicts_parse(&settings, "fuzz", data, size, &error)) {
         profile_write(&text, &settings);
         for (size_t i = 0; i < settings.devices.count; i++)
             device_check_name(settings.devices.items[i], &error);
@@ -28,7 +29,7 @@ static void read_report(const char *folder, const uint8_t *data, size_t size)
     struct comparison comparison = {0};
     struct text text = {0};
     struct error error;
-    replace_file(folder, JUNIT_NAME, data, size, &error);
+    replace_file(folder, data[0] == '<' ? JUNIT_NAME : RECORD_NAME, data, size, &error);
     if (past_runs_load(&runs, folder, &error) && compare_runs(&comparison, &runs, &runs, &error)) {
         describe_merge(&text, &comparison, true);
         merge_write(&comparison, folder, 0, &error);
@@ -71,12 +72,12 @@ static void read_journal(const char *folder, const uint8_t *data, size_t size)
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     char folder[64];
-    if (!size || (data[0] != '<' && data[0] != 'n')) {
+    if (!size || (data[0] != '<' && data[0] != '{' && data[0] != 'n')) {
         read_profile(data, size);
         return 0;
     }
     make_scratch_folder(folder);
-    (data[0] == '<' ? read_report : read_journal)(folder, data, size);
+    (data[0] == 'n' ? read_journal : read_report)(folder, data, size);
     remove_folder(folder);
     return 0;
 }

@@ -9,7 +9,7 @@ for source in "$top"/tests/fuzz/*.c; do
     fuzzers+=("$(basename "$source" .c)")
     mkdir -p "$build/corpus/${fuzzers[-1]}"
 done
-cp "$top"/profiles/*.ini "$top"/tests/fixtures/format-1/* "$build/corpus/files/"
+cp "$top"/profiles/*.ini "$top"/tests/fixtures/{format-1,release-4}/* "$build/corpus/files/"
 sent=$top/tests/fixtures/sent
 for file in "$sent"/* "$top"/tests/fixtures/rough/*; do
     { printf '\0' && cat "$file"; } >"$build/corpus/saved/${file##*/}"

@@ -34,7 +34,7 @@ setup() {
 
 @test "through Linux's host, the served drive gets the verdicts of ref, alerts included" {
     printf '[drive]\nemulated = no\n' >real.ini
-    "$CTS" run --profile real.ini --write-range 0-8191 --out ref >/dev/null
+    "$CTS" run -d ref --profile real.ini --write-range 0-8191 --out ref >/dev/null
     # The kernel cannot choose PSDT or shut a controller down. It keeps the event requests to
     # itself, and may keep feature 16h.
     local beyond='MSGL|VWC-05|CAP-09'

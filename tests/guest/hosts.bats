@@ -17,9 +17,9 @@ setup() {
 }
 
 @test "under multipath, I/O goes to the controller under test or not at all" {
-    ended two-paths 0 "PARTIAL an I/O command: under multipath"
+    ended two-paths 3 "PARTIAL an I/O command: under multipath"
     equal "$(verdicts two-paths | xargs)" "ERR-03 pass ERR-04 pass VWC-01 not exercised"
-    ended round-robin 0 "the kernel may send I/O for namespace 1 through another controller"
+    ended round-robin 3 "the kernel may send I/O for namespace 1 through another controller"
     ended chosen-path 0 "3 passed"
     lacks multipath
     ended path-left 0 "3 passed"
@@ -34,9 +34,9 @@ setup() {
 
 @test "a discovery controller gets no verdict, and a run that cannot write says so last" {
     ended discovery 3 "this is a discovery controller"
-    ended empty-kernel 0 "; NOTHING WAS WRITTEN: the controller has no active namespace"
-    ended empty-tcp 0 "; NOTHING WAS WRITTEN: the controller has no active namespace"
-    ended two-paths 0 "; NOTHING WAS WRITTEN: under multipath"
+    ended empty-kernel 3 "; NOTHING WAS WRITTEN: the controller has no active namespace"
+    ended empty-tcp 3 "; NOTHING WAS WRITTEN: the controller has no active namespace"
+    ended two-paths 3 "; NOTHING WAS WRITTEN: under multipath"
 }
 
 @test "no subsystem is chosen from a part of the discovery log" {
@@ -53,7 +53,7 @@ setup() {
 
 @test "a namespace that ANA makes unreachable costs only what needs it" {
     ended ana-other 0 "2 passed"
-    ended ana-own 0 "namespace 2 is unreachable through this controller"
+    ended ana-own 3 "namespace 2 is unreachable through this controller"
     equal "$(verdicts ana-own | xargs)" "ERR-03 pass VWC-01 not exercised"
 }
 

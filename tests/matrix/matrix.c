@@ -76,7 +76,7 @@ static bool fails_as_declared(const struct ref_name *name, const struct trial *t
             lists_id(name->fails, r->rule->id) || lists_id(name->also, r->rule->id);
         if (r->rule->is_walk && r->subject && lists_id(name->also, r->subject->id))
             continue; /* it carries what was not selected */
-        if (expected != (r->verdict == VERDICT_FAIL) || r->verdict == VERDICT_ERROR)
+        if (expected != fails_gate(r) || r->verdict == VERDICT_ERROR)
             ok = differs(name, r, expected ? "fail" : "not fail");
         else if (expected &&
                  (!strstr(r->message, "expected") || !strstr(r->message, "got") || !r->reproduce))

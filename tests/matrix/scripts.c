@@ -248,7 +248,7 @@ static bool check_defect(size_t index)
     bool ok = repro_write(&trial->run, &error);
     for (const struct result *r = trial->run.results; r < trial->run.results + trial->run.count;
          r++) {
-        if (!r->reproduce || skip_cause(r))
+        if (!r->reproduce || is_skip(r->verdict))
             continue;
         const char *why = why_no_script(&trial->run, r);
         if (why && verbose)

@@ -18,12 +18,12 @@ load ../support/helpers
     [[ ! -e results/junit.xml && ! -e results/report.html && -s results.private/telemetry-08-saved-1.bin ]]
 }
 
-@test "any conforming NVMe/TCP target passes the first gate, and a faulty one does not" {
+@test "a conforming NVMe/TCP target that can be written to passes the first gate, and a faulty one does not" {
     make_hook start-emulator "exit 0" # the test starts it, to know its port and to stop it
-    local names
-    for names in bare bare,no-namespace bare,write-protected,static-controller=1; do
-        serve "$names"
-        PORT=$PORT run -0 follow ci.md "An NVMe/TCP target"
+    local pair
+    for pair in 0:bare 3:bare,no-namespace 3:bare,write-protected,static-controller=1; do
+        serve "${pair#*:}"
+        PORT=$PORT run "-${pair%%:*}" follow ci.md "An NVMe/TCP target"
     done
     serve bare,command-wrongly-refused --nqn nqn.2026-12.org.example:named
     PORT=$PORT NQN=nqn.2026-12.org.example:named run -1 follow ci.md "An NVMe/TCP target"
@@ -39,10 +39,13 @@ load ../support/helpers
     equal "$(grep -c ^FAIL\  <<<"$output")" 1
 }
 
-@test "a gate is held to the IDs of 2.0.0" {
-    run -0 follow ci.md "Holding a gate still"
-    has "PASS VWC-07"
-    lacks "VWC-11"
+@test "a gate is held to the verdicts that were checked in" {
+    run -0 follow ci.md "Expecting the same verdicts"
+    grep -qx "VWC-07 pass" expected.txt
+    local gate
+    gate=$(recipe ci.md "Expecting the same verdicts" | tail -n 1)
+    run -1 sh -c "${gate/-d ref/-d ref:vwc-4}"
+    has "--expect lists it as 'pass', but it was not applicable"
 }
 
 @test "the manual's lines sign a run's checksums and verify them" {

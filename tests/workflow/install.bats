@@ -4,7 +4,7 @@ load ../support/helpers
 
 works_from_an_empty_folder() {
     mkdir empty && cd empty || return
-    run -0 "$1/bin/nvme-cts" run --profile in-service
+    run -0 "$1/bin/nvme-cts" run -d ref --profile in-service
     has "allowed: none (read-only)"
     local reports=(reports/*/{junit.xml,report.html})
     [[ -s ${reports[0]} && -s ${reports[1]} ]]
@@ -61,7 +61,7 @@ works_from_an_empty_folder() {
     XDG_CACHE_HOME=$PWD/clone/cache run -3 "${read_only[@]}" clone/run.sh --no-install --out results
     has "is read-only and not built"
     [[ -e results/junit.xml ]]
-    CFLAGS=-O0 XDG_CACHE_HOME=$PWD/cache run -0 "${read_only[@]}" clone/run.sh --no-install --profile in-service --out results
+    CFLAGS=-O0 XDG_CACHE_HOME=$PWD/cache run -0 "${read_only[@]}" clone/run.sh --no-install -d ref --profile in-service --out results
     has "allowed: none"
 }
 

@@ -34,7 +34,7 @@ start_sshd() {
         "$TOP/docs/many-drives.md" >recipe
     grep -q -- --sshlogin recipe
 
-    HOME=$PWD PATH=${CTS%/*}:$PATH PARALLEL_SSH=$PWD/ssh-here run -0 bash recipe
+    HOME=$PWD PATH=${CTS%/*}:$PATH PARALLEL_SSH=$PWD/ssh-here run -1 bash recipe
     has "drive 3: bench-2:ref:no-lba-status"
     equal "$(xpath rack-report 'count(//testsuite[@name="drive1.CAP" or @name="drive2.CAP" or @name="drive3.CAP"])')" 3
     validates rack-report
