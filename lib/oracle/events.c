@@ -277,45 +277,48 @@ bool is_garbled_event(uint32_t dw0)
            type == RESERVED;
 }
 
-/* Which of the two it is, or stands for; NULL if it is neither, or if nobody can tell. */
-static struct notice_knowledge *notice_behind(struct oracle *o, uint32_t dw0)
+/* The log of the notice that it is, or stands for; 0 if it is neither, or if nobody can tell. */
+static uint8_t log_behind(const struct oracle *o, uint32_t dw0)
 {
-    struct notice_knowledge *alert = &o->alert.notice;
-    struct notice_knowledge *telemetry = &o->telemetry.notice;
+    const struct notice_knowledge *alert = &o->alert.notice;
+    const struct notice_knowledge *telemetry = &o->telemetry.notice;
     const uint8_t lid = (uint8_t)(dw0 >> 16);
     if (lid == LID_LBA_STATUS || (dw0 & 0xff07) == ALERT_KIND)
-        return alert;
+        return LID_LBA_STATUS;
     if (lid == LID_CONTROLLER_TELEMETRY || (dw0 & 0xff07) == TELEMETRY_KIND)
-        return telemetry;
+        return LID_CONTROLLER_TELEMETRY;
     const bool may_be_alert = alert->enabled == YES && o->causes;
     const bool may_be_telemetry = telemetry->enabled == YES && o->telemetry.host.other_captured;
     if (!is_garbled_event(dw0) || may_be_alert == may_be_telemetry)
-        return NULL;
-    return may_be_alert ? alert : telemetry;
+        return 0;
+    return may_be_alert ? LID_LBA_STATUS : LID_CONTROLLER_TELEMETRY;
 }
 
 void oracle_event(struct oracle *o, uint32_t dw0, uint64_t soonest, uint64_t time)
 {
     struct notice_knowledge *n = notice_behind(o, dw0);
-    if (n == &o->alert.notice) {
-        judge_alert(o, dw0, is_straggler(o, n, soonest, time), time);
-    } else if (n) {
-        judge_notice(o, dw0, is_straggler(o, n, soonest, time));
-    } else {
-        o->other_event_count++;
-        o->other_event = dw0;
-        if (is_garbled_event(dw0)) /* either may be masked now, until it is released */
-            o->alert.notice.unmasked = o->telemetry.notice.unmasked = false;
-        else if ((dw0 & 7) == NOTICE)
-            o->habits->other_notice = true;
-        else
-            return;
-    }
-    /* What it masks may be dropped. */
-    const bool unheard = o->alert.notice.unheard;
-    forget_causes(o);
-    o->alert.notice.unheard = unheard;
-    o->telemetry.notice_due = 0;
+    judge_alert(o, dw0, is_straggler(o, &o->alert.notice, soonest, time), time);
+}
+else if (lid == LID_CONTROLLER_TELEMETRY)
+{
+    judge_notice(o, dw0, is_straggler(o, &o->telemetry.notice, soonest, time));
+}
+else
+{
+    o->other_event_count++;
+    o->other_event = dw0;
+    if (is_garbled_event(dw0)) /* either may be masked now, until it is released */
+        o->alert.notice.unmasked = o->telemetry.notice.unmasked = false;
+    else if ((dw0 & 7) == NOTICE)
+        o->habits->other_notice = true;
+    else
+        return;
+}
+/* What it masks may be dropped. */
+const bool unheard = o->alert.notice.unheard;
+forget_causes(o);
+o->alert.notice.unheard = unheard;
+o->telemetry.notice_due = 0;
 }
 
 void oracle_silence(struct oracle *o, uint64_t time)
