@@ -296,29 +296,26 @@ static uint8_t log_behind(const struct oracle *o, uint32_t dw0)
 
 void oracle_event(struct oracle *o, uint32_t dw0, uint64_t soonest, uint64_t time)
 {
-    struct notice_knowledge *n = notice_behind(o, dw0);
-    judge_alert(o, dw0, is_straggler(o, &o->alert.notice, soonest, time), time);
-}
-else if (lid == LID_CONTROLLER_TELEMETRY)
-{
-    judge_notice(o, dw0, is_straggler(o, &o->telemetry.notice, soonest, time));
-}
-else
-{
-    o->other_event_count++;
-    o->other_event = dw0;
-    if (is_garbled_event(dw0)) /* either may be masked now, until it is released */
-        o->alert.notice.unmasked = o->telemetry.notice.unmasked = false;
-    else if ((dw0 & 7) == NOTICE)
-        o->habits->other_notice = true;
-    else
-        return;
-}
-/* What it masks may be dropped. */
-const bool unheard = o->alert.notice.unheard;
-forget_causes(o);
-o->alert.notice.unheard = unheard;
-o->telemetry.notice_due = 0;
+    const uint8_t lid = log_behind(o, dw0);
+    if (lid == LID_LBA_STATUS) {
+        judge_alert(o, dw0, is_straggler(o, &o->alert.notice, soonest, time), time);
+    } else if (lid == LID_CONTROLLER_TELEMETRY) {
+        judge_notice(o, dw0, is_straggler(o, &o->telemetry.notice, soonest, time));
+    } else {
+        o->other_event_count++;
+        o->other_event = dw0;
+        if (is_garbled_event(dw0)) /* either may be masked now, until it is released */
+            o->alert.notice.unmasked = o->telemetry.notice.unmasked = false;
+        else if ((dw0 & 7) == NOTICE)
+            o->habits->other_notice = true;
+        else
+            return;
+    }
+    /* What it masks may be dropped. */
+    const bool unheard = o->alert.notice.unheard;
+    forget_causes(o);
+    o->alert.notice.unheard = unheard;
+    o->telemetry.notice_due = 0;
 }
 
 void oracle_silence(struct oracle *o, uint64_t time)
