@@ -91,8 +91,11 @@ void draft_swap(FILE *draft, bool whole, const char *folder, const char *name)
 {
     SCOPED_POINTER char *path = formatted("%s/%s", folder, name);
     SCOPED_POINTER char *draft_path = formatted("%s/.%s.new", folder, name);
-    if (fclose(draft) != 0 || !whole || rename(draft_path, path) != 0)
-        unlink(draft_path);
+    /* Renaming over a file makes ext4 write it out at once, and exchanging them does not. */
+    if (fclose(draft) == 0 && whole &&
+        renameat2(AT_FDCWD, draft_path, AT_FDCWD, path, RENAME_EXCHANGE) != 0)
+        (void)!rename(draft_path, path);
+    unlink(draft_path);
 }
 
 bool replace_file(const char *folder, const char *name, const void *data, size_t length,
