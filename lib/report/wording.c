@@ -220,12 +220,11 @@ void describe_details(struct text *text, const struct run *run, const struct res
         text_add(text, "%sWARN %s\n", indent, r->warnings.items[i]);
     for (size_t i = 0; i < r->partial.count; i++)
         text_add(text, "%sPARTIAL %s\n", indent, r->partial.items[i]);
-    const char *waiver = expected_of(run, r)->waiver;
-    if (waiver && (r->verdict == VERDICT_PASS || r->subject)) {
+    if (r->stale_waiver) {
         text_add(text, "%sSTALE WAIVER %s", indent,
                  r->rule->is_walk ? "only a rule's own waiver covers what a walk finds"
                                   : "it no longer fails");
-        add_reason(text, ", but it is waived: ", waiver, "\n");
+        add_reason(text, ", but it is waived: ", expected_of(run, r)->waiver, "\n");
     }
 }
 

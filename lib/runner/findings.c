@@ -122,20 +122,33 @@ static bool finding_fails_gate(const struct runner *r, const struct rule *rule)
            objection_to(&r->run->expected[rule->index], after_waiver(r->run, rule, found), false);
 }
 
+/* Until every case has had its turn, another may yet bring the finding that is counted on. */
+static bool awaits_finding(const struct runner *r, const struct result *result)
+{
+    const struct expectation *expected = expected_of(r->run, result);
+    return !r->confirming && (result->found == VERDICT_PASS || result->found == VERDICT_WARN) &&
+           (expected->waiver || (expected->listed && is_finding(expected->verdict)));
+}
+
 bool settle(struct runner *r, struct result *result)
 {
     const enum verdict verdict = result->verdict;
     const enum verdict found = result->found;
     const bool failed_gate = fails_gate(result);
+    const bool was_stale = result->stale_waiver;
     adopt_finding(r, result);
     word_reasons(r, result);
     result->verdict = after_waiver(r->run, result_subject(result), result->found);
+    const struct expectation *expected = expected_of(r->run, result);
+    const bool ripe = !awaits_finding(r, result);
     result->objection =
-        objection_to(expected_of(r->run, result), result->verdict, result->lacks_feature);
+        ripe ? objection_to(expected, result->verdict, result->lacks_feature) : NO_OBJECTION;
+    result->stale_waiver =
+        ripe && expected->waiver && (result->verdict == VERDICT_PASS || result->subject);
     result->follows = result->objection == NOT_RUN && result->reason.waits_on &&
                       finding_fails_gate(r, result->reason.waits_on);
     if (result->verdict == VERDICT_FAIL && !result->subject)
         oracle_know_broken(r->oracle, result->rule);
     return result->verdict != verdict || result->found != found ||
-           fails_gate(result) != failed_gate;
+           fails_gate(result) != failed_gate || result->stale_waiver != was_stale;
 }

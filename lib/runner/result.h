@@ -49,6 +49,7 @@ struct result {
     enum verdict found;       /* before its waiver */
     enum verdict verdict;     /* the drive's */
     enum objection objection; /* the gate's */
+    bool stale_waiver;        /* it has one, which covers nothing */
     bool unfinished;          /* the run ended without a verdict on it */
     bool follows; /* the objection comes only of another rule's, which is the one to report */
     struct reason reason;    /* of a skip */

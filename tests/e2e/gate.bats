@@ -83,6 +83,15 @@ page() {
     has "only a rule's own waiver covers what a walk finds"
     run -0 "${run[@]}" --only 'RAE-*,SEQ-02' --profile rule.ini
     equal "$(verdict out RAE-01) $(verdict out SEQ-02)" "waived pass"
+    # RAE-01's own case passes, before the walk has run.
+    printf '[waivers]\nRAE-01 = known\n' >rule.ini
+    echo "RAE-01 fail" >expected.txt
+    local gate
+    for gate in --profile=rule.ini --expect=expected.txt; do
+        run -0 "${run[@]}" --only RAE-01,SEQ-02 --skip RAE-02 --strict "$gate"
+        lacks $'\nFAIL '
+        lacks STALE
+    done
 }
 
 @test "a run with a profile names its device, and a folder does not hide a shipped profile" {
