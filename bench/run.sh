@@ -156,7 +156,8 @@ bench_walks() {
 }
 
 bench_merge() {
-    local i
+    # shellcheck disable=SC2016 # expanded by the inner shell
+    local i failing=(bash -c '"$@"; (($? == 1))' -)
     "$cts" run -d ref:cmpc-exact-fit --skip 'SEQ-*,GLS-19,LOG-07' --out "$work/one" >/dev/null || (($? == 1))
     # Links cost no space, and each is still read and checked.
     mkdir "$work"/{few,many}
@@ -165,8 +166,8 @@ bench_merge() {
         ln -s ../one "$work/many/$i"
     done
     for _ in $(pairs 2); do
-        measure few "$cts" report "$work/few" --out "$work/merged"
-        measure many "$cts" report "$work/many" --out "$work/merged"
+        measure few "${failing[@]}" "$cts" report "$work/few" --out "$work/merged"
+        measure many "${failing[@]}" "$cts" report "$work/many" --out "$work/merged"
     done
     row "Merging 2,000 runs" many.cpu "200 runs" few.cpu "CPU s" most 12
     row "Its peak memory" many.peak "the limit" $((200 * 1024)) MiB most 1

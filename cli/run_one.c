@@ -49,7 +49,7 @@ static int reserve_space(const char *out, struct error *error)
 {
     SCOPED_POINTER char *path = formatted("%s/.reserve-%d", out, (int)getpid());
     int fd = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
-    int cause = fd < 0 ? errno : posix_fallocate(fd, 0, MIB);
+    int cause = fd < 0 ? errno : posix_fallocate(fd, 0, 512 * KIB);
     unlink(path);
     if (!cause)
         return fd;
