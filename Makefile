@@ -32,7 +32,7 @@ NEED := $(QUIET)harness/packages.sh
 SUBMAKE := $(QUIET)$(MAKE) --no-print-directory -s $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
 # libnvme and libarchive are linked by name: their .pc files ask for packages that nothing here needs.
-LIBRARIES := cunit libxml-2.0 inih json-c nettle
+LIBRARIES := cunit libxml-2.0 inih json-c nettle icu-uc icu-i18n gmime-3.0
 # Expanded late, so that a target can install the packages first.
 LIBNVME_3 = $(firstword $(wildcard /usr/local/include/libnvme3 /usr/include/libnvme3))
 INCLUDES = -I. -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 $(LIBNVME_3:%=-isystem %) \
@@ -52,7 +52,7 @@ TRIALS := $(patsubst tests/matrix/%.c,$(BUILD)/%,$(wildcard tests/matrix/*.c))
 PROGRAMS := $(BUILD)/nvme-cts $(BUILD)/unit $(TRIALS)
 
 MODELS := $(addprefix $(BUILD)/,ref-model.so minimal-model.so)
-REF_MODEL := $(call objects,refdrive/model/*.c refdrive/quirks/*.c lib/util/*.c)
+REF_MODEL := $(filter-out %/encoding.o,$(call objects,refdrive/model/*.c refdrive/quirks/*.c lib/util/*.c))
 
 .PHONY: all programs models fuzzers test test-build test-sanitized test-workflow test-guests \
 	test-all test-cross test-libnvme-3 test-debian-13 strict strict-gcc strict-clang \

@@ -16,6 +16,8 @@ build    libinih-dev            inih-devel             module  inih
 build    libarchive-dev         libarchive-devel       header  archive.h
 build    libjson-c-dev          json-c-devel           module  json-c
 build    nettle-dev             nettle-devel           module  nettle
+build    libicu-dev             libicu-devel           module  icu-i18n
+build    libgmime-3.0-dev       gmime30-devel          module  gmime-3.0
 test     zip                    zip                    command zip
 test     bats                   bats                   command bats
 test     libxml2-utils          libxml2                command xmllint

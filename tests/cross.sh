@@ -14,7 +14,8 @@ for architecture; do
     if [[ ! -d $root ]]; then
         rm -rf "$root.new" && mkdir -p "$root.new"
         mmdebstrap --quiet --variant=extract --architectures="$architecture" \
-            --include=libnvme-dev,libcunit1-dev,libxml2-dev,libinih-dev,libarchive-dev,libjson-c-dev,nettle-dev "$suite" "$root.new"
+            --include=libnvme-dev,libcunit1-dev,libxml2-dev,libinih-dev,libarchive-dev,libjson-c-dev,nettle-dev,libicu-dev,libgmime-3.0-dev \
+            "$suite" "$root.new"
         mv "$root.new" "$root"
     fi
     libraries=$root/usr/lib/$triplet:$root/lib/$triplet

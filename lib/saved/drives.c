@@ -1,6 +1,22 @@
-/* Which files are of one drive. Where that is in doubt they stay apart, and are judged so. */
-#include "lib/saved/joining.h"
+/* Which pages are of one drive. Where that is in doubt they stay apart, and are judged so. */
+#include "lib/saved/copies.h"
 #include "lib/util/bytes.h"
+
+/* How far back a drive's earlier pages are looked for, so that the time stays linear. */
+enum { MOST_LOOKED_AT = 256 };
+
+/* Closes the gaps that joining has left from index `first` on. */
+static void tidy_drives(struct saved *s, size_t first)
+{
+    size_t kept = first;
+    for (size_t i = first; i < s->drive_count; i++) {
+        if (s->drives[i].page_count)
+            s->drives[kept++] = s->drives[i];
+        else
+            drive_free(&s->drives[i]);
+    }
+    s->drive_count = kept;
+}
 
 static bool has_any(const struct saved_drive *drive, const struct saved_drive *kinds)
 {
@@ -15,22 +31,24 @@ static void join_neighbours(struct saved_drive **drives, size_t count)
 {
     SCOPED(drive_free) struct saved_drive all = {0};
     SCOPED(drive_free) struct saved_drive disputed = {0};
-    size_t kept = 0;
+    struct saved_drive *first = NULL;
     for (size_t i = 0; i < count; i++) {
-        const struct page *clash = first_clash(&all, drives[i], ACROSS_FILES);
-        if (drives[i]->apart ||
-            (has_node(&all) && has_node(drives[i]) && !same_node(&all, drives[i])) ||
-            (clash && clash->kind == CONTROLLER_PAGE))
+        const struct page *clash = first_clash(&all, drives[i]);
+        if (nodes_differ(&all, drives[i]) || (clash && clash->kind == CONTROLLER_PAGE))
             return;
         if (clash)
             put_page(&disputed, clash, page_new(clash->kind, clash->id, FROM_TEXT, 1));
         else
-            take_pages(&all, drives[i], ACROSS_FILES);
+            take_pages(&all, drives[i]);
     }
-    for (size_t i = 0; i < count; i++)
-        if (!has_any(drives[i], &disputed))
-            drives[kept++] = drives[i];
-    join_all(drives, kept, ACROSS_FILES);
+    for (size_t i = 0; i < count; i++) {
+        if (has_any(drives[i], &disputed))
+            continue;
+        if (first)
+            join(first, drives[i]);
+        else
+            first = drives[i];
+    }
 }
 
 /* They have one serial number, so what does not fit is of another time. */
@@ -39,9 +57,9 @@ static void join_where_they_fit(struct saved_drive **drives, size_t count)
     size_t kept = 1;
     for (size_t i = 1; i < count; i++) {
         size_t tried = 0;
-        while (tried < min64(kept, 8) && !join(drives[kept - 1 - tried], drives[i], ACROSS_FILES))
+        while (tried < min64(kept, 8) && !join(drives[kept - 1 - tried], drives[i]))
             tried++;
-        if (!is_gone(drives[i]))
+        if (drives[i]->page_count)
             drives[kept++] = drives[i];
     }
 }
@@ -76,80 +94,88 @@ static void join_by_key(struct keyed *keyed, size_t count,
     }
 }
 
-/* The scope's first `depth` folders, or NULL if it has fewer. The caller frees it. */
-static char *folder_at(const char *scope, size_t depth)
+/* The path's first `depth` folders, or NULL if it has fewer. The caller frees it. */
+static char *folder_at(const char *path, size_t depth)
 {
-    const char *end = scope;
+    const char *end = path;
     for (; depth && end; depth--)
         end = (end = strpbrk(end, "/\\")) ? end + 1 : NULL;
-    return end ? formatted("%.*s", (int)(end - scope), scope) : NULL;
+    return end ? formatted("%.*s", (int)(end - path), path) : NULL;
 }
 
-/* From the innermost folders outwards: first the pages of each node, then all that are there. */
-static void join_by_folder(struct saved *s, struct keyed *keyed)
+/* In each folder of that depth: first the pages of each node, and then all that are there. */
+static void join_in_folders(struct saved *s, size_t first, size_t depth)
 {
-    SCOPED(words_free) struct words scopes = {0};
-    for (size_t i = 0; i < s->drive_count; i++)
-        words_take(&scopes, scope_of(s->files[s->drives[i].places[0].file].name));
-    for (size_t step = 2 * (MOST_DEPTH + 2); step-- > 0;) {
-        const bool by_node = step % 2;
+    SCOPED_POINTER struct keyed *keyed = xcalloc(s->drive_count - first, sizeof *keyed);
+    for (int by_node = 1; by_node >= 0; by_node--) {
         size_t count = 0;
-        for (size_t i = 0; i < s->drive_count; i++) {
-            struct saved_drive *drive = &s->drives[i];
-            SCOPED_POINTER char *folder =
-                is_gone(drive) ? NULL : folder_at(scopes.items[i], step / 2);
-            if (folder && (!by_node || has_node(drive)))
-                keyed[count++] = (struct keyed){
-                    formatted("%s/%s", folder, by_node ? drive->node.name : ""), drive};
+        for (struct saved_drive *d = s->drives + first; d < s->drives + s->drive_count; d++) {
+            SCOPED_POINTER char *folder = folder_at(s->files[d->places[0].file].name, depth);
+            if (folder && (!by_node || has_node(d)))
+                keyed[count++] =
+                    (struct keyed){formatted("%s/%s", folder, by_node ? d->node.name : ""), d};
         }
         join_by_key(keyed, count, join_neighbours);
+        tidy_drives(s, first);
     }
 }
 
-static void join_by_serial(struct saved *s, struct keyed *keyed)
+static void join_by_serial(struct saved *s)
 {
+    SCOPED_POINTER struct keyed *keyed = xcalloc(s->drive_count, sizeof *keyed);
     size_t count = 0;
     for (size_t i = 0; i < s->drive_count; i++)
         if (*serial_of(&s->drives[i]).text)
             keyed[count++] = (struct keyed){xstrdup(serial_of(&s->drives[i]).text), &s->drives[i]};
     join_by_key(keyed, count, join_where_they_fit);
+    tidy_drives(s, 0);
 }
 
-/* Vendors' tools put the serial number in the names of their files. */
-static void join_by_serial_in_name(struct saved *s)
+/*
+ * A page goes to the latest drive on its node. Else it goes to the identity before it, but only in
+ * a file that begins with one, and not if the drive before that may still be waiting for it.
+ */
+static bool join_earlier(struct saved_drive *drives, size_t count, struct saved_drive *piece)
 {
-    SCOPED_POINTER struct serial *serials = xcalloc(s->drive_count, sizeof *serials);
-    for (size_t i = 0; i < s->drive_count; i++)
-        serials[i] = serial_of(&s->drives[i]);
-    for (size_t i = 0; i < s->drive_count; i++) {
-        struct saved_drive *piece = &s->drives[i];
-        struct saved_drive *owner = NULL;
-        size_t owners = 0;
-        for (size_t j = 0; j < s->drive_count && !has_identity(piece) && !piece->apart; j++) {
-            if (strlen(serials[j].text) >= 6 &&
-                strstr(base_name(s->files[piece->places[0].file].name), serials[j].text)) {
-                owner = &s->drives[j];
-                owners++;
-            }
-        }
-        if (owners == 1)
-            join(owner, piece, ACROSS_FILES);
-    }
+    size_t i = count;
+    while (i && count - i < MOST_LOOKED_AT && !same_node(&drives[i - 1], piece))
+        i--;
+    if (i && same_node(&drives[i - 1], piece) &&
+        !(has_identity(piece) && has_identity(&drives[i - 1])) && join(&drives[i - 1], piece))
+        return true;
+    if (has_identity(piece) || !has_identity(drives) || !has_identity(&drives[count - 1]))
+        return false;
+    const struct saved_drive *before = count > 1 ? &drives[count - 2] : NULL;
+    const struct page *page = piece->pages[0];
+    return (!before || saved_page(before, LOG_PAGE, LID_ERRORS) || nodes_differ(before, piece) ||
+            saved_page(before, page->kind, page->id)) &&
+           join(&drives[count - 1], piece);
 }
 
-/* Pages that only serve to judge others are no drive, unless they alone stand for a node. */
-static bool is_stray(const struct saved *s, const struct saved_drive *drive)
+void sort_out_file(struct saved *s, size_t first)
 {
-    bool named = has_node(drive);
+    size_t kept = first + 1;
+    if (s->drive_count == first)
+        return;
+    for (size_t i = kept; i < s->drive_count; i++)
+        if (!join_earlier(s->drives + first, kept - first, &s->drives[i]))
+            s->drives[kept++] = s->drives[i];
+    s->drive_count = kept;
+    join_in_folders(s, first, 0);
+    if (s->drive_count == first + 1 && !has_node(&s->drives[first]))
+        s->drives[first].node = node_in_path(this_file(s)->name);
+}
+
+/* Pages that only serve to judge others are no drive. */
+static bool is_stray(const struct saved_drive *drive)
+{
     for (size_t i = 0; i < drive->page_count; i++) {
         const struct page *page = drive->pages[i];
         if (page->fault || page->kind == CONTROLLER_PAGE ||
             (page->kind == LOG_PAGE && page->id != LID_HEALTH))
             return false;
     }
-    for (size_t i = 0; named && i < s->drive_count; i++)
-        named = &s->drives[i] == drive || !same_node(drive, &s->drives[i]);
-    return !named;
+    return true;
 }
 
 static void drop_strays(struct saved *s)
@@ -157,11 +183,11 @@ static void drop_strays(struct saved *s)
     size_t left = s->drive_count;
     for (size_t i = 0; i < s->drive_count && left > 1; i++) {
         struct saved_drive *drive = &s->drives[i];
-        if (!is_stray(s, drive))
+        if (!is_stray(drive))
             continue;
         for (size_t j = 0; j < drive->place_count; j++)
             note_unread(s, drive->places[j], drive->places[j].line,
-                        "nothing says which drive that page is of");
+                        "that page only serves to judge others, and none is of its drive and time");
         drive_free(drive);
         left--;
     }
@@ -212,15 +238,13 @@ static void put_in_order(struct saved *s)
 
 void sort_out_drives(struct saved *s)
 {
-    SCOPED_POINTER struct keyed *keyed = xcalloc(s->drive_count, sizeof *keyed);
-    join_by_folder(s, keyed);
-    join_by_serial(s, keyed);
-    tidy_drives(s, 0);
-    if (s->drive_count <= 8 * MOST_DRIVES) { /* these compare each with every other */
-        join_by_serial_in_name(s);
-        tidy_drives(s, 0);
-        drop_strays(s);
-    }
+    if (!s->drive_count)
+        return;
+    put_in_order(s);
+    for (size_t depth = MOST_DEPTH + 2; depth-- > 0;)
+        join_in_folders(s, 0, depth);
+    join_by_serial(s);
+    drop_strays(s);
     for (size_t i = 0; i < s->drive_count; i++)
         number_namespace(s, &s->drives[i]);
     tidy_drives(s, 0);

@@ -14,32 +14,35 @@ static bool is_reencoded(const uint8_t *head, uint64_t size)
     const bool ends_line = held == size && head[held - 1] == '\n';
     if (wide)
         return size % LBA_LOG_UNIT || !memcmp(head + held - 4, "\r\0\n\0", 4);
-    return marked || (ends_line &&
-                      (size % LBA_LOG_UNIT || memmem(head, min64(held, 512), "\xef\xbf\xbd", 3)));
+    return marked ||
+           (ends_line && (size % LBA_LOG_UNIT || memmem(head, min64(held, 512), UNDECODED, 3)));
 }
 
-static void read_as_text(struct saved *s, uint8_t *head, uint64_t size)
+static void read_as_text(struct saved *s, const uint8_t *head, uint64_t size)
 {
     const size_t file = s->file_count - 1;
-    const size_t first = s->drive_count;
-    const char *code_page = NULL;
-    SCOPED_POINTER char *text =
-        decode_any_text(head, undo_quoted_printable(head, min64(size, MOST_TEXT)), &code_page);
-    uint32_t lines = 1;
-    for (const char *p = text; size > MOST_TEXT && (p = strchr(p, '\n')); p++)
-        lines++;
+    const size_t pages = s->page_count;
+    SCOPED_POINTER char *text = decode_any_text(head, min64(size, MOST_TEXT));
+    if (matches("*.htm?(l)", s->files[file].name) || !strncasecmp(text, "<html", 5) ||
+        !strncasecmp(text, "<!doctype html", 14)) {
+        SCOPED_POINTER char *plain = text_of_html(text);
+        SCOPED_POINTER char *name = s->files[file].name;
+        s->files[file].name = formatted("%s (as text)", name);
+        free(text);
+        text = decode_any_text((const uint8_t *)plain, strlen(plain));
+    }
+    const bool undecoded = strstr(text, UNDECODED);
     read_text(s, text);
     if (size > MOST_TEXT)
-        note_unread(s, (struct place){file, lines}, lines,
-                    "nor is the rest, since a text is read up to 64 MiB");
-    if (code_page && s->drive_count > first && s->remarks.count < 100)
-        words_take(&s->remarks, formatted("%s is not all UTF-8, and was taken to be in %s",
-                                          s->files[file].name, code_page));
-    if (s->drive_count == first)
+        note_unread(s, (struct place){file, 0}, 0, "what follows its first 64 MiB");
+    if (undecoded && s->page_count > pages)
+        note_unread(s, (struct place){file, 0}, 0,
+                    "some bytes that are not UTF-8; if they matter, save the file as UTF-8");
+    if (s->page_count == pages)
         refuse_if_own_name(s, head, size);
 }
 
-void read_file_of_any_form(struct saved *s, uint8_t *head, uint64_t size, int fd)
+void read_file_of_any_form(struct saved *s, const uint8_t *head, uint64_t size, int fd)
 {
     if (!size)
         ignore_file(s, "it is empty, as nvme-cli leaves a page that the drive does not have, so it "

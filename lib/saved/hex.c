@@ -33,12 +33,12 @@ static size_t take_bytes(const char *at, uint8_t *bytes, size_t most)
     }
 }
 
-bool is_hex_row(const char *text)
+bool begins_hex_dump(const char *text)
 {
     uint64_t offset;
     uint8_t row[ROW];
     const char *rest = after_offset(text, &offset);
-    return rest && offset % ROW == 0 && take_bytes(rest, row, ROW) >= 4;
+    return rest && !offset && take_bytes(rest, row, ROW) >= 4;
 }
 
 struct dump {
@@ -93,69 +93,67 @@ static bool gives_offset(const char *command)
 }
 
 /* The command may go on over several lines. */
-static bool began_at_offset(const struct reader *r, size_t first)
+static bool began_at_offset(const struct reader *r)
 {
-    SCOPED(text_free) struct text command = {0};
-    for (const struct line *line = r->command; line && line < r->lines + first; line++)
-        text_add(&command, " %s", line->text);
-    return gives_offset(text_of(&command));
+    bool at_offset = false;
+    for (const struct line *line = r->command; line && line < r->lines + r->first; line++)
+        at_offset |= gives_offset(line->text);
+    return at_offset;
 }
 
-static void take_rows(struct reader *r, struct dump *d, size_t *last)
+/* Other lines may stand between its rows, such as the end of one that a mail has wrapped. */
+static void take_rows(struct reader *r, struct dump *d)
 {
-    for (; goes_on(r, HEX_DUMP); r->at++) {
-        const char *text = r->lines[r->at].text;
-        uint8_t row[ROW];
+    size_t end = r->at;
+    for (const char *text; (text = line_of_page(r)); r->at++) {
         uint64_t offset;
         const char *rest = after_offset(text, &offset);
         if (rest && !take_row(r, d, offset, rest))
-            return;
-        if (!rest && d->size % ROW) /* wrapped */
-            add_bytes(d, row, take_bytes(text, row, ROW - d->size % ROW));
+            break;
         d->repeats |= !strcmp(text, "*");
-        *last = rest || d->repeats ? r->at : *last;
+        if (rest || !strcmp(text, "*") || starts(text, "0  1  2  3")) {
+            use_line(r);
+            end = r->at + 1;
+        }
     }
+    r->at = end;
+}
+
+/* Of the rows that have just been read; else the last line. */
+static size_t first_row_from(const struct reader *r, uint64_t least)
+{
+    size_t i = r->first;
+    uint64_t offset;
+    while (i + 1 < r->at && !(after_offset(r->lines[i].text, &offset) && offset >= least))
+        i++;
+    return i;
 }
 
 void scan_hex_dump(struct reader *r)
 {
-    const size_t first = r->at;
-    const char *id = r->lines[first].heads ? strstr(r->lines[first].text, "log-id:") : NULL;
+    struct line *first = &r->lines[r->at];
+    const char *id = first->heads ? strstr(first->text, "log-id:") : NULL;
     const int lid = id ? (int)(strtoul(id + strlen("log-id:"), NULL, 10) & 0xff) : -1;
-    struct dump d = {0};
-    size_t last = first;
-    r->at += r->lines[first].heads;
-    take_rows(r, &d, &last);
-    SCOPED_POINTER uint8_t *bytes = d.bytes;
-
-    /* After a gap, nothing says where the rows belong. */
-    const size_t gap = r->at;
-    for (; goes_on(r, HEX_DUMP) && !starts(r->lines[r->at].text, "0000:") &&
-           !starts(r->lines[r->at].text, "000000 ") && !starts(r->lines[r->at].text, "0000000 ") &&
-           !starts(r->lines[r->at].text, "00000000");)
-        r->at++;
-    r->at += r->at == first;
-    /* Other tools dump many other things, but from their start, and not with their text in quotes.
-     */
-    bool ours = id || r->command || (!d.size && r->lines[first].text[4] == ':');
-    for (size_t i = first; i < r->at; i++)
-        ours |= strchr(r->lines[i].text, '"') != NULL;
     const char *why = "that hex dump has no rows from offset 0 on";
+    struct dump d = {0};
     struct page *page = NULL;
-    if (began_at_offset(r, first))
+    first->used = true;
+    r->at += id != NULL;
+    take_rows(r, &d);
+    SCOPED_POINTER uint8_t *bytes = d.bytes;
+    if (began_at_offset(r))
         why = "that dump began at an offset, so it is a piece of the log and not its start";
     else if (d.size)
-        page = page_of_hex_dump(r->saved, lid, r->command && strstr(r->command->text, "log"), bytes,
-                                d.size, &why);
+        page = page_of_hex_dump(lid, r->command && strstr(command_in(r->command->text), "log"),
+                                bytes, d.size, &why);
     if (page && (page->size < d.size || d.repeats))
-        not_read(r, last, last, "the dump stops short there, so its last part is left out");
+        give_up(r, first_row_from(r, page->size),
+                "the dump stops short there, so its last part is left out");
     if (page)
-        found(r, first, page, false);
-    else if (ours)
-        not_read(r, first, last, why);
+        found(r, page, NO_PART);
+    else
+        give_up(r, r->first, id || r->command ? why : NULL);
     if (!page && d.size && (lid == LID_HOST_TELEMETRY || lid == LID_CONTROLLER_TELEMETRY))
-        found(r, first, page_new(PIECE_OF_LOG, (uint32_t)lid, FROM_TEXT, 0), false);
-    if (gap < r->at && (page || ours))
-        not_read(r, gap, r->at - 1, "rows of the hex dump are missing before these");
+        found(r, page_new(PIECE_OF_LOG, (uint32_t)lid, FROM_TEXT, 0), NO_PART);
     r->command = NULL;
 }

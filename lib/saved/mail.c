@@ -1,101 +1,120 @@
 #include "lib/saved/mail.h"
 
-#include <ctype.h>
-#include <nettle/base64.h>
+#include "lib/util/text.h"
 
-static bool is_upper_hex(uint8_t c)
+#include <gmime/gmime.h>
+#include <libxml/HTMLparser.h>
+
+struct unpacking {
+    part_reader *read_part;
+    void *context;
+    unsigned parts;
+};
+
+static void unref(void *object)
 {
-    return isdigit(c) || (c >= 'A' && c <= 'F');
+    g_clear_object((GObject **)object);
 }
 
-static const char *find(const void *bytes, size_t length, const char *words)
-{
-    return memmem(bytes, length, words, strlen(words));
-}
+static void take_part(GMimeObject *parent, GMimeObject *part, void *context);
 
-/* The value of a Content-Transfer-Encoding header, in any letter case; or NULL. */
-static const char *find_encoding(const char *from, const char *end, const char *encoding)
+static void take_leaf(struct unpacking *u, GMimePart *part, bool repeats)
 {
-    static const char key[] = "ncoding: ";
-    while ((from = find(from, (size_t)(end - from), key))) {
-        from += strlen(key);
-        if ((size_t)(end - from) >= strlen(encoding) &&
-            !strncasecmp(from, encoding, strlen(encoding)))
-            return from;
+    GMimeContentType *type = g_mime_object_get_content_type(GMIME_OBJECT(part));
+    GMimeDataWrapper *content = g_mime_part_get_content(part);
+    const char *filename = g_mime_part_get_filename(part);
+    const bool html = g_mime_content_type_is_type(type, "text", "html");
+    SCOPED_POINTER char *name =
+        filename ? xstrdup(filename) : formatted("part-%u%s", ++u->parts, html ? ".html" : "");
+    if (repeats) {
+        u->read_part(u->context, name, NULL, 0);
+    } else if (content && !filename && GMIME_IS_TEXT_PART(part)) {
+        g_autofree char *text = g_mime_text_part_get_text(GMIME_TEXT_PART(part));
+        u->read_part(u->context, name, (const uint8_t *)text, strlen(text));
+    } else if (content) {
+        SCOPED(unref) GMimeStream *stream = g_mime_stream_mem_new();
+        g_mime_data_wrapper_write_to_stream(content, stream);
+        const GByteArray *bytes = g_mime_stream_mem_get_byte_array(GMIME_STREAM_MEM(stream));
+        u->read_part(u->context, name, bytes->len ? bytes->data : (const uint8_t *)"", bytes->len);
     }
-    return NULL;
 }
 
-size_t undo_quoted_printable(uint8_t *bytes, size_t length)
+static void take_message(struct unpacking *u, GMimeMessage *message)
 {
-    size_t out = 0;
-    size_t removed = 0;
-    if (!find_encoding((char *)bytes, (char *)bytes + length, "quoted-printable") &&
-        !find(bytes, length, "=3D=3D=3D"))
-        return length;
-    for (size_t in = 0; in < length; in++) {
-        const uint8_t *next = bytes + in + 1;
-        const size_t left = bytes[in] == '=' ? length - in - 1 : 0;
-        const uint8_t c = bytes[in];
-        if (left >= 2 && is_upper_hex(next[0]) && is_upper_hex(next[1])) {
-            bytes[out++] = (uint8_t)strtoul((char[]){(char)next[0], (char)next[1], 0}, NULL, 16);
-            in += 2;
-        } else if (left && (next[0] == '\n' || (left >= 2 && next[0] == '\r' && next[1] == '\n'))) {
-            in += next[0] == '\r' ? 2 : 1;
-            removed++;
-        } else {
-            /* At the end of the line, where they split no character and no markup. */
-            for (; removed && (c == '\r' || c == '\n'); removed--)
-                bytes[out++] = REMOVED_BREAK;
-            bytes[out++] = c;
-        }
+    if (message && g_mime_message_get_mime_part(message))
+        g_mime_message_foreach(message, take_part, u);
+}
+
+static void take_part(GMimeObject *parent, GMimeObject *part, void *context)
+{
+    struct unpacking *u = context;
+    const bool repeats = GMIME_IS_MULTIPART(parent) &&
+                         g_mime_content_type_is_type(g_mime_object_get_content_type(parent),
+                                                     "multipart", "alternative") &&
+                         g_mime_multipart_get_part(GMIME_MULTIPART(parent), 0) != part;
+    if (GMIME_IS_PART(part)) {
+        take_leaf(u, GMIME_PART(part), repeats && !g_mime_part_get_filename(GMIME_PART(part)));
+    } else if (GMIME_IS_MESSAGE_PART(part)) {
+        take_message(u, g_mime_message_part_get_message(GMIME_MESSAGE_PART(part)));
+    } else if (GMIME_IS_MULTIPART(part)) {
+        /* What stands outside the parts, such as all of them if their boundary is damaged. */
+        const char *outside[] = {g_mime_multipart_get_prologue(GMIME_MULTIPART(part)),
+                                 g_mime_multipart_get_epilogue(GMIME_MULTIPART(part))};
+        for (size_t i = 0; i < COUNT_OF(outside); i++)
+            if (outside[i] && outside[i][strspn(outside[i], " \r\n")])
+                u->read_part(u->context, i ? "epilogue" : "preamble", (const uint8_t *)outside[i],
+                             strlen(outside[i]));
     }
-    return out;
 }
 
-/* From the part's headers. */
-static void take_name(const char *from, const char *to, struct attachment *attachment)
+bool unpack_mail(const uint8_t *bytes, size_t size, part_reader *read_part, void *context)
 {
-    const char *name = NULL;
-    for (const char *p = from; (p = find(p, (size_t)(to - p), "name=")); p++)
-        name = p + strlen("name=");
-    if (name && name < to && *name == '"')
-        name++;
-    size_t length = 0;
-    while (name && name + length < to && length < 100 && !strchr("\";\r\n", name[length]))
-        length++;
-    snprintf(attachment->name, sizeof attachment->name, "%.*s", (int)(length ? length : 4),
-             length ? name : "body");
-}
-
-bool next_attachment(const uint8_t *mail, size_t length, size_t *at, struct attachment *attachment)
-{
-    const char *start = (const char *)mail + *at;
-    const char *end = (const char *)mail + length;
-    const char *header = find_encoding(start, end, "base64");
-    const char *body = header;
-    if (!header)
+    static bool started;
+    /* Starting GMime takes longer than judging a report. */
+    SCOPED_POINTER char *head = formatted("%.*s", (int)min64(size, 256 * KIB), (const char *)bytes);
+    if (!strcasestr(head, "MIME-Version:"))
         return false;
-    while (body < end && !(body[-1] == '\n' && (*body == '\n' || *body == '\r')))
-        body++;
-    while (header > start && !(header[-1] == '\n' && *header == '-'))
-        header--;
-    take_name(header, body, attachment);
-
-    const char *after = body;
-    while (after < end && (isalnum((unsigned char)*after) || (*after && strchr("+/=\r\n", *after))))
-        after++;
-    struct base64_decode_ctx decoder;
-    attachment->size = BASE64_DECODE_LENGTH((size_t)(after - body));
-    attachment->bytes = xcalloc(attachment->size, 1);
-    base64_decode_init(&decoder);
-    size_t size = 0;
-    /* Byte by byte, so that a damaged end loses only itself. */
-    for (int got; body < after &&
-                  (got = base64_decode_single(&decoder, attachment->bytes + size, *body)) >= 0;
-         body++)
-        size += (size_t)got;
-    attachment->size = size;
-    *at = (size_t)(after - (const char *)mail);
+    if (!started)
+        g_mime_init();
+    started = true;
+    SCOPED(unref)
+    GMimeStream *stream = g_mime_stream_mem_new_with_buffer((const char *)bytes, size);
+    SCOPED(unref) GMimeParser *parser = g_mime_parser_new_with_stream(stream);
+    SCOPED(unref) GMimeMessage *message = g_mime_parser_construct_message(parser, NULL);
+    if (!message || !g_mime_object_get_header(GMIME_OBJECT(message), "MIME-Version"))
+        return false;
+    take_message(&(struct unpacking){read_part, context, 0}, message);
     return true;
+}
+
+static void add_characters(void *text, const xmlChar *characters, int length)
+{
+    text_add(text, "%.*s", length, (const char *)characters);
+}
+
+static void end_element(void *text, const xmlChar *name)
+{
+    const htmlElemDesc *element = htmlTagLookup(name);
+    if (xmlStrEqual(name, BAD_CAST "td") || xmlStrEqual(name, BAD_CAST "th"))
+        text_add(text, " ");
+    else if (xmlStrEqual(name, BAD_CAST "br") || (element && !element->isinline))
+        text_add(text, "\n");
+}
+
+static void start_element(void *text, const xmlChar *name, const xmlChar **attributes)
+{
+    (void)attributes;
+    if (!xmlStrEqual(name, BAD_CAST "br"))
+        end_element(text, name);
+}
+
+char *text_of_html(const char *html)
+{
+    struct text text = {0};
+    htmlSAXHandler handler = {.characters = add_characters,
+                              .ignorableWhitespace = add_characters,
+                              .startElement = start_element,
+                              .endElement = end_element};
+    xmlFreeDoc(htmlSAXParseDoc((const xmlChar *)html, "UTF-8", &handler, &text));
+    return text_take(&text);
 }

@@ -1,19 +1,13 @@
-/* A mail's transfer encodings. */
+/* What GMime makes of a mail, and libxml2 of a web page. */
 #pragma once
 
 #include "lib/util/base.h"
 
-/* It counts as a line without ending one, so that the numbers of lines stay true. */
-enum { REMOVED_BREAK = '\f' };
+/* `bytes` is NULL for a part that only repeats the one before it in another form. */
+typedef void part_reader(void *context, const char *name, const uint8_t *bytes, size_t size);
 
-/* In place, if the text has it. Returns the new length. */
-size_t undo_quoted_printable(uint8_t *bytes, size_t length);
+/* Hands over its body and each attachment. False if it is no MIME message. */
+bool unpack_mail(const uint8_t *bytes, size_t size, part_reader *read_part, void *context);
 
-struct attachment {
-    char name[128];
-    uint8_t *bytes; /* the caller frees them */
-    size_t size;
-};
-
-/* The next part in base64 from `*at` on. False if there is none. */
-bool next_attachment(const uint8_t *mail, size_t length, size_t *at, struct attachment *attachment);
+/* The caller frees it. */
+char *text_of_html(const char *html);

@@ -74,26 +74,3 @@ struct node node_in_path(const char *path)
         name[-1] = '\0';
     }
 }
-
-char *scope_of(const char *path)
-{
-    static const char *const page_words[] = {"id",     "err", "log", "smart",  "health", "telem",
-                                             "effect", "lba", "nvm", "ctrl",   "contr",  "host",
-                                             "feat",   "lid", "cns", "comman", "get"};
-    const char *name = base_name(path);
-    const char *end = name;
-    /* From the second word on, since "host1-" is a prefix and "host-telemetry" is not. */
-    for (const char *p = name; *p && end == name; p++) {
-        if (p > name && isalnum((unsigned char)p[-1]))
-            continue;
-        for (size_t i = 0; i < COUNT_OF(page_words); i++) {
-            const size_t length = strlen(page_words[i]);
-            if (strncasecmp(p, page_words[i], length) != 0)
-                continue;
-            if (p == name && strcmp(page_words[i], "host") != 0)
-                return formatted("%.*s", (int)(name - path), path);
-            end = p;
-        }
-    }
-    return formatted("%.*s%s", (int)(end - path), path, end > name ? "/" : "");
-}

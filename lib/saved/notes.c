@@ -3,7 +3,7 @@
 #include "lib/saved/reading.h"
 
 /* Every suite of a JUnit file repeats the notes, so they have to end somewhere. */
-enum { MOST_NAMES = 40, MOST_SPANS = 2000 };
+enum { MOST_NAMES = 40, MOST_RANGES = 20, MOST_NOTES = 200 };
 
 static void add_origin(struct text *text, const struct saved *s, const struct saved_drive *drive)
 {
@@ -62,35 +62,47 @@ void saved_describe_drive(const struct saved *s, size_t index, struct words *not
         words_add(notes, drive->why_no_errors);
 }
 
+/* One note for the lines of a file that share a reason with `head`. */
+static char *unread_note(const struct saved *s, const struct unread *head, bool *told)
+{
+    SCOPED(text_free) struct text lines = {0};
+    size_t count = 0;
+    uint32_t last = 0;
+    for (const struct unread *span = head;
+         span < s->unread + s->unread_count && span->from.file == head->from.file; span++) {
+        if (span->why != head->why)
+            continue;
+        told[span - s->unread] = true;
+        last = span->to;
+        if (!span->from.line || count++ >= MOST_RANGES)
+            continue;
+        text_add(&lines, "%s%u", lines.length ? ", " : "", span->from.line);
+        if (span->to > span->from.line)
+            text_add(&lines, "-%u", span->to);
+    }
+    if (count > MOST_RANGES)
+        text_add(&lines, " and %zu more ranges up to line %u", count - MOST_RANGES, last);
+    return formatted("%s: %s%s%s%s%s", head->why ? "not read" : "not used",
+                     s->files[head->from.file].name,
+                     !lines.length                    ? ""
+                     : strpbrk(text_of(&lines), ",-") ? ", lines "
+                                                      : ", line ",
+                     text_of(&lines), head->why ? ": " : "", head->why ? head->why : "");
+}
+
 static void describe_unread(const struct saved *s, struct words *notes)
 {
-    const size_t count = min64(s->unread_count, MOST_SPANS);
-    SCOPED_POINTER bool *told = xcalloc(count, sizeof *told);
-    for (size_t first = 0; first < count; first++) {
-        const struct unread *head = &s->unread[first];
-        SCOPED(text_free) struct text lines = {0};
-        if (told[first])
+    SCOPED_POINTER bool *told = xcalloc(s->unread_count, sizeof *told);
+    for (size_t i = 0, count = 0; i < s->unread_count; i++) {
+        if (told[i])
             continue;
-        for (size_t i = first; i < count && s->unread[i].from.file == head->from.file; i++) {
-            const struct unread *span = &s->unread[i];
-            if (span->why != head->why)
-                continue;
-            told[i] = true;
-            if (span->from.line)
-                text_add(&lines, "%s%u", lines.length ? ", " : "", span->from.line);
-            if (span->to > span->from.line)
-                text_add(&lines, "-%u", span->to);
+        if (count++ == MOST_NOTES) {
+            words_take(notes, formatted("not used: more lines, in %s and later files",
+                                        s->files[s->unread[i].from.file].name));
+            return;
         }
-        words_take(notes, formatted("not read: %s%s%s: %s", s->files[head->from.file].name,
-                                    !lines.length                    ? ""
-                                    : strpbrk(text_of(&lines), ",-") ? ", lines "
-                                                                     : ", line ",
-                                    text_of(&lines), head->why));
+        words_take(notes, unread_note(s, &s->unread[i], told));
     }
-    if (count < s->unread_count)
-        words_take(notes, formatted("not read: %zu more places, from line %u of %s on",
-                                    s->unread_count - count, s->unread[count].from.line,
-                                    s->files[s->unread[count].from.file].name));
 }
 
 /* There are only a few reasons, however many files. */

@@ -1,4 +1,4 @@
-/* Pages, and the drives that hold them. A page never changes, so drives may share one. */
+/* Pages, the drives that hold them, and the files that they came from. */
 #include "lib/saved/reading.h"
 #include "lib/util/bytes.h"
 #include "lib/util/files.h"
@@ -130,4 +130,28 @@ unsigned saved_identity(const struct saved_drive *drive, uint8_t page[IDENTIFY_S
     const bool may_have_ralbas = get32(page + 80) >= NVME_VERSION(2, 1) || (unknown & FIELD_VER);
     return unknown |
            (may_have_ralbas && !saved_page(drive, NVM_CONTROLLER_PAGE, 0) ? FIELD_RALBAS : 0U);
+}
+
+void add_file(struct saved *s, const char *name)
+{
+    s->files = with_room(s->files, s->file_count, sizeof *s->files);
+    s->files[s->file_count++] =
+        (struct saved_file){formatted("%.1000s", name), "it is nothing that a case reads"};
+}
+
+struct saved_file *this_file(const struct saved *s)
+{
+    return &s->files[s->file_count - 1];
+}
+
+void ignore_file(struct saved *s, const char *why)
+{
+    this_file(s)->why_ignored = why;
+}
+
+void note_unread(struct saved *s, struct place from, uint32_t to, const char *why)
+{
+    s->files[from.file].why_ignored = NULL;
+    s->unread = with_room(s->unread, s->unread_count, sizeof *s->unread);
+    s->unread[s->unread_count++] = (struct unread){from, to, why};
 }

@@ -3,67 +3,47 @@
 
 #include <ctype.h>
 
-static const char maybe_cut[] = "nothing follows that value, so it may be cut short";
+static const char maybe_cut[] = "that value cannot be made out, or may be cut short";
 
-enum spelling {
-    A_STRING,
-    DECIMAL,
-    HEXADECIMAL,
-    DOTTED,
-    ZEROS_BASED,
-    IN_BRACKETS,
-    SUPPORT,
-    IGNORED
-};
-
-/* What it shows to find a key outside any page. */
-enum sign { NOTHING, A_DRIVE, AN_NVME_DRIVE };
+enum tool { NVME_CLI = 1, SMARTCTL = 2, NVMECONTROL = 4 };
+enum spelling { A_STRING, DECIMAL, HEXADECIMAL, DOTTED, ZEROS_BASED, IN_BRACKETS, SUPPORT, TYPE };
 
 static const struct fact {
+    unsigned tools;
     const char *key;
     enum spelling spelling;
     unsigned what; /* an enum told_string, or an enum id_field */
-    enum sign sign;
 } facts[] = {
-    /* nvme-cli. Old versions print the version in hex without saying so. */
-    {"ssvid", IGNORED, 0, AN_NVME_DRIVE},
-    {"sn", A_STRING, TOLD_SN, A_DRIVE},
-    {"mn", A_STRING, TOLD_MN, A_DRIVE},
-    {"fr", A_STRING, TOLD_FR, NOTHING},
-    {"ver", HEXADECIMAL, FIELD_VER, NOTHING},
-    {"oaes", HEXADECIMAL, FIELD_OAES, AN_NVME_DRIVE},
-    {"oacs", HEXADECIMAL, FIELD_OACS, AN_NVME_DRIVE},
-    {"lpa", HEXADECIMAL, FIELD_LPA, AN_NVME_DRIVE},
-    {"elpe", DECIMAL, FIELD_ELPE, AN_NVME_DRIVE},
-    {"nn", DECIMAL, FIELD_NN, NOTHING},
-    /* smartctl. Other disks' reports, and other tools', have the first three too. */
-    {"Serial Number", A_STRING, TOLD_SN, A_DRIVE},
-    {"Model Number", A_STRING, TOLD_MN, A_DRIVE},
-    {"Firmware Version", A_STRING, TOLD_FR, NOTHING},
-    {"IEEE OUI Identifier", IGNORED, 0, AN_NVME_DRIVE},
-    {"NVMe Version", DOTTED, FIELD_VER, AN_NVME_DRIVE},
-    {"Number of Namespaces", DECIMAL, FIELD_NN, AN_NVME_DRIVE},
-    {"Optional Admin Commands (", IN_BRACKETS, FIELD_OACS, AN_NVME_DRIVE},
-    {"Log Page Attributes (", IN_BRACKETS, FIELD_LPA, AN_NVME_DRIVE},
-    /* nvmecontrol */
-    {"Version", DOTTED, FIELD_VER, NOTHING},
-    {"Get LBA Status", SUPPORT, FIELD_OACS, NOTHING},
-    {"Error Log Page Entries", ZEROS_BASED, FIELD_ELPE, AN_NVME_DRIVE},
+    {NVME_CLI, "sn", A_STRING, TOLD_SN},
+    {NVME_CLI, "mn", A_STRING, TOLD_MN},
+    {NVME_CLI, "fr", A_STRING, TOLD_FR},
+    {NVME_CLI, "ver", HEXADECIMAL, FIELD_VER}, /* old versions print no 0x */
+    {NVME_CLI, "oaes", HEXADECIMAL, FIELD_OAES},
+    {NVME_CLI, "oacs", HEXADECIMAL, FIELD_OACS},
+    {NVME_CLI, "lpa", HEXADECIMAL, FIELD_LPA},
+    {NVME_CLI, "elpe", DECIMAL, FIELD_ELPE},
+    {NVME_CLI, "nn", DECIMAL, FIELD_NN},
+    {NVME_CLI, "cntrltype", TYPE, 0},
+    {NVME_CLI, "subnqn", TYPE, 0},
+    {SMARTCTL | NVMECONTROL, "Serial Number", A_STRING, TOLD_SN},
+    {SMARTCTL | NVMECONTROL, "Model Number", A_STRING, TOLD_MN},
+    {SMARTCTL | NVMECONTROL, "Firmware Version", A_STRING, TOLD_FR},
+    {SMARTCTL | NVMECONTROL, "Number of Namespaces", DECIMAL, FIELD_NN},
+    {SMARTCTL, "NVMe Version", DOTTED, FIELD_VER},
+    {SMARTCTL, "Optional Admin Commands (", IN_BRACKETS, FIELD_OACS},
+    {SMARTCTL, "Log Page Attributes (", IN_BRACKETS, FIELD_LPA},
+    {NVMECONTROL, "Version", DOTTED, FIELD_VER},
+    {NVMECONTROL, "Get LBA Status", SUPPORT, FIELD_OACS},
+    {NVMECONTROL, "Error Log Page Entries", ZEROS_BASED, FIELD_ELPE},
 };
 
-static const struct fact *fact_in(const char *text)
+static const struct fact *fact_in(const char *text, enum tool tool)
 {
     for (const struct fact *f = facts; f < facts + COUNT_OF(facts); f++)
-        if (*text == *f->key &&
+        if ((f->tools & tool) &&
             (f->spelling == IN_BRACKETS ? starts(text, f->key) : value_for(text, f->key) != NULL))
             return f;
     return NULL;
-}
-
-bool is_of_identity(const char *text)
-{
-    const struct fact *fact = fact_in(text);
-    return fact && fact->sign;
 }
 
 /* "<1.2" stands for a field of zero. */
@@ -81,17 +61,18 @@ static bool dotted_in(const char *value, uint64_t *ver)
     return end && !*end;
 }
 
-static bool tell_fact(const struct reader *r, const struct fact *fact, struct page *identity)
+static bool tell_fact(const char *text, const struct fact *fact, struct page *identity)
 {
-    const char *value = fact->spelling == IN_BRACKETS ? r->lines[r->at].text + strlen(fact->key)
-                                                      : value_here(r, fact->key);
+    const char *value =
+        fact->spelling == IN_BRACKETS ? text + strlen(fact->key) : value_for(text, fact->key);
     uint64_t number = 0;
     bool read = false;
     switch (fact->spelling) {
     case A_STRING:
         tell_string(identity, fact->what, value);
         return true;
-    case IGNORED:
+    case TYPE:
+        tell_type(identity, value_for(text, "cntrltype"), value_for(text, "subnqn"));
         return true;
     case DOTTED:
         read = dotted_in(value, &number);
@@ -112,76 +93,85 @@ static bool tell_fact(const struct reader *r, const struct fact *fact, struct pa
     return read;
 }
 
+/* Moves past the heading, which it returns. */
+static const char *take_heading(struct reader *r)
+{
+    use_line(r);
+    return r->lines[r->at++].text;
+}
+
+/* Entries and hex dumps need no heading, so they end a page too. */
+static const char *next_field(const struct reader *r)
+{
+    const char *text = line_of_page(r);
+    return text && !begins_entry(text) && !begins_hex_dump(text) ? text : NULL;
+}
+
+static void give_up_page(struct reader *r, const char *why)
+{
+    give_up(r, r->first, NULL);
+    r->lines[r->first].why = why;
+    r->command = NULL;
+}
+
 void scan_identity(struct reader *r)
 {
-    const size_t first = r->at;
-    struct page *identity = blank_identity();
-    bool seen[COUNT_OF(facts)] = {0};
-    bool is_nvme = r->lines[first].heads;
-    bool by_smartctl = false;
-    bool any = false;
-    for (r->at += is_nvme; goes_on(r, IDENTITY); r->at++) {
-        const char *text = r->lines[r->at].text;
-        const struct fact *fact = fact_in(text);
-        tell_type(identity, value_for(text, "cntrltype"), value_for(text, "subnqn"));
-        if (!fact || (seen[fact - facts] && !fact->sign))
-            continue;
-        /* A key that comes again, or in another tool's spelling, is the next drive's. */
-        const bool long_key = isupper((unsigned char)*text);
-        if (seen[fact - facts] || (fact->sign && any && long_key != by_smartctl))
-            break;
-        if (!fact->sign && long_key != by_smartctl)
-            continue;
-        any = seen[fact - facts] = true;
-        by_smartctl = long_key;
-        is_nvme |= fact->sign == AN_NVME_DRIVE || (r->after_smartctl && starts(text, "Model"));
-        const bool whole =
-            fact->spelling == IGNORED || fact->spelling == IN_BRACKETS || !may_be_cut(r, r->at);
-        if (!(whole && tell_fact(r, fact, identity)) && is_nvme)
-            not_read(r, r->at, r->at, whole ? "that value cannot be made out" : maybe_cut);
-    }
-    const enum part next = r->at < r->count ? r->lines[r->at].part : NO_PART;
-    if (any && (is_nvme || next == HEALTH || next == ERRORS)) {
-        found(r, first, identity, by_smartctl);
+    const char *heading = take_heading(r);
+    const enum tool tool = *heading == '=' ? SMARTCTL : *heading == 'N' ? NVME_CLI : NVMECONTROL;
+    r->in_report = NO_PART;
+    /* For other kinds of disk, smartctl begins with another key. */
+    if (tool == SMARTCTL && !(next_field(r) && value_for(next_field(r), "Model Number"))) {
+        give_up_page(r, NULL);
         return;
     }
-    if (is_nvme)
-        not_read(r, first, first, "the fields of Identify Controller are missing");
+    struct page *identity = blank_identity();
+    bool seen[COUNT_OF(facts)] = {0};
+    bool any = false;
+    for (const char *text; (text = next_field(r)); r->at++) {
+        const struct fact *fact = fact_in(text, tool);
+        if (!fact)
+            continue;
+        if (seen[fact - facts]) /* so it is some other disk's */
+            break;
+        any = seen[fact - facts] = true;
+        /* A number that is cut short would be another number. */
+        const bool whole = fact->spelling == IN_BRACKETS || fact->spelling == TYPE ||
+                           fact->spelling == SUPPORT || !may_be_cut(r) ||
+                           (fact->spelling == A_STRING && fact->what == TOLD_MN);
+        use_line(r);
+        if (!whole || !tell_fact(text, fact, identity))
+            r->lines[r->at].why = maybe_cut;
+    }
+    if (any) {
+        found(r, identity, tool == SMARTCTL ? IDENTITY : NO_PART);
+        return;
+    }
+    give_up_page(r, "the fields of Identify Controller are missing");
     page_drop(identity);
-}
-
-static const char *const totals[] = {"Error Information Log Entries", "num_err_log_entries",
-                                     "No. error info log entries"};
-
-static const char *total_key(const char *text)
-{
-    for (size_t i = 0; i < COUNT_OF(totals); i++)
-        if (value_for(text, totals[i]))
-            return totals[i];
-    return NULL;
-}
-
-bool is_of_health(const char *text)
-{
-    return total_key(text);
 }
 
 void scan_health(struct reader *r)
 {
-    const size_t first = r->at;
+    /* smartctl's, nvme-cli's and nvmecontrol's */
+    static const char *const keys[] = {"Error Information Log Entries", "num_err_log_entries",
+                                       "No. error info log entries"};
     uint64_t total;
-    for (r->at += r->lines[first].heads; goes_on(r, HEALTH); r->at++) {
-        const char *key = total_key(r->lines[r->at].text);
-        if (!key)
-            continue;
-        if (may_be_cut(r, r->at) || !parse_grouped(value_here(r, key), &total))
-            not_read(r, r->at, r->at, maybe_cut);
-        else
-            found(r, first, told_health(total), key == totals[0]);
-        r->at++;
-        return;
+    take_heading(r);
+    for (const char *text; (text = next_field(r)); r->at++) {
+        for (size_t i = 0; i < COUNT_OF(keys); i++) {
+            const char *value = value_for(text, keys[i]);
+            if (!value)
+                continue;
+            use_line(r);
+            if (may_be_cut(r) || !parse_grouped(value, &total))
+                r->lines[r->at].why = maybe_cut;
+            else
+                found(r, told_health(total), i ? NO_PART : HEALTH);
+            r->at++;
+            return;
+        }
     }
-    not_read(r, first, first, "that health log lacks the number of error log entries");
+    give_up_page(r, "that health log lacks the number of error log entries");
 }
 
 static uint64_t number_behind(const char *text, const char *word)
@@ -192,71 +182,58 @@ static uint64_t number_behind(const char *text, const char *word)
 
 void scan_namespace(struct reader *r)
 {
-    const size_t first = r->at;
-    const char *format = ""; /* the last, since its mark may have been wrapped */
+    const uint32_t nsid = (uint32_t)number_behind(take_heading(r), "Namespace ");
     const char *in_use = "";
     uint64_t nsze = 0;
-    uint32_t nsid = (uint32_t)number_behind(r->lines[first].text, "Namespace ");
-    for (r->at += r->lines[first].heads; goes_on(r, NAMESPACE); r->at++) {
-        const char *text = r->lines[r->at].text;
-        if (value_for(text, "nsze") && nsze)
-            break;
-        if (value_for(text, "nsze") &&
-            (may_be_cut(r, r->at) || !number_in(value_here(r, "nsze"), 16, &nsze)))
-            nsze = 0;
-        format = strstr(text, "lbads:") || strstr(text, "Data Size:") ? text : format;
-        in_use = strstr(text, "use)") ? format : in_use;
+    if (!next_field(r) || may_be_cut(r) ||
+        !number_in(value_for(next_field(r), "nsze"), 16, &nsze) || !nsze) {
+        give_up_page(r, "that namespace has no size, or the text lacks it");
+        return;
     }
-    if (!nsid)
-        nsid = nsid_in_name(origin_of_page(r));
+    use_line(r);
+    for (const char *text; !*in_use && (text = next_field(r)); r->at++) {
+        if (strstr(text, "(in use)") && (strstr(text, "lbads:") || strstr(text, "Data Size:"))) {
+            in_use = text;
+            use_line(r);
+        }
+    }
     const uint64_t bytes = number_behind(in_use, "- Data Size:");
     const uint64_t lbads =
         bytes ? (uint64_t)__builtin_ctzll(bytes) : number_behind(in_use, "lbads:");
     const uint64_t ms = number_behind(in_use, bytes ? "Metadata Size:" : "ms:");
-    if (nsze)
-        found(r, first, told_namespace(nsid, nsze, (unsigned)lbads, (unsigned)ms), false);
-    else
-        not_read(r, first, first, "that namespace has no size, or the text lacks it");
+    found(r, told_namespace(nsid ? nsid : nsid_of_page(r), nsze, (unsigned)lbads, (unsigned)ms),
+          NO_PART);
 }
 
-/* Only the supported commands are listed, so the list has to be seen from before 86h to its end. */
+/* Only the supported commands are listed, so the list has to be unbroken up to the next one. */
 void scan_effects(struct reader *r)
 {
-    const size_t first = r->at;
-    bool whole = number_behind(r->lines[first].text, "ACS") <= ADMIN_GET_LBA_STATUS;
-    bool ended = false;
-    uint64_t last = 0;
+    const char *title = r->at ? r->lines[r->at - 1].text : "";
+    const char *text;
+    bool whole = true;
     uint64_t entry = 0;
-    for (r->at += r->lines[first].heads; goes_on(r, EFFECTS); r->at++) {
-        const char *text = r->lines[r->at].text;
+    for (take_heading(r); (text = next_field(r)) && starts(text, "ACS"); r->at++) {
         const char *bracket = strchr(text, ']');
-        const uint64_t opcode = number_behind(text, "ACS");
-        if (starts(text, "ACS") && (ended || opcode < last))
-            break;
-        last = max64(last, opcode);
-        whole &= last >= ADMIN_GET_LBA_STATUS || ended || !is_elision(text);
-        if (starts(text, "ACS") && opcode == ADMIN_GET_LBA_STATUS)
-            whole &= bracket && number_in(bracket + 1 + strspn(bracket + 1, " "), 16, &entry);
-        ended |= starts(text, "IOCS");
+        if (number_behind(text, "ACS") == ADMIN_GET_LBA_STATUS)
+            whole = bracket && number_in(bracket + 1 + strspn(bracket + 1, " "), 16, &entry);
+        use_line(r);
     }
-    /* One list follows another for each command set, and the first is the NVM's. */
-    const char *before = first > 1 ? r->lines[first - 2].text : "";
-    if (strstr(before, " Command Set Log Page") && !starts(before, "NVM "))
-        return;
-    if (whole && ended)
-        found(r, first, told_effects((uint32_t)entry), false);
+    /* There is a list for each command set, and the NVM's is the one that is judged. */
+    if (strstr(title, " Command Set Log Page") && !starts(title, "NVM "))
+        give_up_page(r, NULL);
+    else if (whole && text && (starts(text, "NVM Command") || starts(text, "I/O Command")))
+        found(r, told_effects((uint32_t)entry), NO_PART);
     else
-        not_read(r, first, r->at - 1, "that list of commands is not whole");
+        give_up(r, r->first, "that list of commands is not whole");
 }
 
-/* Moves past the next line with a key of this log, which has to be that one. */
+/* The line being read has to have that key. Only the last one of the text may be cut short. */
 static bool take_value(struct reader *r, const char *key, uint64_t *value)
 {
-    while (goes_on(r, LBA_LOG) && !r->lines[r->at].part)
-        r->at++;
-    if (!goes_on(r, LBA_LOG) || r->lines[r->at].unended ||
-        !number_in(value_here(r, key), 10, value))
+    if (!next_field(r) || (r->unended && r->at + 1 == r->count) ||
+        !number_in(value_for(next_field(r), key), 10, value))
         return false;
+    use_line(r);
     r->at++;
     return true;
 }
@@ -281,9 +258,8 @@ static bool take_element(struct reader *r, struct page *log)
 
 void scan_lba_log(struct reader *r)
 {
-    const size_t first = r->at;
     uint64_t lslplen = 0, nlslne = 0, estulb = 0, lsgc = 0;
-    r->at += r->lines[first].heads;
+    take_heading(r);
     bool whole = take_value(r, "LBA Status Log Page Length", &lslplen) &&
                  take_value(r, "Number of LBA Status Log Namespace Elements", &nlslne) &&
                  take_value(r, "Estimate of Unrecoverable Logical Blocks", &estulb) &&
@@ -292,12 +268,9 @@ void scan_lba_log(struct reader *r)
     for (uint64_t i = 0; whole && i < nlslne; i++)
         whole = take_element(r, log);
     if (whole) {
-        found(r, first, log, false);
+        found(r, log, NO_PART);
         return;
     }
     page_drop(log);
-    for (r->at += r->at == first;
-         goes_on(r, LBA_LOG) && !starts(r->lines[r->at].text, "LBA Status Log Page");)
-        r->at++;
-    not_read(r, first, r->at - 1, "that LBA Status log is not whole");
+    give_up(r, r->first, "that LBA Status log is not whole");
 }

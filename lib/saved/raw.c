@@ -38,13 +38,6 @@ static bool like_controller(const struct guess *g)
            (g->head[513] & 15) == 4;
 }
 
-static bool like_namespace(const struct guess *g)
-{
-    return g->size == IDENTIFY_SIZE && get64(g->head) >= 64 &&
-           get64(g->head + 8) <= get64(g->head) && get64(g->head + 8) && g->head[25] < 64 &&
-           id_namespace_parse(1, g->head).block_size;
-}
-
 static bool like_telemetry(const struct guess *g)
 {
     if (g->size < TELEMETRY_BLOCK ||
@@ -60,73 +53,20 @@ static bool like_telemetry(const struct guess *g)
             all_zero(g->head + 8, 120));
 }
 
-static bool like_errors(const struct guess *g)
-{
-    if (g->size % ERROR_ENTRY_SIZE || g->size <= ERROR_ENTRY_SIZE || g->size > LONGEST_ERROR_LOG)
-        return false;
-    const struct error_entry newest = error_entry_parse(g->head);
-    const struct error_entry next = error_entry_parse(g->head + ERROR_ENTRY_SIZE);
-    return next.count && newest.count == next.count + 1 && newest.reserved_clear &&
-           next.reserved_clear;
-}
-
-/* One that breaks the rules is still to be judged. No other page has such small first fields. */
-static bool like_faulty_errors(const struct guess *g)
-{
-    size_t valid = 0;
-    if (g->size % ERROR_ENTRY_SIZE || g->size > LONGEST_ERROR_LOG)
-        return false;
-    for (const uint8_t *at = g->head; at < g->head + g->size; at += ERROR_ENTRY_SIZE) {
-        const struct error_entry e = error_entry_parse(at);
-        if (e.count ? e.count > UINT32_MAX || !e.status || !e.reserved_clear
-                    : !all_zero(at, ERROR_ENTRY_SIZE))
-            return false;
-        valid += e.count != 0;
-    }
-    return valid >= 2;
-}
-
 static bool like_health(const struct guess *g)
 {
     return g->size == HEALTH_SIZE && get16(g->head + 1) >= 200 && get16(g->head + 1) <= 400 &&
            g->head[3] <= 100 && g->head[4] <= 100 && all_zero(g->head + 184, 8);
 }
 
-static bool like_effects(const struct guess *g)
-{
-    const size_t entry = 4;
-    return g->size == 4096 && !get32(g->head + entry * 3) &&
-           get16(g->head + entry * ADMIN_IDENTIFY) == 1 &&
-           get16(g->head + entry * ADMIN_GET_LOG_PAGE) == 1 &&
-           (g->head[entry * (256 + IO_READ)] & 1);
-}
-
-static bool like_lba_log(const struct guess *g)
-{
-    if (g->size < LBA_LOG_UNIT || g->size > 4 * MIB)
-        return false;
-    const struct lba_log log = lba_log_parse(g->head, g->size);
-    return log.lslplen == log.needed && log.needed <= g->size &&
-           all_zero(g->head + log.needed, g->size - log.needed);
-}
-
-static bool by_content(struct guess *g, uint32_t nsid)
+/* The pages whose bytes say what they are. Any other needs a name. */
+static bool by_content(struct guess *g)
 {
     if (like_controller(g))
-        return take(g, CONTROLLER_PAGE, 0, BY_CONTENT);
-    if (like_errors(g))
-        return take(g, LOG_PAGE, LID_ERRORS, BY_CONTENT);
+        return take(g, CONTROLLER_PAGE, 0, BY_GUESS);
     if (like_telemetry(g))
-        return take(g, LOG_PAGE, g->head[0], BY_CONTENT);
-    if (like_effects(g))
-        return take(g, LOG_PAGE, LID_EFFECTS, BY_CONTENT);
-    if (like_namespace(g))
-        return take(g, NAMESPACE_PAGE, nsid, BY_CONTENT);
-    if (like_health(g))
-        return take(g, LOG_PAGE, LID_HEALTH, BY_CONTENT);
-    if (like_lba_log(g))
-        return take(g, LOG_PAGE, LID_LBA_STATUS, BY_CONTENT);
-    return like_faulty_errors(g) && take(g, LOG_PAGE, LID_ERRORS, BY_CONTENT);
+        return take(g, LOG_PAGE, g->head[0], BY_GUESS);
+    return like_health(g) && take(g, LOG_PAGE, LID_HEALTH, BY_GUESS);
 }
 
 /* The names that `capture` and the manual's recipe give. They hold whatever the content. */
@@ -147,7 +87,6 @@ static bool by_own_name(struct guess *g, const char *name, uint32_t nsid)
     return take(g, LOG_PAGE, id, BY_OWN_NAME);
 }
 
-/* A word in a name only decides what the content leaves open. */
 static bool by_usual_name(struct guess *g, const char *name, uint32_t nsid)
 {
     static const struct {
@@ -156,42 +95,24 @@ static bool by_usual_name(struct guess *g, const char *name, uint32_t nsid)
         uint32_t id;
     } words[] = {{"*@(nvm[-_]id[-_]ctrl|cns[-_]6[-_])*", NVM_CONTROLLER_PAGE, 0},
                  {"*id?(entify)?([-_ ])@(ns|namespace)!(*desc*|*list*)", NAMESPACE_PAGE, 0},
-                 {"*telem*@(ctrl|ctlr|controller)*", LOG_PAGE, LID_CONTROLLER_TELEMETRY},
-                 {"*@(ctrl|ctlr|controller)*telem*", LOG_PAGE, LID_CONTROLLER_TELEMETRY},
-                 {"*telem*", LOG_PAGE, LID_HOST_TELEMETRY},
                  {"*lba?([-_])status*log*", LOG_PAGE, LID_LBA_STATUS},
                  {"*err?(or)?([-_ ])info?(rmation)?([-_ .]*)", LOG_PAGE, LID_ERRORS},
                  {"?(*[-_])err?(or)?(s)?([-_])?(log)?([-_]nvme*).*", LOG_PAGE, LID_ERRORS},
-                 {"?(nvme[-_])@(command|cmd)[-_]effects*", LOG_PAGE, LID_EFFECTS}};
-    if (strncmp(name, "._", 2) == 0) /* what macOS keeps beside a file */
-        return false;
-    const bool recognised = by_content(g, nsid);
-    const uint32_t seen = g->page.id;
+                 {"?(nvme[-_])?(@(command|cmd)[-_])effects*", LOG_PAGE, LID_EFFECTS}};
     uint32_t lid;
-    const bool unmistakable = recognised && (g->page.kind == CONTROLLER_PAGE || like_telemetry(g));
-    if (!unmistakable &&
-        (number_after(name, "log", 16, 0xff, &lid) || number_after(name, "page", 16, 0xff, &lid) ||
+    if ((number_after(name, "log", 16, 0xff, &lid) || number_after(name, "page", 16, 0xff, &lid) ||
          number_after(name, "lid", 16, 0xff, &lid)) &&
         matches("*@(0x|0[1-9a-f]|[0-9]h)*", name))
-        return take(g, LOG_PAGE, lid, BY_USUAL_NAME);
-    for (size_t i = 0; i < COUNT_OF(words); i++) {
-        if (!matches(words[i].glob, name))
-            continue;
-        const bool telemetry =
-            words[i].id == LID_HOST_TELEMETRY || words[i].id == LID_CONTROLLER_TELEMETRY;
-        if (recognised && g->page.kind == words[i].kind && (seen == words[i].id || telemetry))
-            g->page.certainty = BY_USUAL_NAME;
-        /* Vendors call many things telemetry, so the identifier has to agree. */
-        if (recognised || (telemetry && g->head[0] != LID_HOST_TELEMETRY &&
-                           g->head[0] != LID_CONTROLLER_TELEMETRY))
-            return recognised;
-        return take(g, words[i].kind,
-                    telemetry                         ? g->head[0]
-                    : words[i].kind == NAMESPACE_PAGE ? nsid
-                                                      : words[i].id,
-                    BY_USUAL_NAME);
-    }
-    return recognised;
+        return take(g, LOG_PAGE, lid, BY_GUESS);
+    /* Vendors call many things telemetry, so the identifier has to agree. */
+    if (matches("*telem*", name))
+        return (g->head[0] == LID_HOST_TELEMETRY || g->head[0] == LID_CONTROLLER_TELEMETRY) &&
+               take(g, LOG_PAGE, g->head[0], BY_GUESS);
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        if (matches(words[i].glob, name))
+            return take(g, words[i].kind, words[i].kind == NAMESPACE_PAGE ? nsid : words[i].id,
+                        BY_GUESS);
+    return false;
 }
 
 /* The least that the file must hold to be that page; 0 if no case reads it. */
@@ -284,17 +205,20 @@ static void keep(struct saved *s, const struct guess *g, int fd)
     }
 }
 
-static bool by_name_or_content(struct guess *g, const struct saved *s)
-{
-    const char *name = base_name(this_file(s)->name);
-    return by_own_name(g, name, nsid_in_name(name)) || by_usual_name(g, name, nsid_in_name(name));
-}
-
 void read_raw_file(struct saved *s, const uint8_t *head, uint64_t size, int fd)
 {
+    const char *name = base_name(this_file(s)->name);
+    const uint32_t nsid = nsid_in_name(name);
     struct guess g = {.head = head, .size = size};
-    if (by_name_or_content(&g, s))
+    if (starts(name, "._")) /* what macOS keeps beside a file */
+        return;
+    /* Other logs may pass for the health log, so there the name knows better. */
+    if (by_own_name(&g, name, nsid) || (!like_health(&g) && by_content(&g)) ||
+        by_usual_name(&g, name, nsid) || by_content(&g))
         keep(s, &g, fd);
+    else
+        ignore_file(s, "neither its name nor its bytes say which page it is; a name such as "
+                       "log-01.bin would");
 }
 
 void refuse_if_own_name(struct saved *s, const uint8_t *head, uint64_t size)
@@ -324,19 +248,20 @@ static bool begins_with_header(const struct guess *g)
             (first.ratype == ATYPE_SCAN || first.ratype == ATYPE_TRACKED));
 }
 
-struct page *page_of_hex_dump(const struct saved *s, int lid, bool from_start, const uint8_t *bytes,
-                              size_t size, const char **why)
+struct page *page_of_hex_dump(int lid, bool from_start, const uint8_t *bytes, size_t size,
+                              const char **why)
 {
     struct guess g = {.head = bytes, .size = size};
-    const bool known = lid >= 0 ? take(&g, LOG_PAGE, (uint32_t)lid, BY_CONTENT)
-                                : by_content(&g, nsid_in_name(base_name(this_file(s)->name)));
+    const bool known = lid >= 0 ? take(&g, LOG_PAGE, (uint32_t)lid, BY_GUESS) : by_content(&g);
     /* Whoever asks for a log this way chooses a length, and no blame attaches to a short one. */
     if ((is_log(&g, LID_HOST_TELEMETRY) || is_log(&g, LID_CONTROLLER_TELEMETRY)) &&
         !like_telemetry(&g))
         g.size = min64(size, TELEMETRY_BLOCK);
     if (is_log(&g, LID_ERRORS) && size >= ERROR_ENTRY_SIZE)
         g.size = min64(size - size % ERROR_ENTRY_SIZE, LONGEST_ERROR_LOG);
-    if (!known || !least_size(&g))
+    if (!known)
+        *why = "nothing says which page that hex dump is of";
+    else if (!least_size(&g))
         *why = "that hex dump is of no page that a case reads";
     else if (g.size < least_size(&g) && (from_start || begins_with_header(&g)))
         *why = "that hex dump is shorter than its log";

@@ -1,4 +1,4 @@
-/* What the readers of each page share: values, where a page ends, and whose it is. */
+/* What the readers of each page share: values, which lines they have used, and whose page it is. */
 #include "lib/saved/reader.h"
 
 #include <ctype.h>
@@ -11,15 +11,10 @@ const char *value_for(const char *text, const char *key)
     return *colon == ':' ? colon + 1 + strspn(colon + 1, " \t") : NULL;
 }
 
-const char *value_here(const struct reader *r, const char *key)
+/* A prompt may have a colon too. */
+bool is_field(const char *text)
 {
-    const char *value = value_for(r->lines[r->at].text, key);
-    if (!value || *value || r->at + 1 == r->count)
-        return value;
-    const struct line *next = &r->lines[r->at + 1];
-    /* The value may have a colon, as nvme-cli's statuses do, but then no key would begin so. */
-    const bool is_value = !next->part && (!strchr(next->text, ':') || starts(next->text, "0"));
-    return is_value && !may_be_cut(r, r->at + 1) ? next->text : value;
+    return strchr(text, ':') && !strpbrk(text, "@#$");
 }
 
 bool number_in(const char *value, int base, uint64_t *number)
@@ -32,103 +27,79 @@ bool number_in(const char *value, int base, uint64_t *number)
     return end != value && !errno && !isalnum((unsigned char)*end);
 }
 
-bool goes_on(const struct reader *r, enum part part)
+const char *line_of_page(const struct reader *r)
 {
-    const struct line *line = r->at < r->count ? &r->lines[r->at] : NULL;
-    return line && !line->heads && (!line->part || line->part == part);
+    return r->at < r->count && !r->lines[r->at].heads ? r->lines[r->at].text : NULL;
 }
 
-/* nvme-cli draws one of 17 dots after each error entry. */
-static bool is_rule(const char *text)
+bool may_be_cut(const struct reader *r)
 {
-    return strspn(text, ".") > 12;
+    if (r->at + 1 == r->count)
+        return true;
+    const struct line *next = &r->lines[r->at + 1];
+    if (next->heads)
+        return !strstr(next->text, "(NVMe Log"); /* smartctl's next section */
+    return !is_field(next->text) &&
+           !matches("@(Entry|=== START OF SMART|Admin Command Set Attributes)*", next->text);
 }
 
-bool may_be_cut(const struct reader *r, size_t index)
+void use_line(struct reader *r)
 {
-    enum { LINES_BETWEEN_VALUES = 6 };
-    for (size_t i = index + 1; i < min64(r->count, index + 1 + LINES_BETWEEN_VALUES); i++) {
-        const char *text = r->lines[i].text;
-        if (r->lines[i].heads)
-            return !strstr(text, "(NVMe Log"); /* smartctl's next section */
-        if (is_rule(text) || (strchr(text, ':') && !strchr(text, '@'))) /* no prompt */
-            return false;
+    size_t from = r->at;
+    while (from > r->first && !r->lines[from - 1].used && !r->lines[from - 1].why &&
+           is_field(r->lines[from - 1].text))
+        from--;
+    if (from == r->first || !r->lines[from - 1].used)
+        from = r->at;
+    while (from <= r->at)
+        r->lines[from++].used = true;
+}
+
+void give_up(struct reader *r, size_t first, const char *why)
+{
+    for (size_t i = first; i < r->at; i++) {
+        r->lines[i].used = false;
+        r->lines[i].why = why;
     }
-    return true;
 }
 
-bool is_elision(const char *text)
+const char *command_in(const char *text)
 {
-    static const char *const words[] = {
-        "...",  "\xe2\x80\xa6", "\xe2\x8b\xae", ". .",     "[..]",   "snip",    "omit",  "elide",
-        "skip", "trunc",        "cut]",         "similar", "repeat", "removed", "more ", "8<"};
-    if (is_rule(text) || strlen(text) > 72)
-        return false;
-    for (size_t i = 0; i < COUNT_OF(words); i++)
-        if (strcasestr(text, words[i]))
-            return true;
-    return !text[strspn(text, ".:")];
+    static const char *const verbs[] = {"id",  "err",  "smart", "get",  "log",  "effects", "lba",
+                                        "fw-", "list", "tele",  "show", "nvm-", "supp",    "self"};
+    const char *smartctl = strstr(text, "smartctl ");
+    for (const char *at = text; (at = strstr(at, "nvme ")); at++)
+        for (size_t i = 0; i < COUNT_OF(verbs); i++)
+            if (starts(at + strlen("nvme "), verbs[i]))
+                return at;
+    return smartctl && smartctl[9] && strchr("-/$", smartctl[9]) ? smartctl
+                                                                 : strstr(text, "nvmecontrol ");
 }
 
-void not_read(const struct reader *r, size_t first, size_t last, const char *why)
+uint32_t nsid_of_page(const struct reader *r)
 {
-    note_unread(r->saved, (struct place){r->saved->file_count - 1, r->lines[first].number},
-                r->lines[last].number, why);
+    return nsid_in_name(r->command ? command_in(r->command->text)
+                                   : base_name(this_file(r->saved)->name));
 }
 
-const char *origin_of_page(const struct reader *r)
+/* The page's own heading knows best, and then the command before it. */
+static struct node node_of_page(const struct reader *r)
 {
-    return r->command ? r->command->text : base_name(this_file(r->saved)->name);
-}
-
-/* Of the pages that a drive has only one of. */
-static unsigned kinds_of(const struct saved_drive *drive)
-{
-    unsigned kinds = 0;
-    for (size_t i = 0; i < drive->page_count; i++) {
-        const struct page *page = drive->pages[i];
-        kinds |= page->kind == CONTROLLER_PAGE;
-        kinds |= page->kind == LOG_PAGE && page->id < 31 ? 2U << page->id : 0;
-    }
-    return kinds;
-}
-
-/* The page's own heading knows best, then the command before it, and then a banner. */
-void label_drive(struct reader *r, const struct line *first)
-{
-    struct saved_drive *drive = &r->saved->drives[r->saved->drive_count - 1];
-    struct node node = drive->node;
-    if (first->heads && first->part != JSON)
-        node = node_in(first->text);
+    const struct line *first = &r->lines[r->first];
+    struct node node = node_in(first->heads && first->heads != JSON ? first->text : "");
     if (!*node.name && r->command)
-        node = node_in(r->command->text);
-    /* A banner's say ends with another drive's page, or with a page that has come under it. */
-    if ((r->under_banner & kinds_of(drive)) ||
-        (*node.name && strcmp(node.name, r->banner.name) != 0))
-        r->banner = (struct node){0};
-    r->under_banner |= kinds_of(drive);
-    r->last_node = node;
-    drive->node = *node.name ? node : r->banner;
-    const size_t length = strlen(drive->node.name);
+        node = node_in(command_in(r->command->text));
+    const size_t length = strlen(node.name);
     if (length && strcmp(r->host, r->first_host) != 0)
-        snprintf(drive->node.name + length, sizeof node.name - length, " on %s", r->host);
-    drive->identity_follows = r->command && strstr(r->command->text, "id-ctrl");
+        snprintf(node.name + length, sizeof node.name - length, " on %s", r->host);
+    return node;
 }
 
-void found(struct reader *r, size_t first, struct page *page, bool by_smartctl)
+void found(struct reader *r, struct page *page, enum part by_smartctl)
 {
-    const struct line *line = &r->lines[first];
-    if (by_smartctl && r->in_report && line->part > r->in_report) {
-        add_page(r->saved, page);
-        r->under_banner |= kinds_of(&r->saved->drives[r->saved->drive_count - 1]);
-    } else {
-        struct saved_drive *drive = add_drive(r->saved, line->number, (struct node){0});
-        drive->headless = !line->heads || (by_smartctl && !r->after_smartctl);
-        drive->is_report = by_smartctl && r->after_smartctl;
-        add_page(r->saved, page);
-        label_drive(r, line);
-    }
-    r->in_report = by_smartctl ? line->part : NO_PART;
+    if (!r->in_report || by_smartctl <= r->in_report)
+        add_drive(r->saved, r->lines[r->first].number, node_of_page(r));
+    add_page(r->saved, page);
+    r->in_report = by_smartctl;
     r->command = NULL;
-    r->loose_entries = NULL;
 }

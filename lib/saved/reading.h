@@ -21,10 +21,11 @@ static inline bool starts(const char *text, const char *start)
     return !strncmp(text, start, strlen(start));
 }
 
-/* account.c. Each `why` must outlast `saved`. */
+/* pages.c: the account of the files. Each `why` must outlast `saved`. */
 void add_file(struct saved *saved, const char *name);
 struct saved_file *this_file(const struct saved *saved);
 void ignore_file(struct saved *saved, const char *why);
+/* `why` is NULL for lines that are simply of no page. */
 void note_unread(struct saved *saved, struct place from, uint32_t to, const char *why);
 
 /* names.c */
@@ -37,8 +38,6 @@ uint32_t nsid_in_name(const char *name);
 /* Empty unless the text names exactly one controller. */
 struct node node_in(const char *text);
 struct node node_in_path(const char *path);
-/* The file's folder, and what its name has before it names a page. The caller frees it. */
-char *scope_of(const char *path);
 
 /* pages.c */
 struct page *page_new(enum page_kind kind, uint32_t id, enum certainty certainty, uint64_t size);
@@ -55,8 +54,7 @@ struct serial {
 };
 struct serial serial_of(const struct saved_drive *drive);
 
-/* joining.c, order.c and drives.c. The drives from index `first` on came from one file. */
-bool join_if_one(struct saved *saved, size_t first);
+/* drives.c. The drives from index `first` on came from one file. */
 void sort_out_file(struct saved *saved, size_t first);
 void sort_out_drives(struct saved *saved);
 
@@ -65,11 +63,11 @@ void read_raw_file(struct saved *saved, const uint8_t *head, uint64_t size, int 
 /* If the name is one that `capture` gives, the file's drive is refused for not being raw. */
 void refuse_if_own_name(struct saved *saved, const uint8_t *head, uint64_t size);
 /* `lid` is -1 if only the content can tell. NULL, with `why`, if it is no page to be judged. */
-struct page *page_of_hex_dump(const struct saved *saved, int lid, bool from_start,
-                              const uint8_t *bytes, size_t size, const char **why);
+struct page *page_of_hex_dump(int lid, bool from_start, const uint8_t *bytes, size_t size,
+                              const char **why);
 
 /* text.c. It takes UTF-8 with plain line ends, and cuts it up. */
 void read_text(struct saved *saved, char *text);
 
-/* forms.c. The same, but it may change `head`. */
-void read_file_of_any_form(struct saved *saved, uint8_t *head, uint64_t size, int fd);
+/* forms.c. It takes what read_raw_file() does. */
+void read_file_of_any_form(struct saved *saved, const uint8_t *head, uint64_t size, int fd);

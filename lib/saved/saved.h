@@ -25,7 +25,7 @@ enum page_kind {
 };
 
 /* Of two copies of a page that agree, the one that is surer is kept. */
-enum certainty { FROM_TEXT, BY_CONTENT, BY_USUAL_NAME, BY_OWN_NAME };
+enum certainty { FROM_TEXT, BY_GUESS, BY_OWN_NAME };
 
 struct page {
     enum page_kind kind;
@@ -58,10 +58,6 @@ struct saved_drive {
     size_t place_count;
     struct node node;
     const char *why_no_errors; /* if it is known why there is no error log */
-    bool apart;                /* its file leaves open whose it is */
-    bool identity_follows;     /* the command line before it asks for one */
-    bool headless;             /* the start of its text is missing */
-    bool is_report;            /* smartctl's, which begins with its identity */
 };
 
 struct saved_file {
@@ -72,7 +68,7 @@ struct saved_file {
 struct unread {
     struct place from;
     uint32_t to;
-    const char *why;
+    const char *why; /* NULL if no reader knew those lines */
 };
 
 struct saved {

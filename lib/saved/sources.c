@@ -26,7 +26,7 @@ struct search {
     unsigned archives; /* that are open, one inside the other */
 };
 
-static void read_contents(struct search *search, uint8_t *head, uint64_t size, int fd);
+static void read_contents(struct search *search, const uint8_t *head, uint64_t size, int fd);
 
 static bool within_limits(struct search *search, const char *name)
 {
@@ -149,42 +149,39 @@ static void read_archive(struct search *search, const uint8_t *bytes, uint64_t s
     archive_read_free(archive);
 }
 
-/* They come after the mail, which is changed as it is read. */
-static void read_with_attachments(struct search *search, uint8_t *head, uint64_t size, int fd)
+struct mail {
+    struct search *search;
+    size_t file;
+};
+
+static void read_mail_part(void *context, const char *name, const uint8_t *bytes, size_t size)
 {
+    const struct mail *mail = context;
+    struct search *search = mail->search;
     struct saved *s = search->saved;
-    const size_t file = s->file_count - 1;
-    const size_t held = min64(size, MOST_TEXT);
-    const bool may_be_mail = search->archives < MOST_NESTED_ARCHIVES && starts_as_text(head, held);
-    SCOPED_POINTER struct attachment *all = NULL;
-    struct attachment one;
-    size_t count = 0;
-    for (size_t at = 0;
-         may_be_mail && count < MOST_PAGES && next_attachment(head, held, &at, &one);) {
-        all = with_room(all, count, sizeof one);
-        all[count++] = one;
-    }
-    read_file_of_any_form(s, head, size, fd);
+    SCOPED_POINTER char *path = formatted("%s/%s", s->files[mail->file].name, name);
+    if (!is_fine(s) || !within_limits(search, path))
+        return;
+    s->files[mail->file].why_ignored = NULL;
+    add_file(s, path);
     search->archives++;
-    for (size_t i = 0; i < count; i++) {
-        SCOPED_POINTER char *name = formatted("%s/%s", s->files[file].name, all[i].name);
-        if (within_limits(search, name)) {
-            add_file(s, name);
-            read_contents(search, all[i].bytes, all[i].size, -1);
-        }
-        free(all[i].bytes);
-    }
+    if (bytes)
+        read_contents(search, bytes, size, -1);
+    else
+        ignore_file(s, "it repeats the text of the mail in another form");
     search->archives--;
 }
 
-static void read_contents(struct search *search, uint8_t *head, uint64_t size, int fd)
+static void read_contents(struct search *search, const uint8_t *head, uint64_t size, int fd)
 {
-    if (!looks_packed(head, size))
-        read_with_attachments(search, head, size, fd);
-    else if (search->archives < MOST_NESTED_ARCHIVES)
+    struct mail mail = {search, search->saved->file_count - 1};
+    const bool may_open = search->archives < MOST_NESTED_ARCHIVES;
+    if (looks_packed(head, size) && may_open)
         read_archive(search, head, size, fd);
-    else
+    else if (looks_packed(head, size))
         ignore_file(search->saved, "archives are opened only three deep");
+    else if (!may_open || size > MOST_TEXT || !unpack_mail(head, size, read_mail_part, &mail))
+        read_file_of_any_form(search->saved, head, size, fd);
 }
 
 static void read_plain_file(struct search *search, const char *path, const char *name)

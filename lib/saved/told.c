@@ -6,10 +6,13 @@
 
 #include <ctype.h>
 
-const struct extent string_places[TOLD_STRINGS] = {
+enum { CNTRLTYPE = 111 };
+
+/* Where each is in Identify Controller. */
+static const struct extent string_places[TOLD_STRINGS] = {
     [TOLD_SN] = {4, 20}, [TOLD_MN] = {24, 40}, [TOLD_FR] = {64, 8}};
-const struct extent field_places[TOLD_FIELDS] = {{80, 4},  {92, 4},  {256, 2},
-                                                 {261, 1}, {262, 1}, {516, 4}};
+static const struct extent field_places[TOLD_FIELDS] = {{80, 4},  {92, 4},  {256, 2},
+                                                        {261, 1}, {262, 1}, {516, 4}};
 
 struct page *blank_identity(void)
 {

@@ -5,11 +5,6 @@
 
 enum told_string { TOLD_SN, TOLD_MN, TOLD_FR, TOLD_STRINGS };
 enum { TOLD_FIELDS = 6 }; /* of enum id_field, those up to NN */
-enum { CNTRLTYPE = 111 };
-
-/* Where each is in Identify Controller. */
-extern const struct extent string_places[TOLD_STRINGS];
-extern const struct extent field_places[TOLD_FIELDS];
 
 struct page *blank_identity(void);
 void tell_string(struct page *identity, enum told_string which, const char *value);

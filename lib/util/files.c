@@ -118,8 +118,6 @@ int open_plain(const char *folder, const char *name, uint64_t *size)
         if (S_ISREG(status.st_mode))
             fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     }
-    const int cause = errno;
-    errno = cause;
     return fd;
 }
 

@@ -1,5 +1,7 @@
 #include "lib/util/text.h"
 
+#include <unicode/utf8.h>
+
 static void reserve(struct text *text, size_t more)
 {
     if (text->length + more < text->capacity)
@@ -66,31 +68,15 @@ char *formatted(const char *format, ...)
     return text_take(&text);
 }
 
-static bool harmless(uint32_t code)
-{
-    bool surrogate = code >= 0xd800 && code <= 0xdfff;
-    bool reorders = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
-    return code >= 0xa0 && code <= 0x10ffff && (code & 0xfffe) != 0xfffe && !surrogate && !reorders;
-}
-
 /* The length of the printable character at `p`, or 0 if there is none. */
 static size_t character_length(const uint8_t *p, size_t left)
 {
-    static const uint32_t least[] = {0, 0, 0x80, 0x800, 0x10000};
-    if (p[0] < 0x80)
-        return p[0] >= 0x20 && p[0] < 0x7f;
-    if (p[0] < 0xc0 || p[0] >= 0xf8)
-        return 0;
-    size_t length = 2U + (p[0] >= 0xe0) + (p[0] >= 0xf0);
-    if (length > left)
-        return 0;
-    uint32_t code = p[0] & (0x7fU >> length);
-    for (size_t i = 1; i < length; i++) {
-        if ((p[i] & 0xc0) != 0x80)
-            return 0;
-        code = code << 6 | (p[i] & 0x3fU);
-    }
-    return code >= least[length] && harmless(code) ? length : 0;
+    int32_t length = 0;
+    UChar32 code;
+    U8_NEXT(p, length, (int32_t)min64(left, U8_MAX_LENGTH), code);
+    const bool controls = code < 0x20 || (code >= 0x7f && code < 0xa0); /* or is no UTF-8 */
+    const bool reorders = (code >= 0x2028 && code <= 0x202e) || (code >= 0x2066 && code <= 0x2069);
+    return controls || reorders || (code & 0xfffe) == 0xfffe ? 0 : (size_t)length;
 }
 
 static char *escaped(const uint8_t *bytes, size_t length, bool keep_lines)
@@ -121,8 +107,7 @@ char *vprintable(bool keep_lines, const char *format, va_list args)
 {
     SCOPED(text_free) struct text text = {0};
     text_vadd(&text, format, args);
-    char *safe = escaped((const uint8_t *)text_of(&text), text.length, keep_lines);
-    return safe;
+    return escaped((const uint8_t *)text_of(&text), text.length, keep_lines);
 }
 
 void text_add_shell_word(struct text *text, const char *word)

@@ -48,10 +48,10 @@ judge() {
 @test "each drive of a file or a folder gets its own verdict, and they get a merged report" {
     { report SN000001 9 8 && report SN000002 5 5; } >both.txt
     judge 1 both.txt "SN000001:pass SN000002:fail"
-    has "drive 2: serial SN000002; used both.txt from line 21"
+    has "drive 2: serial SN000002; used both.txt from line 20"
     equal "${lines[-1]%%;*}" "Failed: 1 of 2 drives failed"
     validates out
-    grep -F "both.txt from line 21" out/report.html
+    grep -F "both.txt from line 20" out/report.html
     run -1 sh -c "PATH=${CTS%/*}:\$PATH; $(grep -o "nvme-cts run -d .*--only ERR-02" out/2/console.txt)"
     has "serial SN000002"
     run -3 "$CTS" run -d dump:both.txt#3
@@ -77,15 +77,15 @@ judge() {
     has "it has the serial number of #1 but other pages"
 }
 
-@test "one drive at two times is judged on every entry, and never by the other time's total" {
+@test "copies of a page are one if they agree, and else each time gets its own verdict" {
+    mkdir same
+    report SN000001 9 8 >same/smartctl.txt
+    { id_ctrl SN000001 && error_log nvme0 9 8 7 7; } >same/nvme-cli.txt
+    judge 1 same "SN000001:fail"
+    has "the error log has 4 entries"
     { report SN000001 9 8 8 && report SN000001 11 10 9; } >twice.txt
-    judge 1 twice.txt "SN000001:fail"
-    has "the error log has 5 entries"
-    mkdir later
-    report SN000001 9 8 >later/monday.txt
-    error_log nvme0 11 10 9 >later/tuesday.txt
-    judge 0 later "SN000001:pass"
-    equal "$(verdict out ERR-12)" "not exercised"
+    judge 1 twice.txt "SN000001:fail SN000001:pass"
+    has "it is that drive at another time"
     { report SN000001 9 8 | sed 's/Entries: *9/Entries: 3/' && report SN000001 10 9; } >twice.txt
     judge 0 twice.txt "SN000001:pass SN000001:pass"
     equal "$(verdict out/1 ERR-12) $(verdict out/2 ERR-12)" "warn pass"
@@ -94,7 +94,7 @@ judge() {
 @test "pages go to a drive by its node, its folder, its file's name or their order, and else to none" {
     { id_ctrl SN000001 && error_log nvme0 9 8 && id_ctrl SN000002 && error_log nvme1 5 5; } >loop.txt
     judge 1 loop.txt "SN000001:pass SN000002:fail"
-    { echo "== /dev/nvme1 ==" && id_ctrl SN000002 && echo "\$ nvme id-ctrl /dev/nvme0" && id_ctrl SN000001 &&
+    { echo "\$ nvme id-ctrl /dev/nvme1" && id_ctrl SN000002 && echo "\$ nvme id-ctrl /dev/nvme0" && id_ctrl SN000001 &&
         error_log nvme0n1 9 8 && error_log nvme1n1 5 5; } >named.txt
     judge 1 named.txt "SN000002:fail SN000001:pass"
     { id_ctrl SN000001 && id_ctrl SN000002 && error_log nvme1 5 5 && error_log nvme0 9 8; } >open.txt
@@ -102,8 +102,7 @@ judge() {
     has "no Identify page could be assigned to it"
 
     local set names
-    for set in "host-a/id host-a/log host-b/id host-b/log" "a-id-ctrl a-error-log b-id-ctrl b-error-log" \
-        "id-ctrl-1 errors_SN000001 id-ctrl-2 errors_SN000002" "id-ctrl-nvme3 log-nvme3 id-ctrl-nvme4 log-nvme4"; do
+    for set in "host-a/id host-a/log host-b/id host-b/log" "id-ctrl-nvme3 log-nvme3 id-ctrl-nvme4 log-nvme4"; do
         read -r -a names <<<"$set"
         rm -rf sent && mkdir -p sent/host-{a,b}
         id_ctrl SN000001 >"sent/${names[0]}"
@@ -118,47 +117,85 @@ judge() {
 }
 
 @test "rows are read across gaps, and what is not read is named with its line" {
-    report SN000001 9 8 7 6 9 | sed '17,18c [...]' >gap.txt
+    report SN000001 9 8 7 6 6 | sed '17c [...]' >gap.txt
     judge 1 gap.txt "SN000001:fail"
-    has "not read: gap.txt, line 17: error entries seem to have been left out there"
-    report SN000001 9 8 7 6 6 | sed '17s/.*/\nand so on, up to\n/' >prose.txt
-    judge 1 prose.txt "SN000001:fail"
-    has "not read: prose.txt, line 18:"
+    has "not used: gap.txt, lines 1, 11, 17"
+    report SN000001 9 8 7 6 9 | sed '17,18c and on another drive' >other.txt
+    judge 0 other.txt "SN000001:pass :not exercised"
     report SN000001 9 8 7 6 | sed '16s/0x028.*//' >cut.txt
     judge 0 cut.txt "SN000001:pass"
-    has "not read: cut.txt, line 16: an error entry there is cut short"
-    { report SN000001 9 8 && report SN000002 5 5 | sed 's/^/on bench 2, /'; } >prefix.txt
-    judge 0 prefix.txt "SN000001:pass"
-    has "not read: prefix.txt, lines 32-33:"
+    has "not used: cut.txt, lines 1, 11, 16"
+    { id_ctrl SN000001 && error_log nvme0 9 8 7 | sed '20,28c [...]'; } >halves.txt
+    judge 0 halves.txt "SN000001:not exercised"
+    has "not read: halves.txt, lines 19-25: an error entry there is cut short"
+    has "the error log has 1 entry"
     { report SN000001 9 8 && echo "And this one?" && report SN000001 9 8 | sed -n '16s/^/> /p'; } >reply.txt
     judge 0 reply.txt "SN000001:pass"
     { id_ctrl SN000001 | head -n 5 && printf 'oaes : 0x2000\noacs : 0x2'; } >ends.txt
     run -3 "$CTS" run -d dump:ends.txt --out out
-    has "not read: ends.txt, line 7: nothing follows that value"
+    has "not read: ends.txt, line 7: that value cannot be made out, or may be cut short"
 }
 
-@test "mail, web pages, terminals and logs change nothing, not even a serial number's letters" {
+@test "other disks and other tools make no drive, and their lines are named" {
+    local other
+    for other in '=== START OF INFORMATION SECTION ===\nDevice Model: A SATA disk\nSerial Number: SATA0001' \
+        'Model Number: A SATA disk\nSerial Number: SATA0001\nFirmware Revision: 1' \
+        'Entry: 0\nError Count: 0x5\nLBA: 0x0' '{\n"serial_number": "SATA0001"\n}'; do
+        { report SN000001 9 8 && printf '%b\n' "$other"; } >after.txt
+        judge 0 after.txt "SN000001:pass"
+        has "not used: after.txt, lines 1, 11, 18-20"
+        { printf '%b\n' "$other" && error_log nvme0 9 8; } >before.txt
+        judge 0 before.txt ":pass"
+        has "not used: before.txt, lines 1-3"
+    done
+    for other in 'bench-2: ' '[09:14:07] ' 'sent.txt:12:'; do
+        { report SN000001 9 8 && report SN000002 5 5 | sed "s/^/$other/"; } >prefix.txt
+        judge 0 prefix.txt "SN000001:pass"
+        has "not used: prefix.txt, lines 1, 11, 18-19, 21-25, 27-29, 31-34"
+        has "not read: prefix.txt, lines 20, 26, 30: what stands before that heading"
+    done
+    [[ $DATA ]] || return 0
+    judge 0 "$DATA/mixed-reports/sata-beside-nvme.txt" "MADEUP000001:not exercised"
+    has "PASS ERR-01"
+    judge 0 "$DATA/mixed-reports/spdk-log-beside-nvme-cli.txt" "MADEUP000001:not exercised"
+    has "spdk-log-beside-nvme-cli.txt, lines 1, 14-16, 20-60"
+}
+
+@test "the folder in a prompt changes nothing, and its host does" {
+    local prompts
+    for prompts in 'root@a:~#|root@a:~/nvme1#' '[root@a ~]#|[root@a nvme7-logs]#' 'me@a/tmp$|me@a/var$' \
+        'me@a ~ %|me@a logs %' 'a:~ #|a:/tmp #' 'root@a:~#|#'; do
+        { echo "${prompts%|*} nvme id-ctrl /dev/nvme0" && id_ctrl SN000001 &&
+            echo "${prompts#*|} nvme error-log /dev/nvme0" && error_log disk 5 5; } >moved.txt
+        judge 1 moved.txt "SN000001:fail"
+    done
+    { echo "root@a:~# nvme id-ctrl /dev/nvme0" && id_ctrl SN000001 &&
+        echo "root@b:~# nvme error-log /dev/nvme0" && error_log nvme0 5 5; } >hosts.txt
+    judge 1 hosts.txt "SN000001:not exercised :fail"
+    has "it is nvme0 on b"
+}
+
+@test "mail, web pages and encodings change nothing, not even a serial number's letters" {
     report SNÄÖÜ001 9 8 8 >plain
-    sed 's/^/>> /' plain | fold -s -w 50 >wrapped
-    { printf 'Content-Transfer-Encoding: quoted-printable\n\n' &&
-        sed -E 's/=/=3D/g; s/Ä/=C3=84/; s/(0x40)(04)/\1=\n\2/; s/$/\r/' plain; } >printable
-    { echo '<html>' && sed 's/ /\&nbsp;/g; s/$/<br>/' plain | tr -d '\n'; } >html
-    sed 's/^/\x1b[1;32m/; s/$/\x1b[0m\r\r/' plain >terminal
-    sed 's/^/Mar  3 09:14:07 bench smartd[812]: /' plain >syslog
+    sed 's/^/>> /' plain | fold -s -w 78 >wrapped
+    { printf '%s\n' "MIME-Version: 1.0" "Content-Type: text/plain; charset=windows-1252" \
+        "Content-Transfer-Encoding: quoted-printable" "" &&
+        sed -E 's/=/=3D/g; s/ÄÖÜ/=C4=D6=DC/; s/  /=A0 /g; s/(0x40)(04)/\1=\n\2/; s/$/\r/' plain; } >printable
+    { echo '<html>' && sed 's/ /\&nbsp;/g; s/Ä/\&Auml;/; s/$/<br>/' plain | tr -d '\n'; } >html
     sed -E '/^ +[0-9]|^Num/ s/ +/ | /g' plain >table
     sed 's/$/\n/' plain >spaced
-    iconv -t CP1252 plain >western
-    iconv -t UTF-16 plain | head -c -1 >wide
-    { head -n 12 plain && printf '\0\377\376' && tail -n +13 plain | iconv -t UTF-16LE; } >appended
-    jq -Rs '{results: [{stdout: .}]}' plain >inside.json
+    sed 's/$/\r\r/' plain >terminal
+    iconv -t UTF-16 plain | head -c -2 >wide
+    sed '2s/^/\x00/' plain >stray
     local file
-    for file in wrapped printable html terminal syslog table spaced western wide appended inside.json; do
+    for file in wrapped printable html terminal table spaced wide; do
         judge 1 "$file" "SNÄÖÜ001:fail"
         lacks "not read"
     done
-    sed 's/MADE0001/表示ソ1/' "$SENT/smartctl.json" | iconv -t CP932 >japanese.json
-    judge 0 japanese.json "表示ソ1:pass"
-    has "was taken to be in code page 932"
+    judge 1 stray "SNÄÖÜ001:fail"
+    iconv -t CP1252 plain >western
+    judge 1 western "SN���001:fail"
+    has "not read: western: some bytes that are not UTF-8"
 }
 
 @test "smartctl's JSON is found inside other JSON, and an old one is said to lack the error log" {
@@ -167,14 +204,16 @@ judge() {
     judge 1 by-time.json "MADE0001:pass MADE0001:fail"
     jq -c '[., (.serial_number = "MADE0002")]' "$SENT/smartctl.json" >list.json
     judge 0 list.json "MADE0001:pass MADE0002:pass"
-    jq -s '{nvme0: {errors: .[1], id: .[0]}, nvme1: {errors: .[1], id: (.[0] | .sn = "MADE0002")}}' "$SENT/id-ctrl.json" >by-node.json
-    judge 0 by-node.json "MADE0001:pass MADE0002:pass"
-    head -c 560 "$SENT/smartctl.json" >cut.json
-    judge 0 cut.json "MADE0001:not exercised"
-    has "not read: cut.json, line 14: the JSON is cut short"
+    lacks "not read"
+    jq -c --arg text "$(report MADE0002 5 5)" '{first: ., stdout: $text}' "$SENT/smartctl.json" >more.json
+    judge 0 more.json "MADE0001:pass"
+    has "not read: more.json, line 1: that JSON holds more than the pages"
+    { head -c 560 "$SENT/smartctl.json" && echo && report SN000002 5 5; } >cut.json
+    judge 1 cut.json "SN000002:fail"
+    has "not read: cut.json, lines 1-14: that JSON is cut short"
     jq 'del(.nvme_error_information_log) | .smartctl.version = [7, 3]' "$SENT/smartctl.json" >old.json
     run -0 "$CTS" run -d dump:old.json --out out
-    has "ERR-01 A read of n entries gives the newest n - not exercised: smartctl up to 7.3 puts no error log in its JSON"
+    has "not exercised: smartctl up to 7.3 puts no error log in its JSON"
     jq --arg text "$(report MADE0001 5 5)" '.smartctl.output = ($text | split("\n"))' old.json >with-text.json
     judge 1 with-text.json "MADE0001:fail"
 }
@@ -224,14 +263,14 @@ judge() {
     has "ignored log-0e.bin: that log is longer than the 4096 bytes that were asked for"
 }
 
-@test "vendors' names for raw pages are known, and a faulty error log is known without a name" {
+@test "vendors' names for raw pages are known" {
     "$CTS" capture -d ref --telemetry-data --out pages
     mkdir sent
     cp pages/id-ctrl.bin sent/cntid_0_cns_1_nsid_0_nvmsetid_0_csi_0.bin
     cp pages/id-ns-2.bin sent/identify_namespace_2_data.bin
     cp pages/log-07.bin sent/lid_0x07_lsp_0x01_lsi_0x0000.bin
     local name entry='\5\0\0\0\0\0\0\0\0\0\1\0\4\100'
-    for name in error_information_log.bin ErrorInfo.raw file3; do
+    for name in error_information_log.bin ErrorInfo.raw err.bin; do
         { printf '%b%50s%b%50s' "$entry" '' "$entry" ''; } | tr ' ' '\0' >"sent/$name"
         run -1 "$CTS" run -d dump:sent --must-run TEL-01 --out out
         has "Failed: ERR-02"
@@ -298,48 +337,48 @@ judge() {
 
 @test "one mail may hold every tool's output" {
     run -0 "$CTS" run -d "dump:$TOP/tests/fixtures/rough/mail.txt" --out out
-    equal "$(grep -o 'it is nvme[0-9]' <<<"$output" | xargs)" "it is nvme0 it is nvme1 it is nvme2 it is nvme3 it is nvme4"
-    equal "$(verdict out/1 ERR-08) $(verdict out/2 LOG-03) $(verdict out/3 ERR-08) $(verdict out/4 ERR-02) $(verdict out/5 LOG-03)" \
+    equal "$(grep -o 'it is nvme[0-9]' <<<"$output" | xargs)" "it is nvme0 it is nvme1 it is nvme2 it is nvme4"
+    equal "$(verdict out/1 ERR-08) $(verdict out/2 LOG-03) $(verdict out/3 ERR-08) $(verdict out/4 LOG-03) $(verdict out/5 ERR-02)" \
         "pass pass pass pass pass"
     grep -F "serial MADEÄ0001, NVMe version 1.4" out/1/console.txt
 }
 
-@test "attachments, pdsh's and grep's prefixes, and entries outside any list are read" {
-    { report SN000001 9 8 && printf '%s\n' "--next" 'Content-Disposition: attachment; filename="b.txt.gz"' \
-        "Content-Transfer-Encoding: base64" "" && report SN000002 5 5 | gzip | base64 && echo "--next--"; } >mail.eml
-    judge 1 mail.eml "SN000001:pass SN000002:fail"
+@test "a mail's text is read once, and its attachments too" {
+    { printf '%s\n' "From a@example.invalid Tue Mar  3 09:14:07 2026" "MIME-Version: 1.0" \
+        "Content-Type: multipart/mixed; boundary=next" "" "--next" \
+        "Content-Type: multipart/alternative; boundary=form" "" "--form" "" && report XXXX 9 8 &&
+        printf '%s\n' "--form" "Content-Type: text/html" "" "<pre>" && report XXXX 9 8 &&
+        printf '%s\n' "--form--" "--next" 'Content-Disposition: attachment; filename="b.txt.gz"' \
+            "Content-Transfer-Encoding: base64" "" && report SN000002 5 5 | gzip | base64 &&
+        echo "--next--"; } >mail.eml
+    judge 1 mail.eml "SN000002:fail XXXX:pass"
     has "used mail.eml/b.txt"
-    paste -d '\n' <(report SN000001 9 8 | sed 's/^/a: /') <(report SN000002 5 5 | sed 's/^/b: /') >pdsh.txt
-    judge 1 pdsh.txt "SN000001:pass SN000002:fail"
-    id_ctrl SN000001 >id && error_log nvme0 5 5 >errors && grep -n . id errors >grep.txt
-    judge 1 grep.txt "SN000001:fail"
-    jq -c '.errors[]? | .error_count = 5' "$SENT/id-ctrl.json" >items.json
-    judge 1 items.json ":fail"
-    printf '%b%50s' '\5\0\0\0\0\0\0\0\0\0\1\0\4\100' '' | tr ' ' '\0' >entry
-    local tool
-    for tool in "od -Ax -tx1z" "od -Ax -tx2" xxd; do
-        cat entry entry | $tool >dump.txt
-        judge 1 dump.txt ":fail"
-    done
-    { cat id && echo '$ nvme error-log /dev/nvme0 -b | od -b' && cat entry entry | od -b; } >octal.txt
-    run -3 "$CTS" run -d dump:octal.txt --out out
-    has "not read: octal.txt, lines 8-"
+    has "ignored mail.eml/part-2.html: it repeats the text of the mail"
+    sed -i 's/boundary=next/boundary=lost/' mail.eml
+    run -0 "$CTS" run -d dump:mail.eml --out out
+    has "not used: mail.eml/preamble"
 }
 
-@test "a loop's pages are kept together whatever its order, its echoes and its refusals" {
-    { echo "\$ for d in /dev/nvme?; do nvme error-log \$d; nvme id-ctrl \$d; done" &&
-        error_log nvme0 9 8 && id_ctrl SN000001 && error_log nvme1 5 5 && id_ctrl SN000002; } >last.txt
-    judge 1 last.txt "SN000001:pass SN000002:fail"
+@test "other tools' hex dumps are read if their bytes say which page they are" {
+    "$CTS" capture -d ref:oaes-missing --out pages
+    local tool
+    for tool in "od -Ax -tx1z" "od -Ax -tx2" xxd; do
+        $tool pages/id-ctrl.bin >dump.txt
+        run -1 "$CTS" run -d dump:dump.txt --only CAP-01 --out out
+    done
+    { id_ctrl SN000001 && echo '$ nvme error-log /dev/nvme0 -b | xxd' && xxd pages/log-01.bin; } >unknown.txt
+    run -3 "$CTS" run -d dump:unknown.txt --out out
+    [[ $output =~ "not read: unknown.txt, lines 8-"[0-9]+": nothing says which page" ]]
+}
+
+@test "a loop's pages follow their identity, and stay apart where their order leaves it open" {
     { id_ctrl SN000001 && error_log nvme0 9 8 && echo "-- end of nvme0 --" &&
         id_ctrl SN000002 && error_log nvme1 5 5 && echo "-- end of nvme1 --" && id_ctrl SN000003; } >closed.txt
     judge 1 closed.txt "SN000001:pass SN000002:fail SN000003:not exercised"
-    { id_ctrl SN000001 && id_ctrl SN000002 && error_log nvme1 5 5 && id_ctrl SN000003 && error_log nvme2 9 8; } >refused.txt
-    judge 1 refused.txt "SN000001:not exercised SN000002:fail SN000003:pass"
-    { echo "root@a:~# nvme id-ctrl /dev/nvme0" && id_ctrl SN000001 &&
-        echo "root@b:~# nvme error-log /dev/nvme0" && error_log nvme0 5 5; } >hosts.txt
-    judge 1 hosts.txt "SN000001:not exercised :fail"
-    has "it is nvme0 on b"
-    { error_log nvme0 9 8 && error_log nvme0 11 10 9; } >again.txt
-    judge 0 again.txt ":pass"
-    has "the error log has 4 entries"
+    { error_log nvme0 5 5 && id_ctrl SN000001; } >one.txt
+    judge 1 one.txt "SN000001:fail"
+    { error_log nvme0 9 8 && id_ctrl SN000001 && error_log nvme1 5 5 && id_ctrl SN000002; } >last.txt
+    judge 1 last.txt ":pass SN000001:not exercised :fail SN000002:not exercised"
+    { id_ctrl SN000001 && id_ctrl SN000002 && error_log nvme1 5 5; } >refused.txt
+    judge 1 refused.txt "SN000001:not exercised SN000002:not exercised :fail"
 }

@@ -73,16 +73,17 @@ exercised() {
     lacks "NOTE ignored"
 }
 
-@test "raw pages are known by their content alone, in a folder or in any archive, and each file is accounted for" {
+@test "raw pages are found in a folder or in any archive, and each file is accounted for" {
     "$CTS" capture -d ref:worn=20 --allow change --telemetry-data --out pages
     rm pages/{id-ns-[24],log-00,log-12,feature-16,id-ctrl-nvm}.bin
     run -0 "$CTS" run -d dump:pages --out named
     mkdir -p sent/für/them
+    cp pages/[il]* sent/für/them
     local file number=0 path
-    for file in pages/[il]*; do
-        cp "$file" "sent/für/them/file$((number++))"
+    for file in id-ctrl log-02 log-07 log-08; do # their bytes say what they are
+        mv "sent/für/them/$file.bin" "sent/für/them/file$((number++))"
     done
-    mv sent/für/them/file1 sent/nvme0n1
+    cp pages/log-01.bin sent/nameless
     echo hello >sent/notes.txt
     mkfifo sent/pipe
     run -0 "$CTS" run -d dump:sent --out out
@@ -93,7 +94,8 @@ exercised() {
         run -0 "$CTS" run -d "dump:$path" --out out
         equal "$(exercised out)" "$(exercised named)"
         has "notes.txt: it is nothing that a case reads"
-        has "für/them/file7"
+        has "nameless: neither its name nor its bytes say which page it is"
+        has "für/them/file3"
     done
     head -c 9000 sent.tar.gz >cut.tgz
     run -3 "$CTS" run -d dump:cut.tgz

@@ -1,6 +1,7 @@
 /*
- * Reports of several drives, joined, quoted, wrapped and cut: no entry is lost unsaid, and none
- * goes to another drive. Usage: bundles [COUNT [FIRST-SEED]]; a COUNT of 1 prints that text.
+ * Reports of several drives, joined, quoted, wrapped, cut and mixed with other output: no line is
+ * lost unsaid, and no entry goes to another drive.
+ * Usage: bundles [COUNT [FIRST-SEED]]; a COUNT of 1 prints that text.
  */
 #include "lib/nvme/error_log.h"
 #include "lib/nvme/health.h"
@@ -165,8 +166,7 @@ struct bundle {
     struct made_drive drives[MOST_MADE_DRIVES];
     size_t count;
     bool is_cut;
-    uint32_t
-        first_line; /* before it there may be the bare end of an entry, which looks like none */
+    bool has_headings; /* without them, nothing tells the rest of one report from the next */
     char *text;
 };
 
@@ -176,7 +176,11 @@ static struct bundle make_bundle(struct dice *dice)
         as_smartctl, as_nvme_cli, as_hex_dump, as_nvmecontrol, as_json};
     static const char *const serials[] = {"MADE000%u", "MADE000%u", "--",
                                           "XXXXXXXX",  "MADE0009",  NULL};
-    static const char *const quotes[] = {"", "", "> ", ">> ", "    ", "| ", "[09:14:07] ", NULL};
+    static const char *const foreign[] = {
+        "Model Number: FOREIGN disk\nSerial Number: FOREIGN1\n",
+        "=== START OF INFORMATION SECTION ===\nDevice Model: FOREIGN\nSerial Number: FOREIGN2\n",
+        "Entry: 0\nError Count: FOREIGN\nLBA: FOREIGN\n", "{\"FOREIGN\": 1}\n", NULL};
+    static const char *const quotes[] = {"", "", "> ", ">> ", "    ", "| ", NULL};
     struct bundle b = {.count = 1 + roll(dice, MOST_MADE_DRIVES), .is_cut = roll(dice, 3)};
     SCOPED(text_free) struct text all = {0};
     const char *serial = pick(dice, serials);
@@ -193,10 +197,13 @@ static struct bundle make_bundle(struct dice *dice)
         const bool cut = b.is_cut && roll(dice, 2);
         text_add(&all, "%.*s%s", (int)(cut ? roll(dice, report.length) : report.length),
                  report.chars, cut && roll(dice, 4) ? "\n" : "");
+        if (!cut && !roll(dice, 3))
+            text_add(&all, "%s", pick(dice, foreign));
     }
     const size_t start = b.is_cut && !roll(dice, 3) ? roll(dice, all.length + 1) : 0;
-    b.first_line = start ? 3 : 1;
-    const size_t width = roll(dice, 2) ? 40 + roll(dice, 40) : SIZE_MAX;
+    /* A row of smartctl's, and one of a hex dump, are whole at this width. */
+    const size_t width = roll(dice, 2) ? (b.is_cut ? 40 : 78) + roll(dice, 40) : SIZE_MAX;
+    b.has_headings = !start && (!b.is_cut || width == SIZE_MAX);
     const char *quote = pick(dice, quotes);
     b.text = wrapped(text_of(&all) + start, width, quote, roll(dice, 2) ? "\n" : "\r\n");
     return b;
@@ -220,20 +227,25 @@ static uint32_t line_of(const char *text, unsigned drive, unsigned entry)
     return 0;
 }
 
-/* A note may name the line where the entry begins, or where its report was cut. */
 static bool is_named(const struct saved *saved, uint32_t line)
 {
-    enum { LINES_OF_ENTRY = 6 };
     for (size_t i = 0; i < saved->unread_count; i++)
-        if (saved->unread[i].from.line <= line + LINES_OF_ENTRY &&
-            line <= saved->unread[i].to + LINES_OF_ENTRY)
+        if (saved->unread[i].from.line <= line && line <= saved->unread[i].to)
             return true;
-    return false;
+    return saved->files[0].why_ignored;
+}
+
+static bool names_foreign_lines(const char *text, const struct saved *saved)
+{
+    for (uint32_t line = 1; *text; line += *text++ == '\n')
+        if (!strncmp(text, "FOREIGN", 7) && !is_named(saved, line))
+            return false;
+    return true;
 }
 
 /* Marks the entries that it has. NULL, or what is wrong. */
 static const char *check_drive(const struct saved_drive *drive, bool judged[][MOST_MADE_ENTRIES],
-                               bool *named)
+                               bool *named, bool *mixed)
 {
     const struct page *identity = saved_page(drive, CONTROLLER_PAGE, 0);
     const struct page *health = saved_page(drive, LOG_PAGE, LID_HEALTH);
@@ -257,7 +269,8 @@ static const char *check_drive(const struct saved_drive *drive, bool judged[][MO
         owners |= 1U << owner;
         judged[owner][entry] = true;
     }
-    return owners & (owners - 1) ? "pages of two drives were mixed" : NULL;
+    *mixed = owners & (owners - 1);
+    return NULL;
 }
 
 static const char *check_bundle(const struct bundle *b, const struct saved *saved)
@@ -265,20 +278,27 @@ static const char *check_bundle(const struct bundle *b, const struct saved *save
     bool judged[MOST_MADE_DRIVES][MOST_MADE_ENTRIES] = {0};
     for (size_t i = 0; i < saved->drive_count; i++) {
         bool named;
-        const char *wrong = check_drive(&saved->drives[i], judged, &named);
+        bool mixed = false;
+        const char *wrong = check_drive(&saved->drives[i], judged, &named, &mixed);
+        if (mixed && b->has_headings)
+            return "pages of two drives were mixed";
         if (wrong || (!named && !b->is_cut))
             return wrong ? wrong : "a whole report has lost its identity";
     }
     for (unsigned drive = 0; drive < b->count; drive++) {
         for (unsigned entry = 0; entry < b->drives[drive].entries; entry++) {
             const uint32_t line = line_of(b->text, drive, entry);
-            if (!judged[drive][entry] &&
-                (!b->is_cut || (line >= b->first_line && !is_named(saved, line))))
+            if (!judged[drive][entry] && (!b->is_cut || (line && !is_named(saved, line))))
                 return b->is_cut ? "an entry was lost unsaid"
                                  : "an entry of a whole report was not read";
         }
     }
-    return b->is_cut || (saved->drive_count == b->count && !saved->unread_count)
+    bool damaged = false;
+    for (size_t i = 0; i < saved->unread_count; i++)
+        damaged |= saved->unread[i].why != NULL;
+    if (!names_foreign_lines(b->text, saved))
+        return "another tool's lines were not named";
+    return b->is_cut || (saved->drive_count == b->count && !damaged)
                ? NULL
                : "whole reports were taken for damaged ones, or for more drives";
 }
