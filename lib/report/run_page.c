@@ -181,10 +181,11 @@ static void add_links(xmlNode *page, const json_object *record, bool (*is)(const
     xmlNode *links = NULL;
     const json_object *one;
     for (size_t i = 0; (one = item_at(record, "cases", i)); i++) {
-        if (is(one) && !links)
+        if (!is(one))
+            continue;
+        if (!links)
             links = add_text(add_styled(page, "p", class), "%s", lead);
-        if (is(one))
-            add_link(links, one);
+        add_link(links, one);
     }
 }
 
