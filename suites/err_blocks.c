@@ -34,7 +34,7 @@ static struct extent leading_up_to(struct test *t, struct extent bad)
 static void names_the_failing_block(struct test *t)
 {
     skip_unless_allowed(t, WRITE);
-    if (!has_write_uncorrectable(t) && !may(t, MEDIA_ERROR))
+    if (!can_write_uncorrectable(t) && !may(t, MEDIA_ERROR))
         logged_fault(t); /* or else a hook would not help */
     const struct extent bad = slice(clean_area(t, 128), 64, 2);
     make_unreadable(t, bad);

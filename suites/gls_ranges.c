@@ -17,7 +17,7 @@ static void nlb_is_zeros_based(struct test *t, unsigned atype)
     struct extent area = clean_area(t, 768);
     const struct extent runs[] = {slice(area, 16, 8),  slice(area, 141, 1),  slice(area, 259, 2),
                                   slice(area, 392, 7), slice(area, 517, 16), slice(area, 650, 3)};
-    bool by_hook = !has_write_uncorrectable(t);
+    bool by_hook = !can_write_uncorrectable(t);
     for (size_t i = 0; i < COUNT_OF(runs); i++) {
         if (!by_hook)
             write_uncorrectable(t, runs[i]);
@@ -149,7 +149,7 @@ static void addresses_have_64_bits(struct test *t, unsigned atype)
     guard_blocks(t, alias); /* where a drive that drops the high bits would write */
 
     struct extent control = clean_area(t, 8);
-    bool by_command = has_write_uncorrectable(t);
+    bool by_command = can_write_uncorrectable(t);
     if (by_command)
         write_uncorrectable(t, control);
     by_command = by_command && reported(t, atype, control);

@@ -169,11 +169,24 @@ static void after_acre_was_set(struct test *t, unsigned by_reset)
     judged(t);
 }
 
+/* The run answers such a completion by sending the command again, so no case sees it. */
+static void shall_have_asked_for_no_retry(struct test *t)
+{
+    const struct refusal *asked = unasked_retry(t);
+    if (!asked)
+        return;
+    rest_finding_on(t, asked->command, &asked->completion);
+    fail_or_warn(t, true,
+                 "expected no retry delay and no Command Interrupted with ACRE 0, got CRD %u with "
+                 "status %03Xh for %s",
+                 asked->completion.crd, asked->completion.status, command_name(&asked->command));
+}
+
 CASE(HBS_03, "With ACRE 0 no retry is asked for",
      .text = "While ACRE is 0, no command of any kind completes with a retry delay or with Command "
              "Interrupted.",
      .source = {TP_4079, "Figure 316"}, .now = {BASE_2_2, "Figure 408"}, .needs = CHANGE,
-     .applies = to_any_drive)
+     .applies = to_any_drive, .after_run = shall_have_asked_for_no_retry)
 {
     skip_unless_allowed(t, CHANGE);
     const uint8_t *behavior = host_behavior(t);
@@ -181,6 +194,7 @@ CASE(HBS_03, "With ACRE 0 no retry is asked for",
     SKIP_UNLESS(t, make_host_behavior(t, HBS_ACRE, 0), "ACRE cannot be cleared");
 
     keep_it_busy(t);
+    shall_have_asked_for_no_retry(t);
     judged(t);
     clause_with(t, NULL, after_acre_was_set, false);
     clause_with(t, NULL, after_acre_was_set, true);

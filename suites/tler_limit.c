@@ -243,7 +243,8 @@ static void accepts_it_with_a_limit(struct test *t, unsigned opcode)
 {
     need_depth(t, (struct cost){.written = 256 * KIB});
     set_limit(t, 50);
-    shall_accept(t, opcode, blocks_per_command(t), IO_FUA);
+    const uint64_t most = most_zeroes(nvm_controller_of(t), namespace_of(t));
+    shall_accept(t, opcode, min64(blocks_per_command(t), most), IO_FUA);
 }
 
 static void accepts_limited_retry(struct test *t, unsigned opcode)

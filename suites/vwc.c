@@ -77,13 +77,10 @@ static void shall_have_taken_a_write(struct test *t)
     const struct refusal *refusal = refusal_to_write(t);
     if (!refusal)
         return;
-    struct command write = refusal->command;
-    write.data = case_buffer(t, write.data_length);
-    write.metadata = NULL;
-    history_add(history_of(t), &write, &refusal->completion);
-    history_blame(history_of(t), &write);
+    rest_finding_on(t, refusal->command, &refusal->completion);
     fail_or_warn(t, true, "expected a Write of %s to be accepted, got %s",
-                 blocks_text(t, blocks_of(&write)), status_text(t, refusal->completion.status));
+                 blocks_text(t, blocks_of(&refusal->command)),
+                 status_text(t, refusal->completion.status));
 }
 
 CASE(VWC_01, "A read returns the last completed write",

@@ -60,11 +60,8 @@ static void shall_have_seen_no_stray(struct test *t)
     const struct stray_write *stray = stray_write_of(t);
     if (!stray->changed.count)
         return;
-    forget_steps(t);
-    history_of(t)->count = history_of(t)->change_count = 0;
     use_namespace(t, stray->nsid);
-    const struct command read = cmd_transfer(t, IO_READ, empty_payload(t, stray->changed), 0);
-    history_blame(history_of(t), &read);
+    rest_finding_on(t, cmd_transfer(t, IO_READ, empty_payload(t, stray->changed), 0), NULL);
     fail_or_warn(t, true, "expected %s of namespace %u to keep its data after %s, got other data",
                  blocks_text(t, stray->changed), stray->nsid, stray->cause);
 }

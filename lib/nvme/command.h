@@ -98,6 +98,7 @@ enum status {
     STATUS_NOT_CHANGEABLE = 0x10e,
     STATUS_READ_ONLY_RANGE = 0x182,
     STATUS_UNRECOVERED_READ = 0x281,
+    STATUS_COMPARE_FAILURE = 0x285,
     STATUS_ACCESS_DENIED = 0x286,
     STATUS_UNWRITTEN_BLOCK = 0x287,
     STATUS_ANA_PERSISTENT_LOSS = 0x301,
@@ -106,6 +107,13 @@ enum status {
 };
 
 enum { SCT_MEDIA = 2, SCT_PATH = 3 };
+
+/* Whether the status says nothing of the command or its blocks, and a wait may end it. */
+static inline bool may_pass(uint16_t status)
+{
+    return status >> 8 == SCT_PATH || status == STATUS_COMMAND_INTERRUPTED ||
+           status == STATUS_NAMESPACE_NOT_READY || status == STATUS_ADMIN_MEDIA_NOT_READY;
+}
 
 /* The allowed state that a status stands for, as in "is locked"; NULL for any other status. */
 const char *state_behind(uint16_t status);

@@ -139,6 +139,14 @@ bool nsid_may_be_active(uint32_t nsid, uint32_t nn, const uint32_t *active, size
     return count == IDENTIFY_SIZE / sizeof *active && nsid > active[count - 1] && nsid <= nn;
 }
 
+uint64_t most_zeroes(const struct id_controller *controller, const struct id_namespace *ns)
+{
+    /* WZSL counts pages of at least 4 KiB. */
+    const uint8_t wzsl = controller->wzsl;
+    const uint64_t blocks = wzsl && wzsl < 32 ? (4 * KIB << wzsl) / data_stride(ns) : UINT64_MAX;
+    return max64(min64(blocks, UINT16_MAX + 1), 1);
+}
+
 uint64_t most_uncorrectable(const struct id_controller *controller, const struct id_namespace *ns,
                             uint32_t max_transfer)
 {

@@ -114,7 +114,8 @@ uint32_t id_namespace_deallocation_unit(const uint8_t *page);
 /* `active` is the first page of the list of active NSIDs, which may have more. */
 bool nsid_may_be_active(uint32_t nsid, uint32_t nn, const uint32_t *active, size_t count);
 
-/* The most blocks for one Write Uncorrectable. */
+/* The most blocks for one Write Zeroes, and for one Write Uncorrectable. */
+uint64_t most_zeroes(const struct id_controller *controller, const struct id_namespace *ns);
 uint64_t most_uncorrectable(const struct id_controller *controller, const struct id_namespace *ns,
                             uint32_t max_transfer);
 
@@ -127,6 +128,12 @@ static inline bool stands_for_state(const struct id_namespace *own, const struct
     /* A drive that says so of a writable namespace, for a command that writes nothing, is wrong. */
     return state_behind(status) && !(status == STATUS_WRITE_PROTECTED && !changes_blocks(c) &&
                                      c->nsid == own->nsid && !own->write_protected);
+}
+
+/* CNS has one bit in version 1.0 and two in 1.1, so a larger value may return another page. */
+static inline bool has_whole_cns(const struct id_controller *id)
+{
+    return id->ver >= NVME_VERSION(1, 2);
 }
 
 static inline struct extent whole(const struct id_namespace *ns)

@@ -127,18 +127,13 @@ static void judge_log(struct oracle *o, const struct command *c, const struct co
         judge_error_log(o, c, done);
 }
 
-void oracle_retried(struct oracle *o, const struct completion *done)
+static void judge_command(struct oracle *o, const struct command *c, const struct completion *done)
 {
     if (o->features.acre == NO)
         EXPECT(o, !done->crd && done->status != STATUS_COMMAND_INTERRUPTED, HBS_03, BINDS | CERTAIN,
                "expected no retry delay and no Command Interrupted with ACRE 0, got CRD %u with "
                "status %03Xh",
                done->crd, done->status);
-}
-
-static void judge_command(struct oracle *o, const struct command *c, const struct completion *done)
-{
-    oracle_retried(o, done);
     if (done->status)
         command_failed(o, c, done);
     if (done->status == STATUS_COMMAND_INTERRUPTED ||

@@ -109,8 +109,6 @@ void oracle_know_broken(struct oracle *o, const struct rule *rule);
 /* Each `time` is when the thing was over, by the device's clock. */
 void oracle_command(struct oracle *o, const struct command *command, const struct completion *done,
                     uint64_t time);
-/* A completion that the host has answered by sending the command again. */
-void oracle_retried(struct oracle *o, const struct completion *done);
 /* Nothing is listed there. */
 void oracle_healthy(struct oracle *o, struct extent blocks);
 void oracle_damage(struct oracle *o, enum damage kind, struct extent blocks, uint64_t time);

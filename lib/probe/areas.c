@@ -127,10 +127,14 @@ bool find_clean_area(struct test *t, uint64_t count, struct extent window,
         if (!inside(*area, window) || in_use(used, *area) ||
             in_log(log, namespace_of(t)->nsid, *area))
             continue;
+        const uint64_t errors = spent(t).errors;
         if (is_clean(t, *area)) {
             used->areas[used->count++ % MOST_AREAS] = *area;
             return true;
         }
+        /* Trouble with reads may pass, and must not use up every place meanwhile. */
+        if (spent(t).errors > errors)
+            pause_for(t, min64(10 * MILLISECOND << failures, settings_of(t)->max_wait));
         failures++;
     }
     skip_if_unwritten(t);

@@ -83,10 +83,14 @@ void write_blocks(struct test *t, struct payload payload, uint32_t flags)
 
 void write_zeroes(struct test *t, struct extent blocks)
 {
-    const uint16_t status =
-        submit(t, cmd_blocks(IO_WRITE_ZEROES, namespace_of(t)->nsid, blocks, 0)).status;
-    DEPEND_ON(t, VWC_01, status == STATUS_SUCCESS, "Write Zeroes ends with %s",
-              status_text(t, status));
+    const struct id_namespace *ns = namespace_of(t);
+    const uint64_t most = most_zeroes(nvm_controller_of(t), ns);
+    for (uint64_t done = 0; done < blocks.count; done += most) {
+        const struct extent piece = slice(blocks, done, min64(blocks.count - done, most));
+        const uint16_t status = submit(t, cmd_blocks(IO_WRITE_ZEROES, ns->nsid, piece, 0)).status;
+        DEPEND_ON(t, VWC_01, status == STATUS_SUCCESS, "Write Zeroes ends with %s",
+                  status_text(t, status));
+    }
 }
 
 bool has_deallocation(struct test *t)
@@ -161,6 +165,13 @@ bool has_write_uncorrectable(struct test *t)
     return (controller_of(t)->oncs & ONCS_WRITE_UNCORRECTABLE) || nvm_controller_of(t)->wusl;
 }
 
+bool can_write_uncorrectable(struct test *t)
+{
+    /* Without a hook, it is better to try, and to skip with a pointer to the finding. */
+    return has_write_uncorrectable(t) && !(is_irreversible(t, KIND_UNCORRECTABLE) &&
+                                           finding_of(t, ERR_13) && may(t, MEDIA_ERROR));
+}
+
 void write_uncorrectable(struct test *t, struct extent blocks)
 {
     const struct id_namespace *ns = namespace_of(t);
@@ -182,7 +193,7 @@ void inject(struct test *t, enum hook_event event, struct extent blocks)
 
 void make_unreadable(struct test *t, struct extent blocks)
 {
-    if (has_write_uncorrectable(t))
+    if (can_write_uncorrectable(t))
         write_uncorrectable(t, blocks);
     else
         inject(t, HOOK_MEDIA_ERROR, blocks);

@@ -34,6 +34,9 @@ bool readable(struct test *t, struct extent blocks);
 void skip_if_unwritten(struct test *t);
 
 bool has_write_uncorrectable(struct test *t);
+/* Whether it is the way to make blocks bad: not if a write cannot undo it, and a hook can stand in.
+ */
+bool can_write_uncorrectable(struct test *t);
 void write_uncorrectable(struct test *t, struct extent blocks);
 void inject(struct test *t, enum hook_event event, struct extent blocks);
 /* Makes blocks unreadable, by Write Uncorrectable or else through the hook. */

@@ -66,7 +66,7 @@ static struct bulk lay_out(struct test *t, uint32_t runs)
 /* A hook that is a program would be called for each run. */
 static bool can_go_deep(struct test *t)
 {
-    return (has_write_uncorrectable(t) || !settings_of(t)->hook) &&
+    return (can_write_uncorrectable(t) || !settings_of(t)->hook) &&
            usual_window(t).count >= 4 * DEEP_RUNS * PITCH &&
            afford_depth(t, cost_of_unreadable(t, DEEP_RUNS * 3 / 2));
 }

@@ -117,7 +117,7 @@ struct fault make_fault(struct test *t, unsigned kind)
     if (kind == 0)
         fault = (struct fault){"a reserved log identifier",
                                cmd_get_log(reserved_lid, LOG_RAE, 0, buffer, 512), 40, 40};
-    else if (kind == 1)
+    else if (kind == 1 || (kind == 2 && !has_whole_cns(controller_of(t))))
         fault = (struct fault){"a reserved feature identifier",
                                cmd_get_feature(reserved_fid, SELECT_CURRENT, 0, NULL), 40, 40};
     else if (kind == 2)
@@ -180,7 +180,7 @@ struct logged submit_and_look(struct test *t, struct command command)
 /* For a drive that logs only what goes wrong with its medium. */
 static struct fault failing_read(struct test *t)
 {
-    const bool can = may(t, has_write_uncorrectable(t) ? WRITE : MEDIA_ERROR);
+    const bool can = may(t, can_write_uncorrectable(t) ? WRITE : MEDIA_ERROR);
     SKIP_UNLESS(t, can && afford_depth(t, (struct cost){.errors = 1}), "%s",
                 oracle_why_unlogged(oracle_of(t)).text);
     const struct extent block = clean_area(t, 1);

@@ -48,9 +48,12 @@ static void describe_stand_in(struct text *names, struct session *s)
              ",namespaces=%" PRIu64 ",nsze=%" PRIu64 ",lbads=%" PRIu64 ",ms=%" PRIu64
              ",extended=%d,shared=%d",
              clamped(s->chosen_count > 1 ? s->chosen_count : s->active_count, 1, 3),
-             clamped(ns->nsze, 64, UINT64_C(1) << 48),
+             /* The stand-in has at most 65,536 old bad blocks. */
+             clamped(ns->nsze, 64, s->pace.bad_every ? s->pace.bad_every << 16 : UINT64_C(1) << 48),
              clamped((uint64_t)__builtin_ctz(ns->block_size | 4 * KIB), 9, 12), min64(ns->ms, 64),
              ns->extended, ns->shared);
+    text_add(names, ",wzsl=%u,bad-every=%" PRIu64, id->wzsl <= 8 ? id->wzsl : 0U,
+             s->pace.bad_every);
 }
 
 /* The same cases, with the same permissions and the same means, on a virtual clock. */
@@ -98,7 +101,11 @@ void forecast_cost(struct run *run, struct session *s, struct words *notes)
     describe_stand_in(&names, s);
     text_add(&names, ",lsipi=%u%s", lsipi, run->emulated ? "" : ",real-latencies");
     run->has_forecast = rehearse(run, s, text_of(&names), &run->forecast);
-    text_add(&note, "forecast: ");
+    text_add(&note, "forecast");
+    if (s->pace.bad_every)
+        text_add(&note, " for the whole run, now that one block in %" PRIu64 " has proved bad",
+                 s->pace.bad_every);
+    text_add(&note, ": ");
     describe_cost(&note, &run->forecast);
     text_add(&names, ",log-waits=1");
     if (lsipi * interval_unit >= SECOND && run->forecast.waited &&

@@ -232,9 +232,9 @@ enum planting plant(struct test *t, enum atype atype, struct extent blocks)
     /* A drive with only the log cannot be asked what it tracks. */
     if (!(controller_of(t)->oacs & OACS_GET_LBA_STATUS)) {
         make_unreadable(t, blocks);
-        return has_write_uncorrectable(t) ? BY_UNCORRECTABLE : BY_HOOK;
+        return can_write_uncorrectable(t) ? BY_UNCORRECTABLE : BY_HOOK;
     }
-    if (has_write_uncorrectable(t)) {
+    if (can_write_uncorrectable(t)) {
         write_uncorrectable(t, blocks);
         if (reported(t, atype, blocks))
             return BY_UNCORRECTABLE;

@@ -170,8 +170,12 @@ void ring_write(struct test *t, struct ring *ring, enum io_opcode opcode, struct
 {
     const uint32_t home = namespace_of(t)->nsid;
     use_namespace(t, ring->ns.nsid);
-    for (uint64_t done = 0; done < blocks.count; done += ring->largest) {
-        const struct extent piece = slice(blocks, done, min64(blocks.count - done, ring->largest));
+    /* Where commands stray, a long one may go farther than what is saved. */
+    uint64_t most = stray_write_of(t)->changed.count ? blocks_per_command(t) : ring->largest;
+    if (opcode == IO_WRITE_ZEROES)
+        most = min64(most, most_zeroes(nvm_controller_of(t), &ring->ns));
+    for (uint64_t done = 0; done < blocks.count; done += most) {
+        const struct extent piece = slice(blocks, done, min64(blocks.count - done, most));
         const struct command command = ring_command(ring, opcode, piece, flags);
         const uint16_t status = submit(t, command).status;
         ring_note(ring, &command, !status);

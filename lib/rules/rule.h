@@ -6,7 +6,7 @@
 struct test;
 
 enum level { LEVEL_SHALL, LEVEL_SHOULD };
-enum cts_release { RELEASE_1, RELEASE_2, RELEASE_3 };
+enum cts_release { RELEASE_1, RELEASE_2, RELEASE_3, RELEASE_4 };
 enum { MOST_RULES = 256 };
 
 struct source {

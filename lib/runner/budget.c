@@ -69,7 +69,7 @@ struct cost cost_of_unreadable(struct test *t, uint64_t blocks)
     if ((id->oncs & ONCS_WRITE_UNCORRECTABLE) || id->wusl)
         need_reach(t, KIND_UNCORRECTABLE);
     struct cost cost = cost_of_changing(t, blocks);
-    cost.errors = checks_by_reading(t) ? blocks : 0;
+    cost.errors = checks_by_reading(t) ? 2 * blocks : 0;
     cost.time += cost.errors * t->session->pace.failed_read;
     return cost;
 }

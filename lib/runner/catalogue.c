@@ -169,7 +169,7 @@ const char *level_name(enum level level)
 const char *release_name(enum cts_release release)
 {
     static const char *const names[] = {
-        [RELEASE_1] = "1.0.0", [RELEASE_2] = "2.0.0", [RELEASE_3] = "3.0.0"};
+        [RELEASE_1] = "1.0.0", [RELEASE_2] = "2.0.0", [RELEASE_3] = "3.0.0", [RELEASE_4] = "4.0.0"};
     return names[release];
 }
 

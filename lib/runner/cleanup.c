@@ -1,9 +1,12 @@
 #include "lib/runner/cleanup.h"
 
 #include "lib/runner/test.h"
+#include "lib/undo/audit.h"
 #include "lib/undo/leftovers.h"
 #include "lib/undo/reach.h"
-#include "lib/undo/restore.h"
+
+/* As often as the link breaks under an audit, that is begun again. */
+enum { MOST_AUDITS = 3 };
 
 static bool revive(struct runner *r)
 {
@@ -13,7 +16,9 @@ static bool revive(struct runner *r)
     const bool restarts = device->power_cycled || r->session.shut_down;
     if (session_reconnect(&r->session, restarts ? device_ready_timeout(device) : 5 * SECOND))
         return true;
-    failed(&r->halt, "the device is gone: %s", r->session.error.text);
+    if (!r->is_gone)
+        failed(&r->halt, "the device is gone: %s", r->session.error.text);
+    r->is_gone = true;
     return false;
 }
 
@@ -31,95 +36,64 @@ void follow_drive(struct runner *r)
             write_reproduction(&run->results[i], device);
 }
 
-static void pass_on_notes(struct runner *r)
+static void note_blocks(struct runner *r, const struct ledger *l, const struct extent_set *blocks,
+                        const char *before, const char *after)
 {
+    SCOPED(text_free) struct text text = {0};
+    if (!blocks->count)
+        return;
+    describe_blocks(&text, &r->undo, l, blocks);
+    notice(r, "%s %s%s", before, text_of(&text), after);
+}
+
+/* Harm that no trial had foretold is a command's or a power cut's, unless a hook was to do some. */
+static void note_harm(struct runner *r, const struct ledger *l, const char *id, unsigned events)
+{
+    const struct findings *found = &l->found;
+    const bool by_cut = r->cut_power && !r->stray.changed.count;
+    struct stray_write *stray = by_cut ? &r->lost_at_cut : &r->stray;
+    SCOPED_POINTER char *during = formatted("during %s the drive harmed", id);
+    note_blocks(r, l, &found->undone, "a power cut or a stray write had undone the putting back of",
+                ", so it was done anew");
+    note_blocks(r, l, &found->unforetold, during, ", which no command had named");
+    r->run->harms_neighbours |= found->unforetold.count > 0;
+    if (!found->unforetold.count || (events & ~(1U << HOOK_POWER_CYCLE)) || stray->changed.count)
+        return;
+    if (found->changed.count || (by_cut && found->unreadable.count && !stray->unreadable.count)) {
+        *stray = (struct stray_write){found->changed, found->unreadable, l->nsid, ""};
+        snprintf(stray->cause, sizeof stray->cause, "the %s of %s",
+                 by_cut ? "power cuts" : "commands", id);
+    }
+}
+
+static void tell_of_audit(struct runner *r, const char *id, unsigned events)
+{
+    follow_drive(r);
+    for (const struct ledger *l = r->undo.ledgers; l; l = l->next)
+        note_harm(r, l, id, events);
     for (size_t i = 0; i < r->undo.notes.count; i++)
         notice(r, "%s", r->undo.notes.items[i]);
     words_free(&r->undo.notes);
 }
 
-static enum restoration restore(struct runner *r)
-{
-    enum restoration outcome = NOT_FINISHED;
-    forget_aftermath(&r->undo);
-    r->session.case_id = "undo";
-    for (unsigned tries = 0; outcome == NOT_FINISHED && tries < 3 && revive(r); tries++)
-        outcome = undo_restore(&r->undo, RESTORE_AT_ONCE);
-    follow_drive(r);
-    note_aftermath(&r->undo);
-    pass_on_notes(r);
-    return outcome;
-}
-
-static void advise_restore(struct runner *r, const char *news, const char *why)
-{
-    if (r->session.device->ephemeral) {
-        notice(r, "%s (%s), but it ends with this run", news, why);
-        return;
-    }
-    SCOPED_POINTER char *command = restore_advice(run_device_now(r->run), r->run->out);
-    notice(r, "%s (%s). Before using it, run: %s", news, why, command);
-}
-
-static void give_up(struct runner *r, enum restoration outcome)
+void clean_up(struct runner *r, const char *id, unsigned hook_events)
 {
     SCOPED(text_free) struct text why = {0};
-    struct error error;
-    if (outcome == DAMAGED)
-        describe_damage(&why, &r->undo);
-    else
-        text_add(&why, "%s", r->session.error.text);
-    for (const struct ledger *l = r->undo.ledgers; outcome == NOT_FINISHED && l; l = l->next) {
-        if (!l->owned.count)
-            continue;
-        text_add(&why, "; test data may be left in ");
-        describe_blocks(&why, &r->undo, l, &l->owned);
-    }
-    r->run->unrestored = true;
-    if (!r->halt.text[0])
-        failed(&r->halt, "the drive could not be restored: %s", text_of(&why));
-    advise_restore(r, "THE DRIVE IS NOT RESTORED", text_of(&why));
-    /* A model or a guest may keep its blocks in a file. */
-    if (outcome == DAMAGED && r->session.device->ephemeral) {
-        if (journal_copy(&r->undo.journal, r->run->private_folder, &error))
-            notice(r, "what was saved is kept in %s/" JOURNAL_NAME, r->run->private_folder);
-        else
-            notice(r, "%s", error.text);
-    }
-}
-
-/* Where the trial of reach had not foretold it. A hook may have done it, or a power cut. */
-static void note_strays(struct runner *r, const struct ledger *ledger, const char *id,
-                        bool had_hook_events)
-{
-    const struct aftermath *aftermath = &ledger->aftermath;
-    SCOPED(text_free) struct text blocks = {0};
-    struct stray_write *stray = &r->stray;
-    if (!aftermath->unforetold)
+    bool ok = false;
+    r->session.case_id = "undo";
+    if (r->has_open_case)
         return;
-    r->run->harms_neighbours = true;
-    describe_blocks(&blocks, &r->undo, ledger, &aftermath->strays);
-    notice(r, "during %s the drive harmed %s, which no command had named", id, text_of(&blocks));
-    if (!stray->changed.count && !had_hook_events && aftermath->changed.count) {
-        stray->changed = aftermath->changed;
-        stray->nsid = ledger->nsid;
-        snprintf(stray->cause, sizeof stray->cause, "the commands of %s", id);
+    for (unsigned tries = 0; !ok && tries < MOST_AUDITS && revive(r); tries++) {
+        ok = undo_case(&r->undo);
+        tell_of_audit(r, id, hook_events);
+        if (!r->session.link_lost)
+            break;
     }
-}
-
-void clean_up(struct runner *r, const char *id, bool had_hook_events)
-{
-    if (r->run->unrestored)
+    r->has_open_case = !ok && r->undo.journal.count > r->undo.first_open;
+    if (!r->has_open_case || r->halt.text[0])
         return;
-    enum restoration outcome = restore(r);
-    for (const struct ledger *l = r->undo.ledgers; l; l = l->next)
-        note_strays(r, l, id, had_hook_events);
-    const bool at_stake = r->undo.journal.count > r->undo.first_open;
-    /* With nothing changed, a journal that cannot grow only ends the run. */
-    if (outcome == RESTORED && !undo_settle(&r->undo) && !r->halt.text[0])
-        r->halt = r->session.error;
-    if (outcome != RESTORED && at_stake)
-        give_up(r, outcome);
+    describe_audit(&why, &r->undo);
+    failed(&r->halt, "the drive could not be restored: %s", text_of(&why));
 }
 
 static void note_reach(struct runner *r, enum write_kind kind, const struct trial_of_reach *trial)
@@ -134,15 +108,19 @@ static void note_reach(struct runner *r, enum write_kind kind, const struct tria
     if (watched)
         *seen = (struct reach_seen){seen->watched ? min64(seen->watched, watched) : watched,
                                     max64(seen->reached, trial->reached)};
-    r->run->harms_neighbours |= reach->span > 0;
+    r->run->harms_neighbours |= trial->reached > 0;
+    if (reach->refused)
+        notice(r,
+               "the drive refused the trial of %s, so its reach is unknown, and %" PRIu64
+               " MiB on each side of each one are saved",
+               write_kind_name(kind), PROMISED_REACH / MIB);
     if (reach->span)
         notice(r,
                "on this drive, %s %s blocks that it does not name, as far as %" PRIu64
                " away; from now on %" PRIu64 " on each side are saved and put back",
                write_kind_name(kind), harms[reach->harm], trial->reached, reach->span);
     if (trial->changed.count && !stray->changed.count) {
-        stray->changed = trial->changed;
-        stray->nsid = r->session.ns.nsid;
+        *stray = (struct stray_write){.changed = trial->changed, .nsid = r->session.ns.nsid};
         snprintf(stray->cause, sizeof stray->cause, "%s for blocks %" PRIu64 "-%" PRIu64,
                  write_kind_name(kind), trial->blocks.start, last_of(trial->blocks));
     }
@@ -153,7 +131,7 @@ static bool has_leaked(struct runner *r, struct ledger *tried, enum write_kind k
 {
     const struct ledger *hit = r->undo.ledgers;
     struct untried untried = {.saving = CANNOT_SAVE};
-    while (hit && (hit == tried || !hit->aftermath.strays.count))
+    while (hit && (hit == tried || !hit->found.strays.count))
         hit = hit->next;
     if (!hit)
         return false;
@@ -163,8 +141,8 @@ static bool has_leaked(struct runner *r, struct ledger *tried, enum write_kind k
            untried.why.text);
     for (size_t each = 0; each < WRITE_KINDS; each++)
         tried->untried[each] = untried;
-    if (hit->aftermath.changed.count && !r->stray.changed.count) {
-        r->stray = (struct stray_write){hit->aftermath.changed, hit->nsid, ""};
+    if (hit->found.changed.count && !r->stray.changed.count) {
+        r->stray = (struct stray_write){.changed = hit->found.changed, .nsid = hit->nsid};
         snprintf(r->stray.cause, sizeof r->stray.cause, "%s for namespace %u",
                  write_kind_name(kind), tried->nsid);
     }
@@ -177,20 +155,21 @@ void learn_wanted_reaches(struct runner *r)
     for (enum write_kind kind = 0; kind < WRITE_KINDS && !r->halt.text[0]; kind++) {
         struct trial_of_reach trial;
         if (!(r->wanted_kinds >> kind & 1) || !undo_use(&r->undo, r->wanted_nsid) ||
-            !inherit_reach(&r->undo, kind) || r->undo.in->reach[kind].known)
+            !inherit_reach(&r->undo, kind) || was_tried(&r->undo.in->reach[kind]))
             continue;
         struct ledger *tried = r->undo.in;
-        struct untried *untried = &tried->untried[kind];
         s->case_id = "reach";
         const enum saving saving = learn_reach(&r->undo, kind, &trial);
         if (saving == SAVED)
             note_reach(r, kind, &trial);
         else
-            *untried = (struct untried){.saving = saving,
-                                        .why = s->error,
-                                        .link_lost = s->link_lost,
-                                        .may_pass = s->link_lost || state_behind(s->last_status)};
-        clean_up(r, "the trial of reach", false);
+            tried->untried[kind] =
+                (struct untried){.saving = saving,
+                                 .why = s->error,
+                                 .link_lost = s->link_lost,
+                                 .may_pass = saving == CANNOT_SAVE && !session_was_refused(s) &&
+                                             (s->link_lost || s->last_status)};
+        clean_up(r, "the trial of reach", 0);
         if (has_leaked(r, tried, kind) || saving != SAVED)
             break;
     }
@@ -198,29 +177,42 @@ void learn_wanted_reaches(struct runner *r)
     undo_use(&r->undo, r->undo.ledgers->nsid);
 }
 
+static void say_what_is_left(struct runner *r)
+{
+    SCOPED(text_free) struct text why = {0};
+    SCOPED_POINTER char *command = restore_advice(run_device_now(r->run), r->run->out);
+    struct error error;
+    bool compared = true;
+    describe_audit(&why, &r->undo);
+    for (const struct ledger *l = r->undo.ledgers; l; l = l->next)
+        compared &= !l->found.trouble.text[0];
+    const char *news = compared || r->has_open_case ? "THE DRIVE IS NOT RESTORED"
+                                                    : "THE DRIVE IS NOT KNOWN TO BE RESTORED";
+    if (!r->session.device->ephemeral) {
+        notice(r, "%s (%s). Before using it, run: %s", news, text_of(&why), command);
+        return;
+    }
+    notice(r, "%s (%s), but it ends with this run", news, text_of(&why));
+    /* A model or a guest may keep its blocks in a file. */
+    if (journal_copy(&r->undo.journal, r->run->private_folder, &error))
+        notice(r, "what was saved is kept in %s/" JOURNAL_NAME, r->run->private_folder);
+    else
+        notice(r, "%s", error.text);
+}
+
 void finish_undo(struct runner *r)
 {
-    struct undo *undo = &r->undo;
-    enum restoration outcome = RESTORED;
-    bool undone = false;
-    if (r->run->unrestored)
-        return;
-    if (undo->has_settled &&
-        (r->session.restarts != undo->first_restarts || r->session.link_lost)) {
-        undo_reopen(undo);
-        outcome = restore(r);
+    bool ok = false;
+    r->session.case_id = "undo";
+    /* A drive that is gone is audited all the same, which names what could not be compared. */
+    for (unsigned tries = 0; !ok && tries < MOST_AUDITS; tries++) {
+        const bool alive = !r->is_gone && revive(r);
+        ok = undo_finish(&r->undo, BY_THE_RUN);
+        tell_of_audit(r, "the run", 0);
+        if (!alive || !r->session.link_lost)
+            break;
     }
-    for (const struct ledger *l = undo->ledgers; l; l = l->next)
-        undone |= l->aftermath.undone.count != 0;
-    if (outcome == RESTORED) {
-        if (!journal_remove(&undo->journal, &r->session.error))
-            notice(r, "%s", r->session.error.text);
-    } else if (outcome == NOT_FINISHED && !undone && !r->session.link_lost &&
-               state_behind(r->session.last_status)) {
-        /* As on a drive that locks at a power cut. Nothing is known to be wrong. */
-        advise_restore(r, "the drive was restored, but cannot be read back after its last restart",
-                       r->session.error.text);
-    } else {
-        give_up(r, outcome);
-    }
+    r->run->unrestored = !ok;
+    if (!ok)
+        say_what_is_left(r);
 }

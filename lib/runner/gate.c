@@ -51,9 +51,45 @@ void skip_unless_allowed(struct test *t, unsigned needs)
     NEED(t, SOAKING, may(t, needs), "it needs --soak");
 }
 
+void rest_finding_on(struct test *t, struct command command, const struct completion *done)
+{
+    forget_steps(t);
+    t->history.count = t->history.change_count = 0;
+    command.data = command.data_length ? case_buffer(t, command.data_length) : NULL;
+    command.metadata = NULL;
+    if (done)
+        history_add(&t->history, &command, done);
+    history_blame(&t->history, &command);
+}
+
+/* What the undo could not prove is a finding, whichever case it was saving blocks for. */
+static _Noreturn void skip_for_disproof(struct test *t)
+{
+    const struct disproof *all = t->runner->undo.disproofs;
+    enum write_kind kind = 0;
+    while (kind + 1 < WRITE_KINDS && strcmp(all[kind].what.text, obstacle(t)) != 0)
+        kind++;
+    struct breach breach = {.rule = kind == KIND_UNCORRECTABLE ? ERR_13 : VWC_01,
+                            .how = BINDS | CERTAIN | IN_DATA};
+    const struct error why = t->session->error;
+    if (all[kind].blocks.count && finding_of(t, breach.rule) != VERDICT_FAIL) {
+        struct command read = cmd_blocks(IO_READ, all[kind].nsid, all[kind].blocks, 0);
+        const struct id_namespace *ns = session_chosen(t->session, read.nsid);
+        read.data_length = (uint32_t)(all[kind].blocks.count * data_stride(ns));
+        read.metadata_length = (uint32_t)(all[kind].blocks.count * metadata_stride(ns));
+        rest_finding_on(t, read, NULL);
+        snprintf(breach.text, sizeof breach.text, "in namespace %u, %.280s", read.nsid, why.text);
+        report_under(t, &breach, NULL);
+    }
+    skip_for(t, NOT_EXERCISED, (struct reason){.waits_on = breach.rule},
+             "the change could not have been undone: %s", why.text);
+}
+
 void skip_unless_saved(struct test *t, enum saving saving)
 {
-    if (saving == JOURNAL_FAILED) {
+    if (saving == DISPROVED)
+        skip_for_disproof(t);
+    if (saving == MUST_STOP) {
         t->runner->halt = t->session->error;
         end_in_error(t, "%s", t->session->error.text);
     }
@@ -90,7 +126,8 @@ static void mind_other_hosts(struct test *t, struct extent blocks)
     if (undo_check_ours(&t->runner->undo, blocks))
         return;
     end_unless_alive(t);
-    SKIP_UNLESS(t, !state_behind(t->session->last_status), "%s", t->session->error.text);
+    SKIP_UNLESS(t, !state_behind(t->session->last_status) && !may_pass(t->session->last_status),
+                "%s", t->session->error.text);
     t->runner->halt = t->session->error;
     end_in_error(t, "%s", t->session->error.text);
 }
@@ -116,8 +153,8 @@ void need_reach(struct test *t, enum write_kind kind)
         if (!(kinds >> each & 1))
             continue;
         if (!inherit_reach(&r->undo, each))
-            skip_unless_saved(t, JOURNAL_FAILED);
-        if (r->undo.in->reach[each].known && untried->saving == SAVED)
+            skip_unless_saved(t, MUST_STOP);
+        if (was_tried(&r->undo.in->reach[each]) && untried->saving == SAVED)
             continue;
         if (untried->link_lost)
             end_in_error(t, "%s", untried->why.text);
@@ -143,6 +180,21 @@ struct extent writable(struct test *t)
 const struct stray_write *stray_write_of(const struct test *t)
 {
     return &t->runner->stray;
+}
+
+const struct stray_write *lost_at_cut(const struct test *t)
+{
+    return &t->runner->lost_at_cut;
+}
+
+bool is_irreversible(const struct test *t, enum write_kind kind)
+{
+    return t->runner->undo.disproofs[kind].lost;
+}
+
+const struct refusal *unasked_retry(const struct test *t)
+{
+    return t->session->unasked_retry.completion.status ? &t->session->unasked_retry : NULL;
 }
 
 const struct refusal *refusal_to_write(const struct test *t)
@@ -220,7 +272,7 @@ static void explain_objection(struct test *t, const struct command *c)
 static bool refused_for_state(struct test *t, const struct command *c, uint16_t status)
 {
     const char *hint = "";
-    const bool slow = t->session->gave_up_waiting && status != STATUS_ACCESS_DENIED;
+    const bool slow = may_pass(status) && !t->session->last_dnr;
     if (!stands_for_state(&t->session->ns, c, status))
         return false;
     if (status == STATUS_ACCESS_DENIED && t->runner->cut_power)
@@ -241,8 +293,6 @@ static void show_oracle(struct test *t, const struct command *c, const struct co
 {
     if (t->unwatched)
         return;
-    if (t->session->retried)
-        oracle_retried(oracle_of(t), &t->session->retry_request);
     oracle_command(oracle_of(t), c, done, now(t));
     hear_oracle(t);
 }
@@ -341,6 +391,33 @@ void guard_blocks(struct test *t, struct extent blocks)
 {
     skip_unless_allowed(t, WRITE);
     skip_unless_saved(t, undo_guard_blocks(&t->runner->undo, blocks));
+}
+
+struct extent guard_widely(struct test *t, struct extent blocks)
+{
+    struct undo *undo = &t->runner->undo;
+    const struct extent all = widened(blocks, blocks_in(undo, PROMISED_REACH), undo_visible(undo));
+    skip_unless_allowed(t, WRITE);
+    skip_unless_saved(t, undo_watch_blocks(undo, all));
+    return all;
+}
+
+struct stray_write compare_neighbours(struct test *t, struct extent blocks)
+{
+    struct undo *undo = &t->runner->undo;
+    struct stray_write harm = {.nsid = undo->in->nsid, .cause = "a power cut"};
+    const bool seen = undo_find_harm(undo, blocks, &harm.changed, &harm.unreadable);
+    end_unless_alive(t);
+    skip_unless_passed(t, seen);
+    SKIP_UNLESS(t, !harm.changed.count || !undo->in->beside_others,
+                "block %" PRIu64 " has changed, which may be another host's doing",
+                harm.changed.start);
+    return harm;
+}
+
+bool holds_data(struct test *t, struct extent blocks)
+{
+    return has_witness(&t->runner->undo, blocks, true);
 }
 
 void original_blocks(struct test *t, struct extent blocks, uint8_t *data, uint8_t *metadata)

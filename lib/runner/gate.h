@@ -37,20 +37,37 @@ struct extent writable(struct test *t);
 
 /* The first block that the run has seen change although no command named it. */
 struct stray_write {
-    struct extent changed; /* its count is 0 if there is none */
+    struct extent changed; /* the count of each is 0 if there is none */
+    struct extent unreadable;
     uint32_t nsid;
     char cause[96];
 };
 
 const struct stray_write *stray_write_of(const struct test *t);
+/* The same, where a power cut came first and no command is known to stray. */
+const struct stray_write *lost_at_cut(const struct test *t);
+/* Whether blocks could not be put back after that kind of command, so that none is sent. */
+bool is_irreversible(const struct test *t, enum write_kind kind);
 
 /* The run's last Write, the undo's included, if the drive refused it with no excuse; else NULL. */
 const struct refusal *refusal_to_write(const struct test *t);
+
+/* The first retry that the drive has asked of the run with ACRE 0; else NULL. */
+const struct refusal *unasked_retry(const struct test *t);
+/* Makes a command that the case has not sent the evidence of its next finding. `done` may be NULL.
+ */
+void rest_finding_on(struct test *t, struct command command, const struct completion *done);
 
 /* Saves blocks that the case is going to write, all at once. */
 void claim_blocks(struct test *t, struct extent blocks);
 /* Saves blocks that the case will not write, but that faulty firmware might. */
 void guard_blocks(struct test *t, struct extent blocks);
+/* The same on each side of the blocks, as far as the promise goes. Returns all that it watches. */
+struct extent guard_widely(struct test *t, struct extent blocks);
+/* Compares the saved blocks among them that the run has never written with their copies. */
+struct stray_write compare_neighbours(struct test *t, struct extent blocks);
+/* Whether some saved block among them was not blank. */
+bool holds_data(struct test *t, struct extent blocks);
 /* What blocks that the case has changed held before. */
 void original_blocks(struct test *t, struct extent blocks, uint8_t *data, uint8_t *metadata);
 bool changed_by_case(const struct test *t, struct extent blocks);

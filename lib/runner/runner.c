@@ -75,6 +75,33 @@ struct job {
     void (*body)(struct test *);
 };
 
+/*
+ * A finding says nothing of a drive whose namespaces were changed under the case. True if the case
+ * has to start again, as it does after one has grown, or one that it does not work in has gone.
+ */
+static bool namespaces_have_changed(struct runner *r, struct result *result, uint64_t commands)
+{
+    struct session *s = &r->session;
+    bool doubtful = result->found != VERDICT_PASS || result->left_out_count;
+    for (const struct sighting *seen = r->sightings; seen < r->sightings + MOST_RULES; seen++)
+        doubtful |= seen->proof.found_by == result->rule || seen->suspect == result->rule;
+    if (!doubtful || s->commands == commands || s->device->offline || s->link_lost || s->shut_down)
+        return false;
+    s->case_id = "identify";
+    const enum namespace_change change = session_look_again(s);
+    if (change == UNCHANGED || s->link_lost)
+        return false;
+    for (struct sighting *seen = r->sightings; seen < r->sightings + MOST_RULES; seen++) {
+        if (seen->proof.found_by == result->rule)
+            result_clear(&seen->proof);
+        seen->suspect = seen->suspect == result->rule ? NULL : seen->suspect;
+    }
+    result_clear(result);
+    if (change == TAKEN_AWAY)
+        failed(&r->halt, "a namespace was changed during the run: %s", s->error.text);
+    return true;
+}
+
 static void attempt_until_decided(void *context)
 {
     const struct job *job = context;
@@ -89,7 +116,9 @@ static void attempt_until_decided(void *context)
     for (unsigned tries = 0; again && tries < MOST_ATTEMPTS && !r->halt.text[0];) {
         result_clear(result);
         r->session.case_id = result->rule->id;
-        again = attempt(r, result, job->body, &second_looks);
+        const uint64_t commands = r->session.commands;
+        again = attempt(r, result, job->body, &second_looks) ||
+                namespaces_have_changed(r, result, commands);
         tries += !r->wanted_kinds;
         clean_up(r, result->rule->id, result->hook_events);
         learn_wanted_reaches(r);
@@ -99,7 +128,7 @@ static void attempt_until_decided(void *context)
             if (l->untried[kind].may_pass)
                 l->untried[kind] = (struct untried){0};
     bool decided = !again && (result->verdict == VERDICT_FAIL || result->verdict == VERDICT_ERROR);
-    if (!decided && (again || r->run->unrestored))
+    if (!decided && (again || r->has_open_case))
         make_error(result, r->halt.text[0] ? r->halt.text : "the host refused every transfer size");
     else if (!decided && device->crashes != crashes) /* while the case was being undone */
         make_error(result, device->crash.text);
@@ -133,10 +162,19 @@ static bool halted(struct runner *r)
 /* A power cut may leave the drive locked, so the cases that make one go last. */
 static int64_t urgency_of(const struct run *run, const struct rule *rule)
 {
-    return cuts_power(run, rule) ? -1 : (int64_t)rule->head_start;
+    const int64_t last = -100;
+    return (cuts_power(run, rule) ? last : 0) + (int64_t)rule->head_start;
 }
 
-static void run_in_turn(struct runner *r)
+static void forecast(struct runner *r, const struct rig *rig)
+{
+    SCOPED(words_free) struct words notes = {0};
+    rig->forecast(r->run, &r->session, &notes);
+    for (size_t i = 0; i < notes.count; i++)
+        notice(r, "%s", notes.items[i]);
+}
+
+static void run_in_turn(struct runner *r, const struct rig *rig)
 {
     const struct run *run = r->run;
     const struct observer *observer = r->session.observer;
@@ -152,7 +190,10 @@ static void run_in_turn(struct runner *r)
         done[next - run->results] = true;
         if (observer->case_begins)
             observer->case_begins(next, finished, run->count);
+        const bool seemed_sound = !r->session.pace.bad_every;
         judge_despite_unknowns(r, next, run_gated);
+        if (seemed_sound && r->session.pace.bad_every && run->has_forecast && !halted(r))
+            forecast(r, rig);
         settle(r, next);
         if (observer->case_ends)
             observer->case_ends(next);
@@ -214,10 +255,11 @@ static void look_back(struct runner *r)
 {
     for (struct result *old = r->run->results; old < r->run->results + r->run->count; old++) {
         struct result last = {.rule = old->rule};
-        if (!old->rule->after_run || (old->reproduce && old->verdict != VERDICT_ERROR))
+        if (!old->rule->after_run || old->found == VERDICT_FAIL || old->found == NOT_APPLICABLE)
             continue;
         catalogue_run(old->rule, attempt_last_word, &(struct job){r, &last, old->rule->after_run});
-        if (last.verdict != VERDICT_FAIL) {
+        if (last.found != VERDICT_FAIL &&
+            (last.found != VERDICT_WARN || old->found == last.found)) {
             result_clear(&last);
             continue;
         }
@@ -312,7 +354,6 @@ static void run_all(struct runner *r, const struct rig *rig)
 {
     struct run *run = r->run;
     struct session *s = &r->session;
-    SCOPED(words_free) struct words notes = {0};
     const char *folder = s->device->ephemeral ? NULL : run->private_folder;
     r->undo = undo_new(s, journal_new(folder, &s->controller, &s->ns));
     r->undo.range = run->settings->write_range;
@@ -320,14 +361,14 @@ static void run_all(struct runner *r, const struct rig *rig)
     r->budget = full_budget;
     r->oracle = oracle_new();
     if (rig->forecast && run->allow && !run->emulated)
-        rig->forecast(run, s, &notes);
-    for (size_t i = 0; i < notes.count; i++)
-        notice(r, "%s", notes.items[i]);
+        forecast(r, rig);
+    r->undo.was_forecast = run->has_forecast;
+    r->undo.journal_lost = run->settings->journal_lost;
 
     look_before_running(r);
     if (rig->event_check)
         check_events(r, rig->event_check);
-    run_in_turn(r);
+    run_in_turn(r, rig);
     confirm_suspicions(r);
     settle_again(r);
     if (r->halt.text[0])

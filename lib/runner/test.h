@@ -17,7 +17,9 @@ struct runner {
     struct cost budget;    /* what is left of it */
     unsigned wanted_kinds; /* by bit: those to try before the case starts again */
     uint32_t wanted_nsid;  /* where to try them */
-    struct stray_write stray;
+    struct stray_write stray, lost_at_cut;
+    bool has_open_case; /* it could not be undone */
+    bool is_gone;
     bool capture_kept;
     struct oracle *oracle;
     struct sighting sightings[MOST_RULES];

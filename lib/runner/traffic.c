@@ -88,7 +88,8 @@ bool traffic_step(void *context, uint64_t pause)
     const struct command *c = &traffic->last;
     traffic->last = traffic->next(traffic->context);
     const uint64_t sent_at = now(t);
-    const enum outcome outcome = session_submit(s, c, &done);
+    /* Once: a retry could fall after the cut, and pass for a write from before it. */
+    const enum outcome outcome = session_submit_once(s, c, &done);
     traffic->last_is_open = outcome != DELIVERED || done.status;
     traffic->ended(traffic->context, c, !traffic->last_is_open);
     if (outcome == LINK_LOST)

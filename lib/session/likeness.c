@@ -32,7 +32,8 @@ static bool id_differs(struct text *text, const char *field, const uint8_t *then
 enum likeness compare_namespaces(struct text *text, const struct id_namespace *then,
                                  const struct id_namespace *now)
 {
-    bool format = number_differs(text, "NSZE", then->nsze, now->nsze);
+    /* One that has grown still has every block where it was. */
+    bool format = now->nsze < then->nsze && number_differs(text, "NSZE", then->nsze, now->nsze);
     format |= number_differs(text, "the block size", then->block_size, now->block_size);
     format |= number_differs(text, "the metadata size", then->ms, now->ms);
     format |= number_differs(text, "FLBAS bit 4", then->extended, now->extended);

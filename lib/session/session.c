@@ -4,9 +4,7 @@
 #include "lib/nvme/describe.h"
 #include "lib/nvme/telemetry.h"
 #include "lib/util/bytes.h"
-#include "lib/util/interrupt.h"
-
-#include <unistd.h>
+#include "lib/util/crc32c.h"
 
 static const uint64_t largest_transfer = 2 * MIB;
 static const uint64_t smallest_transfer = 4 * KIB;
@@ -48,7 +46,7 @@ static void account(struct session *s, const struct command *c, uint64_t latency
             s->pace.failed_read = max64(s->pace.failed_read, latency);
         return;
     }
-    if (is_io(c, IO_READ) || is_io(c, IO_WRITE)) {
+    if (is_io(c, IO_READ) || is_io(c, IO_WRITE) || is_io(c, IO_COMPARE)) {
         s->pace.moved += c->data_length;
         s->pace.moving += latency;
     }
@@ -57,8 +55,8 @@ static void account(struct session *s, const struct command *c, uint64_t latency
     s->spent.captures += is_admin(c, ADMIN_GET_LOG_PAGE) && (c->cdw10 & LOG_CREATE);
 }
 
-static enum outcome submit_once(struct session *s, const struct command *command,
-                                struct completion *completion)
+enum outcome session_submit_once(struct session *s, const struct command *command,
+                                 struct completion *completion)
 {
     struct exchange x = {.case_id = s->case_id, .command = command};
     const uint64_t timeout = session_timeout(s, command);
@@ -78,17 +76,13 @@ static enum outcome submit_once(struct session *s, const struct command *command
     *completion = x.completion;
 
     s->last_status = x.outcome == DELIVERED ? completion->status : STATUS_SUCCESS;
+    s->last_dnr = x.outcome == DELIVERED && completion->dnr;
     if (x.outcome == DELIVERED)
         account(s, command, x.latency);
     if (is_io(command, IO_WRITE))
         s->refused_write = session_was_refused(s) && !excuses_write(s->last_status)
                                ? (struct refusal){*command, *completion}
                                : (struct refusal){0};
-    if (s->last_status >> 8 == SCT_PATH && !state_behind(s->last_status)) {
-        failed(&s->device->error, "path status %03Xh (%s)", completion->status,
-               status_name(completion->status));
-        x.outcome = HOST_ERROR;
-    }
     if (x.outcome == TOO_LARGE && command->data_length <= smallest_transfer)
         x.outcome = HOST_ERROR;
     if (x.outcome == TOO_LARGE)
@@ -110,64 +104,25 @@ void session_act(const struct session *s, struct occurrence action, uint64_t sta
         s->observer->action(&action);
 }
 
-/* By the device's clock, and to the end: events and signals do not cut it short. */
-static void rest(struct session *s, uint64_t duration)
-{
-    struct device *device = s->device;
-    const uint64_t until = device_now(device) + duration;
-    while (device_now(device) < until) {
-        if (!device->ops->now && (s->link_lost || interrupted()))
-            usleep((useconds_t)min64(duration, 10 * MILLISECOND));
-        else if (!device_idle(device, until))
-            session_lose_link(s);
-    }
-    if (duration)
-        session_act(s, (struct occurrence){.kind = ACT_WAIT}, until - duration);
-}
-
-/* Whether the namespace that the run works in, or the controller, only needs more time. */
-static bool is_waking(const struct session *s, const struct command *c,
-                      const struct completion *done)
-{
-    const bool not_yet = done->status == STATUS_NAMESPACE_NOT_READY ||
-                         done->status == STATUS_ADMIN_MEDIA_NOT_READY ||
-                         done->status == STATUS_ANA_TRANSITION;
-    const bool ours = !s->ns.nsid || !c->nsid || c->nsid == NSID_ALL || c->nsid == s->ns.nsid;
-    /* Just after a restart, some drives say Do Not Retry and come round all the same. */
-    return not_yet && ours && (!done->dnr || device_now(s->device) < s->waking_until);
-}
-
 enum outcome session_submit(struct session *s, const struct command *command,
                             struct completion *completion)
 {
+    struct patience patience = {0};
+    enum outcome outcome;
     if (s->shut_down)
         session_reconnect(s, device_ready_timeout(s->device));
-    const uint64_t start = device_now(s->device);
-    s->retried = false;
-    for (unsigned tries = 1;; tries++) {
-        enum outcome outcome = s->link_lost ? LINK_LOST : submit_once(s, command, completion);
-        if (outcome != DELIVERED)
-            return outcome;
-        const bool busy = completion->status == STATUS_COMMAND_INTERRUPTED;
-        const uint64_t waited = device_now(s->device) - start;
-        const uint64_t tenths = completion->crd ? s->controller.crdt[completion->crd - 1] : 0;
-        const uint64_t delay = min64(tenths, 20) * 100 * MILLISECOND;
-        if (busy && !completion->dnr && tries < 5) {
-            s->retried = true;
-            s->retry_request = *completion;
-            rest(s, delay);
-        } else if (is_waking(s, command, completion) && !s->gave_up_waiting) {
-            const uint64_t timeout = device_ready_timeout(s->device);
-            s->gave_up_waiting =
-                waited >= timeout || (!s->device->ops->now && wait_is_over(start, timeout));
-            session_progress(s, "waiting for the namespace", waited, timeout);
-            /* The gaps grow, since each refusal may be a logged error. */
-            if (!s->gave_up_waiting)
-                rest(s, max64(delay, min64(100 * MILLISECOND + waited / 4, 2 * SECOND)));
-        } else {
-            return DELIVERED;
-        }
-    }
+    do
+        outcome = s->link_lost ? LINK_LOST : session_submit_once(s, command, completion);
+    while (outcome == DELIVERED && waited_out(s, &patience, command, completion));
+    if (s->link_lost)
+        return LINK_LOST;
+    if (outcome != DELIVERED || s->last_status >> 8 != SCT_PATH || state_behind(s->last_status))
+        return outcome;
+    SCOPED_POINTER char *cause =
+        formatted("path status %03Xh (%s), for longer than --ready-timeout", completion->status,
+                  status_name(completion->status));
+    blame(s, command, cause);
+    return HOST_ERROR;
 }
 
 static bool succeeded(struct session *s, const struct command *command, uint16_t status)
@@ -191,7 +146,7 @@ bool session_succeeds(struct session *s, const struct command *command)
 
 bool session_was_refused(const struct session *s)
 {
-    return !s->link_lost && s->last_status != STATUS_SUCCESS && s->last_status >> 8 != SCT_PATH &&
+    return !s->link_lost && s->last_status != STATUS_SUCCESS && !may_pass(s->last_status) &&
            !state_behind(s->last_status);
 }
 
@@ -221,9 +176,17 @@ bool session_transfer(struct session *s, enum io_opcode opcode, struct extent bl
     return true;
 }
 
+static bool knows_cns(const struct session *s, uint8_t cns)
+{
+    return s->device->offline || has_whole_cns(&s->controller) ||
+           cns <= (s->controller.ver >= NVME_VERSION(1, 1) ? 3 : 1);
+}
+
 static bool identify(struct session *s, uint8_t cns, uint32_t nsid, uint8_t *page)
 {
     memset(page, 0, IDENTIFY_SIZE);
+    if (!knows_cns(s, cns))
+        return failed(&s->error, "a controller of this version has no CNS %02Xh", cns);
     struct command command = cmd_identify(cns, nsid, page);
     return session_succeeds(s, &command);
 }
@@ -394,15 +357,17 @@ void session_identify_nvm(struct session *s)
     s->asked_nvm = !s->link_lost;
 }
 
-static bool recognise_namespace(struct session *s, const struct id_namespace *then, uint8_t *page)
+static bool recognise_namespace(struct session *s, const struct id_namespace *then, uint8_t *page,
+                                struct id_namespace *now)
 {
     SCOPED(text_free) struct text changes = {0};
     const bool has_uuid =
         !all_zero(then->uuid, sizeof then->uuid) && s->controller.ver < NVME_VERSION(1, 3);
-    struct id_namespace now;
-    if (!identify_namespace(s, then->nsid, has_uuid, page, &now))
+    if (!identify_namespace(s, then->nsid, has_uuid, page, now))
         return false;
-    const enum likeness likeness = compare_namespaces(&changes, then, &now);
+    if (then->nsze && !now->nsze)
+        return failed(&s->error, "namespace %u is no longer attached", then->nsid);
+    const enum likeness likeness = compare_namespaces(&changes, then, now);
     if (likeness == OTHER_IDENTIFIERS && s->device->fabrics)
         text_add(&changes, "; if the hook restarts the target, pin the namespace's UUID, NGUID and "
                            "EUI64 in its configuration");
@@ -411,12 +376,31 @@ static bool recognise_namespace(struct session *s, const struct id_namespace *th
                   text_of(&changes));
 }
 
+enum namespace_change session_look_again(struct session *s)
+{
+    SCOPED_POINTER uint8_t *page = buffer_new(IDENTIFY_SIZE);
+    const size_t count = s->active_count;
+    const uint32_t crc = crc32c(0, s->active, count * sizeof *s->active);
+    enum namespace_change change = UNCHANGED;
+    list_namespaces(s, page);
+    if (s->active_count != count || crc32c(0, s->active, count * sizeof *s->active) != crc)
+        change = REARRANGED;
+    for (struct id_namespace *ns = s->chosen; ns < s->chosen + s->chosen_count; ns++) {
+        struct id_namespace now;
+        if (!s->used[ns - s->chosen])
+            continue;
+        if (!recognise_namespace(s, ns, page, &now))
+            return TAKEN_AWAY;
+        change = now.nsze > ns->nsze ? REARRANGED : change;
+        ns->nsze = now.nsze;
+    }
+    s->ns.nsze = s->chosen_count ? session_chosen(s, s->ns.nsid)->nsze : 0;
+    return change;
+}
+
 bool session_recognise(struct session *s)
 {
     SCOPED_POINTER uint8_t *page = buffer_new(IDENTIFY_SIZE);
-    s->restarts++;
-    s->waking_until = device_now(s->device) + device_ready_timeout(s->device);
-    s->gave_up_waiting = false;
     bool ok = identify(s, CNS_CONTROLLER, 0, page);
     const struct id_controller controller = id_controller_parse(page);
     if (ok && !same_drive(&controller, &s->controller))
@@ -424,7 +408,7 @@ bool session_recognise(struct session *s)
                     controller.mn, controller.sn);
     ok = ok && enable_formats(s);
     for (size_t i = 0; ok && i < s->chosen_count; i++)
-        ok = !s->used[i] || recognise_namespace(s, &s->chosen[i], page);
+        ok = !s->used[i] || recognise_namespace(s, &s->chosen[i], page, &(struct id_namespace){0});
     if (ok)
         s->controller.cntlid = controller.cntlid;
     s->link_lost = !ok;
@@ -454,7 +438,7 @@ bool session_reconnect(struct session *s, uint64_t patience)
             break;
         if (waited >= SECOND)
             session_progress(s, "waiting for the drive", waited, patience);
-        rest(s, pause);
+        session_rest(s, pause);
     }
     s->link_lost = true;
     return false;

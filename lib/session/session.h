@@ -6,6 +6,7 @@
 #include "lib/session/cost.h"
 #include "lib/session/likeness.h"
 #include "lib/session/trace.h"
+#include "lib/session/trouble.h"
 
 struct result;
 struct run;
@@ -33,12 +34,12 @@ struct session {
     uint64_t epoch;
     uint64_t commands;
     struct cost spent; /* but for its `time`; see session_spent() */
-    uint64_t restarts; /* of any kind, reconnections included */
     struct pace {
         uint64_t failed_read; /* how long the slowest took */
         uint64_t moved;       /* bytes read and written, and how long that took */
         uint64_t moving;
         uint64_t tick; /* between the wakings of a model on a virtual clock; 0 if they are rare */
+        uint64_t bad_every; /* one in so many blocks was found bad; 0 if there were few */
     } pace;
 
     struct id_controller controller;
@@ -59,17 +60,18 @@ struct session {
     } lbafee;
 
     uint16_t last_status;
+    bool last_dnr;
     struct refusal {
         struct command command; /* its buffers are gone */
         struct completion completion;
-    } refused_write;       /* the last Write, if it was, with no excuse; else its status is 0 */
-    uint64_t waking_until; /* after a restart, when every namespace has to be ready */
-    bool gave_up_waiting;  /* for a namespace that is still not ready */
+    } refused_write; /* the last Write, if it was, with no excuse; else its status is 0 */
+    /* The first retry that the drive asked for with ACRE 0; else its status is 0. */
+    struct refusal unasked_retry;
+    bool hides_acre;
+    struct lasting_trouble lasting[16];
+    size_t lasting_count;
     bool link_lost;
     bool shut_down; /* the next command has to reconnect first */
-    /* Whether the last command was sent again, and the completion that this has hidden. */
-    bool retried;
-    struct completion retry_request;
     struct error error;
 };
 
@@ -92,18 +94,28 @@ void session_progress(const struct session *session, const char *what, uint64_t 
 
 /* Traces something that is no command, and that began at `start` by the device's clock. */
 void session_act(const struct session *session, struct occurrence action, uint64_t start);
-/* Traces the command, and repeats it while the drive asks for that. Faults go to `error`. */
+/* Sends the command, and traces it. Faults go to `error`. */
+enum outcome session_submit_once(struct session *session, const struct command *command,
+                                 struct completion *completion);
+/* The same, and repeats it while there is trouble that may pass. */
 enum outcome session_submit(struct session *session, const struct command *command,
                             struct completion *completion);
 /* True if the drive answered with success. Any other end is put into `error`. */
 bool session_succeeds(struct session *session, const struct command *command);
 /* Whether the last command failed for what it asked, and not for the drive's state or the link. */
 bool session_was_refused(const struct session *session);
-/* Reads or writes any number of blocks of the namespace, in commands that fit. */
+/* Reads, writes or compares any number of blocks of the namespace, in commands that fit. */
 bool session_transfer(struct session *session, enum io_opcode opcode, struct extent blocks,
                       uint32_t flags, uint8_t *data, uint8_t *metadata);
 /* What a namespace is like now. False if the drive does not say. */
 bool session_identify_other(struct session *session, uint32_t nsid, struct id_namespace *ns);
+enum namespace_change {
+    UNCHANGED,
+    REARRANGED, /* one has grown, or one that is not in use has come or gone */
+    TAKEN_AWAY, /* one that is in use is detached, smaller or another; `error` says which */
+};
+/* Asks whether the namespaces still are what the session takes them for, and follows them. */
+enum namespace_change session_look_again(struct session *session);
 /* Keeps trying for `patience`, and makes sure that it is the same drive that came back. */
 bool session_reconnect(struct session *session, uint64_t patience);
 /* After a reset. If another drive answers, or none, the link counts as lost. */

@@ -1,5 +1,6 @@
 #include "lib/undo/contents.h"
 
+#include "lib/undo/patience.h"
 #include "lib/util/interrupt.h"
 
 static bool has_no_metadata_to_lose(const struct id_namespace *ns, const struct blocks *block)
@@ -20,8 +21,7 @@ enum contents contents_of(const struct undo *undo, const struct blocks *saved,
     const bool same_data = !memcmp(now->data, saved->data, ns->block_size);
     const bool blank = is_blank(now->data, ns->block_size);
     /* A fault may spare the data but not the metadata. */
-    if (!memcmp(now->data, PATTERN_MARK, strlen(PATTERN_MARK)) ||
-        (same_data && extents_have(&undo->in->owned, now->where.start)))
+    if (is_test_data(now->data) || (same_data && extents_have(&undo->in->owned, now->where.start)))
         return TEST_DATA;
     /* An unwritten neighbour may become allocated, and then shows other protection information. */
     if (same_data && blank && has_no_metadata_to_lose(ns, saved))
@@ -72,41 +72,44 @@ static struct extent first_unseen(const struct piece *p)
     return slice(p->saved.where, first, end - first);
 }
 
-static bool read_and_note(struct undo *undo, struct piece *p, struct extent blocks)
+static void note_contents(const struct undo *undo, struct piece *p, const struct blocks *now)
 {
-    SCOPED(blocks_free) struct blocks now = blocks_new(&undo->session->ns, blocks);
+    const struct extent blocks = now->where;
     const struct blocks saved = blocks_part(&p->saved, blocks);
-    const bool came = blocks_read(undo->session, &now);
-    const bool same = came && blocks_equal(&now, &saved);
+    const bool same = blocks_equal(now, &saved);
     enum contents *found = p->found + (blocks.start - p->saved.where.start);
     for (uint64_t i = 0; same && i < blocks.count; i++)
         found[i] = AS_SAVED;
-    for (uint64_t i = 0; came && !same && i < blocks.count; i++) {
+    for (uint64_t i = 0; !same && i < blocks.count; i++) {
         const struct blocks was = blocks_part(&saved, one_block(blocks.start + i));
-        const struct blocks is = blocks_part(&now, was.where);
+        const struct blocks is = blocks_part(now, was.where);
         found[i] = contents_of(undo, &was, &is);
     }
-    return came;
 }
 
-/* After a read that failed: whether that says nothing of the blocks. */
-static bool is_in_no_state(const struct session *s)
+static enum reading read_and_note(struct undo *undo, struct piece *p, const struct blocks *now)
 {
-    return s->link_lost || state_behind(s->last_status);
+    const enum reading reading = read_patiently(undo, now);
+    if (reading == READ_WELL)
+        note_contents(undo, p, now);
+    if (reading == UNREADABLE)
+        note_all(p, now->where, UNREADABLE_NOW);
+    return reading;
 }
 
 static void warn_of_duration(struct look *look, uint64_t lba)
 {
     const struct session *s = look->undo->session;
     const uint64_t left = extents_total(&look->undo->in->owned, between(lba, UINT64_MAX));
+    const uint64_t time = 2 * left * s->pace.failed_read;
     SCOPED(text_free) struct text text = {0};
-    if (look->warned || left * s->pace.failed_read < 10 * SECOND || !s->observer->notice)
+    if (look->warned || time < 10 * SECOND || !s->observer->notice)
         return;
     text_add(&text,
-             "each unreadable block is read by itself, so that no newer data is overwritten; "
+             "each unreadable block is read twice by itself, so that no newer data is overwritten; "
              "with %" PRIu64 " blocks to check and %.3g s for a read that fails, that takes up to ",
              left, seconds(s->pace.failed_read));
-    describe_duration(&text, left * s->pace.failed_read);
+    describe_duration(&text, time);
     text_add(&text, look->stoppable ? ". Ctrl-C stops it, and the same command goes on from "
                                       "there; --force does without these reads"
                                     : ". A second Ctrl-C leaves the rest to 'restore'");
@@ -114,15 +117,16 @@ static void warn_of_duration(struct look *look, uint64_t lba)
     look->warned = true;
 }
 
-static bool read_one_by_one(struct look *look, struct piece *p, struct extent blocks)
+static bool read_one_by_one(struct look *look, struct piece *p, const struct blocks *now)
 {
     struct undo *undo = look->undo;
-    for (uint64_t lba = blocks.start; lba < end_of(blocks) && !look->stopped; lba++) {
-        if (read_and_note(undo, p, one_block(lba)))
-            continue;
-        if (is_in_no_state(undo->session))
+    for (uint64_t lba = now->where.start; lba < end_of(now->where) && !look->stopped; lba++) {
+        SCOPED(blocks_free) struct blocks block = blocks_new(&undo->session->ns, one_block(lba));
+        const enum reading reading = read_and_note(undo, p, &block);
+        if (reading == CANNOT_TELL)
             return false;
-        p->found[lba - p->saved.where.start] = UNREADABLE_NOW;
+        if (reading == READ_WELL || !extents_have(&undo->in->owned, lba))
+            continue;
         warn_of_duration(look, lba);
         session_progress(undo->session, "checking blocks",
                          extents_total(&undo->in->owned, between(0, lba)),
@@ -137,21 +141,23 @@ static bool look_at_piece(struct look *look, struct piece *p)
 {
     struct undo *undo = look->undo;
     bool may_scan = undo->in->trusted_list == ATYPE_TRACKED;
-    note_each(p, &undo->in->bad, AS_SAVED);
+    if (!look->whole)
+        note_each(p, &undo->in->bad, AS_SAVED);
     note_listed(undo, p, undo->in->trusted_list);
     for (struct extent blocks; !look->stopped && (blocks = first_unseen(p)).count;) {
-        if (read_and_note(undo, p, blocks))
-            continue;
-        if (is_in_no_state(undo->session))
-            return false;
-        const bool in_reach =
-            extents_cover(&undo->in->owned, blocks) || extents_cover(&undo->in->suspect, blocks);
-        if (blocks.count == 1 || (look->roughly && in_reach)) {
-            note_all(p, blocks, UNREADABLE_NOW);
+        SCOPED(blocks_free) struct blocks now = blocks_new(&undo->session->ns, blocks);
+        const bool at_once = (look->roughly && extents_cover(&undo->in->suspect, blocks)) ||
+                             (look->alone && extents_cover(&undo->in->settled, blocks));
+        if (at_once || blocks.count == 1) {
+            if (read_and_note(undo, p, &now) == CANNOT_TELL)
+                return false;
+        } else if (blocks_read(undo->session, &now)) {
+            note_contents(undo, p, &now);
+            undo->in->last_read = blocks.start;
         } else if (may_scan) {
             note_listed(undo, p, ATYPE_SCAN);
             may_scan = false;
-        } else if (!read_one_by_one(look, p, blocks)) {
+        } else if (!read_one_by_one(look, p, &now)) {
             return false;
         }
     }
@@ -182,6 +188,26 @@ bool has_witness(struct undo *undo, struct extent blocks, bool blanking)
             has = !blanking || !is_blank(saved.data + i * saved.stride, ns->block_size);
     }
     return has;
+}
+
+bool undo_find_harm(struct undo *undo, struct extent blocks, struct extent *changed,
+                    struct extent *unreadable)
+{
+    struct look look = {.undo = undo, .warned = true};
+    for (struct extent piece; !changed->count && (piece = undo_first_piece(undo, blocks)).count;
+         blocks = part_above(piece, blocks)) {
+        SCOPED_POINTER enum contents *found = look_at(&look, piece);
+        if (!found || look.stopped)
+            return false;
+        for (uint64_t lba = piece.start; lba < end_of(piece); lba++) {
+            const enum contents contents = found[lba - piece.start];
+            struct extent *first = contents == UNREADABLE_NOW ? unreadable : changed;
+            if (contents != AS_SAVED && !first->count && !extents_have(&undo->in->owned, lba) &&
+                !extents_have(&undo->in->settled, lba))
+                *first = one_block(lba);
+        }
+    }
+    return true;
 }
 
 bool undo_check_ours(struct undo *undo, struct extent blocks)

@@ -14,7 +14,9 @@ enum contents {
 
 struct look {
     struct undo *undo;
-    bool roughly;   /* if a piece in the run's reach fails, all of it may count as unreadable */
+    bool whole;     /* even at a block that a proof has given up */
+    bool roughly;   /* if a piece in the case's reach fails, all of it may count as unreadable */
+    bool alone;     /* and so may one that an earlier case wrote */
     bool stoppable; /* by the first signal; otherwise it takes a second */
     bool warned;    /* that this will take long */
     bool stopped;
@@ -30,5 +32,8 @@ enum contents contents_of(const struct undo *undo, const struct blocks *saved,
 enum contents *look_at(struct look *look, struct extent piece);
 /* Whether some saved block there would have shown damage. A blank one does not show `blanking`. */
 bool has_witness(struct undo *undo, struct extent blocks, bool blanking);
+/* The first blocks that the run has never written, and that differ. False if it cannot look. */
+bool undo_find_harm(struct undo *undo, struct extent blocks, struct extent *changed,
+                    struct extent *unreadable);
 /* False, with the reason, if a saved one among the blocks now holds someone else's data. */
 bool undo_check_ours(struct undo *undo, struct extent blocks);

@@ -1,6 +1,7 @@
 #include "lib/undo/features.h"
 
 #include "lib/nvme/buffer.h"
+#include "lib/undo/patience.h"
 #include "lib/util/bytes.h"
 
 enum { FID_TIMESTAMP = 0x0e, FIRST_VENDOR_FID = 0xc0, SENSORS = 9 };
@@ -92,7 +93,7 @@ static enum saving save(struct undo *undo, uint8_t fid, uint32_t selector, uint3
     SCOPED_POINTER uint8_t *data = buffer_new(IDENTIFY_SIZE);
     enum saving saving = CANNOT_SAVE;
     if (read_feature(undo->session, &r, data))
-        saving = undo_add(undo, r, data) ? SAVED : JOURNAL_FAILED;
+        saving = undo_add(undo, r, data) ? SAVED : MUST_STOP;
     return saving;
 }
 
@@ -121,7 +122,7 @@ static void list_features(struct undo *undo)
                               FID_HOST_BEHAVIOR};
     for (size_t i = 0; i < COUNT_OF(tested); i++)
         undo->lacks_feature[tested[i]] = false;
-    undo->features_listed = !s->link_lost;
+    undo->features_listed = true;
 }
 
 /* Over and under, for the composite temperature and for each sensor that the health log shows. */
@@ -130,16 +131,19 @@ static enum saving save_thresholds(struct undo *undo)
     enum { HEALTH_SIZE = 512, AT_SENSORS = 198 };
     SCOPED_POINTER uint8_t *log = buffer_new(HEALTH_SIZE);
     const struct command get = cmd_get_log(LID_HEALTH, LOG_RAE, 0, log, HEALTH_SIZE);
-    const bool came = session_succeeds(undo->session, &get) && !buffer_untouched(log, 200, 216);
     enum saving saving = save(undo, FID_TEMPERATURE, 0, 0);
-    for (size_t i = 1; saving == SAVED && i < 2 * SENSORS; i++) {
-        const size_t sensor = i / 2;
-        if ((!sensor || (came && get16(log + AT_SENSORS + 2 * sensor))) &&
-            save(undo, FID_TEMPERATURE, (uint32_t)(i % 2 << 20 | sensor << 16), 0) ==
-                JOURNAL_FAILED)
-            saving = JOURNAL_FAILED;
+    if (saving != SAVED || save(undo, FID_TEMPERATURE, 1 << 20, 0) == MUST_STOP)
+        return saving == SAVED ? MUST_STOP : saving;
+    if (undo->lacks_sensors || undo->session->link_lost)
+        return undo->lacks_sensors ? SAVED : CANNOT_SAVE;
+    /* Some drives hang when they are asked about a sensor. */
+    undo->lacks_sensors = !session_succeeds(undo->session, &get) || buffer_untouched(log, 200, 216);
+    for (size_t i = 2; !undo->lacks_sensors && i < 2 * SENSORS; i++) {
+        if (get16(log + AT_SENSORS + i / 2 * 2))
+            saving = save(undo, FID_TEMPERATURE, (uint32_t)(i % 2 << 20 | i / 2 << 16), 0);
+        undo->lacks_sensors = saving != SAVED;
     }
-    return saving;
+    return saving == MUST_STOP ? saving : SAVED;
 }
 
 static enum saving save_everywhere(struct undo *undo, uint8_t fid)
@@ -150,7 +154,7 @@ static enum saving save_everywhere(struct undo *undo, uint8_t fid)
     if (!form_of(fid).per_namespace)
         return save(undo, fid, 0, 0);
     enum saving saving = CANNOT_SAVE;
-    for (size_t i = 0; saving != JOURNAL_FAILED && i < s->active_count; i++) {
+    for (size_t i = 0; saving != MUST_STOP && i < s->active_count; i++) {
         const enum saving one = save(undo, fid, 0, s->active[i]);
         saving = one == CANNOT_SAVE ? saving : one;
     }
@@ -159,10 +163,19 @@ static enum saving save_everywhere(struct undo *undo, uint8_t fid)
 
 static bool save_if_there(struct undo *undo, uint8_t fid)
 {
-    const enum saving saving = undo->lacks_feature[fid] ? SAVED : save_everywhere(undo, fid);
-    /* Each refusal may be a logged error, so none is asked for twice. */
-    undo->lacks_feature[fid] |= saving == CANNOT_SAVE && session_was_refused(undo->session);
-    return saving != JOURNAL_FAILED;
+    const struct session *s = undo->session;
+    if (undo->lacks_feature[fid] || s->link_lost)
+        return true;
+    const enum saving saving = save_everywhere(undo, fid);
+    /* Each refusal may be a logged error, and each hang costs a case, so neither is risked twice.
+     */
+    undo->lacks_feature[fid] = saving == CANNOT_SAVE && (session_was_refused(s) || s->link_lost);
+    if (s->link_lost)
+        undo_note(undo,
+                  "the drive does not answer one read of feature %02Xh, so a restart may "
+                  "change that value unseen",
+                  fid);
+    return saving != MUST_STOP;
 }
 
 enum saving undo_save_all_features(struct undo *undo)
@@ -174,7 +187,7 @@ enum saving undo_save_all_features(struct undo *undo)
         ok = save_if_there(undo, forms[i].fid);
     for (unsigned fid = FIRST_VENDOR_FID; ok && fid <= UINT8_MAX; fid++)
         ok = save_if_there(undo, (uint8_t)fid);
-    return ok ? undo_commit(undo) : JOURNAL_FAILED;
+    return ok ? undo_commit(undo) : MUST_STOP;
 }
 
 static bool is_as_saved(struct session *s, const struct record *saved, const uint8_t *saved_data,
@@ -217,7 +230,10 @@ static bool put_back(struct undo *undo, const struct record *saved, uint8_t *dat
     if (!form_of((uint8_t)saved->a).only_named) {
         struct command set = command_for(ADMIN_SET_FEATURES, saved, data);
         set.cdw11 |= selector_of(&set) == FID_HOST_BEHAVIOR ? 0 : (uint32_t)saved->b;
-        outcome = session_submit(s, &set, &done);
+        struct patience patience = {0};
+        do
+            outcome = session_submit(s, &set, &done);
+        while (outcome == DELIVERED && !done.dnr && worth_retrying(s, &patience));
         if (outcome != DELIVERED && outcome != HOST_OBJECTS)
             return false;
     }
@@ -242,8 +258,12 @@ bool make_durable(struct undo *undo)
     const struct command off = cmd_set_feature(FID_WRITE_CACHE, 0, 0, NULL);
     const struct command on = cmd_set_feature(FID_WRITE_CACHE, 1, 0, NULL);
     struct completion done;
-    if (session_submit(s, &flush, &done) != DELIVERED)
-        return false;
+    struct patience patience = {0};
+    do
+        if (session_submit(s, &flush, &done) != DELIVERED)
+            return false;
+    while (!undo->refuses_flush && worth_retrying(s, &patience));
+    undo->refuses_flush = done.status;
     if (!s->controller.write_cache || undo->cache_is_fixed)
         return true;
     /* Each refusal may be a logged error, so none is provoked twice. */

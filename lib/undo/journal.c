@@ -238,8 +238,8 @@ static bool makes_sense(struct journal *j, const struct record *r)
 {
     const struct id_namespace *ns = journal_namespace(j, r->nsid);
     struct extent blocks = {r->a, r->b};
-    bool in_namespace =
-        ns && blocks.count && end_of(blocks) < UINT64_MAX && inside(blocks, whole(ns));
+    /* They may lie past the end that the journal knows, since a namespace can grow. */
+    bool in_namespace = ns && blocks.count && end_of(blocks) < UINT64_MAX;
     switch (r->type) {
     case RECORD_BLOCKS:
         return in_namespace && r->length <= largest_payload && r->b <= r->length &&

@@ -1,5 +1,7 @@
 #include "lib/undo/manner.h"
 
+#include "lib/undo/patience.h"
+
 static const struct {
     uint32_t flags;
     enum { AS_ASKED, WHOLE_PIECES, SINGLE_BLOCKS } size;
@@ -30,9 +32,11 @@ bool write_in_manner(struct undo *undo, const struct blocks *blocks)
     const uint64_t step = manners[undo->manner].size == SINGLE_BLOCKS ? 1 : blocks->where.count;
     for (uint64_t done = 0; done < blocks->where.count; done += step) {
         const struct blocks part = blocks_part(blocks, slice(blocks->where, done, step));
-        if (!blocks_write(undo->session, &part, flags) &&
-            !blocks_write(undo->session, &part, flags ^ IO_FUA))
-            return false;
+        while (!blocks_write(undo->session, &part, flags) &&
+               !blocks_write(undo->session, &part, flags ^ IO_FUA))
+            if (!worth_retrying(undo->session, &undo->with_writes))
+                return false;
+        undo->with_writes = (struct patience){0};
     }
     return true;
 }
@@ -40,15 +44,13 @@ bool write_in_manner(struct undo *undo, const struct blocks *blocks)
 bool write_back(struct undo *undo, struct extent blocks)
 {
     bool ok = true;
-    for (struct extent piece, left = blocks; ok && (piece = undo_first_piece(undo, left)).count;) {
-        const struct extent good = extents_first_gap(&undo->in->bad, piece);
-        left = part_above(good.count ? good : piece, left);
-        if (!good.count)
-            continue;
-        SCOPED(blocks_free) struct blocks saved = blocks_new(&undo->session->ns, good);
-        session_progress(undo->session, "putting blocks back", good.start - blocks.start,
+    /* One piece that is refused does not keep the others from going back. */
+    for (struct extent piece, left = blocks; (piece = undo_first_piece(undo, left)).count;
+         left = part_above(piece, left)) {
+        SCOPED(blocks_free) struct blocks saved = blocks_new(&undo->session->ns, piece);
+        session_progress(undo->session, "putting blocks back", piece.start - blocks.start,
                          blocks.count);
-        ok = undo_original(undo, &saved) && write_in_manner(undo, &saved);
+        ok &= undo_original(undo, &saved) && write_in_manner(undo, &saved);
     }
     return ok;
 }

@@ -12,5 +12,5 @@ void try_next_manner(struct undo *undo);
 
 /* In the present manner. A Flush has to follow, since a drive may get FUA wrong. */
 bool write_in_manner(struct undo *undo, const struct blocks *blocks);
-/* The same, for what the journal holds of the blocks. It passes over bad ones. */
+/* The same, for what the journal holds of the blocks. */
 bool write_back(struct undo *undo, struct extent blocks);

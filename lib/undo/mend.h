@@ -1,15 +1,18 @@
-/* Putting saved blocks back, and saying which are not. */
+/* One pass of the audit over one namespace. */
 #pragma once
 
-#include "lib/undo/aftermath.h"
+#include "lib/undo/audit.h"
 
-enum restore_mode {
-    RESTORE_AT_ONCE, /* by the run itself */
-    RESTORE_LATER,   /* what the run did not write may be someone's newer data */
-    RESTORE_FORCED,  /* the same, but the user gives that up wherever the run may have reached */
+struct pass {
+    enum audit_mode mode;
+    bool whole; /* over every saved block, and not only those of the open case */
+    unsigned number;
 };
 
-/* Mends the watched blocks. False, with the reason, if it could not get through them all. */
-bool mend_blocks(struct undo *undo, enum restore_mode mode);
-/* The same after that, rewriting only what has changed since. */
-bool mend_blocks_again(struct undo *undo, enum restore_mode mode);
+/* The last only compares. */
+enum { LAST_PASS = 6 };
+
+/* Fills in the ledger's findings, and puts back what differs. True if it has written. */
+bool compare_and_mend(struct undo *undo, struct pass pass);
+/* After the last: finds the bad blocks that harm has made readable, with false data. */
+void look_for_revived(struct undo *undo);

@@ -4,8 +4,9 @@
 #include "lib/undo/contents.h"
 #include "lib/undo/features.h"
 #include "lib/undo/manner.h"
+#include "lib/undo/patience.h"
+#include "lib/undo/proof.h"
 #include "lib/undo/saving.h"
-#include "lib/util/bytes.h"
 
 /*
  * The commands name the core. The blocks next to it, the canaries, are first given data that is
@@ -21,8 +22,10 @@ struct probe {
     struct extent core;
     struct blocks patch; /* the core and the canaries, with their test data */
     enum harm harm;
-    bool blind; /* the harm would not have shown any farther out */
-    bool wary;  /* another host may have done it, unless it is the run's own data */
+    bool blind;  /* the harm would not have shown any farther out */
+    bool wary;   /* another host may have done it, unless it is the run's own data */
+    bool unseen; /* some blocks could not be looked at */
+    struct patience patience;
     struct trial_of_reach *trial;
 };
 
@@ -54,15 +57,16 @@ static bool choose_limit(struct probe *p)
                   unit);
 }
 
-/* Even, so that with an odd start both ends lie inside a unit; and past 8 bits, if that is cheap.
- */
+/* Even, so that with an odd start both ends lie inside a unit; and past 8 bits, up to 1 MiB. */
 static uint64_t core_length(const struct probe *p)
 {
     const struct session *s = p->undo->session;
-    uint64_t length = blocks_in(p->undo, 128 * KIB) + 6;
+    uint64_t length = min64(TRIAL_BLOCKS, blocks_in(p->undo, MIB)) + 6;
     if (p->kind == KIND_UNCORRECTABLE) /* beside others, each such block may cost a failed read */
         length = min64(p->undo->in->beside_others ? 22 : length,
                        most_uncorrectable(&s->controller, &s->ns, s->max_transfer));
+    if (p->kind == KIND_ZEROES)
+        length = min64(length, most_zeroes(&s->controller, &s->ns));
     if (p->kind == KIND_DEALLOCATION && s->controller.dmrsl)
         length = min64(length, s->controller.dmrsl);
     return max64(length / 2 * 2, 1);
@@ -71,9 +75,9 @@ static uint64_t core_length(const struct probe *p)
 static struct extent longest_saved(const struct undo *undo, struct extent within)
 {
     struct extent longest = {0};
-    for (struct extent run; (run = extents_first(&undo->in->saved, within)).count;
+    for (struct extent run; (run = extents_first_gap(&undo->in->bad, within)).count;
          within = part_above(run, within))
-        if (run.count > longest.count && !extents_touch(&undo->in->bad, run))
+        if (run.count > longest.count)
             longest = run;
     return longest;
 }
@@ -88,13 +92,7 @@ static void lay_out(struct probe *p, struct extent room)
     }
     p->core = core;
     p->patch = blocks_new(&p->undo->session->ns, widened(core, canaries, room));
-    memset(p->patch.data, 0xa5, p->patch.where.count * p->patch.stride);
-    memset(p->patch.metadata, 0x5a, p->patch.where.count * p->patch.ms);
-    for (uint64_t i = 0; i < p->patch.where.count; i++) {
-        uint8_t *block = p->patch.data + i * p->patch.stride;
-        memcpy(block, PATTERN_MARK, sizeof PATTERN_MARK - 1);
-        put64(block + sizeof PATTERN_MARK, p->patch.where.start + i);
-    }
+    fill_with_test_data(&p->patch);
 }
 
 /* In the middle of the range, or failing that in the middle of a half, a quarter... */
@@ -107,20 +105,18 @@ static enum saving find_place(struct probe *p)
     const struct extent low = intersection(all, between(0, UINT64_C(1) << 32));
     const struct extent range = low.count > 4 * p->limit ? low : all;
     static const uint8_t sixteenths[] = {8, 4, 12, 2, 6, 10, 14, 1};
-    enum saving saving = CANNOT_SAVE;
-    for (size_t i = 0; saving == CANNOT_SAVE && i < COUNT_OF(sixteenths); i++) {
+    enum saving saving = UNFIT_PLACE;
+    for (size_t i = 0; saving == UNFIT_PLACE && i < COUNT_OF(sixteenths); i++) {
         const uint64_t middle =
             range.start + range.count / 16 * sixteenths[i] + range.count % 16 * sixteenths[i] / 16;
         const struct extent zone = widened(one_block(middle), wanted / 2, range);
         saving = undo_guard_blocks(undo, widened(zone, p->limit, undo_visible(undo)));
-        if (saving != SAVED && !session_was_refused(undo->session))
-            break;
         if (saving != SAVED)
             continue;
         const struct extent room = longest_saved(undo, zone);
         if (room.count < min64(zone.count, 8)) {
             failed(&undo->session->error, "there are too few readable blocks in a row");
-            saving = CANNOT_SAVE;
+            saving = UNFIT_PLACE;
             continue;
         }
         lay_out(p, room);
@@ -137,17 +133,17 @@ static enum saving guard_other_namespaces(const struct probe *p)
     struct undo *undo = p->undo;
     const struct ledger *own = undo->in;
     enum saving saving = SAVED;
-    for (const struct ledger *l = undo->ledgers; l && saving != JOURNAL_FAILED; l = l->next) {
+    for (const struct ledger *l = undo->ledgers; l && saving != MUST_STOP; l = l->next) {
         if (l == own || !l->reach[KIND_WRITE].known || l->beside_others || !undo_use(undo, l->nsid))
             continue;
         const struct extent same = intersection(p->patch.where, undo_visible(undo));
         saving = same.count ? undo_guard_blocks(undo, same) : SAVED;
     }
     undo_use(undo, own->nsid);
-    return saving == JOURNAL_FAILED ? saving : SAVED;
+    return saving == MUST_STOP ? saving : SAVED;
 }
 
-static bool send_one(const struct probe *p, struct extent blocks, uint32_t flags)
+static bool send_once(const struct probe *p, struct extent blocks, uint32_t flags)
 {
     struct session *s = p->undo->session;
     if (p->kind == KIND_FUA_WRITE || p->kind == KIND_WRITE) {
@@ -163,12 +159,21 @@ static bool send_one(const struct probe *p, struct extent blocks, uint32_t flags
     return session_succeeds(s, &command);
 }
 
-/* A long command, and a short one at each end. False if the drive took none. */
-static bool send_commands(const struct probe *p)
+static bool send_one(struct probe *p, struct extent blocks, uint32_t flags)
+{
+    while (!send_once(p, blocks, flags))
+        if (!worth_retrying(p->undo->session, &p->patience))
+            return false;
+    p->patience = (struct patience){0};
+    return true;
+}
+
+/* A long command, and a short one at each end. False unless the drive took them all. */
+static bool send_commands(struct probe *p)
 {
     const bool whole_core = send_one(p, p->core, 0);
     const bool first = send_one(p, one_block(p->core.start), IO_FUA);
-    return send_one(p, one_block(last_of(p->core)), 0) || first || whole_core;
+    return send_one(p, one_block(last_of(p->core)), 0) && first && whole_core;
 }
 
 static void note_harm(struct probe *p, uint64_t lba, enum contents contents)
@@ -187,8 +192,10 @@ static enum contents read_block(const struct probe *p, const struct blocks *expe
 {
     struct session *s = p->undo->session;
     SCOPED(blocks_free) struct blocks now = blocks_new(&s->ns, expected->where);
-    const enum contents contents =
-        blocks_read(s, &now) ? contents_of(p->undo, expected, &now) : UNREADABLE_NOW;
+    const enum reading reading = read_patiently(p->undo, &now);
+    if (reading != READ_WELL)
+        return reading == UNREADABLE ? UNREADABLE_NOW : NOT_LOOKED_AT;
+    const enum contents contents = contents_of(p->undo, expected, &now);
     /* Whether the metadata of a write arrives is for other cases to say. */
     const bool same = contents == TEST_DATA && !memcmp(now.data, expected->data, s->ns.block_size);
     return same ? AS_SAVED : contents;
@@ -202,8 +209,11 @@ static bool scan_inwards(struct probe *p, const struct blocks *expected, bool ab
         *lba = above ? last_of(where) - i : where.start + i;
         const struct blocks block = blocks_part(expected, one_block(*lba));
         const enum contents contents = read_block(p, &block);
-        if (contents == UNREADABLE_NOW && !session_was_refused(p->undo->session))
+        p->unseen |= contents == NOT_LOOKED_AT;
+        if (p->unseen)
             return false;
+        if (extents_have(&p->undo->in->bad, *lba))
+            continue;
         if (is_harm(p, contents)) {
             note_harm(p, *lba, contents);
             return true;
@@ -217,10 +227,11 @@ static struct extent outermost_piece(struct probe *p, struct extent side, bool a
 {
     struct look look = {.undo = p->undo, .roughly = true, .warned = true};
     struct extent outermost = {0};
-    for (struct extent piece;
-         (above || !outermost.count) && (piece = undo_first_piece(p->undo, side)).count;
+    for (struct extent piece; !p->unseen && (above || !outermost.count) &&
+                              (piece = undo_first_piece(p->undo, side)).count;
          side = part_above(piece, side)) {
         SCOPED_POINTER enum contents *found = look_at(&look, piece);
+        p->unseen |= !found;
         for (uint64_t i = 0; found && i < piece.count; i++)
             outermost = is_harm(p, found[i]) ? piece : outermost;
     }
@@ -249,7 +260,8 @@ static void measure_side(struct probe *p, bool above)
     if (!harmed)
         return;
     const struct extent outside = beyond(one_block(farthest), beyond(p->patch.where, p->window));
-    if (!overlap(p->patch.where, one_block(farthest)) && !has_witness(undo, outside, false))
+    const bool has_canary = beyond(one_block(farthest), p->patch.where).count;
+    if (!has_canary && !has_witness(undo, outside, false))
         mark_unsaved(undo, p->window, above);
     p->blind |= !has_witness(undo, outside, p->harm == HARM_BLANKED);
 }
@@ -304,9 +316,7 @@ static enum saving record_reach(const struct probe *p)
     const bool ok = undo_add(undo, record, NULL) &&
                     (p->harm != HARM_UNREADABLE || undo_mark(undo, RECORD_OWNED, harmed)) &&
                     (p->harm != HARM_BLANKED || undo_mark(undo, RECORD_BLANKED, harmed));
-    if (reached && p->kind == rewriting_kind(undo))
-        try_next_manner(undo);
-    return ok ? undo_commit(undo) : JOURNAL_FAILED;
+    return ok ? undo_commit(undo) : MUST_STOP;
 }
 
 static enum saving try_commands(struct probe *p)
@@ -322,7 +332,7 @@ static enum saving try_commands(struct probe *p)
     if (!prepared)
         return CANNOT_SAVE;
     const bool taken = send_commands(p);
-    if (!taken && !session_was_refused(s))
+    if (s->last_status ? !session_was_refused(s) : s->link_lost)
         return CANNOT_SAVE;
     if (taken && p->kind == KIND_UNCORRECTABLE && undo->in->beside_others && p->core.count >= 6 &&
         (s->controller.oacs & OACS_GET_LBA_STATUS))
@@ -330,7 +340,7 @@ static enum saving try_commands(struct probe *p)
     make_durable(undo);
     measure_side(p, false);
     measure_side(p, true);
-    if (s->link_lost || state_behind(s->last_status))
+    if (p->unseen)
         return CANNOT_SAVE;
     /* The namespace's own ends limit nothing. */
     const uint64_t below = p->window.start ? part_below(p->core, p->window).count : UINT64_MAX;
@@ -338,7 +348,36 @@ static enum saving try_commands(struct probe *p)
         end_of(p->window) < s->ns.nsze ? part_above(p->core, p->window).count : UINT64_MAX;
     p->trial->blocks = p->core;
     p->trial->watched = taken ? min64(min64(below, above), p->limit) : 0;
-    return record_reach(p);
+    undo->in->reach[p->kind].refused = !taken;
+    if ((!taken || p->trial->reached) && p->kind == rewriting_kind(undo))
+        try_next_manner(undo);
+    return taken ? record_reach(p) : SAVED;
+}
+
+/* The path first, and then the command, each on one block. */
+static enum saving try_on_one_block(struct probe *p)
+{
+    struct undo *undo = p->undo;
+    const struct extent block = one_block(p->core.start);
+    enum saving saving = SAVED;
+    const struct disproof *earlier = &undo->disproofs[undo->in->proven ? p->kind : KIND_WRITE];
+    if (earlier->lost) {
+        undo->session->error = earlier->what;
+        return DISPROVED;
+    }
+    if (!undo->in->proven) {
+        saving = undo_save_blocks(undo, rewriting_kind(undo), block);
+        saving = saving == SAVED ? prove_on_one_block(undo, KIND_WRITE, block.start) : saving;
+        undo->in->proven = saving == SAVED;
+    }
+    if (saving != SAVED || p->kind == KIND_FUA_WRITE || p->kind == KIND_WRITE)
+        return saving;
+    saving = undo_save_blocks(undo, p->kind, block);
+    if (saving != SAVED)
+        return saving;
+    /* One that was refused may have been carried out all the same. */
+    send_one(p, block, 0);
+    return prove_on_one_block(undo, p->kind, block.start);
 }
 
 static bool has_same_format(const struct id_namespace *a, const struct id_namespace *b)
@@ -353,7 +392,7 @@ bool inherit_reach(struct undo *undo, enum write_kind kind)
     const struct session *s = undo->session;
     /* Beside others, the trial also shows what a list is good for. Units of deallocation vary. */
     if (kind == KIND_WRITE || kind == KIND_DEALLOCATION || undo->in->beside_others ||
-        undo->in->reach[kind].known)
+        was_tried(&undo->in->reach[kind]))
         return true;
     for (const struct ledger *l = undo->ledgers; l; l = l->next)
         if (l->reach[kind].known && !l->reach[kind].span &&
@@ -370,6 +409,8 @@ enum saving learn_reach(struct undo *undo, enum write_kind kind, struct trial_of
     enum saving saving = choose_limit(&p) ? find_place(&p) : CANNOT_SAVE;
     if (saving == SAVED)
         saving = guard_other_namespaces(&p);
+    if (saving == SAVED)
+        saving = try_on_one_block(&p);
     if (saving == SAVED)
         saving = try_commands(&p);
     blocks_free(&p.patch);

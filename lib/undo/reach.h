@@ -5,7 +5,7 @@
 
 struct trial_of_reach {
     struct extent blocks;  /* that the commands named */
-    uint64_t watched;      /* blocks on each side, or 0 if the drive took no such command */
+    uint64_t watched;      /* blocks on each side, or 0 if the drive refused a command */
     uint64_t reached;      /* how far from `blocks` the farthest harm lay */
     struct extent changed; /* a block whose data they changed, if there is one */
 };
@@ -15,5 +15,5 @@ struct trial_of_reach {
  * tried in each, to see that it stays there. False if the journal fails.
  */
 bool inherit_reach(struct undo *undo, enum write_kind kind);
-/* Sets undo->reach[kind], if it returns SAVED. The caller puts the blocks back. */
+/* If it returns SAVED, the reach is known or refused. The caller puts the blocks back. */
 enum saving learn_reach(struct undo *undo, enum write_kind kind, struct trial_of_reach *trial);

@@ -1,7 +1,8 @@
 #include "lib/undo/recovery.h"
 
+#include "lib/undo/audit.h"
 #include "lib/undo/manner.h"
-#include "lib/undo/restore.h"
+#include "lib/undo/proof.h"
 
 static bool is_shared(const struct undo *undo)
 {
@@ -87,54 +88,40 @@ static bool has_a_namespace(struct undo *undo, struct recovery_options options, 
             text_join(why, ". ", text_of(&own));
         if (!l->left_out && undo->in->reach[rewriting_kind(undo)].span)
             try_next_manner(undo);
+        if (!l->left_out)
+            finish_proof(undo);
         any |= !l->left_out;
     }
     return any;
 }
 
-/* Saved data that differs from what the drive now holds is never deleted. */
-static bool close_journal(struct undo *undo)
-{
-    struct error *error = &undo->session->error;
-    bool differs = false;
-    for (const struct ledger *l = undo->ledgers; l; l = l->next)
-        differs |= l->aftermath.newer.count || l->aftermath.lost.count;
-    if (!differs)
-        return journal_remove(&undo->journal, error);
-    char *aside = journal_set_aside(undo->journal.folder, error);
-    if (aside)
-        undo_note(undo, "what those blocks held before is kept in %s", aside);
-    free(aside);
-    return aside != NULL;
-}
-
 bool recover(struct undo *undo, struct recovery_options options, struct text *why)
 {
-    if (!is_its_drive(undo, why) || !has_a_namespace(undo, options, why))
+    if (!is_its_drive(undo, why))
         return false;
-    const bool in_part = why->length;
     undo->session->case_id = "undo";
-    undo_reopen(undo);
-    const enum restoration outcome =
-        undo_restore(undo, options.force ? RESTORE_FORCED : RESTORE_LATER);
-    bool in_doubt = false;
-    note_aftermath(undo);
-    for (const struct ledger *l = undo->ledgers; l; l = l->next)
-        in_doubt |= l->aftermath.doubtful.count != 0;
-
-    if (outcome == DAMAGED) {
-        describe_damage(why, undo);
-        text_add(why, ". All else is back. ");
-        if (in_doubt)
-            text_add(why, "%s overwrites the blocks that were left alone with the saved data; ",
-                     force_option(undo));
-        text_add(why, "--discard gives the journal up");
-    } else if (outcome == NOT_FINISHED || (!in_part && !close_journal(undo))) {
-        text_join(why, ". ", undo->session->error.text);
-    } else if (in_part) {
-        text_add(why, ". All else is back");
+    if (!has_a_namespace(undo, options, why))
+        return false;
+    if (undo_finish(undo, options.force ? BY_FORCE : AFTERWARDS))
+        return true;
+    SCOPED(text_free) struct text audit = {0};
+    bool finished = !undo->trouble.text[0];
+    bool left = false;
+    for (const struct ledger *l = undo->ledgers; l; l = l->next) {
+        finished &= !l->found.trouble.text[0];
+        left |= l->found.left.count != 0;
     }
-    return !why->length;
+    describe_audit(&audit, undo);
+    if (audit.length)
+        text_join(why, ". ", text_of(&audit));
+    if (finished)
+        text_add(why, ". All else is back");
+    if (finished && left && !options.force)
+        text_add(why, ". Where the run may have reached, %s overwrites what was left alone",
+                 force_option(undo));
+    if (finished && audit.length)
+        text_add(why, ". --discard gives the journal up");
+    return false;
 }
 
 static void describe_ledger(struct text *text, const struct ledger *l)

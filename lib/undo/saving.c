@@ -2,6 +2,8 @@
 
 #include "lib/undo/contents.h"
 #include "lib/undo/manner.h"
+#include "lib/undo/patience.h"
+#include "lib/undo/proof.h"
 #include "lib/util/interrupt.h"
 
 static uint64_t piece_size(const struct undo *undo)
@@ -53,54 +55,89 @@ struct extent undo_writable(const struct undo *undo)
     return range_less(undo, span).count ? range_less(undo, span) : range;
 }
 
-/* Linux hides metadata that never arrived, so the last block is read again by itself. */
-static bool is_read_whole(struct session *s, const struct blocks *blocks)
+/* It would be put back over the user's data, once that run has been restored. */
+static bool holds_no_test_data(const struct undo *undo, const struct blocks *blocks)
 {
-    if (!blocks->ms || blocks->where.count == 1)
-        return true;
-    const struct blocks last = blocks_part(blocks, one_block(last_of(blocks->where)));
-    SCOPED(blocks_free) struct blocks alone = blocks_new(&s->ns, last.where);
-    bool same = blocks_read(s, &alone);
-    if (same && !blocks_equal(&alone, &last))
-        same = failed(&s->error, "block %" PRIu64 " reads differently alone and with others",
-                      last.where.start);
-    return same;
+    for (uint64_t i = 0; i < blocks->where.count && !undo->journal_lost; i++)
+        if (is_test_data(blocks->data + i * blocks->stride))
+            return failed(&undo->session->error,
+                          "block %" PRIu64
+                          " of namespace %u holds this suite's test pattern, so an "
+                          "earlier run was not restored%s; run 'restore' with the --out of that "
+                          "run, or add --journal-lost if its journal is gone",
+                          blocks->where.start + i, undo->in->nsid,
+                          undo->in->proven ? ", or a write has gone far astray" : "");
+    return true;
 }
 
-static enum saving copy_at_once(struct undo *undo, struct extent where)
+static enum saving keep_copy(struct undo *undo, const struct blocks *blocks)
 {
-    SCOPED(blocks_free) struct blocks blocks = blocks_new(&undo->session->ns, where);
-    enum saving saving = CANNOT_SAVE;
-    if (blocks_read(undo->session, &blocks) && is_read_whole(undo->session, &blocks)) {
-        const struct record record = {.type = RECORD_BLOCKS,
-                                      .length = blocks_pack(&blocks),
-                                      .a = where.start,
-                                      .b = where.count};
-        saving = undo_add(undo, record, blocks.data) ? SAVED : JOURNAL_FAILED;
-    }
-    return saving;
+    const enum saving saving = confirm_copy(undo, blocks);
+    if (saving != SAVED)
+        return saving;
+    const struct record record = {.type = RECORD_BLOCKS,
+                                  .length = blocks_pack(blocks),
+                                  .a = blocks->where.start,
+                                  .b = blocks->where.count};
+    return holds_no_test_data(undo, blocks) && undo_add(undo, record, blocks->data) ? SAVED
+                                                                                    : MUST_STOP;
 }
 
-/* Block by block, since that finds each bad one for a single failed read. */
+/* The forecast took the drive for sound, and the first trial alone may now take minutes. */
+static void note_wear(struct undo *undo)
+{
+    struct session *s = undo->session;
+    const struct ledger *l = undo->in;
+    const size_t many = 8;
+    if (l->bad.count < many)
+        return;
+    if (!s->pace.bad_every && undo->was_forecast && s->observer->notice)
+        s->observer->notice("this drive has many old bad blocks. Each one near a test costs reads "
+                            "that fail slowly and are logged, so a new forecast will follow. "
+                            "Ctrl-C stops safely, and --write-range can choose a sounder part");
+    s->pace.bad_every = max64(extents_total(&l->saved, ALL_BLOCKS) / l->bad.count + 1, 2);
+}
+
+/* Block by block, since that finds each bad one for the fewest failed reads. */
 static enum saving find_bad_blocks(struct undo *undo, struct extent piece)
 {
     const unsigned most_in_a_row = 64;
     struct session *s = undo->session;
     SCOPED(blocks_free) struct blocks block = blocks_new(&s->ns, one_block(piece.start));
-    SCOPED(extents_clear) struct extent_set bad = {0};
-    enum saving saving = SAVED;
-    for (unsigned in_a_row = 0; saving == SAVED && block.where.start < end_of(piece);
-         block.where.start++) {
-        in_a_row = blocks_read(s, &block) ? 0 : in_a_row + 1;
-        if (in_a_row)
-            extents_add(&bad, block.where);
-        if (in_a_row && (!session_was_refused(s) || in_a_row == most_in_a_row || interrupted()))
-            saving = CANNOT_SAVE;
+    for (unsigned in_a_row = 0; block.where.start < end_of(piece); block.where.start++) {
+        const enum reading reading = read_patiently(undo, &block);
+        in_a_row = reading == READ_WELL ? 0 : in_a_row + 1;
+        if (reading == CANNOT_TELL || (in_a_row && interrupted()))
+            return CANNOT_SAVE;
+        if (in_a_row == most_in_a_row || s->last_status == STATUS_UNWRITTEN_BLOCK)
+            return UNFIT_PLACE;
+        if (in_a_row && !undo_mark(undo, RECORD_BAD, block.where))
+            return MUST_STOP;
     }
-    for (size_t i = 0; saving == SAVED && i < bad.count; i++)
-        saving = undo_mark(undo, RECORD_BAD, bad.runs[i]) ? SAVED : JOURNAL_FAILED;
-    /* What fails only as a whole cannot be compared later. */
-    saving = saving == SAVED && !bad.count ? CANNOT_SAVE : saving;
+    return SAVED;
+}
+
+static enum saving save_piece(struct undo *undo, struct extent piece)
+{
+    struct session *s = undo->session;
+    /* Where bad blocks are this dense, a read of the whole would only be one more that fails. */
+    if (!s->pace.bad_every || s->pace.bad_every > 2 * piece.count) {
+        SCOPED(blocks_free) struct blocks blocks = blocks_new(&s->ns, piece);
+        if (blocks_read(s, &blocks))
+            return keep_copy(undo, &blocks);
+        if (!s->last_status || may_pass(s->last_status))
+            return CANNOT_SAVE;
+    }
+    enum saving saving = find_bad_blocks(undo, piece);
+    for (struct extent good;
+         saving == SAVED && (good = extents_first_gap(&undo->in->bad, piece)).count;
+         piece = part_above(good, piece)) {
+        SCOPED(blocks_free) struct blocks blocks = blocks_new(&s->ns, good);
+        saving = read_to_save(undo, &blocks);
+        saving = saving == SAVED ? keep_copy(undo, &blocks) : saving;
+    }
+    if (saving == SAVED)
+        note_wear(undo);
     return saving;
 }
 
@@ -116,31 +153,23 @@ static struct extent first_unsaved(const struct undo *undo, struct extent within
     return (struct extent){0};
 }
 
-/* Unreadable blocks are noted and passed over, unless they are among the `needed`. */
-static enum saving copy_blocks(struct undo *undo, struct extent wanted, struct extent needed)
+/* Unreadable blocks are noted and passed over. */
+static enum saving copy_blocks(struct undo *undo, struct extent wanted)
 {
     struct session *s = undo->session;
     enum saving saving = SAVED;
     for (struct extent piece; saving == SAVED && (piece = first_unsaved(undo, wanted)).count;) {
         session_progress(s, "saving blocks", piece.start - wanted.start, wanted.count);
-        saving = copy_at_once(undo, piece);
-        if (saving != CANNOT_SAVE || !session_was_refused(s) || inside(piece, needed))
-            continue;
-        if (s->last_status != STATUS_UNWRITTEN_BLOCK)
-            saving = find_bad_blocks(undo, piece);
+        saving = save_piece(undo, piece);
         /* The user chose the range for holding data, so what lies outside it need not. */
-        if (saving == CANNOT_SAVE && session_was_refused(s) && !overlap(piece, undo->range))
-            saving = undo_mark(undo, RECORD_BAD, piece) ? SAVED : JOURNAL_FAILED;
+        if (saving == UNFIT_PLACE && !overlap(piece, undo->range) &&
+            !extents_touch(&undo->in->saved, piece))
+            saving = undo_mark(undo, RECORD_BAD, piece) ? SAVED : MUST_STOP;
     }
-    if (saving == CANNOT_SAVE && s->last_status == STATUS_UNWRITTEN_BLOCK) {
+    if (saving == UNFIT_PLACE && s->last_status == STATUS_UNWRITTEN_BLOCK) {
         failed(&s->error,
                "unwritten blocks cannot be read (DULBE); give a --write-range that holds data");
         s->error.remedy = MORE_ROOM;
-    }
-    if (saving == SAVED && extents_touch(&undo->in->bad, needed)) {
-        failed(&s->error, "block %" PRIu64 " cannot be read",
-               extents_first(&undo->in->bad, needed).start);
-        return CANNOT_SAVE;
     }
     return saving;
 }
@@ -163,8 +192,8 @@ static void check_edge(struct undo *undo, uint64_t lba, bool above)
 {
     struct look look = {.undo = undo, .warned = true};
     const struct extent edge = one_block(lba);
-    if (!extents_have(&undo->in->watched, lba) || !extents_have(&undo->in->saved, lba) ||
-        extents_have(&undo->in->owned, lba) || extents_have(&undo->in->suspect, lba))
+    if (!extents_have(&undo->in->saved, lba) || extents_have(&undo->in->suspect, lba) ||
+        extents_have(&undo->in->settled, lba))
         return;
     SCOPED_POINTER enum contents *found = look_at(&look, edge);
     if (found && *found != AS_SAVED && !(undo->in->beside_others && *found == OTHER_DATA))
@@ -172,7 +201,7 @@ static void check_edge(struct undo *undo, uint64_t lba, bool above)
 }
 
 /* Saves `reached` and a margin, which are compared afterwards. */
-static enum saving watch(struct undo *undo, struct extent reached, struct extent needed)
+static enum saving watch(struct undo *undo, struct extent reached)
 {
     const struct extent around = intersection(
         whole_pieces(undo, widened(reached, margin(undo), ALL_BLOCKS)), undo_visible(undo));
@@ -180,24 +209,30 @@ static enum saving watch(struct undo *undo, struct extent reached, struct extent
     const struct extent parts[] = {intersection(around, undo->range),
                                    part_below(undo->range, around),
                                    part_above(undo->range, around)};
-    for (struct extent gap, left = around;
-         (gap = extents_first_gap(&undo->in->watched, left)).count; left = part_above(gap, left)) {
+    for (struct extent gap, left = around; (gap = first_unsaved(undo, left)).count;
+         left = part_above(gap, left)) {
         if (gap.start)
             check_edge(undo, gap.start - 1, true);
         check_edge(undo, end_of(gap), false);
     }
     enum saving saving = SAVED;
     for (size_t i = 0; saving == SAVED && i < COUNT_OF(parts); i++)
-        saving = copy_blocks(undo, parts[i], needed);
-    return saving == SAVED && !undo_mark(undo, RECORD_WATCHED, around) ? JOURNAL_FAILED : saving;
+        saving = copy_blocks(undo, parts[i]);
+    return saving == SAVED && !undo_mark(undo, RECORD_WATCHED, around) ? MUST_STOP : saving;
+}
+
+enum saving undo_watch_blocks(struct undo *undo, struct extent blocks)
+{
+    const enum saving saving = watch(undo, blocks);
+    return saving == SAVED ? undo_commit(undo) : saving;
 }
 
 enum saving undo_guard_blocks(struct undo *undo, struct extent blocks)
 {
-    const enum saving saving = watch(undo, blocks, (struct extent){0});
+    const enum saving saving = watch(undo, blocks);
     if (saving != SAVED)
         return saving;
-    return undo_mark(undo, RECORD_SUSPECT, blocks) ? undo_commit(undo) : JOURNAL_FAILED;
+    return undo_mark(undo, RECORD_SUSPECT, blocks) ? undo_commit(undo) : MUST_STOP;
 }
 
 static struct extent reached_from(const struct undo *undo, enum write_kind kind,
@@ -206,8 +241,9 @@ static struct extent reached_from(const struct undo *undo, enum write_kind kind,
     const struct reach *reach = &undo->in->reach[kind];
     const uint64_t promised = blocks_in(undo, PROMISED_REACH);
     /* A fault may grow with the command's length. */
+    const bool is_foreseen = reach->known && (!reach->span || blocks.count <= TRIAL_BLOCKS);
     const uint64_t span = reach->span ? min64(reach->span + blocks.count, promised) : 0;
-    return widened(blocks, reach->known ? max64(span, reach->span) : promised, undo_visible(undo));
+    return widened(blocks, max64(is_foreseen ? span : promised, reach->span), undo_visible(undo));
 }
 
 enum saving undo_guard_reach(struct undo *undo, enum write_kind kind, struct extent blocks)
@@ -222,12 +258,12 @@ enum saving undo_guard_reach(struct undo *undo, enum write_kind kind, struct ext
         undo->session->error.remedy = MORE_ROOM;
         return CANNOT_SAVE;
     }
-    const enum saving saving = watch(undo, reached, blocks);
+    const enum saving saving = watch(undo, reached);
     if (saving != SAVED || (reach->known && !reach->span))
         return saving;
     const bool ok = undo_mark(undo, RECORD_SUSPECT, reached) &&
                     (reach->harm != HARM_BLANKED || undo_mark(undo, RECORD_BLANKED, reached));
-    return ok ? SAVED : JOURNAL_FAILED;
+    return ok ? SAVED : MUST_STOP;
 }
 
 /* NUSE need not follow each write at once, so all that might have to be rewritten must fit. */
@@ -269,6 +305,11 @@ enum saving undo_save_blocks(struct undo *undo, enum write_kind kind, struct ext
                                     : blocks;
     const bool is_new = !extents_cover(&undo->in->owned, blocks);
     enum saving saving = undo_guard_reach(undo, kind, blocks);
+    if (saving == SAVED && extents_touch(&undo->in->bad, blocks)) {
+        failed(&undo->session->error, "block %" PRIu64 " cannot be read",
+               extents_first(&undo->in->bad, blocks).start);
+        return UNFIT_PLACE;
+    }
     if (saving == SAVED && is_new)
         saving = undo_guard_reach(undo, rewriting_kind(undo), blocks);
     if (saving == SAVED && is_new && (!undo->writes_work || undo->session->ns.thin))
@@ -281,7 +322,7 @@ enum saving undo_save_blocks(struct undo *undo, enum write_kind kind, struct ext
     return undo_mark(undo, RECORD_OWNED, owned) &&
                    (!blanks || undo_mark(undo, RECORD_BLANKED, blocks))
                ? undo_commit(undo)
-               : JOURNAL_FAILED;
+               : MUST_STOP;
 }
 
 enum saving undo_save_log(struct undo *undo, uint8_t lid)
@@ -291,5 +332,5 @@ enum saving undo_save_log(struct undo *undo, uint8_t lid)
         if (j->records[i].type == RECORD_LOG && j->records[i].a == lid)
             return SAVED;
     return undo_add(undo, (struct record){.type = RECORD_LOG, .a = lid}, NULL) ? undo_commit(undo)
-                                                                               : JOURNAL_FAILED;
+                                                                               : MUST_STOP;
 }

@@ -6,10 +6,14 @@
 /* In bytes, on each side of a command. */
 #define PROMISED_REACH (4 * MIB)
 #define LEAST_MARGIN (128 * KIB)
+/* A trial's longest command has a few more. */
+enum { TRIAL_BLOCKS = 256 };
 
 /* The blocks are about to be changed by that kind of command. */
 enum saving undo_save_blocks(struct undo *undo, enum write_kind kind, struct extent blocks);
-/* They should stay as they are, but faulty firmware might hit them. Bad ones may be among them. */
+/* They are compared afterwards. Bad ones may be among them. */
+enum saving undo_watch_blocks(struct undo *undo, struct extent blocks);
+/* The same, where a command of the run might hit them on faulty firmware. */
 enum saving undo_guard_blocks(struct undo *undo, struct extent blocks);
 /* Guards whatever that kind of command could reach from the blocks. Nothing is committed. */
 enum saving undo_guard_reach(struct undo *undo, enum write_kind kind, struct extent blocks);

@@ -1,7 +1,5 @@
 #include "lib/undo/undo.h"
 
-#include "lib/undo/aftermath.h"
-
 static struct extent_set *set_for(struct undo *undo, enum record_type type)
 {
     switch (type) {
@@ -78,7 +76,7 @@ bool undo_use(struct undo *undo, uint32_t nsid)
 static void begin_case(struct undo *undo, size_t first_record)
 {
     for (struct ledger *l = undo->ledgers; l; l = l->next) {
-        undo->has_settled |= l->owned.count != 0;
+        extents_add_all(&l->once_watched, &l->watched);
         extents_add_all(&l->settled, &l->owned);
         extents_clear(&l->owned);
         extents_clear(&l->watched);
@@ -99,8 +97,11 @@ static void take_in(struct undo *undo, size_t index)
         index_copy(undo, index);
     if (set_for(undo, r->type))
         extents_add(set_for(undo, r->type), extent_of(r));
+    if (r->type == RECORD_OWNED)
+        extents_add(&undo->in->suspect, extent_of(r));
     if (r->type == RECORD_REACH && (uint8_t)r->a < WRITE_KINDS)
-        undo->in->reach[(uint8_t)r->a] = (struct reach){true, (enum harm)(r->a >> 8 & 3), r->b};
+        undo->in->reach[(uint8_t)r->a] =
+            (struct reach){.known = true, .harm = (enum harm)(r->a >> 8 & 3), .span = r->b};
     if (r->type == RECORD_SETTLED)
         begin_case(undo, index + 1);
 }
@@ -129,9 +130,30 @@ struct undo undo_new(struct session *session, struct journal journal)
     return undo;
 }
 
+void keep_trouble(const struct undo *undo, struct error *trouble)
+{
+    const char *text = undo->session->error.text;
+    if (!trouble->text[0])
+        failed(trouble, "%s", *text ? text : "the drive does not answer");
+}
+
+void forget_findings(struct undo *undo)
+{
+    undo->trouble = (struct error){0};
+    undo->with_writes = (struct patience){0};
+    for (struct ledger *l = undo->ledgers; l; l = l->next) {
+        struct findings *f = &l->found;
+        struct extent_set *const sets[] = {&f->differing, &f->outside, &f->left,       &f->unseen,
+                                           &f->undone,    &f->strays,  &f->unforetold, &f->blanked};
+        for (size_t i = 0; i < COUNT_OF(sets); i++)
+            extents_clear(sets[i]);
+        *f = (struct findings){0};
+    }
+}
+
 void undo_free(struct undo *undo)
 {
-    forget_aftermath(undo);
+    forget_findings(undo);
     begin_case(undo, 0);
     for (struct ledger *l; (l = undo->ledgers); free(l)) {
         undo->ledgers = l->next;
@@ -139,6 +161,8 @@ void undo_free(struct undo *undo)
         extents_clear(&l->bad);
         extents_clear(&l->unsaved);
         extents_clear(&l->settled);
+        extents_clear(&l->once_watched);
+        extents_clear(&l->revived);
         free(l->copies);
     }
     words_free(&undo->notes);
@@ -180,20 +204,11 @@ bool undo_mark(struct undo *undo, enum record_type type, struct extent blocks)
 
 enum saving undo_commit(struct undo *undo)
 {
-    return journal_commit(&undo->journal, &undo->session->error) ? SAVED : JOURNAL_FAILED;
+    return journal_commit(&undo->journal, &undo->session->error) ? SAVED : MUST_STOP;
 }
 
 bool undo_settle(struct undo *undo)
 {
-    const struct ledger *with_blocks = undo->ledgers;
-    while (with_blocks && !with_blocks->saved.count)
-        with_blocks = with_blocks->next;
-    if (!with_blocks) {
-        begin_case(undo, 0);
-        return journal_remove(&undo->journal, &undo->session->error);
-    }
-    if (!undo->has_settled)
-        undo->first_restarts = undo->session->restarts;
     return undo->first_open == undo->journal.count ||
            (undo_add(undo, (struct record){.type = RECORD_SETTLED}, NULL) &&
             undo_commit(undo) == SAVED);

@@ -116,7 +116,7 @@ static unsigned offers(struct test *t, struct walker *w)
         id->lpa & LPA_EXTENDED,
         id->lpa & LPA_TELEMETRY,
         (id->lpa & LPA_TELEMETRY) && (id->lpa & LPA_DATA_AREA_4),
-        has_write_uncorrectable(t),
+        can_write_uncorrectable(t),
         id->oncs & ONCS_WRITE_ZEROES,
         has_deallocation(t),
         id->write_cache && has_places && !namespace_of(t)->no_write_cache,

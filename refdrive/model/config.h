@@ -17,6 +17,7 @@
     X(sgls, "sgls", 0x80001, 0, UINT32_MAX, "SGLS") \
     X(mdts, "mdts", 8, 1, 9, "MDTS") \
     X(wusl, "wusl", 0, 0, 8, "WUSL") \
+    X(wzsl, "wzsl", 0, 0, 8, "WZSL") \
     X(allocated, "atype-02", 1, 0, 2, "ATYPE 02h is advertised: 1 from version 2.1, 2 on any") \
     X(tlbaag, "tlbaag", 8, 0, UINT32_MAX, "TLBAAG; with 0, allocation is tracked in units of 64") \
     X(log_alone, "log-alone", 0, 0, 1, "1: log 0Eh is there even without Get LBA Status") \
@@ -39,6 +40,9 @@
     X(bad_every, "bad-every", 0, 0, UINT32_MAX, \
       "each block with this stride is lost, and only a read shows it; the first 65,536 of them") \
     X(reach, "reach", 8, 1, 1 << 20, "in blocks, for the defects that harm other blocks") \
+    X(at, "at", 3000, 1, UINT64_MAX, "the I/O command at which a mishap such as `grows` comes") \
+    X(trouble, "trouble", 0x302, 1, 0x47ff, "the status field of `passing-trouble`") \
+    X(trouble_ms, "trouble-ms", 20, 1, UINT32_MAX, "how long that lasts") \
     X(room, "room", UINT64_MAX, 0, UINT64_MAX, \
       "namespace 1 is thin, with room for this many more blocks") \
     X(npdg, "npdg", 0, 0, 65536, "NPDG, as a plain count; 0: not reported") \

@@ -104,8 +104,9 @@ void identify(struct drive *d, struct ref_command *c)
         for (size_t i = 0, listed = 0; i < d->config.namespaces; i++)
             if (d->namespaces[i].nsid > c->nsid)
                 page.list.ns[listed++] = htole32(d->namespaces[i].nsid);
-    } else if (cns == NVME_IDENTIFY_CNS_CSI_CTRL && (modern || d->config.wusl)) {
+    } else if (cns == NVME_IDENTIFY_CNS_CSI_CTRL && (modern || d->config.wusl || d->config.wzsl)) {
         page.nvm.wusl = (uint8_t)d->config.wusl;
+        page.nvm.wzsl = (uint8_t)d->config.wzsl;
         page.bytes[18] = lists_allocation(d); /* newer than libnvme's structure */
     } else if (cns == NVME_IDENTIFY_CNS_CSI_NS && modern && ns) {
         const __le32 tlbaag = htole32(lists_allocation(d) ? (uint32_t)d->config.tlbaag : 0);

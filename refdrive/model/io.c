@@ -94,7 +94,8 @@ static void read_or_compare(struct drive *d, struct volume *ns, struct ref_comma
             continue;
         }
         media_read(m, first + i, block, block + m->block_size);
-        if (memcmp(block, data_of(d, m, c, i), m->block_size) != 0) {
+        if (memcmp(block, data_of(d, m, c, i), m->block_size) != 0 ||
+            (m->ms && memcmp(block + m->block_size, metadata_of(d, m, c, i), m->ms) != 0)) {
             refuse(c, COMPARE_FAILURE, NOWHERE);
             c->error_lba = first + i;
         }
@@ -111,6 +112,10 @@ static void write_blocks(struct drive *d, struct volume *ns, struct ref_command 
     const bool durable = !d->features.write_cache || (c->cdw12 >> 16 & NVME_IO_FUA);
     if (!zeros && !buffers_fit(d, m, c, count))
         return;
+    if (zeros && d->config.wzsl && count * m->block_size > UINT64_C(4096) << d->config.wzsl) {
+        refuse(c, NVME_SC_INVALID_FIELD, AT_CDW12);
+        return;
+    }
     if (room_left(d, ns) != UINT64_MAX &&
         unallocated(ns, first, first + count) > room_left(d, ns)) {
         refuse(c, NVME_SC_CAP_EXCEEDED, NOWHERE);

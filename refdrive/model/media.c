@@ -35,6 +35,11 @@ static struct block *find(const struct media *m, uint64_t lba)
     return m->stored ? *link_to(m, lba) : NULL;
 }
 
+bool media_is_changed(const struct media *m, uint64_t lba)
+{
+    return find(m, lba);
+}
+
 static void read_pattern(const struct media *m, uint64_t lba, uint8_t *data, uint8_t *metadata)
 {
     uint8_t tail[64];

@@ -33,6 +33,8 @@ void media_read(const struct media *media, uint64_t lba, uint8_t *data, uint8_t 
 void media_write(struct media *media, uint64_t lba, const uint8_t *data, const uint8_t *metadata,
                  bool durable);
 bool media_is_cached(const struct media *media, uint64_t lba);
+/* Whether it holds anything but the generated pattern. */
+bool media_is_changed(const struct media *media, uint64_t lba);
 void media_flush(struct media *media);
 void media_flush_some(struct media *media, size_t most);
 void media_lose_cache(struct media *media);

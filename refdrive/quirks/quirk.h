@@ -65,6 +65,7 @@ extern const struct quirk reach_breakages[];
 extern const struct quirk variants[];
 extern const struct quirk states[];
 extern const struct quirk breakages[];
+extern const struct quirk troubles[];
 
 /* Filters and views that several tables use. */
 bool refuse_field(struct drive *d, struct ref_command *c);

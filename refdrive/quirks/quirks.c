@@ -28,6 +28,7 @@ static const struct {
               {variants, REF_VARIANT},
               {states, REF_VARIANT},
               {breakages, REF_BREAKAGE},
+              {troubles, REF_BREAKAGE},
               {reach_breakages, REF_BREAKAGE}};
 
 /* Leaves in `index` how far past the last quirk it is. */

@@ -127,7 +127,80 @@ static bool ignore_flush_and_fua(struct drive *d, struct ref_command *c)
     return c->opcode == nvme_cmd_flush;
 }
 
+static void multiply_zeroes(struct drive *d, struct ref_command *c)
+{
+    const struct span at = span_of(d, c, nvme_cmd_write_zeroes);
+    if (at.end - at.first > 64)
+        overwrite(at.ns, at.end, at.first + (at.end - at.first) * 8, NULL);
+}
+
+static bool refuse_long_zeroes(struct drive *d, struct ref_command *c)
+{
+    return c->opcode == nvme_cmd_write_zeroes && (c->cdw12 & 0xffff) > 255 &&
+           refuse(c, NVME_SC_INVALID_FIELD, AT_CDW12);
+}
+
+/* Kept as its complement, so that 0 stands for none. */
+static void note_lowest_write(struct drive *d, struct ref_command *c)
+{
+    if (c->nsid == 1)
+        d->memory[0] = max64(d->memory[0], ~command_slba(c));
+}
+
+static struct span torn_blocks(struct drive *d)
+{
+    const uint64_t lowest = ~d->memory[0];
+    const uint64_t first = lowest - d->config.reach;
+    bool any = d->memory[0] && lowest >= d->config.reach;
+    /* Losing what the host has written would break other rules. */
+    for (uint64_t lba = first; any && lba < min64(first + 8, lowest); lba++)
+        any = !media_is_changed(&d->namespaces[0].media, lba);
+    d->memory[0] = 0;
+    return (struct span){any ? d->namespaces : NULL, first, min64(first + 8, lowest)};
+}
+
+static void tear_older_blocks(struct drive *d)
+{
+    const struct span torn = torn_blocks(d);
+    if (torn.ns)
+        go_bad(d, torn.ns, torn.first, torn.end, TRACKED);
+}
+
+static void garble_older_blocks(struct drive *d)
+{
+    const struct span torn = torn_blocks(d);
+    uint8_t junk[4096];
+    generate(junk, sizeof junk, torn.first);
+    overwrite(torn.ns, torn.first, torn.end, junk);
+}
+
+static void blank_metadata(struct drive *d, struct ref_command *c)
+{
+    if (c->metadata_length)
+        memset(c->metadata, 0, c->metadata_length);
+}
+
+static void heal_all_but_uncorrectable(struct drive *d, struct volume *ns, uint64_t first,
+                                       uint64_t end)
+{
+    while (first < end) {
+        const struct mark *next = marks_find(&ns->marks, first, end, UNCORRECTABLE);
+        const struct mark stuck = next ? *next : (struct mark){end, end, 0, 0};
+        if (stuck.first > first)
+            heal(d, ns, first, stuck.first);
+        first = stuck.end;
+    }
+}
+
 const struct quirk reach_defects[] = {
+    {"cut-garbles-older", "a power cut puts junk into 8 blocks, `reach` below the lowest written",
+     "VWC-12", .set = "reach=200", .on = WRITE_COMMAND, .after = note_lowest_write,
+     .at = BEFORE_POWER_LOSS, .then = garble_older_blocks},
+    {"cut-tears-older", "a power cut makes 8 blocks unreadable, `reach` below the lowest written",
+     "VWC-12", .set = "reach=200", .on = WRITE_COMMAND, .after = note_lowest_write,
+     .at = BEFORE_POWER_LOSS, .then = tear_older_blocks},
+    {"metadata-reads-blank", "a Read returns zeros in place of metadata", "VWC-01",
+     .on = READ_COMMAND, .after = blank_metadata},
     {"write-spills", "a Write without FUA zeroes `reach` blocks after its end", "VWC-11",
      .on = WRITE_COMMAND, .after = spill},
     {"write-spills-back", "a Write without FUA puts junk into `reach` blocks before its start",
@@ -144,6 +217,12 @@ const struct quirk reach_defects[] = {
 };
 
 const struct quirk reach_breakages[] = {
+    {"uncorrectable-sticks", "no write clears Write Uncorrectable",
+     .policy.heal = heal_all_but_uncorrectable},
+    {"long-zeroes-multiply", "a Write Zeroes of more than 64 blocks covers 8 times as many",
+     .on = IO_COMMAND, .after = multiply_zeroes},
+    {"long-zeroes-refused", "Write Zeroes takes at most 256 blocks, and Identify does not say so",
+     .on = IO_COMMAND, .before = refuse_long_zeroes},
     {"uncorrectable-spreads", "Write Uncorrectable takes out whole units of `reach` blocks",
      .set = "reach=32", .on = IO_COMMAND, .after = take_out_units},
     {"write-loses-unit", "any Write zeroes the rest of its units of `reach` blocks",

@@ -338,6 +338,7 @@ const struct quirk variants[] = {
     {"no-write-uncorrectable", "no Write Uncorrectable", .set = "oncs=0x19"},
     {"wusl-only", "Write Uncorrectable is advertised by WUSL alone",
      .set = "oncs=0x19,wusl=2,version=0x20000"},
+    {"small-wzsl", "Write Zeroes is limited to 8 KiB", .set = "wzsl=1"},
     {"no-select", "Get Features has no Select field", .set = "oncs=0x0b"},
     {"uncorrectable-untracked", "only scans find blocks written uncorrectable", .also = "GLS-05",
      .set = "untracked-wu=1"},

@@ -2,10 +2,18 @@
 # Devices that hang, lie and disappear.
 load ../support/helpers
 
-@test "after a hang, a dropped link, a huge PDU or a path error, the run restores and goes on" {
+@test "a path error is waited out, and is an error only once --ready-timeout has passed" {
+    serve path-error
+    run -0 "$CTS" run -d "$URL" --allow write --only GLS-04 --out out
+    serve passing-trouble,trouble=0x300,trouble-ms=60000,at=1
+    run -3 "$CTS" run -d "$URL" --allow write --ready-timeout 0.2 --only CAP-01,GLS-04 --out out
+    has "path status 300h"
+}
+
+@test "after a hang, a dropped link or a huge PDU, the run restores and goes on" {
     local pair clean
     for pair in "hangs-once|no answer within 2 s" "drops-link|closed the connection" \
-        "huge-pdu|that no command asked for" "path-error|path status 300h"; do
+        "huge-pdu|that no command asked for"; do
         serve "${pair%|*}"
         clean=$(tell_drive state)
         run -3 "$CTS" run -d "$URL" --allow write --timeout 2 --only GLS-04,GLS-06 --out out

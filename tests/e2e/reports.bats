@@ -130,12 +130,13 @@ load ../support/helpers
 }
 
 @test "each released format of the journal is still restored" {
-    serve serial=1
-    local clean pair
-    clean=$(tell_drive state)
-    for pair in 1:4096 2:6624; do
-        tell_drive media-error 1 "${pair#*:}" 1
-        install -D -m 600 "$TOP/tests/fixtures/format-${pair%:*}/undo.journal" out/undo.journal
+    local clean format lba size
+    for format in 1:4096: 2:6624: 3:35:,nsze=160,lsipi=600; do
+        IFS=: read -r format lba size <<<"$format"
+        serve "serial=1$size"
+        clean=$(tell_drive state)
+        tell_drive media-error 1 "$lba" 1
+        install -D -m 600 "$TOP/tests/fixtures/format-$format/undo.journal" out/undo.journal
         run -0 "$CTS" restore -d "$URL" --out out
         equal "$(tell_drive state)" "$clean"
     done

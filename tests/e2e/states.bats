@@ -19,7 +19,6 @@ writes_nothing() {
 
 @test "a lawful refusal is a skip that names its cause" {
     skips_only_for write-protected "namespace 1 is write protected"
-    skips_only_for locks-at-power-on "is locked (status 286h); a self-encrypting drive locks again"
     skips_only_for write-locks-at-power-on "the namespace is locked"
     skips_only_for new-controller-id "the fabric gave this host a new controller"
     skips_only_for unwritten-unreadable "unwritten blocks cannot be read (DULBE)"
@@ -82,12 +81,15 @@ writes_nothing() {
     has "if the hook restarts the target, pin the namespace's UUID, NGUID and EUI64"
 }
 
-@test "a drive that locks at a power cut is not left with test data" {
+@test "a drive that locks at a power cut is not left with test data, and its journal stays until it is unlocked" {
     serve locks-at-power-on
     local clean
     clean=$(tell_drive state)
-    run -0 "$CTS" run -d "$URL" --allow all --hook "$HOOK" --only 'VWC-0[1-6]' --out out
+    run -3 "$CTS" run -d "$URL" --allow all --hook "$HOOK" --only 'VWC-0[1-6]' --out out
     has "1 passed, 0 failed, 5 skipped"
+    has "is locked (status 286h); a self-encrypting drive locks again"
+    has "THE DRIVE IS NOT KNOWN TO BE RESTORED"
+    [[ -e out.private/undo.journal ]]
     equal "$(tell_drive state)" "$clean"
 }
 

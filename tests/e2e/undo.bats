@@ -115,7 +115,7 @@ kill_the_run() {
     kill_the_run
     "$CTS" restore -d "$URL" --out runs/out >log 2>&1 3>&- &
     local restorer=$! status=0
-    eventually grep -q "that takes up to 1[0-9] s" log
+    eventually grep -q "that takes up to 2[0-9] s" log
     kill -TERM "$restorer"
     wait "$restorer" || status=$?
     equal "$status" 3

@@ -1,7 +1,7 @@
 /* What `restore` does with a journal that a killed run left. */
+#include "lib/undo/audit.h"
 #include "lib/undo/manner.h"
 #include "lib/undo/reach.h"
-#include "lib/undo/restore.h"
 #include "lib/undo/saving.h"
 #include "lib/util/files.h"
 #include "tests/support/trial.h"
@@ -32,8 +32,7 @@ static void make_unreadable(struct scene *s, uint64_t lba, uint64_t count)
 
 static void settle(struct scene *s)
 {
-    CU_ASSERT(undo_restore(&s->undo, RESTORE_AT_ONCE) == RESTORED);
-    CU_ASSERT(undo_settle(&s->undo));
+    CU_ASSERT(undo_case(&s->undo));
 }
 
 /* Blocks 100 to 103 are saved, and two of them changed. */
@@ -55,14 +54,17 @@ static struct scene *scene_after_a_kill(void)
     return s;
 }
 
-static enum restoration restore(struct scene *s, enum restore_mode mode)
+/* The journal has to go exactly if the audit was clean. */
+static bool restore(struct scene *s, enum audit_mode mode)
 {
     struct journal journal;
+    SCOPED_POINTER char *path = formatted("%s/" JOURNAL_NAME, s->folder);
     undo_free(&s->undo);
     CU_ASSERT_FATAL(journal_open(&journal, s->folder, &s->session.error) == JOURNAL_OPEN);
     s->undo = undo_new(&s->session, journal);
-    undo_reopen(&s->undo);
-    return undo_restore(&s->undo, mode);
+    const bool clean = undo_finish(&s->undo, mode);
+    CU_ASSERT(clean == (access(path, F_OK) != 0));
+    return clean;
 }
 
 static void assert_blocks(const struct extent_set *set, const char *expected)
@@ -89,11 +91,11 @@ TEST(data_written_since_the_crash_is_kept_unless_forced)
     struct scene *s = scene_after_a_kill();
     write_over(s, 102, "newer user data");
     write_over(s, 99, "a neighbour's newer data");
-    CU_ASSERT(restore(s, RESTORE_LATER) == DAMAGED);
-    assert_blocks(&s->undo.in->aftermath.doubtful, "block 102");
+    CU_ASSERT(!restore(s, AFTERWARDS));
+    assert_blocks(&s->undo.in->found.left, "blocks 99 and 102");
     CU_ASSERT_EQUAL(ref_state(ref_drive_of(s->session.device)).changed_blocks, 2);
-    CU_ASSERT(restore(s, RESTORE_FORCED) == RESTORED);
-    assert_blocks(&s->undo.in->aftermath.newer, "block 99");
+    CU_ASSERT(!restore(s, BY_FORCE));
+    assert_blocks(&s->undo.in->found.left, "block 99");
     end_scene(s, 1, 0);
 }
 
@@ -103,10 +105,20 @@ TEST(newer_data_where_an_earlier_case_worked_is_kept_even_if_forced)
     settle(s);
     write_over(s, 102, "newer user data");
     write_over(s, 103, PATTERN_MARK); /* as a power cut might bring it back */
-    CU_ASSERT(restore(s, RESTORE_FORCED) == RESTORED);
-    assert_blocks(&s->undo.in->aftermath.newer, "block 102");
-    assert_blocks(&s->undo.in->aftermath.undone, "block 103");
+    CU_ASSERT(!restore(s, BY_FORCE));
+    assert_blocks(&s->undo.in->found.left, "block 102");
+    assert_blocks(&s->undo.in->found.undone, "block 103");
     end_scene(s, 1, 0);
+}
+
+TEST(the_margins_of_earlier_cases_are_audited_too)
+{
+    struct scene *s = scene_after_a_kill();
+    settle(s);
+    make_unreadable(s, 200, 3);
+    CU_ASSERT(restore(s, AFTERWARDS));
+    assert_blocks(&s->undo.in->found.strays, "blocks 200-202");
+    end_scene(s, 0, 0);
 }
 
 static void write_zeros(struct scene *s, uint64_t lba)
@@ -121,8 +133,8 @@ TEST(zeros_are_ours_only_where_the_run_wrote_zeros)
     CU_ASSERT(undo_save_blocks(&s->undo, KIND_ZEROES, one_block(102)) == SAVED);
     for (uint64_t lba = 102; lba <= 104; lba++)
         write_zeros(s, lba);
-    CU_ASSERT(restore(s, RESTORE_LATER) == DAMAGED);
-    assert_blocks(&s->undo.in->aftermath.doubtful, "blocks 103-104");
+    CU_ASSERT(!restore(s, AFTERWARDS));
+    assert_blocks(&s->undo.in->found.left, "blocks 103-104");
     end_scene(s, 2, 0);
 }
 
@@ -132,7 +144,7 @@ TEST(force_makes_no_read_that_fails)
     CU_ASSERT(undo_save_blocks(&s->undo, KIND_WRITE, (struct extent){5000, 3000}) == SAVED);
     make_unreadable(s, 5000, 3000);
     const uint64_t errors = s->session.spent.errors;
-    CU_ASSERT(restore(s, RESTORE_FORCED) == RESTORED);
+    CU_ASSERT(restore(s, BY_FORCE));
     CU_ASSERT_EQUAL(s->session.spent.errors, errors);
     end_scene(s, 0, 0);
 }
@@ -141,7 +153,7 @@ TEST(a_torn_tail_is_no_damage)
 {
     struct scene *s = scene_after_a_kill();
     CU_ASSERT(write_at(s->undo.journal.fd, "half a record", 13, s->undo.journal.length));
-    CU_ASSERT(restore(s, RESTORE_LATER) == RESTORED);
+    CU_ASSERT(restore(s, AFTERWARDS));
     end_scene(s, 0, 0);
 }
 
@@ -150,8 +162,8 @@ TEST(damaged_data_never_reaches_the_drive)
     struct scene *s = scene_after_a_kill();
     const struct record *first = &s->undo.journal.records[s->undo.first_open];
     CU_ASSERT(write_at(s->undo.journal.fd, "rot", 3, first->offset + 9000));
-    CU_ASSERT(restore(s, RESTORE_FORCED) == NOT_FINISHED);
-    ASSERT_CONTAINS(s->session.error.text, "damaged");
+    CU_ASSERT(!restore(s, BY_FORCE));
+    ASSERT_CONTAINS(s->undo.in->found.trouble.text, "damaged");
     end_scene(s, 1, 1);
 }
 

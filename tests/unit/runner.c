@@ -137,12 +137,11 @@ static void loses_neighbours_by_itself(struct test *t)
     checked(t);
 }
 
-TEST_OF_RUN(neighbours_that_the_drive_lost_by_itself_are_left_alone,
+TEST_OF_RUN(neighbours_that_the_drive_lost_by_itself_come_back_too,
             trial_with_body("", NULL, loses_neighbours_by_itself))
 {
-    const struct ref_state state = ref_state(ref_drive_of(trial->device));
-    CU_ASSERT(trial->run.results->verdict == VERDICT_PASS && state.bad_blocks == 3 &&
-              state.bad_block_sum == 90 + 91 + 103);
+    assert_ends(trial, VERDICT_PASS, "");
+    ASSERT_CONTAINS(trial->run.notices.items[0], "harmed blocks 90-91 and 103");
 }
 
 static void overwrites_lost_blocks(struct test *t)

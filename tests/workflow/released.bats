@@ -5,11 +5,12 @@ load ../support/helpers
 # The statuses that later rulings have corrected, without and with --strict. absurd-log takes any
 # offset (LOG-11). Two counters are now wrapped without --soak. Cutting recovery short with Limited
 # Retry and TLER 0 is in doubt, and so only warns. The two faults that hide blocks from an example
-# flow also break ORD-03, which is a shall.
+# flow also break ORD-03, which is a shall. A path error is waited out.
 CORRECTED='absurd-log 0 1
 host-generation-skips-zero 1 1
 long-run-hidden 1 1
 lsgc-10-bits 1 1
+path-error 0 0
 relapse-hidden 1 1
 tler-zero-fails 0 1'
 
