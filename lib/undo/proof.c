@@ -7,11 +7,25 @@
 
 enum comparison { EQUAL, DIFFERENT, NOT_COMPARED };
 
+/* An unwritten block reads with protection information of FFh, which some drives then miscompare.
+ */
+static bool has_unwritten(const struct id_namespace *ns, const struct blocks *b)
+{
+    for (uint64_t i = 0; ns->ms && i < b->where.count; i++) {
+        const uint8_t *data = b->data + i * b->stride;
+        const uint8_t *metadata = ns->extended ? data + ns->block_size : b->metadata + i * b->ms;
+        if (is_blank(data, ns->block_size) && memchr(metadata, 0xff, ns->ms))
+            return true;
+    }
+    return false;
+}
+
 static enum comparison compare(struct undo *undo, const struct blocks *b)
 {
     struct session *s = undo->session;
     /* Each refusal may be a logged error, and the first few may be trouble that passes. */
-    if (!(s->controller.oncs & ONCS_COMPARE) || undo->compares_refused == 3)
+    if (!(s->controller.oncs & ONCS_COMPARE) || undo->compares_refused == 3 ||
+        has_unwritten(&s->ns, b))
         return NOT_COMPARED;
     if (session_transfer(s, IO_COMPARE, b->where, 0, b->data, b->metadata)) {
         undo->compares_refused = 0;

@@ -15,7 +15,7 @@ serial() {
 
 @test "the manual's gate judges their device through VFIO, with power cuts by the monitor" {
     run -0 follow ci.md "A QEMU fork"
-    equal "$(serial results) $(verdicts results | grep -c '^VWC-.* pass')" "OURS 11"
+    equal "$(serial results) $(verdicts results | grep -c '^VWC-.* pass')" "OURS 12"
     [[ -s pid ]]
     cmp -n 256M disk.img /dev/zero
 }
