@@ -7,7 +7,7 @@ cat <<'TEXT'
 
 `make docs` writes this page from the cases. An ID never changes its meaning. [Running](running.md)
 explains the levels and needs, and [How verdicts are reached](verdicts.md) the rulings behind them.
-*Since* is the release that brought the ID; [a gate can be held still](ci.md#holding-a-gate-still) with it.
+*Since* is the release that brought the ID.
 
 TEXT
 "${CTS:-$(dirname "${BASH_SOURCE[0]}")/../build/nvme-cts}" list --format markdown --only '*' | tail -n +3
