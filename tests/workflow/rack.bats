@@ -29,7 +29,7 @@ start_sshd() {
     printf 'Host bench-*\n HostName 127.0.0.1\n Port %s\n IdentityFile %s\n StrictHostKeyChecking no\n UserKnownHostsFile /dev/null\n LogLevel ERROR\n' \
         "$PORT" "$PWD/user-key" >ssh-config
     make_hook ssh-here "exec ssh -F '$PWD/ssh-config' \"\$@\""
-    printf 'bench-1 ref\nbench-1 ref:descending\nbench-2 ref:no-lba-status\n' >drives.txt
+    printf 'bench-1 ref\nbench-1 ref:oaes-missing\nbench-2 ref:no-lba-status\n' >drives.txt
     awk '/^## Racks/ { found = 1 } found && /^```$/ { exit } inside { print } found && /^```sh/ { inside = 1 }' \
         "$TOP/docs/many-drives.md" >recipe
     grep -q -- --sshlogin recipe
