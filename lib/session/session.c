@@ -108,12 +108,17 @@ enum outcome session_submit(struct session *s, const struct command *command,
                             struct completion *completion)
 {
     struct patience patience = {0};
+    struct completion request = {0};
     enum outcome outcome;
     if (s->shut_down)
         session_reconnect(s, device_ready_timeout(s->device));
-    do
-        outcome = s->link_lost ? LINK_LOST : session_submit_once(s, command, completion);
-    while (outcome == DELIVERED && waited_out(s, &patience, command, completion));
+    while ((outcome = s->link_lost ? LINK_LOST : session_submit_once(s, command, completion)) ==
+               DELIVERED &&
+           waited_out(s, &patience, command, completion))
+        if (completion->crd || completion->status == STATUS_COMMAND_INTERRUPTED)
+            request = *completion;
+    if (outcome == DELIVERED && request.status)
+        note_retry_request(s, (struct refusal){*command, request});
     if (s->link_lost)
         return LINK_LOST;
     if (outcome != DELIVERED || s->last_status >> 8 != SCT_PATH || state_behind(s->last_status))
@@ -382,6 +387,9 @@ enum namespace_change session_look_again(struct session *s)
     const size_t count = s->active_count;
     const uint32_t crc = crc32c(0, s->active, count * sizeof *s->active);
     enum namespace_change change = UNCHANGED;
+    /* A controller that answers nothing just now has said nothing of its namespaces. */
+    if (!identify(s, CNS_CONTROLLER, 0, page))
+        return UNCHANGED;
     list_namespaces(s, page);
     if (s->active_count != count || crc32c(0, s->active, count * sizeof *s->active) != crc)
         change = REARRANGED;

@@ -67,19 +67,22 @@ void forget_trouble(struct session *s)
 }
 
 /* Nobody else sees a completion that is answered by a retry, so what it asked for is kept here. */
-static void note_retry_request(struct session *s, struct refusal request)
+void note_retry_request(struct session *s, struct refusal request)
 {
+    const struct command *c = &request.command;
     if (s->unasked_retry.completion.status || s->hides_acre ||
-        (!request.completion.crd && request.completion.status != STATUS_COMMAND_INTERRUPTED))
+        (is_admin(c, ADMIN_SET_FEATURES) && selector_of(c) == FID_HOST_BEHAVIOR))
         return;
     SCOPED_POINTER uint8_t *behavior = buffer_new(HOST_BEHAVIOR_SIZE);
     const struct command get = cmd_get_feature(FID_HOST_BEHAVIOR, SELECT_CURRENT, 0, behavior);
-    struct completion done;
-    if (session_submit_once(s, &get, &done) != DELIVERED)
-        return;
-    s->hides_acre = done.status && !may_pass(done.status);
-    if (!done.status && !behavior[HBS_ACRE])
+    const uint16_t status = s->last_status;
+    const bool dnr = s->last_dnr;
+    s->hides_acre = true; /* also so that this read asks for no other */
+    if (session_succeeds(s, &get) && !behavior[HBS_ACRE])
         s->unasked_retry = request;
+    s->hides_acre = session_was_refused(s);
+    s->last_status = status;
+    s->last_dnr = dnr;
 }
 
 bool waited_out(struct session *s, struct patience *p, const struct command *c,
@@ -99,6 +102,5 @@ bool waited_out(struct session *s, struct patience *p, const struct command *c,
         return false;
     }
     session_rest(s, min64(tenths, 20) * 100 * MILLISECOND);
-    note_retry_request(s, (struct refusal){*c, *done});
     return true;
 }

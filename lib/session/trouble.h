@@ -3,6 +3,7 @@
 
 #include "lib/nvme/command.h"
 
+struct refusal;
 struct session;
 
 /* Of one wait. It starts zeroed. */
@@ -27,5 +28,7 @@ bool session_back_off(struct session *session, struct patience *patience, uint64
 /* After each completion. True, once it has rested, if the command is to be sent again. */
 bool waited_out(struct session *session, struct patience *patience, const struct command *command,
                 const struct completion *done);
+/* Once a command for which the drive had asked for a retry has ended. */
+void note_retry_request(struct session *session, struct refusal request);
 /* Makes all trouble worth a whole wait again. */
 void forget_trouble(struct session *session);
