@@ -53,7 +53,8 @@ static void defined_with_descriptors(struct test *t, unsigned atype)
 CASE(CMPC_01, "The completion condition is a defined value",
      .text =
          "The completion condition is 0h, 1h or 2h, whether the list is empty, whole or cut short.",
-     .source = {TP_4016, "Figure 5.New_5"}, .now = {NVM_1_2, "Figure 131"}, .needs = WRITE)
+     .source = {TP_4016, "Figure 5.New_5"}, .now = {NVM_1_2, "Figure 131"}, .needs = WRITE,
+     .is_about_form = true)
 {
     for_each_atype(t, judge_empty_list);
     for_each_atype(t, defined_with_descriptors);
@@ -80,7 +81,8 @@ static void complete_with_room_left(struct test *t, unsigned atype)
 CASE(CMPC_02, "A finished list completes with 2h",
      .text = "When the range has nothing more to report, the completion condition is 2h. From "
              "version 2.1 this is only recommended.",
-     .source = {TP_4016, "Figure 5.New_5"}, .now = {NVM_1_2, "Figure 131"}, .needs = WRITE)
+     .source = {TP_4016, "Figure 5.New_5"}, .now = {NVM_1_2, "Figure 131"}, .needs = WRITE,
+     .is_about_form = true)
 {
     for_each_atype(t, judge_empty_list);
     for_each_atype(t, complete_with_room_left);
@@ -96,7 +98,8 @@ CASE(CMPC_03, "An exactly full buffer still completes with 2h",
      .text =
          "When the last descriptor exactly fills the buffer, nothing is left, so the completion "
          "condition is 2h. From version 2.1, 0h only warns, and so does 1h after a scan.",
-     .source = {TP_4016, "Figure 5.New_5"}, .now = {NVM_1_2, "Figure 131"}, .needs = WRITE)
+     .source = {TP_4016, "Figure 5.New_5"}, .now = {NVM_1_2, "Figure 131"}, .needs = WRITE,
+     .is_about_form = true)
 {
     for_each_atype(t, complete_on_exact_fit);
 }

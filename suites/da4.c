@@ -215,7 +215,7 @@ CASE(DA4_06, "Without the capability, area 4's field is zero",
      .text = "On a controller without Data Area 4, bytes 19:16 of both telemetry headers should be "
              "zero.",
      .source = {TP_4079, "Figures 205, 206"}, .now = {BASE_2_2, "Figures 215, 217"},
-     .level = LEVEL_SHOULD, .applies = with_telemetry_alone)
+     .level = LEVEL_SHOULD, .applies = with_telemetry_alone, .is_about_form = true)
 {
     judge_headers(t);
 }

@@ -183,7 +183,7 @@ CASE(ERR_05, "The error location is valid",
      .text = "The error location is FFFFh, or a byte up to 63 with bits 15:11 zero. It should "
              "point at the field that was at fault.",
      .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {BASE_2_2, "Figure 206"}, .needs = CHANGE,
-     .before_run = read_old_errors)
+     .before_run = read_old_errors, .is_about_form = true)
 {
     clause(t, "the form of the location", judge_entries);
     clause(t, "where it points", locations_are_right);
@@ -193,7 +193,7 @@ CASE(ERR_06, "An error without a command says FFFFh throughout",
      .text = "An entry that is about no command has FFFFh as its queue, its command ID and its "
              "location. An entry for a real queue should have a real command ID.",
      .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {BASE_2_2, "Figure 206"},
-     .before_run = read_old_errors)
+     .before_run = read_old_errors, .is_about_form = true)
 {
     judge_entries(t);
     if (!*saw_unbound_entry(t))
@@ -204,7 +204,7 @@ CASE(ERR_08, "The vendor log byte and the reserved bytes are lawful",
      .text = "An entry's vendor log byte is 0, or from 80h to FFh. Its bytes 62:42 are reserved, "
              "and should be zero.",
      .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {BASE_2_2, "Figure 206"},
-     .before_run = read_old_errors)
+     .before_run = read_old_errors, .is_about_form = true)
 {
     judge_entries(t);
     if (device_of(t)->errors_from_text)
@@ -280,7 +280,7 @@ static void names_the_opcode(struct test *t, const struct fault *fault, const st
 CASE(ERR_10, "The entry names the opcode and the command set",
      .text = "Where byte 63 of an entry is not 0, bytes 31 and 30 hold the opcode and the command "
              "set of the command that failed. From version 2.1, byte 63 is 1.",
-     .source = {BASE_2_2, "Figure 206"}, .needs = CHANGE, .since = RELEASE_2)
+     .source = {BASE_2_2, "Figure 206"}, .needs = CHANGE, .since = RELEASE_2, .is_about_form = true)
 {
     for_each_logged_fault(t, names_the_opcode);
     clause_with(t, NULL, judge_fault, BAD_ATYPE); /* an opcode with its top bit set */

@@ -54,7 +54,7 @@ CASE(GLS_13, "Reserved bytes of the list are zero",
      .text =
          "The reserved bytes and bits of the list's header and of each descriptor should be zero.",
      .source = {TP_4016, "Figures 5.New_5, 5.New_6"}, .now = {NVM_1_2, "Figures 131, 132"},
-     .level = LEVEL_SHOULD, .needs = WRITE)
+     .level = LEVEL_SHOULD, .needs = WRITE, .is_about_form = true)
 {
     clause(t, "the header", reserved_in_any_list);
     for_each_atype(t, reserved_in_descriptors);

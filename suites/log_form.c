@@ -124,7 +124,7 @@ CASE(LOG_02, "Elements name attached namespaces only",
 CASE(LOG_03, "The recommended action type is defined",
      .text = "Each element recommends action type 10h or 11h.",
      .source = {TP_4016, "Figure 5.14.1.NEW_Figure_2"}, .now = {NVM_1_2, "Figure 110"},
-     .needs = WRITE, .applies = with_lba_log)
+     .needs = WRITE, .applies = with_lba_log, .is_about_form = true)
 {
     judge_logs(t, false);
 }
@@ -156,7 +156,7 @@ CASE(LOG_05, "Reserved bytes of the log are zero",
      .text =
          "The reserved bytes of the log's header, elements and range descriptors should be zero.",
      .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .level = LEVEL_SHOULD,
-     .needs = WRITE, .applies = with_lba_log)
+     .needs = WRITE, .applies = with_lba_log, .is_about_form = true)
 {
     SKIP_UNLESS(t, !device_of(t)->lba_log_from_text,
                 "the tool that printed the log leaves the reserved bytes out");

@@ -5,7 +5,8 @@ GROUP(TEL, .place = 110, .feature = TELEMETRY);
 
 CASE(TEL_01, "Byte 0 is the log identifier",
      .text = "Byte 0 of a telemetry log's header is the identifier of that log, 07h or 08h.",
-     .source = {TP_4079, "Figures 205, 206"}, .now = {BASE_2_2, "Figures 215, 217"})
+     .source = {TP_4079, "Figures 205, 206"}, .now = {BASE_2_2, "Figures 215, 217"},
+     .is_about_form = true)
 {
     judge_headers(t);
 }
@@ -21,7 +22,7 @@ CASE(TEL_02, "The last blocks of the areas ascend",
 CASE(TEL_03, "Reserved header bytes are zero",
      .text = "The reserved bytes of both telemetry headers should be zero.",
      .source = {TP_4079, "Figures 205, 206"}, .now = {BASE_2_2, "Figures 215, 217"},
-     .level = LEVEL_SHOULD)
+     .level = LEVEL_SHOULD, .is_about_form = true)
 {
     judge_headers(t);
 }
@@ -58,7 +59,7 @@ static void mirrors_a_capture(struct test *t)
 CASE(TEL_10, "Log 07h mirrors the state of log 08h",
      .text = "Bytes 382 and 383 of log 07h hold Data Available and the generation number of log "
              "08h. On saved pages this only warns.",
-     .source = {TP_4079, "Figure 205"}, .now = {BASE_2_2, "Figure 215"})
+     .source = {TP_4079, "Figure 205"}, .now = {BASE_2_2, "Figure 215"}, .is_about_form = true)
 {
     clause(t, "the headers as they were", mirrors);
     clause(t, NULL, mirrors_a_capture);
@@ -69,7 +70,7 @@ CASE(TEL_10, "Log 07h mirrors the state of log 08h",
 CASE(TEL_18, "Each header gives its log's scope",
      .text = "The scope, in byte 380 of log 07h and byte 381 of log 08h, is 1 for the controller "
              "or 2 for the subsystem. Before version 2.1 it may be 0, and other values only warn.",
-     .source = {BASE_2_2, "Figures 215, 217"}, .since = RELEASE_2)
+     .source = {BASE_2_2, "Figures 215, 217"}, .since = RELEASE_2, .is_about_form = true)
 {
     judge_headers(t);
 }

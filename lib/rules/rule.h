@@ -30,6 +30,8 @@ struct rule {
     unsigned head_start;
     /* It cuts the power where the run allows that, although it does not need to. */
     bool may_cut_power;
+    /* It is about one field of a reply, so a fault under it leaves the drive's state known. */
+    bool is_about_form;
     /* It has no rule of its own to break, and reports under those that it sees broken. */
     bool is_walk;
     /* Looks at the drive before any case has run. */

@@ -69,6 +69,11 @@ const struct settings *settings_of(const struct test *t)
     return t->runner->run->settings;
 }
 
+const struct rule *rule_of(const struct test *t)
+{
+    return t->result->rule;
+}
+
 bool declares(struct test *t, const char *trait)
 {
     const struct key *key = settings_key(trait);

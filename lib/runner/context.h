@@ -1,6 +1,7 @@
 /* What a case may know about the drive and the run, and how it speaks to the user. */
 #pragma once
 
+#include "lib/rules/rule.h"
 #include "lib/runner/history.h"
 
 const struct id_controller *controller_of(const struct test *t);
@@ -16,6 +17,7 @@ const uint32_t *active_namespaces(const struct test *t, size_t *count);
 /* Any active namespace. False if the drive will not describe it. */
 bool describe_namespace(struct test *t, uint32_t nsid, struct id_namespace *ns);
 const struct settings *settings_of(const struct test *t);
+const struct rule *rule_of(const struct test *t);
 /* Whether the profile states that trait. If it does, the report says that the verdict rests on it.
  */
 bool declares(struct test *t, const char *trait);

@@ -150,6 +150,29 @@ static bool establish(struct test *t, struct course *c, struct breach *breach)
     return false;
 }
 
+/* Some features are further views of another's state. */
+static const struct feature *state_of(const struct rule *rule)
+{
+    if (rule->feature == DATA_AREA_4)
+        return TELEMETRY;
+    return rule->feature == ALLOCATION ? GET_LBA_STATUS : rule->feature;
+}
+
+/* What the drive does with that feature from here on may only be the fault's consequence. */
+static void lose_track(struct test *t, struct course *c, const struct rule *broken)
+{
+    /* Every walk works on blocks that have to hold their data. */
+    if (state_of(broken) == state_of(rule_of(t)) || broken->feature == WRITE_CACHE) {
+        forget_skips(t);
+        DEPEND_ON(t, broken, false,
+                  "it ended on a finding, after %" PRIu64 " of its %" PRIu64 " steps", c->taken,
+                  c->length);
+    }
+    for (size_t i = 0; i < catalogue_size(); i++)
+        if (state_of(catalogue_at(i)) == state_of(broken))
+            c->walker->muted[catalogue_at(i)->index] = VERDICT_FAIL;
+}
+
 static void report(struct test *t, struct course *c)
 {
     const struct settings *settings = settings_of(t);
@@ -162,12 +185,9 @@ static void report(struct test *t, struct course *c)
     c->walker->muted[rule->index] = level;
     if (is_news && !settings_select(settings, rule->id))
         carry_finding(t, rule);
-    if (level == VERDICT_WARN || settings_waiver(settings, rule->id) || !finding_of(t, rule))
-        return;
-    /* What the drive does from here on may only be that fault's consequence. */
-    forget_skips(t);
-    DEPEND_ON(t, rule, false, "it ended on a finding, after %" PRIu64 " of its %" PRIu64 " steps",
-              c->taken, c->length);
+    if (level == VERDICT_FAIL && !rule->is_about_form && !settings_waiver(settings, rule->id) &&
+        finding_of(t, rule))
+        lose_track(t, c, rule);
 }
 
 /* They are steps like any other, so that a finding keeps those of them that it needs. */
