@@ -54,6 +54,9 @@ CASE(VWC_12, "A power cut harms no block that was not being written",
     const struct stray_write after = compare_neighbours(t, watched);
     checked(t);
     shall_be_unharmed(t, &after);
+    if (watched.count <
+        widened(area, 4 * MIB / namespace_of(t)->block_size, whole(namespace_of(t))).count)
+        partial(t, "blocks outside --write-range: other hosts may be writing there");
     if (!holds_data(t, part_below(area, watched)) && !holds_data(t, part_above(area, watched)))
         partial(t, "blocks that are blanked: those that were compared held no data");
 }

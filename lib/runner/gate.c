@@ -121,17 +121,6 @@ static bool reaches(struct test *t, uint32_t nsid)
     return true;
 }
 
-static void mind_other_hosts(struct test *t, struct extent blocks)
-{
-    if (undo_check_ours(&t->runner->undo, blocks))
-        return;
-    end_unless_alive(t);
-    SKIP_UNLESS(t, !state_behind(t->session->last_status) && !may_pass(t->session->last_status),
-                "%s", t->session->error.text);
-    t->runner->halt = t->session->error;
-    end_in_error(t, "%s", t->session->error.text);
-}
-
 void need_reach(struct test *t, enum write_kind kind)
 {
     struct runner *r = t->runner;
@@ -212,8 +201,6 @@ void admit_write(struct test *t, uint32_t nsid, enum write_kind kind, struct ext
                  "it would write %s of namespace %u, outside --nsid or --write-range",
                  blocks_text(t, blocks), nsid);
     need_reach(t, kind);
-    if (undo->in->beside_others)
-        mind_other_hosts(t, blocks);
     skip_unless_saved(t, undo_save_blocks(undo, kind, blocks));
 }
 

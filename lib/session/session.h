@@ -70,6 +70,7 @@ struct session {
     bool hides_acre;
     struct lasting_trouble lasting[16];
     size_t lasting_count;
+    uint16_t lasting_refusal; /* the last other status that the undo has waited for in vain */
     bool link_lost;
     bool shut_down; /* the next command has to reconnect first */
     struct error error;

@@ -62,6 +62,7 @@ static void note_end_of_trouble(struct session *s, const struct command *c)
 
 void forget_trouble(struct session *s)
 {
+    s->lasting_refusal = 0;
     for (struct lasting_trouble *t = s->lasting; t < s->lasting + COUNT_OF(s->lasting); t++)
         t->status = is_chosen(s, t->nsid) ? 0 : t->status;
 }

@@ -210,21 +210,25 @@ bool undo_find_harm(struct undo *undo, struct extent blocks, struct extent *chan
     return true;
 }
 
-bool undo_check_ours(struct undo *undo, struct extent blocks)
+enum saving undo_check_ours(struct undo *undo, struct extent blocks)
 {
     struct look look = {.undo = undo, .warned = true};
-    bool ok = true;
-    for (struct extent piece; ok && (piece = undo_first_piece(undo, blocks)).count;
+    for (struct extent piece;
+         undo->in->beside_others && (piece = undo_first_piece(undo, blocks)).count;
          blocks = part_above(piece, blocks)) {
         SCOPED_POINTER enum contents *found = look_at(&look, piece);
-        ok = found && (!look.stopped || failed(&undo->session->error, "interrupted"));
-        for (uint64_t i = 0; ok && i < piece.count; i++)
-            if (found[i] == OTHER_DATA ||
-                (found[i] == BLANK_NOW && !extents_have(&undo->in->blanked, piece.start + i)))
-                ok = failed(&undo->session->error,
-                            "block %" PRIu64 " holds data that this run did not write, so another "
-                            "host may be using the namespace",
-                            piece.start + i);
+        if (!found || look.stopped)
+            return CANNOT_SAVE;
+        for (uint64_t i = 0; i < piece.count; i++) {
+            if (found[i] != OTHER_DATA &&
+                (found[i] != BLANK_NOW || extents_have(&undo->in->blanked, piece.start + i)))
+                continue;
+            failed(&undo->session->error,
+                   "block %" PRIu64 " holds data that this run did not write, so another host may "
+                   "be using the namespace",
+                   piece.start + i);
+            return MUST_STOP;
+        }
     }
-    return ok;
+    return SAVED;
 }

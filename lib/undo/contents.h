@@ -35,5 +35,6 @@ bool has_witness(struct undo *undo, struct extent blocks, bool blanking);
 /* The first blocks that the run has never written, and that differ. False if it cannot look. */
 bool undo_find_harm(struct undo *undo, struct extent blocks, struct extent *changed,
                     struct extent *unreadable);
-/* False, with the reason, if a saved one among the blocks now holds someone else's data. */
-bool undo_check_ours(struct undo *undo, struct extent blocks);
+/* Beside other hosts, the run must stop if a saved one among the blocks holds someone else's data.
+ */
+enum saving undo_check_ours(struct undo *undo, struct extent blocks);

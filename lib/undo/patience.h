@@ -13,6 +13,6 @@ enum reading {
 bool worth_retrying(struct session *session, struct patience *patience);
 /*
  * Blocks are unreadable only if they fail twice, and between those reads another block is read
- * well. The first of several in a row also gets time to come round.
+ * well. The first of several in a row also gets time to come round, and more without a media error.
  */
 enum reading read_patiently(struct undo *undo, const struct blocks *blocks);

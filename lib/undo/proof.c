@@ -138,6 +138,17 @@ enum saving prove_on_one_block(struct undo *undo, enum write_kind kind, uint64_t
                     reading == UNREADABLE || extents_have(&undo->in->unsaved, lba));
 }
 
+enum saving note_refusal(struct undo *undo, enum write_kind kind, struct extent block)
+{
+    struct session *s = undo->session;
+    /* A deallocation is only advice. */
+    if (!session_was_refused(s) || excuses_write(s->last_status) || kind == KIND_DEALLOCATION)
+        return CANNOT_SAVE;
+    failed(&s->error, "expected %s, which is advertised, to take block %" PRIu64 ", got %s",
+           write_kind_name(kind), block.start, status_phrase(s->last_status).text);
+    return disprove(undo, kind, block, false);
+}
+
 void finish_proof(struct undo *undo)
 {
     const struct ledger *l = undo->in;

@@ -18,5 +18,8 @@ void fill_with_test_data(const struct blocks *blocks);
  * it does not read back, the block is given up, and the kind is never sent again.
  */
 enum saving prove_on_one_block(struct undo *undo, enum write_kind kind, uint64_t lba);
+/* The drive has refused that kind of command on one block, so nothing shows that it can be undone.
+ */
+enum saving note_refusal(struct undo *undo, enum write_kind kind, struct extent block);
 /* For a run that was killed before it could see whether its first write read back. */
 void finish_proof(struct undo *undo);

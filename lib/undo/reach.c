@@ -110,7 +110,10 @@ static enum saving find_place(struct probe *p)
         const uint64_t middle =
             range.start + range.count / 16 * sixteenths[i] + range.count % 16 * sixteenths[i] / 16;
         const struct extent zone = widened(one_block(middle), wanted / 2, range);
-        saving = undo_guard_blocks(undo, widened(zone, p->limit, undo_visible(undo)));
+        const struct extent window = widened(zone, p->limit, undo_visible(undo));
+        saving = undo_check_ours(undo, window);
+        if (saving == SAVED)
+            saving = undo_guard_blocks(undo, window);
         if (saving != SAVED)
             continue;
         const struct extent room = longest_saved(undo, zone);
@@ -375,9 +378,8 @@ static enum saving try_on_one_block(struct probe *p)
     saving = undo_save_blocks(undo, p->kind, block);
     if (saving != SAVED)
         return saving;
-    /* One that was refused may have been carried out all the same. */
-    send_one(p, block, 0);
-    return prove_on_one_block(undo, p->kind, block.start);
+    return send_one(p, block, 0) ? prove_on_one_block(undo, p->kind, block.start)
+                                 : note_refusal(undo, p->kind, block);
 }
 
 static bool has_same_format(const struct id_namespace *a, const struct id_namespace *b)

@@ -304,7 +304,10 @@ enum saving undo_save_blocks(struct undo *undo, enum write_kind kind, struct ext
                                     ? intersection(reached_from(undo, kind, blocks), undo->range)
                                     : blocks;
     const bool is_new = !extents_cover(&undo->in->owned, blocks);
-    enum saving saving = undo_guard_reach(undo, kind, blocks);
+    enum saving saving = undo_check_ours(
+        undo, undo->in->reach[kind].known ? reached_from(undo, kind, blocks) : blocks);
+    if (saving == SAVED)
+        saving = undo_guard_reach(undo, kind, blocks);
     if (saving == SAVED && extents_touch(&undo->in->bad, blocks)) {
         failed(&undo->session->error, "block %" PRIu64 " cannot be read",
                extents_first(&undo->in->bad, blocks).start);

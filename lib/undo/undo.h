@@ -126,6 +126,7 @@ struct undo {
     struct patience with_writes; /* since the last that worked */
     unsigned manner;             /* of rewriting blocks; see manner.h */
     unsigned compares_refused;   /* in a row */
+    uint16_t status_of_bad;      /* of a read, if that is no media error */
     bool refuses_flush;
     bool cache_is_fixed;
     bool features_listed;

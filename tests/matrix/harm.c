@@ -23,6 +23,7 @@ struct trouble {
     bool dnr;
     bool admin;       /* admin commands too */
     bool carried_out; /* the drive does as it is asked, and the answer is lost */
+    bool spot;        /* only reads of one block: the first that is read */
 };
 
 struct scenario {
@@ -82,6 +83,10 @@ static const struct scenario known[] = {
     /* A good block is not taken for bad, wherever the trouble falls. */
     {"uncorrectable-spreads,reach=128,passing-trouble,trouble=0x281,trouble-ms=2,at=200",
      "only = GLS-04", WHOLE, NULL, 1},
+    {"uncorrectable-spreads,reach=128", "only = GLS-04", WHOLE, NULL, 1,
+     .trouble = {0x281, 160, 900 * MILLISECOND, .spot = true}},
+    {"", "only = VWC-01", WHOLE, NULL, 1, .trouble = {0x281, 60, 20 * SECOND, .dnr = true}},
+    {"uncorrectable-sticks,uncorrectable-refused", "only = GLS-04,ERR-13", WHOLE, "ERR-13"},
     {"grows,nsze=0x400000", REAL, WHOLE, NULL, 120},
     {"grows,nsze=0x400000,at=1000", "only = GLS-0[48],VWC-*", WHOLE, NULL, 0, 4000},
     /* What cannot be mended. */
@@ -102,14 +107,21 @@ static struct {
     uint64_t commands_left;
     struct trouble trouble;
     uint64_t troubled_until;
+    struct extent spot;
 } life;
 
 static bool is_troubled(struct device *device, const struct command *c)
 {
-    if (life.trouble.at && !--life.trouble.at)
+    if (life.trouble.at && !--life.trouble.at) {
         life.troubled_until = device_now(device) + life.trouble.time;
+        life.spot.count = 0;
+    }
     if (device_now(device) >= life.troubled_until)
         return false;
+    if (life.trouble.spot && is_io(c, IO_READ) && !life.spot.count)
+        life.spot = one_block(slba_of(c));
+    if (life.trouble.spot)
+        return is_io(c, IO_READ) && overlap(blocks_of(c), life.spot);
     if (life.trouble.status >> 8 == SCT_MEDIA)
         return is_io(c, IO_READ) || is_io(c, IO_COMPARE);
     return c->queue == IO_QUEUE || life.trouble.admin;
@@ -271,8 +283,11 @@ static struct trouble draw_trouble(struct dice *dice, size_t kinds, uint64_t com
     t.dnr = !roll(dice, 3);
     t.admin = kind < WAITED_OUT && roll(dice, 2);
     t.carried_out = !roll(dice, 3);
-    /* Do Not Retry with any other status is believed after a second. */
-    t.time = MILLISECOND << roll(dice, t.dnr && kind >= WAITED_OUT ? 10 : 15);
+    t.spot = !roll(dice, 3);
+    /* After a second, a media error of one block is believed, and so is a state with Do Not Retry.
+     */
+    const bool is_short = kind >= WAITED_OUT && (t.spot || (t.dnr && state_behind(t.status)));
+    t.time = MILLISECOND << roll(dice, is_short ? 10 : 15);
     return t;
 }
 

@@ -187,6 +187,22 @@ TEST_OF_RUN(another_hosts_data_is_not_restored_over,
     ASSERT_CONTAINS(trial->run.results->message, "were left alone: block 102");
 }
 
+/* Next to the blocks of the first trial, where the second would go. */
+static void meets_another_host_between_trials(struct test *t)
+{
+    need_reach(t, KIND_WRITE);
+    write_as_another_host(t, 32768);
+    need_reach(t, KIND_UNCORRECTABLE);
+}
+
+TEST_OF_RUN(nor_is_a_trial_made_over_it,
+            trial_with_body("shared=1,nsze=65536", NULL, meets_another_host_between_trials))
+{
+    CU_ASSERT_EQUAL(ref_state(ref_drive_of(trial->device)).changed_blocks, 1);
+    CU_ASSERT(trial->run.unrestored);
+    ASSERT_CONTAINS(trial->run.results->message, "block 32768 holds data that this run did not");
+}
+
 static void repairs_after_another_host(struct test *t)
 {
     make_unreadable(t, (struct extent){100, 4});
