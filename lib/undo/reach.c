@@ -322,18 +322,38 @@ static enum saving record_reach(const struct probe *p)
     return ok ? undo_commit(undo) : MUST_STOP;
 }
 
+/* The path first, and then the command, each on one block. */
+static enum saving prove_and_prepare(struct probe *p)
+{
+    struct undo *undo = p->undo;
+    const struct extent block = one_block(p->core.start);
+    const bool is_write = p->kind == KIND_FUA_WRITE || p->kind == KIND_WRITE;
+    const struct disproof *earlier = &undo->disproofs[undo->in->proven ? p->kind : KIND_WRITE];
+    enum saving saving = SAVED;
+    if (earlier->lost) {
+        undo->session->error = earlier->what;
+        return DISPROVED;
+    }
+    if (!undo->in->proven) {
+        saving = undo_save_blocks(undo, rewriting_kind(undo), block);
+        saving = saving == SAVED ? prove_on_one_block(undo, KIND_WRITE, block.start) : saving;
+        undo->in->proven = saving == SAVED;
+    }
+    saving = saving == SAVED ? undo_save_blocks(undo, p->kind, p->patch.where) : saving;
+    if (saving != SAVED)
+        return saving;
+    if (!(is_write && send_one(p, p->patch.where, 0)) && !write_in_manner(undo, &p->patch))
+        return CANNOT_SAVE;
+    if (is_write)
+        return SAVED;
+    return send_one(p, block, 0) ? prove_on_one_block(undo, p->kind, block.start)
+                                 : note_refusal(undo, p->kind, block);
+}
+
 static enum saving try_commands(struct probe *p)
 {
     struct undo *undo = p->undo;
     struct session *s = undo->session;
-    const bool is_write = p->kind == KIND_FUA_WRITE || p->kind == KIND_WRITE;
-    const enum saving saving = undo_save_blocks(undo, p->kind, p->patch.where);
-    if (saving != SAVED)
-        return saving;
-    const bool prepared =
-        (is_write && send_one(p, p->patch.where, 0)) || write_in_manner(undo, &p->patch);
-    if (!prepared)
-        return CANNOT_SAVE;
     const bool taken = send_commands(p);
     if (s->last_status ? !session_was_refused(s) : s->link_lost)
         return CANNOT_SAVE;
@@ -355,31 +375,6 @@ static enum saving try_commands(struct probe *p)
     if ((!taken || p->trial->reached) && p->kind == rewriting_kind(undo))
         try_next_manner(undo);
     return taken ? record_reach(p) : SAVED;
-}
-
-/* The path first, and then the command, each on one block. */
-static enum saving try_on_one_block(struct probe *p)
-{
-    struct undo *undo = p->undo;
-    const struct extent block = one_block(p->core.start);
-    enum saving saving = SAVED;
-    const struct disproof *earlier = &undo->disproofs[undo->in->proven ? p->kind : KIND_WRITE];
-    if (earlier->lost) {
-        undo->session->error = earlier->what;
-        return DISPROVED;
-    }
-    if (!undo->in->proven) {
-        saving = undo_save_blocks(undo, rewriting_kind(undo), block);
-        saving = saving == SAVED ? prove_on_one_block(undo, KIND_WRITE, block.start) : saving;
-        undo->in->proven = saving == SAVED;
-    }
-    if (saving != SAVED || p->kind == KIND_FUA_WRITE || p->kind == KIND_WRITE)
-        return saving;
-    saving = undo_save_blocks(undo, p->kind, block);
-    if (saving != SAVED)
-        return saving;
-    return send_one(p, block, 0) ? prove_on_one_block(undo, p->kind, block.start)
-                                 : note_refusal(undo, p->kind, block);
 }
 
 static bool has_same_format(const struct id_namespace *a, const struct id_namespace *b)
@@ -412,7 +407,7 @@ enum saving learn_reach(struct undo *undo, enum write_kind kind, struct trial_of
     if (saving == SAVED)
         saving = guard_other_namespaces(&p);
     if (saving == SAVED)
-        saving = try_on_one_block(&p);
+        saving = prove_and_prepare(&p);
     if (saving == SAVED)
         saving = try_commands(&p);
     blocks_free(&p.patch);

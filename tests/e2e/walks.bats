@@ -99,7 +99,7 @@ commands() {
 
 @test "a walk goes on past a warning, a fault in a reply's form, and a fault of another feature" {
     run -1 "$CTS" run -d ref:identifier-wrong,list-reserved-set --strict --only 'SEQ-*,TEL-01,GLS-13' --out out
-    equal "$(verdicts out | xargs)" "GLS-13 warn TEL-01 fail SEQ-01 pass SEQ-02 pass SEQ-03 pass SEQ-04 pass SEQ-05 pass"
+    equal "$(verdicts out | xargs)" "GLS-13 fail TEL-01 fail SEQ-01 pass SEQ-02 pass SEQ-03 pass SEQ-04 pass SEQ-05 pass"
     run -1 "$CTS" run -d ref:identifier-wrong,refusal-thaws,purge-late --only 'SEQ-*,TEL-01,GLS-11,RAE-01' --out out
     equal "$(verdict out SEQ-03) $(verdict out SEQ-01)" "pass not exercised"
     run -1 "$CTS" run -d ref:identifier-wrong,refusal-thaws --out out

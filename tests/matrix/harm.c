@@ -60,6 +60,7 @@ static const struct scenario known[] = {
     {"write-spills-rarely", "", WHOLE, "VWC-11", 120},
     {"write-spills,shared=1", "only = VWC-*,GLS-*", WHOLE, "VWC-11", 25},
     {"uncorrectable-spreads,shared=1", "only = VWC-*,GLS-*", WHOLE, NULL, 25},
+    {"zeroes-spread,shared=1", "only = VWC-01,VWC-11", WHOLE, "VWC-11", 2},
     /* Into another namespace, and with a kill while several have test data. */
     {"write-leaks-to-first", "", WHOLE, "VWC-11", 120},
     {"mixed-formats,write-spills", "only = VWC-11,GLS-10,SEQ-01", WHOLE, "VWC-11", 2},
