@@ -154,6 +154,14 @@ const char *argument(const struct arguments *arguments, const char *name)
     return NULL;
 }
 
+bool check_once(const struct arguments *arguments, const char *name, struct error *error)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < arguments->names.count; i++)
+        count += !strcmp(arguments->names.items[i], name);
+    return count < 2 || failed(error, "--%s is given %zu times, and takes only one", name, count);
+}
+
 struct option_spec option_for(const char *name)
 {
     const struct key *key = settings_key(name);

@@ -42,6 +42,8 @@ int with_arguments(const struct usage *usage, int argc, char **argv,
                    int (*act)(const struct arguments *));
 /* The last value given, or NULL. */
 const char *argument(const struct arguments *arguments, const char *name);
+/* For an option whose earlier value, were it dropped, would take a part of the gate with it. */
+bool check_once(const struct arguments *arguments, const char *name, struct error *error);
 /* An option that a profile can set too. */
 struct option_spec option_for(const char *key);
 /* Applies those of the arguments that are keys of the settings. */

@@ -79,7 +79,8 @@ static int report(const struct arguments *arguments)
     SCOPED(comparison_free) struct comparison comparison = {0};
     struct error error;
     bool markdown = false;
-    if (read_format(arguments, &markdown, &error) && load(arguments, &runs, &baseline, &error) &&
+    if (read_format(arguments, &markdown, &error) && check_once(arguments, "baseline", &error) &&
+        load(arguments, &runs, &baseline, &error) &&
         compare_runs(&comparison, &runs, &baseline, &error))
         return publish(&comparison, arguments, markdown);
     return usage_error(error.text);

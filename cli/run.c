@@ -50,7 +50,7 @@ static bool read_gate(struct settings *s, const struct arguments *arguments, str
     for (size_t i = 0; i < arguments->names.count; i++)
         if (!strcmp(arguments->names.items[i], "must-run"))
             words_split(&named, arguments->values.items[i]);
-    if (!check_demands(s, &named, error))
+    if (!check_demands(s, &named, error) || !check_once(arguments, "expect", error))
         return false;
     /* A guest has the verdicts among its settings, since it cannot see every file. */
     if (!s->expect || in_guest())

@@ -290,3 +290,13 @@ page() {
     has "rules out a loss on 9.6% of cuts or more"
     equal "$(grep -c 'rules out' <<<"$output")" 1
 }
+
+@test "a second --expect or --baseline does not silently replace the first" {
+    echo "ORD-02 pass" >one.txt
+    echo "CAP-01 pass" >two.txt
+    run -2 "$CTS" run --allow none --only CAP-01,ORD-02 --expect one.txt --expect two.txt --out out
+    has "--expect is given 2 times"
+    run -0 "$CTS" run --only CAP-01 --out out
+    run -2 "$CTS" report out --baseline out --baseline out --out merged
+    has "--baseline is given 2 times"
+}
