@@ -31,10 +31,14 @@ static void command_works(struct test *t)
     judged(t);
 }
 
+/* With RAE 0 and with RAE 1, since a drive may refuse only one of them. */
 static void log_works(struct test *t)
 {
     submit(t,
            cmd_get_log(LID_LBA_STATUS, LOG_RELEASE, 0, case_buffer(t, LBA_LOG_UNIT), LBA_LOG_UNIT));
+    log_lag(t); /* on a drive that never thaws, this is the last chance to see the log move */
+    submit(t, cmd_get_log(LID_LBA_STATUS, LOG_RAE, 0, case_buffer(t, LBA_LOG_UNIT), LBA_LOG_UNIT));
+    release_log(t);
     judged(t);
 }
 

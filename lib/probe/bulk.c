@@ -73,8 +73,11 @@ static bool can_go_deep(struct test *t)
 
 struct bulk plant_bulk(struct test *t, enum atype atype)
 {
-    uint32_t runs = may(t, SOAK) ? SOAK_RUNS : DEEP_RUNS;
-    if (!may(t, SOAK) && !can_go_deep(t))
+    const bool soaks = may(t, SOAK) && usual_window(t).count >= 2 * SOAK_RUNS * PITCH;
+    if (may(t, SOAK) && !soaks)
+        partial(t, "%d runs: there is no room for them within --nsid and --write-range", SOAK_RUNS);
+    uint32_t runs = soaks ? SOAK_RUNS : DEEP_RUNS;
+    if (!soaks && !can_go_deep(t))
         runs = afford_unreadable(t, RUNS * 3 / 2, "more than 255 runs") ? RUNS : FEW_RUNS;
     struct bulk bulk = lay_out(t, runs);
     bulk.long_run = place_for_long_run(t);

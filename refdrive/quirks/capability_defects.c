@@ -102,11 +102,18 @@ static bool leak_event_requests(struct drive *d, struct ref_command *c)
            refuse(c, limit_exceeded, NOWHERE);
 }
 
+static bool refuse_rae(struct drive *d, struct ref_command *c)
+{
+    return retains_event(c) && refuse_field(d, c);
+}
+
 const struct quirk capability_defects[] = {
     {"oaes-missing", "OAES bit 13 is clear", "CAP-01", .set = "oaes=0x100"},
     {"offsets-unadvertised", "LPA bit 2 is clear", "CAP-02", .on = ID_CONTROLLER,
      .after = hide_offsets},
     {"log-missing", "log 0Eh is refused", "CAP-03", .on = LBA_LOG, .before = refuse_field},
+    {"log-refuses-rae", "log 0Eh is refused with RAE 1", "CAP-03", .also = "LOG-06", .on = LBA_LOG,
+     .before = refuse_rae},
     {"feature-missing", "feature 15h cannot be read", "CAP-03", .on = GET_FEATURE,
      .fid = NVME_FEAT_FID_LBA_STS_INTERVAL, .before = refuse_field},
     {"command-unadvertised", "86h works with OACS bit 9 clear", "CAP-04", .on = ID_CONTROLLER,
