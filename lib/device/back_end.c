@@ -1,5 +1,7 @@
 #include "lib/device/back_end.h"
 
+#include "lib/util/stalls.h"
+
 static struct back_end *first;
 const struct back_end *back_ends;
 
@@ -44,6 +46,10 @@ bool device_check_name(const char *name, struct error *error)
 struct device *device_open(const char *name, const struct device_options *options,
                            struct error *error)
 {
+    if (!stalls_watch()) {
+        failed(error, "cannot start the thread that times commands");
+        return NULL;
+    }
     struct device *device = back_end_for(name)->open(rest_of(name), options, error);
     if (device)
         device->ready_timeout = options->ready_timeout;

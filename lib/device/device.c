@@ -2,6 +2,7 @@
 
 #include "lib/util/crc32c.h"
 #include "lib/util/interrupt.h"
+#include "lib/util/stalls.h"
 
 #include <sys/socket.h>
 #include <sys/un.h>
@@ -90,5 +91,5 @@ bool wait_is_over(uint64_t start, uint64_t timeout)
     /* Waits that begin after the signal are restoring the drive, and keep their full time. */
     if (noticed && start < noticed && now - noticed >= 2 * SECOND)
         return true;
-    return now - start >= timeout;
+    return now - start >= timeout && awake_since(start) >= timeout;
 }

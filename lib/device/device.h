@@ -143,5 +143,8 @@ void device_add_event(struct device *device, uint32_t dw0);
 struct device *device_abandon(struct device *device, struct error *error);
 /* Excludes other runs on this host until the descriptor is closed. -1 if one holds `key`. */
 int device_lock(const char *key, struct error *error);
-/* Whether a wait begun at `start` should end. A signal cuts it to two more seconds. */
+/*
+ * Whether a wait begun at `start` should end. A pause of this process does not count, and a signal
+ * cuts it to two more seconds.
+ */
 bool wait_is_over(uint64_t start, uint64_t timeout);

@@ -1,5 +1,7 @@
 #include "lib/device/hook.h"
 
+#include "lib/util/stalls.h"
+
 #include <fcntl.h>
 #include <signal.h>
 #include <sys/prctl.h>
@@ -72,7 +74,7 @@ static bool await_exit(pid_t child, struct device *device, bool power_cycle,
     while (waitpid(child, status, WNOHANG) != child) {
         uint64_t waited = monotonic_now() - start;
         /* Even after a signal the power has to come back, or nothing could be restored. */
-        if (power_cycle ? waited >= timeout : wait_is_over(start, timeout)) {
+        if (power_cycle ? awake_since(start) >= timeout : wait_is_over(start, timeout)) {
             kill(-child, SIGKILL);
             kill(child, SIGKILL);
             waitpid(child, status, 0);

@@ -16,12 +16,10 @@ void set_limit(struct test *t, uint16_t tler)
 struct timed timed(struct test *t, enum io_opcode opcode, struct payload payload, uint32_t flags)
 {
     const bool real_time = !device_of(t)->ops->now;
-    if (real_time && !stalls_watch())
-        end_in_error(t, "cannot start the thread that times a command");
     const uint64_t start = now(t);
     const uint16_t status = submit(t, cmd_transfer(t, opcode, payload, flags)).status;
     const uint64_t took = now(t) - start;
-    return (struct timed){status, took, took - min64(took, real_time ? stalls_seen() : 0)};
+    return (struct timed){status, took, took - min64(took, real_time ? stalled_since(start) : 0)};
 }
 
 void slow_down(struct test *t, struct extent blocks, uint64_t recovery)

@@ -5,24 +5,30 @@
 #include <stdatomic.h>
 #include <unistd.h>
 
-/* Static, as the watcher may be jumped out of. */
+enum { MOST_STALLS = 1024 };
+
+static const uint64_t period = 5 * MILLISECOND;
+
 static struct {
-    pthread_t thread;
-    bool running;
-    atomic_bool over;
-    uint64_t last_beat;
-    uint64_t lost;
+    pid_t process; /* a child has no thread */
+    _Atomic uint64_t last_beat;
+    atomic_size_t count;
+    struct {
+        _Atomic uint64_t start, end;
+    } latest[MOST_STALLS];
 } watch;
 
 /* Whatever stops the process stops this thread too, and it can tell, as it waits for nothing. */
 static void *beat(void *unused)
 {
-    const uint64_t period = 5 * MILLISECOND;
-    for (bool over = false; !over;) {
+    for (watch.last_beat = monotonic_now();;) {
         usleep((useconds_t)period);
-        over = watch.over;
         const uint64_t now = monotonic_now();
-        watch.lost += now - watch.last_beat > 2 * period ? now - watch.last_beat : 0;
+        if (now - watch.last_beat > 2 * period) {
+            watch.latest[watch.count % MOST_STALLS].start = watch.last_beat;
+            watch.latest[watch.count % MOST_STALLS].end = now;
+            watch.count++;
+        }
         watch.last_beat = now;
     }
     return unused;
@@ -30,25 +36,50 @@ static void *beat(void *unused)
 
 bool stalls_watch(void)
 {
+    pthread_t thread;
     sigset_t all;
     sigset_t before;
-    stalls_seen();
-    watch.over = false;
-    watch.lost = 0;
-    watch.last_beat = monotonic_now();
+    if (watch.process == getpid())
+        return true;
+    watch.last_beat = 0;
     /* Signals have to interrupt the main thread's waits. */
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &before);
-    watch.running = pthread_create(&watch.thread, NULL, beat, NULL) == 0;
+    const bool started = pthread_create(&thread, NULL, beat, NULL) == 0;
     pthread_sigmask(SIG_SETMASK, &before, NULL);
-    return watch.running;
+    /* A thread that is still starting may hold a lock, which a child would never see freed. */
+    while (started && !watch.last_beat)
+        sched_yield();
+    watch.process = started ? getpid() : 0;
+    return started && pthread_detach(thread) == 0;
 }
 
-uint64_t stalls_seen(void)
+static uint64_t lost_between(uint64_t start, uint64_t now, uint64_t shortest)
 {
-    watch.over = true;
-    if (watch.running)
-        pthread_join(watch.thread, NULL);
-    watch.running = false;
-    return watch.lost;
+    if (watch.process != getpid())
+        return 0;
+    /* This thread may be the first to wake from a stall, which is then not on the list yet. */
+    const uint64_t last_beat = min64(watch.last_beat, now);
+    uint64_t lost = now - last_beat > shortest ? now - max64(last_beat, start) : 0;
+    const size_t count = watch.count;
+    for (size_t back = 1; back <= min64(count, MOST_STALLS - 1); back++) {
+        const uint64_t from = watch.latest[(count - back) % MOST_STALLS].start;
+        const uint64_t to = watch.latest[(count - back) % MOST_STALLS].end;
+        if (to <= start)
+            break;
+        lost += to <= last_beat && to - from > shortest ? to - max64(from, start) : 0;
+    }
+    return lost;
+}
+
+uint64_t stalled_since(uint64_t start)
+{
+    return lost_between(start, monotonic_now(), 2 * period);
+}
+
+uint64_t awake_since(uint64_t start)
+{
+    /* The short stalls of a busy host would draw out every wait for a drive that is dead. */
+    const uint64_t now = monotonic_now();
+    return now - start - lost_between(start, now, 100 * MILLISECOND);
 }

@@ -6,7 +6,9 @@
 
 #include "lib/util/base.h"
 
-/* There is one watch, and this starts it afresh. False if it cannot be started. */
+/* Keeps watch from now on, unless this process does already. False if it cannot. */
 bool stalls_watch(void);
-/* Ends the watch. */
-uint64_t stalls_seen(void);
+/* How much of the time since `start`, by monotonic_now(), went in stalls. */
+uint64_t stalled_since(uint64_t start);
+/* The time since `start` without its pauses: what a timeout may count against someone else. */
+uint64_t awake_since(uint64_t start);

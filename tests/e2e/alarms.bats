@@ -73,6 +73,35 @@ run_in_fits() {
     has "this process is held up too much to time a command"
 }
 
+@test "a pause of the run does not count towards --timeout" {
+    serve ""
+    # With the target held, the pause is sure to fall within a command.
+    kill -STOP "$SERVER"
+    "$CTS" run -d "$URL" --timeout 2 --only CAP-01 --out out >log 3>&- &
+    local pid=$!
+    until [[ -d out ]]; do sleep 0.01; done
+    sleep 0.2
+    kill -STOP "$pid"
+    sleep 2
+    kill -CONT "$pid"
+    sleep 0.2
+    kill -CONT "$SERVER"
+    wait "$pid"
+    equal "$(verdict out CAP-01)" pass
+}
+
+@test "--soak takes no case away from a small drive" {
+    run -0 "$CTS" run -d ref:small --soak --only GLS-19 --must-run GLS-19 --out out
+    has "4200 runs: there is no room for them"
+}
+
+@test "CAP-03 finds by itself that log 0Eh is refused with RAE 1" {
+    run -1 "$CTS" run -d ref:log-refuses-rae --only CAP-03 --out out
+    # Its own freeze must not take the control of RAE-03 away.
+    run -1 "$CTS" run -d ref:never-thaws --only CAP-03,RAE-03 --out out
+    has "Failed: RAE-03"
+}
+
 @test "a message says what came, where that was not what should have" {
     run -1 "$CTS" run -d ref:alert-dword-lost --only AEN-03,AEN-04 --out out
     equal "$(verdicts out | xargs)" "AEN-03 pass AEN-04 fail"
@@ -103,7 +132,7 @@ run_in_fits() {
     has "(Dword 0 00000000h)"
     lacks "got none"
     run -1 "$CTS" run -d model:./field.so:lid_16bit --only 'CAP-*,ERR-01,VWC-02' --out out
-    has "Failed: CAP-07 ERR-01"
+    has "Failed: CAP-03 CAP-07 ERR-01"
     has "since reading the health log gives status 109h"
     lacks "counts no"
 }
