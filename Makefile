@@ -71,7 +71,6 @@ $(BUILD)/obj/%.o: %.c Makefile | $(BUILD)/obj
 	@mkdir -p $(@D)
 	$(QUIET)$(CC) -std=c11 $(INCLUDES) $(CPPFLAGS) $(WARNINGS) $(PIC) $(CFLAGS) -MMD -MP -c $< -o $@
 
-$(BUILD)/obj/lib/report/repro.o: $(wildcard lib/report/repro*.bash)
 $(BUILD)/obj/lib/report/page.o: lib/report/page.css lib/report/page.js
 # Every filter has the same signature, and a table entry names only what it overrides.
 $(BUILD)/obj/refdrive/quirks/%.o: WARNINGS += -Wno-unused-parameter -Wno-missing-field-initializers

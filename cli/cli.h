@@ -10,6 +10,7 @@ int capture_command(int argc, char **argv);
 int list_command(int argc, char **argv);
 int serve_command(int argc, char **argv);
 int report_command(int argc, char **argv);
+int repro_command(int argc, char **argv);
 int restore_command(int argc, char **argv);
 
 struct option_spec {
@@ -69,8 +70,18 @@ int run_in_guest(const struct settings *settings, const char *guest, const struc
 /* Inside a guest: the folders that the run outside has made ready, and holds. */
 struct folder folder_from_host(const char *out);
 
-/* run_one.c and run_many.c */
-int run_one(const struct settings *settings, const char *device, const struct folder *folder);
+/* What `repro` asks of a run. */
+struct errand {
+    const char *drive; /* as drive_in_words() has it; the run begins on no other */
+    int (*judge)(const struct run *, const void *context); /* gives the exit status */
+    const void *context;
+};
+
+/* run.c, run_one.c and run_many.c */
+bool take_folder(struct folder *folder, const struct settings *settings, struct error *error);
+/* `errand` may be NULL. */
+int run_one(const struct settings *settings, const char *device, const struct folder *folder,
+            const struct errand *errand);
 int run_many(const struct settings *settings, const struct folder *top, const struct words *notes);
 /* The journal of a run into `out` that was killed is the only copy of some user data. */
 bool check_no_journal(const char *device, const char *out, struct error *error);

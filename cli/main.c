@@ -11,6 +11,7 @@ static const struct {
     {"list", list_command, "show the cases, and the reference drive's defects and variants"},
     {"serve", serve_command, "offer the reference drive as an NVMe/TCP target"},
     {"report", report_command, "merge runs, or compare them with a baseline"},
+    {"repro", repro_command, "look for one finding again; its script calls this"},
     {"restore", restore_command, "put a drive back after a run was killed"},
 };
 

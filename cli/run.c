@@ -88,7 +88,7 @@ static void spread_dumps(struct settings *settings, struct words *notes)
 }
 
 /* A run that is refused leaves the earlier results where they are. */
-static bool take_folder(struct folder *folder, const struct settings *s, struct error *error)
+bool take_folder(struct folder *folder, const struct settings *s, struct error *error)
 {
     if (in_guest() && s->out) {
         *folder = folder_from_host(s->out);
@@ -112,8 +112,9 @@ static int carry_out(struct settings *settings)
     }
     spread_dumps(settings, &notes);
     interrupt_catch();
-    return settings->devices.count == 1 ? run_one(settings, settings->devices.items[0], &folder)
-                                        : run_many(settings, &folder, &notes);
+    return settings->devices.count == 1
+               ? run_one(settings, settings->devices.items[0], &folder, NULL)
+               : run_many(settings, &folder, &notes);
 }
 
 static int run_with(const struct arguments *arguments)

@@ -32,7 +32,7 @@ static _Noreturn void work(const struct settings *settings, const struct job *jo
     struct settings own = *settings;
     if (settings->label)
         own.label = formatted("%s %s", settings->label, job->device);
-    const int status = finish_output(run_one(&own, job->device, &job->folder));
+    const int status = finish_output(run_one(&own, job->device, &job->folder, NULL));
     fflush(NULL);
     _exit(status);
 }

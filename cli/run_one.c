@@ -86,7 +86,8 @@ static struct device *open_device(const struct run *run, struct error *error)
     return device;
 }
 
-int run_one(const struct settings *settings, const char *device, const struct folder *folder)
+int run_one(const struct settings *settings, const char *device, const struct folder *folder,
+            const struct errand *errand)
 {
     const char *out = folder->path;
     struct error error;
@@ -102,6 +103,7 @@ int run_one(const struct settings *settings, const char *device, const struct fo
     run.private_folder = folder->private_path;
     struct rig rig = {.device = open_device(&run, &error),
                       .observer = keeping_record(&run, console_observer(settings->verbose)),
+                      .drive = errand ? errand->drive : NULL,
                       .forecast = forecast_cost,
                       .event_check = settings->check_events ? check_events : NULL};
     run.repeatable = rig.device && (rig.device->ephemeral || rig.device->offline);
@@ -114,6 +116,7 @@ int run_one(const struct settings *settings, const char *device, const struct fo
     int status = EXIT_UNTESTED;
     if (began) {
         status = finish(&run);
+        status = errand ? errand->judge(&run, errand->context) : status;
     } else {
         complain("%s: %s", device, error.text);
         /* A CI job expects a report in the folder that it named. */

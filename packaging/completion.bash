@@ -8,7 +8,7 @@ _nvme_cts() {
     # Bash splits ref:NAME at the colon.
     [[ $word != : ]] || { previous=: word=; }
     if ((COMP_CWORD == 1)); then
-        choices="run capture list serve report restore --help --version"
+        choices="run capture list serve report repro restore --help --version"
     else
         case $previous in
         -d | --device) choices="ref ref: tcp:// vfio: dump: model: qemu qemu-vfio nvmet $(compgen -G '/dev/nvme*')" ;;

@@ -172,10 +172,10 @@ static void after_acre_was_set(struct test *t, unsigned by_reset)
 /* The run answers such a completion by sending the command again, so no case sees it. */
 static void shall_have_asked_for_no_retry(struct test *t)
 {
-    const struct refusal *asked = unasked_retry(t);
+    const struct exchange *asked = unasked_retry(t);
     if (!asked)
         return;
-    rest_finding_on(t, asked->command, &asked->completion);
+    rest_finding_on(t, asked);
     fail_or_warn(t, true,
                  "expected no retry delay and no Command Interrupted with ACRE 0, got CRD %u with "
                  "status %03Xh for %s",

@@ -35,9 +35,9 @@ static void moves_whole(struct test *t, struct extent blocks, enum psdt psdt, bo
         for (uint64_t lba = blocks.start; lba < end_of(blocks); lba++)
             SHALL_IF(t, binding,
                      same_data(t, written, read, lba) && same_metadata(t, written, read, lba),
-                     "expected block %" PRIu64 " whole after a %s with PSDT %s, got other %s", lba,
+                     "expected block %" PRIu64 " whole after a %s with PSDT %s, got %s", lba,
                      reading ? "Read" : "Write", psdt == PSDT_PRP ? "00b" : "10b",
-                     same_data(t, written, read, lba) ? "metadata" : "data");
+                     difference_text(t, written, read, lba));
     }
 }
 

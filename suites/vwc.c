@@ -74,10 +74,10 @@ static void reads_see_zeroes(struct test *t)
 /* The gate skips a case whose blocks could not be put back, and that may be this very fault. */
 static void shall_have_taken_a_write(struct test *t)
 {
-    const struct refusal *refusal = refusal_to_write(t);
+    const struct exchange *refusal = refusal_to_write(t);
     if (!refusal)
         return;
-    rest_finding_on(t, refusal->command, &refusal->completion);
+    rest_finding_on(t, refusal);
     fail_or_warn(t, true, "expected a Write of %s to be accepted, got %s",
                  blocks_text(t, blocks_of(&refusal->command)),
                  status_text(t, refusal->completion.status));

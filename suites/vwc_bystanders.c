@@ -9,14 +9,13 @@ static void shall_be_unharmed(struct test *t, const struct stray_write *harm)
     const bool changed = harm->changed.count;
     if (!changed && !harm->unreadable.count)
         return;
-    use_namespace(t, harm->nsid);
     const struct extent block = changed ? harm->changed : harm->unreadable;
-    rest_finding_on(t, cmd_transfer(t, IO_READ, empty_payload(t, block), 0), NULL);
+    rest_finding_on(t, NULL);
     fail_or_warn(t, changed,
                  "expected %s of namespace %u, which nothing was writing, to keep its data over "
                  "%s, got %s",
                  blocks_text(t, block), harm->nsid, harm->cause,
-                 changed ? "other data" : "a read that fails");
+                 changed ? "data that differs from its saved copy" : "a read that fails");
 }
 
 /* Every case that cuts the power has its margins compared too. */

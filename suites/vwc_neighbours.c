@@ -60,9 +60,10 @@ static void shall_have_seen_no_stray(struct test *t)
     const struct stray_write *stray = stray_write_of(t);
     if (!stray->changed.count)
         return;
-    use_namespace(t, stray->nsid);
-    rest_finding_on(t, cmd_transfer(t, IO_READ, empty_payload(t, stray->changed), 0), NULL);
-    fail_or_warn(t, true, "expected %s of namespace %u to keep its data after %s, got other data",
+    rest_finding_on(t, NULL);
+    fail_or_warn(t, true,
+                 "expected %s of namespace %u to keep its data after %s, got data that differs "
+                 "from its saved copy",
                  blocks_text(t, stray->changed), stray->nsid, stray->cause);
 }
 

@@ -72,8 +72,6 @@ struct device_ops {
     uint64_t (*now)(struct device *);
     /* The bytes of a log that a dump holds. */
     uint64_t (*captured_length)(struct device *, uint8_t lid);
-    /* The node on which nvme-cli could repeat a command, or NULL. */
-    const char *(*node)(struct device *, const struct command *);
     void (*close)(struct device *);
 };
 

@@ -210,7 +210,6 @@ static struct device *linux_open(const char *path, const struct device_options *
                                           .saw_cut = linux_saw_cut,
                                           .reaches = linux_reaches,
                                           .claim = linux_claim,
-                                          .node = linux_node,
                                           .close = linux_close};
     struct linux_host *l = xcalloc(1, sizeof *l);
     l->device = (struct device){.ops = &ops,

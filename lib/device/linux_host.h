@@ -58,7 +58,6 @@ bool linux_open_controller(struct linux_host *l);
 /* linux_nodes.c: the namespaces' nodes. */
 bool linux_claim(struct device *device, uint32_t nsid);
 bool linux_reaches(struct device *device, uint32_t nsid);
-const char *linux_node(struct device *device, const struct command *command);
 /* -1 if the namespace has none. */
 int linux_descriptor_for(struct linux_host *l, const struct command *command);
 /* The nodes stay listed, for linux_reopen_nodes(). */

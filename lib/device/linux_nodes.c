@@ -133,16 +133,6 @@ int linux_descriptor_for(struct linux_host *l, const struct command *c)
     return node->by_controller ? l->fd : node->fd;
 }
 
-const char *linux_node(struct device *device, const struct command *c)
-{
-    if (c->queue == ADMIN_QUEUE)
-        return device->node;
-    const struct node *node = find_node(linux_of(device), c->nsid, false);
-    if (!node || node->fd < 0)
-        return NULL;
-    return node->by_controller ? device->node : node->path;
-}
-
 void linux_close_nodes(struct linux_host *l)
 {
     for (size_t i = 0; i < l->node_count; i++) {

@@ -2,6 +2,7 @@
 
 #include "lib/nvme/error_log.h"
 #include "lib/nvme/lba_status.h"
+#include "lib/nvme/status.h"
 #include "lib/nvme/telemetry.h"
 #include "lib/util/bytes.h"
 
@@ -15,9 +16,20 @@ uint32_t showable_length(const struct command *command, const struct completion 
     uint8_t lid = selector_of(command);
     bool telemetry = is_admin(command, ADMIN_GET_LOG_PAGE) &&
                      (lid == LID_HOST_TELEMETRY || lid == LID_CONTROLLER_TELEMETRY);
-    if (telemetry && log_offset_of(command))
-        return 0;
-    return (uint32_t)min64(command->data_length, REPLY_EXCERPT);
+    if (telemetry)
+        return log_offset_of(command) ? 0 : (uint32_t)min64(command->data_length, TELEMETRY_BLOCK);
+    return command->data_length;
+}
+
+const char *kind_of_data(const uint8_t *block, uint32_t size)
+{
+    if (all_zero(block, size))
+        return "zeros";
+    if (!memcmp(block, block + 1, size - 1))
+        return "one byte value throughout";
+    return memcmp(block, PATTERN_MARK, strlen(PATTERN_MARK)) != 0
+               ? "data that does not begin as any write of the suite does"
+               : "the suite's test data, but not that of this write, or not all of it";
 }
 
 const char *command_name(const struct command *c)
@@ -82,6 +94,8 @@ static void describe_list(struct text *text, const uint8_t *reply, uint32_t leng
         text_add(text, " [DSLBA %" PRIu64 ", NLB %" PRIu64 ", status %02Xh]", d.blocks.start,
                  d.blocks.count - 1, d.status);
     }
+    if (list.count > SHOWN)
+        text_add(text, " ...");
 }
 
 static void describe_lba_log(struct text *text, const uint8_t *reply, uint32_t length)
@@ -130,8 +144,8 @@ void describe_reply(struct text *text, const struct command *command,
                     const struct completion *completion, const uint8_t *reply, uint32_t length)
 {
     if (completion->status != STATUS_SUCCESS) {
-        text_add(text, "status %03Xh%s%s", completion->status, completion->more ? ", More" : "",
-                 completion->dnr ? ", DNR" : "");
+        text_add(text, "%s%s%s", status_phrase(completion->status).text,
+                 completion->more ? ", More" : "", completion->dnr ? ", DNR" : "");
         if (completion->crd)
             text_add(text, ", CRD %u", completion->crd);
         return;
@@ -168,7 +182,7 @@ static void add_transfer(struct text *text, const struct command *c)
         text_add(text, " --input-file=/dev/zero");
 }
 
-void describe_dwords(struct text *text, const struct command *c)
+static void describe_dwords(struct text *text, const struct command *c)
 {
     text_add(text, " --opcode=0x%02x", c->opcode);
     text_add(text, c->nsid == NSID_ALL ? " --namespace-id=0x%x" : " --namespace-id=%u", c->nsid);
@@ -178,27 +192,31 @@ void describe_dwords(struct text *text, const struct command *c)
             text_add(text, " --cdw%zu=0x%x", i + 10, dwords[i]);
 }
 
-void describe_passthru(struct text *text, const struct command *c, const char *node)
+void describe_passthru(struct text *text, const struct command *c)
 {
     const bool io = c->queue == IO_QUEUE;
     for (uint32_t i = 0; i < quoted_length(c); i++)
         text_add(text, "%s\\%03o", i ? "" : "printf '", c->data[i]);
     text_add(text, "%snvme %s-passthru ", quoted_length(c) ? "' | " : "", io ? "io" : "admin");
-    if (node)
-        text_add_shell_word(text, node);
-    else
-        text_add(text, PLACEHOLDER_NODE "%s", io ? "nY" : "");
+    text_add(text, "/dev/nvmeX%s", io ? "nY" : "");
     describe_dwords(text, c);
     add_transfer(text, c);
 }
 
-void describe_harm(struct text *text, const struct command *c)
+void describe_bytes(struct text *text, const uint8_t *bytes, uint32_t length)
 {
-    const uint8_t lid = is_admin(c, ADMIN_GET_LOG_PAGE) ? selector_of(c) : 0;
-    if (changes_blocks(c))
-        text_add(text, "DESTROYS THE DATA in blocks %" PRIu64 "-%" PRIu64 " of namespace %u.",
-                 blocks_of(c).start, last_of(blocks_of(c)), c->nsid);
-    else if ((lid == LID_HOST_TELEMETRY && (c->cdw10 & LOG_CREATE)) ||
-             (lid == LID_CONTROLLER_TELEMETRY && !(c->cdw10 & LOG_RAE)))
-        text_add(text, "Discards the telemetry capture that log %02Xh holds.", lid);
+    enum { ROW = 16 };
+    bool folded = false;
+    for (uint32_t at = 0; at < length; at += ROW) {
+        const bool same = at && at + ROW < length && !memcmp(bytes + at, bytes + at - ROW, ROW);
+        if (same && !folded)
+            text_add(text, "*\n");
+        folded = same;
+        if (same)
+            continue;
+        text_add(text, "%06x ", at);
+        for (uint32_t i = at; i < length && i < at + ROW; i++)
+            text_add(text, " %02x", bytes[i]);
+        text_add(text, "\n");
+    }
 }

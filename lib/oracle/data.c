@@ -1,4 +1,5 @@
 /* Which data each block may hold, by the rules of the write cache. */
+#include "lib/nvme/describe.h"
 #include "lib/nvme/status.h"
 #include "lib/oracle/knowledge.h"
 #include "lib/util/crc32c.h"
@@ -69,22 +70,39 @@ static void expect_of(struct oracle *o, const struct contents *block, bool holds
                   {VWC_04, (by & KEPT_BY_NO_CACHE) != 0}, {VWC_02, (by & KEPT_BY_FUA) != 0},
                   {VWC_03, (by & KEPT_BY_FLUSH) != 0}, {VWC_05, (by & KEPT_BY_SHUTDOWN) != 0},
                   {VWC_09, (by & KEPT_BY_FLUSH_OF_ALL) != 0}, {VWC_06, cut && !lost}),
-           BINDS | IN_DATA | how, "expected block %" PRIu64 " to %s its last write%s%s%s, got %s",
-           block->lba, block->verified ? "keep" : "hold",
+           BINDS | how, "expected block %" PRIu64 " to %s its last write%s%s%s, got %s", block->lba,
+           block->verified ? "keep" : "hold",
            in_doubt ? (lost ? " that was durable, or a later one," : " or the one before") : "",
            in_doubt ? "" : why, whens[block->since], got);
 }
 
-static void judge_block(struct oracle *o, struct contents *block, uint32_t crc)
+static void describe_stranger(const struct oracle *o, const uint8_t *data, uint32_t crc,
+                              struct error *got)
 {
+    failed(got, "%s", kind_of_data(data, o->facts.ns->block_size));
+    if (crc == checksum_of_zeros(o))
+        return;
+    for (size_t i = 0; i < COUNT_OF(o->in->contents); i++)
+        if (o->in->contents[i].count && o->in->contents[i].versions[0] == crc)
+            failed(got, "the data of block %" PRIu64, o->in->contents[i].lba);
+}
+
+static void judge_block(struct oracle *o, struct contents *block, const struct command *c,
+                        uint64_t index)
+{
+    const uint32_t crc = checksum(o, c, index);
     size_t age = 0;
     while (age < block->count && block->versions[age] != crc)
         age++;
     const bool older = age && age < block->count;
     const bool allowed = !age || (older && block->since == A_CUT && age <= block->cached);
+    struct error got;
+    got.text[0] = '\0';
+    if (age == block->count)
+        describe_stranger(o, c->data + index * data_stride(o->facts.ns), crc, &got);
     /* Another host may have written to a shared namespace. */
     expect_of(o, block, allowed, older && !allowed, older || !o->facts.ns->shared ? CERTAIN : 0,
-              older ? "the data of an earlier write" : "other data");
+              older ? "the data of an earlier write" : got.text);
     o->habits->proofs[DATA] += allowed;
     block->verified = true;
     block->known = allowed && !(block->since == A_CUT && block->cached);
@@ -97,7 +115,7 @@ void data_read(struct oracle *o, const struct command *c)
     for (uint64_t i = 0; i < blocks.count; i++) {
         struct contents *block = slot_of(o, blocks.start + i);
         if (block->known && block->lba == blocks.start + i)
-            judge_block(o, block, checksum(o, c, i));
+            judge_block(o, block, c, i);
         else if (!block->known && blocks.count <= few) /* to know it, should it come back */
             add_version(block, blocks.start + i, checksum(o, c, i));
     }
@@ -128,7 +146,7 @@ void oracle_survivor(struct oracle *o, const struct survivor *found)
     if (!holds && found->holds != HOLDS_OLDER_DATA &&
         (broken[VWC_11->index] || broken[VWC_01->index]))
         return;
-    const char *data = older ? "the data of an earlier write" : "other data";
+    const char *data = older ? "the data of an earlier write" : found->other_data;
     struct error got;
     got.text[0] = '\0';
     if (!holds)

@@ -287,11 +287,16 @@ void judge_error_log(struct oracle *o, const struct command *c, const struct com
                done->status ? status_phrase(done->status).text : "success without them");
     /* The rule speaks of reads from the start, so this only warns. */
     if (came && offset && !k->failed_since &&
-        offset + c->data_length <= k->entry_count * ERROR_ENTRY_SIZE)
-        EXPECT(o, !memcmp(c->data, k->entries + offset, c->data_length), ERR_01, WARNS,
+        offset + c->data_length <= k->entry_count * ERROR_ENTRY_SIZE) {
+        const uint8_t *whole = k->entries + offset;
+        uint32_t at = 0;
+        while (at + 1 < c->data_length && c->data[at] == whole[at])
+            at++;
+        EXPECT(o, c->data[at] == whole[at], ERR_01, WARNS,
                "expected the %u bytes at offset %" PRIu64
-               " of the error log as in one whole read, got others",
-               c->data_length, offset);
+               " of the error log as in one whole read, got %02Xh for %02Xh at byte %u",
+               c->data_length, offset, c->data[at], whole[at], at);
+    }
     if (!came || offset)
         return;
     judge_entries(o, c->data, slots);

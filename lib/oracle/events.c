@@ -129,7 +129,7 @@ static void judge_missed_alerts(struct oracle *o, const uint16_t *lsgc)
     const struct alert_knowledge *a = &o->alert;
     const bool for_blocks = a->late_for_blocks && (a->lsgc_has_moved || (lsgc && *lsgc != a->lsgc));
     const bool stopped = for_blocks && o->habits->alerts && !a->came_since;
-    const unsigned how = binds_if(!a->notice.unheard) | IN_EVENTS;
+    const unsigned how = binds_if(!a->notice.unheard);
     const char *unheard = a->notice.unheard ? "; no request was outstanding at first" : "";
     if (for_blocks)
         expect(o, false,
@@ -222,8 +222,7 @@ static void judge_alert(struct oracle *o, uint32_t dw0, bool straggler, uint64_t
 {
     struct alert_knowledge *a = &o->alert;
     const bool for_blocks = ANYWHERE(o, .all = UNALERTED, .none = BY_COMPONENT);
-    EXPECT(o, (dw0 & 0xffff07) == (LID_LBA_STATUS << 16 | ALERT_KIND), AEN_04,
-           BINDS | CERTAIN | IN_EVENTS,
+    EXPECT(o, (dw0 & 0xffff07) == (LID_LBA_STATUS << 16 | ALERT_KIND), AEN_04, BINDS | CERTAIN,
            "expected type 2, information 05h and log 0Eh, got type %u, information %02Xh and log "
            "%02Xh (Dword 0 %08Xh)",
            dw0 & 7, dw0 >> 8 & 0xff, dw0 >> 16 & 0xff, dw0);
@@ -234,7 +233,7 @@ static void judge_alert(struct oracle *o, uint32_t dw0, bool straggler, uint64_t
     if (soonest_alert(a) > a->released_at && !(straggler && a->was_due) && a->notice.enabled == YES)
         expect(o, time >= soonest_alert(a),
                ONE_OF({AEN_05, FITS}, {AEN_06, IF_BROKEN}, {AEN_09, IF_BROKEN}),
-               binds_if(o->facts.no_alert_threshold) | IN_EVENTS,
+               binds_if(o->facts.no_alert_threshold),
                "expected no alert within LSIRI, %.1f s, of a read with RAE 0, got one after %.2f s",
                a->least_lsiri / 10.0, seconds(time - min64(time, a->released_at)));
     o->habits->alerts = true;
@@ -247,10 +246,10 @@ static void judge_alert(struct oracle *o, uint32_t dw0, bool straggler, uint64_t
     if (straggler)
         return;
     if (a->notice.enabled == NO)
-        expect(o, false, ONE_OF({AEN_02, FITS}, {AEN_01, IF_BROKEN}), BINDS | IN_EVENTS,
+        expect(o, false, ONE_OF({AEN_02, FITS}, {AEN_01, IF_BROKEN}), BINDS,
                "expected no alert while bit 13 of feature 0Bh is clear, got one");
     if (a->notice.spent)
-        EXPECT(o, false, AEN_07, BINDS | IN_EVENTS,
+        EXPECT(o, false, AEN_07, BINDS,
                "expected the event to stay pending until a read with RAE 0, got another alert");
     a->notice.spent = true;
 }
@@ -259,9 +258,8 @@ static void judge_notice(struct oracle *o, uint32_t dw0, bool straggler)
 {
     struct telemetry_knowledge *k = &o->telemetry;
     EXPECT(o, (dw0 & 0xffff07) == (LID_CONTROLLER_TELEMETRY << 16 | TELEMETRY_KIND), TEL_14,
-           BINDS | CERTAIN | IN_EVENTS,
-           "expected type 2, information 02h and log 08h, got Dword 0 %08Xh", dw0);
-    EXPECT(o, straggler || k->notice.enabled != NO, TEL_14, BINDS | IN_EVENTS,
+           BINDS | CERTAIN, "expected type 2, information 02h and log 08h, got Dword 0 %08Xh", dw0);
+    EXPECT(o, straggler || k->notice.enabled != NO, TEL_14, BINDS,
            "expected no notice with bit 10 of feature 0Bh clear, got one");
     if (k->notice_due && o->habits->notifies)
         count_test(o, TEL_16);
@@ -334,7 +332,7 @@ void oracle_silence(struct oracle *o, uint64_t time)
         expect(
             o, false,
             ONE_OF({TEL_16, o->habits->notifies}, {TEL_14, o->habits->notifies ? IF_BROKEN : FITS}),
-            binds_if(!o->telemetry.notice.unheard) | IN_EVENTS,
+            binds_if(!o->telemetry.notice.unheard),
             "expected a notice within %.1f s of a capture that set Data Available, got %s",
             seconds(o->facts.grace), oracle_other_events(o).text);
     }

@@ -457,7 +457,8 @@ void forget_capture(struct oracle *o, struct capture_knowledge *k);
 bool others_explain(struct oracle *o, struct capture_knowledge *k, unsigned count);
 /* What was seen of the capture at `then` has to hold still. */
 void expect_unchanged(struct oracle *o, struct capture_knowledge *k, uint32_t then,
-                      bool other_shape, bool holds, unsigned how, const char *what);
+                      bool other_shape, bool holds, unsigned how, const char *what,
+                      const char *got);
 /* errors.c */
 void judge_error_log(struct oracle *o, const struct command *c, const struct completion *done);
 void command_failed(struct oracle *o, const struct command *c, const struct completion *done);

@@ -37,7 +37,7 @@ static bool has_form(struct oracle *o, const struct question *q, uint32_t length
     expect(o, counted, FOR_LIST(q, {CMPC_05, FITS}, {GLS_01, FITS}), BINDS | CERTAIN,
            "expected NLSD to count the descriptors returned, got NLSD %u with %u in room for %u",
            list->nlsd, real - (blank && real), list->room);
-    expect(o, keeps_within(q, length), RULE_FOR(q, CMPC_05), BINDS | CERTAIN | IN_PADDING,
+    expect(o, keeps_within(q, length), RULE_FOR(q, CMPC_05), BINDS | CERTAIN,
            "expected nothing past the %u bytes of MNDW %u, got data there", length, length / 4 - 1);
     expect(o, list->cmpc <= CMPC_COMPLETE, RULE_FOR(q, CMPC_01), BINDS | CERTAIN,
            "expected CMPC 0h, 1h or 2h, got %Xh", list->cmpc);

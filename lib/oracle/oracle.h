@@ -29,7 +29,7 @@ struct facts {
     uint64_t reach;    /* how far Write Uncorrectable has been seen to spread, in blocks */
 };
 
-/* How a breach counts, and where it shows if that is not in the last reply. */
+/* How a breach counts. */
 enum {
     WARNS = 0,
     BINDS = 1 << 0,
@@ -37,12 +37,8 @@ enum {
     EXCUSED = 1 << 2,       /* a fabric has given this host a new controller, with its own state */
     IF_UNREADABLE = 1 << 3, /* it stands only if a read of block `lba` then fails */
     IF_READABLE = 1 << 4,
-    IN_EVENTS = 1 << 5,
-    IN_DATA = 1 << 6,
-    IN_PADDING = 1 << 7,
-    IN_REASON = 1 << 8,
-    IN_MIRROR = 1 << 9,
-    BY_OTHERS = 1 << 10, /* with EXCUSED: no fault, but someone else has spoiled the trial */
+    IN_REASON = 1 << 5, /* it is in a telemetry header, and not in the data */
+    BY_OTHERS = 1 << 6, /* with EXCUSED: no fault, but someone else has spoiled the trial */
 };
 
 struct breach {
@@ -85,6 +81,7 @@ struct survivor {
         HOLDS_NOTHING, /* a read ends with `status` */
     } holds;
     uint16_t status;
+    const char *other_data; /* in words */
 };
 
 static inline bool is_older(enum holding holds)

@@ -72,7 +72,7 @@ static void put_off(struct oracle *o, struct capture_knowledge *k, const struct 
 }
 
 void expect_unchanged(struct oracle *o, struct capture_knowledge *k, uint32_t then,
-                      bool other_shape, bool holds, unsigned how, const char *what)
+                      bool other_shape, bool holds, unsigned how, const char *what, const char *got)
 {
     const bool host = k == &o->telemetry.host;
     const bool restarted = k->restarted > then;
@@ -96,9 +96,9 @@ void expect_unchanged(struct oracle *o, struct capture_knowledge *k, uint32_t th
                       {TEL_07, host ? (drifts ? FITS : IF_BROKEN) : 0},
                       {TEL_06, idle && (other_shape || !host) ? FITS : IF_BROKEN}, {TEL_19, mcda}),
                BINDS | how | excused_if(o, restarted),
-               "expected %s of log %02Xh to stay as an earlier read had it%s, got other data", what,
+               "expected %s of log %02Xh to stay as an earlier read had it%s, got %s", what,
                host ? LID_HOST_TELEMETRY : LID_CONTROLLER_TELEMETRY,
-               captured ? " over a capture for the other log" : when));
+               captured ? " over a capture for the other log" : when, got));
 }
 
 static uint64_t last_block_of(const struct oracle *o, const struct capture_knowledge *k)
@@ -136,6 +136,19 @@ static bool has_sample(const struct oracle *o, const struct capture_knowledge *k
            (block <= k->last_block[3] || s->taken >= k->area_4_begun);
 }
 
+/* By checksums alone, since a capture may hold user data. */
+static void describe_change(const struct oracle *o, const struct capture_knowledge *k,
+                            const uint8_t *bytes, uint32_t crc, uint32_t crc_before,
+                            struct error *got)
+{
+    failed(got, "data with CRC-32C %08Xh for %08Xh", crc, crc_before);
+    for (uint64_t block = NEAR_SAMPLES - 1; block; block--)
+        if (has_sample(o, k, block) && sample_of(o, k, block)->crc == crc)
+            failed(got, "what a read of block %" PRIu64 " gave", block);
+    if (all_zero(bytes, TELEMETRY_BLOCK))
+        failed(got, "zeros");
+}
+
 static void compare_block(struct oracle *o, const struct command *c, struct capture_knowledge *k,
                           uint64_t block, const uint8_t *bytes)
 {
@@ -144,9 +157,13 @@ static void compare_block(struct oracle *o, const struct command *c, struct capt
     struct sample *s = sample_of(o, k, block);
     if (has_sample(o, k, block)) {
         char what[32] = "";
-        if (s->crc != crc)
+        struct error got;
+        got.text[0] = '\0';
+        if (s->crc != crc) {
             snprintf(what, sizeof what, "block %" PRIu64, block);
-        expect_unchanged(o, k, s->taken, s->shape != shape, s->crc == crc, IN_DATA, what);
+            describe_change(o, k, bytes, crc, s->crc, &got);
+        }
+        expect_unchanged(o, k, s->taken, s->shape != shape, s->crc == crc, 0, what, got.text);
         o->habits->proofs[TELEMETRY_LOGS] += !all_zero(bytes, TELEMETRY_BLOCK);
     }
     *s = (struct sample){o->habits->telemetry_clock, (uint32_t)block, crc, shape};

@@ -67,12 +67,18 @@ static void judge_form(struct oracle *o, const struct telemetry *h, enum answer 
 static void note_capture(struct oracle *o, const struct telemetry *h, struct capture_knowledge *k)
 {
     const bool shown = o->features.etdas == YES && has_area_4(o);
-    const bool same = !memcmp(h->bytes + 8, k->header + 8, 6) &&
-                      !memcmp(h->bytes + 384, k->header + 384, 128) &&
-                      (!shown || !k->last_block[4] || k->last_block[4] == h->last_block[4]);
+    char got[64] = "";
+    /* Downwards, so that the first difference is the one that is told. */
+    for (size_t at = TELEMETRY_BLOCK - 1; at >= 8; at = at == 384 ? 13 : at - 1)
+        if (h->bytes[at] != k->header[at])
+            snprintf(got, sizeof got, "%02Xh for %02Xh at byte %zu", h->bytes[at], k->header[at],
+                     at);
+    if (shown && k->last_block[4] && k->last_block[4] != h->last_block[4])
+        snprintf(got, sizeof got, "%u for %u as the last block of area 4", h->last_block[4],
+                 k->last_block[4]);
     if (k->known)
-        expect_unchanged(o, k, k->header_seen, false, same, IN_REASON,
-                         "the areas and the reason identifier");
+        expect_unchanged(o, k, k->header_seen, false, !*got, IN_REASON,
+                         "the areas and the reason identifier", got);
     memcpy(k->header, h->bytes, sizeof k->header);
     memcpy(k->last_block, h->last_block, (shown ? 5 : 4) * sizeof *k->last_block);
     k->header_seen = o->habits->telemetry_clock;
@@ -126,7 +132,7 @@ static void judge_mirror(struct oracle *o, const struct telemetry *h, bool stead
     if (all->has_mirror && (steady || (cleared && !all->undisturbed)))
         expect(o, same_number && all->mirrored_available == h->available,
                ONE_OF({TEL_11, !steady && all->asked_for}, {TEL_10, steady || !all->asked_for}),
-               binds_if(!o->facts.offline) | IN_MIRROR,
+               binds_if(!o->facts.offline),
                "expected bytes 382 and 383 of log 07h to be %02Xh and %02Xh, as in log 08h, got "
                "%02Xh and %02Xh",
                h->available, h->generation, all->mirrored_available, all->mirrored_generation);

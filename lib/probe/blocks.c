@@ -62,6 +62,21 @@ bool same_metadata(struct test *t, struct payload a, struct payload b, uint64_t 
     return !memcmp(metadata_at(t, a, lba), metadata_at(t, b, lba), namespace_of(t)->ms);
 }
 
+const char *difference_text(struct test *t, struct payload a, struct payload b, uint64_t lba)
+{
+    const bool in_data = !same_data(t, a, b, lba);
+    const uint8_t *one = in_data ? data_at(t, a, lba) : metadata_at(t, a, lba);
+    const uint8_t *other = in_data ? data_at(t, b, lba) : metadata_at(t, b, lba);
+    const uint32_t size = in_data ? namespace_of(t)->block_size : namespace_of(t)->ms;
+    uint32_t first = 0;
+    uint32_t wrong = 0;
+    for (uint32_t at = 0; at < size; at++)
+        if (one[at] != other[at] && !wrong++)
+            first = at;
+    return case_text(t, "%u of its %u bytes of %s wrong, from byte %u on", wrong, size,
+                     in_data ? "data" : "metadata", first);
+}
+
 struct command cmd_transfer(struct test *t, enum io_opcode opcode, struct payload p, uint32_t flags)
 {
     /* PRACT and PRCHK stay 0, so protection information passes through as it is. */

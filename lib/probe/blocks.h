@@ -18,6 +18,8 @@ struct payload pattern(struct test *t, struct extent blocks, uint64_t tag);
 struct payload original(struct test *t, struct extent blocks);
 bool same_data(struct test *t, struct payload a, struct payload b, uint64_t lba);
 bool same_metadata(struct test *t, struct payload a, struct payload b, uint64_t lba);
+/* For a block that differs: how much of it and where, but no bytes, which may be a user's. */
+const char *difference_text(struct test *t, struct payload a, struct payload b, uint64_t lba);
 
 /* The payload must fit one command. */
 struct command cmd_transfer(struct test *t, enum io_opcode opcode, struct payload payload,

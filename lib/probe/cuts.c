@@ -127,7 +127,6 @@ bool next_cut(struct test *t, struct cuts *cuts)
     if (cuts->made >= cuts_wanted(t, cuts))
         return false;
     show_progress(t, "cutting power", cuts->made, cuts_wanted(t, cuts));
-    forget_steps(t);
     for (const struct site *site = cuts->sites; site < cuts->sites + cuts->site_count; site++) {
         site->ring->cache_is_off = false;
         ring_write(t, site->ring, IO_WRITE, small_parts(site), IO_FUA);

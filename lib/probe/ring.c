@@ -266,12 +266,14 @@ static bool judge_run(struct test *t, struct ring *ring, struct extent run, bool
         const uint64_t lba = run.start + i;
         const uint8_t *block = ring->data + i * data_stride(&ring->ns);
         const enum holding holds = status ? HOLDS_NOTHING : holding_of(t, ring, block, lba);
-        judge_slot(t, slot_of(ring, lba),
-                   (struct survivor){.lba = lba, .holds = holds, .status = status}, census);
+        struct survivor found = {.lba = lba, .holds = holds, .status = status};
+        if (holds == HOLDS_OTHER_DATA)
+            found.other_data = kind_of_data(block, ring->ns.block_size);
+        judge_slot(t, slot_of(ring, lba), found, census);
         if (!status && !first_wrong.count && holds != HOLDS_WHAT_IT_MAY)
             first_wrong = one_block(lba);
     }
-    /* Alone, so that the script of the finding compares no block that was free to change. */
+    /* Alone, so that the last step of the finding names just the block at fault. */
     if (first_wrong.count)
         submit(t, transfer(ring, IO_READ, first_wrong, 0));
     hear_oracle(t);

@@ -88,6 +88,15 @@ static void show_progress(const char *what, uint64_t done, uint64_t total)
     draw_status(bar);
 }
 
+/* A walk has cut its steps down to those that matter. Of a case's, the last few do. */
+static void print_steps(const struct result *r)
+{
+    const bool walked = (r->found_by ? r->found_by : r->rule)->is_walk;
+    SCOPED(words_free) struct words lines = history_lines(r->steps, walked ? HISTORY_DEPTH : 6);
+    for (size_t i = 0; i < lines.count; i++)
+        printf("%s\n    %s", i ? "" : "\n  " STEPS_HEADING ":", lines.items[i]);
+}
+
 static void print_result(const struct result *r, size_t more)
 {
     static const char *const tags[VERDICT_COUNT] = {"PASS",  "WARN", "FAIL", "WAIVED",
@@ -116,6 +125,8 @@ static void print_result(const struct result *r, size_t more)
         printf(" (%s)\n  %s", text_of(&source), text_of(&outcome));
     if (r->message && !is_skip(r->verdict) && r->verdict != VERDICT_ERROR)
         printf("\n  Rule: %s", result_subject(r)->text);
+    if (has_steps(r))
+        print_steps(r);
     printf("\n%s", text_of(&details));
     fflush(stdout);
 }
@@ -168,33 +179,17 @@ static void show_case_ends(const struct result *r)
         print_result(r, 0);
 }
 
-static void show_step(const char *case_id, const struct text *line)
+static void show_step(const struct exchange *x)
 {
+    SCOPED(text_free) struct text line = {0};
+    describe_exchange(&line, x);
+    if (x->kind != ACT_EVENT && x->kind != ACT_WAIT)
+        text_add(&line, " (%" PRIu64 " us)", x->end - x->start);
     unfold();
     wipe();
-    printf("%s  %s: %s%s\n", paint("\033[2m"), case_id, text_of(line), paint("\033[0m"));
+    printf("%s  #%" PRIu64 " %s: %s%s\n", paint("\033[2m"), x->number, x->case_id, text_of(&line),
+           paint("\033[0m"));
     fflush(stdout);
-}
-
-static void show_exchange(const struct exchange *x)
-{
-    SCOPED(text_free) struct text line = {0};
-    describe_command(&line, x->command);
-    text_add(&line, " -> ");
-    if (x->outcome == DELIVERED)
-        describe_reply(&line, x->command, &x->completion, x->command->data,
-                       showable_length(x->command, &x->completion));
-    else
-        text_add(&line, "no answer");
-    text_add(&line, " (%" PRIu64 " us)", x->latency);
-    show_step(x->case_id, &line);
-}
-
-static void show_action(const struct occurrence *action)
-{
-    SCOPED(text_free) struct text line = {0};
-    describe_occurrence(&line, action);
-    show_step(action->case_id, &line);
 }
 
 static void show_notice(const char *text)
@@ -235,8 +230,7 @@ const struct observer *console_observer(bool verbose)
                                        .progress = show_progress,
                                        .notice = show_notice};
     find_terminal();
-    observer.exchange = verbose ? show_exchange : NULL;
-    observer.action = verbose ? show_action : NULL;
+    observer.step = verbose ? show_step : NULL;
     return &observer;
 }
 

@@ -17,7 +17,8 @@ static const char *const result_names[] = {
     RECORD_NAME, VERDICTS_NAME, JUNIT_NAME, PAGE_NAME, TRACE_NAME, "emulator.log",
 };
 
-static const char script_pattern[] = "@(" TRAITS_NAME "|+([[:upper:][:digit:]])-[0-9][0-9].sh)";
+static const char script_pattern[] =
+    "@(" TRAITS_NAME "|+([[:upper:][:digit:]])-[0-9][0-9].@(sh|txt))";
 
 /* Each has a number between its two parts. */
 static const struct {

@@ -1,5 +1,6 @@
 #include "lib/report/junit.h"
 
+#include "lib/report/wording.h"
 struct totals {
     unsigned tests, failures, errors, skipped;
 };
@@ -71,11 +72,11 @@ static void describe_body(struct text *body, const json_object *one)
     if (flag_at(one, "reproducible"))
         text_add(body, "Rule: %s\nSource: %s (%s)\n", text_at(one, "rule"), text_at(one, "source"),
                  text_at(one, "level"));
+    for (size_t i = 0; i < count_at(one, "evidence"); i++)
+        text_add(body, "%s  %s\n", i ? "" : STEPS_HEADING ":\n", word_at(one, "evidence", i));
     text_add(body, "%s", text_at(one, "details"));
     if (*text_at(one, "rests_on"))
         text_add(body, "RESTS ON %s\n", text_at(one, "rests_on"));
-    for (size_t i = 0; i < count_at(one, "evidence"); i++)
-        text_add(body, "%s  %s\n", i ? "" : "Last commands:\n", word_at(one, "evidence", i));
 }
 
 static void count_case(struct totals *totals, const json_object *one)

@@ -65,9 +65,12 @@ static void put_explanation(json_object *one, const struct run *run, const struc
     put_taken(one, "outcome", &text);
     describe_details(&text, run, r, "");
     put_taken(one, "details", &text);
-    put_flag(one, "reproducible", r->reproduce && ran);
+    put_flag(one, "reproducible", has_steps(r));
     put_words(one, "partial", &r->partial);
-    put_words(one, "evidence", &r->evidence);
+    if (has_steps(r)) {
+        SCOPED(words_free) struct words steps = history_lines(r->steps, HISTORY_DEPTH);
+        put_words(one, "evidence", &steps);
+    }
     put_string(one, "done", r->verdict == VERDICT_PASS ? r->done : NULL);
     put_string(one, "seen", r->verdict == VERDICT_PASS ? r->seen : NULL);
     describe_cuts(&text, r);
@@ -76,7 +79,7 @@ static void put_explanation(json_object *one, const struct run *run, const struc
     put_taken(one, "rests_on", &text);
     put_flag(one, "by_hook", r->hook_events && ran);
     put_flag(one, "by_trait", r->traits.count && ran);
-    if (r->figure.kind != FIGURE_NONE && ran && (r->reproduce || strstr(illustrated, r->rule->id)))
+    if (r->figure.kind != FIGURE_NONE && ran && (r->steps || strstr(illustrated, r->rule->id)))
         put_figure(one, &r->figure);
 }
 

@@ -275,7 +275,7 @@ static void add_explanation(xmlNode *cell, const json_object *one)
     for (size_t i = 0; i < count_at(one, "evidence"); i++)
         text_join(&text, "\n", word_at(one, "evidence", i));
     if (text.length) {
-        add_text(add_node(cell, "small"), "The last commands, and the drive's replies");
+        add_text(add_node(cell, "small"), STEPS_HEADING);
         add_text(add_node(cell, "pre"), "%s", text_of(&text));
     }
     add_text(add_node(cell, "small"), "To reproduce it");

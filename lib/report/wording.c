@@ -2,7 +2,6 @@
 
 #include "lib/device/hook.h"
 #include "lib/report/folder.h"
-#include "lib/report/repro_plan.h"
 #include "lib/util/version.h"
 
 #include <math.h>
@@ -158,21 +157,22 @@ void describe_outcome(struct text *text, const struct run *run, const struct res
         text_add(text, "; a waiver covers only a finding, so move its line to [not-run]");
 }
 
-static void describe_commands(struct text *text, const struct run *run, const struct result *r,
-                              const char *indent)
+static void describe_repro(struct text *text, const struct run *run, const struct result *r,
+                           const char *indent)
 {
-    if (r->caution)
-        text_add(text, "%s# %s\n", indent, r->caution);
-    text_add(text, "%s%s\n", indent, r->reproduce);
-    const char *why = why_no_script(run, r);
-    if (why) {
-        text_add(text, "%s# There is no script, since %s. To see it again:\n", indent, why);
-        return;
+    if (is_finding(r->found) && r->steps->count) {
+        text_add(text, "%sThe replies in full: ", indent);
+        add_path(text, run, r->rule->id, ".txt");
+        text_add(text, "\n");
     }
     text_add(text, "%s", indent);
-    add_path(text, run, r->rule->id, ".sh");
-    text_add(text, " " PLACEHOLDER_NODE
-                   "  # the same with its set-up; it asks before it destroys data\n");
+    describe_rerun(text, run, r);
+    text_add(text, "\n");
+    if (is_finding(r->found)) {
+        text_add(text, "%s", indent);
+        add_path(text, run, r->rule->id, ".sh");
+        text_add(text, " /dev/nvmeX  # the same as a script, with the steps for nvme-cli\n");
+    }
 }
 
 /* The least share of lossy cuts that so many would have shown 19 times in 20, rounded up. */
@@ -205,13 +205,8 @@ void describe_cuts(struct text *text, const struct result *r)
 void describe_details(struct text *text, const struct run *run, const struct result *r,
                       const char *indent)
 {
-    if (r->reproduce && !is_skip(r->verdict)) {
-        if (strncmp(run->device, "model:", strlen("model:")) != 0) /* nvme-cli cannot reach one */
-            describe_commands(text, run, r, indent);
-        text_add(text, "%s", indent);
-        describe_rerun(text, run, r);
-        text_add(text, "\n");
-    }
+    if (has_steps(r))
+        describe_repro(text, run, r, indent);
     SCOPED(text_free) struct text cuts = {0};
     describe_cuts(&cuts, r);
     if (cuts.length)

@@ -3,6 +3,8 @@
 
 #include "lib/runner/result.h"
 
+#define STEPS_HEADING "Steps, by their lines in trace.jsonl"
+
 /* The label if there is one, else the device; safe to print. The caller frees it. */
 char *run_name(const struct run *run);
 const char *or_unknown(const char *string);

@@ -28,12 +28,9 @@ void follow_drive(struct runner *r)
     struct run *run = r->run;
     if (!strcmp(run->device_now, device->name) || device->ephemeral)
         return;
-    if (device->ops->node)
+    if (*device->node)
         notice(r, "the drive has come back as %s", *device->name ? device->name : run->device);
     snprintf(run->device_now, sizeof run->device_now, "%s", device->name);
-    for (size_t i = 0; i < run->count; i++)
-        if (run->results[i].reproduce)
-            write_reproduction(&run->results[i], device);
 }
 
 static void note_blocks(struct runner *r, const struct ledger *l, const struct extent_set *blocks,
@@ -56,7 +53,6 @@ static void note_harm(struct runner *r, const struct ledger *l, const char *id, 
     note_blocks(r, l, &found->undone, "a power cut or a stray write had undone the putting back of",
                 ", so it was done anew");
     note_blocks(r, l, &found->unforetold, during, ", which no command had named");
-    r->run->harms_neighbours |= found->unforetold.count > 0;
     if (!found->unforetold.count || (events & ~(1U << HOOK_POWER_CYCLE)) || stray->changed.count)
         return;
     if (found->changed.count || (by_cut && found->unreadable.count && !stray->unreadable.count)) {
@@ -108,7 +104,6 @@ static void note_reach(struct runner *r, enum write_kind kind, const struct tria
     if (watched)
         *seen = (struct reach_seen){seen->watched ? min64(seen->watched, watched) : watched,
                                     max64(seen->reached, trial->reached)};
-    r->run->harms_neighbours |= trial->reached > 0;
     if (reach->refused)
         notice(r,
                "the drive refused the trial of %s, so its reach is unknown, and %" PRIu64

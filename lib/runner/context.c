@@ -48,7 +48,7 @@ void use_namespace(struct test *t, uint32_t nsid)
     }
     undo->in->beside_others = t->session->ns.shared && !settings_of(t)->sole_host;
     oracle_use(oracle_of(t), &t->session->ns, undo->in->reach[KIND_UNCORRECTABLE].span);
-    t->history.nsid = undo->in == undo->ledgers ? 0 : nsid;
+    t->evidence.nsid = undo->in == undo->ledgers ? 0 : nsid;
 }
 
 bool describe_namespace(struct test *t, uint32_t nsid, struct id_namespace *ns)
@@ -153,24 +153,4 @@ void show_progress(const struct test *t, const char *what, uint64_t done, uint64
 void announce(struct test *t, const char *text)
 {
     notice(t->runner, "%s", text);
-}
-
-struct history *history_of(struct test *t)
-{
-    return &t->history;
-}
-
-void forget_steps(struct test *t)
-{
-    recorder_restart(&t->recorder);
-}
-
-void keep_steps(struct test *t)
-{
-    script_copy(&t->recorder.kept, &t->recorder.script);
-}
-
-void return_to_kept_steps(struct test *t)
-{
-    script_copy(&t->recorder.script, &t->recorder.kept);
 }

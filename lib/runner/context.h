@@ -1,8 +1,9 @@
 /* What a case may know about the drive and the run, and how it speaks to the user. */
 #pragma once
 
+#include "lib/nvme/describe.h"
 #include "lib/rules/rule.h"
-#include "lib/runner/history.h"
+#include "lib/runner/result.h"
 
 const struct id_controller *controller_of(const struct test *t);
 /* With the fields of CNS 06h filled in. */
@@ -28,14 +29,12 @@ uint32_t max_transfer(const struct test *t);
 /* For a dump, the bytes that it holds of a log; else UINT64_MAX. */
 uint64_t captured_length(const struct test *t, uint8_t lid);
 
-/* What a failure would quote, for a case that tries things again and keeps the best try. */
-struct history *history_of(struct test *t);
-
-/* Likewise for the script that would reproduce it: start it here, set it aside, or go back to that.
- */
+/* The steps that a finding will show: start them here, set them aside, or go back to those. */
 void forget_steps(struct test *t);
 void keep_steps(struct test *t);
 void return_to_kept_steps(struct test *t);
+/* For a finding that the case's own steps do not show: it gets that one instead, or none. */
+void rest_finding_on(struct test *t, const struct exchange *exchange);
 
 /* Skips as not applicable without the feature, or fails if the run requires it. */
 void end_unless_supported(struct test *t, const struct feature *feature);

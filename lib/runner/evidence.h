@@ -1,31 +1,32 @@
-/* What a case did and saw, so that a pass can show it in a line or two. */
+/* What explains a verdict: a case's steps, what it did to blocks, and what it last judged. */
 #pragma once
 
-#include "lib/nvme/identify.h"
-#include "lib/runner/history.h"
+#include "lib/runner/result.h"
 
-enum { MOST_KINDS = 16 };
+enum { MOST_CHANGES = 12 };
 
 struct evidence {
+    struct history *steps;
+    struct history *kept;    /* by keep_steps(); or NULL */
+    struct kept_step judged; /* the last thing seen before the last check; number 0 if none */
     struct {
-        const char *name;
-        uint64_t count;
-    } done[MOST_KINDS];
-    uint64_t waited;
-    /* The last thing seen, and what that was at the last check. */
-    struct sight {
-        enum { SAW_NOTHING, SAW_REPLY, SAW_EVENT, SAW_SILENCE } kind;
-        struct past_exchange exchange;
-        uint64_t number; /* the event's Dword 0, or how long the silence was */
-    } latest, judged;
-    bool is_judged; /* `judged` is up to date */
+        const char *how;
+        struct extent blocks;
+        uint32_t nsid;
+    } changes[MOST_CHANGES];
+    size_t change_count;
+    uint32_t nsid; /* of the changes to come; 0 for the run's first namespace */
 };
 
-/* `name` must be a constant. */
-void evidence_count(struct evidence *evidence, const char *name);
-void evidence_command(struct evidence *evidence, const struct past_exchange *exchange, bool aside);
-void evidence_wait(struct evidence *evidence, bool event_came, uint64_t number);
-void evidence_check(struct evidence *evidence);
-/* Fills in the result's `done` and `seen`. */
-void evidence_tell(const struct evidence *evidence, const struct id_controller *id,
+/* Traces an action that began at `start`, as a step of the case. */
+void note_action(struct test *t, struct exchange action, uint64_t start);
+void note_change(struct evidence *evidence, const char *how, struct extent blocks);
+/* Adds ", with blocks ... written uncorrectable" to a message. */
+void describe_changes(struct text *text, const struct evidence *evidence);
+void note_check(struct evidence *evidence);
+/* Gives a finding or an error the steps so far. */
+void give_steps(const struct evidence *evidence, struct result *result);
+/* Fills in a pass's `done` and `seen`. */
+void describe_pass(const struct evidence *evidence, const struct id_controller *id,
                    struct result *result);
+void evidence_free(struct evidence *evidence);

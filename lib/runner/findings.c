@@ -37,14 +37,13 @@ void report_under(struct test *t, const struct breach *breach, const char *steps
     if (steps)
         text_add(&text, "; %s", steps);
     else
-        history_describe_changes(&t->history, &text);
+        describe_changes(&text, &t->evidence);
     result_clear(proof);
     proof->found = level;
     proof->message = printable(text_of(&text));
     proof->found_by = finder->index ? finder : NULL;
-    proof->shows = breach->how;
     proof->hook_events = t->result->hook_events;
-    keep_evidence(t, proof);
+    give_steps(&t->evidence, proof);
     if (level == VERDICT_FAIL && !r->run->expected[breach->rule->index].waiver)
         oracle_know_broken(r->oracle, breach->rule);
 }

@@ -51,17 +51,6 @@ void skip_unless_allowed(struct test *t, unsigned needs)
     NEED(t, SOAKING, may(t, needs), "it needs --soak");
 }
 
-void rest_finding_on(struct test *t, struct command command, const struct completion *done)
-{
-    forget_steps(t);
-    t->history.count = t->history.change_count = 0;
-    command.data = command.data_length ? case_buffer(t, command.data_length) : NULL;
-    command.metadata = NULL;
-    if (done)
-        history_add(&t->history, &command, done);
-    history_blame(&t->history, &command);
-}
-
 /* What the undo could not prove is a finding, whichever case it was saving blocks for. */
 static _Noreturn void skip_for_disproof(struct test *t)
 {
@@ -70,15 +59,12 @@ static _Noreturn void skip_for_disproof(struct test *t)
     while (kind + 1 < WRITE_KINDS && strcmp(all[kind].what.text, obstacle(t)) != 0)
         kind++;
     struct breach breach = {.rule = kind == KIND_UNCORRECTABLE ? ERR_13 : VWC_01,
-                            .how = BINDS | CERTAIN | IN_DATA};
+                            .how = BINDS | CERTAIN};
     const struct error why = t->session->error;
     if (all[kind].blocks.count && finding_of(t, breach.rule) != VERDICT_FAIL) {
-        struct command read = cmd_blocks(IO_READ, all[kind].nsid, all[kind].blocks, 0);
-        const struct id_namespace *ns = session_chosen(t->session, read.nsid);
-        read.data_length = (uint32_t)(all[kind].blocks.count * data_stride(ns));
-        read.metadata_length = (uint32_t)(all[kind].blocks.count * metadata_stride(ns));
-        rest_finding_on(t, read, NULL);
-        snprintf(breach.text, sizeof breach.text, "in namespace %u, %.280s", read.nsid, why.text);
+        rest_finding_on(t, NULL);
+        snprintf(breach.text, sizeof breach.text, "in namespace %u, %.280s", all[kind].nsid,
+                 why.text);
         report_under(t, &breach, NULL);
     }
     skip_for(t, NOT_EXERCISED, (struct reason){.waits_on = breach.rule},
@@ -181,14 +167,14 @@ bool is_irreversible(const struct test *t, enum write_kind kind)
     return t->runner->undo.disproofs[kind].lost;
 }
 
-const struct refusal *unasked_retry(const struct test *t)
+const struct exchange *unasked_retry(const struct test *t)
 {
     return t->session->unasked_retry.completion.status ? &t->session->unasked_retry : NULL;
 }
 
-const struct refusal *refusal_to_write(const struct test *t)
+const struct exchange *refusal_to_write(const struct test *t)
 {
-    const struct refusal *refusal = &t->session->refused_write;
+    const struct exchange *refusal = &t->session->refused_write;
     return refusal->completion.status ? refusal : NULL;
 }
 
@@ -293,9 +279,10 @@ static enum passage pass_through(struct test *t, const struct command *c, bool a
     admit(t, c);
     if (c->queue == IO_QUEUE && !reaches(t, c->nsid))
         return OBSTRUCTED;
+    t->evidence.steps->aside = aside;
+    t->session->steps = t->evidence.steps;
     const enum outcome outcome = session_submit(t->session, c, completion);
-    if (!aside || outcome >= HOST_ERROR)
-        history_blame(&t->history, c);
+    t->session->steps = NULL;
     if (outcome == NOT_CAPTURED)
         t->session->error = device_of(t)->error;
     if (outcome == HOST_OBJECTS)
@@ -304,21 +291,13 @@ static enum passage pass_through(struct test *t, const struct command *c, bool a
         end_in_error(t, "%s", t->session->error.text);
     if (outcome != DELIVERED)
         return outcome == TOO_LARGE ? TOO_MUCH : OBSTRUCTED;
-    evidence_command(&t->evidence, history_add(&t->history, c, completion), aside);
-    record_command(&t->recorder, c, completion, aside, data_stride(&t->session->ns));
-    if (t->watcher)
-        t->watcher(t, c, completion);
     if (is_io(c, IO_WRITE_UNCORRECTABLE) && !completion->status)
-        history_add_change(&t->history, "written uncorrectable", blocks_of(c));
+        note_change(&t->evidence, "written uncorrectable", blocks_of(c));
     if (is_io(c, IO_DATASET_MANAGEMENT) && !completion->status)
-        history_add_change(&t->history, "deallocated", blocks_of(c));
-    if ((is_io(c, IO_WRITE) || is_io(c, IO_WRITE_ZEROES)) && t->history.change_count)
-        history_add_change(&t->history, "rewritten", blocks_of(c));
-    const struct command *judged_before = t->aside;
-    t->aside = t->hearing ? t->aside : (aside ? c : NULL);
-    t->aside_done = t->hearing ? t->aside_done : *completion;
+        note_change(&t->evidence, "deallocated", blocks_of(c));
+    if ((is_io(c, IO_WRITE) || is_io(c, IO_WRITE_ZEROES)) && t->evidence.change_count)
+        note_change(&t->evidence, "rewritten", blocks_of(c));
     show_oracle(t, c, completion);
-    t->aside = judged_before;
     return refused_for_state(t, c, completion->status) ? OBSTRUCTED : ANSWERED;
 }
 
@@ -361,11 +340,6 @@ struct completion submit_to_fail(struct test *t, struct command command)
 {
     command.meant_to_fail = true;
     return submit(t, command);
-}
-
-void watch_commands(struct test *t, command_watcher *watcher)
-{
-    t->watcher = watcher;
 }
 
 void claim_blocks(struct test *t, struct extent blocks)

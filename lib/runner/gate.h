@@ -14,7 +14,7 @@ void skip_unless_allowed(struct test *t, unsigned needs);
  * the host will not pass the command, or if the drive refuses it for being in an allowed state.
  */
 struct completion submit(struct test *t, struct command command);
-/* For housekeeping, which is not the command that a failure offers to reproduce. */
+/* For housekeeping, which a pass does not count among what it did. */
 struct completion submit_aside(struct test *t, struct command command);
 struct completion submit_to_fail(struct test *t, struct command command);
 /* As submit_aside(), but false instead of skipping; obstacle() then says why. */
@@ -22,10 +22,6 @@ bool submit_if_possible(struct test *t, struct command command, struct completio
 const char *obstacle(const struct test *t);
 /* The others restart the case if the host cannot carry that much. This one returns false. */
 bool try_submit(struct test *t, struct command command, struct completion *completion);
-
-/* From now on `watcher` is told of each command of this case that the drive answers. */
-typedef void command_watcher(struct test *t, const struct command *, const struct completion *);
-void watch_commands(struct test *t, command_watcher *watcher);
 
 /*
  * The first use of each kind of command starts the case again, after a trial of how far that kind
@@ -50,13 +46,10 @@ const struct stray_write *lost_at_cut(const struct test *t);
 bool is_irreversible(const struct test *t, enum write_kind kind);
 
 /* The run's last Write, the undo's included, if the drive refused it with no excuse; else NULL. */
-const struct refusal *refusal_to_write(const struct test *t);
+const struct exchange *refusal_to_write(const struct test *t);
 
 /* The first retry that the drive has asked of the run with ACRE 0; else NULL. */
-const struct refusal *unasked_retry(const struct test *t);
-/* Makes a command that the case has not sent the evidence of its next finding. `done` may be NULL.
- */
-void rest_finding_on(struct test *t, struct command command, const struct completion *done);
+const struct exchange *unasked_retry(const struct test *t);
 
 /* Saves blocks that the case is going to write, all at once. */
 void claim_blocks(struct test *t, struct extent blocks);

@@ -36,16 +36,13 @@ void reset_controller(struct test *t)
     t->session->spent.resets++;
     const uint64_t start = now(t);
     const bool came_back = device->ops->reset(device);
-    session_act(t->session, (struct occurrence){.kind = ACT_RESET}, start);
+    note_action(t, (struct exchange){.kind = ACT_RESET}, start);
     if (!came_back)
         session_lose_link(t->session);
     else
         session_recognise(t->session);
     end_unless_alive(t);
     note_restart(t, AFTER_CONTROLLER_RESET, cntlid);
-    history_add_action(&t->history, "controller reset", (struct extent){0});
-    evidence_count(&t->evidence, "controller reset");
-    record_step(&t->recorder, (struct script_step){.kind = STEP_RESET});
 }
 
 static bool fetch_health(struct test *t, unsigned flags, uint8_t *log, struct error *why)
@@ -220,7 +217,6 @@ void rehearse_power_cut(struct test *t)
         return;
     power_cycle(t);
     t->runner->survives_cut = blocks_are_in_reach(t);
-    forget_steps(t);
 }
 
 void skip_unless_it_shuts_down(struct test *t)
@@ -236,13 +232,9 @@ void shut_down(struct test *t, bool abrupt)
     skip_unless_it_shuts_down(t);
     const uint64_t start = now(t);
     bool completed = device->ops->shut_down(device, abrupt);
-    session_act(t->session, (struct occurrence){.kind = ACT_SHUTDOWN, .abrupt = abrupt}, start);
+    note_action(t, (struct exchange){.kind = ACT_SHUTDOWN, .abrupt = abrupt}, start);
     /* Either way, the controller takes no more commands until it is connected afresh. */
     t->session->shut_down = true;
     if (!completed)
         end_in_error(t, "%s", device->error.text);
-    evidence_count(&t->evidence, "shutdown");
-    record_step(&t->recorder, (struct script_step){.kind = STEP_SHUTDOWN, .changed = abrupt});
-    history_add_action(&t->history, abrupt ? "abrupt shutdown" : "normal shutdown",
-                       (struct extent){0});
 }

@@ -155,12 +155,10 @@ void run_abandon(struct run *run, const char *why)
 static void free_finding(struct result *result)
 {
     free(result->message);
-    free(result->reproduce);
-    free(result->caution);
-    free(result->culprit.data);
     free(result->done);
     free(result->seen);
-    words_free(&result->evidence);
+    history_free(result->steps);
+    result->steps = NULL;
     result->done = result->seen = NULL;
 }
 
@@ -191,17 +189,8 @@ void result_take_finding(struct result *to, const struct result *from)
 {
     free_finding(to);
     to->message = xstrdup(from->message);
-    to->reproduce = xstrdup(from->reproduce);
-    to->caution = from->caution ? xstrdup(from->caution) : NULL;
-    to->culprit = from->culprit;
-    if (from->culprit.data)
-        to->culprit.data =
-            memcpy(xcalloc(1, HOST_BEHAVIOR_SIZE), from->culprit.data, HOST_BEHAVIOR_SIZE);
-    for (size_t i = 0; i < from->evidence.count; i++)
-        words_add(&to->evidence, from->evidence.items[i]);
-    script_copy(&to->script, &from->script);
+    to->steps = history_copy(from->steps);
     to->found_by = from->found_by;
-    to->shows = from->shows;
     to->hook_events = from->hook_events;
     to->figure.kind = FIGURE_NONE;
     to->reason.waits_on = NULL;
@@ -213,7 +202,6 @@ void result_clear(struct result *result)
     free_left_out(result);
     free(result->left_out);
     free(result->reason.text);
-    free(result->script.steps);
     words_free(&result->traits);
     words_free(&result->warnings);
     *result =

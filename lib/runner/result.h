@@ -5,7 +5,7 @@
 #include "lib/profile/settings.h"
 #include "lib/runner/catalogue.h"
 #include "lib/runner/expectation.h"
-#include "lib/runner/script.h"
+#include "lib/session/history.h"
 #include "lib/undo/undo.h"
 
 #include <time.h>
@@ -56,21 +56,16 @@ struct result {
     struct reason *left_out; /* clauses that were not exercised */
     size_t left_out_count;
     const struct rule *subject;  /* the rule whose finding a walk carries; or NULL */
-    unsigned shows;              /* where the finding does, as in a breach's `how` */
     char *message;               /* the finding or the reason in words; NULL for a pass */
-    char *reproduce;             /* an nvme-cli line, or NULL */
-    char *caution;               /* what to know before running it, or NULL */
-    struct command culprit;      /* the command of that line; it owns its data, if it has any */
     const struct rule *found_by; /* the case that met the finding, if it was another */
     bool lacks_feature;          /* the drive lacks the feature of its rule */
     struct words warnings;       /* those other than `message` */
     struct words partial;        /* `left_out` in words */
-    struct words evidence;       /* the last commands and replies before the violation */
     struct words traits;         /* of the profile, that the verdict rests on */
     unsigned hook_events;        /* likewise, by bit */
     char *done;                  /* these two say what a pass did, and last saw */
     char *seen;
-    struct script script; /* all the steps of a finding */
+    struct history *steps; /* that led to a finding or an error; or NULL */
     struct figure figure;
     struct cut_tally cuts;
     unsigned checks;
@@ -113,7 +108,6 @@ struct run {
     bool ended_early;
     bool trace_lost;                         /* in part */
     bool repeatable;                         /* nothing wears, and no state outlasts the run */
-    bool harms_neighbours;                   /* a command has changed blocks that it did not name */
     struct expectation expected[MOST_RULES]; /* by a rule's index */
     struct result *results;
     size_t count;
@@ -129,6 +123,12 @@ struct tally {
 static inline bool fails_gate(const struct result *result)
 {
     return result->objection && !result->follows;
+}
+
+/* Whether it is a finding or an error that its case can be run again for. */
+static inline bool has_steps(const struct result *result)
+{
+    return result->steps && !is_skip(result->verdict);
 }
 
 static inline const struct expectation *expected_of(const struct run *run, const struct result *r)
@@ -168,6 +168,6 @@ void result_clear(struct result *result);
 void set_message(struct result *result, char *message);
 /* Keeps a copy of `text` as the reason's. */
 void result_skip(struct result *result, enum verdict cause, struct reason reason, const char *text);
-/* Copies the message and the evidence. */
+/* Copies the message and the steps. */
 void result_take_finding(struct result *to, const struct result *from);
 void run_free(struct run *run);

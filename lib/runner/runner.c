@@ -326,12 +326,15 @@ bool choose_namespaces(const struct run *run, struct session *s, bool thorough)
     return !s->link_lost;
 }
 
-static bool begin(struct runner *r)
+static bool begin(struct runner *r, const struct rig *rig)
 {
     struct run *run = r->run;
     struct session *s = &r->session;
     if (!choose_namespaces(run, s, run->allow & ALLOW_WRITE))
         return false;
+    SCOPED_POINTER char *drive = drive_in_words(&s->controller, &s->ns);
+    if (rig->drive && strcmp(drive, rig->drive) != 0)
+        return failed(&s->error, "a different drive answers at this address now: %s", drive);
     /* An older drive refuses the page and logs an error, which a read-only run must not cause. */
     if (s->controller.ver >= NVME_VERSION(2, 0) || (run->allow & ALLOW_CHANGE) ||
         s->device->offline)
@@ -398,7 +401,7 @@ bool run_cases(struct run *run, const struct rig *rig, struct error *error)
                           .timeout = run->settings->timeout,
                           .read_only = !run->allow};
 
-    const bool began = begin(r);
+    const bool began = begin(r, rig);
     if (began)
         run_all(r, rig);
     else

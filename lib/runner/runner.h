@@ -14,6 +14,7 @@ bool choose_namespaces(const struct run *run, struct session *session, bool thor
 /* All but the device may be NULL. */
 struct rig {
     struct device *device;
+    const char *drive; /* the only one to begin on, as drive_in_words() has it */
     FILE *trace;
     const struct observer *observer;
     /* Fills in the run's forecast, and adds what to tell the user of it. */

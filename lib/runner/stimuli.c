@@ -26,8 +26,8 @@ bool run_hook(struct test *t, const struct stimulus *stimulus, const struct mean
         outcome = device->ops->stimulate(device, stimulus);
         error = device->error;
     }
-    session_act(t->session,
-                (struct occurrence){.kind = ACT_HOOK, .stimulus = *stimulus, .outcome = outcome},
+    note_action(t,
+                (struct exchange){.kind = ACT_HOOK, .stimulus = *stimulus, .hook_outcome = outcome},
                 start);
     if (outcome == HOOK_CANNOT)
         return false;
@@ -45,9 +45,6 @@ bool run_hook(struct test *t, const struct stimulus *stimulus, const struct mean
         end_if_signalled(t);
         end_in_error(t, "%s", error.text);
     }
-    history_add_action(&t->history, name, stimulus->blocks);
-    evidence_count(&t->evidence, name);
-    record_step(&t->recorder, (struct script_step){.kind = STEP_HOOK, .stimulus = *stimulus});
     t->result->hook_events |= 1U << stimulus->event;
     return true;
 }
@@ -76,7 +73,7 @@ void stimulate(struct test *t, struct stimulus stimulus)
         admit_write(t, stimulus.nsid, KIND_WRITE, stimulus.blocks);
         if (!run_hook(t, &stimulus, NULL))
             skip_for_hook(t, stimulus.event);
-        history_add_change(&t->history, effect_of(stimulus.event), stimulus.blocks);
+        note_change(&t->evidence, effect_of(stimulus.event), stimulus.blocks);
         if (stimulus.event == HOOK_SLOW_RECOVERY)
             oracle_doubt(oracle_of(t), stimulus.blocks);
         else

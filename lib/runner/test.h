@@ -4,7 +4,6 @@
 #include "lib/nvme/health.h"
 #include "lib/runner/case.h"
 #include "lib/runner/evidence.h"
-#include "lib/runner/history.h"
 #include "lib/undo/saving.h"
 
 #include <setjmp.h>
@@ -37,14 +36,9 @@ struct test {
     struct runner *runner;
     struct session *session;
     struct result *result;
-    struct history history;
-    struct recorder recorder;
     struct evidence evidence;
-    command_watcher *watcher;
 
     breach_taker *taker;
-    const struct command *aside; /* the one that is being judged, if it is housekeeping */
-    struct completion aside_done;
     bool unwatched;
     bool hearing;
     uint64_t tests_before; /* the oracle's count for this rule */
@@ -99,7 +93,6 @@ void note_breach(struct test *t, const struct breach *breach);
 void end_if_failed(struct test *t);
 /* Starts the case again elsewhere, unless it has been for a finding of that level. */
 void look_again(struct test *t, bool binding);
-void keep_evidence(struct test *t, struct result *result);
 _Noreturn void restart_case(struct test *t);
 /* These end the case if a signal has come; the second also if the link is down. */
 void end_if_signalled(struct test *t);

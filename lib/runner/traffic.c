@@ -89,15 +89,16 @@ bool traffic_step(void *context, uint64_t pause)
     traffic->last = traffic->next(traffic->context);
     const uint64_t sent_at = now(t);
     /* Once: a retry could fall after the cut, and pass for a write from before it. */
+    t->evidence.steps->aside = false;
+    s->steps = t->evidence.steps;
     const enum outcome outcome = session_submit_once(s, c, &done);
+    s->steps = NULL;
     traffic->last_is_open = outcome != DELIVERED || done.status;
     traffic->ended(traffic->context, c, !traffic->last_is_open);
     if (outcome == LINK_LOST)
         return meet_cut(traffic, sent_at);
     if (outcome != DELIVERED)
         return traffic->flows = failed(&traffic->why_idle, "%s", s->error.text);
-    evidence_command(&t->evidence, history_add(&t->history, c, &done), false);
-    record_command(&t->recorder, c, &done, false, data_stride(&s->ns));
     if (done.status)
         return traffic->flows = failed(&traffic->why_idle, "%s ended with %s", command_name(c),
                                        status_phrase(done.status).text);

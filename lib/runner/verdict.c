@@ -3,17 +3,6 @@
 
 enum { MOST_WARNINGS = 5 };
 
-void keep_evidence(struct test *t, struct result *result)
-{
-    /* Housekeeping that shows a fault is no longer beside the point. */
-    if (t->aside) {
-        history_blame(&t->history, t->aside);
-        record_as_evidence(&t->recorder, t->aside, &t->aside_done, data_stride(&t->session->ns));
-    }
-    history_explain(&t->history, t->session->device, result);
-    script_copy(&result->script, &t->recorder.script);
-}
-
 static _Noreturn void decide(struct test *t, enum verdict verdict)
 {
     t->result->found = verdict;
@@ -29,7 +18,7 @@ void end_if_failed(struct test *t)
 
 void checked(struct test *t)
 {
-    evidence_check(&t->evidence);
+    note_check(&t->evidence);
     count_check(true, "");
 }
 
@@ -46,10 +35,9 @@ static void note_finding(struct test *t, unsigned how, const char *check, char *
     if (!t->failed && ((how & BINDS) || !result->message)) {
         struct text text = {0};
         text_add(&text, "%s", message);
-        history_describe_changes(&t->history, &text);
+        describe_changes(&text, &t->evidence);
         set_message(result, text_take(&text));
-        result->shows = how;
-        keep_evidence(t, result);
+        give_steps(&t->evidence, result);
     } else if (!t->failed && check != t->last_warning && result->warnings.count < MOST_WARNINGS) {
         /* One check that fails for every entry of a list says so once. */
         words_add(&result->warnings, message);
@@ -77,8 +65,8 @@ void end_in_error(struct test *t, const char *format, ...)
     FORMAT_INTO(message, false, format);
     set_message(t->result, message);
     /* A signal is no command's doing. */
-    if (t->history.has_culprit && !interrupted())
-        history_explain(&t->history, t->session->device, t->result);
+    if (t->evidence.steps->count && !interrupted())
+        give_steps(&t->evidence, t->result);
     decide(t, VERDICT_ERROR);
 }
 
@@ -87,7 +75,6 @@ void skip_for(struct test *t, enum verdict cause, struct reason reason, const ch
     end_if_failed(t);
     FORMAT_INTO(message, false, format);
     t->hearing = false;
-    t->aside = NULL;
     t->clause_skip = (struct skip){.cause = cause, .reason = reason};
     failed(&t->clause_skip.why, "%s", message);
     free(message);
@@ -234,7 +221,9 @@ static void conclude(struct test *t, bool completed)
     if (!completed)
         leave_out_clause(t, "the rest");
     if (t->depth_needs && !result->left_out_count && !device_of(t)->offline)
-        partial(t, "deeper stimuli: it needs %s", t->depth_needs);
+        leave_out(result,
+                  (struct reason){.text = formatted("deeper stimuli: it needs %s", t->depth_needs),
+                                  .remedy = SOAKING});
     result->found = result->message ? VERDICT_WARN : VERDICT_PASS;
 }
 
@@ -245,6 +234,7 @@ bool attempt(struct runner *runner, struct result *result, void (*body)(struct t
     t->runner = runner;
     t->session = &runner->session;
     t->result = result;
+    t->evidence.steps = xcalloc(1, sizeof *t->evidence.steps);
     t->second_looks = *second_looks;
     const unsigned checks_before = t->spent_checks = checks_counted();
     begin_watching(t);
@@ -257,8 +247,8 @@ bool attempt(struct runner *runner, struct result *result, void (*body)(struct t
     result->verdict = result->found;
     result->checks = checks_counted() - checks_before;
     if (result->found == VERDICT_PASS && !t->restart)
-        evidence_tell(&t->evidence, &runner->session.controller, result);
-    recorder_free(&t->recorder);
+        describe_pass(&t->evidence, &runner->session.controller, result);
+    evidence_free(&t->evidence);
     undo_use(&runner->undo, runner->undo.ledgers->nsid);
     bool again = t->restart;
     *second_looks = t->second_looks;

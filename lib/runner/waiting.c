@@ -48,12 +48,9 @@ static uint64_t idle_until(struct test *t, uint64_t deadline, bool stop_at_event
     if (turns > 64)
         t->session->pace.tick = max64((time - start) / turns, 1);
     t->session->spent.waited += time - start;
-    t->evidence.waited += time - start;
-    if (time - start >= MILLISECOND) {
-        record_step(&t->recorder,
-                    (struct script_step){.kind = STEP_WAIT, .duration = time - start});
-        session_act(t->session, (struct occurrence){.kind = ACT_WAIT}, start);
-    }
+    const bool silent = stop_at_event && !device->event_count;
+    if (time - start >= MILLISECOND)
+        note_action(t, (struct exchange){.kind = ACT_WAIT, .silent = silent}, start);
     oracle_wait(oracle_of(t), time);
     end_unless_alive(t);
     return heard;
@@ -89,12 +86,9 @@ bool await_event(struct test *t, uint64_t deadline, struct event *event)
     const uint64_t limit = start + longest_wait(t);
     const uint64_t heard = idle_until(t, min64(deadline, limit), true);
     const bool came = device_take_event(t->session->device, event);
-    if (came || deadline > start)
-        evidence_wait(&t->evidence, came, came ? event->dw0 : deadline - start);
     if (came) {
-        session_act(t->session, (struct occurrence){.kind = ACT_EVENT, .dw0 = event->dw0},
+        note_action(t, (struct exchange){.kind = ACT_EVENT, .completion.dw0 = event->dw0},
                     event->time);
-        history_add_action(&t->history, "event", (struct extent){0})->event = event->dw0;
         if (!t->unwatched)
             oracle_event(oracle_of(t), event->dw0, event->soonest, event->time);
     } else {

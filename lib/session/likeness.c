@@ -45,3 +45,9 @@ enum likeness compare_namespaces(struct text *text, const struct id_namespace *t
         return OTHER_FORMAT;
     return ids ? OTHER_IDENTIFIERS : SAME_NAMESPACE;
 }
+
+char *drive_in_words(const struct id_controller *controller, const struct id_namespace *ns)
+{
+    return formatted("%s, serial %s, with %" PRIu64 " blocks of %u bytes", controller->mn,
+                     controller->sn, ns->nsze, ns->block_size);
+}

@@ -55,70 +55,81 @@ static void account(struct session *s, const struct command *c, uint64_t latency
     s->spent.captures += is_admin(c, ADMIN_GET_LOG_PAGE) && (c->cdw10 & LOG_CREATE);
 }
 
+/* Every command and every action ends here, in `last`. */
+static void record(struct session *s, uint64_t start, uint64_t end)
+{
+    struct exchange *x = &s->last;
+    x->number = ++s->exchanges;
+    x->case_id = s->case_id;
+    x->start = start - min64(start, s->epoch);
+    x->end = x->start + (end - start);
+    if (s->trace)
+        trace_write(s->trace, x);
+    if (s->steps)
+        history_add(s->steps, x);
+    if (s->observer->step && (s->steps || !strcmp(s->case_id, "identify")))
+        s->observer->step(x);
+}
+
 enum outcome session_submit_once(struct session *s, const struct command *command,
                                  struct completion *completion)
 {
-    struct exchange x = {.case_id = s->case_id, .command = command};
     const uint64_t timeout = session_timeout(s, command);
     const uint64_t start = device_now(s->device);
-    x.outcome = s->device->ops->submit(s->device, command, timeout, &x.completion);
-    x.time = start - s->epoch;
-    x.latency = device_now(s->device) - start;
-    if (x.outcome == DELIVERED && x.latency > timeout && s->device->answers_late) {
+    *completion = (struct completion){0};
+    enum outcome outcome = s->device->ops->submit(s->device, command, timeout, completion);
+    const uint64_t latency = device_now(s->device) - start;
+    if (outcome == DELIVERED && latency > timeout && s->device->answers_late) {
         failed(&s->device->error, "no completion within %g s (see --timeout)", seconds(timeout));
-        x.outcome = LINK_LOST;
+        outcome = LINK_LOST;
     }
     s->commands++;
-    if (s->trace)
-        trace_write(s->trace, &x);
-    if (s->observer->exchange)
-        s->observer->exchange(&x);
-    *completion = x.completion;
+    s->last = (struct exchange){.command = *command, .outcome = outcome, .completion = *completion};
+    s->last.reply_length = outcome == DELIVERED ? showable_length(command, completion) : 0;
+    record(s, start, start + latency);
 
-    s->last_status = x.outcome == DELIVERED ? completion->status : STATUS_SUCCESS;
-    s->last_dnr = x.outcome == DELIVERED && completion->dnr;
-    if (x.outcome == DELIVERED)
-        account(s, command, x.latency);
+    s->last_status = outcome == DELIVERED ? completion->status : STATUS_SUCCESS;
+    s->last_dnr = outcome == DELIVERED && completion->dnr;
+    if (outcome == DELIVERED)
+        account(s, command, latency);
     if (is_io(command, IO_WRITE))
         s->refused_write = session_was_refused(s) && !excuses_write(s->last_status)
-                               ? (struct refusal){*command, *completion}
-                               : (struct refusal){0};
-    if (x.outcome == TOO_LARGE && command->data_length <= smallest_transfer)
-        x.outcome = HOST_ERROR;
-    if (x.outcome == TOO_LARGE)
+                               ? s->last
+                               : (struct exchange){0};
+    if (outcome == TOO_LARGE && command->data_length <= smallest_transfer)
+        outcome = HOST_ERROR;
+    if (outcome == TOO_LARGE)
         s->max_transfer = (uint32_t)max64(command->data_length / 2 / smallest_transfer, 1) * 4096;
-    if (x.outcome != DELIVERED)
+    if (outcome != DELIVERED)
         blame(s, command, s->device->error.text);
-    s->link_lost |= x.outcome == LINK_LOST;
-    return x.outcome;
+    s->link_lost |= outcome == LINK_LOST;
+    return outcome;
 }
 
-void session_act(const struct session *s, struct occurrence action, uint64_t start)
+void session_act(struct session *s, struct exchange action, uint64_t start)
 {
-    action.case_id = s->case_id;
-    action.time = start - min64(start, s->epoch);
-    action.duration = action.kind == ACT_EVENT ? 0 : device_now(s->device) - start;
-    if (s->trace)
-        trace_occurrence(s->trace, &action);
-    if (s->observer->action)
-        s->observer->action(&action);
+    s->last = action;
+    record(s, start, action.kind == ACT_EVENT ? start : device_now(s->device));
 }
 
 enum outcome session_submit(struct session *s, const struct command *command,
                             struct completion *completion)
 {
     struct patience patience = {0};
-    struct completion request = {0};
+    struct exchange request = {0};
     enum outcome outcome;
     if (s->shut_down)
         session_reconnect(s, device_ready_timeout(s->device));
     while ((outcome = s->link_lost ? LINK_LOST : session_submit_once(s, command, completion)) ==
-               DELIVERED &&
-           waited_out(s, &patience, command, completion))
+           DELIVERED) {
+        const struct exchange answer = s->last;
+        if (!waited_out(s, &patience, command, completion))
+            break;
         if (completion->crd || completion->status == STATUS_COMMAND_INTERRUPTED)
-            request = *completion;
-    if (outcome == DELIVERED && request.status)
-        note_retry_request(s, (struct refusal){*command, request});
+            request = answer;
+    }
+    if (outcome == DELIVERED && request.completion.status)
+        note_retry_request(s, request);
     if (s->link_lost)
         return LINK_LOST;
     if (outcome != DELIVERED || s->last_status >> 8 != SCT_PATH || state_behind(s->last_status))

@@ -4,8 +4,8 @@
 #include "lib/device/back_end.h"
 #include "lib/nvme/identify.h"
 #include "lib/session/cost.h"
+#include "lib/session/history.h"
 #include "lib/session/likeness.h"
-#include "lib/session/trace.h"
 #include "lib/session/trouble.h"
 
 struct result;
@@ -17,8 +17,7 @@ struct observer {
     void (*case_begins)(const struct result *, size_t done, size_t total);
     void (*case_ends)(const struct result *);
     void (*progress)(const char *what, uint64_t done, uint64_t total);
-    void (*exchange)(const struct exchange *);
-    void (*action)(const struct occurrence *);
+    void (*step)(const struct exchange *); /* of a case, or of identifying the drive */
     void (*notice)(const char *text);
 };
 
@@ -33,7 +32,10 @@ struct session {
     const char *case_id;
     uint64_t epoch;
     uint64_t commands;
-    struct cost spent; /* but for its `time`; see session_spent() */
+    uint64_t exchanges;    /* commands and actions */
+    struct exchange last;  /* its command's buffers may be gone */
+    struct history *steps; /* a case's, while it is the one that acts; else NULL */
+    struct cost spent;     /* but for its `time`; see session_spent() */
     struct pace {
         uint64_t failed_read; /* how long the slowest took */
         uint64_t moved;       /* bytes read and written, and how long that took */
@@ -61,12 +63,10 @@ struct session {
 
     uint16_t last_status;
     bool last_dnr;
-    struct refusal {
-        struct command command; /* its buffers are gone */
-        struct completion completion;
-    } refused_write; /* the last Write, if it was, with no excuse; else its status is 0 */
+    /* The last Write, if it was refused with no excuse; else its status is 0. */
+    struct exchange refused_write;
     /* The first retry that the drive asked for with ACRE 0; else its status is 0. */
-    struct refusal unasked_retry;
+    struct exchange unasked_retry;
     bool hides_acre;
     struct lasting_trouble lasting[16];
     size_t lasting_count;
@@ -94,7 +94,7 @@ void session_progress(const struct session *session, const char *what, uint64_t 
                       uint64_t total);
 
 /* Traces something that is no command, and that began at `start` by the device's clock. */
-void session_act(const struct session *session, struct occurrence action, uint64_t start);
+void session_act(struct session *session, struct exchange action, uint64_t start);
 /* Sends the command, and traces it. Faults go to `error`. */
 enum outcome session_submit_once(struct session *session, const struct command *command,
                                  struct completion *completion);

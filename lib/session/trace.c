@@ -65,24 +65,20 @@ static char *put_reply(char *at, const struct exchange *x)
     at = put_number(at, ",\"crd\":", x->completion.crd);
     at = x->completion.more ? put_text(at, ",\"more\":true") : put_text(at, ",\"more\":false");
     at = put_number(at, ",\"dw0\":", x->completion.dw0);
-    size_t length = min64(showable_length(x->command, &x->completion), REPLY_BYTES);
+    size_t length = min64(x->reply_length, REPLY_BYTES);
     if (!length)
         return at;
-    return put_text(put_hex(put_text(at, ",\"reply\":\""), x->command->data, length), "\"");
+    return put_text(put_hex(put_text(at, ",\"reply\":\""), x->command.data, length), "\"");
 }
 
-void trace_write(FILE *trace, const struct exchange *x)
+static char *put_command(char *at, const struct exchange *x)
 {
     static const char *const faults[] = {[TOO_LARGE] = ",\"error\":\"too-large\"",
                                          [NOT_CAPTURED] = ",\"error\":\"not-captured\"",
                                          [HOST_OBJECTS] = ",\"error\":\"host\"",
                                          [HOST_ERROR] = ",\"error\":\"host\"",
                                          [LINK_LOST] = ",\"error\":\"link\""};
-    const struct command *c = x->command;
-    char line[512 + 2 * REPLY_BYTES];
-    char *at = put_number(line, "{\"format\":", TRACE_FORMAT);
-    at = stpcpy(put_text(at, ",\"case\":\""), x->case_id);
-    at = put_number(at, "\",\"time_us\":", x->time);
+    const struct command *c = &x->command;
     at = c->queue == IO_QUEUE ? put_text(at, ",\"queue\":\"io\"")
                               : put_text(at, ",\"queue\":\"admin\"");
     at = put_number(at, ",\"opcode\":", c->opcode);
@@ -94,54 +90,75 @@ void trace_write(FILE *trace, const struct exchange *x)
     at = put_number(at, ",\"cdw14\":", c->cdw14);
     at = put_number(at, ",\"cdw15\":", c->cdw15);
     at = put_number(at, ",\"length\":", c->data_length);
-    at = put_number(at, ",\"latency_us\":", x->latency);
-    at = x->outcome == DELIVERED ? put_reply(at, x) : stpcpy(at, faults[x->outcome]);
-    *at++ = '}';
-    *at++ = '\n';
-    fwrite_unlocked(line, 1, (size_t)(at - line), trace);
+    at = put_number(at, ",\"latency_us\":", x->end - x->start);
+    return x->outcome == DELIVERED ? put_reply(at, x) : stpcpy(at, faults[x->outcome]);
 }
 
 static const char *const outcomes[] = {
     [HOOK_DONE] = "done", [HOOK_CANNOT] = "cannot", [HOOK_FAILED] = "failed", [HOOK_HUNG] = "hung"};
 
-void describe_occurrence(struct text *text, const struct occurrence *a)
+static char *put_action(char *at, const struct exchange *x)
 {
-    const struct extent blocks = a->stimulus.blocks;
-    if (a->kind == ACT_EVENT) {
-        text_add(text, "event: type %u, information %02Xh, log %02Xh", a->dw0 & 7,
-                 a->dw0 >> 8 & 0xff, a->dw0 >> 16 & 0xff);
-        return;
+    static const char *const kinds[] = {"", "hook", "event", "reset", "shutdown", "wait"};
+    at = stpcpy(put_text(at, ",\"action\":\""), kinds[x->kind]);
+    at = put_number(at, "\",\"latency_us\":", x->end - x->start);
+    if (x->kind == ACT_HOOK) {
+        at = stpcpy(put_text(at, ",\"event\":\""), hook_event_name(x->stimulus.event));
+        at = put_text(stpcpy(put_text(at, "\",\"outcome\":\""), outcomes[x->hook_outcome]), "\"");
     }
-    if (a->kind == ACT_HOOK)
-        text_add(text, "hook %s", hook_event_name(a->stimulus.event));
-    else if (a->kind == ACT_SHUTDOWN)
-        text_add(text, "%s shutdown", a->abrupt ? "abrupt" : "normal");
-    else
-        text_add(text, a->kind == ACT_RESET ? "controller reset" : "wait");
-    if (blocks.count)
-        text_add(text, ", NSID %u, blocks %" PRIu64 "-%" PRIu64, a->stimulus.nsid, blocks.start,
-                 last_of(blocks));
-    if (a->kind == ACT_HOOK)
-        text_add(text, " -> %s", outcomes[a->outcome]);
-    text_add(text, " (%" PRIu64 " us)", a->duration);
+    if (x->stimulus.blocks.count) {
+        at = put_number(at, ",\"nsid\":", x->stimulus.nsid);
+        at = put_number(at, ",\"slba\":", x->stimulus.blocks.start);
+        at = put_number(at, ",\"blocks\":", x->stimulus.blocks.count);
+    }
+    if (x->kind == ACT_EVENT)
+        at = put_number(at, ",\"dw0\":", x->completion.dw0);
+    if (x->kind == ACT_SHUTDOWN)
+        at = stpcpy(put_text(at, ",\"abrupt\":"), x->abrupt ? "true" : "false");
+    return at;
 }
 
-void trace_occurrence(FILE *trace, const struct occurrence *a)
+void trace_write(FILE *trace, const struct exchange *x)
 {
-    static const char *const kinds[] = {"hook", "event", "reset", "shutdown", "wait"};
-    fprintf(trace,
-            "{\"format\":%d,\"case\":\"%s\",\"time_us\":%" PRIu64
-            ",\"action\":\"%s\",\"latency_us\":%" PRIu64,
-            TRACE_FORMAT, a->case_id, a->time, kinds[a->kind], a->duration);
-    if (a->kind == ACT_HOOK)
-        fprintf(trace, ",\"event\":\"%s\",\"outcome\":\"%s\"", hook_event_name(a->stimulus.event),
-                outcomes[a->outcome]);
-    if (a->stimulus.blocks.count)
-        fprintf(trace, ",\"nsid\":%u,\"slba\":%" PRIu64 ",\"blocks\":%" PRIu64, a->stimulus.nsid,
-                a->stimulus.blocks.start, a->stimulus.blocks.count);
-    if (a->kind == ACT_EVENT)
-        fprintf(trace, ",\"dw0\":%u", a->dw0);
-    if (a->kind == ACT_SHUTDOWN)
-        fprintf(trace, ",\"abrupt\":%s", a->abrupt ? "true" : "false");
-    fputs("}\n", trace);
+    char line[512 + 2 * REPLY_BYTES];
+    char *at = put_number(line, "{\"format\":", TRACE_FORMAT);
+    at = stpcpy(put_text(at, ",\"case\":\""), x->case_id);
+    at = put_number(at, "\",\"time_us\":", x->start);
+    at = x->kind == ACT_COMMAND ? put_command(at, x) : put_action(at, x);
+    at = put_text(put_number(at, ",\"number\":", x->number), "}\n");
+    fwrite_unlocked(line, 1, (size_t)(at - line), trace);
+}
+
+void describe_exchange(struct text *text, const struct exchange *x)
+{
+    const struct extent blocks = x->stimulus.blocks;
+    const uint32_t dw0 = x->completion.dw0;
+    switch (x->kind) {
+    case ACT_COMMAND:
+        describe_command(text, &x->command);
+        text_add(text, " -> %s", x->outcome == DELIVERED ? "" : "no answer");
+        if (x->outcome == DELIVERED)
+            describe_reply(text, &x->command, &x->completion, x->command.data, x->reply_length);
+        break;
+    case ACT_HOOK:
+        text_add(text, "hook %s", hook_event_name(x->stimulus.event));
+        if (blocks.count)
+            text_add(text, ", NSID %u, blocks %" PRIu64 "-%" PRIu64, x->stimulus.nsid, blocks.start,
+                     last_of(blocks));
+        text_add(text, " -> %s", outcomes[x->hook_outcome]);
+        break;
+    case ACT_EVENT:
+        text_add(text, "event with Dword 0 %08Xh: type %u, information %02Xh, log %02Xh", dw0,
+                 dw0 & 7, dw0 >> 8 & 0xff, dw0 >> 16 & 0xff);
+        break;
+    case ACT_RESET:
+        text_add(text, "controller reset");
+        break;
+    case ACT_SHUTDOWN:
+        text_add(text, "%s shutdown", x->abrupt ? "abrupt" : "normal");
+        break;
+    case ACT_WAIT:
+        text_add(text, x->silent ? "no event in %.3f s" : "wait %.3f s",
+                 seconds(x->end - x->start));
+    }
 }

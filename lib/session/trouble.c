@@ -18,7 +18,7 @@ void session_rest(struct session *s, uint64_t duration)
             session_lose_link(s);
     }
     if (duration)
-        session_act(s, (struct occurrence){.kind = ACT_WAIT}, until - duration);
+        session_act(s, (struct exchange){.kind = ACT_WAIT}, until - duration);
 }
 
 bool session_back_off(struct session *s, struct patience *p, uint64_t limit)
@@ -68,7 +68,7 @@ void forget_trouble(struct session *s)
 }
 
 /* Nobody else sees a completion that is answered by a retry, so what it asked for is kept here. */
-void note_retry_request(struct session *s, struct refusal request)
+void note_retry_request(struct session *s, struct exchange request)
 {
     const struct command *c = &request.command;
     if (s->unasked_retry.completion.status || s->hides_acre ||

@@ -3,7 +3,7 @@
 
 #include "lib/nvme/command.h"
 
-struct refusal;
+struct exchange;
 struct session;
 
 /* Of one wait. It starts zeroed. */
@@ -29,6 +29,6 @@ bool session_back_off(struct session *session, struct patience *patience, uint64
 bool waited_out(struct session *session, struct patience *patience, const struct command *command,
                 const struct completion *done);
 /* Once a command for which the drive had asked for a retry has ended. */
-void note_retry_request(struct session *session, struct refusal request);
+void note_retry_request(struct session *session, struct exchange request);
 /* Makes all trouble worth a whole wait again. */
 void forget_trouble(struct session *session);

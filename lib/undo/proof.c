@@ -126,7 +126,9 @@ enum saving prove_on_one_block(struct undo *undo, enum write_kind kind, uint64_t
     const struct phrase status = status_phrase(s->last_status);
     const char *got = status.text;
     if (reading == READ_WELL)
-        got = memcmp(read.data, written.data, s->ns.block_size) ? "other data" : "other metadata";
+        got = memcmp(read.data, written.data, s->ns.block_size)
+                  ? kind_of_data(read.data, s->ns.block_size)
+                  : "its data with other metadata";
     if (reading == READ_WELL && !undo->in->proven)
         doubt_copy(undo, &written, &read);
     write_back(undo, written.where);

@@ -1,11 +1,9 @@
 /* What the undo knows: the journal's records, indexed, and what they say of each block. */
 #pragma once
 
+#include "lib/nvme/describe.h"
 #include "lib/undo/blocks.h"
 #include "lib/undo/journal.h"
-
-/* Each block that a case makes up begins with this, which tells it from a user's data. */
-#define PATTERN_MARK "nvme-cts pattern"
 
 static inline bool is_test_data(const uint8_t *block)
 {

@@ -84,7 +84,6 @@ static struct lba_list send_question(struct test *t, struct walker *w, enum atyp
                                      struct extent range, uint32_t length)
 {
     const struct command command = cmd_list(t, atype, range, length);
-    feature_next(w);
     const bool came =
         !submit(t, command).status && !buffer_untouched(command.data, 0, LIST_HEADER_SIZE);
     return came && !w->breach.rule ? lba_list_parse(command.data, length) : (struct lba_list){0};
@@ -130,6 +129,7 @@ void ask(struct test *t, struct walker *w, struct step *step)
 
 void ask_elsewhere(struct test *t, struct walker *w, struct step *step)
 {
+    (void)w;
     const struct neighbours others = other_namespaces(t, true);
     if (!others.count)
         return;
@@ -138,7 +138,6 @@ void ask_elsewhere(struct test *t, struct walker *w, struct step *step)
     struct command command =
         cmd_list(t, ATYPE_TRACKED, same.count ? same : between(0, UINT64_MAX), room_for(255));
     command.nsid = ns->nsid;
-    feature_next(w);
     submit(t, command);
 }
 

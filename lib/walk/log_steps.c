@@ -286,6 +286,5 @@ void read_error_log(struct test *t, struct walker *w, struct step *step)
     get_log(t, LID_ERRORS, LOG_RAE, 0, (whole ? slots : some) * ERROR_ENTRY_SIZE);
     if (!at_offset)
         return;
-    feature_next(w);
     get_log(t, LID_ERRORS, LOG_RAE, some * ERROR_ENTRY_SIZE, ERROR_ENTRY_SIZE);
 }

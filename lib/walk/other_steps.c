@@ -54,13 +54,13 @@ void switch_etdas(struct test *t, struct walker *w, struct step *step)
     uint8_t *behavior = host_behavior(t);
     DEPEND_ON(t, CAP_06, behavior, "feature 16h cannot be read");
     behavior[HBS_ETDAS] = step->on;
-    feature_next(w);
     if (!submit(t, cmd_set_feature(FID_HOST_BEHAVIOR, 0, 0, behavior)).status)
         w->now.etdas = step->on;
 }
 
 void misset_behavior(struct test *t, struct walker *w, struct step *step)
 {
+    (void)w;
     static const uint8_t reserved[] = {2, 3, 0x80, 0xff};
     uint8_t *behavior = host_behavior(t);
     uint8_t *wrong = case_buffer(t, HOST_BEHAVIOR_SIZE);
@@ -71,7 +71,6 @@ void misset_behavior(struct test *t, struct walker *w, struct step *step)
         step->wrong_etdas ? reserved[step->dice % COUNT_OF(reserved)] : !behavior[HBS_ETDAS];
     wrong[HBS_ACRE] =
         step->wrong_etdas ? behavior[HBS_ACRE] : reserved[step->dice % COUNT_OF(reserved)];
-    feature_next(w);
     if (!submit_to_fail(t, cmd_set_feature(FID_HOST_BEHAVIOR, 0, 0, wrong)).status)
         submit(t, cmd_set_feature(FID_HOST_BEHAVIOR, 0, 0, behavior));
     host_behavior(t);
@@ -90,8 +89,8 @@ void switch_cache(struct test *t, struct walker *w, struct step *step)
 
 void set_tler(struct test *t, struct walker *w, struct step *step)
 {
+    (void)w;
     const uint32_t dulbe = feature_value(t, FID_ERROR_RECOVERY) & DULBE;
-    feature_next(w);
     /* Long limits only, in case the drive applies one without being asked. */
     set_feature(t, FID_ERROR_RECOVERY, dulbe | (step->on ? (step->dice & 0xffff) | 0x100 : 0));
 }

@@ -6,9 +6,8 @@ struct shrinking {
     struct sequence *best;
     struct sequence *trial;
     struct breach *breach;
-    struct history *history; /* of the best replay */
-    struct cost last_cost;   /* of a replay */
-    bool denied;             /* a replay, by the budget */
+    struct cost last_cost; /* of a replay */
+    bool denied;           /* a replay, by the budget */
     unsigned replays;
     bool confirming; /* only the last step counts, as a chance finding may come at any */
 };
@@ -52,7 +51,6 @@ static bool replay(struct test *t, struct shrinking *s)
     if (!w->breach.rule || (s->confirming && taken < s->trial->count))
         return false;
     *s->breach = w->breach;
-    *s->history = *history_of(t);
     keep_steps(t);
     s->best->count = taken;
     memcpy(s->best->steps, s->trial->steps, taken * sizeof *s->best->steps);
@@ -130,9 +128,7 @@ enum shrinkage confirm_and_shrink(struct test *t, struct walker *w, struct seque
                           .best = sequence,
                           .trial = case_memory(t, 1, sizeof *s.trial),
                           .breach = breach,
-                          .history = case_memory(t, 1, sizeof *s.history),
                           .confirming = true};
-    *s.history = *history_of(t);
     keep_steps(t);
     w->wanted = &wanted;
     w->waiting_limit = UINT64_MAX / 2;
@@ -157,7 +153,6 @@ enum shrinkage confirm_and_shrink(struct test *t, struct walker *w, struct seque
             confirmed = replay_without(t, &s, 0, 0);
         }
     }
-    *history_of(t) = *s.history;
     return_to_kept_steps(t);
     w->wanted = NULL;
     w->spent = before;

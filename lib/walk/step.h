@@ -88,6 +88,4 @@ struct step {
     /* What it came to when it was last taken. */
     uint32_t nsid;
     struct extent blocks;
-    struct command sent; /* the command that says most of it */
-    bool has_sent;
 };

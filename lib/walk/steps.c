@@ -158,16 +158,6 @@ void learn_abilities(struct test *t, struct walker *w)
     }
 }
 
-static void overhear(struct test *t, const struct command *command, const struct completion *done)
-{
-    struct walker *w = walker_of(t);
-    if (w->step && !w->step->has_sent) {
-        w->step->sent = *command;
-        w->step->has_sent = true;
-    }
-    (void)done;
-}
-
 static bool is_spoken_of(const struct settings *settings, const char *id)
 {
     return !settings_skip(settings, id) &&
@@ -213,7 +203,7 @@ bool take_step(struct test *t, struct walker *w, struct step *step)
     step->nsid = has_blocks ? w->nsids[step->at.place] : 0;
     step->blocks = has_blocks ? slice(w->places[step->at.place], step->at.offset, step->at.count)
                               : (struct extent){0};
-    step->has_sent = w->step_ended = false;
+    w->step_ended = false;
     w->step = step;
     w->breach.rule = NULL;
     clause(t, name_if_missed(w, step->action), run_step);
@@ -259,7 +249,6 @@ static void quieten(struct test *t, struct walker *w)
     if (w->listening)
         listen_for_events(t);
     collect_events(t, w);
-    /* Aside, so that no script compares what it happens to find. */
     if (w->able[RELEASE_CAPTURE] && w->may_release)
         submit_aside(t, cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RELEASE, 0,
                                     case_buffer(t, TELEMETRY_BLOCK), TELEMETRY_BLOCK));
@@ -274,14 +263,12 @@ static void run_beginning(struct test *t)
 {
     struct walker *w = walker_of(t);
     take_breaches(t, note_breach);
-    watch_commands(t, overhear);
     heal_places(t, w);
     put_features_back(t, w);
-    forget_steps(t);
     quieten(t, w);
     if (w->able[CUT_POWER])
         prepare_power_cut(t);
-    history_of(t)->count = 0;
+    forget_steps(t);
     oracle_forget(oracle_of(t), now(t));
     if (w->listening)
         listen_for_events(t);
@@ -294,28 +281,4 @@ bool begin_round(struct test *t, struct walker *w)
     w->breach.rule = NULL;
     clause(t, "the rest of the walk", run_beginning);
     return w->step_ended;
-}
-
-void describe_step(struct text *text, const struct step *step)
-{
-    static const char *const deeds[ACTION_COUNT] = {[CAUSE_MEDIA_ERROR] = "hook media-error",
-                                                    [FAIL_COMPONENT] = "hook component-failure",
-                                                    [CAUSE_CAPTURE] = "hook telemetry-capture",
-                                                    [AWAIT_LOG] = "poll log 0Eh with RAE 0",
-                                                    [AWAIT_EVENTS] = "wait for an event",
-                                                    [LET_TIME_PASS] = "wait out the interval",
-                                                    [GET_FEATURES] = "Get Features",
-                                                    [RESET_CONTROLLER] = "controller reset",
-                                                    [SHUT_DOWN_AND_CUT] =
-                                                        "shutdown and power cycle",
-                                                    [CUT_POWER] = "power cut"};
-    if (deeds[step->action])
-        text_add(text, "%s", deeds[step->action]);
-    else if (step->has_sent)
-        describe_command(text, &step->sent);
-    else
-        text_add(text, "%s", actions[step->action].name);
-    if (step->action == CAUSE_MEDIA_ERROR || step->action == FAIL_COMPONENT)
-        text_add(text, ", NSID %u, blocks %" PRIu64 "-%" PRIu64, step->nsid, step->blocks.start,
-                 last_of(step->blocks));
 }

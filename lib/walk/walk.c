@@ -103,35 +103,15 @@ static void plan_due_restart(struct course *c)
         plan_restart(&c->generator, action, ordinal);
 }
 
-static bool bears_on(const struct step *step, const struct step *last)
-{
-    if (step->at.count && last->at.count)
-        return step->nsid == last->nsid && overlap(step->blocks, last->blocks);
-    return step->action >= RESET_CONTROLLER || subject_of(step->action) == subject_of(last->action);
-}
-
 static const char *narrate(struct test *t, const struct sequence *sequence, bool confirmed)
 {
-    enum { MOST_TOLD = 16 };
-    const struct step *last = &sequence->steps[sequence->count - 1];
-    const bool shrunk = confirmed && sequence->count <= MOST_TOLD;
-    size_t told[MOST_TOLD];
-    size_t count = 0;
-    for (size_t i = sequence->count; i-- > 0 && count < MOST_TOLD;)
-        if (shrunk || bears_on(&sequence->steps[i], last))
-            told[count++] = i;
-    SCOPED(text_free) struct text text = {0};
-    text_add(&text, "%s %zu step%s of seed %" PRIu64 "%s",
-             confirmed ? "shown by" : "seen once, after", sequence->count,
-             sequence->count == 1 ? "" : "s", settings_of(t)->seed,
-             shrunk ? "" : ", which could not be shrunk; the last that bear on it are");
-    for (const char *mark = ":"; count--; mark = ";") {
-        text_add(&text, "%s (%zu) ", mark, told[count] + 1);
-        describe_step(&text, &sequence->steps[told[count]]);
-    }
-    if (subject_of(last->action) == TELEMETRY_LOGS || subject_of(last->action) == LBA_LOG)
-        text_add(&text, "; they begin with both notices disabled, and logs 08h and 0Eh released");
-    return case_text(t, "%s", text_of(&text));
+    const enum subject subject = subject_of(sequence->steps[sequence->count - 1].action);
+    return case_text(t, "%s %zu step%s of seed %" PRIu64 "%s",
+                     confirmed ? "shown by" : "seen once, after", sequence->count,
+                     sequence->count == 1 ? "" : "s", settings_of(t)->seed,
+                     subject == TELEMETRY_LOGS || subject == LBA_LOG
+                         ? ", which begin with both notices disabled and logs 08h and 0Eh released"
+                         : "");
 }
 
 /* False if it may have been chance: a drive may find a bad block, or make a capture, by itself. */

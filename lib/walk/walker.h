@@ -78,7 +78,6 @@ bool begin_round(struct test *t, struct walker *w);
 bool take_step(struct test *t, struct walker *w, struct step *step);
 /* The walk that the action belongs to; SUBJECTS for every one. */
 enum subject subject_of(enum action action);
-void describe_step(struct text *text, const struct step *step);
 
 /* For the actions. */
 static inline void collect_events(struct test *t, const struct walker *w)
@@ -92,13 +91,6 @@ static inline void collect_events(struct test *t, const struct walker *w)
 static inline bool opens_namespace(const struct walker *w, size_t place)
 {
     return !place || w->nsids[place] != w->nsids[place - 1];
-}
-
-/* Makes the next command the one that describes the step. */
-static inline void feature_next(struct walker *w)
-{
-    if (w->step)
-        w->step->has_sent = false;
 }
 
 /* Each action has one of these, in block_steps.c, log_steps.c or other_steps.c. */

@@ -26,21 +26,23 @@ load ../support/helpers
     run -1 "$CTS" run -d ref:cmpc-exact-fit --out out
     has "FAIL CMPC-03 An exactly full buffer still completes with 2h (TP 4016 Figure 5.New_5)"
     has "expected CMPC 2h when the last descriptor exactly fills the buffer, got 1h, with blocks"
-    [[ $output =~ "nvme admin-passthru /dev/nvmeX --opcode=0x86 --namespace-id=1 --cdw10=0x"[0-9a-f]+" --cdw12=0x9 " ]]
+    has "MNDW 9 -> success; NLSD 2, CMPC 1h [DSLBA "
+    has "out/repro/CMPC-03.sh /dev/nvmeX"
     run -1 "$CTS" run -d ref:nlb-ones-based --out out
     has "FAIL GLS-06"
     run -1 "$CTS" run -d ref:descending --out out
     has "FAIL ORD-02"
 }
 
-@test "a printed command names no drive that was not tested, and says what it destroys" {
+@test "a command that destroys data is only in the comments of a script, and names no real drive" {
     serve zeroes-refuse-limit
     local device
     for device in ref:zeroes-refuse-limit "$URL"; do
         run -1 "$CTS" run -d "$device" --allow write --only TLER-04 --out out
-        [[ $output =~ "# DESTROYS THE DATA in blocks "[0-9-]+" of namespace 1."[^$'\n']*$'\n'"  nvme io-passthru /dev/nvmeXnY --opcode=0x08 " ]]
-        grep -q "DESTROYS THE DATA" out/junit.xml
-        grep -q "DESTROYS THE DATA" out/report.html
+        lacks passthru
+        equal "$(grep -rl passthru out)" out/repro/TLER-04.sh
+        grep -q '^#   nvme io-passthru /dev/nvmeXnY --opcode=0x08 ' out/repro/TLER-04.sh
+        run ! grep '^[^#].*passthru' out/repro/TLER-04.sh
         run ! grep -r '/dev/nvme[0-9]' out
     done
 }

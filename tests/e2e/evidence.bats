@@ -13,7 +13,7 @@ row() {
     output=$(row out GLS-04)
     [[ $output == *"Done: "*" Write Uncorrectable"*"Last seen: Get LBA Status"*"[DSLBA"* ]]
     lacks "Rests on"
-    [[ $(row out AEN-04) == *"an event with Dword 0 000E0502h"* && $(row out CAP-01) == *"OAES 2100h"* ]]
+    [[ $(row out AEN-04) == *"event with Dword 0 000E0502h"* && $(row out CAP-01) == *"OAES 2100h"* ]]
     [[ $(row out GLS-15) == *"Rests on the model's own component-failure; the declared trait no-background-scan"* ]]
     equal "$(xpath out 'string(//property[@name="kernel"]/@value)')" "$(uname -srm)"
     grep -qF "$(uname -n), $(uname -sr)" out/report.html
@@ -100,61 +100,102 @@ row() {
     equal "$(xargs <seen)" "GLS-15 fail CMPC-03 waived"
 }
 
-@test "a finding has a script, which holds no user data, keeps a drive's text as text, and goes with the next run" {
-    run -1 "$CTS" run -d ref:odd-strings,fua-ignored,list-reserved-set,refusal-thaws --only VWC-02,GLS-13,SEQ-02,CAP-01 --out out
+@test "every finding has a short script, which keeps a drive's text as text and goes with the next run" {
+    local drive=ref:odd-strings,fua-ignored,list-reserved-set,refusal-thaws,oaes-missing script
+    mkdir "it's \$(touch ran)"
+    cp "$CTS" "it's \$(touch ran)"
+    run -1 "./it's \$(touch ran)/nvme-cts" run -d $drive --only VWC-02,GLS-13,SEQ-02,CAP-01,CAP-02 --out out
     has "out/repro/VWC-02.sh /dev/nvmeX"
-    equal "$(cd out/repro && echo *)" "GLS-13.sh SEQ-02.sh VWC-02.sh"
-    grep -qx cut_power out/repro/VWC-02.sh
-    (($(grep -c "^step '" out/repro/SEQ-02.sh) < 40))
-    run ! grep -E "^(compare|note) status .* '[0-9a-f]" out/repro/VWC-02.sh
-    run -2 out/repro/VWC-02.sh /dev/nvmeX
-    has "give the drive's controller node"
-    equal "${#lines[@]}" 1
+    equal "$(cd out/repro && echo *.sh)" "CAP-01.sh GLS-13.sh SEQ-02.sh VWC-02.sh"
+    grep -q '^#   #[0-9]* hook power-cycle -> done$' out/repro/VWC-02.sh
+    grep -q 'Earlier steps left out: [1-9]' out/repro/VWC-02.sh
+    for script in out/repro/*.sh; do
+        (($(wc -l <"$script") < 50))
+        run -1 "$script" --yes $drive
+    done
+    [[ ! -e ran ]]
+    run ! grep -rP '[\x00-\x09\x0b-\x1f]' out/repro
     echo mine >out/repro/mine.sh
     run -0 "$CTS" run --only CAP-01 --out out
     equal "$(ls out/repro)" mine.sh
 }
 
-@test "where a script could not show a finding, or could do harm, there is none, and the report says why" {
-    local row device id why
-    "$CTS" capture -d ref:version-1.4,area4-unadvertised --out pages >/dev/null
-    for row in "ref:freeze-swallows-alert|AEN-03|nvme-cli cannot wait for an event" \
-        "ref:shutdown-drops-cache|VWC-05|nvme-cli cannot shut a controller down" \
-        "ref:cmpc-exact-fit,uncorrectable-spreads|CMPC-03|this drive harms blocks that a command does not name" \
-        "ref:write-spills|VWC-11|this drive harms blocks that a command does not name" \
-        "dump:pages|DA4-06|the finding is in saved pages"; do
-        IFS='|' read -r device id why <<<"$row"
-        run -1 "$CTS" run -d "$device" --only "$id" --strict --out out
-        has "# There is no script, since $why. To see it again:"$'\n'"  nvme-cts run -d $device "
-        [[ ! -e out/repro/$id.sh ]]
+@test "a script exits 1 on the faulty drive and 0 on a good one, and puts both back" {
+    local clean
+    serve cmpc-exact-fit
+    clean=$(tell_drive state)
+    printf '[waivers]\nCMPC-03 = known\n' >waivers.ini
+    run -0 "$CTS" run -d "$URL" --allow write --write-range 4096-999999 --profile waivers.ini --only CMPC-03 --out out
+    run -1 out/repro/CMPC-03.sh "$URL" --out again <<<yes
+    has "It runs with --allow write --nsid 1 --write-range 4096-999999."
+    has "The undo journal is kept in again.private "
+    has "FAULT SHOWN"
+    jq -se 'map(select(.queue == "io" and .opcode != 0 and .opcode != 2 and .opcode != 5)) |
+        length > 0 and all(.nsid == 1 and .cdw10 >= 4096 and .cdw10 <= 999999)' again/trace.jsonl
+    equal "$(tell_drive state)" "$clean"
+    serve serial=2
+    clean=$(tell_drive state)
+    run -0 out/repro/CMPC-03.sh --yes --any-serial "$URL"
+    has "NOT SHOWN"
+    equal "$(tell_drive state)" "$clean"
+}
+
+@test "a script refuses wrong usage, another drive and a missing yes, and runs nothing if it was cut short" {
+    local script=out/repro/CMPC-03.sh other length
+    run -1 "$CTS" run -d ref:cmpc-exact-fit --only CMPC-03 --write-range 4096-999999 --out out
+    run -2 $script --yes
+    run -2 $script --yes --allow all ref
+    run -2 $script --yes --hook ./missing ref
+    run -2 $script ref <<<no
+    run -2 $script ref </dev/null
+    has "not confirmed"
+    for other in serial=2 nsze=4000000 blocks-4k; do
+        run -2 $script --yes ref:$other
+        has "--any-serial takes it"
     done
+    for length in 1 2 3 4 5 6 7 8 9; do
+        head -n -$length $script >short.sh
+        run -2 sh short.sh --yes ref
+    done
+    NVME_CTS=./missing run -3 $script --yes ref
+    [[ ! -e reports ]]
 }
 
-@test "a script gives a scan its time, and takes no step if it was cut short or is not run by bash" {
-    run -1 "$CTS" run -d ref:scan-skipped --only GLS-14 --out out
-    grep -q -- '--opcode=0x86 .*--cdw13=0x10.* --timeout=300000$' out/repro/GLS-14.sh
-    head -n -6 out/repro/GLS-14.sh >short.sh
-    run -2 bash short.sh --yes /dev/nvme99
-    has "unexpected end of file"
-    lacks "(1) "
-    if command -v dash; then
-        run -3 dash out/repro/GLS-14.sh /dev/nvme99
-        has "it needs bash"
-    fi
+@test "a script cannot tell where its case, or a part of it, is not exercised" {
+    run -1 "$CTS" run -d ref:fua-ignored,scan-skipped,cmpc-exact-fit --only VWC-02,GLS-14,CMPC-03 --out out
+    run -3 out/repro/CMPC-03.sh --yes ref:no-lba-status
+    has "CANNOT TELL"
+    serve fua-ignored
+    run -3 out/repro/VWC-02.sh --yes --any-serial "$URL"
+    has "it needs a --hook"
+    run -1 out/repro/VWC-02.sh --yes --any-serial --hook "$HOOK" "$URL"
+    run -3 out/repro/GLS-14.sh --yes --any-serial "$URL"
 }
 
-@test "a script lists the blocks that it deallocates, and sets the features that its case had set" {
-    run -1 "$CTS" run -d ref:allocation-stale,cache-always-on --only ALLOC-02,VWC-04 --out out
-    grep -q '^destroys=(1:' out/repro/ALLOC-02.sh
-    grep -q "^step 'Deallocate" out/repro/ALLOC-02.sh
-    equal "$(grep -m 1 "^step '" out/repro/VWC-04.sh)" "step 'Set Features 06h, CDW11 00000000h'"
+@test "a finding's steps have their lines in the trace, and their replies are kept whole but for data" {
+    local drive=ref:cmpc-exact-fit,overwrite-lost,host-data-drifts number
+    run -1 "$CTS" run -d $drive --only CMPC-03,VWC-01,TEL-07 --out out
+    number=$(jq -r '.cases[] | select(.id == "CMPC-03").evidence[-1]' out/results.json | grep -o '^#[0-9]*')
+    has "    $number Get LBA Status"
+    grep -qF "$number Get LBA Status" out/junit.xml
+    grep -qF "$number Get LBA Status" out/report.html
+    equal "$(sed -n "${number#\#}p" out/trace.jsonl | jq -r .reply)" \
+        "$(sed -n "/^$number /,\$p" out/repro/CMPC-03.txt | tail -n +2 | cut -c 7- | tr -d ' \n')"
+    grep -q '^000ff0 ' out/repro/CMPC-03.txt
+    run ! grep -q '^000000 ' <(grep -A 1 -E '^#[0-9]+ (Read|Write)' out/repro/VWC-01.txt)
+    grep -q '^0001f0 ' out/repro/TEL-07.txt
+    run ! grep -q '^0*[2-9a-f]..  ' out/repro/TEL-07.txt
 }
 
-@test "a script's writes give each block of an extended format metadata that turns checks off" {
-    # shellcheck disable=SC2016 # expanded by the inner shell
-    run -0 bash -c 'source "$0"; work=. block_size[1]=512 stride[1]=520
-        fill 1 - 2 && mv sent zeros && fill 1 7 2' "$TOP/lib/report/repro_commands.bash"
-    equal "$(od -An -v -tx8 -w8 zeros | uniq -c | xargs)" \
-        "64 0000000000000000 1 ffffffffffffffff 64 0000000000000000 1 ffffffffffffffff"
-    equal "$(od -An -v -tx8 -w520 sent | awk '{ print NF, $NF }' | xargs)" "65 ffffffffffffffff 65 ffffffffffffffff"
+@test "a finding about data says what came, without showing it" {
+    local row
+    for row in "telemetry-offset-ignored TEL-06 got what a read of block " \
+        "host-data-drifts TEL-07 h at byte " "write-spills VWC-11 got zeros" \
+        "torn-blocks VWC-06 got the suite's test data, but not" \
+        "mptr-rounded MSGL-02 bytes of metadata wrong, from byte "; do
+        read -ra row <<<"$row"
+        run -1 "$CTS" run -d "ref:${row[0]}" --only "${row[1]}" --out out
+        has "${row[*]:2}"
+        lacks "other data"
+    done
 }

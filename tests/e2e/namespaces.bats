@@ -47,9 +47,10 @@ written() {
     has "namespace 3 is not active"
 }
 
-@test "a script for a finding lists the blocks of each namespace" {
+@test "a script for a finding names the namespaces that its run had" {
     run -1 "$CTS" run -d ref:write-unlists-everywhere --only GLS-10 --out out
-    grep -E '^destroys=\(1:[0-9]+-[0-9]+ .* 2:[0-9]+-[0-9]+\)' out/repro/GLS-10.sh
+    grep -qx 'nsid = "1,2,4"' out/repro/GLS-10.sh
+    run -1 out/repro/GLS-10.sh --yes ref:write-unlists-everywhere
 }
 
 # Leaves test data in all three namespaces.

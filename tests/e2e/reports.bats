@@ -46,9 +46,14 @@ load ../support/helpers
     run -1 grep -F '<script>alert' merged/report.html
 }
 
-@test "the trace has one JSON line for each command, and no user data" {
+@test "the trace has one numbered line for each command, and no user data; -v leaves out the undo's" {
     run -0 "$CTS" run --only 'VWC-01,TEL-06,GLS-04' --out out -v
-    equal "$(grep -c ' us)$' <<<"$output")" "$(jq -s length out/trace.jsonl)"
+    jq -se '[.[].number] == [range(1; length + 1)] and any(.case == "undo") and any(.case == "reach")' out/trace.jsonl
+    lacks " undo: "
+    lacks " reach: "
+    lacks "Compare"
+    [[ $output =~ \#([0-9]+)" GLS-04: Write Uncorrectable" ]]
+    equal "$(sed -n "${BASH_REMATCH[1]}p" out/trace.jsonl | jq -c '[.case, .opcode]')" '["GLS-04",4]'
     has "GLS-04: Get LBA Status, NSID 1, ATYPE 10h"
     jq -se 'all(.format == 2 and .case and .latency_us >= 0 and (.reply // "" | length) <= 128)' out/trace.jsonl
     jq -se 'any(.queue == "io") and all(select(.queue == "io") | .reply | not)' out/trace.jsonl

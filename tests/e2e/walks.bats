@@ -30,8 +30,10 @@ commands() {
 
 @test "a finding names its rule and its few steps, and a waiver of that rule silences it" {
     run -1 "$CTS" run -d ref:refusal-thaws --only SEQ-02 --out out
-    [[ $output =~ (RAE-0[12])" is broken: expected ".*"; shown by "([0-9]+)" steps of seed 1: (1) " ]]
+    [[ $output =~ (RAE-0[12])" is broken: expected ".*"; shown by "([0-9]+)" steps of seed 1" ]]
     ((BASH_REMATCH[2] <= 10))
+    has "RAE 0 -> status 002h (Invalid Field in Command)"
+    lacks "left out"
     printf '[waivers]\nRAE-01 = known\nRAE-02 = known\n' >waivers.ini
     run -0 "$CTS" run -d ref:refusal-thaws --only SEQ-02 --profile waivers.ini --out out
 }

@@ -48,7 +48,7 @@ setup() {
 
 @test "through Linux's host, planted defects are caught, and another controller's alerts are not ours" {
     equal "$(verdicts defective | xargs)" "CMPC-03 fail AEN-03 fail"
-    grep -F "nvme admin-passthru /dev/nvme3 " defective/junit.xml
+    grep -F "run -d /dev/nvme3 " defective/junit.xml
     equal "$(verdict noisy AEN-03)" pass
 }
 

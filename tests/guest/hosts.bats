@@ -5,9 +5,10 @@ load ../support/helpers
 setup_file() {
     cd "$BATS_FILE_TMPDIR" || return
     local pair
-    for pair in zeroes-refuse-limit:TLER-04 cmpc-exact-fit:CMPC-03 oaes-missing:CAP-01 tler-8-bits:TLER-01 \
+    for pair in zeroes-refuse-limit:TLER-04 cmpc-exact-fit:CMPC-03 tler-8-bits:TLER-01 \
         fua-ignored,ms=0:VWC-02 identifier-wrong:TEL-01 behavior-unchecked:HBS-02; do
-        "$CTS" run -d "ref:${pair%:*}" --only "${pair#*:}" --out out | grep -m 1 -e -passthru
+        "$CTS" run -d "ref:${pair%:*}" --only "${pair#*:}" --out out >/dev/null || true
+        sed -n 's/^#   \(.*-passthru \)/\1/p' "out/repro/${pair#*:}.sh" | tail -n 1
     done >printed
     "$TOP/harness/guest.sh" nvmet . "$BATS_TEST_DIRNAME/inside/hosts.sh" "$PWD"
 }
@@ -84,16 +85,15 @@ setup() {
 
 @test "a printed command cannot run until the node is put in, and then sends what it says" {
     local number
-    for number in 1 2 3 4 5 6 7; do
+    for number in 1 2 3 4 5 6; do
         output=$(<"as-printed-$number.log")
         has "No such file or directory"
     done
     ended printed-1 1 "Invalid Field in Command"
     ended printed-2 0 "Admin Command Get LBA Status is Success"
-    ended printed-3 0 "Admin Command Identify is Success"
-    ended printed-4 0 "Admin Command Get Features is Success"
-    ended printed-5 0 "IO Command Read is Success"
-    ended printed-6 0 "Admin Command Get Log Page is Success"
+    ended printed-3 0 "Admin Command Get Features is Success"
+    ended printed-4 0 "IO Command Read is Success"
+    ended printed-5 0 "Admin Command Get Log Page is Success"
     # The drive refuses the reserved value, so it got there.
-    [[ $(<kernel-and-16h) == refuses ]] || ended printed-7 1 "Invalid Field in Command"
+    [[ $(<kernel-and-16h) == refuses ]] || ended printed-6 1 "Invalid Field in Command"
 }

@@ -368,8 +368,11 @@ static bool check_random(size_t index)
 static bool has_same_verdicts(const struct trial *calm, const struct trial *troubled,
                               const struct trouble *trouble)
 {
-    bool ok = trial_left_no_trace(troubled) && !troubled->run.unrestored &&
-              !troubled->run.harms_neighbours;
+    bool ok = trial_left_no_trace(troubled) && !troubled->run.unrestored;
+    for (size_t i = 0; i < troubled->run.notices.count; i++)
+        ok &= !strstr(troubled->run.notices.items[i], "which no command had named");
+    for (size_t kind = 0; kind < WRITE_KINDS; kind++)
+        ok &= !troubled->run.reach[kind].reached;
     for (size_t i = 0; i < calm->run.count; i++) {
         const struct result *r = &troubled->run.results[i];
         if (r->verdict == calm->run.results[i].verdict ||

@@ -79,7 +79,7 @@ static bool fails_as_declared(const struct ref_name *name, const struct trial *t
         if (expected != fails_gate(r) || r->verdict == VERDICT_ERROR)
             ok = differs(name, r, expected ? "fail" : "not fail");
         else if (expected &&
-                 (!strstr(r->message, "expected") || !strstr(r->message, "got") || !r->reproduce))
+                 (!strstr(r->message, "expected") || !strstr(r->message, "got") || !r->steps))
             ok = differs(name, r, "say what it expected and got, and how to reproduce it");
     }
     return ok;

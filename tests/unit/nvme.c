@@ -13,9 +13,9 @@ TEST(get_lba_status_is_laid_out_as_in_the_figures)
     struct command c =
         cmd_get_lba_status(1, ATYPE_SCAN, UINT64_C(0x200001000), 256, NULL, room_for(2));
     struct text line = {0};
-    describe_passthru(&line, &c, "/dev/nvme0");
+    describe_passthru(&line, &c);
     ASSERT_TEXT(text_of(&line),
-                "nvme admin-passthru /dev/nvme0 --opcode=0x86 --namespace-id=1 --cdw10=0x1000 "
+                "nvme admin-passthru /dev/nvmeX --opcode=0x86 --namespace-id=1 --cdw10=0x1000 "
                 "--cdw11=0x2 --cdw12=0x9 --cdw13=0x10000100 --data-len=40 --read");
     text_free(&line);
 }
@@ -25,7 +25,7 @@ TEST(a_printed_command_brings_its_own_data)
     uint8_t behavior[HOST_BEHAVIOR_SIZE] = {0, 1};
     const struct command c = cmd_set_feature(FID_HOST_BEHAVIOR, 0, 0, behavior);
     struct text line = {0};
-    describe_passthru(&line, &c, NULL);
+    describe_passthru(&line, &c);
     ASSERT_TEXT(text_of(&line),
                 "printf '\\000\\001' | nvme admin-passthru /dev/nvmeX --opcode=0x09 "
                 "--namespace-id=0 --cdw10=0x16 --data-len=512 --write");

@@ -51,7 +51,8 @@ nvme get-feature /dev/nvme0 --feature-id=4 >threshold-before
 suite events -d /dev/nvme0 --allow change --check-events --only ERR-01
 nvme get-feature /dev/nvme0 --feature-id=4 >threshold-after
 for pair in read:segment-read-astray write:segment-needs-16; do
-    line=$("$cts" run -d "ref:${pair#*:},nsze=4096" --write-range 1024-2047 --only MSGL-01 --out /run/out | grep -e -passthru) || true
+    "$cts" run -d "ref:${pair#*:},nsze=4096" --write-range 1024-2047 --only MSGL-01 --out /run/out >/dev/null || true
+    line=$(sed -n "s/^#   \(nvme io-passthru .* --${pair%:*} \)/\1/p" /run/out/repro/MSGL-01.sh | tail -n 1)
     logged "printed-${pair%:*}" bash -c "${line//\/dev\/nvmeXnY/$(disk nvme0 1)}"
 done
 checksum after-kernel
