@@ -62,14 +62,23 @@ static struct judging *judging_of(struct test *t)
     return case_notes(t, &key, sizeof(struct judging));
 }
 
-static void judge_fault(struct test *t, unsigned kind)
+static void send_and_judge(struct test *t, struct fault fault)
 {
-    const struct fault fault = make_fault(t, kind);
     const struct logged logged = submit_and_look(t, fault.command);
     judging_of(t)->required |= logged.required;
     judging_of(t)->judged |= logged.required || logged.added;
     if (logged.required || logged.added)
         judging_of(t)->judge(t, &fault, &logged);
+}
+
+static void judge_fault(struct test *t, unsigned kind)
+{
+    send_and_judge(t, make_fault(t, kind));
+}
+
+static void judge_failing_read(struct test *t)
+{
+    send_and_judge(t, failing_read(t));
 }
 
 /* Sends each kind of fault, and judges those that require an entry or get one. */
@@ -81,6 +90,8 @@ static void for_each_logged_fault(struct test *t, void (*judge)(struct test *, c
     for (unsigned kind = 0; kind < IO_FAULT; kind++)
         judge_fault(t, kind);
     clause_with(t, "an I/O command", judge_fault, IO_FAULT);
+    if (!judging_of(t)->judged)
+        clause(t, NULL, judge_failing_read);
     SKIP_UNLESS(t, judging_of(t)->judged, "More is never set, so no entry is required, and %s",
                 oracle_why_unlogged(oracle_of(t)).text);
 }

@@ -177,8 +177,7 @@ struct logged submit_and_look(struct test *t, struct command command)
     return refused ? oracle_logged(oracle_of(t)) : (struct logged){0};
 }
 
-/* For a drive that logs only what goes wrong with its medium. */
-static struct fault failing_read(struct test *t)
+struct fault failing_read(struct test *t)
 {
     const bool can = may(t, can_write_uncorrectable(t) ? WRITE : MEDIA_ERROR);
     SKIP_UNLESS(t, can && afford_depth(t, (struct cost){.errors = 1}), "%s",

@@ -56,5 +56,7 @@ struct logged submit_and_look(struct test *t, struct command command);
 void skip_unless_found(struct test *t, const struct logged *logged);
 /* A kind of fault that this drive logs. Skips if there is none. */
 struct fault logged_fault(struct test *t);
+/* For a drive that logs only what goes wrong with its medium. Skips unless it is logged. */
+struct fault failing_read(struct test *t);
 /* Takes the log round and round, and has it judged at each position. Skips where that is dear. */
 void overfill_error_log(struct test *t);

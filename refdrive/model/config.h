@@ -74,7 +74,8 @@
     X(generation, "generation", 0xfb, 0, 0xff, "the first telemetry generation numbers") \
     X(elpe, "elpe", 255, 0, 0xff, "ELPE") \
     X(error_count, "error-count", 3, 0, UINT64_MAX, "errors logged before the first command") \
-    X(more, "more", 1, 0, 2, "0: no error is logged; 2: only I/O errors are, without More") \
+    X(more, "more", 1, 0, 3, \
+      "0: no error is logged; 2: only I/O errors are, without More; 3: only unrecovered reads") \
     X(masks_type, "masks-type", 0, 0, 1, "1: a notice that is not cleared masks the other too") \
     X(holds_capture, "holds-capture", 0, 0, 1, \
       "1: a new capture waits for the last one's release") \

@@ -164,9 +164,12 @@ void ref_execute(struct drive *d, struct ref_command *c)
     }
     d->last_io = c->sqid ? d->now : d->last_io;
     filtered_execute(d, c);
-    if (c->status && d->config.more == 1)
+    const uint16_t unrecovered = NVME_SCT_MEDIA << NVME_SCT_SHIFT | NVME_SC_READ_ERROR;
+    const bool more =
+        d->config.more == 1 || (d->config.more == 3 && (c->status & 0x7ff) == unrecovered);
+    if (c->status && more)
         c->status |= NVME_SC_MORE;
-    if (c->status && (d->config.more == 1 || (d->config.more && c->sqid)))
+    if (c->status && (more || (d->config.more == 2 && c->sqid)))
         log_error(d, c);
     tend_log(d);
 }

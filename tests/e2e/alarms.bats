@@ -95,6 +95,13 @@ run_in_fits() {
     has "4200 runs: there is no room for them"
 }
 
+@test "a drive that logs only unrecovered reads has its entries judged" {
+    local ids=ERR-03,ERR-04,ERR-10
+    run -0 "$CTS" run -d ref:more=3 --only "$ids" --must-run "$ids" --out out
+    lacks "never sets it"
+    run -1 "$CTS" run -d ref:more=3,error-cid-zero --only ERR-04 --out out
+}
+
 @test "CAP-03 finds by itself that log 0Eh is refused with RAE 1" {
     run -1 "$CTS" run -d ref:log-refuses-rae --only CAP-03 --out out
     # Its own freeze must not take the control of RAE-03 away.
