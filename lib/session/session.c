@@ -5,6 +5,7 @@
 #include "lib/nvme/telemetry.h"
 #include "lib/util/bytes.h"
 #include "lib/util/crc32c.h"
+#include "lib/util/stalls.h"
 
 static const uint64_t largest_transfer = 2 * MIB;
 static const uint64_t smallest_transfer = 4 * KIB;
@@ -79,7 +80,7 @@ enum outcome session_submit_once(struct session *s, const struct command *comman
     *completion = (struct completion){0};
     enum outcome outcome = s->device->ops->submit(s->device, command, timeout, completion);
     const uint64_t latency = device_now(s->device) - start;
-    if (outcome == DELIVERED && latency > timeout && s->device->answers_late) {
+    if (outcome == DELIVERED && s->device->answers_late && awake_since(start) > timeout) {
         failed(&s->device->error, "no completion within %g s (see --timeout)", seconds(timeout));
         outcome = LINK_LOST;
     }
