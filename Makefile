@@ -1,5 +1,5 @@
 # make            the program, in build/
-# make test       unit tests, the defect matrix, properties and end-to-end tests
+# make test       unit tests, the defect matrix, properties and end-to-end tests; LONG=1 for all
 # make test-sanitized | test-workflow | test-guests | test-cross | test-debian-13 | test-all
 # make models     the reference drive and the example as shared objects, for -d model:
 # make strict     everything built with -Werror, by gcc and by clang
@@ -13,17 +13,27 @@ CFLAGS ?= -O2 -g
 FUZZ_SECONDS ?= 600
 ARCHITECTURES ?= arm64 s390x
 COMPILERS ?= gcc clang
-# What CI repeats on other builds and hosts.
-ifdef SAMPLE
-MATRIX_STRIDE ?= 15
-E2E_TESTS ?= broken dump reports rough sent tcp
-LEFT_OUT := properties
+ifdef LONG
+STRIDE ?= 1
+else
+STRIDE ?= 12
 walks_ARGUMENTS := 40 1
 gates_ARGUMENTS := 20
 harm_ARGUMENTS := 25 0
+bundles_ARGUMENTS := 2000
+LEFT_OUT := properties
 endif
-MATRIX_STRIDE ?= 1
-matrix_ARGUMENTS = $(MATRIX_STRIDE)
+# What CI repeats on other builds and hosts.
+ifdef SAMPLE
+E2E_TESTS ?= broken dump reports rough sent tcp
+endif
+# The commit chooses which names a stride takes, so that none is left out for ever.
+ifndef OFFSET
+OFFSET := $(shell echo $$((0x0$$(test -e .git && git rev-parse -q --verify HEAD | cut -c 1-4))))
+endif
+QUICK := $(if $(LONG),,1)
+export QUICK STRIDE OFFSET
+matrix_ARGUMENTS = $(STRIDE)
 E2E_TESTS ?= *
 GUEST_TESTS ?= *
 
@@ -100,6 +110,7 @@ test:
 
 # One that fails does not hide what the later ones would find.
 test-build: $(PROGRAMS) $(MODELS)
+	$(QUIET)echo "STRIDE=$(STRIDE) OFFSET=$(OFFSET)"
 	$(QUIET)harness/no-circles.sh $(call objects,cli/*.c lib/saved/*.c)
 	$(QUIET)status=0; \
 	$(foreach test,$(filter-out $(LEFT_OUT),unit $(notdir $(TRIALS))), \
@@ -132,12 +143,12 @@ test-libnvme-3:
 test-debian-13:
 	$(QUIET)harness/debian-13.sh sh -ec 'export WERROR=1; ./run.sh --out /tmp/ref >/tmp/log || ! cat /tmp/log; \
 		tail -n 2 /tmp/log; make -k --no-print-directory strict test test-guests \
-		COMPILERS=clang SAMPLE=$(SAMPLE) GUEST_TESTS="$(GUEST_TESTS)"'
+		COMPILERS=clang LONG=$(LONG) SAMPLE=$(SAMPLE) GUEST_TESTS="$(GUEST_TESTS)"'
 
 test-all:
-	$(SUBMAKE) test
-	$(SUBMAKE) test-sanitized
-	$(SUBMAKE) test-workflow
+	$(SUBMAKE) test LONG=1 STRIDE=1
+	$(SUBMAKE) test-sanitized LONG=1 STRIDE=1
+	$(SUBMAKE) test-workflow LONG=1 STRIDE=1
 	$(SUBMAKE) test-guests
 	$(SUBMAKE) fuzz FUZZ_SECONDS=5
 

@@ -29,5 +29,5 @@ for architecture; do
     [[ $cpu != aarch64 ]] || model=(-cpu cortex-a72)
     emulated=("qemu-$cpu" "${model[@]}" -L "$root" -E "LD_LIBRARY_PATH=$libraries")
     "${emulated[@]}" "build/$architecture/unit"
-    "${emulated[@]}" "build/$architecture/matrix" "${MATRIX_STRIDE:-1}"
+    "${emulated[@]}" "build/$architecture/matrix" "${STRIDE:-1}"
 done

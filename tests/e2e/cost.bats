@@ -75,6 +75,7 @@ need_rough() {
 }
 
 @test "another model's own ledger shows no harm, whatever its commands reach" {
+    is_long
     need_rough
     local switches options
     while read -r switches options; do

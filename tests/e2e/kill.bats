@@ -26,13 +26,14 @@ begin() {
 }
 
 @test "a kill at every step of the journal loses nothing" {
+    is_long
     begin
     local call step stride
     for call in pwrite64 fsync fdatasync unlink,unlinkat flock; do
         # There are a thousand writes. An odd stride meets both heads and payloads.
         stride=1
-        [[ $call != pwrite64 ]] || stride=$((6 * ${MATRIX_STRIDE:-1} - 5))
-        for ((step = 1, KILLED = 1; KILLED; step += stride)); do
+        [[ $call != pwrite64 ]] || stride=$((6 * ${STRIDE:-1} - 5))
+        for ((step = 1 + ${OFFSET:-0} % stride, KILLED = 1; KILLED; step += stride)); do
             kill_at "$call" "$step" GLS-12,HBS-01,LOG-06,VWC-01
         done
     done
@@ -57,6 +58,7 @@ begin() {
 }
 
 @test "kills in the middle of a walk lose nothing" {
+    is_long
     begin
     local walk sent i
     RANDOM=4079

@@ -24,6 +24,7 @@ CODE
 }
 
 @test "the reference drive gives the same verdicts and the same trace as a model" {
+    is_long
     local names
     for names in "" version-1.4,worn,log-lags cmpc-exact-fit,alert-missing,fua-ignored mndw-overrun hangs-once; do
         "$CTS" run -d "ref:$names" --out ref >/dev/null || true

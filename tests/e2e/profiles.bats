@@ -79,6 +79,7 @@ load ../support/helpers
 }
 
 @test "the example profiles load, and the two for drives pass on the reference drive" {
+    is_long
     local profile
     for profile in "$TOP"/profiles/*.ini; do
         run -0 "$CTS" run --profile "$profile" -d ref --dry-run

@@ -3,6 +3,7 @@
 load ../support/helpers
 
 @test "defects of every group are caught over TCP" {
+    is_long
     local pair
     for pair in oaes-missing:CAP-01 nlb-ones-based:GLS-06 scan-skipped:GLS-14 descending:ORD-02 mndw-overrun:CMPC-05 \
         scan-element-repeats:LOG-09 never-freezes:RAE-01 never-thaws:RAE-03 lsgc-lost-at-reset:GEN-03 \

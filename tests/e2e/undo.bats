@@ -111,6 +111,7 @@ kill_the_run() {
 }
 
 @test "where failing reads are slow, restore says how long it needs, stops on a signal and goes on" {
+    is_long
     start_and_stall ,real-latencies
     kill_the_run
     "$CTS" restore -d "$URL" --out runs/out >log 2>&1 3>&- &

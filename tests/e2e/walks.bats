@@ -39,6 +39,7 @@ commands() {
 }
 
 @test "the walks pass over TCP, on a plain drive and on an awkward one, and leave no trace" {
+    is_long
     local names clean
     for names in keep-features=1 keep-features=1,version-1.4,log-per-interval,log-coarse,suspect-neighbours,worn=50; do
         serve "$names"

@@ -10,6 +10,8 @@ static size_t name_count;
 static size_t *sample;
 /* Each nth name meets the whole suite, and four times as many defects their own requirements. */
 static uint64_t stride = 1;
+/* It shifts the sample. */
+static uint64_t offset;
 
 /* The matrix runs on both. A drive's own names come later, and so have the last word. */
 static const char *const bases[] = {"", "version-1.4,"};
@@ -127,7 +129,7 @@ static bool check_name(size_t nth)
     for (size_t i = 0; i < (once ? 1 : COUNT_OF(bases)); i++) {
         base = bases[i];
         /* On the older version, each fourth defect meets the whole suite. */
-        const bool whole = index % (i ? 4 : stride) == 0;
+        const bool whole = (index + offset) % (i ? 4 : stride) == 0;
         ok &= name->kind == REF_DEFECT ? check_defect(name, whole) : check_variant(name);
     }
     return ok;
@@ -166,10 +168,12 @@ static bool is_among(const char *name, char **words)
 int main(int argc, char **argv)
 {
     struct ref_name name;
-    if (argc > 1 && (!parse_number(argv[1], &stride) || !stride))
+    const char *shift = getenv("OFFSET");
+    if ((argc > 1 && (!parse_number(argv[1], &stride) || !stride)) ||
+        (shift && !parse_number(shift, &offset)))
         return EXIT_USAGE;
     for (size_t i = 0; ref_name_at(i, &name); i++) {
-        if (name.kind != REF_DEFECT && (name.kind != REF_VARIANT || i % stride))
+        if (name.kind != REF_DEFECT && (name.kind != REF_VARIANT || (i + offset) % stride))
             continue;
         if (argc > 2 && !is_among(name.name, argv + 2))
             continue;
@@ -179,7 +183,7 @@ int main(int argc, char **argv)
     size_t count = 0;
     sample = xcalloc(name_count + 1, sizeof *sample);
     for (size_t i = 0; i < name_count; i++)
-        if (names[i].kind != REF_DEFECT || i % stride < 4)
+        if (names[i].kind != REF_DEFECT || (i + offset) % stride < 4)
             sample[count++] = i;
     const bool cases = argc > 2 || check_in_parallel("cases", catalogue_size(), check_case);
     const bool drives = check_in_parallel("matrix", count, check_name);

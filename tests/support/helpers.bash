@@ -16,6 +16,15 @@ teardown() {
     stop_servers
 }
 
+is_long() {
+    [[ ! ${QUICK-} ]] || skip "make test LONG=1 runs it"
+}
+
+# Passes on one line in every STRIDE.
+sampled() {
+    awk -v stride="${STRIDE:-1}" -v offset="${OFFSET:-0}" '(NR + offset) % stride == 0'
+}
+
 # Usage: serve NAMES [OPTION]... Sets URL, PORT and SERVER.
 serve() {
     local announcement=$BATS_TEST_TMPDIR/server.${#SERVERS[@]}

@@ -29,6 +29,6 @@ compare_statuses() {
     export CTS
     export -f compare_statuses
     equal "$({ echo "$CORRECTED" && grep -v '^#' "$TOP/tests/fixtures/format-1/exit-status.txt"; } |
-        awk -v stride="${MATRIX_STRIDE:-1}" '!seen[$1]++ && NR % stride == 0' |
+        awk '!seen[$1]++' | sampled |
         xargs -P "$(nproc)" -L 1 bash -c 'compare_statuses "$@"' - | sort | xargs)" ""
 }
