@@ -1,3 +1,3 @@
 #pragma once
 
-#define CTS_VERSION "3.0.0"
+#define CTS_VERSION "4.0.0"
