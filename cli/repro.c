@@ -38,7 +38,8 @@ static char *look_at_drive(const struct settings *settings, const struct argumen
     if (ok && s.device->default_nsid && s.device->default_nsid != s.ns.nsid)
         ok =
             failed(&s.error, "the case ran in namespace %u; give the controller's node", s.ns.nsid);
-    if (ok && !argument(arguments, "any-serial") && (!*s.controller.sn || strcmp(drive, tested)))
+    if (ok && !argument(arguments, "any-serial") &&
+        (!*s.controller.sn || strcmp(drive, tested) != 0))
         ok = failed(&s.error, "it is %s, but the run tested %s; --any-serial takes it all the same",
                     drive, tested);
     device_close(s.device);

@@ -87,6 +87,9 @@ void rest_finding_on(struct test *t, const struct exchange *exchange)
         return;
     struct exchange bare = *exchange;
     bare.command.data = NULL;
+    /* A new history, so that no earlier step's bytes can pass for its data, which is gone. */
+    history_free(t->evidence.steps);
+    t->evidence.steps = xcalloc(1, sizeof *t->evidence.steps);
     history_add(t->evidence.steps, &bare);
 }
 

@@ -12,7 +12,7 @@ void keep_step(struct kept_step *step, const struct exchange *x)
     uint8_t *copy = step->exchange.command.data;
     if (length > step->room)
         copy = xresize(copy, step->room = length, 1);
-    if (length)
+    if (length && x->command.data)
         memcpy(copy, x->command.data, length);
     step->exchange = *x;
     step->exchange.command.data = copy;
