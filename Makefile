@@ -55,7 +55,7 @@ test-sanitized fuzz: export ASAN_OPTIONS ?= quarantine_size_mb=16:allocator_rele
 
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(wildcard $(1)))
 # Objects, not an archive: each case registers itself, so nothing refers to it.
-CORE := $(call objects,lib/*/*.c suites/*.c refdrive/*/*.c)
+CORE := $(call objects,lib/*/*.c suites/*/*.c refdrive/*/*.c)
 SUPPORT := $(call objects,tests/support/*.c)
 FUZZERS := $(patsubst tests/fuzz/%.c,$(BUILD)/fuzz-%,$(wildcard tests/fuzz/*.c))
 TRIALS := $(patsubst tests/matrix/%.c,$(BUILD)/%,$(wildcard tests/matrix/*.c))

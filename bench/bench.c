@@ -1,6 +1,6 @@
 /* The workloads that a shell cannot make. */
 #include "lib/runner/runner.h"
-#include "lib/walk/walk.h"
+#include "suites/walks/walk.h"
 
 #include <fcntl.h>
 #include <linux/nvme_ioctl.h>

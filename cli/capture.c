@@ -1,5 +1,5 @@
 /* nvme-cts capture */
-#include "lib/probe/capture.h"
+#include "suites/common/capture.h"
 
 #include "cli/cli.h"
 #include "lib/runner/runner.h"

@@ -1,14 +1,14 @@
 /* A run on one device, from its output folder to its reports. */
 #include "cli/cli.h"
-#include "lib/probe/event_check.h"
-#include "lib/probe/forecast.h"
 #include "lib/report/console.h"
 #include "lib/report/junit.h"
 #include "lib/report/page.h"
 #include "lib/report/record_file.h"
+#include "lib/runner/forecast.h"
 #include "lib/runner/runner.h"
 #include "lib/undo/leftovers.h"
 #include "lib/util/files.h"
+#include "suites/common/event_check.h"
 
 #include <fcntl.h>
 #include <sys/stat.h>

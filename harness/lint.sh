@@ -11,9 +11,9 @@ files '*.c' '*.h' | xargs -0 clang-format --dry-run --Werror
 echo "layers"
 # Each folder may include only itself and those after it; the reference drive, only lib/util.
 git grep --untracked '^#include "' -- cli suites lib refdrive | awk -F '[:"]' '
-    BEGIN { split("cli suites lib/walk lib/probe lib/report lib/runner lib/undo lib/session lib/profile lib/device lib/saved lib/oracle lib/rules lib/nvme refdrive lib/util include", layers, " ") }
+    BEGIN { split("cli suites lib/report lib/runner lib/undo lib/session lib/profile lib/device lib/saved lib/rules lib/nvme refdrive lib/util include", layers, " ") }
     function rank(path, i) { for (i in layers) if (index(path, layers[i] "/") == 1) return i + 0 }
-    rank($3) < rank($1) || ($1 ~ /^lib\/(saved|oracle|nvme)\// && $3 ~ /^refdrive/) { print $1 " may not include " $3; wrong = 1 }
+    rank($3) < rank($1) || ($1 ~ /^lib\/(saved|rules|nvme)\// && $3 ~ /^refdrive/) { print $1 " may not include " $3; wrong = 1 }
     END { exit wrong }'
 echo "shellcheck"
 files '*.sh' '*.bash' '*.bats' .ci/run 'hooks/*' harness/guest/init tests/guest/inside/{bus-reset,drop-port} | xargs -0 shellcheck -x

@@ -1,5 +1,6 @@
 #include "lib/runner/catalogue.h"
 
+#include "lib/rules/clause.h"
 #include <CUnit/CUnit.h>
 #include <ctype.h>
 
@@ -112,6 +113,9 @@ __attribute__((constructor(300))) static void build_catalogue(void)
         stop_unless(case_count < MOST_RULES, rule->id, "MOST_RULES is too small");
     }
     qsort(cases, case_count, sizeof(const struct rule *), by_place);
+    const char *flaw = NULL;
+    const struct clause *flawed = link_clauses(catalogue_find, &flaw);
+    stop_unless(!flawed, flawed ? flawed->id : "", flaw);
 
     /* A registry of its own, since the unit tests fill CUnit's usual one. */
     registry = CU_create_new_registry();

@@ -107,6 +107,13 @@ static void word_reasons(const struct runner *r, struct result *result)
     words_free(&result->partial);
     for (size_t i = 0; i < result->left_out_count; i++)
         words_take(&result->partial, worded(r, &result->left_out[i]));
+    /* A part that skipped has said why already. */
+    if (result->found != VERDICT_PASS || result->left_out_count)
+        return;
+    for (const struct clause *c = first_clause(result->rule); c; c = next_clause(c))
+        if (has_check(c) && !oracle_reached(r->oracle, c) &&
+            (!c->applies || c->applies(oracle_facts(r->oracle))))
+            words_take(&result->partial, formatted("%s was not reached: %s", c->id, c->text));
 }
 
 static enum verdict after_waiver(const struct run *run, const struct rule *rule, enum verdict found)

@@ -1,7 +1,7 @@
 /* A finding belongs to its rule, whoever saw it, once. */
 #pragma once
 
-#include "lib/oracle/oracle.h"
+#include "lib/rules/oracle.h"
 #include "lib/runner/result.h"
 
 struct runner;

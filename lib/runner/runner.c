@@ -55,7 +55,7 @@ static void gated_body(struct test *t)
     /* A drive that comes back locked, or not at all, must not do so with test data on it. */
     const unsigned risky = WRITE | POWER_CYCLE;
     if ((t->result->rule->needs & risky) == risky && may(t, risky))
-        clause(t, NULL, rehearse_power_cut);
+        try_part(t, NULL, rehearse_power_cut);
     t->result->rule->body(t);
 }
 

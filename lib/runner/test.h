@@ -49,7 +49,7 @@ struct test {
     const struct rule *first_breached; /* of the other rules, where they bind */
 
     jmp_buf end_of_case;
-    jmp_buf *end_of_clause;
+    jmp_buf *end_of_part;
     bool failed;  /* it ends at the next chance */
     bool decided; /* result->found is final */
     bool restart;
@@ -61,8 +61,8 @@ struct test {
         enum verdict cause; /* VERDICT_PASS if there is none */
         struct reason reason;
         struct error why;
-        bool is_weak;    /* it came from an extra, so a reason of the same rank says more */
-    } skip, clause_skip; /* the one that says most, and the last */
+        bool is_weak;  /* it came from an extra, so a reason of the same rank says more */
+    } skip, part_skip; /* the one that says most, and the last */
     const char *last_warning;
     uint64_t free_wait;    /* it may wait so long, whatever the default of --max-wait */
     uint32_t reached_nsid; /* I/O is known to get there */

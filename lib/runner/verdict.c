@@ -52,6 +52,28 @@ void note_breach(struct test *t, const struct breach *breach)
     note_finding(t, breach->how, NULL, printable(breach->text));
 }
 
+void clause_held(struct test *t, const struct clause *clause)
+{
+    oracle_reach(oracle_of(t), clause);
+    if (clause->rule == t->result->rule)
+        checked(t);
+}
+
+void clause_broken(struct test *t, const struct clause *clause, const char *format, ...)
+{
+    FORMAT_INTO(message, false, format);
+    const unsigned how = clause_binds(clause, oracle_facts(oracle_of(t))) ? BINDS : WARNS;
+    if (clause->rule == t->result->rule) {
+        note_finding(t, how, format, message);
+        end_if_failed(t);
+        return;
+    }
+    struct breach breach = {.rule = clause->rule, .clause = clause, .how = how};
+    snprintf(breach.text, sizeof breach.text, "%s", message);
+    free(message);
+    report_under(t, &breach, NULL);
+}
+
 void fail_or_warn(struct test *t, bool binding, const char *format, ...)
 {
     FORMAT_INTO(message, false, format);
@@ -75,12 +97,12 @@ void skip_for(struct test *t, enum verdict cause, struct reason reason, const ch
     end_if_failed(t);
     FORMAT_INTO(message, false, format);
     t->hearing = false;
-    t->clause_skip = (struct skip){.cause = cause, .reason = reason};
-    failed(&t->clause_skip.why, "%s", message);
+    t->part_skip = (struct skip){.cause = cause, .reason = reason};
+    failed(&t->part_skip.why, "%s", message);
     free(message);
     if (cause > t->skip.cause || (cause == t->skip.cause && t->skip.is_weak))
-        t->skip = t->clause_skip;
-    longjmp(t->end_of_clause ? *t->end_of_clause : t->end_of_case, 1);
+        t->skip = t->part_skip;
+    longjmp(t->end_of_part ? *t->end_of_part : t->end_of_case, 1);
 }
 
 void skip_for_obstacle(struct test *t, enum verdict cause, const struct error *obstacle)
@@ -111,10 +133,10 @@ void partial(struct test *t, const char *format, ...)
     leave_out(t->result, (struct reason){.text = message});
 }
 
-static void leave_out_clause(struct test *t, const char *name)
+static void leave_out_part(struct test *t, const char *name)
 {
-    struct reason reason = t->clause_skip.reason;
-    reason.text = formatted("%s: %s", name, t->clause_skip.why.text);
+    struct reason reason = t->part_skip.reason;
+    reason.text = formatted("%s: %s", name, t->part_skip.why.text);
     leave_out(t->result, reason);
 }
 
@@ -168,11 +190,11 @@ static bool completes(struct test *t, jmp_buf escape, void (*plain)(struct test 
     return true;
 }
 
-static void run_clause(struct test *t, const char *name, void (*plain)(struct test *),
-                       void (*with_argument)(struct test *, unsigned), unsigned argument)
+static void run_part(struct test *t, const char *name, void (*plain)(struct test *),
+                     void (*with_argument)(struct test *, unsigned), unsigned argument)
 {
     jmp_buf escape = {0};
-    jmp_buf *outer = t->end_of_clause;
+    jmp_buf *outer = t->end_of_part;
     const unsigned checks = own_checks(t);
     const struct skip before = t->skip;
     const uint32_t nsid = t->session->ns.nsid;
@@ -180,9 +202,9 @@ static void run_clause(struct test *t, const char *name, void (*plain)(struct te
 
     if (name)
         discount_tests(t);
-    t->end_of_clause = &escape;
+    t->end_of_part = &escape;
     bool completed = completes(t, escape, plain, with_argument, argument);
-    t->end_of_clause = outer;
+    t->end_of_part = outer;
     use_namespace(t, nsid);
     release_to(t, mark);
 
@@ -190,22 +212,22 @@ static void run_clause(struct test *t, const char *name, void (*plain)(struct te
     t->exercised |= completed && own_checks(t) > checks;
     t->spent_checks = checks_counted() - checks;
     if (!completed && name)
-        leave_out_clause(t, name);
+        leave_out_part(t, name);
     else if (!completed && before.cause != VERDICT_PASS)
         t->skip = before;
     else if (!completed)
         t->skip.is_weak = true;
 }
 
-void clause(struct test *t, const char *name, void (*body)(struct test *))
+void try_part(struct test *t, const char *name, void (*body)(struct test *))
 {
-    run_clause(t, name, body, NULL, 0);
+    run_part(t, name, body, NULL, 0);
 }
 
-void clause_with(struct test *t, const char *name, void (*body)(struct test *, unsigned),
-                 unsigned argument)
+void try_part_with(struct test *t, const char *name, void (*body)(struct test *, unsigned),
+                   unsigned argument)
 {
-    run_clause(t, name, NULL, body, argument);
+    run_part(t, name, NULL, body, argument);
 }
 
 static void conclude(struct test *t, bool completed)
@@ -219,7 +241,7 @@ static void conclude(struct test *t, bool completed)
         return;
     }
     if (!completed)
-        leave_out_clause(t, "the rest");
+        leave_out_part(t, "the rest");
     if (t->depth_needs && !result->left_out_count && !device_of(t)->offline)
         leave_out(result,
                   (struct reason){.text = formatted("deeper stimuli: it needs %s", t->depth_needs),
@@ -240,7 +262,7 @@ bool attempt(struct runner *runner, struct result *result, void (*body)(struct t
     begin_watching(t);
 
     bool completed = completes(t, t->end_of_case, body, NULL, 0);
-    t->end_of_clause = NULL;
+    t->end_of_part = NULL;
     if (!t->decided && !t->restart)
         conclude(t, completed);
 

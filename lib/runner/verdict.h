@@ -1,7 +1,19 @@
 /* Checks, skips and clauses. Whatever ends a case or a clause does so with a jump. */
 #pragma once
 
+#include "lib/rules/clause.h"
 #include "lib/runner/result.h"
+
+/*
+ * A check of a clause, which says whether breaking it fails or warns. A failure of the case's own
+ * rule ends the case. A case that made no check of its own rule cannot pass. The message reads
+ * "expected ..., got ...", and its arguments are evaluated only if the clause is broken.
+ */
+#define CHECK(t, clause, holds, ...) \
+    ((holds) ? clause_held(t, clause) : clause_broken(t, clause, __VA_ARGS__))
+void clause_held(struct test *t, const struct clause *clause);
+void clause_broken(struct test *t, const struct clause *clause, const char *format, ...)
+    PRINTF_LIKE(3, 4);
 
 /*
  * Checks. A broken shall ends the case; a broken should is noted and the case goes on. A case
@@ -49,6 +61,6 @@ bool retry_elsewhere_unless(struct test *t, bool holds);
  * Runs one part of a rule. If it skips, the case goes on and lists it as partial. A NULL name
  * marks an extra that the rule does not need, whose skip goes unmentioned.
  */
-void clause(struct test *t, const char *name, void (*body)(struct test *));
-void clause_with(struct test *t, const char *name, void (*body)(struct test *, unsigned),
-                 unsigned argument);
+void try_part(struct test *t, const char *name, void (*body)(struct test *));
+void try_part_with(struct test *t, const char *name, void (*body)(struct test *, unsigned),
+                   unsigned argument);

@@ -1,7 +1,7 @@
 /* The oracle watches every case. A case for a rule that it knows is a stimulus, and this demand. */
 #pragma once
 
-#include "lib/oracle/oracle.h"
+#include "lib/rules/oracle.h"
 
 /*
  * Fails the case if the oracle has seen its rule broken. Skips unless it has seen the rule put to

@@ -1,5 +1,5 @@
 /* Seeded property tests. A failure prints the drive's names, which `-d ref:` takes. */
-#include "lib/probe/lba_log.h"
+#include "suites/lba-log/steps.h"
 #include "tests/support/dice.h"
 #include "tests/support/trial.h"
 

@@ -1,5 +1,5 @@
 /* The oracle's map of blocks, against one flag word for each block. */
-#include "lib/oracle/block_map.h"
+#include "suites/common/block_map.h"
 #include "tests/support/dice.h"
 #include "tests/unit/unit.h"
 

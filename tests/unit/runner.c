@@ -1,6 +1,6 @@
 /* The verdict rules and the gate, seen through cases written to misbehave. */
-#include "lib/probe/features.h"
-#include "lib/probe/lba_list.h"
+#include "suites/common/features.h"
+#include "suites/lba-status/steps.h"
 #include "tests/support/trial.h"
 #include "tests/unit/unit.h"
 
@@ -30,7 +30,7 @@ static void checks_then_skips(struct test *t)
 
 static void skips_in_a_clause(struct test *t)
 {
-    clause(t, "first", checks_then_skips);
+    try_part(t, "first", checks_then_skips);
 }
 
 TEST_OF_RUN(checks_on_the_way_to_a_skip_earn_no_pass, trial_with_body("", NULL, skips_in_a_clause))
@@ -40,8 +40,8 @@ TEST_OF_RUN(checks_on_the_way_to_a_skip_earn_no_pass, trial_with_body("", NULL, 
 
 static void passes_in_part(struct test *t)
 {
-    clause(t, "first", checks_then_skips);
-    clause(t, "second", checked);
+    try_part(t, "first", checks_then_skips);
+    try_part(t, "second", checked);
 }
 
 TEST_OF_RUN(one_exercised_clause_is_a_partial_pass, trial_with_body("", NULL, passes_in_part))

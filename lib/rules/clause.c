@@ -1,0 +1,73 @@
+#include "lib/rules/clause.h"
+
+#include "lib/util/paths.h"
+#include "lib/util/text.h"
+
+/* In the order of their IDs. */
+static struct clause *declared;
+static const struct clause *first_of[MOST_RULES];
+
+static int compare(const struct clause *a, const struct clause *b)
+{
+    return strverscmp(a->id, b->id);
+}
+
+void declare_clause(struct clause *clause, const char *rule)
+{
+    char *id = formatted("%s.%u", rule, clause->number);
+    id[strcspn(id, "_")] = '-';
+    clause->id = id;
+    struct clause **link = &declared;
+    while (*link && compare(*link, clause) < 0)
+        link = &(*link)->next;
+    clause->next = *link;
+    *link = clause;
+}
+
+static const char *flaw_of(const struct clause *c)
+{
+    if (!c->rule)
+        return "no CASE declares its rule";
+    if (c->next && !compare(c, c->next))
+        return "its number is taken twice";
+    if (!ends_with(c->text, "."))
+        return "its text is no sentence";
+    if (!c->sources[0].specification)
+        return "it has no source";
+    if (!c->binds != !c->binds_when)
+        return "a level that depends on the drive needs both a function and words";
+    return c->index < MOST_CLAUSES ? NULL : "MOST_CLAUSES is too small";
+}
+
+const struct clause *link_clauses(const struct rule *(*find)(const char *), const char **flaw)
+{
+    size_t count = 0;
+    for (struct clause *c = declared; c; c = c->next) {
+        SCOPED_POINTER char *rule = formatted("%.*s", (int)strcspn(c->id, "."), c->id);
+        c->rule = find(rule);
+        c->index = ++count;
+        *flaw = flaw_of(c);
+        if (*flaw)
+            return c;
+        if (!first_of[c->rule->index])
+            first_of[c->rule->index] = c;
+    }
+    return NULL;
+}
+
+const struct clause *first_clause(const struct rule *rule)
+{
+    return first_of[rule->index];
+}
+
+const struct clause *next_clause(const struct clause *clause)
+{
+    return clause->next && clause->next->rule == clause->rule ? clause->next : NULL;
+}
+
+bool clause_binds(const struct clause *c, const struct facts *facts)
+{
+    const uint32_t ver = facts->controller->ver;
+    return c->level == LEVEL_SHALL && ver >= c->shall_from &&
+           (!c->shall_before || ver < c->shall_before) && (!c->binds || c->binds(facts));
+}

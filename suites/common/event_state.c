@@ -1,0 +1,351 @@
+/* The two notices: when one may come, and when one has to. */
+#include "suites/common/state.h"
+
+/* The information, then the type. */
+enum { NOTICE = 2, ALERT_KIND = 0x0500 | NOTICE, TELEMETRY_KIND = 0x0200 | NOTICE };
+
+/* The accuracy of the timer is the drive's choice. */
+static uint64_t soonest_alert(const struct alert_knowledge *a)
+{
+    return a->failure_unreported ? 0 : a->released_at + a->least_lsiri * (80 * MILLISECOND);
+}
+
+/* An event that was allowed until now may be on its way already. */
+static void allow_straggler(struct oracle *o, struct notice_knowledge *n)
+{
+    const bool is_alert = n == &o->alert.notice;
+    if (o->listening && o->time_before > n->stragglers_until)
+        n->stragglers = 0;
+    o->alert.was_due &= !is_alert || n->stragglers;
+    if (n->enabled == NO || n->spent)
+        return;
+    o->alert.was_due |= is_alert && o->time >= soonest_alert(&o->alert);
+    n->stragglers++;
+    n->stragglers_until = o->time + o->facts.lateness;
+}
+
+static void forget_causes(struct oracle *o)
+{
+    CHANGE_EVERYWHERE(o, 0, UNALERTED, 0);
+    o->alert.failure.count = 0;
+    o->alert.notice.unheard = false;
+}
+
+static void enable(struct oracle *o, struct notice_knowledge *n, enum answer enabled)
+{
+    if (enabled == NO)
+        allow_straggler(o, n);
+    if (enabled != YES && n->enabled != NO)
+        n->unmasked = false;
+    n->enabled = enabled;
+}
+
+void events_enable(struct oracle *o, enum answer alerts, enum answer notices)
+{
+    if (alerts != o->alert.notice.enabled)
+        forget_causes(o);
+    if (notices != YES)
+        o->telemetry.notice_due = 0;
+    enable(o, &o->alert.notice, alerts);
+    enable(o, &o->telemetry.notice, notices);
+}
+
+void notice_release(struct oracle *o, struct notice_knowledge *n)
+{
+    allow_straggler(o, n);
+    n->spent = n->may_mask = false;
+    n->unmasked = true;
+}
+
+/* Events are masked by type, so any notice that is not cleared may hold back every other. */
+static bool has_to_come(const struct oracle *o, const struct notice_knowledge *n)
+{
+    return n->enabled == YES && n->unmasked && !o->alert.notice.may_mask &&
+           !o->telemetry.notice.may_mask && !o->habits->other_notice;
+}
+
+void notice_expect(struct oracle *o, uint64_t due)
+{
+    o->telemetry.notice_due = has_to_come(o, &o->telemetry.notice) ? due : 0;
+    o->telemetry.notice.unheard = !o->listening;
+}
+
+void alert_damage(struct oracle *o, enum damage kind, struct extent blocks)
+{
+    struct alert_knowledge *a = &o->alert;
+    a->damaged = true;
+    if (kind == BY_COMPONENT_FAILURE)
+        a->failure_unreported = a->failure_since_release = true;
+    if (!has_to_come(o, &a->notice))
+        return;
+    a->notice.unheard |= !o->listening;
+    CHANGE_THOSE(o, blocks, UNALERTED, 0, .all = MARKED);
+    if (kind == BY_COMPONENT_FAILURE && HAS(o, blocks, .all = MARKED) && o->log.frozen == NO) {
+        a->failure = FIND(o, blocks, .all = MARKED);
+        a->failed_in = o->in;
+    }
+}
+
+static bool has_failure(const struct oracle *o)
+{
+    const struct alert_knowledge *a = &o->alert;
+    return a->failure.count && (map_flags(&a->failed_in->blocks, a->failure.start) & BY_COMPONENT);
+}
+
+static bool has_news(const struct oracle *o)
+{
+    return o->alert.has_lsgc && ANYWHERE(o, .all = UNALERTED | TRACKED);
+}
+
+/* A timer may run slow, which the grace time does not cover for an LSIRI of the suite's choosing.
+ */
+static uint64_t timer_slack(const struct oracle *o)
+{
+    return (longest_interval(o) - o->features.lsipi * (100 * MILLISECOND)) / 4;
+}
+
+uint64_t event_due(const struct oracle *o, enum duty duty)
+{
+    uint64_t due = o->telemetry.state == HELD ? o->telemetry.notice_due : 0;
+    if (duty == ALERT)
+        due = o->features.has_lsiri && (has_failure(o) || has_news(o))
+                  ? o->log.changed_at + longest_interval(o) + timer_slack(o) + o->facts.grace
+                  : 0;
+    return due ? max64(due, o->listening_since + o->facts.grace) : 0;
+}
+
+struct error oracle_other_events(const struct oracle *o)
+{
+    struct error got = {.text = "none"};
+    if (o->other_event_count)
+        failed(&got, "only other events (%" PRIu64 " so far, the last with Dword 0 %08Xh)",
+               o->other_event_count, o->other_event);
+    return got;
+}
+
+/* An alert for blocks is required only if LSGC has moved, which no host sees without a read. */
+static void judge_missed_alerts(struct oracle *o, const uint16_t *lsgc)
+{
+    const struct alert_knowledge *a = &o->alert;
+    const bool for_blocks = a->late_for_blocks && (a->lsgc_has_moved || (lsgc && *lsgc != a->lsgc));
+    const bool stopped = for_blocks && o->habits->alerts && !a->came_since;
+    const unsigned how = binds_if(!a->notice.unheard);
+    const char *unheard = a->notice.unheard ? "; no request was outstanding at first" : "";
+    if (for_blocks)
+        old_expect(
+            o, false,
+            ONE_OF({AEN_01, IF_BROKEN}, {AEN_07, stopped}, {AEN_03, stopped ? IF_BROKEN : FITS}),
+            how, "expected %s for new tracked blocks within %.1f s and %.1f s of grace, got %s%s",
+            stopped ? "another alert, once a read with RAE 0 had cleared the last," : "an alert",
+            seconds(longest_interval(o)), seconds(o->facts.grace), oracle_other_events(o).text,
+            unheard);
+    if (!a->late_for_failure.count || stopped)
+        return;
+    struct breach *breach = old_expect(
+        o, false, ONE_OF({AEN_01, IF_BROKEN}, {AEN_08, FITS}, {AEN_07, IF_BROKEN}),
+        how | IF_UNREADABLE,
+        "expected an alert for a component failure within %.1f s and %.1f s of grace, got %s%s",
+        seconds(longest_interval(o)), seconds(o->facts.grace), oracle_other_events(o).text,
+        unheard);
+    if (breach) {
+        breach->nsid = a->late_nsid;
+        breach->lba = a->late_for_failure.start;
+    }
+}
+
+void alert_log_read(struct oracle *o, bool released, const uint16_t *lsgc)
+{
+    struct alert_knowledge *a = &o->alert;
+    /* Which rule is to blame may show only from what the host tries before its release. */
+    if (!released && a->late_for_blocks && lsgc && (a->lsgc_has_moved || *lsgc != a->lsgc)) {
+        a->lsgc_has_moved = true;
+    } else {
+        judge_missed_alerts(o, lsgc);
+        a->late_for_blocks = a->lsgc_has_moved = a->came_since = false;
+        a->late_for_failure.count = 0;
+    }
+    forget_causes(o);
+    a->lsgc = lsgc ? *lsgc : a->lsgc;
+    a->saw_lsgc |= lsgc != NULL;
+    a->has_lsgc = released && ((lsgc && o->log.frozen == NO) || (a->saw_lsgc && !a->damaged));
+    if (!released)
+        return;
+    notice_release(o, &a->notice);
+    a->released_at = o->time_before;
+    a->failure_since_release = a->saw_lsgc = a->damaged = false;
+    a->least_lsiri = a->most_lsiri = o->features.has_lsiri ? o->features.lsiri : 0;
+}
+
+/* An event that nobody has taken may still come, or be masked. */
+void events_begin(struct oracle *o)
+{
+    const struct notice_knowledge unknown = {.stragglers = 1, .stragglers_until = UINT64_MAX};
+    forget_causes(o);
+    o->alert = (struct alert_knowledge){
+        .notice = unknown, .damaged = true, .was_due = true, .failure_unreported = true};
+    o->telemetry.notice = unknown;
+    o->listening = false;
+}
+
+void events_restart(struct oracle *o)
+{
+    events_begin(o);
+    o->alert.notice.stragglers = o->telemetry.notice.stragglers = 2; /* it may be repeated */
+    o->habits->other_notice = false;
+}
+
+void oracle_listening(struct oracle *o, uint64_t time)
+{
+    if (o->listening)
+        return;
+    o->listening = true;
+    o->listening_since = time;
+    o->alert.notice.stragglers_until = o->telemetry.notice.stragglers_until =
+        time + o->facts.lateness;
+}
+
+/* Whether it can be from before the last release. */
+static bool is_straggler(const struct oracle *o, struct notice_knowledge *n, uint64_t soonest,
+                         uint64_t time)
+{
+    n->unmasked = false;
+    n->may_mask = true;
+    if (time <= o->began)
+        return true;
+    if (!n->stragglers || soonest > n->stragglers_until)
+        return false;
+    n->stragglers--;
+    return true;
+}
+
+static void judge_alert(struct oracle *o, uint32_t dw0, bool straggler, uint64_t time)
+{
+    struct alert_knowledge *a = &o->alert;
+    const bool for_blocks = ANYWHERE(o, .all = UNALERTED, .none = BY_COMPONENT);
+    OLD_EXPECT(
+        o, (dw0 & 0xffff07) == (LID_LBA_STATUS << 16 | ALERT_KIND), AEN_04, BINDS | CERTAIN,
+        "expected type 2, information 05h and log 0Eh, got type %u, information %02Xh and log "
+        "%02Xh (Dword 0 %08Xh)",
+        dw0 & 7, dw0 >> 8 & 0xff, dw0 >> 16 & 0xff, dw0);
+    if (ANYWHERE(o, .all = UNALERTED | TRACKED))
+        count_test(o, AEN_03);
+    if (has_failure(o))
+        count_test(o, AEN_08);
+    if (soonest_alert(a) > a->released_at && !(straggler && a->was_due) && a->notice.enabled == YES)
+        old_expect(
+            o, time >= soonest_alert(a),
+            ONE_OF({AEN_05, FITS}, {AEN_06, IF_BROKEN}, {AEN_09, IF_BROKEN}),
+            binds_if(o->facts.no_alert_threshold),
+            "expected no alert within LSIRI, %.1f s, of a read with RAE 0, got one after %.2f s",
+            a->least_lsiri / 10.0, seconds(time - min64(time, a->released_at)));
+    o->habits->alerts = true;
+    a->came_since = a->late_for_blocks || a->late_for_failure.count;
+    a->saw_lsgc = false;
+    a->damaged &= o->log.frozen != NO || o->time > time + o->facts.lateness;
+    /* An alert may freeze the log. */
+    o->log.frozen = o->log.frozen == NO ? UNKNOWN : o->log.frozen;
+    a->failure_unreported = a->failure_since_release && (for_blocks || straggler);
+    if (straggler)
+        return;
+    if (a->notice.enabled == NO)
+        old_expect(o, false, ONE_OF({AEN_02, FITS}, {AEN_01, IF_BROKEN}), BINDS,
+                   "expected no alert while bit 13 of feature 0Bh is clear, got one");
+    if (a->notice.spent)
+        OLD_EXPECT(o, false, AEN_07, BINDS,
+                   "expected the event to stay pending until a read with RAE 0, got another alert");
+    a->notice.spent = true;
+}
+
+static void judge_notice(struct oracle *o, uint32_t dw0, bool straggler)
+{
+    struct telemetry_knowledge *k = &o->telemetry;
+    OLD_EXPECT(o, (dw0 & 0xffff07) == (LID_CONTROLLER_TELEMETRY << 16 | TELEMETRY_KIND), TEL_14,
+               BINDS | CERTAIN, "expected type 2, information 02h and log 08h, got Dword 0 %08Xh",
+               dw0);
+    OLD_EXPECT(o, straggler || k->notice.enabled != NO, TEL_14, BINDS,
+               "expected no notice with bit 10 of feature 0Bh clear, got one");
+    if (k->notice_due && o->habits->notifies)
+        count_test(o, TEL_16);
+    o->habits->notifies = true;
+}
+
+bool is_garbled_event(uint32_t dw0)
+{
+    enum { ERROR = 0, HEALTH = 1, RESERVED = 5 };
+    const uint8_t lid = (uint8_t)(dw0 >> 16);
+    const unsigned type = dw0 & 7;
+    return (type == ERROR && lid != LID_ERRORS) || (type == HEALTH && lid != LID_HEALTH) ||
+           type == RESERVED;
+}
+
+/* The log of the notice that it is, or stands for; 0 if it is neither, or if nobody can tell. */
+static uint8_t log_behind(const struct oracle *o, uint32_t dw0)
+{
+    const struct notice_knowledge *alert = &o->alert.notice;
+    const struct notice_knowledge *telemetry = &o->telemetry.notice;
+    const uint8_t lid = (uint8_t)(dw0 >> 16);
+    if (lid == LID_LBA_STATUS || (dw0 & 0xff07) == ALERT_KIND)
+        return LID_LBA_STATUS;
+    if (lid == LID_CONTROLLER_TELEMETRY || (dw0 & 0xff07) == TELEMETRY_KIND)
+        return LID_CONTROLLER_TELEMETRY;
+    const bool may_be_alert = alert->enabled == YES && o->causes;
+    const bool may_be_telemetry = telemetry->enabled == YES && o->telemetry.host.other_captured;
+    if (!is_garbled_event(dw0) || may_be_alert == may_be_telemetry)
+        return 0;
+    return may_be_alert ? LID_LBA_STATUS : LID_CONTROLLER_TELEMETRY;
+}
+
+void oracle_event(struct oracle *o, uint32_t dw0, uint64_t soonest, uint64_t time)
+{
+    const uint8_t lid = log_behind(o, dw0);
+    if (lid == LID_LBA_STATUS) {
+        judge_alert(o, dw0, is_straggler(o, &o->alert.notice, soonest, time), time);
+    } else if (lid == LID_CONTROLLER_TELEMETRY) {
+        judge_notice(o, dw0, is_straggler(o, &o->telemetry.notice, soonest, time));
+    } else {
+        o->other_event_count++;
+        o->other_event = dw0;
+        if (is_garbled_event(dw0)) /* either may be masked now, until it is released */
+            o->alert.notice.unmasked = o->telemetry.notice.unmasked = false;
+        else if ((dw0 & 7) == NOTICE)
+            o->habits->other_notice = true;
+        else
+            return;
+    }
+    /* What it masks may be dropped. */
+    const bool unheard = o->alert.notice.unheard;
+    forget_causes(o);
+    o->alert.notice.unheard = unheard;
+    o->telemetry.notice_due = 0;
+}
+
+void oracle_silence(struct oracle *o, uint64_t time)
+{
+    struct alert_knowledge *a = &o->alert;
+    const uint64_t notice = event_due(o, TELEMETRY_NOTICE);
+    const uint64_t alert = event_due(o, ALERT);
+    if (!o->listening)
+        return;
+    if (a->notice.enabled == NO && o->causes)
+        count_test(o, AEN_02);
+    if (a->notice.spent)
+        count_test(o, AEN_07);
+    if (notice && time >= notice) {
+        o->telemetry.notice_due = 0;
+        old_expect(
+            o, false,
+            ONE_OF({TEL_16, o->habits->notifies}, {TEL_14, o->habits->notifies ? IF_BROKEN : FITS}),
+            binds_if(!o->telemetry.notice.unheard),
+            "expected a notice within %.1f s of a capture that set Data Available, got %s",
+            seconds(o->facts.grace), oracle_other_events(o).text);
+    }
+    if (!alert || time < alert)
+        return;
+    a->late_for_blocks |= has_news(o);
+    if (has_failure(o)) {
+        a->late_for_failure = a->failure;
+        a->late_nsid = a->failed_in->ns.nsid;
+    }
+    CHANGE_EVERYWHERE(o, 0, UNALERTED, 0);
+    a->failure.count = 0;
+}

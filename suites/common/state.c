@@ -1,0 +1,211 @@
+/* Hands each thing that happens to the parts of the oracle that it bears on. */
+#include "suites/common/state.h"
+
+#include <stdarg.h>
+
+struct oracle *oracle_new(void)
+{
+    struct oracle *o = xcalloc(1, sizeof *o);
+    o->habits = xcalloc(1, sizeof *o->habits);
+    return o;
+}
+
+void oracle_free(struct oracle *o)
+{
+    free_spaces(o);
+    forget_remembered(o);
+    free(o->habits);
+    free(o);
+}
+
+void oracle_forget(struct oracle *o, uint64_t time)
+{
+    forget_remembered(o);
+    memset(&o->began, 0, sizeof *o - offsetof(struct oracle, began));
+    o->began = o->time = time;
+    for (struct space *space = o->spaces; space; space = space->next)
+        memset(space->contents, 0, sizeof space->contents);
+    CHANGE_EVERYWHERE(o, DOUBTFUL | MAYBE_UNCORRECTABLE, 0, .all = BAD);
+    CHANGE_EVERYWHERE(o, 0, ~(uint32_t)(WAS_HEALTHY | DOUBTFUL | MAYBE_UNCORRECTABLE), 0);
+    o->causes = ANYWHERE(o, .all = DOUBTFUL) ? BY_ANYTHING : 0;
+    o->log.may_advise_scan = true;
+    features_restart(o);
+    o->features.was_reset = o->features.behavior_was_reset = false;
+    events_begin(o);
+    forget_capture(o, &o->telemetry.host);
+    forget_capture(o, &o->telemetry.own);
+}
+
+void oracle_begin(struct oracle *o, struct facts facts, uint64_t time)
+{
+    o->facts = facts;
+    o->nameless_count = 0;
+    free_spaces(o);
+    oracle_use(o, facts.ns, facts.reach);
+    oracle_forget(o, time);
+}
+
+void oracle_know_broken(struct oracle *o, const struct rule *rule)
+{
+    o->habits->broken[rule->index] = true;
+}
+
+const struct rule *blame(const struct oracle *o, const struct suspect *suspects)
+{
+    const struct rule *first = NULL;
+    const struct rule *broken = NULL;
+    for (const struct suspect *s = suspects; s->rule; s++) {
+        if (s->fit == FITS && s->rule == o->facts.focus)
+            return s->rule;
+        first = !first && s->fit == FITS ? s->rule : first;
+        broken = !broken && s->fit && o->habits->broken[s->rule->index] ? s->rule : broken;
+    }
+    return broken ? broken : first;
+}
+
+void count_test(struct oracle *o, const struct rule *rule)
+{
+    o->habits->tests[rule->index]++;
+}
+
+struct breach *old_expect(struct oracle *o, bool holds, const struct suspect *suspects,
+                          unsigned how, const char *format, ...)
+{
+    for (const struct suspect *s = suspects; holds && s->rule; s++)
+        o->habits->tests[s->rule->index] += s->fit == FITS;
+    const struct rule *rule = holds ? NULL : blame(o, suspects);
+    for (size_t i = 0; rule && i < o->breach_count; i++)
+        if (o->breaches[i].rule == rule && (o->breaches[i].how & BINDS) >= (how & BINDS))
+            return NULL;
+    if (!rule || o->breach_count == COUNT_OF(o->breaches))
+        return NULL;
+    struct breach *breach = &o->breaches[o->breach_count++];
+    *breach = (struct breach){.rule = rule, .check = format, .how = how, .nsid = o->facts.ns->nsid};
+    va_list args;
+    va_start(args, format);
+    vsnprintf(breach->text, sizeof breach->text, format, args);
+    va_end(args);
+    return breach;
+}
+
+void oracle_wait(struct oracle *o, uint64_t time)
+{
+    o->time_before = o->time;
+    o->time = time;
+}
+
+/* These logs are not about one namespace. True if the read was refused for its NSID. */
+static bool judge_log_nsid(struct oracle *o, const struct command *c, uint16_t status)
+{
+    const uint8_t lid = selector_of(c);
+    const unsigned how = binds_if(from_2_1(o)) | CERTAIN;
+    if (c->nsid == NSID_ALL || (lid != LID_ERRORS && lid != LID_HOST_TELEMETRY &&
+                                lid != LID_CONTROLLER_TELEMETRY && lid != LID_LBA_STATUS))
+        return false;
+    if (c->nsid)
+        OLD_EXPECT(o,
+                   status == STATUS_INVALID_FIELD ||
+                       (status == STATUS_INVALID_NAMESPACE && !may_be_active(o, c->nsid)),
+                   CAP_10, how, "expected Invalid Field%s for log %02Xh with NSID %Xh, got %s",
+                   may_be_active(o, c->nsid) ? "" : " or Invalid Namespace", lid, c->nsid,
+                   status_phrase(status).text);
+    else if (status)
+        OLD_EXPECT(o, false, CAP_10, how, "expected log %02Xh to take NSID 0, got %s", lid,
+                   status_phrase(status).text);
+    return status;
+}
+
+static void judge_log(struct oracle *o, const struct command *c, const struct completion *done)
+{
+    const uint8_t lid = selector_of(c);
+    if (judge_log_nsid(o, c, done->status))
+        return;
+    if (lid == LID_LBA_STATUS)
+        judge_lba_log(o, c, done);
+    if ((lid == LID_HOST_TELEMETRY || lid == LID_CONTROLLER_TELEMETRY) &&
+        (o->facts.controller->lpa & LPA_TELEMETRY))
+        judge_telemetry(o, c, done);
+    if (lid == LID_ERRORS)
+        judge_error_log(o, c, done);
+}
+
+static void judge_command(struct oracle *o, const struct command *c, const struct completion *done)
+{
+    if (o->features.acre == NO)
+        OLD_EXPECT(
+            o, !done->crd && done->status != STATUS_COMMAND_INTERRUPTED, HBS_03, BINDS | CERTAIN,
+            "expected no retry delay and no Command Interrupted with ACRE 0, got CRD %u with "
+            "status %03Xh",
+            done->crd, done->status);
+    if (done->status)
+        command_failed(o, c, done);
+    if (done->status == STATUS_COMMAND_INTERRUPTED ||
+        stands_for_state(o->facts.ns, c, done->status))
+        return;
+    const struct answer_to answer = {c, done};
+    JUDGE(o, any_command, &answer);
+    if (c->queue == IO_QUEUE)
+        judge_io(o, c, done);
+    else if (c->opcode == ADMIN_GET_LBA_STATUS)
+        judge_list(o, c, done);
+    else if (c->opcode == ADMIN_GET_LOG_PAGE)
+        judge_log(o, c, done);
+    else if (c->opcode == ADMIN_GET_FEATURES || c->opcode == ADMIN_SET_FEATURES)
+        judge_feature(o, c, done);
+    else if (c->opcode == ADMIN_IDENTIFY && !done->status)
+        note_namespace(o, c);
+}
+
+void oracle_command(struct oracle *o, const struct command *c, const struct completion *done,
+                    uint64_t time)
+{
+    struct space *home = o->in;
+    oracle_wait(o, time);
+    if (c->queue == IO_QUEUE || c->opcode == ADMIN_GET_LBA_STATUS)
+        enter(o, space_for(o, c->nsid));
+    judge_command(o, c, done);
+    enter(o, home);
+}
+
+void oracle_restart(struct oracle *o, enum restart_kind kind, bool new_controller, uint64_t time)
+{
+    oracle_wait(o, time);
+    o->new_controller |= new_controller;
+    JUDGE(o, restart, &kind);
+    EACH_SPACE(o)
+        blocks_restart(o, kind);
+    log_restart(o, kind);
+    events_restart(o);
+    telemetry_restart(o, kind);
+    errors_restart(o);
+    features_restart(o);
+    /* A target may give a fresh controller the ID of the one that it has just dropped. */
+    if (o->facts.fabrics && kind == AFTER_CONTROLLER_RESET)
+        o->errors = (struct error_knowledge){0};
+}
+
+uint64_t oracle_due(const struct oracle *o, enum duty duty)
+{
+    if (duty == LOG_UPDATE)
+        return log_due(o);
+    return duty == CAPTURE ? o->telemetry.capture_due : event_due(o, duty);
+}
+
+bool oracle_take_breach(struct oracle *o, struct breach *breach)
+{
+    if (!o->breach_count)
+        return false;
+    *breach = o->breaches[0];
+    memmove(o->breaches, o->breaches + 1, --o->breach_count * sizeof *o->breaches);
+    return true;
+}
+
+uint64_t oracle_tests(const struct oracle *o, const struct rule *rule)
+{
+    return o->habits->tests[rule->index];
+}
+
+uint64_t oracle_proofs(const struct oracle *o, enum subject subject)
+{
+    return o->habits->proofs[subject];
+}

@@ -1,0 +1,477 @@
+/* The inside of the oracle. */
+#pragma once
+
+#include "lib/nvme/buffer.h"
+#include "lib/nvme/status.h"
+#include "lib/nvme/telemetry.h"
+#include "lib/rules/oracle.h"
+#include "lib/util/bytes.h"
+#include "suites/common/block_map.h"
+#include "suites/common/check.h"
+
+enum answer { UNKNOWN, NO, YES };
+
+/* What is known of a block. */
+enum {
+    WAS_HEALTHY = 1 << 0, /* before the host changed anything there */
+    BAD = 1 << 1,
+    BY_COMMAND = 1 << 2, /* these three are in the order of enum damage */
+    BY_MEDIUM = 1 << 3,
+    BY_COMPONENT = 1 << 4,
+    BY_ANYTHING = BY_COMMAND | BY_MEDIUM | BY_COMPONENT,
+    MAYBE_UNCORRECTABLE = 1 << 5,
+    TRACKED = 1 << 6,    /* ATYPE 11h has to list it */
+    SCANNED = 1 << 7,    /* ATYPE 10h has listed it */
+    MET = 1 << 8,        /* a scan or a read may have told the drive of it */
+    UNTRACKED = 1 << 9,  /* nothing has given the drive cause to know of it */
+    RESTARTED = 1 << 10, /* bad since before a restart */
+    DISTURBED = 1 << 11, /* something near it was rewritten since it went bad */
+    REWRITTEN = 1 << 12, /* once bad, and now healthy */
+    DOUBTFUL = 1 << 13,  /* it may be bad, and may make its neighbours suspect */
+    READABLE = 1 << 14,
+    ALLOCATED = 1 << 15,
+    VOLATILE = 1 << 16,        /* a power cut may take back its last change */
+    CLEAN_ELSEWHERE = 1 << 17, /* another namespace has not listed it */
+    UNALERTED = 1 << 18,       /* it went bad since the last release, with the alert enabled */
+    /* As to log 0Eh. */
+    PAGED = 1 << 19, /* the last page would have shown whether it covers it */
+    IN_LAST_PAGE = 1 << 20,
+    TO_SCAN = 1 << 21,     /* that page leads to it with RATYPE 10h */
+    EXEMPT = 1 << 22,      /* a released element with RATYPE 10h may have held it */
+    UNANNOUNCED = 1 << 23, /* lost with a component, and not yet seen in such an element */
+    /* Only while one thing is being judged: it is in the reply, or has just gone bad. */
+    MARKED = 1 << 24,
+    LED_TO = 1 << 25, /* likewise: the page leads to it, if only by naming its namespace */
+    WRITTEN_ELSEWHERE =
+        1 << 26,       /* its LBA has been written in another namespace since it went bad */
+    INVALID = 1 << 27, /* by Write Uncorrectable, and nothing can have undone that */
+};
+
+/* The last list that had room to spare, for as long as no block has changed. */
+struct whole_list {
+    bool known;
+    struct command command;
+    uint32_t count;
+    uint8_t cmpc;
+    uint64_t reached;
+    uint64_t starts[8];
+};
+
+/* Why a write has to survive power loss. */
+
+/* What one block may hold, by checksum. */
+struct contents {
+    uint64_t lba;
+    uint32_t versions[5]; /* the newest first */
+    uint8_t count;
+    uint8_t cached;  /* so many of them may not be on the medium */
+    uint8_t kept_by; /* the next is, for these reasons */
+    bool known;
+    bool verified;                          /* it has read back since */
+    enum { NOTHING, A_RESET, A_CUT } since; /* it was written */
+};
+
+/* A namespace that the case has worked in. */
+struct space {
+    struct id_namespace ns;
+    uint64_t reach;
+    struct block_map blocks;
+    uint32_t other_nsid; /* the one that CLEAN_ELSEWHERE means */
+    struct contents contents[4096];
+    struct space *next;
+};
+
+struct log_knowledge {
+    enum answer frozen;
+    uint64_t taken_at; /* the page that a read returns is no older; 0 if nobody knows */
+    /* Of the frozen page, and since it was frozen. */
+    uint64_t length;
+    bool seen_whole;
+    bool went_bad;
+    bool was_repaired;
+    bool outdated; /* the next page may show more */
+
+    bool releases_unfrozen; /* the last read did */
+    bool stands_still;      /* LSGC has not moved since blocks last went bad */
+    bool missed_change;     /* blocks went bad while it was frozen */
+    bool has_lsgc;
+    uint16_t lsgc;
+    bool restarted; /* since LSGC was read */
+    uint32_t lslplen;
+    uint16_t page_lsgc;
+    bool advises_scan; /* in the last whole page */
+    bool may_advise_scan;
+    bool scan_released; /* and nothing has gone bad since */
+    bool scan_gone_before_reset;
+    bool scan_gone; /* a page has shown that */
+    bool behind;    /* the last read did not show all that it should come to show */
+    uint64_t changed_at;
+};
+
+/* An event is sent once, and then masks every notice until its log is read with RAE 0. */
+struct notice_knowledge {
+    enum answer enabled;
+    bool spent;          /* one has come since the last release */
+    bool may_mask;       /* the same, or one that may be older than that release */
+    bool unmasked;       /* for certain */
+    bool unheard;        /* its cause arose with no request outstanding */
+    unsigned stragglers; /* may have been on their way at a release, or when it was disabled */
+    uint64_t stragglers_until;
+};
+
+struct alert_knowledge {
+    struct notice_knowledge notice;
+    uint64_t released_at; /* no later than the last read with RAE 0 */
+    bool has_lsgc;        /* as of that read, and the log has not been frozen since */
+    uint16_t lsgc;
+    bool saw_lsgc;         /* `lsgc` is from a read since the last alert or release */
+    bool damaged;          /* blocks went bad that such a read may not show */
+    bool was_due;          /* at a release that may have left a straggler */
+    struct extent failure; /* of a component since then, with the notice enabled */
+    struct space *failed_in;
+    bool failure_unreported; /* it may raise an alert at any time */
+    bool failure_since_release;
+    /* Which alerts are overdue, until a read of the log shows whether they were required. */
+    bool late_for_blocks;
+    bool lsgc_has_moved;
+    struct extent late_for_failure;
+    uint32_t late_nsid;
+    bool came_since;
+    uint32_t least_lsiri, most_lsiri; /* since the release */
+};
+
+/* Times here count the commands that have touched telemetry. */
+struct capture_knowledge {
+    bool known;
+    uint8_t header[TELEMETRY_BLOCK];
+    uint32_t header_seen;
+    uint32_t last_block[5];
+    uint32_t begun; /* earlier samples are of another capture */
+    uint32_t area_4_begun;
+    uint32_t restarted, other_captured, mcda_ignored; /* when that last happened */
+    bool has_generation;
+    uint8_t generation;
+    uint32_t generation_seen;
+    enum answer made_with_etdas;
+    bool is_ours;       /* this host has asked for it */
+    uint64_t looked_at; /* by the device's clock: before the last read of its header */
+    /* It stands only if the next header shows that no new capture came between. */
+    struct breach suspicion;
+};
+
+struct telemetry_knowledge {
+    struct capture_knowledge host, own;
+    bool created; /* and its header has not been seen yet */
+    enum { ANY_STATE, HELD, RELEASED, CLEAR } state;
+    bool undisturbed;   /* nothing has given it cause to change since it was seen */
+    unsigned asked_for; /* captures that have not shown yet */
+    enum answer asked_with_etdas;
+    bool has_mirror; /* log 07h has shown the state since then */
+    uint8_t mirrored_available, mirrored_generation;
+    uint64_t capture_due;
+    uint64_t notice_due;
+    struct notice_knowledge notice;
+};
+
+enum { MOST_ENTRIES = 256, MOST_FAILURES = 8 };
+
+struct error_knowledge {
+    bool known;
+    bool restarted;
+    bool noisy; /* entries have come with no failed command of this host's */
+    uint64_t newest;
+    uint8_t entries[MOST_ENTRIES * ERROR_ENTRY_SIZE];
+    size_t entry_count;
+    bool failed_since;  /* any command, since they were read */
+    uint64_t failed_at; /* the first of those */
+    struct failure {
+        struct command command;
+        struct completion done;
+        bool has_lba;
+        uint64_t lba;
+    } failures[MOST_FAILURES];
+    size_t failure_count;
+    struct logged logged;
+};
+
+struct feature_knowledge {
+    enum answer cache;
+    enum answer etdas;
+    enum answer acre;
+    bool has_behavior, behavior_was_reset, etdas_was_set;
+    uint8_t behavior[HOST_BEHAVIOR_SIZE];
+    bool has_recovery, recovery_was_set;
+    uint32_t recovery, recovery_nsid;
+    bool has_events;
+    uint32_t events, events_set; /* the bits that the last Set has changed */
+    bool has_lsipi, has_lsiri, lsiri_was_set, lsipi_was_sent, was_reset;
+    uint16_t lsipi, lsiri;
+    uint16_t lasting[3]; /* the first LSIRI seen, the saved one and the default */
+};
+
+enum { NEAR_SAMPLES = 1 << 16, FAR_SAMPLES = 1 << 12 };
+
+/* What outlasts a case: the drive's habits, and room that is too large to clear each time. */
+struct habits {
+    uint64_t tests[MOST_RULES];
+    bool reached[MOST_CLAUSES];
+    bool broken[MOST_RULES];
+    uint64_t proofs[SUBJECTS];
+
+    uint32_t lists[2]; /* BY_ flags: ATYPE 10h, or 11h, has listed such blocks at all */
+    bool lists_work[2];
+    bool loose; /* it has listed a healthy neighbour */
+    bool flags_uncorrectable;
+    bool tracks_media_error; /* of its own, as it does not flag it so */
+    bool log_shows;          /* log 0Eh has led to new blocks */
+    bool log_keeps;          /* and not by an element that a release takes away */
+    bool was_frozen;
+    bool pieces_agree; /* one at an offset has matched the frozen page */
+    bool captures;     /* the hook has made one */
+    bool has_created;
+    unsigned mcda; /* of the last Create */
+    bool alerts;
+    bool notifies;
+    bool other_notice; /* one that the suite does not clear has come since the last restart */
+    bool tler_is_fixed;
+    struct namespace_habits {
+        uint32_t nsid;
+        uint64_t nsze;
+        uint32_t tlbaag;
+        bool is_readable;
+        bool is_listed; /* blocks that the host has made bad have come back */
+        uint32_t exact; /* BY_ flags: it has listed such blocks without their neighbours */
+    } namespaces[1024];
+
+    uint64_t others_act_from[2]; /* on log 07h, and on log 08h */
+    uint32_t telemetry_clock;
+    struct sample {
+        uint32_t taken, block, crc, shape;
+    } samples[2][NEAR_SAMPLES + FAR_SAMPLES];
+    uint32_t freezes;
+    struct {
+        uint32_t freeze, value;
+    } frozen[MOST_LBA_LOG / 4];
+};
+
+struct oracle {
+    struct facts facts;
+    struct habits *habits;
+    struct space *spaces;
+    struct space *in; /* the one that blocks are of, and that `facts` describe */
+    /* New entries of the error log that came after a failed command, and did not name it. */
+    uint64_t nameless_count;
+    struct error_entry nameless;
+    struct memo *memos;
+
+    uint64_t began;
+    uint64_t time;
+    uint64_t time_before; /* of the thing before */
+    uint64_t listening_since;
+    bool listening;
+    uint64_t other_event_count; /* those that are neither of the two notices */
+    uint32_t other_event;       /* the last */
+    bool new_controller;
+    struct breach breaches[24];
+    size_t breach_count;
+
+    uint32_t causes; /* the BY_ flags of all damage so far */
+    struct whole_list whole;
+    struct log_knowledge log;
+    struct alert_knowledge alert;
+    struct telemetry_knowledge telemetry;
+    struct error_knowledge errors;
+    struct feature_knowledge features;
+};
+
+/*
+ * One symptom can have several causes. It goes to the rule that the case is about if it fits that,
+ * else to one that has failed already, else to the first that it fits.
+ */
+struct suspect {
+    const struct rule *rule;
+    int fit; /* a condition, or one of these */
+};
+
+enum { FITS = 1, IF_BROKEN = 2 };
+
+#define ONE_OF(...) ((const struct suspect[]){__VA_ARGS__, {0}})
+#define ONLY(rule) ONE_OF({rule, FITS})
+
+const struct rule *blame(const struct oracle *o, const struct suspect *suspects);
+/* Counts a test of each rule that fits. Or returns the new breach; NULL if the rule has one. */
+struct breach *old_expect(struct oracle *o, bool holds, const struct suspect *suspects,
+                          unsigned how, const char *format, ...) PRINTF_LIKE(5, 6);
+/* Make it only where the drive could have got the rule wrong, since a case passes by it. */
+#define OLD_EXPECT(o, holds, rule, ...) old_expect(o, holds, ONLY(rule), __VA_ARGS__)
+void count_test(struct oracle *o, const struct rule *rule);
+
+#define BLOCKS "blocks %" PRIu64 "-%" PRIu64
+#define SPAN(extent) (extent).start, last_of(extent)
+
+static inline unsigned binds_if(bool binding)
+{
+    return binding ? BINDS : WARNS;
+}
+
+/* For state that has to outlast a restart. */
+static inline unsigned excused_if(const struct oracle *o, bool restarted)
+{
+    return restarted && o->new_controller ? EXCUSED : 0;
+}
+
+#define FIND(o, within, ...) map_find(&(o)->in->blocks, within, WHICH(__VA_ARGS__))
+#define HAS(o, within, ...) (FIND(o, within, __VA_ARGS__).count != 0)
+#define CHANGE_ALL(o, within, set, clear) map_change(&(o)->in->blocks, within, WHICH(0), set, clear)
+#define CHANGE_THOSE(o, within, set, clear, ...) \
+    map_change(&(o)->in->blocks, within, WHICH(__VA_ARGS__), set, clear)
+
+/* In any namespace. */
+bool is_anywhere(const struct oracle *o, struct which which);
+void change_everywhere(struct oracle *o, struct which which, uint32_t set, uint32_t clear);
+#define ANYWHERE(o, ...) is_anywhere(o, WHICH(__VA_ARGS__))
+#define CHANGE_EVERYWHERE(o, set, clear, ...) change_everywhere(o, WHICH(__VA_ARGS__), set, clear)
+/* Enters each namespace in turn, and then goes back. The body must not leave the loop. */
+struct space *enter(struct oracle *o, struct space *space);
+#define EACH_SPACE(o) \
+    for (struct space *home = (o)->in, *each = (o)->spaces; enter(o, each ? each : home) && each; \
+         each = each->next)
+/* The one with that NSID, or else the present one. */
+struct space *space_for(const struct oracle *o, uint32_t nsid);
+struct namespace_habits *habits_of(const struct oracle *o, uint32_t nsid);
+
+static inline struct namespace_habits *habits_here(const struct oracle *o)
+{
+    return habits_of(o, o->facts.ns->nsid);
+}
+
+static inline bool is_uncached(const struct oracle *o)
+{
+    return o->features.cache == NO || o->facts.ns->no_write_cache;
+}
+
+/* As far as a drive may suspect other blocks for them, or lose others with them. */
+static inline struct extent around(const struct oracle *o, struct extent blocks)
+{
+    return widened(blocks, max64(80, o->facts.reach), whole(o->facts.ns));
+}
+
+static inline bool from_2_1(const struct oracle *o)
+{
+    return o->facts.controller->ver >= NVME_VERSION(2, 1);
+}
+
+/*
+ * Version 2.1 relaxed the rules for lists, and ATYPE 02h comes from the same text. So an older
+ * drive with it has those freedoms. Never make a duty of this.
+ */
+static inline bool has_relaxed_lists(const struct oracle *o)
+{
+    return from_2_1(o) || o->facts.controller->atype_allocated;
+}
+
+static inline bool has_others(const struct oracle *o)
+{
+    return o->facts.controller->has_others && !o->facts.offline;
+}
+
+static inline bool numbers_host_captures(const struct oracle *o)
+{
+    const struct id_controller *id = o->facts.controller;
+    return (id->lpa & LPA_DATA_AREA_4) || id->ver >= NVME_VERSION(2, 0);
+}
+
+static inline bool may_be_active(const struct oracle *o, uint32_t nsid)
+{
+    return nsid_may_be_active(nsid, o->facts.controller->nn, o->facts.active,
+                              o->facts.active_count);
+}
+
+static inline enum answer answer_of(bool yes)
+{
+    return yes ? YES : NO;
+}
+
+/* Whether a counter of `range` values has held still or moved forward by less than half of it. */
+static inline bool not_behind(uint32_t before, uint32_t after, uint32_t range)
+{
+    return (after + range - before) % range < range / 2;
+}
+
+/* spaces.c */
+void free_spaces(struct oracle *o);
+
+/* blocks.c */
+void judge_io(struct oracle *o, const struct command *c, const struct completion *done);
+void blocks_restart(struct oracle *o, enum restart_kind kind);
+/* Whether something that the host cannot know of may make the drive suspect the blocks. */
+bool may_be_suspect(const struct oracle *o, struct extent blocks);
+/* data.c */
+void data_written(struct oracle *o, const struct command *c);
+void data_read(struct oracle *o, const struct command *c);
+void data_unreadable(struct oracle *o, struct extent blocks, uint16_t status);
+void data_answered(struct oracle *o, const struct command *c, uint16_t status);
+void data_lost(struct oracle *o, struct extent blocks);
+void data_flushed(struct oracle *o, uint8_t by);
+void data_restart(struct oracle *o, bool power_lost);
+/* list_form.c and list_contents.c */
+struct question {
+    const struct command *command;
+    uint8_t atype;
+    bool to_end;
+    struct extent range;
+    struct lba_list list;
+    uint64_t reached; /* one past the last block that the list names */
+};
+
+void judge_list(struct oracle *o, const struct command *c, const struct completion *done);
+/* With the listed blocks MARKED, if they are the present namespace's. */
+void judge_listed(struct oracle *o, const struct question *q);
+/* lba_log.c */
+void judge_lba_log(struct oracle *o, const struct command *c, const struct completion *done);
+/* With those that were healthy until now MARKED, if `went_bad`. */
+void log_blocks_changed(struct oracle *o, bool went_bad, bool may_track_more);
+void log_restart(struct oracle *o, enum restart_kind kind);
+uint64_t log_due(const struct oracle *o);
+/* log_form.c */
+/* False unless the whole page is there and can be walked. */
+bool judge_page_form(struct oracle *o, const struct lba_log *log, bool assembled);
+void note_namespace(struct oracle *o, const struct command *identify);
+/* events.c */
+void events_begin(struct oracle *o);
+void events_enable(struct oracle *o, enum answer alerts, enum answer notices);
+void notice_release(struct oracle *o, struct notice_knowledge *notice);
+void notice_expect(struct oracle *o, uint64_t due);
+/* `lsgc` is NULL unless the read showed it. */
+void alert_log_read(struct oracle *o, bool released, const uint16_t *lsgc);
+void alert_damage(struct oracle *o, enum damage kind, struct extent blocks);
+void events_restart(struct oracle *o);
+uint64_t event_due(const struct oracle *o, enum duty duty);
+/* telemetry.c and telemetry_header.c */
+void judge_telemetry(struct oracle *o, const struct command *c, const struct completion *done);
+void judge_header(struct oracle *o, const struct telemetry *h);
+void telemetry_restart(struct oracle *o, enum restart_kind kind);
+void forget_area_4(struct oracle *o);
+void forget_capture(struct oracle *o, struct capture_knowledge *k);
+/*
+ * Whether a management controller or another host may have made `count` captures for log 07h, or
+ * released log 08h, since its header was last read. If so, the capture is no longer known.
+ */
+bool others_explain(struct oracle *o, struct capture_knowledge *k, unsigned count);
+/* What was seen of the capture at `then` has to hold still. */
+void expect_unchanged(struct oracle *o, struct capture_knowledge *k, uint32_t then,
+                      bool other_shape, bool holds, unsigned how, const char *what,
+                      const char *got);
+/* errors.c */
+void judge_error_log(struct oracle *o, const struct command *c, const struct completion *done);
+void command_failed(struct oracle *o, const struct command *c, const struct completion *done);
+void errors_restart(struct oracle *o);
+/* uncorrectable.c; it needs the blocks as they were before the command */
+void judge_uncorrectable(struct oracle *o, const struct command *c, uint16_t status);
+/* Whether all have been rewritten since Write Uncorrectable, and nothing has harmed them again. */
+bool were_made_valid(const struct oracle *o, struct extent blocks);
+/* features.c */
+void judge_feature(struct oracle *o, const struct command *c, const struct completion *done);
+void features_restart(struct oracle *o);
+/* The longest that the drive may take for its log or its alert, without the grace time. */
+uint64_t longest_interval(const struct oracle *o);

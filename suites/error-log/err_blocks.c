@@ -1,0 +1,115 @@
+/* ERR: the namespace and the LBA that an entry names. */
+#include "suites/common/namespaces.h"
+#include "suites/error-log/steps.h"
+#include "suites/lba-status/steps.h"
+
+static void judge_entry_for(struct test *t, struct command command)
+{
+    const struct logged logged = submit_and_look(t, command);
+    SKIP_UNLESS(t, logged.failed, "the command does not fail");
+    SKIP_UNLESS(t, logged.required || logged.added,
+                "More is not set, so no entry is required, and %s",
+                oracle_why_unlogged(oracle_of(t)).text);
+    skip_unless_found(t, &logged);
+    judged(t);
+}
+
+static void judge_read_of(struct test *t, enum io_opcode opcode, struct extent blocks)
+{
+    const size_t mark = memory_mark(t);
+    const struct payload payload =
+        opcode == IO_READ ? empty_payload(t, blocks) : original(t, blocks);
+    judge_entry_for(t, cmd_transfer(t, opcode, payload, 0));
+    release_to(t, mark);
+}
+
+/* It begins with good blocks, so that the command's own SLBA is the wrong answer. */
+static struct extent leading_up_to(struct test *t, struct extent bad)
+{
+    const uint64_t most = blocks_per_command(t);
+    const uint64_t good = min64(most - 1, 5);
+    return (struct extent){bad.start - good, min64(most, good + 4)};
+}
+
+static void names_the_failing_block(struct test *t)
+{
+    skip_unless_allowed(t, WRITE);
+    if (!can_write_uncorrectable(t) && !may(t, MEDIA_ERROR))
+        logged_fault(t); /* or else a hook would not help */
+    const struct extent bad = slice(clean_area(t, 128), 64, 2);
+    make_unreadable(t, bad);
+    judge_read_of(t, IO_READ, leading_up_to(t, bad));
+}
+
+/* Firmware splits a long read, and may name the piece, or the last to fail. */
+static void wherever_it_lies_in_the_command(struct test *t)
+{
+    need_depth(t, (struct cost){.errors = 8});
+    const uint64_t most = min64(max_transfer(t) / data_stride(namespace_of(t)), 600);
+    SKIP_UNLESS(t, most >= 8, "a command carries too few blocks");
+    const struct extent area = clean_area(t, most);
+    const struct extent last = one_block(last_of(area));
+    const struct extent run = slice(area, most / 2 - 1, 3);
+    claim_blocks(t, area);
+    make_unreadable(t, last);
+    judge_read_of(t, IO_READ, area);
+    make_unreadable(t, run);
+    judge_read_of(t, IO_READ, area);
+    judge_read_of(t, IO_READ, between(run.start + 1, end_of(area)));
+    if (controller_of(t)->oncs & ONCS_COMPARE)
+        judge_read_of(t, IO_COMPARE, leading_up_to(t, run));
+}
+
+static void whatever_its_cause(struct test *t, unsigned event)
+{
+    skip_unless_allowed(t, NEED_OF_EVENT(event));
+    need_depth(t, (struct cost){.errors = 1});
+    const struct extent bad = slice(clean_area(t, 128), 67, 2);
+    inject(t, event, bad);
+    judge_read_of(t, IO_READ, leading_up_to(t, bad));
+}
+
+static void above_32_bits(struct test *t)
+{
+    const struct extent high = intersection(writable(t), between(UINT64_C(1) << 32, UINT64_MAX));
+    struct extent area;
+    SKIP_AS_INAPPLICABLE_UNLESS(t, high.count, "no block above 2^32 may be written");
+    need_depth(t, (struct cost){.errors = 1});
+    SKIP_UNLESS(t, find_clean_area(t, 128, high, NULL, &area), "it needs healthy blocks there");
+    make_unreadable(t, slice(area, 64, 2));
+    judge_read_of(t, IO_READ, leading_up_to(t, slice(area, 64, 2)));
+}
+
+static void names_a_block_out_of_range(struct test *t)
+{
+    judge_entry_for(t, make_fault(t, IO_FAULT).command);
+    if (afford_depth(t, (struct cost){.errors = 1}))
+        judge_read_of(t, IO_READ, one_block(namespace_of(t)->nsze + (UINT64_C(1) << 40)));
+}
+
+static void unreadable_blocks(struct test *t)
+{
+    names_the_failing_block(t);
+    try_part(t, "other places in the command", wherever_it_lies_in_the_command);
+    try_part_with(t, NULL, whatever_its_cause, HOOK_MEDIA_ERROR);
+    try_part_with(t, NULL, whatever_its_cause, HOOK_COMPONENT_FAILURE);
+    try_part(t, NULL, above_32_bits);
+}
+
+static void in_this_namespace(struct test *t, unsigned unused)
+{
+    (void)unused;
+    try_part(t, NULL, names_a_block_out_of_range);
+    try_part(t, NULL, above_32_bits);
+    names_the_failing_block(t);
+}
+
+CASE(ERR_07, "A read error names its namespace and first failing LBA",
+     .text = "The entry for a read error names the namespace and the first block that failed. For "
+             "a read out of range, an LBA outside the command warns, unless it is 0 or all ones.",
+     .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {NVM_1_2, "4.1.4.1"}, .needs = WRITE)
+{
+    try_part(t, "an unreadable block", unreadable_blocks);
+    try_part(t, "a read out of range", names_a_block_out_of_range);
+    in_other_namespaces(t, in_this_namespace, 0);
+}

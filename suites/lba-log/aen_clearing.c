@@ -1,0 +1,206 @@
+/* AEN: what clears the event, and what does not. */
+#include "suites/common/interlude.h"
+#include "suites/common/notices.h"
+#include "suites/lba-log/alerts.h"
+#include "suites/telemetry/steps.h"
+
+enum bad_read { FAR_OFFSET, ONE_NAMESPACE, REFUSALS };
+
+static bool release_is_refused(struct test *t, enum bad_read refusal)
+{
+    struct command read =
+        cmd_get_log(LID_LBA_STATUS, LOG_RELEASE, refusal == FAR_OFFSET ? 1 << 30 : 0,
+                    case_buffer(t, LBA_LOG_UNIT), LBA_LOG_UNIT);
+    read.nsid = refusal == ONE_NAMESPACE ? namespace_of(t)->nsid : read.nsid;
+    return submit_to_fail(t, read).status;
+}
+
+/* Not frozen, so that LSGC moves and a drive that has let go of the event has cause for another. */
+static void stays_pending_for_long(struct test *t)
+{
+    need_intervals(t, 3);
+    const struct extent blocks[] = {unlogged_area(t, 1), unlogged_area(t, 1)};
+    skip_unless_it_came(t, provoke_alert(t, blocks[0]));
+    do_other_things(t, LID_LBA_STATUS);
+    set_feature(t, FID_LBA_STATUS, feature_value(t, FID_LBA_STATUS));
+    plant(t, ATYPE_TRACKED, blocks[1]);
+    try_part(t, NULL, fail_a_component);
+    alert_within(t, max64(quiet_for(current_interval(t)), long_wait(t)));
+    judged(t);
+    untrack(t, blocks[0]);
+    untrack(t, blocks[1]);
+}
+
+/* Each alert is cleared by one read and no more, in each form in turn. */
+static void alerts_in_a_row(struct test *t, unsigned count)
+{
+    need_intervals(t, count + 1);
+    const struct extent area = unlogged_area(t, 2 * (uint64_t)count);
+    struct extent block = unlogged_area(t, 1);
+    claim_blocks(t, area);
+    skip_unless_it_came(t, provoke_alert(t, block));
+    const size_t mark = memory_mark(t);
+    for (unsigned i = 0; i < count; i++, release_to(t, mark)) {
+        untrack(t, block);
+        block = count > RELEASE_FORMS ? slice(area, 2 * (uint64_t)i, 1) : unlogged_area(t, 1);
+        const struct release since = release_by(t, i % RELEASE_FORMS);
+        plant(t, ATYPE_TRACKED, block);
+        skip_unless_it_came(t, alert_since(t, since));
+    }
+    untrack(t, block);
+    checked(t);
+}
+
+CASE(AEN_07, "Only a read with RAE 0 clears the event",
+     .text = "A read of log 0Eh with RAE 1 leaves the event pending, and so does one that is "
+             "refused. A successful read with RAE 0 clears it, and the next alert can then come.",
+     .source = {TP_4016, "5.14.1.NEW, Figure 49"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = WRITE)
+{
+    skip_unless_allowed(t, WRITE);
+    log_lag(t); /* now, or the freeze below would measure it, with reads that clear the event */
+    struct extent places[] = {unlogged_area(t, 8), unlogged_area(t, 8), unlogged_area(t, 8)};
+    enum bad_read refusal = 0;
+    while (refusal < REFUSALS && !release_is_refused(t, refusal))
+        refusal++;
+    enable_alerts(t);
+    const struct alert first = quickest_alert(t, places[0]);
+    skip_unless_it_came(t, first);
+    if (refusal < REFUSALS)
+        release_is_refused(t, refusal);
+    else
+        partial(t, "a refused read: the drive refuses none that was tried");
+    freeze_log(t);
+    plant(t, ATYPE_TRACKED, places[1]);
+    try_part(t, NULL, fail_a_component); /* which alerts even though the freeze holds LSGC */
+    alert_within(t, quiet_for(max64(first.took, current_interval(t))));
+    judged(t);
+    release_log(t);
+    skip_unless_it_came(t, provoke_alert(t, places[2]));
+    for (size_t i = 0; i < COUNT_OF(places); i++)
+        if (changed_by_case(t, places[i]))
+            untrack(t, places[i]);
+    try_part_with(t, "every form of release", alerts_in_a_row, RELEASE_FORMS);
+    try_part_with(t, "more than 256 alerts", alerts_in_a_row, 260);
+    try_part(t, "other commands and a long wait", stays_pending_for_long);
+}
+
+static void reset_with_notice_pending(struct test *t)
+{
+    reset_controller(t);
+    skip_if_new_controller(t, false); /* which would start afresh whatever a reset does */
+    listen_for_events(t);
+}
+
+/* A reset may repeat the old notice, which then rightly masks the new one. */
+static bool notice_comes(struct test *t, uint8_t lid, uint64_t patience)
+{
+    const uint64_t deadline = now(t) + patience;
+    struct event event;
+    for (unsigned others = 0; others < 1000 && await_event(t, deadline, &event); others++) {
+        if (is_garbled_event(event.dw0))
+            return true;
+        if ((event.dw0 & 7) != EVENT_NOTICE)
+            continue;
+        SKIP_UNLESS(t, (uint8_t)(event.dw0 >> 16) == lid, "another notice came first");
+        return true;
+    }
+    return false;
+}
+
+/* Where waits are dear, a component failure may do at once what tracked blocks do in LSIRI. */
+static bool new_alert_comes(struct test *t, struct extent blocks)
+{
+    if (waits_are_dear(t) && may(t, COMPONENT_FAILURE)) {
+        try_part(t, NULL, fail_a_component);
+        if (notice_comes(t, LID_LBA_STATUS, SECOND))
+            return true;
+    }
+    plant(t, ATYPE_TRACKED, blocks);
+    return notice_comes(t, LID_LBA_STATUS, current_interval(t) + settings_of(t)->grace);
+}
+
+enum pending { ALERT_UNREAD, ALERT_FROZEN, TELEMETRY_UNREAD };
+
+/* No read with RAE 0 may come between the two, since that would clear the old notice. */
+static void alert_is_not_masked(struct test *t, unsigned pending)
+{
+    if (pending != ALERT_UNREAD)
+        need_depth(t, cost_of_restart(BY_RESET));
+    if (pending == TELEMETRY_UNREAD) {
+        prepare_notices(t);
+        clear_notice(t);
+    }
+    const struct extent old = unlogged_area(t, 1);
+    const struct extent blocks = unlogged_area(t, 1);
+    enable_alerts(t);
+    skip_unless_it_came(t, quickest_alert(t, old));
+    const uint16_t lsgc = pending == ALERT_UNREAD ? 0 : freeze_log(t).lsgc;
+    if (pending == TELEMETRY_UNREAD) {
+        skip_unless_it_came(t, provoke_alert(t, unlogged_area(t, 1)));
+        enable_notice(t, NOTICE_LBA_STATUS, false);
+        let_stragglers_pass(t);
+        enable_notice(t, NOTICE_TELEMETRY, true);
+        DEPEND_ON(t, first_breach(t, TEL_14), provoke_notice(t, settings_of(t)->grace).came,
+                  "no telemetry notice comes");
+    }
+    reset_with_notice_pending(t);
+    enable_alerts(t);
+
+    const bool came = new_alert_comes(t, blocks);
+    if (!came) {
+        const struct lba_log log = freeze_log(t);
+        const struct extent both =
+            between(min64(old.start, blocks.start), max64(end_of(old), end_of(blocks)));
+        const bool has_own_range =
+            lead_to(t, &log, blocks).kind == BY_RANGE && lead_to(t, &log, both).kind != BY_RANGE;
+        SKIP_UNLESS(t, has_own_range || (pending == ALERT_FROZEN && log.lsgc != lsgc),
+                    "nothing shows that the log has taken in the new blocks");
+    }
+    SHOULD(t, retry_elsewhere_unless(t, came),
+           "expected an alert for %s after a reset, with %s left uncleared before it, got %s",
+           blocks_text(t, blocks), pending == TELEMETRY_UNREAD ? "a telemetry notice" : "an alert",
+           oracle_other_events(oracle_of(t)).text);
+}
+
+static void telemetry_notice_is_not_masked(struct test *t)
+{
+    need_depth(t, cost_of_restart(BY_RESET));
+    prepare_notices(t);
+    const struct extent old = unlogged_area(t, 1);
+    enable_notice(t, NOTICE_LBA_STATUS, false);
+    let_stragglers_pass(t);
+    enable_notice(t, NOTICE_TELEMETRY, true);
+    for (unsigned controls = 0; controls < 2; controls++)
+        DEPEND_ON(t, first_breach(t, TEL_14), provoke_notice(t, settings_of(t)->grace).came,
+                  "no telemetry notice comes");
+    release_all_captures(t);
+    enable_alerts(t);
+    skip_unless_it_came(t, quickest_alert(t, old));
+    reset_with_notice_pending(t);
+    enable_notice(t, NOTICE_TELEMETRY, true);
+
+    SKIP_UNLESS(t, !header_of(t, LID_CONTROLLER_TELEMETRY).available, "the reset makes a capture");
+    new_capture(t, LID_CONTROLLER_TELEMETRY);
+    const bool came = notice_comes(t, LID_CONTROLLER_TELEMETRY, settings_of(t)->grace);
+    SHOULD(t, retry_elsewhere_unless(t, came),
+           "expected a telemetry notice for a capture after a reset, with an alert left uncleared "
+           "before it, got %s",
+           oracle_other_events(oracle_of(t)).text);
+    release_all_captures(t);
+}
+
+CASE(AEN_10, "A reset leaves no notice masked",
+     .text = "A notice that was left uncleared before a controller reset should not mask new ones "
+             "after it.",
+     .source = {BASE_2_2, "3.7.2, 5.1.2"}, .level = LEVEL_SHOULD, .needs = WRITE | RESET,
+     .since = RELEASE_3)
+{
+    skip_unless_allowed(t, WRITE | RESET);
+    log_lag(t);
+    try_part_with(t, "an alert that was not read", alert_is_not_masked, ALERT_UNREAD);
+    try_part_with(t, "one that was read with RAE 1", alert_is_not_masked, ALERT_FROZEN);
+    if (!(controller_of(t)->lpa & LPA_TELEMETRY))
+        return;
+    try_part(t, "a telemetry notice after an alert", telemetry_notice_is_not_masked);
+    try_part_with(t, "an alert after a telemetry notice", alert_is_not_masked, TELEMETRY_UNREAD);
+}

@@ -1,0 +1,331 @@
+/* Log 0Eh: its freeze, its counter, and what it has to lead to. */
+#include "suites/common/state.h"
+
+enum { LSGC_AT = 14, LSGC_RANGE = 65536 };
+
+static void judge_frozen(struct oracle *o, const struct command *c)
+{
+    struct log_knowledge *k = &o->log;
+    struct habits *h = o->habits;
+    const uint64_t offset = log_offset_of(c);
+    if (k->frozen != YES) {
+        h->freezes++;
+        k->length = LBA_LOG_UNIT;
+        k->seen_whole = k->went_bad = k->was_repaired = false;
+    }
+    if (!offset && c->data_length >= LBA_LOG_UNIT) {
+        /* Bytes past the elements are undefined. */
+        const struct lba_log log = lba_log_parse(c->data, c->data_length);
+        k->length = max64(k->length, min64(log.needed, log.lslplen) / 4 * 4);
+    }
+    const uint64_t end = min64(min64(k->length, MOST_LBA_LOG), offset + c->data_length);
+    bool compared = false;
+    uint64_t at = offset;
+    for (; at < end; at += 4) {
+        const uint32_t got = get32(c->data + (at - offset));
+        compared |= h->frozen[at / 4].freeze == h->freezes;
+        if (h->frozen[at / 4].freeze == h->freezes && h->frozen[at / 4].value != got)
+            break;
+        h->frozen[at / 4].freeze = h->freezes;
+        h->frozen[at / 4].value = got;
+    }
+    if (!compared)
+        return;
+    const bool piece = offset || c->data_length < k->length;
+    const bool plain = !offset || h->pieces_agree;
+    old_expect(
+        o, at >= end,
+        ONE_OF({RAE_01, k->went_bad && plain}, {RAE_02, k->was_repaired && plain},
+               {LOG_06, piece ? FITS : IF_BROKEN}, {RAE_01, piece ? IF_BROKEN : FITS}),
+        BINDS,
+        "expected the log to stay as a read with RAE 1 froze it%s, got %08Xh for %08Xh at byte "
+        "%" PRIu64,
+        k->went_bad ? " when more blocks go bad" : "",
+        at < end ? get32(c->data + (at - offset)) : 0, at < end ? h->frozen[at / 4].value : 0, at);
+    h->pieces_agree |= offset && at >= end;
+}
+
+static void judge_counter(struct oracle *o, uint16_t lsgc)
+{
+    struct log_knowledge *k = &o->log;
+    const bool moved = k->has_lsgc && lsgc != k->lsgc;
+    if (moved || (k->has_lsgc && k->restarted))
+        old_expect(o, not_behind(k->lsgc, lsgc, LSGC_RANGE),
+                   ONE_OF({GEN_03, k->restarted}, {GEN_04, !k->restarted}, {GEN_01, !k->restarted}),
+                   BINDS | CERTAIN | excused_if(o, k->restarted),
+                   "expected LSGC to hold or advance from %u%s, got %u", k->lsgc,
+                   k->restarted ? " over the restart" : ", modulo 2^16", lsgc);
+    k->stands_still &= !moved;
+    k->has_lsgc = true;
+    k->lsgc = lsgc;
+    k->restarted = false;
+}
+
+/* With the blocks in its ranges MARKED. */
+static void judge_news(struct oracle *o, uint16_t lsgc, bool has_ranges)
+{
+    const struct log_knowledge *k = &o->log;
+    const struct extent news = FIND(o, ALL_BLOCKS, .all = PAGED | MARKED, .none = IN_LAST_PAGE);
+    const bool at_top = k->page_lsgc == UINT16_MAX;
+    if (news.count)
+        old_expect(
+            o, lsgc != k->page_lsgc,
+            ONE_OF({GEN_04, at_top}, {GEN_01, !at_top}, {LOG_07, IF_BROKEN}), BINDS | CERTAIN,
+            "expected LSGC to advance from %u when the ranges newly cover " BLOCKS ", got it again",
+            k->page_lsgc, SPAN(news));
+    CHANGE_ALL(o, ALL_BLOCKS, 0, PAGED | IN_LAST_PAGE);
+    CHANGE_THOSE(o, ALL_BLOCKS, has_ranges ? PAGED : 0, 0, .any = WAS_HEALTHY | BAD);
+    CHANGE_THOSE(o, ALL_BLOCKS, IN_LAST_PAGE, 0, .all = MARKED);
+}
+
+static uint64_t deadline(const struct oracle *o)
+{
+    return o->log.changed_at + longest_interval(o) + o->facts.grace;
+}
+
+static bool is_overdue(const struct oracle *o)
+{
+    return o->features.has_lsiri && o->log.taken_at >= deadline(o);
+}
+
+/* Of one namespace. True if the page may yet come to show more. */
+static bool judge_leads(struct oracle *o, bool blank)
+{
+    const struct log_knowledge *k = &o->log;
+    const struct extent missing = FIND(o, ALL_BLOCKS, .all = TRACKED, .none = EXEMPT | LED_TO);
+    if (missing.count ? !is_overdue(o) : !HAS(o, ALL_BLOCKS, .all = BAD | LED_TO))
+        return missing.count;
+    /* The text leaves in doubt whether the log has to show blocks written uncorrectable at all. */
+    const struct extent lost =
+        FIND(o, ALL_BLOCKS, .all = TRACKED, .none = EXEMPT | LED_TO | BY_COMMAND);
+    const struct extent named = lost.count ? lost : missing;
+    const bool stuck =
+        missing.count && k->stands_still && o->habits->was_frozen && o->habits->log_shows;
+    struct breach *breach = old_expect(
+        o, !missing.count,
+        ONE_OF({GLS_10, HAS(o, named, .all = WRITTEN_ELSEWHERE) ? IF_BROKEN : 0}, {LOG_07, !stuck},
+               {RAE_03, stuck || k->missed_change}, {LOG_07, IF_BROKEN}, {RAE_03, IF_BROKEN}),
+        binds_if(o->habits->log_shows || lost.count || (blank && o->habits->tracks_media_error)) |
+            (lost.count ? IF_UNREADABLE : 0),
+        "expected the log to lead to tracked " BLOCKS
+        " of namespace %u%s, got no range for them in %.1f s",
+        SPAN(named), o->facts.ns->nsid, stuck ? " after a read with RAE 0" : "",
+        seconds(o->time - k->changed_at));
+    if (breach)
+        breach->lba = named.start;
+    return false;
+}
+
+/* A log may lag in dropping the element, as in showing it. */
+static void judge_advice(struct oracle *o, bool advised_before)
+{
+    struct log_knowledge *k = &o->log;
+    /* An older element may cover a failure without announcing it. */
+    if (!advised_before)
+        CHANGE_EVERYWHERE(o, 0, UNANNOUNCED, .all = TO_SCAN);
+    /* The read that released the element has returned the next page. */
+    if (advised_before && !k->advises_scan && k->frozen == YES && k->seen_whole && !k->outdated &&
+        o->habits->log_keeps && !ANYWHERE(o, .all = UNANNOUNCED))
+        k->scan_released = true;
+    /* A drive that has lost track of other blocks in the reset may advise a scan for those. */
+    if (k->scan_gone_before_reset && o->habits->log_keeps &&
+        !ANYWHERE(o, .all = BAD, .none = BY_COMPONENT))
+        OLD_EXPECT(o, !ANYWHERE(o, .all = BY_COMPONENT | TO_SCAN | MARKED), LOG_09,
+                   BINDS | excused_if(o, true),
+                   "expected the released element with RATYPE 10h to stay gone over a controller "
+                   "reset, got its ranges again");
+    if (!k->scan_released || !k->taken_at)
+        return;
+    if (k->advises_scan && !k->scan_gone && !is_overdue(o))
+        k->behind = true;
+    else
+        OLD_EXPECT(
+            o, !k->advises_scan, LOG_09, BINDS,
+            "expected the element with RATYPE 10h to be gone after a read with RAE 0, got it "
+            "again");
+    k->scan_gone |= !k->advises_scan;
+}
+
+/* Marks what the page says of one namespace. False if it covers all of that without ranges. */
+static bool mark_page(struct oracle *o, const struct lba_log *log)
+{
+    bool covers_all = !log->nlslne && log->estulb;
+    CHANGE_ALL(o, ALL_BLOCKS, 0, TO_SCAN);
+    for (struct log_element e = {0}; next_element(log, &e);) {
+        const uint32_t to_scan = e.ratype == ATYPE_SCAN ? TO_SCAN : 0;
+        if (e.neid != o->facts.ns->nsid)
+            continue;
+        for (uint32_t i = 0; i < e.ranges; i++)
+            CHANGE_THOSE(o, range_at(&e, i), MARKED | LED_TO | to_scan, 0, .any = UINT32_MAX);
+        if (e.nlrd == NLRD_UNKNOWN)
+            CHANGE_THOSE(o, ALL_BLOCKS, to_scan, 0, .all = BAD);
+        covers_all |= e.nlrd == NLRD_UNKNOWN;
+        o->log.advises_scan |= to_scan != 0;
+    }
+    if (covers_all)
+        CHANGE_THOSE(o, ALL_BLOCKS, LED_TO, 0, .all = BAD);
+    return !covers_all;
+}
+
+/* False unless the whole page is there. */
+static bool judge_page(struct oracle *o, const struct lba_log *log, bool assembled)
+{
+    struct log_knowledge *k = &o->log;
+    if (!judge_page_form(o, log, assembled))
+        return false;
+
+    const bool advised_before = k->advises_scan;
+    k->advises_scan = k->behind = false;
+    EACH_SPACE(o)
+        judge_news(o, log->lsgc, mark_page(o, log));
+    k->page_lsgc = log->lsgc;
+
+    const bool leads = ANYWHERE(o, .all = BAD | LED_TO);
+    o->habits->proofs[LBA_LOG] += leads;
+    o->habits->log_shows |= leads;
+    o->habits->log_keeps |= leads && !k->advises_scan;
+    /* The read may have released an element that no host saw, and returned the next page. */
+    if (k->releases_unfrozen && !o->habits->log_keeps)
+        CHANGE_EVERYWHERE(o, EXEMPT, 0, .all = BAD);
+    EACH_SPACE(o)
+        k->behind |= judge_leads(o, !log->nlslne);
+    judge_advice(o, advised_before);
+    CHANGE_EVERYWHERE(o, 0, MARKED | LED_TO, 0);
+    return true;
+}
+
+void oracle_page(struct oracle *o, const struct lba_log *log)
+{
+    o->log.seen_whole |= judge_page(o, log, true) && o->log.frozen == YES;
+}
+
+/* With `known`, the last whole page was released; with `alone`, no later one was. */
+static void released(struct oracle *o, bool known, bool alone)
+{
+    struct log_knowledge *k = &o->log;
+    const bool pending = ANYWHERE(o, .all = UNANNOUNCED);
+    /* Some drives advise a scan for every bad block. */
+    const bool more_to_come =
+        k->outdated || (!o->habits->log_keeps && ANYWHERE(o, .all = BAD, .none = TO_SCAN));
+    if (known)
+        CHANGE_EVERYWHERE(o, EXEMPT, 0, .all = BAD | TO_SCAN);
+    /* The read may have released one page and returned the next. */
+    if (alone ? k->advises_scan && pending
+              : k->advises_scan || k->may_advise_scan || !o->habits->log_keeps)
+        CHANGE_EVERYWHERE(o, EXEMPT, 0, .all = BAD);
+    if (known && k->advises_scan && !k->behind && !pending && !more_to_come && !k->scan_released) {
+        k->scan_released = true;
+        k->scan_gone = false;
+    }
+    k->may_advise_scan &= !alone || k->advises_scan || pending;
+    o->habits->was_frozen |= k->frozen == YES;
+    k->frozen = NO;
+    k->outdated = false;
+    k->changed_at = o->time;
+}
+
+static void judge_acceptance(struct oracle *o, const struct command *c, uint16_t status)
+{
+    const struct log_knowledge *k = &o->log;
+    const uint64_t offset = log_offset_of(c);
+    const bool has_offsets = o->facts.controller->lpa & LPA_EXTENDED;
+    /* A read with RAE 0 may go by a fresh page, which may be only a header. */
+    const uint64_t length = k->frozen == YES && (c->cdw10 & LOG_RAE) ? k->length : LBA_LOG_UNIT;
+    if (has_offsets && (offset > UINT32_MAX || (k->lslplen && offset > k->lslplen + 8 * MIB)))
+        OLD_EXPECT(o, status == STATUS_INVALID_FIELD, LOG_11, CERTAIN,
+                   "expected Invalid Field for offset %" PRIu64 " of log 0Eh, got %s", offset,
+                   status_phrase(status).text);
+    else if (offset + c->data_length <= length && (offset ? has_offsets : length > LBA_LOG_UNIT))
+        old_expect(o, !status,
+                   ONE_OF({LOG_06, status != 0}, {RAE_01, length > LBA_LOG_UNIT ? IF_BROKEN : 0}),
+                   BINDS, "expected %u bytes at offset %" PRIu64 " of log 0Eh, got %s",
+                   c->data_length, offset, status_phrase(status).text);
+    else if (!offset && c->data_length == LBA_LOG_UNIT &&
+             (o->facts.controller->oacs & OACS_GET_LBA_STATUS))
+        OLD_EXPECT(o, !status && !buffer_untouched(c->data, 8, LBA_LOG_UNIT), CAP_03, BINDS,
+                   "expected the header of log 0Eh with OACS bit 9 set, got %s",
+                   status ? status_phrase(status).text : "success without data");
+}
+
+/* Whether a read of the header alone shows the page that was frozen. */
+static bool shows_frozen_page(const struct oracle *o, const struct command *c)
+{
+    bool same = o->log.frozen == YES && o->log.seen_whole && !log_offset_of(c) &&
+                c->data_length >= LBA_LOG_UNIT;
+    for (size_t i = 0; same && i < LBA_LOG_UNIT / 4; i++)
+        same = o->habits->frozen[i].value == get32(c->data + 4 * i);
+    return same;
+}
+
+void judge_lba_log(struct oracle *o, const struct command *c, const struct completion *done)
+{
+    struct log_knowledge *k = &o->log;
+    const uint64_t offset = log_offset_of(c);
+    const bool retains = c->cdw10 & LOG_RAE;
+    const bool far = offset > max64(k->lslplen, MOST_LBA_LOG);
+    judge_acceptance(o, c, done->status);
+    if (done->status || far ||
+        (!offset && buffer_untouched(c->data, 0, min64(c->data_length, 16)))) {
+        /* A refused read releases nothing, but may have frozen the log. */
+        if (retains ? k->frozen == NO : !done->status)
+            k->frozen = UNKNOWN;
+        if (retains || !done->status)
+            alert_log_read(o, !retains, NULL);
+        return;
+    }
+    const bool has_lsgc = !offset && c->data_length >= LBA_LOG_UNIT;
+    const uint16_t lsgc = has_lsgc ? get16(c->data + LSGC_AT) : 0;
+    bool whole = false;
+    if (k->frozen != YES)
+        k->taken_at = k->frozen == NO ? o->time_before : 0;
+    k->releases_unfrozen = !retains && k->frozen != YES;
+    if (retains)
+        judge_frozen(o, c);
+    if (has_lsgc) {
+        const struct lba_log log = lba_log_parse(c->data, c->data_length);
+        judge_counter(o, lsgc);
+        whole = judge_page(o, &log, false);
+        k->lslplen = log.lslplen;
+    }
+    k->behind &= whole || k->seen_whole;
+    alert_log_read(o, !retains, has_lsgc ? &lsgc : NULL);
+    k->seen_whole |= whole && retains;
+    if (retains)
+        k->frozen = YES;
+    else
+        released(o, k->frozen == NO ? whole : k->frozen == YES && k->seen_whole && !whole,
+                 k->frozen == NO ? whole : shows_frozen_page(o, c));
+    k->seen_whole &= retains;
+}
+
+void log_blocks_changed(struct oracle *o, bool went_bad, bool may_track_more)
+{
+    struct log_knowledge *k = &o->log;
+    k->scan_released &= !may_track_more;
+    k->scan_gone_before_reset &= !may_track_more;
+    k->outdated |= may_track_more && k->frozen != NO;
+    k->changed_at = o->time;
+    k->went_bad |= went_bad;
+    k->stands_still |= went_bad;
+    k->was_repaired |= !went_bad;
+    k->missed_change |= k->frozen == YES && went_bad;
+}
+
+void log_restart(struct oracle *o, enum restart_kind kind)
+{
+    struct log_knowledge *k = &o->log;
+    const bool gone = (k->scan_released && k->scan_gone) || k->scan_gone_before_reset;
+    CHANGE_EVERYWHERE(o, EXEMPT, 0, .all = BAD);
+    CHANGE_EVERYWHERE(o, 0, PAGED, 0);
+    *k = (struct log_knowledge){.has_lsgc = k->has_lsgc,
+                                .lsgc = k->lsgc,
+                                .restarted = true,
+                                .scan_gone_before_reset = gone && kind == AFTER_CONTROLLER_RESET,
+                                .may_advise_scan = true,
+                                .changed_at = o->time};
+}
+
+uint64_t log_due(const struct oracle *o)
+{
+    return o->log.behind && o->features.has_lsiri ? deadline(o) : 0;
+}

@@ -1,0 +1,107 @@
+#include "suites/lba-status/bulk.h"
+
+/*
+ * Past 8 bits and a page of descriptors; on an emulator, past a table of 1,024; and with --soak,
+ * past 64 KiB of descriptors, which takes a plain model half a minute.
+ */
+enum {
+    FEW_RUNS = 6,
+    RUNS = 300,
+    DEEP_RUNS = 1030,
+    SOAK_RUNS = 4200,
+    PITCH = 4,
+    LONG_RUN = 65536 + 9
+};
+
+struct extent short_run(const struct bulk *bulk, uint32_t index)
+{
+    return slice(bulk->area, (uint64_t)index * PITCH + 1, 1 + index % 2);
+}
+
+static const char *why_too_dear(const struct test *t)
+{
+    return checks_by_reading(t)
+               ? "on a shared namespace, putting each block back takes a read that "
+                 "fails, so it needs --soak"
+               : "saving and putting back that much needs --soak";
+}
+
+bool afford_unreadable(struct test *t, uint64_t blocks, const char *what)
+{
+    const bool affordable = afford(t, cost_of_unreadable(t, blocks));
+    if (!affordable)
+        partial(t, "%s: %s", what, why_too_dear(t));
+    return affordable;
+}
+
+/* Empty if there is no room for it, or if it costs too much. */
+static struct extent place_for_long_run(struct test *t)
+{
+    struct extent area = {0};
+    if (!afford_unreadable(t, LONG_RUN, "a run of more than 65,536 blocks"))
+        return area;
+    if (!find_clean_area(t, LONG_RUN, usual_window(t), NULL, &area))
+        partial(t,
+                "a run of more than 65,536 blocks: there are not that many healthy ones in a row");
+    else
+        return area;
+    return (struct extent){0};
+}
+
+static enum planting plant_short_runs(struct test *t, enum atype atype, const struct bulk *bulk)
+{
+    claim_blocks(t, bulk->area);
+    /* The first shows which kind of bad block this action type sees. */
+    const enum planting way = plant(t, atype, short_run(bulk, 0));
+    for (uint32_t i = 1; i < bulk->runs; i++)
+        plant_unseen(t, way, short_run(bulk, i));
+    return way;
+}
+
+static struct bulk lay_out(struct test *t, uint32_t runs)
+{
+    return (struct bulk){.area = clean_area(t, (uint64_t)runs * PITCH + 1), .runs = runs};
+}
+
+/* A hook that is a program would be called for each run. */
+static bool can_go_deep(struct test *t)
+{
+    return (can_write_uncorrectable(t) || !settings_of(t)->hook) &&
+           usual_window(t).count >= 4 * DEEP_RUNS * PITCH &&
+           afford_depth(t, cost_of_unreadable(t, DEEP_RUNS * 3 / 2));
+}
+
+struct bulk plant_bulk(struct test *t, enum atype atype)
+{
+    const bool soaks = may(t, SOAK) && usual_window(t).count >= 2 * SOAK_RUNS * PITCH;
+    if (may(t, SOAK) && !soaks)
+        partial(t, "%d runs: there is no room for them within --nsid and --write-range", SOAK_RUNS);
+    uint32_t runs = soaks ? SOAK_RUNS : DEEP_RUNS;
+    if (!soaks && !can_go_deep(t))
+        runs = afford_unreadable(t, RUNS * 3 / 2, "more than 255 runs") ? RUNS : FEW_RUNS;
+    struct bulk bulk = lay_out(t, runs);
+    bulk.long_run = place_for_long_run(t);
+    const enum planting way = plant_short_runs(t, atype, &bulk);
+    if (bulk.long_run.count)
+        plant_unseen(t, way, bulk.long_run);
+    return bulk;
+}
+
+void skip_unless_listed(struct test *t, enum atype atype, const struct bulk *bulk)
+{
+    const struct survey found = survey(t, atype, bulk->area);
+    bool all = !bulk->long_run.count || reported(t, atype, bulk->long_run);
+    for (uint32_t i = 0; all && i < bulk->runs; i++)
+        all = covers(&found, short_run(bulk, i));
+    DEPEND_ON(t, first_breach(t, GLS_19), all, "the blocks are not all listed");
+}
+
+struct bulk plant_many_runs(struct test *t, enum atype atype)
+{
+    need_depth(t, cost_of_unreadable(t, RUNS * 3 / 2));
+    const struct bulk bulk = lay_out(t, RUNS);
+    plant_short_runs(t, atype, &bulk);
+    skip_unless_listed(t, atype, &bulk);
+    DEPEND_ON(t, first_breach(t, NULL), !first_breach(t, NULL), "long lists cannot be trusted");
+    return bulk;
+}

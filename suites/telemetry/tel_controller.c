@@ -1,0 +1,273 @@
+/* TEL: controller-initiated captures, log 08h. */
+#include "suites/common/interlude.h"
+#include "suites/telemetry/steps.h"
+
+static void available_is_a_flag(struct test *t)
+{
+    header_of(t, LID_CONTROLLER_TELEMETRY);
+    judged(t);
+}
+
+static void available_survives_reads(struct test *t)
+{
+    /* Log 07h shows the flag without a read of log 08h, which a faulty drive takes as a release. */
+    skip_if_offline(t);
+    if (!header_of(t, LID_CONTROLLER_TELEMETRY).available) {
+        stimulate(t, (struct stimulus){.event = HOOK_TELEMETRY_CAPTURE});
+        if (!header_of(t, LID_HOST_TELEMETRY).available)
+            new_capture(t, LID_CONTROLLER_TELEMETRY);
+    }
+    const struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
+    stream_log(t, &(struct stream){.lid = h.lid,
+                                   .blocks = {0, end_of(area_blocks(t, &h, h.available ? 3 : 0))}});
+    header_of(t, LID_CONTROLLER_TELEMETRY);
+    judged(t);
+}
+
+static void release_clears_available(struct test *t)
+{
+    struct telemetry h = new_capture(t, LID_CONTROLLER_TELEMETRY);
+    bool arrived;
+    try_header(t, LID_HOST_TELEMETRY, LOG_RELEASE, &h,
+               &arrived); /* the other log releases nothing */
+    h = header_of(t, LID_CONTROLLER_TELEMETRY);
+    /* Nor does a read that fails. */
+    uint8_t *odd = case_buffer(t, TELEMETRY_BLOCK);
+    submit_to_fail(t, cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RELEASE, 0, odd, 256));
+    header_of(t, LID_CONTROLLER_TELEMETRY);
+    judged(t);
+    release_capture(t);
+    struct telemetry after = header_of(t, LID_CONTROLLER_TELEMETRY);
+    SKIP_UNLESS(t, retry_elsewhere_unless(t, after.generation == h.generation),
+                "the drive keeps making captures");
+    judged(t);
+}
+
+static void available_survives_other_things(struct test *t)
+{
+    need_depth(t, cost_of_other_things);
+    uint8_t *block = case_buffer(t, TELEMETRY_BLOCK);
+    struct command refused[] = {
+        cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RELEASE, 256, block, TELEMETRY_BLOCK),
+        cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RELEASE, 0, block, TELEMETRY_BLOCK)};
+    refused[1].nsid = 1;
+    new_capture(t, LID_CONTROLLER_TELEMETRY);
+    read_capture(t, LID_CONTROLLER_TELEMETRY);
+    do_other_things(t, LID_CONTROLLER_TELEMETRY);
+    header_of(t, LID_CONTROLLER_TELEMETRY); /* before others have had time to act */
+    create_capture(t);
+    pause_for(t, long_wait(t));
+    read_capture(t, LID_CONTROLLER_TELEMETRY);
+    for (size_t i = reachable_blocks(t) != UINT64_MAX; i < COUNT_OF(refused); i++) {
+        submit_to_fail(t, refused[i]);
+        header_of(t, LID_CONTROLLER_TELEMETRY);
+    }
+    judged(t);
+}
+
+static void any_part_releases(struct test *t)
+{
+    need_depth(t, (struct cost){.captures = LOG_PARTS});
+    for (enum log_part part = 0; part < LOG_PARTS; part++) {
+        new_capture(t, LID_CONTROLLER_TELEMETRY);
+        release_with(t, part);
+        header_of(t, LID_CONTROLLER_TELEMETRY);
+    }
+    judged(t);
+}
+
+CASE(TEL_11, "Data Available holds until it is released",
+     .text = "Data Available is 0 or 1. Once it is 1, only a successful read of log 08h with RAE 0 "
+             "clears it, and such a read should.",
+     .source = {TP_4079, "Figure 206"}, .now = {BASE_2_2, "Figure 217"},
+     .needs = CHANGE | TELEMETRY_CAPTURE)
+{
+    try_part(t, "reads with RAE 1", available_survives_reads);
+    try_part(t, "its value", available_is_a_flag);
+    try_part(t, "a read with RAE 0", release_clears_available);
+    if (!may(t, TELEMETRY_CAPTURE))
+        return;
+    try_part(t, "other commands and a long wait", available_survives_other_things);
+    try_part(t, "RAE 0 on other parts of the log", any_part_releases);
+}
+
+static uint8_t step_by_capture(struct test *t)
+{
+    uint8_t before = header_of(t, LID_CONTROLLER_TELEMETRY).generation;
+    struct telemetry h = controller_capture(t);
+    DEPEND_ON(t, TEL_16, h.available || h.generation != before, "the hook brings no capture");
+    judged(t);
+    return h.generation;
+}
+
+static void controller_generation_steps(struct test *t)
+{
+    step_by_capture(t);
+    step_by_capture(t);
+}
+
+static void controller_generation_rolls(struct test *t)
+{
+    const uint64_t start = now(t);
+    uint8_t generation = step_by_capture(t);
+    if (saw_generation_roll(t))
+        return;
+    uint64_t estimate = (now(t) - start) * (GENERATIONS - (unsigned)generation);
+    const struct cost cost = {.time = estimate, .captures = GENERATIONS - (unsigned)generation};
+    NEED(t, SOAKING,
+         ((estimate <= 20 * SECOND || may(t, SOAK)) && afford(t, cost)) || afford_depth(t, cost),
+         "it needs --soak, as %u more captures take about %.0f s",
+         GENERATIONS - (unsigned)generation, seconds(estimate));
+    for (unsigned captures = 0; generation && captures < GENERATIONS; captures++) {
+        generation = step_by_capture(t);
+        show_progress(t, "capturing", generation, GENERATIONS);
+    }
+}
+
+/* Over a held capture and after a release in turn. Log 07h has to mirror each number. */
+static void controller_generation_goes_round(struct test *t)
+{
+    const uint64_t start = now(t);
+    need_depth(t, (struct cost){.captures = 1});
+    step_by_capture(t);
+    need_depth(t, (struct cost){.time = (now(t) - start) * GENERATIONS, .captures = GENERATIONS});
+    for (unsigned i = 0; i < GENERATIONS; i++) {
+        if (i % 2)
+            release_capture(t);
+        step_by_capture(t);
+        header_of(t, LID_HOST_TELEMETRY);
+    }
+}
+
+CASE(TEL_12, "The controller generation number steps and rolls to 0",
+     .text = "The controller-initiated generation number goes up by one at each capture, and rolls "
+             "over from FFh to 0.",
+     .source = {TP_4079, "Figure 206"}, .now = {BASE_2_2, "Figure 217"},
+     .needs = CHANGE | TELEMETRY_CAPTURE)
+{
+    skip_unless_allowed(t, TELEMETRY_CAPTURE);
+    try_part(t, "stepping", controller_generation_steps);
+    try_part(t, "rolling over", controller_generation_rolls);
+    try_part(t, "every number", controller_generation_goes_round);
+}
+
+/* A capture whose number is far enough from 0 for starting again to show. */
+static void numbered_capture(struct test *t)
+{
+    for (unsigned captures = 0; captures < 6; captures++)
+        if (controller_capture(t).generation >= 3 && captures)
+            return;
+}
+
+static void capture_survives(struct test *t, unsigned restart)
+{
+    skip_unless_restartable(t, restart);
+    /* A number that starts again can look like a long jump ahead, but not twice in a row. */
+    for (unsigned round = 0; round < 2; round++) {
+        if (!header_of(t, LID_CONTROLLER_TELEMETRY).available)
+            new_capture(t, LID_CONTROLLER_TELEMETRY);
+        try_part(t, NULL, numbered_capture);
+        const struct reading before = read_steady_capture(t, LID_CONTROLLER_TELEMETRY);
+        DEPEND_ON(t, TEL_11, header_of(t, LID_CONTROLLER_TELEMETRY).available,
+                  "reading releases the capture");
+
+        restart_controller(t, restart);
+        struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
+        skip_if_new_controller(t, h.available && h.generation == before.header.generation);
+        judged(t);
+        if (read_capture(t, LID_CONTROLLER_TELEMETRY).header.generation ==
+            before.header.generation) {
+            if (before.header.last_block[3])
+                judged(t);
+            note_if_alike(t, before.varied, LID_CONTROLLER_TELEMETRY);
+            return;
+        }
+    }
+    partial(t, "the data over %s: the drive makes a new capture each time", restart_name(restart));
+}
+
+/* What was brought back from flash has to be saved again, and so has a release. */
+static void later_states_survive(struct test *t, unsigned restart)
+{
+    skip_unless_restartable(t, restart);
+    need_depth(t, cost_of_restart(restart));
+    try_part(t, NULL, prefer_area_4);
+    new_capture(t, LID_CONTROLLER_TELEMETRY);
+    read_steady_capture(t, LID_CONTROLLER_TELEMETRY);
+    for (unsigned round = 0; round < 3; round++) {
+        if (round == 2)
+            release_all_captures(t);
+        need_depth(t, cost_of_restart(restart));
+        restart_controller(t, restart);
+        skip_if_new_controller(t, false);
+        read_capture(t, LID_CONTROLLER_TELEMETRY);
+        judged(t);
+    }
+}
+
+static void survives_a_shutdown(struct test *t)
+{
+    skip_unless_restartable(t, BY_POWER_CYCLE);
+    need_depth(t, cost_of_restart(BY_POWER_CYCLE));
+    new_capture(t, LID_CONTROLLER_TELEMETRY);
+    read_steady_capture(t, LID_CONTROLLER_TELEMETRY);
+    shut_down(t, false);
+    power_cycle(t);
+    skip_if_new_controller(t, false);
+    read_capture(t, LID_CONTROLLER_TELEMETRY);
+    judged(t);
+}
+
+CASE(TEL_13, "A controller-initiated capture survives resets",
+     .text = "Areas 1 to 3 of log 08h, Data Available and the generation number survive a reset "
+             "and a power cycle, unless a new capture replaces them.",
+     .source = {TP_4079, "5.14.1.8"}, .now = {BASE_2_2, "5.1.12.1.9"},
+     .needs = CHANGE | RESET | TELEMETRY_CAPTURE | POWER_CYCLE)
+{
+    for_each_restart(t, capture_survives);
+    if (!may(t, TELEMETRY_CAPTURE))
+        return;
+    for_each_restart(t, later_states_survive);
+    try_part(t, NULL, survives_a_shutdown);
+}
+
+static void capture_for_the_other(struct test *t, uint8_t lid)
+{
+    if (lid == LID_HOST_TELEMETRY)
+        new_capture(t, LID_CONTROLLER_TELEMETRY);
+    else
+        create_capture(t);
+}
+
+static void is_left_alone(struct test *t, unsigned lid)
+{
+    skip_unless_allowed(t, lid == LID_HOST_TELEMETRY ? TELEMETRY_CAPTURE : CHANGE);
+    if (lid == LID_HOST_TELEMETRY || !header_of(t, (uint8_t)lid).available)
+        new_capture(t, (uint8_t)lid);
+    struct reading before;
+    struct reading after;
+    unsigned tries = 0;
+    do {
+        before = read_steady_capture(t, (uint8_t)lid);
+        capture_for_the_other(t, (uint8_t)lid);
+        after = read_capture(t, (uint8_t)lid);
+    } while (lid == LID_CONTROLLER_TELEMETRY &&
+             after.header.generation != before.header.generation &&
+             ++tries < 2 * GENERATION_RETRIES);
+    /* Only so many tries can tell that from the controller's own captures. */
+    SHALL(t, tries < 2 * GENERATION_RETRIES,
+          "expected generation number %u of log 08h to hold over a Create, got %u",
+          before.header.generation, after.header.generation);
+    judged(t);
+    note_if_alike(t, before.varied, (uint8_t)lid);
+}
+
+CASE(TEL_17, "A capture for one log leaves the other alone",
+     .text = "Each telemetry log has its own data and generation number, and a capture for one "
+             "changes neither in the other.",
+     .source = {TP_4079, "Figures 204 to 206"}, .now = {BASE_2_2, "Figures 214, 215, 217"},
+     .needs = CHANGE | TELEMETRY_CAPTURE, .since = RELEASE_2)
+{
+    try_part(t, NULL, prefer_area_4);
+    for_each_log(t, is_left_alone);
+}

@@ -1,0 +1,211 @@
+/* TEL: host-initiated captures, log 07h. */
+#include "suites/common/interlude.h"
+#include "suites/telemetry/steps.h"
+
+static void holds_despite_other_things(struct test *t)
+{
+    need_depth(t, cost_of_other_things);
+    read_capture(t, LID_HOST_TELEMETRY);
+    do_other_things(t, 0);
+    header_of(t, LID_HOST_TELEMETRY); /* before others have had time to act */
+    pause_for(t, long_wait(t));
+    read_capture(t, LID_HOST_TELEMETRY);
+    if (controller_of(t)->lpa & LPA_DATA_AREA_4) {
+        set_etdas(t, 0);
+        read_capture(t, LID_HOST_TELEMETRY);
+    }
+    judged(t);
+}
+
+CASE(TEL_07, "Host-initiated data changes only with Create",
+     .text = "Host-initiated data does not change until a host asks for a new capture with Create.",
+     .source = {TP_4079, "Figure 204"}, .now = {BASE_2_2, "Figure 214"}, .needs = CHANGE)
+{
+    skip_unless_allowed(t, CHANGE);
+    try_part(t, NULL, prefer_area_4);
+    struct telemetry h = header_of(t, LID_HOST_TELEMETRY);
+    bool arrived;
+    create_capture(t);
+    read_capture(t, LID_HOST_TELEMETRY);
+    try_header(t, LID_CONTROLLER_TELEMETRY, LOG_RAE, &h, &arrived);
+    try_header(t, LID_HOST_TELEMETRY, LOG_RELEASE, &h, &arrived);
+    pause_for(t, 100 * MILLISECOND);
+    const struct reading second = read_capture(t, LID_HOST_TELEMETRY);
+    judged(t);
+
+    create_capture(t);
+    const struct reading third = read_capture(t, LID_HOST_TELEMETRY);
+    SKIP_UNLESS(t, third.crc != second.crc || third.header.generation != second.header.generation,
+                "Create changes nothing either, so a needless capture would not show");
+    note_if_alike(t, second.varied, LID_HOST_TELEMETRY);
+    try_part(t, "other commands and a long wait", holds_despite_other_things);
+}
+
+static void skip_without_host_generation(struct test *t)
+{
+    SKIP_AS_INAPPLICABLE_UNLESS(t, has_host_generation(t),
+                                "byte 381 is reserved before version 2.0, unless LPA bit 6 is set");
+    skip_unless_allowed(t, CHANGE);
+}
+
+/* Create acts whatever else the command says. */
+static void steps_at_any_create(struct test *t)
+{
+    const struct {
+        unsigned flags;
+        uint32_t offset, length;
+    } forms[] = {{LOG_RELEASE, 0, TELEMETRY_BLOCK},
+                 {LOG_RAE, 0, 4 * TELEMETRY_BLOCK},
+                 {LOG_RAE, TELEMETRY_BLOCK, TELEMETRY_BLOCK}};
+    need_depth(t, (struct cost){.captures = COUNT_OF(forms)});
+    try_part(t, NULL, prefer_area_4);
+    const uint64_t blocks =
+        min64(header_of(t, LID_HOST_TELEMETRY).last_block[3] + UINT64_C(1), reachable_blocks(t));
+    for (size_t i = 0; i < COUNT_OF(forms); i++) {
+        const uint32_t length = (uint32_t)min64(forms[i].length, blocks * TELEMETRY_BLOCK);
+        if (forms[i].offset && (blocks < 2 || reachable_blocks(t) != UINT64_MAX))
+            continue;
+        submit(t, cmd_get_log(LID_HOST_TELEMETRY, forms[i].flags | LOG_CREATE, forms[i].offset,
+                              case_buffer(t, length), length));
+        read_capture(t, LID_HOST_TELEMETRY);
+    }
+    judged(t);
+}
+
+static void steps_all_the_way_round(struct test *t)
+{
+    const uint64_t start = now(t);
+    need_depth(t, (struct cost){.captures = 1});
+    create_capture(t);
+    need_depth(t, (struct cost){.time = (now(t) - start) * GENERATIONS, .captures = GENERATIONS});
+    for (unsigned i = 0; i < GENERATIONS && !saw_breach(t, TEL_09); i++)
+        create_capture(t);
+    judged(t);
+}
+
+CASE(
+    TEL_08, "The host generation number steps at each Create only",
+    .text =
+        "The host-initiated generation number goes up by one at each Create, and at no other time.",
+    .source = {TP_4079, "Figure 205"}, .now = {BASE_2_2, "Figure 215"}, .needs = CHANGE)
+{
+    skip_without_host_generation(t);
+    header_of(t, LID_HOST_TELEMETRY);
+    for (unsigned round = 0; round < 3; round++) {
+        const struct telemetry h = create_capture(t);
+        stream_log(t, &(struct stream){.lid = h.lid, .blocks = {1, h.last_block[3] > 0}});
+        header_of(t, LID_HOST_TELEMETRY);
+        rely_on(t, TEL_09);
+        judged(t);
+    }
+    try_part(t, "other forms of Create", steps_at_any_create);
+    try_part(t, "every number", steps_all_the_way_round);
+}
+
+/* It goes early because other cases would carry a number that is near the top past it. */
+CASE(TEL_09, "The host generation number rolls to 0",
+     .text = "The host-initiated generation number counts up to FFh, and then rolls over to 0.",
+     .source = {TP_4079, "Figure 205"}, .now = {BASE_2_2, "Figure 215"}, .needs = CHANGE | SOAK,
+     .head_start = 1)
+{
+    const unsigned near = 8;
+    skip_without_host_generation(t);
+    uint8_t generation = header_of(t, LID_HOST_TELEMETRY).generation;
+    if (GENERATIONS - (unsigned)generation > near && !may(t, SOAK)) {
+        const uint64_t start = now(t);
+        create_capture(t);
+        const uint64_t estimate = (now(t) - start) * (GENERATIONS - (unsigned)generation);
+        generation = header_of(t, LID_HOST_TELEMETRY).generation;
+        const struct cost cost = {.time = estimate, .captures = GENERATIONS - (unsigned)generation};
+        NEED(t, SOAKING, (estimate <= 5 * SECOND && afford(t, cost)) || afford_depth(t, cost),
+             "it needs --soak, as %u more captures take about %.0f s",
+             GENERATIONS - (unsigned)generation, seconds(estimate));
+    }
+    for (unsigned captures = 0; generation != UINT8_MAX; captures++) {
+        uint8_t next = create_capture(t).generation;
+        DEPEND_ON(t, TEL_08, next > generation && captures < GENERATIONS,
+                  "the number does not step");
+        generation = next;
+        show_progress(t, "capturing", generation, GENERATIONS);
+    }
+    create_capture(t);
+    judged(t);
+}
+
+static void survives_another_reset(struct test *t)
+{
+    need_depth(t, cost_of_restart(BY_RESET));
+    reset_controller(t);
+    read_capture(t, LID_HOST_TELEMETRY);
+    judged(t);
+    create_capture(t); /* whose number has to go on from there */
+}
+
+CASE(TEL_15, "Host-initiated data survives a controller reset",
+     .text = "A controller reset leaves host-initiated data as it is.",
+     .source = {TP_4079, "Figure 204"}, .now = {BASE_2_2, "Figure 214"}, .needs = CHANGE | RESET)
+{
+    skip_unless_allowed(t, CHANGE | RESET);
+    try_part(t, NULL, prefer_area_4);
+    SKIP_UNLESS(t, create_capture(t).last_block[3], "areas 1 to 3 are empty");
+    const struct reading before = read_steady_capture(t, LID_HOST_TELEMETRY);
+    reset_controller(t);
+    try_part(t, NULL, prefer_area_4);
+    read_capture(t, LID_HOST_TELEMETRY);
+    judged(t);
+    note_if_alike(t, before.varied, LID_HOST_TELEMETRY);
+    try_part(t, NULL, survives_another_reset);
+}
+
+static void read_with_mcda(struct test *t, unsigned flags, unsigned mcda)
+{
+    struct telemetry h;
+    bool arrived;
+    try_header(t, LID_HOST_TELEMETRY, LOG_RAE | flags | LOG_MCDA(mcda), &h, &arrived);
+}
+
+static void creates_no_more_than_asked(struct test *t)
+{
+    const struct telemetry full = create_capture(t);
+    const unsigned top = area_4_blocks(t, &full).count ? 4 : 3;
+    bool could_show = false;
+    for (unsigned mcda = 1; mcda < top; mcda++) {
+        read_with_mcda(t, LOG_CREATE, mcda);
+        judged(t);
+        could_show |= full.last_block[top] > full.last_block[mcda];
+    }
+    read_with_mcda(t, LOG_CREATE, top);
+    SKIP_UNLESS(t, could_show, "even a full capture has nothing beyond area 1");
+}
+
+static void ignored_without_create(struct test *t)
+{
+    create_capture(t);
+    const struct reading before = read_steady_capture(t, LID_HOST_TELEMETRY);
+    /* 7 is reserved, but here the field is not even looked at. */
+    static const unsigned values[] = {1, 2, 7};
+    for (size_t i = 0; i < COUNT_OF(values); i++)
+        read_with_mcda(t, 0, values[i]);
+    read_capture(t, LID_HOST_TELEMETRY);
+    judged(t);
+    SKIP_UNLESS(t, before.header.last_block[3] > before.header.last_block[1],
+                "even a full capture has nothing beyond area 1");
+}
+
+CASE(TEL_19, "Create makes no area above MCDA",
+     .text = "On a controller with MCDAS, Create with MCDA n makes no data area above n. Without "
+             "Create, MCDA is ignored.",
+     .source = {BASE_2_2, "Figures 214, 216"}, .needs = CHANGE, .since = RELEASE_2)
+{
+    const uint32_t mcdas = 1 << 16;
+    uint32_t entry = 0;
+    skip_if_offline(t);
+    SKIP_AS_INAPPLICABLE_UNLESS(t,
+                                supported_entry(t, LID_SUPPORTED, LID_HOST_TELEMETRY, &entry) &&
+                                    (entry & ENTRY_SUPPORTED) && (entry & mcdas),
+                                "MCDA is not supported (log 00h has no MCDAS)");
+    skip_unless_allowed(t, CHANGE);
+    try_part(t, NULL, prefer_area_4);
+    try_part(t, "with Create", creates_no_more_than_asked);
+    try_part(t, "without Create", ignored_without_create);
+}
