@@ -7,6 +7,8 @@
 
 #include "lib/rules/clause.h"
 
+enum answer { UNKNOWN, NO, YES };
+
 struct check {
     void (*run)(struct oracle *, const void *);
     const char *file;

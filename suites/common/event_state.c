@@ -1,9 +1,6 @@
 /* The two notices: when one may come, and when one has to. */
 #include "suites/common/state.h"
 
-/* The information, then the type. */
-enum { NOTICE = 2, ALERT_KIND = 0x0500 | NOTICE, TELEMETRY_KIND = 0x0200 | NOTICE };
-
 /* The accuracy of the timer is the drive's choice. */
 static uint64_t soonest_alert(const struct alert_knowledge *a)
 {
@@ -40,7 +37,7 @@ static void enable(struct oracle *o, struct notice_knowledge *n, enum answer ena
     n->enabled = enabled;
 }
 
-void events_enable(struct oracle *o, enum answer alerts, enum answer notices)
+static void events_enable(struct oracle *o, enum answer alerts, enum answer notices)
 {
     if (alerts != o->alert.notice.enabled)
         forget_causes(o);
@@ -48,6 +45,49 @@ void events_enable(struct oracle *o, enum answer alerts, enum answer notices)
         o->telemetry.notice_due = 0;
     enable(o, &o->alert.notice, alerts);
     enable(o, &o->telemetry.notice, notices);
+}
+
+ON(event_config_reply, it)
+{
+    const bool alerts = o->facts.controller->oacs & OACS_GET_LBA_STATUS;
+    if (alerts && (it->set ? it->changed & NOTICE_LBA_STATUS : it->status))
+        OLD_EXPECT(o, !it->status, AEN_01, BINDS,
+                   "expected %s Features 0Bh to work with %08Xh, got %s", it->set ? "Set" : "Get",
+                   it->set ? it->value : o->event_config.value, status_phrase(it->status).text);
+    if (alerts && !it->set && !it->status && (o->event_config.were_set & NOTICE_LBA_STATUS))
+        OLD_EXPECT(o, !(it->changed & NOTICE_LBA_STATUS), AEN_01, BINDS,
+                   "expected bit 13 of feature 0Bh to read back as it was set, got %08Xh",
+                   it->value);
+}
+
+ON(event_config_reply, it)
+{
+    const bool alerts = o->facts.controller->oacs & OACS_GET_LBA_STATUS;
+    if (!(o->facts.controller->lpa & LPA_TELEMETRY) || !(it->changed & NOTICE_TELEMETRY))
+        return;
+    if (it->set && it->status && !(alerts && (it->changed & NOTICE_LBA_STATUS)))
+        OLD_EXPECT(o, false, TEL_14, BINDS, "expected Set Features 0Bh to work with %08Xh, got %s",
+                   it->value, status_phrase(it->status).text);
+    if (!it->set && !it->status && (o->event_config.were_set & NOTICE_TELEMETRY))
+        OLD_EXPECT(o, false, TEL_14, BINDS,
+                   "expected bit 10 of feature 0Bh to read back as it was set, got %08Xh",
+                   it->value);
+}
+
+void judge_event_config(struct oracle *o, bool set, uint32_t value, uint16_t status)
+{
+    struct event_config *k = &o->event_config;
+    const struct event_config_reply reply = {set, status, value, k->known ? k->value ^ value : 0};
+    JUDGE(o, event_config_reply, &reply);
+    if (status)
+        return;
+    /* A bit that the host has cleared is clear, whatever the drive makes of it. */
+    if (!set && k->known)
+        value &= k->value | ~k->were_set;
+    k->were_set |= set ? reply.changed : 0;
+    k->known = true;
+    k->value = value;
+    events_enable(o, answer_of(value & NOTICE_LBA_STATUS), answer_of(value & NOTICE_TELEMETRY));
 }
 
 void notice_release(struct oracle *o, struct notice_knowledge *n)
@@ -101,14 +141,14 @@ static bool has_news(const struct oracle *o)
  */
 static uint64_t timer_slack(const struct oracle *o)
 {
-    return (longest_interval(o) - o->features.lsipi * (100 * MILLISECOND)) / 4;
+    return (longest_interval(o) - o->intervals.lsipi * (100 * MILLISECOND)) / 4;
 }
 
 uint64_t event_due(const struct oracle *o, enum duty duty)
 {
     uint64_t due = o->telemetry.state == HELD ? o->telemetry.notice_due : 0;
     if (duty == ALERT)
-        due = o->features.has_lsiri && (has_failure(o) || has_news(o))
+        due = o->intervals.has_lsiri && (has_failure(o) || has_news(o))
                   ? o->log.changed_at + longest_interval(o) + timer_slack(o) + o->facts.grace
                   : 0;
     return due ? max64(due, o->listening_since + o->facts.grace) : 0;
@@ -173,7 +213,7 @@ void alert_log_read(struct oracle *o, bool released, const uint16_t *lsgc)
     notice_release(o, &a->notice);
     a->released_at = o->time_before;
     a->failure_since_release = a->saw_lsgc = a->damaged = false;
-    a->least_lsiri = a->most_lsiri = o->features.has_lsiri ? o->features.lsiri : 0;
+    a->least_lsiri = a->most_lsiri = o->intervals.has_lsiri ? o->intervals.lsiri : 0;
 }
 
 /* An event that nobody has taken may still come, or be masked. */
@@ -184,6 +224,7 @@ void events_begin(struct oracle *o)
     o->alert = (struct alert_knowledge){
         .notice = unknown, .damaged = true, .was_due = true, .failure_unreported = true};
     o->telemetry.notice = unknown;
+    o->event_config = (struct event_config){0};
     o->listening = false;
 }
 
@@ -256,17 +297,27 @@ static void judge_alert(struct oracle *o, uint32_t dw0, bool straggler, uint64_t
     a->notice.spent = true;
 }
 
-static void judge_notice(struct oracle *o, uint32_t dw0, bool straggler)
+ON(telemetry_notice_came, it)
 {
     struct telemetry_knowledge *k = &o->telemetry;
-    OLD_EXPECT(o, (dw0 & 0xffff07) == (LID_CONTROLLER_TELEMETRY << 16 | TELEMETRY_KIND), TEL_14,
+    OLD_EXPECT(o, (it->dw0 & 0xffff07) == (LID_CONTROLLER_TELEMETRY << 16 | TELEMETRY_KIND), TEL_14,
                BINDS | CERTAIN, "expected type 2, information 02h and log 08h, got Dword 0 %08Xh",
-               dw0);
-    OLD_EXPECT(o, straggler || k->notice.enabled != NO, TEL_14, BINDS,
+               it->dw0);
+    OLD_EXPECT(o, it->may_be_old || k->notice.enabled != NO, TEL_14, BINDS,
                "expected no notice with bit 10 of feature 0Bh clear, got one");
     if (k->notice_due && o->habits->notifies)
         count_test(o, TEL_16);
     o->habits->notifies = true;
+}
+
+ON(telemetry_notice_missing, it)
+{
+    old_expect(
+        o, false,
+        ONE_OF({TEL_16, o->habits->notifies}, {TEL_14, o->habits->notifies ? IF_BROKEN : FITS}),
+        binds_if(!it->unheard),
+        "expected a notice within %.1f s of a capture that set Data Available, got %s",
+        seconds(o->facts.grace), oracle_other_events(o).text);
 }
 
 bool is_garbled_event(uint32_t dw0)
@@ -301,7 +352,9 @@ void oracle_event(struct oracle *o, uint32_t dw0, uint64_t soonest, uint64_t tim
     if (lid == LID_LBA_STATUS) {
         judge_alert(o, dw0, is_straggler(o, &o->alert.notice, soonest, time), time);
     } else if (lid == LID_CONTROLLER_TELEMETRY) {
-        judge_notice(o, dw0, is_straggler(o, &o->telemetry.notice, soonest, time));
+        const struct arrival notice = {dw0, time,
+                                       is_straggler(o, &o->telemetry.notice, soonest, time)};
+        JUDGE(o, telemetry_notice_came, &notice);
     } else {
         o->other_event_count++;
         o->other_event = dw0;
@@ -332,12 +385,7 @@ void oracle_silence(struct oracle *o, uint64_t time)
         count_test(o, AEN_07);
     if (notice && time >= notice) {
         o->telemetry.notice_due = 0;
-        old_expect(
-            o, false,
-            ONE_OF({TEL_16, o->habits->notifies}, {TEL_14, o->habits->notifies ? IF_BROKEN : FITS}),
-            binds_if(!o->telemetry.notice.unheard),
-            "expected a notice within %.1f s of a capture that set Data Available, got %s",
-            seconds(o->facts.grace), oracle_other_events(o).text);
+        JUDGE(o, telemetry_notice_missing, &o->telemetry.notice);
     }
     if (!alert || time < alert)
         return;

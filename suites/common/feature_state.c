@@ -1,115 +1,6 @@
 /* The features that the other rules depend on, and their own rules. */
 #include "suites/common/state.h"
 
-static void note_intervals(struct oracle *o, uint32_t dword)
-{
-    struct feature_knowledge *f = &o->features;
-    if (!f->has_lsipi)
-        f->lasting[SELECT_CURRENT] = (uint16_t)dword;
-    f->has_lsipi = f->has_lsiri = true;
-    f->was_reset = false;
-    f->lsipi = (uint16_t)(dword >> 16);
-    f->lsiri = (uint16_t)dword;
-    o->alert.least_lsiri = (uint32_t)min64(o->alert.least_lsiri, f->lsiri);
-    o->alert.most_lsiri = (uint32_t)max64(o->alert.most_lsiri, f->lsiri);
-}
-
-static void judge_set_intervals(struct oracle *o, uint32_t wanted, const struct completion *done)
-{
-    struct feature_knowledge *f = &o->features;
-    const bool same = f->has_lsiri && (uint16_t)wanted == f->lsiri;
-    f->lsipi_was_sent = !f->has_lsipi || wanted >> 16 != f->lsipi;
-    /* A drive may refuse another LSIPI, or ignore it. */
-    if (!f->lsipi_was_sent)
-        old_expect(o, !done->status, ONE_OF({CAP_03, same ? FITS : IF_BROKEN}, {RI_04, !same}),
-                   BINDS | CERTAIN,
-                   "expected Set Features 15h to take LSIRI %u, or round it, got %s",
-                   wanted & 0xffff, status_phrase(done->status).text);
-    if (done->status)
-        return;
-    const bool changed = f->lsipi_was_sent && done->dw0 >> 16 == wanted >> 16 && done->dw0;
-    if (f->has_lsipi)
-        old_expect(o, done->dw0 >> 16 == f->lsipi, ONE_OF({RI_02, changed}, {RI_01, !changed}),
-                   BINDS | CERTAIN, "expected LSIPI %u in Dword 0 of Set Features, got %u",
-                   f->lsipi, done->dw0 >> 16);
-    f->lsiri_was_set = true;
-    if (f->has_lsipi && done->dw0 >> 16 == f->lsipi)
-        note_intervals(o, done->dw0);
-    else
-        f->has_lsiri = false;
-}
-
-static void judge_get_intervals(struct oracle *o, uint32_t dword)
-{
-    struct feature_knowledge *f = &o->features;
-    const uint16_t lsiri = (uint16_t)dword;
-    bool unsaved = f->was_reset && f->lsiri_was_set && f->lsiri != f->lsipi;
-    for (size_t i = 0; i < COUNT_OF(f->lasting); i++)
-        unsaved &= f->lsiri != f->lasting[i];
-    if (f->has_lsipi && f->lsipi_was_sent)
-        OLD_EXPECT(o, dword >> 16 == f->lsipi, RI_02, BINDS | CERTAIN,
-                   "expected LSIPI to stay %u after a Set with another, got %u", f->lsipi,
-                   dword >> 16);
-    if (f->has_lsiri && f->lsiri_was_set)
-        OLD_EXPECT(
-            o, lsiri == f->lsiri && (f->lsipi_was_sent || dword >> 16 == f->lsipi), RI_01, BINDS,
-            "expected Get Features to agree with Dword 0 of the Set, LSIPI %u and LSIRI %u, got "
-            "%u and %u",
-            f->lsipi, f->lsiri, dword >> 16, lsiri);
-    if (unsaved)
-        OLD_EXPECT(o, lsiri != f->lsiri, RI_06, BINDS,
-                   "expected the saved or the default LSIRI after a restart, got the unsaved %u",
-                   lsiri);
-    f->lsiri_was_set &= !f->was_reset;
-    f->lsipi_was_sent = false;
-    note_intervals(o, dword);
-}
-
-static void judge_intervals(struct oracle *o, const struct command *c, enum select select,
-                            const struct completion *done)
-{
-    if (c->opcode == ADMIN_SET_FEATURES) {
-        judge_set_intervals(o, c->cdw11, done);
-    } else if (select == SELECT_CURRENT) {
-        OLD_EXPECT(o, !done->status, CAP_03, BINDS,
-                   "expected Get Features 15h to work with OACS bit 9 set, got %s",
-                   status_phrase(done->status).text);
-        if (!done->status)
-            judge_get_intervals(o, done->dw0);
-    } else if (select <= SELECT_SAVED && !done->status) {
-        o->features.lasting[select] = (uint16_t)done->dw0;
-    }
-}
-
-static void judge_events(struct oracle *o, bool set, uint32_t value, uint16_t status)
-{
-    struct feature_knowledge *f = &o->features;
-    const bool alerts = o->facts.controller->oacs & OACS_GET_LBA_STATUS;
-    const bool notices = o->facts.controller->lpa & LPA_TELEMETRY;
-    const uint32_t changed = f->has_events ? f->events ^ value : 0;
-    if (status || set)
-        old_expect(o, !status,
-                   ONE_OF({AEN_01, alerts && (!set || (changed & NOTICE_LBA_STATUS))},
-                          {TEL_14, notices && status && set && (changed & NOTICE_TELEMETRY)}),
-                   BINDS, "expected %s Features 0Bh to work with %08Xh, got %s",
-                   set ? "Set" : "Get", set ? value : f->events, status_phrase(status).text);
-    if (status)
-        return;
-    if (!set && alerts && (f->events_set & NOTICE_LBA_STATUS))
-        OLD_EXPECT(o, !(changed & NOTICE_LBA_STATUS), AEN_01, BINDS,
-                   "expected bit 13 of feature 0Bh to read back as it was set, got %08Xh", value);
-    if (!set && notices && (f->events_set & changed & NOTICE_TELEMETRY))
-        OLD_EXPECT(o, false, TEL_14, BINDS,
-                   "expected bit 10 of feature 0Bh to read back as it was set, got %08Xh", value);
-    /* A bit that the host has cleared is clear, whatever the drive makes of it. */
-    if (!set && f->has_events)
-        value &= f->events | ~f->events_set;
-    f->events_set |= set ? changed : 0;
-    f->has_events = true;
-    f->events = value;
-    events_enable(o, answer_of(value & NOTICE_LBA_STATUS), answer_of(value & NOTICE_TELEMETRY));
-}
-
 static size_t first_difference(const uint8_t *a, const uint8_t *b)
 {
     size_t at = 0;
@@ -241,7 +132,7 @@ void judge_feature(struct oracle *o, const struct command *c, const struct compl
     if (fid == FID_HOST_BEHAVIOR)
         judge_behavior(o, c, select, done->status);
     if (fid == FID_EVENTS && select == SELECT_CURRENT)
-        judge_events(o, set, value, done->status);
+        judge_event_config(o, set, value, done->status);
     if (fid == FID_ERROR_RECOVERY && c->nsid == o->facts.ns->nsid)
         judge_recovery(o, set, select, value, done->status);
     /* It is off if that is the last that the drive has said, by a Get or by taking a Set. */
@@ -254,16 +145,6 @@ void features_restart(struct oracle *o)
     struct feature_knowledge *f = &o->features;
     f->cache = o->facts.controller->write_cache ? UNKNOWN : NO;
     f->etdas = f->acre = UNKNOWN;
-    f->has_recovery = f->recovery_was_set = f->has_behavior = f->has_events = false;
-    f->events_set = 0;
-    f->was_reset = f->has_lsiri && !o->new_controller;
-    f->has_lsiri = f->lsipi_was_sent = false;
-    f->has_lsipi &= !o->new_controller;
+    f->has_recovery = f->recovery_was_set = f->has_behavior = false;
     f->behavior_was_reset = !o->facts.host_sets_features;
-}
-
-uint64_t longest_interval(const struct oracle *o)
-{
-    return max64(o->features.lsipi, max64(o->features.lsiri, o->alert.most_lsiri)) * 100 *
-           MILLISECOND;
 }

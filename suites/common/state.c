@@ -30,7 +30,7 @@ void oracle_forget(struct oracle *o, uint64_t time)
     o->causes = ANYWHERE(o, .all = DOUBTFUL) ? BY_ANYTHING : 0;
     o->log.may_advise_scan = true;
     features_restart(o);
-    o->features.was_reset = o->features.behavior_was_reset = false;
+    o->features.behavior_was_reset = false;
     events_begin(o);
     forget_capture(o, &o->telemetry.host);
     forget_capture(o, &o->telemetry.own);
@@ -175,6 +175,7 @@ void oracle_restart(struct oracle *o, enum restart_kind kind, bool new_controlle
     EACH_SPACE(o)
         blocks_restart(o, kind);
     log_restart(o, kind);
+    intervals_restart(o);
     events_restart(o);
     telemetry_restart(o, kind);
     errors_restart(o);

@@ -8,8 +8,8 @@
 #include "lib/util/bytes.h"
 #include "suites/common/block_map.h"
 #include "suites/common/check.h"
-
-enum answer { UNKNOWN, NO, YES };
+#include "suites/common/event_state.h"
+#include "suites/lba-log/state.h"
 
 /* What is known of a block. */
 enum {
@@ -81,65 +81,6 @@ struct space {
     struct space *next;
 };
 
-struct log_knowledge {
-    enum answer frozen;
-    uint64_t taken_at; /* the page that a read returns is no older; 0 if nobody knows */
-    /* Of the frozen page, and since it was frozen. */
-    uint64_t length;
-    bool seen_whole;
-    bool went_bad;
-    bool was_repaired;
-    bool outdated; /* the next page may show more */
-
-    bool releases_unfrozen; /* the last read did */
-    bool stands_still;      /* LSGC has not moved since blocks last went bad */
-    bool missed_change;     /* blocks went bad while it was frozen */
-    bool has_lsgc;
-    uint16_t lsgc;
-    bool restarted; /* since LSGC was read */
-    uint32_t lslplen;
-    uint16_t page_lsgc;
-    bool advises_scan; /* in the last whole page */
-    bool may_advise_scan;
-    bool scan_released; /* and nothing has gone bad since */
-    bool scan_gone_before_reset;
-    bool scan_gone; /* a page has shown that */
-    bool behind;    /* the last read did not show all that it should come to show */
-    uint64_t changed_at;
-};
-
-/* An event is sent once, and then masks every notice until its log is read with RAE 0. */
-struct notice_knowledge {
-    enum answer enabled;
-    bool spent;          /* one has come since the last release */
-    bool may_mask;       /* the same, or one that may be older than that release */
-    bool unmasked;       /* for certain */
-    bool unheard;        /* its cause arose with no request outstanding */
-    unsigned stragglers; /* may have been on their way at a release, or when it was disabled */
-    uint64_t stragglers_until;
-};
-
-struct alert_knowledge {
-    struct notice_knowledge notice;
-    uint64_t released_at; /* no later than the last read with RAE 0 */
-    bool has_lsgc;        /* as of that read, and the log has not been frozen since */
-    uint16_t lsgc;
-    bool saw_lsgc;         /* `lsgc` is from a read since the last alert or release */
-    bool damaged;          /* blocks went bad that such a read may not show */
-    bool was_due;          /* at a release that may have left a straggler */
-    struct extent failure; /* of a component since then, with the notice enabled */
-    struct space *failed_in;
-    bool failure_unreported; /* it may raise an alert at any time */
-    bool failure_since_release;
-    /* Which alerts are overdue, until a read of the log shows whether they were required. */
-    bool late_for_blocks;
-    bool lsgc_has_moved;
-    struct extent late_for_failure;
-    uint32_t late_nsid;
-    bool came_since;
-    uint32_t least_lsiri, most_lsiri; /* since the release */
-};
-
 /* Times here count the commands that have touched telemetry. */
 struct capture_knowledge {
     bool known;
@@ -202,11 +143,6 @@ struct feature_knowledge {
     uint8_t behavior[HOST_BEHAVIOR_SIZE];
     bool has_recovery, recovery_was_set;
     uint32_t recovery, recovery_nsid;
-    bool has_events;
-    uint32_t events, events_set; /* the bits that the last Set has changed */
-    bool has_lsipi, has_lsiri, lsiri_was_set, lsipi_was_sent, was_reset;
-    uint16_t lsipi, lsiri;
-    uint16_t lasting[3]; /* the first LSIRI seen, the saved one and the default */
 };
 
 enum { NEAR_SAMPLES = 1 << 16, FAR_SAMPLES = 1 << 12 };
@@ -223,11 +159,8 @@ struct habits {
     bool loose; /* it has listed a healthy neighbour */
     bool flags_uncorrectable;
     bool tracks_media_error; /* of its own, as it does not flag it so */
-    bool log_shows;          /* log 0Eh has led to new blocks */
-    bool log_keeps;          /* and not by an element that a release takes away */
-    bool was_frozen;
-    bool pieces_agree; /* one at an offset has matched the frozen page */
-    bool captures;     /* the hook has made one */
+    struct log_history lba_log;
+    bool captures; /* the hook has made one */
     bool has_created;
     unsigned mcda; /* of the last Create */
     bool alerts;
@@ -248,10 +181,6 @@ struct habits {
     struct sample {
         uint32_t taken, block, crc, shape;
     } samples[2][NEAR_SAMPLES + FAR_SAMPLES];
-    uint32_t freezes;
-    struct {
-        uint32_t freeze, value;
-    } frozen[MOST_LBA_LOG / 4];
 };
 
 struct oracle {
@@ -278,6 +207,8 @@ struct oracle {
     uint32_t causes; /* the BY_ flags of all damage so far */
     struct whole_list whole;
     struct log_knowledge log;
+    struct interval_knowledge intervals;
+    struct event_config event_config;
     struct alert_knowledge alert;
     struct telemetry_knowledge telemetry;
     struct error_knowledge errors;
@@ -427,26 +358,6 @@ struct question {
 void judge_list(struct oracle *o, const struct command *c, const struct completion *done);
 /* With the listed blocks MARKED, if they are the present namespace's. */
 void judge_listed(struct oracle *o, const struct question *q);
-/* lba_log.c */
-void judge_lba_log(struct oracle *o, const struct command *c, const struct completion *done);
-/* With those that were healthy until now MARKED, if `went_bad`. */
-void log_blocks_changed(struct oracle *o, bool went_bad, bool may_track_more);
-void log_restart(struct oracle *o, enum restart_kind kind);
-uint64_t log_due(const struct oracle *o);
-/* log_form.c */
-/* False unless the whole page is there and can be walked. */
-bool judge_page_form(struct oracle *o, const struct lba_log *log, bool assembled);
-void note_namespace(struct oracle *o, const struct command *identify);
-/* events.c */
-void events_begin(struct oracle *o);
-void events_enable(struct oracle *o, enum answer alerts, enum answer notices);
-void notice_release(struct oracle *o, struct notice_knowledge *notice);
-void notice_expect(struct oracle *o, uint64_t due);
-/* `lsgc` is NULL unless the read showed it. */
-void alert_log_read(struct oracle *o, bool released, const uint16_t *lsgc);
-void alert_damage(struct oracle *o, enum damage kind, struct extent blocks);
-void events_restart(struct oracle *o);
-uint64_t event_due(const struct oracle *o, enum duty duty);
 /* telemetry.c and telemetry_header.c */
 void judge_telemetry(struct oracle *o, const struct command *c, const struct completion *done);
 void judge_header(struct oracle *o, const struct telemetry *h);
@@ -473,5 +384,3 @@ bool were_made_valid(const struct oracle *o, struct extent blocks);
 /* features.c */
 void judge_feature(struct oracle *o, const struct command *c, const struct completion *done);
 void features_restart(struct oracle *o);
-/* The longest that the drive may take for its log or its alert, without the grace time. */
-uint64_t longest_interval(const struct oracle *o);

@@ -6,7 +6,7 @@ enum { LSGC_AT = 14, LSGC_RANGE = 65536 };
 static void judge_frozen(struct oracle *o, const struct command *c)
 {
     struct log_knowledge *k = &o->log;
-    struct habits *h = o->habits;
+    struct log_history *h = &o->habits->lba_log;
     const uint64_t offset = log_offset_of(c);
     if (k->frozen != YES) {
         h->freezes++;
@@ -85,7 +85,7 @@ static uint64_t deadline(const struct oracle *o)
 
 static bool is_overdue(const struct oracle *o)
 {
-    return o->features.has_lsiri && o->log.taken_at >= deadline(o);
+    return o->intervals.has_lsiri && o->log.taken_at >= deadline(o);
 }
 
 /* Of one namespace. True if the page may yet come to show more. */
@@ -99,13 +99,14 @@ static bool judge_leads(struct oracle *o, bool blank)
     const struct extent lost =
         FIND(o, ALL_BLOCKS, .all = TRACKED, .none = EXEMPT | LED_TO | BY_COMMAND);
     const struct extent named = lost.count ? lost : missing;
-    const bool stuck =
-        missing.count && k->stands_still && o->habits->was_frozen && o->habits->log_shows;
+    const bool stuck = missing.count && k->stands_still && o->habits->lba_log.was_frozen &&
+                       o->habits->lba_log.log_shows;
     struct breach *breach = old_expect(
         o, !missing.count,
         ONE_OF({GLS_10, HAS(o, named, .all = WRITTEN_ELSEWHERE) ? IF_BROKEN : 0}, {LOG_07, !stuck},
                {RAE_03, stuck || k->missed_change}, {LOG_07, IF_BROKEN}, {RAE_03, IF_BROKEN}),
-        binds_if(o->habits->log_shows || lost.count || (blank && o->habits->tracks_media_error)) |
+        binds_if(o->habits->lba_log.log_shows || lost.count ||
+                 (blank && o->habits->tracks_media_error)) |
             (lost.count ? IF_UNREADABLE : 0),
         "expected the log to lead to tracked " BLOCKS
         " of namespace %u%s, got no range for them in %.1f s",
@@ -125,10 +126,10 @@ static void judge_advice(struct oracle *o, bool advised_before)
         CHANGE_EVERYWHERE(o, 0, UNANNOUNCED, .all = TO_SCAN);
     /* The read that released the element has returned the next page. */
     if (advised_before && !k->advises_scan && k->frozen == YES && k->seen_whole && !k->outdated &&
-        o->habits->log_keeps && !ANYWHERE(o, .all = UNANNOUNCED))
+        o->habits->lba_log.log_keeps && !ANYWHERE(o, .all = UNANNOUNCED))
         k->scan_released = true;
     /* A drive that has lost track of other blocks in the reset may advise a scan for those. */
-    if (k->scan_gone_before_reset && o->habits->log_keeps &&
+    if (k->scan_gone_before_reset && o->habits->lba_log.log_keeps &&
         !ANYWHERE(o, .all = BAD, .none = BY_COMPONENT))
         OLD_EXPECT(o, !ANYWHERE(o, .all = BY_COMPONENT | TO_SCAN | MARKED), LOG_09,
                    BINDS | excused_if(o, true),
@@ -182,10 +183,10 @@ static bool judge_page(struct oracle *o, const struct lba_log *log, bool assembl
 
     const bool leads = ANYWHERE(o, .all = BAD | LED_TO);
     o->habits->proofs[LBA_LOG] += leads;
-    o->habits->log_shows |= leads;
-    o->habits->log_keeps |= leads && !k->advises_scan;
+    o->habits->lba_log.log_shows |= leads;
+    o->habits->lba_log.log_keeps |= leads && !k->advises_scan;
     /* The read may have released an element that no host saw, and returned the next page. */
-    if (k->releases_unfrozen && !o->habits->log_keeps)
+    if (k->releases_unfrozen && !o->habits->lba_log.log_keeps)
         CHANGE_EVERYWHERE(o, EXEMPT, 0, .all = BAD);
     EACH_SPACE(o)
         k->behind |= judge_leads(o, !log->nlslne);
@@ -206,19 +207,19 @@ static void released(struct oracle *o, bool known, bool alone)
     const bool pending = ANYWHERE(o, .all = UNANNOUNCED);
     /* Some drives advise a scan for every bad block. */
     const bool more_to_come =
-        k->outdated || (!o->habits->log_keeps && ANYWHERE(o, .all = BAD, .none = TO_SCAN));
+        k->outdated || (!o->habits->lba_log.log_keeps && ANYWHERE(o, .all = BAD, .none = TO_SCAN));
     if (known)
         CHANGE_EVERYWHERE(o, EXEMPT, 0, .all = BAD | TO_SCAN);
     /* The read may have released one page and returned the next. */
     if (alone ? k->advises_scan && pending
-              : k->advises_scan || k->may_advise_scan || !o->habits->log_keeps)
+              : k->advises_scan || k->may_advise_scan || !o->habits->lba_log.log_keeps)
         CHANGE_EVERYWHERE(o, EXEMPT, 0, .all = BAD);
     if (known && k->advises_scan && !k->behind && !pending && !more_to_come && !k->scan_released) {
         k->scan_released = true;
         k->scan_gone = false;
     }
     k->may_advise_scan &= !alone || k->advises_scan || pending;
-    o->habits->was_frozen |= k->frozen == YES;
+    o->habits->lba_log.was_frozen |= k->frozen == YES;
     k->frozen = NO;
     k->outdated = false;
     k->changed_at = o->time;
@@ -253,7 +254,7 @@ static bool shows_frozen_page(const struct oracle *o, const struct command *c)
     bool same = o->log.frozen == YES && o->log.seen_whole && !log_offset_of(c) &&
                 c->data_length >= LBA_LOG_UNIT;
     for (size_t i = 0; same && i < LBA_LOG_UNIT / 4; i++)
-        same = o->habits->frozen[i].value == get32(c->data + 4 * i);
+        same = o->habits->lba_log.frozen[i].value == get32(c->data + 4 * i);
     return same;
 }
 
@@ -327,5 +328,5 @@ void log_restart(struct oracle *o, enum restart_kind kind)
 
 uint64_t log_due(const struct oracle *o)
 {
-    return o->log.behind && o->features.has_lsiri ? deadline(o) : 0;
+    return o->log.behind && o->intervals.has_lsiri ? deadline(o) : 0;
 }
