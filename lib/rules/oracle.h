@@ -22,6 +22,7 @@ struct facts {
     bool offline;
     bool host_sets_features;     /* after each reset */
     const bool *host_set_lbafee; /* or only that one, which it had found clear; may be NULL */
+    bool commands_stray;         /* the undo has seen one change blocks that it did not name */
     bool no_alert_threshold;
     bool no_background_scan;
     uint64_t grace;
@@ -59,39 +60,6 @@ enum restart_kind { AFTER_CONTROLLER_RESET, AFTER_POWER_LOSS, AFTER_SHUTDOWN };
 /* Things that a drive has to do by some time. */
 enum duty { LOG_UPDATE, ALERT, CAPTURE, TELEMETRY_NOTICE };
 
-/* What makes a write durable. */
-enum keeper {
-    KEPT_BY_NOTHING = 0,
-    KEPT_BY_NO_CACHE = 1 << 0,
-    KEPT_BY_FUA = 1 << 1,
-    KEPT_BY_FLUSH = 1 << 2,
-    KEPT_BY_SHUTDOWN = 1 << 3,
-    KEPT_BY_FLUSH_OF_ALL = 1 << 4,
-};
-
-/* A block after a power cut, as the host has found it by the numbers that it wrote. */
-struct survivor {
-    uint64_t lba;
-    unsigned kept_by; /* of its last durable write */
-    uint64_t length;  /* of that write, in blocks */
-    bool was_zeroes;  /* it was Write Zeroes */
-    bool was_cached;  /* a later one was not durable yet */
-    enum holding {
-        HOLDS_WHAT_IT_MAY,
-        HOLDS_OLDER_DATA,
-        HOLDS_OLDER_ZEROS, /* which a stray command could leave as well */
-        HOLDS_OTHER_DATA,
-        HOLDS_NOTHING, /* a read ends with `status` */
-    } holds;
-    uint16_t status;
-    const char *other_data; /* in words */
-};
-
-static inline bool is_older(enum holding holds)
-{
-    return holds == HOLDS_OLDER_DATA || holds == HOLDS_OLDER_ZEROS;
-}
-
 struct oracle;
 
 /* One for a run. It keeps what the drive has shown of its habits. */
@@ -116,7 +84,6 @@ void oracle_damage(struct oracle *o, enum damage kind, struct extent blocks, uin
 void oracle_listed(struct oracle *o, unsigned atype, struct extent blocks);
 /* They may or may not be readable from now on. */
 void oracle_doubt(struct oracle *o, struct extent blocks);
-void oracle_survivor(struct oracle *o, const struct survivor *block);
 void oracle_capture(struct oracle *o, uint64_t time);
 void oracle_restart(struct oracle *o, enum restart_kind kind, bool new_controller, uint64_t time);
 /* An event request is outstanding from now until the next restart. */

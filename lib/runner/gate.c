@@ -3,6 +3,7 @@
  * what it may change is journalled first, so no case can forget.
  */
 #include "lib/device/hook.h"
+#include "lib/rules/clause.h"
 #include "lib/runner/test.h"
 #include "lib/undo/contents.h"
 #include "lib/undo/features.h"
@@ -58,8 +59,9 @@ static _Noreturn void skip_for_disproof(struct test *t)
     enum write_kind kind = 0;
     while (kind + 1 < WRITE_KINDS && strcmp(all[kind].what.text, obstacle(t)) != 0)
         kind++;
-    struct breach breach = {.rule = kind == KIND_UNCORRECTABLE ? ERR_13 : VWC_01,
-                            .how = BINDS | CERTAIN};
+    const struct clause *clause =
+        kind == KIND_UNCORRECTABLE ? clause_for_undoing_uncorrectable : clause_for_undoing_writes;
+    struct breach breach = {.rule = clause->rule, .clause = clause, .how = BINDS | CERTAIN};
     const struct error why = t->session->error;
     if (all[kind].blocks.count && finding_of(t, breach.rule) != VERDICT_FAIL) {
         rest_finding_on(t, NULL);

@@ -42,6 +42,9 @@ struct stray_write {
 const struct stray_write *stray_write_of(const struct test *t);
 /* The same, where a power cut came first and no command is known to stray. */
 const struct stray_write *lost_at_cut(const struct test *t);
+/* The suites define these: what a drive breaks if blocks cannot be put back after such commands. */
+extern const struct clause *const clause_for_undoing_writes;
+extern const struct clause *const clause_for_undoing_uncorrectable;
 /* Whether blocks could not be put back after that kind of command, so that none is sent. */
 bool is_irreversible(const struct test *t, enum write_kind kind);
 

@@ -26,14 +26,13 @@ void begin_watching(struct test *t)
                                 .offline = s->device->offline,
                                 .host_sets_features = s->device->sets_features,
                                 .host_set_lbafee = &s->lbafee.set_by_us,
+                                .commands_stray = t->runner->stray.changed.count,
                                 .no_alert_threshold = settings->no_alert_threshold,
                                 .no_background_scan = settings->no_background_scan,
                                 .grace = settings->grace,
                                 .lateness = event_lateness(t),
                                 .reach = t->runner->undo.in->reach[KIND_UNCORRECTABLE].span},
                  now(t));
-    if (t->runner->stray.changed.count)
-        oracle_know_broken(oracle_of(t), VWC_11);
     discount_tests(t);
 }
 

@@ -11,6 +11,12 @@ bool may_be_suspect(const struct oracle *o, struct extent blocks)
     return HAS(o, around(o, blocks), .any = DOUBTFUL | (o->habits->loose ? BAD : 0));
 }
 
+bool were_made_valid(const struct oracle *o, struct extent blocks)
+{
+    return o->causes == BY_COMMAND && !HAS(o, blocks, .none = REWRITTEN) &&
+           !HAS(o, blocks, .none = READABLE);
+}
+
 void oracle_healthy(struct oracle *o, struct extent blocks)
 {
     CHANGE_ALL(o, blocks, WAS_HEALTHY, 0);
@@ -120,10 +126,8 @@ static void judge_read(struct oracle *o, const struct command *c, const struct c
 
 void judge_io(struct oracle *o, const struct command *c, const struct completion *done)
 {
-    data_answered(o, c, done->status);
     if (c->nsid != o->facts.ns->nsid)
         return;
-    judge_uncorrectable(o, c, done->status);
     if (c->opcode == IO_READ)
         judge_read(o, c, done);
     if (c->opcode == IO_FLUSH && !done->status) {

@@ -89,6 +89,15 @@ struct command cmd_transfer(struct test *t, enum io_opcode opcode, struct payloa
     return command;
 }
 
+uint16_t read_blocks(struct test *t, struct extent blocks, uint32_t flags)
+{
+    const size_t mark = memory_mark(t);
+    const uint16_t status =
+        submit(t, cmd_transfer(t, IO_READ, empty_payload(t, blocks), flags)).status;
+    release_to(t, mark);
+    return status;
+}
+
 void write_blocks(struct test *t, struct payload payload, uint32_t flags)
 {
     uint16_t status = submit(t, cmd_transfer(t, IO_WRITE, payload, flags)).status;

@@ -24,6 +24,8 @@ const char *difference_text(struct test *t, struct payload a, struct payload b, 
 /* The payload must fit one command. */
 struct command cmd_transfer(struct test *t, enum io_opcode opcode, struct payload payload,
                             uint32_t flags);
+/* One command. Returns its status, and leaves the data to the checks. */
+uint16_t read_blocks(struct test *t, struct extent blocks, uint32_t flags);
 /* Skips if the write fails, for then the case has no stimulus. */
 void write_blocks(struct test *t, struct payload payload, uint32_t flags);
 void write_zeroes(struct test *t, struct extent blocks);

@@ -91,35 +91,6 @@ static void judge_behavior(struct oracle *o, const struct command *c, enum selec
     note_behavior(o, c->data);
 }
 
-/* One that says that it is not changeable only has to be readable. */
-static void judge_recovery(struct oracle *o, bool set, enum select select, uint32_t value,
-                           uint16_t status)
-{
-    struct feature_knowledge *f = &o->features;
-    const unsigned how = binds_if(!o->facts.fabrics);
-    const uint32_t fields = DULBE | 0xffff;
-    if (f->recovery_nsid != o->facts.ns->nsid)
-        f->has_recovery = f->recovery_was_set = false;
-    f->recovery_nsid = o->facts.ns->nsid;
-    o->habits->tler_is_fixed |= (set && status == STATUS_NOT_CHANGEABLE) ||
-                                (select == SELECT_CAPABILITIES && !status && !(value & CHANGEABLE));
-    if (select != SELECT_CURRENT)
-        return;
-    const bool only_tler = f->has_recovery && !((value ^ f->recovery) & DULBE);
-    if (!set || (only_tler && !o->habits->tler_is_fixed))
-        OLD_EXPECT(o, !status, TLER_01, how, "expected %s Features 05h to work, got %s",
-                   set ? "Set" : "Get", status_phrase(status).text);
-    if (status)
-        return;
-    if (!set && f->recovery_was_set && !o->habits->tler_is_fixed)
-        OLD_EXPECT(o, (value & fields) == f->recovery, TLER_01, how,
-                   "expected feature 05h to read back %05Xh, got %05Xh", f->recovery,
-                   value & fields);
-    f->recovery_was_set = set ? only_tler : f->recovery_was_set;
-    f->has_recovery = true;
-    f->recovery = value & fields;
-}
-
 void judge_feature(struct oracle *o, const struct command *c, const struct completion *done)
 {
     const struct id_controller *id = o->facts.controller;
@@ -133,8 +104,6 @@ void judge_feature(struct oracle *o, const struct command *c, const struct compl
         judge_behavior(o, c, select, done->status);
     if (fid == FID_EVENTS && select == SELECT_CURRENT)
         judge_event_config(o, set, value, done->status);
-    if (fid == FID_ERROR_RECOVERY && c->nsid == o->facts.ns->nsid)
-        judge_recovery(o, set, select, value, done->status);
     /* It is off if that is the last that the drive has said, by a Get or by taking a Set. */
     if (fid == FID_WRITE_CACHE && !done->status && select == SELECT_CURRENT && id->write_cache)
         o->features.cache = answer_of(value & 1);
@@ -145,6 +114,6 @@ void features_restart(struct oracle *o)
     struct feature_knowledge *f = &o->features;
     f->cache = o->facts.controller->write_cache ? UNKNOWN : NO;
     f->etdas = f->acre = UNKNOWN;
-    f->has_recovery = f->recovery_was_set = f->has_behavior = false;
+    f->has_behavior = false;
     f->behavior_was_reset = !o->facts.host_sets_features;
 }

@@ -24,5 +24,5 @@ void need_namespace(struct test *t, bool (*suits)(const struct id_namespace *), 
 /* The others of --nsid, the largest first. Each costs its trials of reach, so without --soak a few.
  */
 struct neighbours others_to_write(struct test *t);
-/* Runs `body` in each of those, as a clause. */
+/* Runs `body` in each of those, as a part. */
 void in_other_namespaces(struct test *t, void (*body)(struct test *, unsigned), unsigned argument);

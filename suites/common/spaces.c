@@ -31,8 +31,6 @@ void oracle_use(struct oracle *o, const struct id_namespace *ns, uint64_t reach)
     (*link)->ns = *ns;
     (*link)->reach = reach;
     enter(o, *link);
-    /* Before version 1.3, the namespaces may share feature 05h. */
-    o->features.has_recovery = o->features.recovery_was_set = false;
 }
 
 void free_spaces(struct oracle *o)

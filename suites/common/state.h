@@ -10,6 +10,7 @@
 #include "suites/common/check.h"
 #include "suites/common/event_state.h"
 #include "suites/lba-log/state.h"
+#include "suites/write-cache/state.h"
 
 /* What is known of a block. */
 enum {
@@ -55,20 +56,6 @@ struct whole_list {
     uint8_t cmpc;
     uint64_t reached;
     uint64_t starts[8];
-};
-
-/* Why a write has to survive power loss. */
-
-/* What one block may hold, by checksum. */
-struct contents {
-    uint64_t lba;
-    uint32_t versions[5]; /* the newest first */
-    uint8_t count;
-    uint8_t cached;  /* so many of them may not be on the medium */
-    uint8_t kept_by; /* the next is, for these reasons */
-    bool known;
-    bool verified;                          /* it has read back since */
-    enum { NOTHING, A_RESET, A_CUT } since; /* it was written */
 };
 
 /* A namespace that the case has worked in. */
@@ -141,8 +128,6 @@ struct feature_knowledge {
     enum answer acre;
     bool has_behavior, behavior_was_reset, etdas_was_set;
     uint8_t behavior[HOST_BEHAVIOR_SIZE];
-    bool has_recovery, recovery_was_set;
-    uint32_t recovery, recovery_nsid;
 };
 
 enum { NEAR_SAMPLES = 1 << 16, FAR_SAMPLES = 1 << 12 };
@@ -167,6 +152,7 @@ struct habits {
     bool notifies;
     bool other_notice; /* one that the suite does not clear has come since the last restart */
     bool tler_is_fixed;
+    struct data_faults data_faults;
     struct namespace_habits {
         uint32_t nsid;
         uint64_t nsze;
@@ -337,14 +323,8 @@ void judge_io(struct oracle *o, const struct command *c, const struct completion
 void blocks_restart(struct oracle *o, enum restart_kind kind);
 /* Whether something that the host cannot know of may make the drive suspect the blocks. */
 bool may_be_suspect(const struct oracle *o, struct extent blocks);
-/* data.c */
-void data_written(struct oracle *o, const struct command *c);
-void data_read(struct oracle *o, const struct command *c);
-void data_unreadable(struct oracle *o, struct extent blocks, uint16_t status);
-void data_answered(struct oracle *o, const struct command *c, uint16_t status);
-void data_lost(struct oracle *o, struct extent blocks);
-void data_flushed(struct oracle *o, uint8_t by);
-void data_restart(struct oracle *o, bool power_lost);
+/* Whether all have been rewritten since Write Uncorrectable, and nothing has harmed them again. */
+bool were_made_valid(const struct oracle *o, struct extent blocks);
 /* list_form.c and list_contents.c */
 struct question {
     const struct command *command;
@@ -377,10 +357,6 @@ void expect_unchanged(struct oracle *o, struct capture_knowledge *k, uint32_t th
 void judge_error_log(struct oracle *o, const struct command *c, const struct completion *done);
 void command_failed(struct oracle *o, const struct command *c, const struct completion *done);
 void errors_restart(struct oracle *o);
-/* uncorrectable.c; it needs the blocks as they were before the command */
-void judge_uncorrectable(struct oracle *o, const struct command *c, uint16_t status);
-/* Whether all have been rewritten since Write Uncorrectable, and nothing has harmed them again. */
-bool were_made_valid(const struct oracle *o, struct extent blocks);
 /* features.c */
 void judge_feature(struct oracle *o, const struct command *c, const struct completion *done);
 void features_restart(struct oracle *o);

@@ -37,20 +37,33 @@ static uint64_t part_size(struct test *t)
     return max64(min64(SMALL_PART, writable(t).count / 8), 1);
 }
 
-static struct extent find_area(struct test *t, uint64_t bulk)
+static struct extent *area_found(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(struct extent));
+}
+
+static void find_large_area(struct test *t, unsigned bulk)
 {
     const uint64_t part = part_size(t);
     const uint64_t fitting = min64(bulk, writable(t).count / 4);
     /* It is written in several shapes, and put back. */
     const struct cost cost = {.written = 3 * fitting * namespace_of(t)->block_size};
     struct extent area;
-    if (fitting <= part || !afford(t, cost) ||
-        !find_clean_area(t, 2 * part + fitting, usual_window(t), NULL, &area))
-        area = clean_area(t, 2 * part);
-    if (area.count < 2 * part + bulk)
-        partial(t, "more than %" PRIu64 " blocks at stake: %s", area.count,
-                could_afford(t, cost) ? "there is no room for more" : "it needs --soak");
-    return area;
+    if (fitting > part) {
+        NEED(t, SOAKING, afford(t, cost), "it needs --soak");
+        if (find_clean_area(t, 2 * part + fitting, usual_window(t), NULL, &area))
+            *area_found(t) = area;
+    }
+    SKIP_UNLESS(t, area_found(t)->count >= 2 * part + bulk, "there is no room for so many");
+}
+
+static struct extent find_area(struct test *t, unsigned bulk)
+{
+    area_found(t)->count = 0;
+    try_part_with(t, case_text(t, "%u more blocks at stake", bulk), find_large_area, bulk);
+    forget_skips(t);
+    return area_found(t)->count ? *area_found(t) : clean_area(t, 2 * part_size(t));
 }
 
 static void add_site(struct test *t, struct cuts *cuts, struct extent area)
@@ -65,21 +78,15 @@ static void add_site(struct test *t, struct cuts *cuts, struct extent area)
     ring_admit_zeroes(t, site->ring);
 }
 
-static struct extent *area_found(struct test *t)
-{
-    static const char key;
-    return case_notes(t, &key, sizeof(struct extent));
-}
-
 static void find_area_in(struct test *t, unsigned nsid)
 {
     use_namespace(t, nsid);
-    const struct extent area = find_area(t, 0);
+    const struct extent area = clean_area(t, 2 * part_size(t));
     claim_blocks(t, area);
     *area_found(t) = area;
 }
 
-/* Trouble there costs only that namespace. The ring is made outside the clause, to outlast it. */
+/* Trouble there costs only that namespace. The ring is made outside the part, to outlast it. */
 static void add_site_in(struct test *t, struct cuts *cuts, uint32_t nsid)
 {
     const uint32_t home = namespace_of(t)->nsid;
@@ -94,10 +101,10 @@ static void add_site_in(struct test *t, struct cuts *cuts, uint32_t nsid)
 
 struct cuts *plan_cuts(struct test *t, enum keeper keeper)
 {
-    skip_unless_allowed(t, WRITE | RESET | POWER_CYCLE);
+    skip_unless_allowed(t, CUTS_POWER);
     struct cuts *cuts = case_memory(t, 1, sizeof *cuts);
     *cuts = (struct cuts){.keeper = keeper, .quickest = UINT64_MAX};
-    add_site(t, cuts, find_area(t, bulk_wanted(t, cuts)));
+    add_site(t, cuts, find_area(t, (unsigned)bulk_wanted(t, cuts)));
     const struct neighbours others = others_to_write(t);
     for (size_t i = 0; i < others.count && cuts->site_count < MOST_STREAM_RINGS; i++)
         add_site_in(t, cuts, others.usable[i].nsid);

@@ -12,7 +12,7 @@ struct ring_slot {
     uint64_t zeroed;                        /* the last that was Write Zeroes */
     uint32_t latest_length, durable_length; /* these two only explain a loss */
     bool durable_is_zeroes;
-    unsigned kept_by;
+    enum keeper kept_by;
     bool is_news;  /* `durable` has not been through a cut yet */
     bool in_doubt; /* it may hold anything, until a write to it is durable */
 };
@@ -112,7 +112,7 @@ struct command ring_command(struct ring *ring, enum io_opcode opcode, struct ext
     return command;
 }
 
-static void keep(struct ring_slot *slot, unsigned by)
+static void keep(struct ring_slot *slot, enum keeper by)
 {
     if (slot->latest == slot->durable)
         return;
@@ -137,8 +137,8 @@ void ring_note(struct ring *ring, const struct command *c, bool acknowledged)
     if (!changes_blocks(c) || c->nsid != ring->ns.nsid)
         return;
     const struct extent blocks = blocks_of(c);
-    const unsigned by =
-        (c->cdw12 & IO_FUA ? KEPT_BY_FUA : 0U) | (ring->cache_is_off ? KEPT_BY_NO_CACHE : 0U);
+    const enum keeper by_flag = c->cdw12 & IO_FUA ? KEPT_BY_FUA : KEPT_BY_NOTHING;
+    const enum keeper by = ring->cache_is_off ? KEPT_BY_NO_CACHE : by_flag;
     for (uint64_t lba = blocks.start; lba < end_of(blocks); lba++) {
         struct ring_slot *slot = slot_of(ring, lba);
         slot->latest = acknowledged ? *ring->last_number : slot->durable;
@@ -201,19 +201,42 @@ static void count_once(struct census *census, uint64_t number, bool lost)
     *marks |= lost ? AT_STAKE | LOST : AT_STAKE;
 }
 
-static void judge_slot(struct test *t, struct ring_slot *slot, struct survivor found,
-                       struct census *census)
+static bool spoils_with_power_on(struct test *t)
 {
-    found.kept_by = slot->kept_by;
-    found.length = slot->durable_length;
-    found.was_zeroes = slot->durable_is_zeroes;
-    found.was_cached = slot->latest > slot->durable;
-    oracle_survivor(oracle_of(t), &found);
-    const bool lost =
-        is_older(found.holds) || (found.holds != HOLDS_WHAT_IT_MAY && !found.was_cached);
+    return stray_write_of(t)->changed.count || finding_of(t, VWC_11) == VERDICT_FAIL ||
+           finding_of(t, VWC_01) == VERDICT_FAIL;
+}
+
+/* `block` is what a read that ended with `status` has returned. */
+static void describe_block(const struct ring *ring, uint64_t lba, enum holding holds,
+                           const uint8_t *block, uint16_t status, struct error *got)
+{
+    const struct ring_slot *slot = slot_of(ring, lba);
+    const char *data =
+        is_older(holds) ? "the data of an earlier write" : kind_of_data(block, ring->ns.block_size);
+    failed(got, "%s; the durable write was %s of %u block%s in namespace %u",
+           status ? status_phrase(status).text : data,
+           slot->durable_is_zeroes ? "Write Zeroes" : "a Write", slot->durable_length,
+           slot->durable_length == 1 ? "" : "s", ring->ns.nsid);
+}
+
+static void judge_slot(struct test *t, struct ring_slot *slot, uint64_t lba, enum holding holds,
+                       const char *got, struct census *census)
+{
+    const bool wrong = holds != HOLDS_WHAT_IT_MAY;
+    const struct block_found found = {.lba = lba,
+                                      .since = SINCE_POWER_LOSS,
+                                      .holds = holds,
+                                      .kept_by = slot->kept_by,
+                                      .was_cached = slot->latest > slot->durable,
+                                      .got = got};
+    /* On a drive that spoils blocks anyway, only an older write shows a loss. */
+    if (!wrong || holds == HOLDS_OLDER_DATA || !spoils_with_power_on(t))
+        data_found(oracle_of(t), &found);
+    const bool lost = is_older(holds) || (wrong && !found.was_cached);
     if (slot->durable && (slot->is_news || lost))
         count_once(census, slot->durable, lost);
-    slot->in_doubt = found.holds != HOLDS_WHAT_IT_MAY;
+    slot->in_doubt = wrong;
 }
 
 static enum holding holding_of(struct test *t, const struct ring *ring, const uint8_t *block,
@@ -266,10 +289,11 @@ static bool judge_run(struct test *t, struct ring *ring, struct extent run, bool
         const uint64_t lba = run.start + i;
         const uint8_t *block = ring->data + i * data_stride(&ring->ns);
         const enum holding holds = status ? HOLDS_NOTHING : holding_of(t, ring, block, lba);
-        struct survivor found = {.lba = lba, .holds = holds, .status = status};
-        if (holds == HOLDS_OTHER_DATA)
-            found.other_data = kind_of_data(block, ring->ns.block_size);
-        judge_slot(t, slot_of(ring, lba), found, census);
+        struct error got;
+        got.text[0] = '\0';
+        if (holds != HOLDS_WHAT_IT_MAY)
+            describe_block(ring, lba, holds, block, status, &got);
+        judge_slot(t, slot_of(ring, lba), lba, holds, got.text, census);
         if (!status && !first_wrong.count && holds != HOLDS_WHAT_IT_MAY)
             first_wrong = one_block(lba);
     }

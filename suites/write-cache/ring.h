@@ -5,6 +5,7 @@
 #pragma once
 
 #include "lib/runner/case.h"
+#include "suites/write-cache/state.h"
 
 struct ring {
     struct id_namespace ns;
@@ -37,7 +38,7 @@ void ring_write(struct test *t, struct ring *ring, enum io_opcode opcode, struct
                 uint32_t flags);
 
 /*
- * After a cut, reads the blocks and has the oracle judge them. Adds to `tally` the writes that were
+ * After a cut, reads the blocks and has them judged. Adds to `tally` the writes that were
  * at stake there, and those of them that are lost.
  */
 void ring_check(struct test *t, struct ring *ring, struct extent blocks, struct cut_tally *tally);

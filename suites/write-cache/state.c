@@ -1,8 +1,8 @@
-/* Which data each block may hold, by the rules of the write cache. */
-#include "suites/common/state.h"
+#include "suites/write-cache/state.h"
+
 #include "lib/nvme/describe.h"
-#include "lib/nvme/status.h"
 #include "lib/util/crc32c.h"
+#include "suites/common/state.h"
 
 /* Blocks far apart may share one, and the earlier is then forgotten. */
 static struct contents *slot_of(struct oracle *o, uint64_t lba)
@@ -34,50 +34,96 @@ static void add_version(struct contents *block, uint64_t lba, uint32_t crc)
     block->count = (uint8_t)min64(block->count + 1U, COUNT_OF(block->versions));
 }
 
+struct last_change {
+    uint32_t nsid;
+    struct extent blocks;
+};
+
+static void note_change(struct oracle *o, struct extent blocks)
+{
+    *REMEMBERED(o, struct last_change) = (struct last_change){o->facts.ns->nsid, blocks};
+}
+
 void data_written(struct oracle *o, const struct command *c)
 {
     const struct extent blocks = blocks_of(c);
     const uint32_t zeros = c->opcode == IO_WRITE ? 0 : checksum_of_zeros(o);
-    const uint8_t kept_by =
-        (uint8_t)((c->cdw12 & IO_FUA ? KEPT_BY_FUA : 0) | (is_uncached(o) ? KEPT_BY_NO_CACHE : 0));
+    const enum keeper by_flag = c->cdw12 & IO_FUA ? KEPT_BY_FUA : KEPT_BY_NOTHING;
+    const enum keeper kept_by = is_uncached(o) ? KEPT_BY_NO_CACHE : by_flag;
+    note_change(o, blocks);
     for (uint64_t i = 0; i < blocks.count; i++) {
         struct contents *block = slot_of(o, blocks.start + i);
         add_version(block, blocks.start + i, c->opcode == IO_WRITE ? checksum(o, c, i) : zeros);
-        block->kept_by = kept_by ? kept_by : (block->known ? block->kept_by : 0);
+        if (kept_by || !block->known)
+            block->kept_by = kept_by;
         block->cached = (uint8_t)(kept_by ? 0 : min64(block->cached + 1U, block->count));
         block->known = true;
-        block->verified = false;
-        block->since = NOTHING;
+        block->was_reset = false;
+        block->since = SINCE_NOTHING;
     }
 }
 
-/* `lost` if it holds what it did before a write that had to survive. */
-static void expect_of(struct oracle *o, const struct contents *block, bool holds, bool lost,
-                      unsigned how, const char *got)
+bool stray_may_have_hit(struct oracle *o, struct extent blocks)
 {
-    const bool cut = block->since == A_CUT;
-    const bool in_doubt = cut && block->cached;
-    const unsigned by = cut && (!in_doubt || lost) ? block->kept_by : 0;
-    static const char *const whens[] = {"", " after a controller reset", " after power loss"};
-    const bool strayed = block->verified && o->habits->broken[VWC_11->index];
-    const bool flushed = by & (KEPT_BY_FLUSH | KEPT_BY_FLUSH_OF_ALL);
-    const char *why =
-        by & KEPT_BY_FUA ? ", which had FUA," : (flushed ? ", which was flushed," : "");
-    old_expect(o, holds,
-               ONE_OF({VWC_11, block->verified && !block->since ? FITS : IF_BROKEN},
-                      {VWC_01, block->since == NOTHING && !strayed ? FITS : IF_BROKEN},
-                      {VWC_07, block->since == A_RESET ? FITS : IF_BROKEN},
-                      {VWC_04, (by & KEPT_BY_NO_CACHE) != 0}, {VWC_02, (by & KEPT_BY_FUA) != 0},
-                      {VWC_03, (by & KEPT_BY_FLUSH) != 0}, {VWC_05, (by & KEPT_BY_SHUTDOWN) != 0},
-                      {VWC_09, (by & KEPT_BY_FLUSH_OF_ALL) != 0}, {VWC_06, cut && !lost}),
-               BINDS | how, "expected block %" PRIu64 " to %s its last write%s%s%s, got %s",
-               block->lba, block->verified ? "keep" : "hold",
-               in_doubt ? (lost ? " that was durable, or a later one," : " or the one before") : "",
-               in_doubt ? "" : why, whens[block->since], got);
+    const struct last_change *last = REMEMBERED(o, struct last_change);
+    return (o->facts.commands_stray || o->habits->data_faults.by[SINCE_OTHER_COMMANDS]) &&
+           !(last->nsid == o->facts.ns->nsid && inside(blocks, last->blocks));
 }
 
-static void describe_stranger(const struct oracle *o, const uint8_t *data, uint32_t crc,
-                              struct error *got)
+unsigned certainty_of(const struct oracle *o, enum holding holds)
+{
+    return is_older(holds) || (holds != HOLDS_NOTHING && !o->facts.ns->shared) ? CERTAIN : 0;
+}
+
+/* What the drive is known to do to blocks may have happened to this one, before the rest. */
+static enum since first_cause(struct oracle *o, const struct block_found *block)
+{
+    if (block->holds == HOLDS_WHAT_IT_MAY)
+        return block->since;
+    /* No command for another block brings back this one's own earlier data. */
+    if (block->holds == HOLDS_OLDER_DATA)
+        return block->since == SINCE_OTHER_COMMANDS ? SINCE_NOTHING : block->since;
+    if (stray_may_have_hit(o, one_block(block->lba)))
+        return SINCE_OTHER_COMMANDS;
+    return o->habits->data_faults.by[SINCE_NOTHING] ? SINCE_NOTHING : block->since;
+}
+
+void data_found(struct oracle *o, const struct block_found *block)
+{
+    struct block_found found = *block;
+    found.since = first_cause(o, block);
+    JUDGE(o, block_read, &found);
+    if (found.holds != HOLDS_WHAT_IT_MAY && certainty_of(o, found.holds))
+        o->habits->data_faults.by[found.since] = true;
+}
+
+static void found_holding(struct oracle *o, const struct contents *block, enum holding holds,
+                          const char *got)
+{
+    const bool lost_in_reset =
+        holds != HOLDS_WHAT_IT_MAY && block->was_reset && o->habits->data_faults.by[SINCE_RESET];
+    data_found(o, &(struct block_found){.lba = block->lba,
+                                        .since = lost_in_reset ? SINCE_RESET : block->since,
+                                        .holds = holds,
+                                        .kept_by = block->kept_by,
+                                        .was_cached = block->cached,
+                                        .got = got});
+}
+
+static enum holding holding_of(const struct oracle *o, const struct contents *block, uint32_t crc)
+{
+    size_t age = 0;
+    while (age < block->count && block->versions[age] != crc)
+        age++;
+    if (age == block->count)
+        return HOLDS_OTHER_DATA;
+    if (age <= (block->since == SINCE_POWER_LOSS ? block->cached : 0))
+        return HOLDS_WHAT_IT_MAY;
+    return crc == checksum_of_zeros(o) ? HOLDS_OLDER_ZEROS : HOLDS_OLDER_DATA;
+}
+
+static void describe_other_data(const struct oracle *o, const uint8_t *data, uint32_t crc,
+                                struct error *got)
 {
     failed(got, "%s", kind_of_data(data, o->facts.ns->block_size));
     if (crc == checksum_of_zeros(o))
@@ -87,25 +133,20 @@ static void describe_stranger(const struct oracle *o, const uint8_t *data, uint3
             failed(got, "the data of block %" PRIu64, o->in->contents[i].lba);
 }
 
-static void judge_block(struct oracle *o, struct contents *block, const struct command *c,
-                        uint64_t index)
+static void block_was_read(struct oracle *o, struct contents *block, const struct command *c,
+                           uint64_t index)
 {
     const uint32_t crc = checksum(o, c, index);
-    size_t age = 0;
-    while (age < block->count && block->versions[age] != crc)
-        age++;
-    const bool older = age && age < block->count;
-    const bool allowed = !age || (older && block->since == A_CUT && age <= block->cached);
+    const enum holding holds = holding_of(o, block, crc);
+    const bool allowed = holds == HOLDS_WHAT_IT_MAY;
     struct error got;
     got.text[0] = '\0';
-    if (age == block->count)
-        describe_stranger(o, c->data + index * data_stride(o->facts.ns), crc, &got);
-    /* Another host may have written to a shared namespace. */
-    expect_of(o, block, allowed, older && !allowed, older || !o->facts.ns->shared ? CERTAIN : 0,
-              older ? "the data of an earlier write" : got.text);
+    if (holds == HOLDS_OTHER_DATA)
+        describe_other_data(o, c->data + index * data_stride(o->facts.ns), crc, &got);
+    found_holding(o, block, holds, is_older(holds) ? "the data of an earlier write" : got.text);
     o->habits->proofs[DATA] += allowed;
-    block->verified = true;
-    block->known = allowed && !(block->since == A_CUT && block->cached);
+    block->known = allowed && !(block->since == SINCE_POWER_LOSS && block->cached);
+    block->since = SINCE_OTHER_COMMANDS;
 }
 
 void data_read(struct oracle *o, const struct command *c)
@@ -115,7 +156,7 @@ void data_read(struct oracle *o, const struct command *c)
     for (uint64_t i = 0; i < blocks.count; i++) {
         struct contents *block = slot_of(o, blocks.start + i);
         if (block->known && block->lba == blocks.start + i)
-            judge_block(o, block, c, i);
+            block_was_read(o, block, c, i);
         else if (!block->known && blocks.count <= few) /* to know it, should it come back */
             add_version(block, blocks.start + i, checksum(o, c, i));
     }
@@ -124,94 +165,49 @@ void data_read(struct oracle *o, const struct command *c)
 void data_unreadable(struct oracle *o, struct extent blocks, uint16_t status)
 {
     const struct contents *block = slot_of(o, blocks.start);
+    const struct failed_read read = {blocks, status};
     struct error got;
     failed(&got, "status %03Xh for a read of " BLOCKS, status, SPAN(blocks));
     if (block->known && block->lba == blocks.start)
-        expect_of(o, block, false, false, 0, got.text);
+        found_holding(o, block, HOLDS_NOTHING, got.text);
     else
-        old_expect(o, false, ONE_OF({VWC_11, IF_BROKEN}, {VWC_01, FITS}), BINDS,
-                   "expected blocks to stay readable, got %s", got.text);
-}
-
-void oracle_survivor(struct oracle *o, const struct survivor *found)
-{
-    const bool *broken = o->habits->broken;
-    const bool holds = found->holds == HOLDS_WHAT_IT_MAY;
-    const bool older = is_older(found->holds);
-    const struct contents block = {.lba = found->lba,
-                                   .cached = found->was_cached,
-                                   .kept_by = (uint8_t)found->kept_by,
-                                   .since = A_CUT};
-    /* On a drive that spoils blocks with the power on, only an older write shows a loss. */
-    if (!holds && found->holds != HOLDS_OLDER_DATA &&
-        (broken[VWC_11->index] || broken[VWC_01->index]))
-        return;
-    const char *data = older ? "the data of an earlier write" : found->other_data;
-    struct error got;
-    got.text[0] = '\0';
-    if (!holds)
-        failed(&got, "%s; the durable write was %s of %" PRIu64 " block%s in namespace %u",
-               found->status ? status_phrase(found->status).text : data,
-               found->was_zeroes ? "Write Zeroes" : "a Write", found->length,
-               found->length == 1 ? "" : "s", o->facts.ns->nsid);
-    const bool certain = older || (!found->status && !o->facts.ns->shared);
-    expect_of(o, &block, holds, older, certain ? CERTAIN : 0, got.text);
-}
-
-/* Refusing what is mandatory or advertised is a failure, unless the blocks' own state explains it.
- */
-void data_answered(struct oracle *o, const struct command *c, uint16_t status)
-{
-    bool active = false;
-    for (size_t i = 0; i < o->facts.active_count; i++)
-        active |= o->facts.active[i] == c->nsid;
-    if (c->meant_to_fail || !active)
-        return;
-    if (c->opcode == IO_FLUSH)
-        OLD_EXPECT(o, !status, VWC_08, BINDS, "expected Flush of namespace %u to succeed, got %s",
-                   c->nsid, status_phrase(status).text);
-    const bool zeroes =
-        c->opcode == IO_WRITE_ZEROES && (o->facts.controller->oncs & ONCS_WRITE_ZEROES);
-    /* Those flags have rules of their own. */
-    const bool plain = !c->psdt && !(c->cdw12 & IO_LIMITED_RETRY);
-    if (status && (c->opcode == IO_WRITE || zeroes) && plain && !excuses_write(status))
-        OLD_EXPECT(o, false, VWC_01, BINDS, "expected %s of " BLOCKS "%s to be accepted, got %s",
-                   zeroes ? "Write Zeroes" : "a Write", SPAN(blocks_of(c)),
-                   c->cdw12 & IO_FUA ? " with FUA" : "", status_phrase(status).text);
-    if (c->opcode != IO_READ || !plain || c->nsid != o->facts.ns->nsid)
-        return;
-    /* Some targets answer so for a bad block, but then other reads work. */
-    if (status && status >> 8 == 0 && !habits_here(o)->is_readable)
-        OLD_EXPECT(o, false, VWC_01, BINDS,
-                   "expected a Read of " BLOCKS
-                   " to succeed or meet a media error, got %s, and no Read has worked",
-                   SPAN(blocks_of(c)), status_phrase(status).text);
-    habits_here(o)->is_readable |= !status;
+        JUDGE(o, unreadable, &read);
 }
 
 void data_lost(struct oracle *o, struct extent blocks)
 {
+    note_change(o, blocks);
     for (uint64_t lba = blocks.start; lba < end_of(blocks); lba++)
         slot_of(o, lba)->known &= slot_of(o, lba)->lba != lba;
 }
 
-void data_flushed(struct oracle *o, uint8_t by)
+void data_flushed(struct oracle *o, enum keeper by)
 {
-    for (struct contents *block = o->in->contents;
-         block < o->in->contents + COUNT_OF(o->in->contents); block++) {
-        if (!block->known || block->since == A_CUT)
-            continue;
-        block->kept_by = block->cached ? by : block->kept_by | by;
-        block->cached = 0;
+    for (size_t i = 0; i < COUNT_OF(o->in->contents); i++) {
+        struct contents *block = &o->in->contents[i];
+        if (block->known && block->cached && block->since != SINCE_POWER_LOSS) {
+            block->kept_by = by;
+            block->cached = 0;
+        }
     }
 }
 
 void data_restart(struct oracle *o, bool power_lost)
 {
-    for (struct contents *block = o->in->contents;
-         block < o->in->contents + COUNT_OF(o->in->contents); block++) {
+    for (size_t i = 0; i < COUNT_OF(o->in->contents); i++) {
+        struct contents *block = &o->in->contents[i];
         block->known &= !power_lost || (block->kept_by && block->cached < block->count);
-        if (block->since != A_CUT)
-            block->since = power_lost ? A_CUT : A_RESET;
+        if (block->since == SINCE_POWER_LOSS)
+            continue;
+        block->was_reset |= !power_lost && block->cached;
+        block->since = power_lost ? SINCE_POWER_LOSS : SINCE_RESET;
     }
+}
+
+bool is_for_active_namespace(const struct oracle *o, const struct command *c)
+{
+    bool active = false;
+    for (size_t i = 0; i < o->facts.active_count; i++)
+        active |= o->facts.active[i] == c->nsid;
+    return active && !c->meant_to_fail;
 }

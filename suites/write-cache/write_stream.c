@@ -32,6 +32,21 @@ static void note_end(void *context, const struct command *command, bool acknowle
         ring_note(stream->lanes[i].ring, command, acknowledged);
 }
 
+/* That of the first cut of the case which found the drive idle. */
+static struct traffic *idle_traffic(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(struct traffic));
+}
+
+static void kept_the_cache_busy(struct test *t)
+{
+    const struct traffic *traffic = idle_traffic(t);
+    SKIP_UNLESS(t, !traffic->why_idle.text[0],
+                "the drive was idle for up to %.2f s before the cut, since %s",
+                seconds(traffic->idle), traffic->why_idle.text);
+}
+
 void cut_during(struct test *t, struct write_stream *stream)
 {
     struct traffic traffic = {.next = next_command, .ended = note_end, .context = stream};
@@ -43,11 +58,9 @@ void cut_during(struct test *t, struct write_stream *stream)
     }
     use_namespace(t, home);
     power_cycle_under(t, &traffic);
-    if (!traffic.why_idle.text[0] || stream->told_of_idling)
+    if (!traffic.why_idle.text[0] || idle_traffic(t)->why_idle.text[0])
         return;
-    stream->told_of_idling = true;
-    partial(t,
-            "a cache that drains by itself: the drive was idle for up to %.2f s before the cut, "
-            "since %s",
-            seconds(traffic.idle), traffic.why_idle.text);
+    *idle_traffic(t) = traffic;
+    try_part(t, "a cache that drains by itself", kept_the_cache_busy);
+    forget_skips(t);
 }

@@ -6,6 +6,8 @@
 
 #include "suites/write-cache/ring.h"
 
+#define CUTS_POWER (WRITE | RESET | POWER_CYCLE)
+
 enum { MOST_STREAM_RINGS = 4 };
 
 struct write_stream {
@@ -19,9 +21,8 @@ struct write_stream {
      * alone. */
     enum keeper keeper;
     uint64_t sent;
-    bool told_of_idling;
 };
 
 void stream_add(struct write_stream *stream, struct ring *ring, struct extent blocks);
-/* As power_cycle(). If the drive had time to drain its cache, the case is marked partial. */
+/* As power_cycle(). If the drive had time to drain its cache, that is listed as left out. */
 void cut_during(struct test *t, struct write_stream *stream);

@@ -1,5 +1,6 @@
-#include "suites/write-cache/cache.h"
+#include "suites/write-cache/steps.h"
 
+#include "suites/common/areas.h"
 #include "suites/common/features.h"
 
 bool has_cache(struct test *t)
@@ -37,4 +38,19 @@ void turn_cache_or_skip(struct test *t, bool on)
                                 "the write cache is always %s (Feature Not Changeable)",
                                 on ? "off" : "on");
     DEPEND_ON(t, VWC_10, turned, "the write cache cannot be switched %s", on ? "on" : "off");
+}
+
+struct extent some_blocks(struct test *t)
+{
+    skip_unless_allowed(t, WRITE);
+    const uint64_t largest = max64(max_transfer(t) / data_stride(namespace_of(t)), 1);
+    return clean_area(t, min64(min64(largest, 260), max64(writable(t).count / 8, 1)));
+}
+
+void write_anew(struct test *t, struct extent blocks, uint32_t flags)
+{
+    static const char key;
+    const size_t mark = memory_mark(t);
+    write_blocks(t, pattern(t, blocks, ++*(uint64_t *)run_notes(t, &key, sizeof(uint64_t))), flags);
+    release_to(t, mark);
 }

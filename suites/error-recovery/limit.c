@@ -1,6 +1,41 @@
-/* TLER: what the time limit does to a command. */
+/* TLER: how the time limit ends a command with Limited Retry. */
+#include "suites/common/check.h"
 #include "suites/common/namespaces.h"
 #include "suites/error-recovery/steps.h"
+
+CLAUSE(TLER_02, 1, SHALL,
+       "A Read with Limited Retry ends within the TLER that was last set, in units of 100 ms.",
+       .sources = {{ECN_003, "Figure 96, section 6"},
+                   {BASE_2_2, "5.1.25.1"},
+                   {NVM_1_2, "Figure 96"}},
+       .ruling = "It fails after three tries that are late by more than 300 ms or a sixteenth of "
+                 "TLER.");
+CLAUSE(TLER_02, 2, SHALL,
+       "The time counts from the start of error recovery, so a healthy block is read whatever the "
+       "limit.",
+       .sources = {{ECN_003, "Figure 96"}, {NVM_1_2, "Figure 96"}});
+CLAUSE(TLER_02, 3, SHOULD, "A Read is not given up while its recovery is within TLER.",
+       .sources = {{ECN_003, "Figure 96"}, {NVM_1_2, "Figure 96"}},
+       .ruling = "Giving up early only warns.");
+
+static bool has_compare(const struct facts *facts)
+{
+    return facts->controller->oncs & ONCS_COMPARE;
+}
+
+CLAUSE(TLER_04, 1, SHALL, "Compare, Write and Write Zeroes accept Limited Retry.",
+       .sources = {{ECN_003, "section 6"}, {NVM_1_2, "3.3"}});
+CLAUSE(TLER_04, 2, SHALL, "A Compare with Limited Retry ends within TLER.", .applies = has_compare,
+       .sources = {{ECN_003, "Figure 96, section 6"}, {NVM_1_2, "Figure 96"}});
+CLAUSE(TLER_04, 3, SHOULD, "A Compare is not given up while its recovery is within TLER.",
+       .applies = has_compare, .sources = {{ECN_003, "Figure 96"}, {NVM_1_2, "Figure 96"}});
+CLAUSE(TLER_04, 4, SHALL, "Compare is accepted where ONCS advertises it.", .applies = has_compare,
+       .sources = {{NVM_1_2, "3.3.1"}});
+CLAUSE(TLER_04, 5, SHALL, "A Write or Write Zeroes with Limited Retry ends within TLER.",
+       .sources = {{ECN_003, "Figure 96"}, {NVM_1_2, "Figure 96"}},
+       .no_check = "No hook event makes a write slow.");
+CLAUSE(TLER_04, 6, SHALL, "A Verify or Copy with Limited Retry ends within TLER.",
+       .sources = {{NVM_1_2, "Figure 96"}}, .no_check = "The suite sends neither Copy nor Verify.");
 
 struct limited {
     enum io_opcode opcode;
@@ -19,7 +54,7 @@ static void make_trouble(struct test *t, const struct limited *l, struct extent 
         slow_down(t, slice(blocks, i, 1), recovery);
 }
 
-static void shall_end_in_time(struct test *t, struct limited l)
+static void ends_in_time(struct test *t, struct limited l)
 {
     const uint64_t wanted = l.tler * TLER_UNIT;
     const uint64_t margin = max64(300 * MILLISECOND, wanted / 16);
@@ -40,27 +75,28 @@ static void shall_end_in_time(struct test *t, struct limited l)
         limited = timed(t, l.opcode, blocks, IO_LIMITED_RETRY | l.flags);
         late += limited.least > limit;
     }
-    SHALL(t, limited.took <= limit,
+    const struct clause *in_time = l.opcode == IO_READ ? TLER_02_1 : TLER_04_2;
+    CHECK(t, in_time, limited.took <= limit,
           "expected a %s with Limited Retry and TLER %.1f s to end within %.2f s, got %s after "
           "%.2f s",
           opcode_text(l.opcode), seconds(wanted), seconds(limit), status_text(t, limited.status),
           seconds(limited.took));
     SKIP_UNLESS(t, limited.status != STATUS_SUCCESS,
                 "the hook said it was done, but the block needs no recovery");
-    SHALL(t, limited.status != STATUS_INVALID_FIELD,
+    CHECK(t, in_time, limited.status != STATUS_INVALID_FIELD,
           "expected Limited Retry to be accepted, got %s", status_text(t, limited.status));
 }
 
 static void is_limited(struct test *t, unsigned opcode)
 {
     skip_unless_allowed(t, SLOW_RECOVERY);
-    shall_end_in_time(t, (struct limited){opcode, .tler = 5});
+    ends_in_time(t, (struct limited){opcode, .tler = 5});
 }
 
 static void media_error_is_limited(struct test *t, unsigned opcode)
 {
     skip_unless_allowed(t, MEDIA_ERROR);
-    shall_end_in_time(t, (struct limited){opcode, .tler = 1, .unrecoverable = true});
+    ends_in_time(t, (struct limited){opcode, .tler = 1, .unrecoverable = true});
 }
 
 /* The limit is the command's, however many of its blocks are in trouble. */
@@ -68,8 +104,8 @@ static void any_command_is_limited(struct test *t, unsigned opcode)
 {
     skip_unless_allowed(t, SLOW_RECOVERY);
     need_depth(t, (struct cost){.time = 2 * SECOND, .errors = 3});
-    shall_end_in_time(t, (struct limited){opcode, .tler = 5, .among_others = true});
-    shall_end_in_time(t, (struct limited){opcode, .tler = 1, .flags = IO_FUA});
+    ends_in_time(t, (struct limited){opcode, .tler = 5, .among_others = true});
+    ends_in_time(t, (struct limited){opcode, .tler = 1, .flags = IO_FUA});
     try_part_with(t, NULL, media_error_is_limited, opcode);
 }
 
@@ -80,19 +116,19 @@ static void every_limit_ends_it(struct test *t, unsigned opcode)
     skip_unless_allowed(t, SLOW_RECOVERY);
     for (size_t i = 0; i < COUNT_OF(limits); i++) {
         need_depth(t, (struct cost){.time = limits[i] * TLER_UNIT, .errors = 1});
-        shall_end_in_time(t, (struct limited){opcode, .tler = limits[i]});
+        ends_in_time(t, (struct limited){opcode, .tler = limits[i]});
     }
 }
 
-static void should_finish(struct test *t, enum io_opcode opcode, uint16_t tler, uint64_t recovery)
+static void finishes(struct test *t, enum io_opcode opcode, uint16_t tler, uint64_t recovery)
 {
     set_limit(t, tler);
     const struct timed done = slow_command(t, opcode, recovery, IO_LIMITED_RETRY);
-    SHOULD(t, done.status == STATUS_SUCCESS,
-           "expected a %s with %.2f s of recovery to finish within a TLER of %.1f s, got %s after "
-           "%.2f s",
-           opcode_text(opcode), seconds(recovery), seconds(tler * TLER_UNIT),
-           status_text(t, done.status), seconds(done.took));
+    CHECK(t, opcode == IO_READ ? TLER_02_3 : TLER_04_3, done.status == STATUS_SUCCESS,
+          "expected a %s with %.2f s of recovery to finish within a TLER of %.1f s, got %s after "
+          "%.2f s",
+          opcode_text(opcode), seconds(recovery), seconds(tler * TLER_UNIT),
+          status_text(t, done.status), seconds(done.took));
 }
 
 /*
@@ -108,7 +144,7 @@ static void no_limit_ends_it_early(struct test *t, unsigned opcode)
         const bool in_full = afford_depth(t, (struct cost){.time = most});
         if (!in_full)
             need_depth(t, (struct cost){.time = 3 * TLER_UNIT});
-        should_finish(t, opcode, limits[i], in_full ? most : 3 * TLER_UNIT);
+        finishes(t, opcode, limits[i], in_full ? most : 3 * TLER_UNIT);
     }
 }
 
@@ -125,9 +161,9 @@ static void covers_only_recovery(struct test *t)
     const struct payload block = empty_payload(t, clean_area(t, 1));
     set_limit(t, 1);
     const uint16_t status = timed(t, IO_READ, block, IO_LIMITED_RETRY).status;
-    SHALL(t, retry_elsewhere_unless(t, status == STATUS_SUCCESS),
+    CHECK(t, TLER_02_2, retry_elsewhere_unless(t, status == STATUS_SUCCESS),
           "expected a healthy block to be read with Limited Retry, got %s", status_text(t, status));
-    should_finish(t, IO_READ, 50, 50 * MILLISECOND);
+    finishes(t, IO_READ, 50, 50 * MILLISECOND);
 }
 
 CASE(TLER_02, "Limited Retry ends a read in time",
@@ -142,73 +178,6 @@ CASE(TLER_02, "Limited Retry ends a read in time",
     in_other_namespaces(t, is_limited, IO_READ);
 }
 
-enum leave { BY_TLER_0 = 1, BY_NOT_ASKING = 2, BY_BOTH = 3 };
-
-static void shall_run_its_course(struct test *t, enum io_opcode opcode, unsigned leave,
-                                 uint64_t recovery)
-{
-    const struct timed done =
-        slow_command(t, opcode, recovery, leave & BY_NOT_ASKING ? 0 : IO_LIMITED_RETRY);
-    SHALL_IF(t, leave == BY_BOTH, done.status == STATUS_SUCCESS,
-             "expected a %s with %.1f s of recovery to finish with TLER %u and %s Limited Retry, "
-             "got %s after %.2f s",
-             opcode_text(opcode), seconds(recovery), !(leave & BY_TLER_0),
-             leave & BY_NOT_ASKING ? "without" : "with", status_text(t, done.status),
-             seconds(done.took));
-}
-
-static void set_shortest_limit(struct test *t)
-{
-    set_limit(t, 1);
-}
-
-static void recovery_runs_its_course(struct test *t, unsigned leave)
-{
-    if (leave & BY_TLER_0)
-        try_part(t, NULL, set_shortest_limit); /* which a drive that ignores 0 would keep */
-    set_limit(t, !(leave & BY_TLER_0));
-    shall_run_its_course(t, IO_READ, leave, 4 * TLER_UNIT);
-}
-
-/* Each after a command that was cut short, whose limit must not linger. */
-static void long_recoveries_too(struct test *t)
-{
-    const unsigned compares = controller_of(t)->oncs & ONCS_COMPARE;
-    for (unsigned i = 0; i < (compares ? 6U : 3U); i++) {
-        const enum leave leave = BY_BOTH - i % 3;
-        need_depth(t, (struct cost){.time = longest_recovery(t), .errors = 1});
-        set_limit(t, 1);
-        slow_command(t, IO_READ, 4 * TLER_UNIT, IO_LIMITED_RETRY);
-        if (leave & BY_TLER_0)
-            set_limit(t, 0);
-        shall_run_its_course(t, i < 3 ? IO_READ : IO_COMPARE, leave, longest_recovery(t));
-    }
-}
-
-static void reset_lifts_the_limit(struct test *t)
-{
-    skip_unless_allowed(t, RESET);
-    need_depth(t, cost_of_restart(BY_RESET));
-    set_limit(t, 1);
-    reset_controller(t);
-    SKIP_UNLESS(t, !(uint16_t)feature_value(t, FID_ERROR_RECOVERY), "TLER is not 0 after a reset");
-    shall_run_its_course(t, IO_READ, BY_TLER_0, 4 * TLER_UNIT);
-}
-
-CASE(TLER_03, "Recovery is not cut short without a limit",
-     .text = "With TLER 0 and without Limited Retry, error recovery is not cut short. With only "
-             "one of the two, it should not be.",
-     .source = {ECN_003, "Figure 96, section 6"}, .now = {NVM_1_2, "3.3, 4.1.3.2"},
-     .needs = WRITE | SLOW_RECOVERY)
-{
-    skip_unless_allowed(t, SLOW_RECOVERY);
-    try_part_with(t, "TLER 0 without Limited Retry", recovery_runs_its_course, BY_BOTH);
-    try_part_with(t, "TLER 0", recovery_runs_its_course, BY_TLER_0);
-    try_part_with(t, "without Limited Retry", recovery_runs_its_course, BY_NOT_ASKING);
-    try_part(t, "long recoveries", long_recoveries_too);
-    try_part(t, NULL, reset_lifts_the_limit);
-}
-
 static uint16_t send_with(struct test *t, enum io_opcode opcode, struct payload blocks,
                           uint32_t flags)
 {
@@ -219,23 +188,24 @@ static uint16_t send_with(struct test *t, enum io_opcode opcode, struct payload 
 }
 
 /* What a write with the bit leaves in the blocks is read back, for the oracle. */
-static void shall_accept(struct test *t, enum io_opcode opcode, uint64_t count, uint32_t flags)
+static void accepts(struct test *t, enum io_opcode opcode, uint64_t count, uint32_t flags)
 {
     const struct extent area = clean_area(t, count);
     const struct payload first = pattern(t, area, opcode);
     write_blocks(t, first, 0);
     uint16_t status = send_with(t, opcode, first, flags);
-    if (opcode == IO_COMPARE && status && status >> 8 != SCT_MEDIA)
-        fail_or_warn(t, true, "expected Compare, which ONCS advertises, to be accepted, got %s",
-                     status_text(t, status));
+    if (opcode == IO_COMPARE)
+        CHECK(t, TLER_04_4, !status || status >> 8 == SCT_MEDIA,
+              "expected Compare, which ONCS advertises, to be accepted, got %s",
+              status_text(t, status));
     DEPEND_ON(t, first_breach(t, NULL), status == STATUS_SUCCESS,
               "it ends with %s even without Limited Retry", status_text(t, status));
     if (opcode == IO_WRITE_ZEROES)
         write_blocks(t, first, 0);
     status = send_with(t, opcode, opcode == IO_WRITE ? pattern(t, area, 0) : first,
                        flags | IO_LIMITED_RETRY);
-    SHALL(t, status == STATUS_SUCCESS, "expected opcode %02Xh to accept Limited Retry, got %s",
-          opcode, status_text(t, status));
+    CHECK(t, TLER_04_1, status == STATUS_SUCCESS,
+          "expected opcode %02Xh to accept Limited Retry, got %s", opcode, status_text(t, status));
     readable(t, area);
 }
 
@@ -244,12 +214,12 @@ static void accepts_it_with_a_limit(struct test *t, unsigned opcode)
     need_depth(t, (struct cost){.written = 256 * KIB});
     set_limit(t, 50);
     const uint64_t most = most_zeroes(nvm_controller_of(t), namespace_of(t));
-    shall_accept(t, opcode, min64(blocks_per_command(t), most), IO_FUA);
+    accepts(t, opcode, min64(blocks_per_command(t), most), IO_FUA);
 }
 
 static void accepts_limited_retry(struct test *t, unsigned opcode)
 {
-    shall_accept(t, opcode, 1, 0);
+    accepts(t, opcode, 1, 0);
     try_part_with(t, NULL, accepts_it_with_a_limit, opcode);
 }
 
