@@ -97,8 +97,6 @@ struct error oracle_other_events(const struct oracle *o);
 void oracle_wait(struct oracle *o, uint64_t time);
 /* It has been told of every event up to that time. */
 void oracle_silence(struct oracle *o, uint64_t time);
-/* Log 0Eh, as the host has put it together from several reads. */
-void oracle_page(struct oracle *o, const struct lba_log *log);
 /* The saved pages show that they were read with ETDAS 1. */
 void oracle_suppose_etdas(struct oracle *o);
 
@@ -114,8 +112,6 @@ const struct facts *oracle_facts(const struct oracle *o);
 uint64_t oracle_proofs(const struct oracle *o, enum subject subject);
 /* The time from which it is overdue; 0 if nothing is required. */
 uint64_t oracle_due(const struct oracle *o, enum duty duty);
-/* The rule that keeps the page from being walked, or NULL. */
-const struct rule *oracle_page_flaw(const struct oracle *o, const struct lba_log *log);
 
 /* What the last read of the error log showed of the last command that failed. */
 struct logged {

@@ -2,23 +2,23 @@
 #include "suites/common/state.h"
 
 /* The accuracy of the timer is the drive's choice. */
-static uint64_t soonest_alert(const struct alert_knowledge *a)
+uint64_t soonest_alert(const struct alert_knowledge *a)
 {
     return a->failure_unreported ? 0 : a->released_at + a->least_lsiri * (80 * MILLISECOND);
 }
 
 /* An event that was allowed until now may be on its way already. */
-static void allow_straggler(struct oracle *o, struct notice_knowledge *n)
+static void allow_in_transit(struct oracle *o, struct notice_knowledge *n)
 {
     const bool is_alert = n == &o->alert.notice;
-    if (o->listening && o->time_before > n->stragglers_until)
-        n->stragglers = 0;
-    o->alert.was_due &= !is_alert || n->stragglers;
+    if (o->listening && o->time_before > n->in_transit_until)
+        n->in_transit = 0;
+    o->alert.was_due &= !is_alert || n->in_transit;
     if (n->enabled == NO || n->spent)
         return;
     o->alert.was_due |= is_alert && o->time >= soonest_alert(&o->alert);
-    n->stragglers++;
-    n->stragglers_until = o->time + o->facts.lateness;
+    n->in_transit++;
+    n->in_transit_until = o->time + o->facts.lateness;
 }
 
 static void forget_causes(struct oracle *o)
@@ -31,7 +31,7 @@ static void forget_causes(struct oracle *o)
 static void enable(struct oracle *o, struct notice_knowledge *n, enum answer enabled)
 {
     if (enabled == NO)
-        allow_straggler(o, n);
+        allow_in_transit(o, n);
     if (enabled != YES && n->enabled != NO)
         n->unmasked = false;
     n->enabled = enabled;
@@ -45,19 +45,6 @@ static void events_enable(struct oracle *o, enum answer alerts, enum answer noti
         o->telemetry.notice_due = 0;
     enable(o, &o->alert.notice, alerts);
     enable(o, &o->telemetry.notice, notices);
-}
-
-ON(event_config_reply, it)
-{
-    const bool alerts = o->facts.controller->oacs & OACS_GET_LBA_STATUS;
-    if (alerts && (it->set ? it->changed & NOTICE_LBA_STATUS : it->status))
-        OLD_EXPECT(o, !it->status, AEN_01, BINDS,
-                   "expected %s Features 0Bh to work with %08Xh, got %s", it->set ? "Set" : "Get",
-                   it->set ? it->value : o->event_config.value, status_phrase(it->status).text);
-    if (alerts && !it->set && !it->status && (o->event_config.were_set & NOTICE_LBA_STATUS))
-        OLD_EXPECT(o, !(it->changed & NOTICE_LBA_STATUS), AEN_01, BINDS,
-                   "expected bit 13 of feature 0Bh to read back as it was set, got %08Xh",
-                   it->value);
 }
 
 ON(event_config_reply, it)
@@ -92,7 +79,7 @@ void judge_event_config(struct oracle *o, bool set, uint32_t value, uint16_t sta
 
 void notice_release(struct oracle *o, struct notice_knowledge *n)
 {
-    allow_straggler(o, n);
+    allow_in_transit(o, n);
     n->spent = n->may_mask = false;
     n->unmasked = true;
 }
@@ -164,46 +151,22 @@ struct error oracle_other_events(const struct oracle *o)
 }
 
 /* An alert for blocks is required only if LSGC has moved, which no host sees without a read. */
-static void judge_missed_alerts(struct oracle *o, const uint16_t *lsgc)
+static void judge_late_alerts(struct oracle *o, const uint16_t *lsgc)
 {
-    const struct alert_knowledge *a = &o->alert;
-    const bool for_blocks = a->late_for_blocks && (a->lsgc_has_moved || (lsgc && *lsgc != a->lsgc));
-    const bool stopped = for_blocks && o->habits->alerts && !a->came_since;
-    const unsigned how = binds_if(!a->notice.unheard);
-    const char *unheard = a->notice.unheard ? "; no request was outstanding at first" : "";
-    if (for_blocks)
-        old_expect(
-            o, false,
-            ONE_OF({AEN_01, IF_BROKEN}, {AEN_07, stopped}, {AEN_03, stopped ? IF_BROKEN : FITS}),
-            how, "expected %s for new tracked blocks within %.1f s and %.1f s of grace, got %s%s",
-            stopped ? "another alert, once a read with RAE 0 had cleared the last," : "an alert",
-            seconds(longest_interval(o)), seconds(o->facts.grace), oracle_other_events(o).text,
-            unheard);
-    if (!a->late_for_failure.count || stopped)
-        return;
-    struct breach *breach = old_expect(
-        o, false, ONE_OF({AEN_01, IF_BROKEN}, {AEN_08, FITS}, {AEN_07, IF_BROKEN}),
-        how | IF_UNREADABLE,
-        "expected an alert for a component failure within %.1f s and %.1f s of grace, got %s%s",
-        seconds(longest_interval(o)), seconds(o->facts.grace), oracle_other_events(o).text,
-        unheard);
-    if (breach) {
-        breach->nsid = a->late_nsid;
-        breach->lba = a->late_for_failure.start;
-    }
+    struct alert_knowledge *a = &o->alert;
+    const struct owed_alert owed = {.for_blocks = a->late_for_blocks && lsgc && *lsgc != a->lsgc,
+                                    .for_failure = a->late_for_failure,
+                                    .nsid = a->late_nsid,
+                                    .unheard = a->notice.unheard};
+    JUDGE(o, alert_owed, &owed);
+    a->late_for_blocks = false;
+    a->late_for_failure.count = 0;
 }
 
 void alert_log_read(struct oracle *o, bool released, const uint16_t *lsgc)
 {
     struct alert_knowledge *a = &o->alert;
-    /* Which rule is to blame may show only from what the host tries before its release. */
-    if (!released && a->late_for_blocks && lsgc && (a->lsgc_has_moved || *lsgc != a->lsgc)) {
-        a->lsgc_has_moved = true;
-    } else {
-        judge_missed_alerts(o, lsgc);
-        a->late_for_blocks = a->lsgc_has_moved = a->came_since = false;
-        a->late_for_failure.count = 0;
-    }
+    judge_late_alerts(o, lsgc);
     forget_causes(o);
     a->lsgc = lsgc ? *lsgc : a->lsgc;
     a->saw_lsgc |= lsgc != NULL;
@@ -219,7 +182,7 @@ void alert_log_read(struct oracle *o, bool released, const uint16_t *lsgc)
 /* An event that nobody has taken may still come, or be masked. */
 void events_begin(struct oracle *o)
 {
-    const struct notice_knowledge unknown = {.stragglers = 1, .stragglers_until = UINT64_MAX};
+    const struct notice_knowledge unknown = {.in_transit = 1, .in_transit_until = UINT64_MAX};
     forget_causes(o);
     o->alert = (struct alert_knowledge){
         .notice = unknown, .damaged = true, .was_due = true, .failure_unreported = true};
@@ -231,7 +194,7 @@ void events_begin(struct oracle *o)
 void events_restart(struct oracle *o)
 {
     events_begin(o);
-    o->alert.notice.stragglers = o->telemetry.notice.stragglers = 2; /* it may be repeated */
+    o->alert.notice.in_transit = o->telemetry.notice.in_transit = 2; /* it may be repeated */
     o->habits->other_notice = false;
 }
 
@@ -241,60 +204,42 @@ void oracle_listening(struct oracle *o, uint64_t time)
         return;
     o->listening = true;
     o->listening_since = time;
-    o->alert.notice.stragglers_until = o->telemetry.notice.stragglers_until =
+    o->alert.notice.in_transit_until = o->telemetry.notice.in_transit_until =
         time + o->facts.lateness;
 }
 
 /* Whether it can be from before the last release. */
-static bool is_straggler(const struct oracle *o, struct notice_knowledge *n, uint64_t soonest,
-                         uint64_t time)
+static bool may_be_old(const struct oracle *o, struct notice_knowledge *n, uint64_t soonest,
+                       uint64_t time)
 {
     n->unmasked = false;
     n->may_mask = true;
     if (time <= o->began)
         return true;
-    if (!n->stragglers || soonest > n->stragglers_until)
+    if (!n->in_transit || soonest > n->in_transit_until)
         return false;
-    n->stragglers--;
+    n->in_transit--;
     return true;
 }
 
-static void judge_alert(struct oracle *o, uint32_t dw0, bool straggler, uint64_t time)
+static void judge_alert(struct oracle *o, const struct arrival *alert)
 {
     struct alert_knowledge *a = &o->alert;
     const bool for_blocks = ANYWHERE(o, .all = UNALERTED, .none = BY_COMPONENT);
-    OLD_EXPECT(
-        o, (dw0 & 0xffff07) == (LID_LBA_STATUS << 16 | ALERT_KIND), AEN_04, BINDS | CERTAIN,
-        "expected type 2, information 05h and log 0Eh, got type %u, information %02Xh and log "
-        "%02Xh (Dword 0 %08Xh)",
-        dw0 & 7, dw0 >> 8 & 0xff, dw0 >> 16 & 0xff, dw0);
-    if (ANYWHERE(o, .all = UNALERTED | TRACKED))
-        count_test(o, AEN_03);
-    if (has_failure(o))
-        count_test(o, AEN_08);
-    if (soonest_alert(a) > a->released_at && !(straggler && a->was_due) && a->notice.enabled == YES)
-        old_expect(
-            o, time >= soonest_alert(a),
-            ONE_OF({AEN_05, FITS}, {AEN_06, IF_BROKEN}, {AEN_09, IF_BROKEN}),
-            binds_if(o->facts.no_alert_threshold),
-            "expected no alert within LSIRI, %.1f s, of a read with RAE 0, got one after %.2f s",
-            a->least_lsiri / 10.0, seconds(time - min64(time, a->released_at)));
-    o->habits->alerts = true;
-    a->came_since = a->late_for_blocks || a->late_for_failure.count;
+    const struct owed_alert owed = {.came = true,
+                                    .for_blocks = ANYWHERE(o, .all = UNALERTED | TRACKED),
+                                    .for_failure = has_failure(o) ? a->failure : (struct extent){0},
+                                    .unheard = a->notice.unheard};
+    JUDGE(o, alert_came, alert);
+    JUDGE(o, alert_owed, &owed);
+    if (!alert->may_be_old)
+        JUDGE(o, listened, &(struct listened){.got_alert = true});
     a->saw_lsgc = false;
-    a->damaged &= o->log.frozen != NO || o->time > time + o->facts.lateness;
+    a->damaged &= o->log.frozen != NO || o->time > alert->time + o->facts.lateness;
     /* An alert may freeze the log. */
     o->log.frozen = o->log.frozen == NO ? UNKNOWN : o->log.frozen;
-    a->failure_unreported = a->failure_since_release && (for_blocks || straggler);
-    if (straggler)
-        return;
-    if (a->notice.enabled == NO)
-        old_expect(o, false, ONE_OF({AEN_02, FITS}, {AEN_01, IF_BROKEN}), BINDS,
-                   "expected no alert while bit 13 of feature 0Bh is clear, got one");
-    if (a->notice.spent)
-        OLD_EXPECT(o, false, AEN_07, BINDS,
-                   "expected the event to stay pending until a read with RAE 0, got another alert");
-    a->notice.spent = true;
+    a->failure_unreported = a->failure_since_release && (for_blocks || alert->may_be_old);
+    a->notice.spent |= !alert->may_be_old;
 }
 
 ON(telemetry_notice_came, it)
@@ -350,10 +295,11 @@ void oracle_event(struct oracle *o, uint32_t dw0, uint64_t soonest, uint64_t tim
 {
     const uint8_t lid = log_behind(o, dw0);
     if (lid == LID_LBA_STATUS) {
-        judge_alert(o, dw0, is_straggler(o, &o->alert.notice, soonest, time), time);
+        judge_alert(o,
+                    &(struct arrival){dw0, time, may_be_old(o, &o->alert.notice, soonest, time)});
     } else if (lid == LID_CONTROLLER_TELEMETRY) {
         const struct arrival notice = {dw0, time,
-                                       is_straggler(o, &o->telemetry.notice, soonest, time)};
+                                       may_be_old(o, &o->telemetry.notice, soonest, time)};
         JUDGE(o, telemetry_notice_came, &notice);
     } else {
         o->other_event_count++;
@@ -379,10 +325,7 @@ void oracle_silence(struct oracle *o, uint64_t time)
     const uint64_t alert = event_due(o, ALERT);
     if (!o->listening)
         return;
-    if (a->notice.enabled == NO && o->causes)
-        count_test(o, AEN_02);
-    if (a->notice.spent)
-        count_test(o, AEN_07);
+    JUDGE(o, listened, &(struct listened){.got_alert = false});
     if (notice && time >= notice) {
         o->telemetry.notice_due = 0;
         JUDGE(o, telemetry_notice_missing, &o->telemetry.notice);

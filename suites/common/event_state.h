@@ -19,8 +19,8 @@ struct notice_knowledge {
     bool may_mask;       /* the same, or one that may be older than that release */
     bool unmasked;       /* for certain */
     bool unheard;        /* its cause arose with no request outstanding */
-    unsigned stragglers; /* may have been on their way at a release, or when it was disabled */
-    uint64_t stragglers_until;
+    unsigned in_transit; /* may have been on their way at a release, or when it was disabled */
+    uint64_t in_transit_until;
 };
 
 struct alert_knowledge {
@@ -30,17 +30,15 @@ struct alert_knowledge {
     uint16_t lsgc;
     bool saw_lsgc;         /* `lsgc` is from a read since the last alert or release */
     bool damaged;          /* blocks went bad that such a read may not show */
-    bool was_due;          /* at a release that may have left a straggler */
+    bool was_due;          /* at a release that may have left one in transit */
     struct extent failure; /* of a component since then, with the notice enabled */
     struct space *failed_in;
     bool failure_unreported; /* it may raise an alert at any time */
     bool failure_since_release;
     /* Which alerts are overdue, until a read of the log shows whether they were required. */
     bool late_for_blocks;
-    bool lsgc_has_moved;
     struct extent late_for_failure;
     uint32_t late_nsid;
-    bool came_since;
     uint32_t least_lsiri, most_lsiri; /* since the release */
 };
 
@@ -58,10 +56,30 @@ struct arrival {
     uint64_t time;
     bool may_be_old; /* sent before the last release, or before the notice was disabled */
 };
+OCCASION(alert_came, struct arrival);
 OCCASION(telemetry_notice_came, struct arrival);
 /* One had to come for a capture, and the grace time is over. */
 OCCASION(telemetry_notice_missing, struct notice_knowledge);
 
+/* An alert has come, or is overdue, for these causes. */
+struct owed_alert {
+    bool came;
+    bool for_blocks;
+    struct extent for_failure; /* of a component */
+    uint32_t nsid;             /* of those blocks, if it is overdue */
+    bool unheard;              /* a cause arose with no request outstanding */
+};
+OCCASION(alert_owed, struct owed_alert);
+
+/* The host has waited for events: it got an alert that cannot be an old one, or the time ran out.
+ */
+struct listened {
+    bool got_alert;
+};
+OCCASION(listened, struct listened);
+
+/* No alert is due before that time. */
+uint64_t soonest_alert(const struct alert_knowledge *a);
 void events_begin(struct oracle *o);
 void judge_event_config(struct oracle *o, bool set, uint32_t value, uint16_t status);
 void notice_release(struct oracle *o, struct notice_knowledge *notice);
@@ -71,3 +89,9 @@ void alert_log_read(struct oracle *o, bool released, const uint16_t *lsgc);
 void alert_damage(struct oracle *o, enum damage kind, struct extent blocks);
 void events_restart(struct oracle *o);
 uint64_t event_due(const struct oracle *o, enum duty duty);
+
+/* A drive with a threshold of tracked blocks may alert early, or again. */
+static inline bool has_no_alert_threshold(const struct facts *facts)
+{
+    return facts->no_alert_threshold;
+}

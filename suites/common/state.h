@@ -148,7 +148,6 @@ struct habits {
     bool captures; /* the hook has made one */
     bool has_created;
     unsigned mcda; /* of the last Create */
-    bool alerts;
     bool notifies;
     bool other_notice; /* one that the suite does not clear has come since the last restart */
     bool tler_is_fixed;

@@ -63,7 +63,7 @@ struct release clear_alert(struct test *t)
     }
 }
 
-struct release let_stragglers_pass(struct test *t)
+struct release let_old_alerts_pass(struct test *t)
 {
     struct release release = clear_alert(t);
     for (unsigned tries = 0; tries < 2 && alert_within(t, event_lateness(t) + MILLISECOND); tries++)
@@ -133,20 +133,6 @@ void fail_a_component(struct test *t)
     inject(t, HOOK_COMPONENT_FAILURE, clean_area(t, 8));
 }
 
-/* It shows whether alerts have stopped altogether, as when a release fails to clear the event. */
-static void try_the_other_cause(struct test *t)
-{
-    fail_a_component(t);
-    await_alert(t, &(struct event){0});
-}
-
-static uint16_t peek_at_lsgc(struct test *t)
-{
-    uint8_t *header = case_buffer(t, LBA_LOG_UNIT);
-    submit_aside(t, cmd_get_log(LID_LBA_STATUS, LOG_RAE, 0, header, LBA_LOG_UNIT));
-    return lba_log_parse(header, LBA_LOG_UNIT).lsgc;
-}
-
 struct alert alert_since(struct test *t, struct release since)
 {
     struct alert alert = {0};
@@ -156,13 +142,6 @@ struct alert alert_since(struct test *t, struct release since)
         alert.took = event.time - min64(since.time, event.time);
         return alert;
     }
-    /* LSGC first, since the other cause would move it too. */
-    if (*has_alerted(t) && peek_at_lsgc(t) == since.lsgc) {
-        release_log(t);
-        return alert;
-    }
-    if (*has_alerted(t))
-        try_part(t, NULL, try_the_other_cause);
     alert.lsgc_moved = glance_at_log(t).lsgc != since.lsgc;
     return alert;
 }
@@ -196,12 +175,12 @@ struct alert break_silence(struct test *t, struct release since, struct extent b
 struct alert quickest_alert(struct test *t, struct extent blocks)
 {
     if (waits_are_dear(t)) {
-        let_stragglers_pass(t);
+        let_old_alerts_pass(t);
         try_part(t, NULL, fail_a_component);
         if (alert_within(t, SECOND))
             return (struct alert){.came = true};
     }
-    return raise_alert(t, let_stragglers_pass(t), blocks, (struct extent){0});
+    return raise_alert(t, let_old_alerts_pass(t), blocks, (struct extent){0});
 }
 
 void skip_unless_it_came(struct test *t, struct alert alert)

@@ -41,7 +41,7 @@ bool alert_within(struct test *t, uint64_t duration);
 /* Lets alerts for earlier troubles come and go, so that the next one has only one cause. */
 struct release wait_for_silence(struct test *t);
 /* Waits until no alert can be on its way any more, and leaves none pending. */
-struct release let_stragglers_pass(struct test *t);
+struct release let_old_alerts_pass(struct test *t);
 bool *has_alerted(struct test *t);
 /* Whether the interval is so long that one wait had better serve several purposes. */
 bool waits_are_dear(struct test *t);

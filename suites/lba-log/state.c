@@ -1,7 +1,7 @@
 /* Log 0Eh: its freeze, its counter, and what it has to lead to. */
 #include "suites/common/state.h"
 
-enum { LSGC_AT = 14, LSGC_RANGE = 65536 };
+enum { LSGC_AT = 14 };
 
 static void judge_frozen(struct oracle *o, const struct command *c)
 {
@@ -20,42 +20,42 @@ static void judge_frozen(struct oracle *o, const struct command *c)
     }
     const uint64_t end = min64(min64(k->length, MOST_LBA_LOG), offset + c->data_length);
     bool compared = false;
+    bool crossed = false; /* a read at an offset is compared with one from the start */
     uint64_t at = offset;
     for (; at < end; at += 4) {
+        struct frozen_dword *dword = &h->frozen[at / 4];
         const uint32_t got = get32(c->data + (at - offset));
-        compared |= h->frozen[at / 4].freeze == h->freezes;
-        if (h->frozen[at / 4].freeze == h->freezes && h->frozen[at / 4].value != got)
+        const bool known = dword->freeze == h->freezes;
+        compared |= known;
+        crossed |= known && dword->only_at_offset == !offset;
+        if (known && dword->value != got)
             break;
-        h->frozen[at / 4].freeze = h->freezes;
-        h->frozen[at / 4].value = got;
+        *dword =
+            (struct frozen_dword){h->freezes, got, offset && (!known || dword->only_at_offset)};
     }
     if (!compared)
         return;
-    const bool piece = offset || c->data_length < k->length;
-    const bool plain = !offset || h->pieces_agree;
-    old_expect(
-        o, at >= end,
-        ONE_OF({RAE_01, k->went_bad && plain}, {RAE_02, k->was_repaired && plain},
-               {LOG_06, piece ? FITS : IF_BROKEN}, {RAE_01, piece ? IF_BROKEN : FITS}),
-        BINDS,
-        "expected the log to stay as a read with RAE 1 froze it%s, got %08Xh for %08Xh at byte "
-        "%" PRIu64,
-        k->went_bad ? " when more blocks go bad" : "",
-        at < end ? get32(c->data + (at - offset)) : 0, at < end ? h->frozen[at / 4].value : 0, at);
-    h->pieces_agree |= offset && at >= end;
+    const bool by_offset = offset || (at < end && h->frozen[at / 4].only_at_offset);
+    struct reread reread = {.same = at >= end,
+                            .is_piece = by_offset || c->data_length < k->length,
+                            .offset_works = !by_offset || h->pieces_agree,
+                            .went_bad = k->went_bad,
+                            .was_repaired = k->was_repaired};
+    if (!reread.same)
+        failed(&reread.difference,
+               "expected the log to stay as a read with RAE 1 froze it%s, got %08Xh for %08Xh at "
+               "byte %" PRIu64,
+               k->went_bad ? " when more blocks go bad" : "", get32(c->data + (at - offset)),
+               h->frozen[at / 4].value, at);
+    JUDGE(o, log_reread, &reread);
+    h->pieces_agree |= crossed && reread.same;
 }
 
 static void judge_counter(struct oracle *o, uint16_t lsgc)
 {
     struct log_knowledge *k = &o->log;
-    const bool moved = k->has_lsgc && lsgc != k->lsgc;
-    if (moved || (k->has_lsgc && k->restarted))
-        old_expect(o, not_behind(k->lsgc, lsgc, LSGC_RANGE),
-                   ONE_OF({GEN_03, k->restarted}, {GEN_04, !k->restarted}, {GEN_01, !k->restarted}),
-                   BINDS | CERTAIN | excused_if(o, k->restarted),
-                   "expected LSGC to hold or advance from %u%s, got %u", k->lsgc,
-                   k->restarted ? " over the restart" : ", modulo 2^16", lsgc);
-    k->stands_still &= !moved;
+    JUDGE(o, lsgc_read, &lsgc);
+    k->stands_still &= !k->has_lsgc || lsgc == k->lsgc;
     k->has_lsgc = true;
     k->lsgc = lsgc;
     k->restarted = false;
@@ -64,15 +64,10 @@ static void judge_counter(struct oracle *o, uint16_t lsgc)
 /* With the blocks in its ranges MARKED. */
 static void judge_news(struct oracle *o, uint16_t lsgc, bool has_ranges)
 {
-    const struct log_knowledge *k = &o->log;
-    const struct extent news = FIND(o, ALL_BLOCKS, .all = PAGED | MARKED, .none = IN_LAST_PAGE);
-    const bool at_top = k->page_lsgc == UINT16_MAX;
-    if (news.count)
-        old_expect(
-            o, lsgc != k->page_lsgc,
-            ONE_OF({GEN_04, at_top}, {GEN_01, !at_top}, {LOG_07, IF_BROKEN}), BINDS | CERTAIN,
-            "expected LSGC to advance from %u when the ranges newly cover " BLOCKS ", got it again",
-            k->page_lsgc, SPAN(news));
+    const struct new_ranges news = {
+        FIND(o, ALL_BLOCKS, .all = PAGED | MARKED, .none = IN_LAST_PAGE), lsgc};
+    if (news.blocks.count)
+        JUDGE(o, new_ranges, &news);
     CHANGE_ALL(o, ALL_BLOCKS, 0, PAGED | IN_LAST_PAGE);
     CHANGE_THOSE(o, ALL_BLOCKS, has_ranges ? PAGED : 0, 0, .any = WAS_HEALTHY | BAD);
     CHANGE_THOSE(o, ALL_BLOCKS, IN_LAST_PAGE, 0, .all = MARKED);
@@ -95,25 +90,15 @@ static bool judge_leads(struct oracle *o, bool blank)
     const struct extent missing = FIND(o, ALL_BLOCKS, .all = TRACKED, .none = EXEMPT | LED_TO);
     if (missing.count ? !is_overdue(o) : !HAS(o, ALL_BLOCKS, .all = BAD | LED_TO))
         return missing.count;
-    /* The text leaves in doubt whether the log has to show blocks written uncorrectable at all. */
     const struct extent lost =
         FIND(o, ALL_BLOCKS, .all = TRACKED, .none = EXEMPT | LED_TO | BY_COMMAND);
-    const struct extent named = lost.count ? lost : missing;
-    const bool stuck = missing.count && k->stands_still && o->habits->lba_log.was_frozen &&
-                       o->habits->lba_log.log_shows;
-    struct breach *breach = old_expect(
-        o, !missing.count,
-        ONE_OF({GLS_10, HAS(o, named, .all = WRITTEN_ELSEWHERE) ? IF_BROKEN : 0}, {LOG_07, !stuck},
-               {RAE_03, stuck || k->missed_change}, {LOG_07, IF_BROKEN}, {RAE_03, IF_BROKEN}),
-        binds_if(o->habits->lba_log.log_shows || lost.count ||
-                 (blank && o->habits->tracks_media_error)) |
-            (lost.count ? IF_UNREADABLE : 0),
-        "expected the log to lead to tracked " BLOCKS
-        " of namespace %u%s, got no range for them in %.1f s",
-        SPAN(named), o->facts.ns->nsid, stuck ? " after a read with RAE 0" : "",
-        seconds(o->time - k->changed_at));
-    if (breach)
-        breach->lba = named.start;
+    const struct log_history *h = &o->habits->lba_log;
+    const struct leads leads = {.missing = lost.count ? lost : missing,
+                                .by_command = !lost.count,
+                                .stands_still = missing.count && k->stands_still && h->was_frozen &&
+                                                h->log_shows,
+                                .has_no_elements = blank};
+    JUDGE(o, leads, &leads);
     return false;
 }
 
@@ -128,23 +113,11 @@ static void judge_advice(struct oracle *o, bool advised_before)
     if (advised_before && !k->advises_scan && k->frozen == YES && k->seen_whole && !k->outdated &&
         o->habits->lba_log.log_keeps && !ANYWHERE(o, .all = UNANNOUNCED))
         k->scan_released = true;
-    /* A drive that has lost track of other blocks in the reset may advise a scan for those. */
-    if (k->scan_gone_before_reset && o->habits->lba_log.log_keeps &&
-        !ANYWHERE(o, .all = BAD, .none = BY_COMPONENT))
-        OLD_EXPECT(o, !ANYWHERE(o, .all = BY_COMPONENT | TO_SCAN | MARKED), LOG_09,
-                   BINDS | excused_if(o, true),
-                   "expected the released element with RATYPE 10h to stay gone over a controller "
-                   "reset, got its ranges again");
-    if (!k->scan_released || !k->taken_at)
-        return;
-    if (k->advises_scan && !k->scan_gone && !is_overdue(o))
-        k->behind = true;
-    else
-        OLD_EXPECT(
-            o, !k->advises_scan, LOG_09, BINDS,
-            "expected the element with RATYPE 10h to be gone after a read with RAE 0, got it "
-            "again");
-    k->scan_gone |= !k->advises_scan;
+    const bool is_known = k->scan_released && k->taken_at;
+    const bool may_lag = k->advises_scan && !k->scan_gone && !is_overdue(o);
+    JUDGE(o, scan_advice, &(struct advice){is_known && !may_lag});
+    k->behind |= is_known && may_lag;
+    k->scan_gone |= is_known && !k->advises_scan;
 }
 
 /* Marks what the page says of one namespace. False if it covers all of that without ranges. */
@@ -172,8 +145,16 @@ static bool mark_page(struct oracle *o, const struct lba_log *log)
 static bool judge_page(struct oracle *o, const struct lba_log *log, bool assembled)
 {
     struct log_knowledge *k = &o->log;
-    if (!judge_page_form(o, log, assembled))
+    const struct page page = describe_page(o, log, assembled);
+    JUDGE(o, log_page, &page);
+    if (!page.is_whole)
         return false;
+    for (struct log_element e = {0}; next_element(log, &e);) {
+        struct space *home = o->in;
+        enter(o, space_for(o, e.neid));
+        JUDGE(o, log_element, &e);
+        enter(o, home);
+    }
 
     const bool advised_before = k->advises_scan;
     k->advises_scan = k->behind = false;
@@ -225,27 +206,23 @@ static void released(struct oracle *o, bool known, bool alone)
     k->changed_at = o->time;
 }
 
-static void judge_acceptance(struct oracle *o, const struct command *c, uint16_t status)
+static void judge_refusal(struct oracle *o, const struct command *c, uint16_t status)
 {
     const struct log_knowledge *k = &o->log;
     const uint64_t offset = log_offset_of(c);
-    const bool has_offsets = o->facts.controller->lpa & LPA_EXTENDED;
+    const uint64_t end = offset + c->data_length;
     /* A read with RAE 0 may go by a fresh page, which may be only a header. */
     const uint64_t length = k->frozen == YES && (c->cdw10 & LOG_RAE) ? k->length : LBA_LOG_UNIT;
-    if (has_offsets && (offset > UINT32_MAX || (k->lslplen && offset > k->lslplen + 8 * MIB)))
-        OLD_EXPECT(o, status == STATUS_INVALID_FIELD, LOG_11, CERTAIN,
-                   "expected Invalid Field for offset %" PRIu64 " of log 0Eh, got %s", offset,
-                   status_phrase(status).text);
-    else if (offset + c->data_length <= length && (offset ? has_offsets : length > LBA_LOG_UNIT))
-        old_expect(o, !status,
-                   ONE_OF({LOG_06, status != 0}, {RAE_01, length > LBA_LOG_UNIT ? IF_BROKEN : 0}),
-                   BINDS, "expected %u bytes at offset %" PRIu64 " of log 0Eh, got %s",
-                   c->data_length, offset, status_phrase(status).text);
-    else if (!offset && c->data_length == LBA_LOG_UNIT &&
-             (o->facts.controller->oacs & OACS_GET_LBA_STATUS))
-        OLD_EXPECT(o, !status && !buffer_untouched(c->data, 8, LBA_LOG_UNIT), CAP_03, BINDS,
-                   "expected the header of log 0Eh with OACS bit 9 set, got %s",
-                   status ? status_phrase(status).text : "success without data");
+    const bool may_ask = offset ? o->facts.controller->lpa & LPA_EXTENDED : length > LBA_LOG_UNIT;
+    if (offset >= length || end > length || !may_ask)
+        return;
+    struct reread reread = {.is_piece = true,
+                            .offset_works = !offset || o->habits->lba_log.pieces_agree,
+                            .went_bad = end > LBA_LOG_UNIT && k->went_bad,
+                            .was_repaired = end > LBA_LOG_UNIT && k->was_repaired};
+    failed(&reread.difference, "expected %u bytes at offset %" PRIu64 " of log 0Eh, got %s",
+           c->data_length, offset, status_phrase(status).text);
+    JUDGE(o, log_reread, &reread);
 }
 
 /* Whether a read of the header alone shows the page that was frozen. */
@@ -264,7 +241,10 @@ void judge_lba_log(struct oracle *o, const struct command *c, const struct compl
     const uint64_t offset = log_offset_of(c);
     const bool retains = c->cdw10 & LOG_RAE;
     const bool far = offset > max64(k->lslplen, MOST_LBA_LOG);
-    judge_acceptance(o, c, done->status);
+    const struct answer_to read = {c, done};
+    JUDGE(o, log_read, &read);
+    if (done->status)
+        judge_refusal(o, c, done->status);
     if (done->status || far ||
         (!offset && buffer_untouched(c->data, 0, min64(c->data_length, 16)))) {
         /* A refused read releases nothing, but may have frozen the log. */
@@ -309,7 +289,6 @@ void log_blocks_changed(struct oracle *o, bool went_bad, bool may_track_more)
     k->went_bad |= went_bad;
     k->stands_still |= went_bad;
     k->was_repaired |= !went_bad;
-    k->missed_change |= k->frozen == YES && went_bad;
 }
 
 void log_restart(struct oracle *o, enum restart_kind kind)

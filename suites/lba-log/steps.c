@@ -1,5 +1,6 @@
 /* Reading and interpreting the log. log_watch.c has the waiting. */
 #include "suites/lba-log/steps.h"
+#include "suites/common/state.h"
 
 #include "suites/common/features.h"
 
@@ -16,7 +17,7 @@ static uint16_t read_piece(struct test *t, unsigned flags, uint8_t *bytes, uint6
 static bool has_log_alone(struct test *t)
 {
     static const char key;
-    enum { UNKNOWN, ABSENT, PRESENT } *known = run_notes(t, &key, sizeof *known);
+    enum answer *known = run_notes(t, &key, sizeof *known);
     uint32_t entry = 0;
     if (device_of(t)->offline)
         return captured_length(t, LID_LBA_STATUS);
@@ -24,10 +25,9 @@ static bool has_log_alone(struct test *t)
         return settings_of(t)->ocp || (supported_entry(t, LID_SUPPORTED, LID_LBA_STATUS, &entry) &&
                                        (entry & ENTRY_SUPPORTED));
     if (*known == UNKNOWN)
-        *known = read_piece(t, LOG_RELEASE, case_buffer(t, LBA_LOG_UNIT), 0, LBA_LOG_UNIT)
-                     ? ABSENT
-                     : PRESENT;
-    return *known == PRESENT;
+        *known =
+            read_piece(t, LOG_RELEASE, case_buffer(t, LBA_LOG_UNIT), 0, LBA_LOG_UNIT) ? NO : YES;
+    return *known == YES;
 }
 
 void with_lba_log(struct test *t)
@@ -111,8 +111,9 @@ struct lba_log glance_at_log(struct test *t)
 
 void skip_unless_sound(struct test *t, const struct lba_log *log)
 {
-    const struct rule *flaw = oracle_page_flaw(oracle_of(t), log);
-    DEPEND_ON(t, flaw, !flaw, "the log cannot be walked");
+    const struct page page = describe_page(oracle_of(t), log, true);
+    DEPEND_ON(t, page.stray_range ? LOG_04 : LOG_01, !page.stray_range && !page.overflows,
+              "the log cannot be walked");
     SKIP_UNLESS(t, log->needed <= log->held,
                 "the log's %" PRIu64 " bytes are more than can be read", log->needed);
 }
@@ -173,4 +174,20 @@ struct extent unlogged_area(struct test *t, uint64_t count)
     bool found = find_clean_area(t, count, usual_window(t), &log, &area);
     release_to(t, mark);
     return found ? area : clean_area(t, count);
+}
+
+bool plant_last_block(struct test *t, struct extent area)
+{
+    const struct extent last = one_block(namespace_of(t)->nsze - 1);
+    const bool usable = inside(last, writable(t)) && !overlap(last, area) && is_clean(t, last);
+    if (usable)
+        plant(t, ATYPE_TRACKED, last);
+    return usable;
+}
+
+void plant_with_last_block(struct test *t, unsigned blocks)
+{
+    const struct extent area = clean_area(t, blocks);
+    plant(t, ATYPE_TRACKED, area);
+    plant_last_block(t, area);
 }

@@ -32,6 +32,13 @@ bool find_element(struct test *t, const struct lba_log *log, uint8_t ratype,
                   struct log_element *element);
 /* A clean area that none of the log's ranges touches, if there is one; else any clean area. */
 struct extent unlogged_area(struct test *t, uint64_t count);
+/*
+ * Only there does a 1's based RNLB, or a coarse range that is not cut, leave the namespace. False
+ * if it is bad already, not writable, or in `area`.
+ */
+bool plant_last_block(struct test *t, struct extent area);
+/* For in_other_namespaces(): so that a wrong NEID, or a length that counts one element, shows. */
+void plant_with_last_block(struct test *t, unsigned blocks);
 
 /* The longer of LSIPI and LSIRI. */
 uint64_t current_interval(struct test *t);

@@ -1,5 +1,6 @@
 /* RI: the report interval, feature 15h. */
 #include "suites/common/features.h"
+#include "suites/common/state.h"
 
 GROUP(RI, .place = 80, .feature = GET_LBA_STATUS);
 
@@ -30,6 +31,49 @@ static const uint16_t samples[] = {0,    1,    2,    3,     5,     7,     10,   
                                    20,   30,   50,   100,   257,   300,   600,   1000,
                                    3000, 4099, 6000, 18000, 32768, 36000, 50021, 65535};
 
+CLAUSE(RI_01, 1, SHALL, "Set Features 15h returns LSIPI and the resulting LSIRI in Dword 0.",
+       .sources = {{TP_4016, "5.21.1.NEW"}, {NVM_1_2, "4.1.3.5"}});
+CLAUSE(RI_01, 2, SHALL,
+       "Get Features 15h with Select 0 and NSID 0 returns the two intervals that are in force.",
+       .sources = {{TP_4016, "5.21.1.NEW"}, {NVM_1_2, "4.1.3.5"}, {BASE_2_2, "4.4, 5.1.11.1"}});
+CLAUSE(RI_01, 3, SHALL, "A feature of the controller can be read and set with NSID FFFFFFFFh too.",
+       .sources = {{BASE_2_2, "4.4"}}, .no_check = "Only NSID 0 is sent.");
+CLAUSE(RI_01, 4, SHALL, "Each controller has its own feature 15h.",
+       .sources = {{NVM_1_2, "Figure 91"}}, .no_check = "It needs a second controller.");
+
+/* Whether Dword 0 shows the LSIPI that the host has sent, and not the drive's own. */
+static bool took_lsipi(const struct oracle *o, const struct answer_to *set)
+{
+    const uint32_t sent = set->command->cdw11;
+    return sends_other_lsipi(o, sent) && set->done->dw0 >> 16 == sent >> 16 && set->done->dw0;
+}
+
+static void expect_lsipi(struct oracle *o, const struct clause *clause,
+                         const struct completion *set)
+{
+    if (!set->status && o->intervals.has_lsipi)
+        expect(o, clause, set->dw0 >> 16 == o->intervals.lsipi, CERTAIN,
+               "expected LSIPI %u in Dword 0 of Set Features, got %u", o->intervals.lsipi,
+               set->dw0 >> 16);
+}
+
+ON(intervals_set, it)
+{
+    if (!took_lsipi(o, it))
+        expect_lsipi(o, RI_01_1, it->done);
+}
+
+ON(intervals_read, done)
+{
+    const struct interval_knowledge *k = &o->intervals;
+    const struct intervals got = split(done->dw0);
+    if (!done->status && k->has_lsiri && k->lsiri_was_set)
+        expect(o, RI_01_2, got.lsiri == k->lsiri && (k->lsipi_was_sent || got.lsipi == k->lsipi), 0,
+               "expected Get Features to agree with Dword 0 of the Set, LSIPI %u and LSIRI %u, got "
+               "%u and %u",
+               k->lsipi, k->lsiri, got.lsipi, got.lsiri);
+}
+
 CASE(RI_01, "Set returns both intervals, and Get agrees",
      .text = "Set Features 15h returns LSIPI and the resulting LSIRI in Dword 0, and a Get "
              "Features after it returns the same.",
@@ -42,6 +86,25 @@ CASE(RI_01, "Set returns both intervals, and Get agrees",
         current(t);
     }
     judged(t);
+}
+
+CLAUSE(RI_02, 1, SHALL, "The host cannot change LSIPI.",
+       .sources = {{TP_4016, "5.21.1.NEW"}, {NVM_1_2, "4.1.3.5"}},
+       .ruling = "A Set with another LSIPI may be refused, or the field may be ignored.");
+
+ON(intervals_set, it)
+{
+    if (took_lsipi(o, it))
+        expect_lsipi(o, RI_02_1, it->done);
+}
+
+ON(intervals_read, done)
+{
+    const struct interval_knowledge *k = &o->intervals;
+    if (!done->status && k->has_lsipi && k->lsipi_was_sent)
+        expect(o, RI_02_1, split(done->dw0).lsipi == k->lsipi, CERTAIN,
+               "expected LSIPI to stay %u after a Set with another, got %u", k->lsipi,
+               split(done->dw0).lsipi);
 }
 
 CASE(RI_02, "The host cannot change LSIPI",
@@ -61,6 +124,22 @@ CASE(RI_02, "The host cannot change LSIPI",
     }
     judged(t);
 }
+
+static bool has_select(const struct facts *facts)
+{
+    return facts->controller->oncs & ONCS_SELECT;
+}
+
+CLAUSE(RI_03, 1, SHALL,
+       "The default LSIRI equals LSIPI, and a reset brings it back unless another was saved.",
+       .sources = {
+           {TP_4016, "5.21.1.NEW"}, {NVM_1_2, "4.1.3.5"}, {BASE_2_2, "Figure 125, Figure 386"}});
+CLAUSE(RI_03, 2, SHALL, "With ONCS bit 4, Get Features 15h with Select 1 returns the default.",
+       .applies = has_select, .sources = {{BASE_2_2, "4.4, 5.1.11.1"}});
+CLAUSE(RI_03, 3, SHALL, "Select 1 returns a default that never changes for the other features too.",
+       .sources = {{BASE_2_2, "4.4, 5.1.11.1"}},
+       .no_check =
+           "HBS-04 judges that of feature 16h. Those of features 05h, 06h and 0Bh are not judged.");
 
 /* So that the current value is the wrong answer. */
 static void leave_the_default(struct test *t)
@@ -83,8 +162,8 @@ static void reset_brings_the_default(struct test *t)
     need_depth(t, cost_of_restart(BY_RESET));
     reset_controller(t);
     const struct intervals after = current(t);
-    SHALL(t, after.lsiri == after.lsipi, "expected LSIRI %u after a reset, as LSIPI is, got %u",
-          after.lsipi, after.lsiri);
+    CHECK(t, RI_03_1, after.lsiri == after.lsipi,
+          "expected LSIRI %u after a reset, as LSIPI is, got %u", after.lsipi, after.lsiri);
 }
 
 CASE(RI_03, "The default LSIRI equals LSIPI",
@@ -97,15 +176,29 @@ CASE(RI_03, "The default LSIRI equals LSIPI",
         try_part(t, NULL, reset_brings_the_default);
         try_part(t, NULL, leave_the_default);
         uint16_t status = get_feature(t, FID_LBA_STATUS, SELECT_DEFAULT, &dword);
-        SHALL(t, status == STATUS_SUCCESS,
+        CHECK(t, RI_03_2, status == STATUS_SUCCESS,
               "expected the default value, as ONCS bit 4 is set, got %s", status_text(t, status));
     } else {
         /* Without Select nothing can have been saved, so a reset brings the default back. */
         reset_controller(t);
         dword = feature_value(t, FID_LBA_STATUS);
     }
-    SHALL(t, split(dword).lsiri == lsipi, "expected a default LSIRI of %u, as LSIPI is, got %u",
-          lsipi, split(dword).lsiri);
+    CHECK(t, RI_03_1, split(dword).lsiri == lsipi,
+          "expected a default LSIRI of %u, as LSIPI is, got %u", lsipi, split(dword).lsiri);
+}
+
+CLAUSE(RI_04, 1, SHALL,
+       "Set Features 15h succeeds even for an LSIRI that the controller does not support.",
+       .sources = {{TP_4016, "5.21.1.NEW"}, {NVM_1_2, "4.1.3.5"}});
+
+ON(intervals_set, it)
+{
+    const uint16_t lsiri = split(it->command->cdw11).lsiri;
+    const bool is_current = o->intervals.has_lsiri && lsiri == o->intervals.lsiri;
+    if (!sends_other_lsipi(o, it->command->cdw11) && !is_current)
+        expect(o, RI_04_1, !it->done->status, CERTAIN,
+               "expected Set Features 15h to take LSIRI %u, or round it, got %s", lsiri,
+               status_phrase(it->done->status).text);
 }
 
 /* With --soak, the caller has tried every value. */
@@ -135,6 +228,12 @@ CASE(RI_04, "An unsupported LSIRI is not refused",
     skip_unless_rounded(t, met_one);
     judged(t);
 }
+
+CLAUSE(RI_05, 1, SHALL,
+       "An LSIRI that the controller does not support becomes the closest one that it does.",
+       .sources = {{TP_4016, "5.21.1.NEW"}, {NVM_1_2, "4.1.3.5"}},
+       .ruling = "A value is supported if it comes back unchanged, is the default, or is listed in "
+                 "the profile. A tie may go either way.");
 
 /* What the drive made of each LSIRI that was asked for. */
 struct rounding {
@@ -221,10 +320,10 @@ static void shall_be_closest(struct test *t, const struct rounding *r, uint32_t 
         best < VALUES && apart(value, best) < apart(value, answer) ? best : answer;
     if (closer != answer || (r->asked[answer] && !r->supported[answer]))
         set_intervals(t, r->lsipi, (uint16_t)value); /* so that the failure quotes this command */
-    SHALL(t, closer == answer,
+    CHECK(t, RI_05_1, closer == answer,
           "expected LSIRI %u to become %u, the closest supported value, got %u", value, closer,
           answer);
-    SHALL(t, !r->asked[answer] || r->supported[answer],
+    CHECK(t, RI_05_1, !r->asked[answer] || r->supported[answer],
           "expected LSIRI %u to become a supported value, got %u, which itself becomes %u", value,
           answer, r->answer[answer]);
 }
@@ -240,12 +339,12 @@ static void shall_match_the_profile(struct test *t, struct rounding *r)
         parse_number(stated->items[i], &value);
         listed[value] = true;
         ask(t, r, (uint32_t)value);
-        SHALL(t, r->supported[value],
+        CHECK(t, RI_05_1, r->supported[value],
               "expected LSIRI %" PRIu64 " unchanged, as the profile lists it, got %u", value,
               r->answer[value]);
     }
     for (uint32_t value = 0; value < VALUES; value++)
-        SHALL(t, !r->asked[value] || listed[r->answer[value]],
+        CHECK(t, RI_05_1, !r->asked[value] || listed[r->answer[value]],
               "expected LSIRI %u to become a value that the profile lists, got %u", value,
               r->answer[value]);
 }
@@ -270,7 +369,7 @@ static void ask_again(struct test *t, struct rounding *r)
         const struct completion set = set_intervals(t, deep && i % 2 ? 0 : r->lsipi, value);
         const uint16_t answer = split(set.dw0).lsiri;
         if (!set.status && split(set.dw0).lsipi == r->lsipi)
-            SHALL(t, apart(answer, value) <= apart(r->answer[value], value),
+            CHECK(t, RI_05_1, apart(answer, value) <= apart(r->answer[value], value),
                   "expected LSIRI %u to become %u, as it did before, got %u", value,
                   r->answer[value], answer);
     }
@@ -317,6 +416,28 @@ CASE(RI_05, "LSIRI is rounded to the closest supported value",
     }
     skip_unless_rounded(t, rounded);
     ask_again(t, &r);
+}
+
+CLAUSE(RI_06, 1, SHALL,
+       "An LSIRI that was not saved is gone after a controller reset or a power cycle.",
+       .sources = {
+           {TP_4016, "Figure 6"}, {BASE_2_2, "Figure 125, Figure 386"}, {NVM_1_2, "Figure 91"}});
+CLAUSE(
+    RI_06, 2, SHALL,
+    "After a reset, the controller's other features have their saved value, or else their default.",
+    .sources = {{BASE_2_2, "Figure 125, Figure 386"}},
+    .no_check = "HBS-04 judges feature 16h. Features 06h and 0Bh are not judged.");
+
+ON(intervals_read, done)
+{
+    const struct interval_knowledge *k = &o->intervals;
+    bool unsaved = k->was_reset && k->lsiri_was_set && k->lsiri != k->lsipi;
+    for (size_t i = 0; i < COUNT_OF(k->lasting); i++)
+        unsaved &= k->lsiri != k->lasting[i];
+    if (!done->status && unsaved)
+        expect(o, RI_06_1, split(done->dw0).lsiri != k->lsiri, 0,
+               "expected the saved or the default LSIRI after a restart, got the unsaved %u",
+               k->lsiri);
 }
 
 static void unsaved_value_is_lost(struct test *t, unsigned restart)

@@ -1,6 +1,7 @@
 /* GEN: the LBA Status Generation Counter. */
 #include "suites/common/features.h"
 #include "suites/common/namespaces.h"
+#include "suites/common/state.h"
 #include "suites/lba-log/steps.h"
 
 GROUP(GEN, .place = 70, .feature = GET_LBA_STATUS);
@@ -11,6 +12,24 @@ static bool lsgc_moved(struct test *t, const struct lba_log *log, struct watch *
 {
     (void)t;
     return log->lsgc != w->before->lsgc;
+}
+
+CLAUSE(GEN_01, 1, SHALL,
+       "LSGC advances when the ranges cover blocks that they did not cover at the last read.",
+       .sources = {{TP_4016, "Figure 5.14.1.NEW_Figure_1"}, {NVM_1_2, "Figure 109"}});
+
+static void expect_advance(struct oracle *o, const struct clause *clause,
+                           const struct new_ranges *it)
+{
+    expect(o, clause, it->lsgc != o->log.page_lsgc, CERTAIN,
+           "expected LSGC to advance from %u when the ranges newly cover " BLOCKS ", got it again",
+           o->log.page_lsgc, SPAN(it->blocks));
+}
+
+ON(new_ranges, it)
+{
+    if (o->log.page_lsgc != UINT16_MAX || it->lsgc != UINT16_MAX) /* or see GEN-04 */
+        expect_advance(o, GEN_01_1, it);
 }
 
 static void advances_for(struct test *t, struct extent blocks)
@@ -59,6 +78,10 @@ CASE(GEN_01, "LSGC advances when the ranges cover new blocks",
     try_part(t, NULL, advances_for_any_shape);
 }
 
+CLAUSE(GEN_02, 1, SHOULD, "LSGC holds still while the ranges cover no new block.",
+       .sources = {{TP_4016, "Figure 5.14.1.NEW_Figure_1"}, {NVM_1_2, "Figure 109"}},
+       .ruling = "A range that only shrinks or splits is nothing new.");
+
 static bool same_but_for_lsgc(const struct lba_log *a, const struct lba_log *b)
 {
     return a->needed == b->needed && !memcmp(a->bytes, b->bytes, 14) &&
@@ -102,11 +125,24 @@ CASE(GEN_02, "LSGC holds still while nothing is new",
         struct lba_log log = read_log(t);
         skip_unless_sound(t, &log);
         if (same_but_for_lsgc(&last, &log) || has_only_old_ranges(t, &last, &log))
-            SHOULD(t, retry_elsewhere_unless(t, log.lsgc == last.lsgc),
-                   "expected LSGC to stay %u while the log covers no new block, got %u", last.lsgc,
-                   log.lsgc);
+            CHECK(t, GEN_02_1, retry_elsewhere_unless(t, log.lsgc == last.lsgc),
+                  "expected LSGC to stay %u while the log covers no new block, got %u", last.lsgc,
+                  log.lsgc);
         last = log;
     }
+}
+
+CLAUSE(GEN_03, 1, SHALL, "LSGC persists over a controller reset and a power cycle.",
+       .sources = {{TP_4016, "Figure 5.14.1.NEW_Figure_1"}, {NVM_1_2, "Figure 109"}},
+       .ruling = "It may advance meanwhile, which is to move forward by less than half its range.");
+
+ON(lsgc_read, lsgc)
+{
+    if (o->log.has_lsgc && o->log.restarted)
+        expect(o, GEN_03_1, not_behind(o->log.lsgc, *lsgc, LSGC_RANGE),
+               CERTAIN | excused_if(o, true),
+               "expected LSGC to hold or advance from %u over the restart, got %u", o->log.lsgc,
+               *lsgc);
 }
 
 /* Steps the counter with new tracked blocks. False if it does not move. */
@@ -154,6 +190,25 @@ CASE(GEN_03, "LSGC survives a reset and a power cycle",
      .needs = WRITE | RESET | POWER_CYCLE)
 {
     for_each_restart(t, survives);
+}
+
+CLAUSE(GEN_04, 1, SHALL, "LSGC counts upwards, modulo 2^16.",
+       .sources = {{TP_4016, "Figure 5.14.1.NEW_Figure_1"}, {NVM_1_2, "Figure 109"}});
+CLAUSE(GEN_04, 2, SHALL, "From FFFFh, LSGC rolls over to 0.",
+       .sources = {{TP_4016, "Figure 5.14.1.NEW_Figure_1"}, {NVM_1_2, "Figure 109"}},
+       .ruling = "A counter that takes larger steps than one need not be seen at 0.");
+
+ON(lsgc_read, lsgc)
+{
+    if (o->log.has_lsgc && !o->log.restarted && *lsgc != o->log.lsgc)
+        expect(o, GEN_04_1, not_behind(o->log.lsgc, *lsgc, LSGC_RANGE), CERTAIN,
+               "expected LSGC to hold or advance from %u, modulo 2^16, got %u", o->log.lsgc, *lsgc);
+}
+
+ON(new_ranges, it)
+{
+    if (o->log.page_lsgc == UINT16_MAX)
+        expect_advance(o, GEN_04_2, it);
 }
 
 /* Walks the counter forward by making unreadable one of two places while the other is repaired. */
@@ -244,6 +299,6 @@ CASE(GEN_04, "LSGC wraps modulo 2^16",
         if (walk.steps % 256 == 0)
             show_progress(t, "counting", walk.lsgc, LSGC_RANGE);
     }
-    SHALL(t, !by_ones || landed == 0,
+    CHECK(t, GEN_04_2, !by_ones || landed == 0,
           "expected a counter that steps by one to pass through 0, got %u", landed);
 }

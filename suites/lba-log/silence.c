@@ -1,7 +1,20 @@
 /* AEN: when no alert may come. */
 #include "suites/common/interlude.h"
 #include "suites/common/namespaces.h"
+#include "suites/common/state.h"
 #include "suites/lba-log/alerts.h"
+
+CLAUSE(
+    AEN_02, 1, SHALL,
+    "No alert is sent while bit 13 of feature 0Bh is clear, whether it was cleared or never set.",
+    .sources = {{TP_4016, "Figure 1 (OAES), Figure 4"}, {NVM_1_2, "Figure 98"}});
+
+ON(listened, it)
+{
+    if (o->alert.notice.enabled == NO && (it->got_alert || o->causes))
+        expect(o, AEN_02_1, !it->got_alert, 0,
+               "expected no alert while bit 13 of feature 0Bh is clear, got one");
+}
 
 static bool notices_enabled(struct test *t)
 {
@@ -11,7 +24,7 @@ static bool notices_enabled(struct test *t)
 static struct release stay_silent(struct test *t, uint64_t duration)
 {
     struct extent blocks = unlogged_area(t, 8);
-    const struct release since = let_stragglers_pass(t);
+    const struct release since = let_old_alerts_pass(t);
     plant(t, ATYPE_TRACKED, blocks);
     try_part(t, NULL, fail_a_component);
     discount_tests(t);
@@ -34,7 +47,7 @@ static void disabled_while_one_is_coming(struct test *t)
     enable_alerts(t);
     ask_for_lsiri(t, 10);
     need_intervals(t, 1);
-    let_stragglers_pass(t);
+    let_old_alerts_pass(t);
     plant(t, ATYPE_TRACKED, block);
     enable_notice(t, NOTICE_LBA_STATUS, false);
     SKIP_UNLESS(t, !alert_within(t, event_lateness(t)), "an alert came before the bit was cleared");
@@ -53,6 +66,12 @@ static void disabled_by_a_reset(struct test *t)
     const uint64_t interval = shortest_interval(t);
     need_intervals(t, 1);
     stay_silent(t, quiet_for(interval));
+}
+
+static void first_silence_shows_nothing(struct test *t, unsigned never_set)
+{
+    SKIP_UNLESS(t, never_set, "the bit was set already");
+    SKIP(t, "alerts come later than the wait allowed for");
 }
 
 /* It goes early because the other cases set the bit. */
@@ -75,9 +94,7 @@ CASE(AEN_02, "No alert comes while the notice is disabled",
     const uint64_t took = control.took;
     skip_unless_it_came(t, control);
     if (!never_set || took > quiet_for(interval))
-        partial(t, "never set: %s",
-                never_set ? "alerts come later than the wait allowed for"
-                          : "the bit was set already");
+        try_part_with(t, "never set", first_silence_shows_nothing, never_set);
 
     enable_notice(t, NOTICE_LBA_STATUS, false);
     DEPEND_ON(t, AEN_01, !notices_enabled(t), "the bit cannot be cleared");
@@ -88,13 +105,18 @@ CASE(AEN_02, "No alert comes while the notice is disabled",
     try_part(t, "cleared by a reset", disabled_by_a_reset);
 }
 
+CLAUSE(AEN_06, 1, SHALL, "No second alert is sent while LSGC is unchanged.",
+       .binds = has_no_alert_threshold, .binds_when = "with no-alert-threshold in the profile",
+       .sources = {{TP_4016, "5.21.1.NEW"}, {NVM_1_2, "4.1.3.5"}});
+
 /* For an alert that has come. False if LSGC has moved, as that of a lagging log may. */
 static bool is_a_repeat(struct test *t, uint16_t lsgc)
 {
     if (glance_at_log(t).lsgc != lsgc)
         return false;
-    SHALL_IF(t, declares(t, "no-alert-threshold"), retry_elsewhere_unless(t, false),
-             "expected no second alert while LSGC stays %u, got one", lsgc);
+    declares(t, "no-alert-threshold");
+    CHECK(t, AEN_06_1, retry_elsewhere_unless(t, false),
+          "expected no second alert while LSGC stays %u, got one", lsgc);
     return true;
 }
 
@@ -113,7 +135,7 @@ static void no_reminder(struct test *t)
     if (alert_within(t, max64(quiet_for(current_interval(t)), long_wait(t))))
         DEPEND_ON(t, GEN_02, is_a_repeat(t, lsgc), "LSGC does not hold still");
     else
-        checked(t);
+        clause_held(t, AEN_06_1);
 }
 
 CASE(AEN_06, "No second alert comes while LSGC is unchanged",
@@ -135,7 +157,7 @@ CASE(AEN_06, "No second alert comes while LSGC is unchanged",
             /* The silence was the drive's choice, not a masked event. */
             skip_unless_it_came(
                 t, break_silence(t, (struct release){.lsgc = lsgc}, blocks, (struct extent){0}));
-            checked(t);
+            clause_held(t, AEN_06_1);
             untrack(t, first);
             untrack(t, blocks);
             try_part(t, "other commands and a long wait", no_reminder);
@@ -146,6 +168,17 @@ CASE(AEN_06, "No second alert comes while LSGC is unchanged",
     }
     DEPEND_ON(t, GEN_02, false, "LSGC does not hold still");
 }
+
+CLAUSE(AEN_09, 1, SHALL, "No alert is sent without tracked blocks or the failure of a component.",
+       .sources = {{TP_4016, "5.21.1.NEW"}, {NVM_1_2, "4.1.3.5"}},
+       .ruling = "Blocks that were rewritten, and covered by Get LBA Status, before LSIRI passed "
+                 "are no cause, even if the frozen log shows them.");
+CLAUSE(
+    AEN_09, 2, SHALL,
+    "No event is reported while its log cannot be read because the media are not ready.",
+    .sources = {{BASE_2_2, "5.1.2"}},
+    .no_check =
+        "The suite does not enable a controller in the mode that is ready independent of media.");
 
 static bool has_tracked(struct test *t, uint32_t nsid)
 {
@@ -183,7 +216,7 @@ static void shall_not_cry_wolf(struct test *t, uint64_t duration, const char *wh
         SKIP_UNLESS(t, !trouble, "an alert came, and %s, so it may have had a cause", trouble);
     }
     /* The first may be due to an earlier component failure. */
-    SHALL(t, retry_elsewhere_unless(t, !came),
+    CHECK(t, AEN_09_1, retry_elsewhere_unless(t, !came),
           "expected no alert without tracked blocks or a component failure%s, got one", when);
 }
 
@@ -201,7 +234,7 @@ static void rewritten_in_time(struct test *t, unsigned freeze)
     if (freeze != FROZEN_WITH_IT)
         need_intervals(t, 2);
     const struct extent block = unlogged_area(t, 1);
-    const struct release since = let_stragglers_pass(t);
+    const struct release since = let_old_alerts_pass(t);
     if (freeze == FROZEN_BEFORE_IT)
         freeze_log(t);
     plant(t, ATYPE_TRACKED, block);
@@ -224,7 +257,7 @@ static void despite_other_things(struct test *t)
 {
     need_intervals(t, 1);
     skip_if_anything_tracked(t, "it needs a drive without tracked blocks");
-    let_stragglers_pass(t);
+    let_old_alerts_pass(t);
     do_other_things(t, LID_LBA_STATUS);
     shall_not_cry_wolf(t, max64(quiet_for(current_interval(t)), long_wait(t)), "");
 }

@@ -1,6 +1,7 @@
 /* RAE: freezing the LBA Status Information log. */
 #include "suites/common/interlude.h"
 #include "suites/common/namespaces.h"
+#include "suites/common/state.h"
 #include "suites/lba-log/steps.h"
 
 GROUP(RAE, .place = 60, .feature = GET_LBA_STATUS);
@@ -40,6 +41,17 @@ static struct lba_log freeze_without(struct test *t, struct extent blocks)
     if (!survey_to_end(t, ATYPE_TRACKED, 0).count && await_log(t, &watch))
         return watch.log;
     return freeze_log(t);
+}
+
+CLAUSE(RAE_01, 1, SHALL,
+       "After a read with RAE 1, the log does not change until a read with RAE 0, even when more "
+       "blocks go bad.",
+       .sources = {{TP_4016, "8.NEW"}, {NVM_1_2, "5.2.1"}});
+
+ON(log_reread, it)
+{
+    if (it->went_bad ? it->offset_works : !it->is_piece && !it->was_repaired)
+        expect(o, RAE_01_1, it->same, 0, "%s", it->difference.text);
 }
 
 /* With news waiting: a freeze has no time limit, and only a read of its own log ends it. */
@@ -105,6 +117,16 @@ CASE(RAE_01, "A frozen log ignores new bad blocks",
     try_part_with(t, NULL, short_read_freezes, 8);
 }
 
+CLAUSE(RAE_02, 1, SHALL,
+       "The frozen log does not change when blocks are rewritten and Get LBA Status is run.",
+       .sources = {{TP_4016, "8.NEW"}, {NVM_1_2, "5.2.1"}});
+
+ON(log_reread, it)
+{
+    if (it->was_repaired && !it->went_bad && it->offset_works)
+        expect(o, RAE_02_1, it->same, 0, "%s", it->difference.text);
+}
+
 CASE(RAE_02, "A frozen log ignores repairs",
      .text = "After a read of log 0Eh with RAE 1, no byte of it changes when blocks are rewritten "
              "and Get LBA Status is run.",
@@ -127,6 +149,24 @@ CASE(RAE_02, "A frozen log ignores repairs",
     skip_unless_log_moves(t, &shown.log);
 }
 
+CLAUSE(RAE_03, 1, SHALL,
+       "After a read with RAE 0 the log may change again, and shows what happened while it was "
+       "frozen.",
+       .sources = {{TP_4016, "5.14.1.NEW, 8.NEW"}, {NVM_1_2, "4.1.4.5, 5.2.1"}});
+
+ON(leads, it)
+{
+    if (!it->stands_still)
+        return;
+    struct breach *breach =
+        expect(o, RAE_03_1, false, it->by_command ? 0 : IF_UNREADABLE,
+               "expected the log to lead to tracked " BLOCKS
+               " of namespace %u after a read with RAE 0, got no range for them in %.1f s",
+               SPAN(it->missing), o->facts.ns->nsid, seconds(o->time - o->log.changed_at));
+    if (breach)
+        breach->lba = it->missing.start;
+}
+
 CASE(RAE_03, "A read with RAE 0 ends the freeze",
      .text = "A read of log 0Eh with RAE 0 ends the freeze, and later reads show what happened "
              "meanwhile.",
@@ -146,8 +186,10 @@ CASE(RAE_03, "A read with RAE 0 ends the freeze",
                           .blocks = blocks};
     const bool thawed = await_log(t, &watch);
     SKIP_UNLESS(t, thawed || required, "new blocks add nothing to this drive's log");
-    if (required)
-        judged(t);
-    else
-        checked(t);
+    /* The control has shown that the log takes in such blocks when no freeze comes between. */
+    SKIP_UNLESS(t, thawed || saw_breach(t, LOG_07), "the log need not have shown the blocks");
+    CHECK(t, RAE_03_1, retry_elsewhere_unless(t, thawed),
+          "expected the log to lead to tracked %s after a read with RAE 0, got no range for them "
+          "in %.1f s",
+          blocks_text(t, blocks), seconds(watch.took));
 }

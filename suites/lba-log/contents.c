@@ -1,11 +1,53 @@
 /* LOG: what the LBA Status Information log has to lead to, and what it has to let go of. */
 #include "suites/common/namespaces.h"
+#include "suites/common/state.h"
 #include "suites/lba-log/steps.h"
 #include "suites/lba-status/bulk.h"
 
+static bool offers_write_uncorrectable(const struct facts *facts)
+{
+    return facts->controller->oncs & ONCS_WRITE_UNCORRECTABLE;
+}
+
+CLAUSE(LOG_07, 1, SHALL,
+       "The log leads a host to every tracked block: by a range in the element of its namespace, "
+       "by NLRD FFFFFFFFh, or by no elements with ESTULB above 0.",
+       .sources = {{TP_4016, "5.14.1.NEW"}, {NVM_1_2, "4.1.4.5, Figures 109 to 111"}},
+       .ruling = "Blocks of a released RATYPE 10h element are exempt. A log that stays empty fails "
+                 "for a tracked media error.");
+CLAUSE(LOG_07, 2, SHOULD, "The log leads to blocks that were written uncorrectable.",
+       .applies = offers_write_uncorrectable,
+       .sources = {{TP_4016, "5.14.1.NEW"}, {NVM_1_2, "4.1.4.5"}},
+       .ruling = "The text leaves in doubt whether it has to, so a log that has never shown a "
+                 "block only warns.");
+CLAUSE(LOG_07, 3, SHOULD, "The log leads to blocks that were tracked before the run.",
+       .sources = {{TP_4016, "5.14.1.NEW"}, {NVM_1_2, "4.1.4.5"}},
+       .ruling =
+           "It only warns, as they may have been in a RATYPE 10h element that some host released.");
+CLAUSE(LOG_07, 4, SHALL, "ESTULB estimates the number of potentially unrecoverable blocks.",
+       .sources = {{TP_4016, "Figure 5.14.1.NEW_Figure_1"}, {NVM_1_2, "Figure 109"}},
+       .untestable = "No accuracy is required of it, and it may be 0 or unknown.");
+
+ON(leads, it)
+{
+    const bool in_doubt = it->by_command && !o->habits->lba_log.log_shows &&
+                          !(it->has_no_elements && o->habits->tracks_media_error);
+    if (it->stands_still) /* see RAE-03 */
+        return;
+    if (!it->missing.count && HAS(o, ALL_BLOCKS, .all = BY_COMMAND | LED_TO))
+        oracle_reach(o, LOG_07_2);
+    struct breach *breach = expect(
+        o, in_doubt ? LOG_07_2 : LOG_07_1, !it->missing.count, it->by_command ? 0 : IF_UNREADABLE,
+        "expected the log to lead to tracked " BLOCKS
+        " of namespace %u, got no range for them in %.1f s",
+        SPAN(it->missing), o->facts.ns->nsid, seconds(o->time - o->log.changed_at));
+    if (breach)
+        breach->lba = it->missing.start;
+}
+
 enum { RUNS = 6, MOST_ELSEWHERE = 48 };
 
-struct sightings {
+struct planted {
     struct extent runs[RUNS];
     bool exempt[RUNS]; /* seen with RATYPE 10h, which a read with RAE 0 releases */
     struct bulk bulk;  /* these too, if it has any runs */
@@ -19,7 +61,7 @@ struct sightings {
     size_t elsewhere_count;
 };
 
-static bool leads_to_bulk(struct test *t, const struct lba_log *log, struct sightings *s)
+static bool leads_to_bulk(struct test *t, const struct lba_log *log, struct planted *s)
 {
     const struct bulk *bulk = &s->bulk;
     for (uint32_t i = 0; i < bulk->runs + (bulk->long_run.count != 0); i++) {
@@ -34,7 +76,7 @@ static bool leads_to_bulk(struct test *t, const struct lba_log *log, struct sigh
 
 static bool leads_to_all(struct test *t, const struct lba_log *log, struct watch *w)
 {
-    struct sightings *s = w->context;
+    struct planted *s = w->context;
     bool all = true;
     skip_unless_sound(t, log);
     for (size_t i = 0; i < RUNS; i++) {
@@ -76,12 +118,17 @@ static void should_lead_to_old_blocks(struct test *t, const struct lba_log *log,
             led = lead_in(t, log, ns->nsid, one_block(blocks.start + at)).kind != NO_LEAD;
         DEPEND_ON(t, first_breach(t, NULL), led || !first_breach(t, NULL),
                   "its lists cannot be trusted");
-        /* Only a warning: they may have been in a RATYPE 10h element that some host released. */
-        SHOULD(t, retry_elsewhere_unless(t, led),
-               "expected the log to lead to tracked %s of namespace %u, got no range for them",
-               blocks_text(t, blocks), ns->nsid);
+        CHECK(t, LOG_07_3, retry_elsewhere_unless(t, led),
+              "expected the log to lead to tracked %s of namespace %u, got no range for them",
+              blocks_text(t, blocks), ns->nsid);
     }
     release_to(t, mark);
+}
+
+static void reaches_every_namespace(struct test *t)
+{
+    const char *trouble = other_namespaces(t, true).trouble;
+    SKIP_UNLESS(t, !trouble, "%s", trouble);
 }
 
 static void leads_to_every_namespace(struct test *t, const struct lba_log *log)
@@ -90,8 +137,7 @@ static void leads_to_every_namespace(struct test *t, const struct lba_log *log)
     for (size_t i = 0; i < others.count; i++)
         should_lead_to_old_blocks(t, log, &others.usable[i]);
     should_lead_to_old_blocks(t, log, namespace_of(t));
-    if (others.trouble)
-        partial(t, "every namespace: %s", others.trouble);
+    try_part(t, "every namespace", reaches_every_namespace);
 }
 
 /* Where RSLBA has the most bits. */
@@ -101,7 +147,7 @@ static struct extent far_end(struct test *t)
     return intersection(writable(t), between(nsze - min64(nsze, 65536), nsze));
 }
 
-static void choose_runs(struct test *t, struct sightings *s)
+static void choose_runs(struct test *t, struct planted *s)
 {
     for (unsigned i = 0; i < RUNS; i++) {
         struct extent area;
@@ -113,15 +159,15 @@ static void choose_runs(struct test *t, struct sightings *s)
     s->runs[2].count = 19;
 }
 
-static struct sightings *sightings_of(struct test *t)
+static struct planted *planted_in(struct test *t)
 {
     static const char key;
-    return case_notes(t, &key, sizeof(struct sightings));
+    return case_notes(t, &key, sizeof(struct planted));
 }
 
 static void give_last_run_a_media_error(struct test *t)
 {
-    struct sightings *s = sightings_of(t);
+    struct planted *s = planted_in(t);
     skip_unless_allowed(t, MEDIA_ERROR);
     plant_unseen(t, BY_HOOK, s->runs[RUNS - 1]);
     s->last_by_hook = reported(t, ATYPE_TRACKED, s->runs[RUNS - 1]);
@@ -129,7 +175,7 @@ static void give_last_run_a_media_error(struct test *t)
 
 static void plant_elsewhere(struct test *t, unsigned runs)
 {
-    struct sightings *s = sightings_of(t);
+    struct planted *s = planted_in(t);
     for (unsigned i = 0; i < runs && s->elsewhere_count < MOST_ELSEWHERE; i++) {
         struct extent blocks;
         if (!i || !find_clean_area(t, 8, far_end(t), NULL, &blocks))
@@ -144,7 +190,7 @@ static void plant_many(struct test *t)
 {
     const struct bulk bulk = plant_bulk(t, ATYPE_TRACKED);
     skip_unless_listed(t, ATYPE_TRACKED, &bulk);
-    sightings_of(t)->bulk = bulk;
+    planted_in(t)->bulk = bulk;
 }
 
 /* It goes early because other cases release RATYPE 10h elements, which exempts their blocks. */
@@ -155,7 +201,7 @@ CASE(LOG_07, "The log leads to every tracked block",
      .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = WRITE,
      .head_start = 2)
 {
-    struct sightings *s = sightings_of(t);
+    struct planted *s = planted_in(t);
     skip_unless_allowed(t, WRITE);
     choose_runs(t, s);
     read_log(t);
@@ -178,6 +224,10 @@ CASE(LOG_07, "The log leads to every tracked block",
     if (!s->exempt[0])
         leads_to_every_namespace(t, &watch.log);
 }
+
+CLAUSE(LOG_08, 1, SHOULD, "A namespace with no known bad blocks has no element.",
+       .sources = {{TP_4016, "5.14.1.NEW"}, {NVM_1_2, "4.1.4.5"}},
+       .ruling = "Rewritten blocks may count as known until Get LBA Status has covered them.");
 
 static bool has_no_element(struct test *t, const struct lba_log *log, struct watch *w)
 {
@@ -207,9 +257,9 @@ static void element_goes(struct test *t, unsigned atype)
     bool vanished = await_log(t, &gone);
     SKIP_UNLESS(t, vanished || !survey_to_end(t, ATYPE_TRACKED, 0).count,
                 "the drive found new bad blocks");
-    SHOULD(t, vanished,
-           "expected no element for namespace %u, got one %.1f s after its last repair",
-           namespace_of(t)->nsid, seconds(gone.took));
+    CHECK(t, LOG_08_1, vanished,
+          "expected no element for namespace %u, got one %.1f s after its last repair",
+          namespace_of(t)->nsid, seconds(gone.took));
 }
 
 CASE(LOG_08, "A namespace with nothing to report has no element",
@@ -222,6 +272,26 @@ CASE(LOG_08, "A namespace with nothing to report has no element",
     writable_namespaces(t, &count);
     try_part_with(t, count > 1 ? "the first namespace" : NULL, element_goes, ATYPE_SCAN);
     in_other_namespaces(t, element_goes, ATYPE_SCAN);
+}
+
+CLAUSE(LOG_09, 1, SHALL,
+       "After a read with RAE 0, an element with RATYPE 10h is not reported again until another "
+       "component fails.",
+       .sources = {{TP_4016, "5.14.1.NEW"}, {NVM_1_2, "4.1.4.5"}});
+
+ON(scan_advice, it)
+{
+    /* A drive that has lost track of other blocks in the reset may advise a scan for those. */
+    if (o->log.scan_gone_before_reset && o->habits->lba_log.log_keeps &&
+        !ANYWHERE(o, .all = BAD, .none = BY_COMPONENT))
+        expect(o, LOG_09_1, !ANYWHERE(o, .all = BY_COMPONENT | TO_SCAN | MARKED),
+               excused_if(o, true),
+               "expected the released element with RATYPE 10h to stay gone over a controller "
+               "reset, got its ranges again");
+    if (it->was_released)
+        expect(o, LOG_09_1, !o->log.advises_scan, 0,
+               "expected the element with RATYPE 10h to be gone after a read with RAE 0, got it "
+               "again");
 }
 
 static bool recommends_scan(struct test *t, const struct lba_log *log, struct watch *w)
