@@ -38,7 +38,6 @@ enum {
     EXCUSED = 1 << 2,       /* a fabric has given this host a new controller, with its own state */
     IF_UNREADABLE = 1 << 3, /* it stands only if a read of block `lba` then fails */
     IF_READABLE = 1 << 4,
-    IN_REASON = 1 << 5, /* it is in a telemetry header, and not in the data */
     BY_OTHERS = 1 << 6, /* with EXCUSED: no fault, but someone else has spoiled the trial */
 };
 
@@ -97,8 +96,6 @@ struct error oracle_other_events(const struct oracle *o);
 void oracle_wait(struct oracle *o, uint64_t time);
 /* It has been told of every event up to that time. */
 void oracle_silence(struct oracle *o, uint64_t time);
-/* The saved pages show that they were read with ETDAS 1. */
-void oracle_suppose_etdas(struct oracle *o);
 
 /* Each in turn since it was last asked, and then false. */
 bool oracle_take_breach(struct oracle *o, struct breach *breach);

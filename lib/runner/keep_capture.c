@@ -70,7 +70,7 @@ static void save(struct test *t, bool area_4)
         unlink(draft);
         SKIP_UNLESS(t, !cause, UNSAVED "which could not be saved: %s", strerror(cause));
     }
-    DEPEND_ON(t, TEL_06, false, UNSAVED "which could not be read whole");
+    DEPEND_ON(t, first_breach(t, NULL), false, UNSAVED "which could not be read whole");
 }
 
 static bool set_etdas(struct test *t, uint8_t *behavior, uint8_t etdas)

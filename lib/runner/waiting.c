@@ -71,10 +71,12 @@ void request_events(struct test *t)
         skip_for_obstacle(t, NOT_EXERCISED, &device->error);
 }
 
+const struct rule *rule_of_event_requests;
+
 void listen_for_events(struct test *t)
 {
     request_events(t);
-    DEPEND_ON(t, CAP_09, !device_of(t)->event_refusal,
+    DEPEND_ON(t, rule_of_event_requests, !device_of(t)->event_refusal,
               "the controller refuses event requests with status %03Xh",
               device_of(t)->event_refusal);
     oracle_listening(oracle_of(t), now(t));

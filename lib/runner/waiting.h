@@ -12,3 +12,5 @@ void request_events(struct test *t);
 /* The same, and skips if the controller has refused it. */
 void listen_for_events(struct test *t);
 bool await_event(struct test *t, uint64_t deadline, struct event *event);
+/* Where a skip points if the controller refuses event requests. The suites set it. */
+extern const struct rule *rule_of_event_requests;

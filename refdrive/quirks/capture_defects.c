@@ -123,7 +123,7 @@ const struct quirk capture_defects[] = {
     {"other-log-releases-capture", "a read of the health log with RAE 0 clears Data Available",
      "TEL-11", .after = release_for_the_health_log},
     {"release-not-saved", "a power cycle brings back a capture that was released", "TEL-13",
-     .at = AFTER_POWER_ON, .then = bring_capture_back},
+     .also = "TEL-11", .at = AFTER_POWER_ON, .then = bring_capture_back},
     {"notice-for-create", "Create raises the Telemetry Log Changed notice", "TEL-14",
      .on = TELEMETRY_LOG, .after = notify_for_create},
     {"offset-keeps-notice", "a read with RAE 0 at an offset does not clear the telemetry notice",

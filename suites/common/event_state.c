@@ -47,20 +47,6 @@ static void events_enable(struct oracle *o, enum answer alerts, enum answer noti
     enable(o, &o->telemetry.notice, notices);
 }
 
-ON(event_config_reply, it)
-{
-    const bool alerts = o->facts.controller->oacs & OACS_GET_LBA_STATUS;
-    if (!(o->facts.controller->lpa & LPA_TELEMETRY) || !(it->changed & NOTICE_TELEMETRY))
-        return;
-    if (it->set && it->status && !(alerts && (it->changed & NOTICE_LBA_STATUS)))
-        OLD_EXPECT(o, false, TEL_14, BINDS, "expected Set Features 0Bh to work with %08Xh, got %s",
-                   it->value, status_phrase(it->status).text);
-    if (!it->set && !it->status && (o->event_config.were_set & NOTICE_TELEMETRY))
-        OLD_EXPECT(o, false, TEL_14, BINDS,
-                   "expected bit 10 of feature 0Bh to read back as it was set, got %08Xh",
-                   it->value);
-}
-
 void judge_event_config(struct oracle *o, bool set, uint32_t value, uint16_t status)
 {
     struct event_config *k = &o->event_config;
@@ -242,29 +228,6 @@ static void judge_alert(struct oracle *o, const struct arrival *alert)
     a->notice.spent |= !alert->may_be_old;
 }
 
-ON(telemetry_notice_came, it)
-{
-    struct telemetry_knowledge *k = &o->telemetry;
-    OLD_EXPECT(o, (it->dw0 & 0xffff07) == (LID_CONTROLLER_TELEMETRY << 16 | TELEMETRY_KIND), TEL_14,
-               BINDS | CERTAIN, "expected type 2, information 02h and log 08h, got Dword 0 %08Xh",
-               it->dw0);
-    OLD_EXPECT(o, it->may_be_old || k->notice.enabled != NO, TEL_14, BINDS,
-               "expected no notice with bit 10 of feature 0Bh clear, got one");
-    if (k->notice_due && o->habits->notifies)
-        count_test(o, TEL_16);
-    o->habits->notifies = true;
-}
-
-ON(telemetry_notice_missing, it)
-{
-    old_expect(
-        o, false,
-        ONE_OF({TEL_16, o->habits->notifies}, {TEL_14, o->habits->notifies ? IF_BROKEN : FITS}),
-        binds_if(!it->unheard),
-        "expected a notice within %.1f s of a capture that set Data Available, got %s",
-        seconds(o->facts.grace), oracle_other_events(o).text);
-}
-
 bool is_garbled_event(uint32_t dw0)
 {
     enum { ERROR = 0, HEALTH = 1, RESERVED = 5 };
@@ -285,7 +248,7 @@ static uint8_t log_behind(const struct oracle *o, uint32_t dw0)
     if (lid == LID_CONTROLLER_TELEMETRY || (dw0 & 0xff07) == TELEMETRY_KIND)
         return LID_CONTROLLER_TELEMETRY;
     const bool may_be_alert = alert->enabled == YES && o->causes;
-    const bool may_be_telemetry = telemetry->enabled == YES && o->telemetry.host.other_captured;
+    const bool may_be_telemetry = telemetry->enabled == YES && o->telemetry.was_asked;
     if (!is_garbled_event(dw0) || may_be_alert == may_be_telemetry)
         return 0;
     return may_be_alert ? LID_LBA_STATUS : LID_CONTROLLER_TELEMETRY;
@@ -301,6 +264,7 @@ void oracle_event(struct oracle *o, uint32_t dw0, uint64_t soonest, uint64_t tim
         const struct arrival notice = {dw0, time,
                                        may_be_old(o, &o->telemetry.notice, soonest, time)};
         JUDGE(o, telemetry_notice_came, &notice);
+        o->habits->notifies = true;
     } else {
         o->other_event_count++;
         o->other_event = dw0;

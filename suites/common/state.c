@@ -30,10 +30,8 @@ void oracle_forget(struct oracle *o, uint64_t time)
     o->causes = ANYWHERE(o, .all = DOUBTFUL) ? BY_ANYTHING : 0;
     o->log.may_advise_scan = true;
     features_restart(o);
-    o->features.behavior_was_reset = false;
     events_begin(o);
-    forget_capture(o, &o->telemetry.host);
-    forget_capture(o, &o->telemetry.own);
+    telemetry_forget(o);
 }
 
 void oracle_begin(struct oracle *o, struct facts facts, uint64_t time)
@@ -94,49 +92,23 @@ void oracle_wait(struct oracle *o, uint64_t time)
     o->time = time;
 }
 
-/* These logs are not about one namespace. True if the read was refused for its NSID. */
-static bool judge_log_nsid(struct oracle *o, const struct command *c, uint16_t status)
-{
-    const uint8_t lid = selector_of(c);
-    const unsigned how = binds_if(from_2_1(o)) | CERTAIN;
-    if (c->nsid == NSID_ALL || (lid != LID_ERRORS && lid != LID_HOST_TELEMETRY &&
-                                lid != LID_CONTROLLER_TELEMETRY && lid != LID_LBA_STATUS))
-        return false;
-    if (c->nsid)
-        OLD_EXPECT(o,
-                   status == STATUS_INVALID_FIELD ||
-                       (status == STATUS_INVALID_NAMESPACE && !may_be_active(o, c->nsid)),
-                   CAP_10, how, "expected Invalid Field%s for log %02Xh with NSID %Xh, got %s",
-                   may_be_active(o, c->nsid) ? "" : " or Invalid Namespace", lid, c->nsid,
-                   status_phrase(status).text);
-    else if (status)
-        OLD_EXPECT(o, false, CAP_10, how, "expected log %02Xh to take NSID 0, got %s", lid,
-                   status_phrase(status).text);
-    return status;
-}
-
 static void judge_log(struct oracle *o, const struct command *c, const struct completion *done)
 {
     const uint8_t lid = selector_of(c);
-    if (judge_log_nsid(o, c, done->status))
+    if (done->status && c->nsid != NSID_ALL) /* it may have been refused for its NSID alone */
         return;
     if (lid == LID_LBA_STATUS)
         judge_lba_log(o, c, done);
     if ((lid == LID_HOST_TELEMETRY || lid == LID_CONTROLLER_TELEMETRY) &&
         (o->facts.controller->lpa & LPA_TELEMETRY))
-        judge_telemetry(o, c, done);
+        note_telemetry(o, c, done->status);
     if (lid == LID_ERRORS)
         judge_error_log(o, c, done);
 }
 
 static void judge_command(struct oracle *o, const struct command *c, const struct completion *done)
 {
-    if (o->features.acre == NO)
-        OLD_EXPECT(
-            o, !done->crd && done->status != STATUS_COMMAND_INTERRUPTED, HBS_03, BINDS | CERTAIN,
-            "expected no retry delay and no Command Interrupted with ACRE 0, got CRD %u with "
-            "status %03Xh",
-            done->crd, done->status);
+    JUDGE(o, any_completion, done);
     if (done->status)
         command_failed(o, c, done);
     if (done->status == STATUS_COMMAND_INTERRUPTED ||

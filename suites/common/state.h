@@ -10,6 +10,7 @@
 #include "suites/common/check.h"
 #include "suites/common/event_state.h"
 #include "suites/lba-log/state.h"
+#include "suites/telemetry/state.h"
 #include "suites/write-cache/state.h"
 
 /* What is known of a block. */
@@ -68,39 +69,6 @@ struct space {
     struct space *next;
 };
 
-/* Times here count the commands that have touched telemetry. */
-struct capture_knowledge {
-    bool known;
-    uint8_t header[TELEMETRY_BLOCK];
-    uint32_t header_seen;
-    uint32_t last_block[5];
-    uint32_t begun; /* earlier samples are of another capture */
-    uint32_t area_4_begun;
-    uint32_t restarted, other_captured, mcda_ignored; /* when that last happened */
-    bool has_generation;
-    uint8_t generation;
-    uint32_t generation_seen;
-    enum answer made_with_etdas;
-    bool is_ours;       /* this host has asked for it */
-    uint64_t looked_at; /* by the device's clock: before the last read of its header */
-    /* It stands only if the next header shows that no new capture came between. */
-    struct breach suspicion;
-};
-
-struct telemetry_knowledge {
-    struct capture_knowledge host, own;
-    bool created; /* and its header has not been seen yet */
-    enum { ANY_STATE, HELD, RELEASED, CLEAR } state;
-    bool undisturbed;   /* nothing has given it cause to change since it was seen */
-    unsigned asked_for; /* captures that have not shown yet */
-    enum answer asked_with_etdas;
-    bool has_mirror; /* log 07h has shown the state since then */
-    uint8_t mirrored_available, mirrored_generation;
-    uint64_t capture_due;
-    uint64_t notice_due;
-    struct notice_knowledge notice;
-};
-
 enum { MOST_ENTRIES = 256, MOST_FAILURES = 8 };
 
 struct error_knowledge {
@@ -124,13 +92,7 @@ struct error_knowledge {
 
 struct feature_knowledge {
     enum answer cache;
-    enum answer etdas;
-    enum answer acre;
-    bool has_behavior, behavior_was_reset, etdas_was_set;
-    uint8_t behavior[HOST_BEHAVIOR_SIZE];
 };
-
-enum { NEAR_SAMPLES = 1 << 16, FAR_SAMPLES = 1 << 12 };
 
 /* What outlasts a case: the drive's habits, and room that is too large to clear each time. */
 struct habits {
@@ -145,9 +107,7 @@ struct habits {
     bool flags_uncorrectable;
     bool tracks_media_error; /* of its own, as it does not flag it so */
     struct log_history lba_log;
-    bool captures; /* the hook has made one */
-    bool has_created;
-    unsigned mcda; /* of the last Create */
+    struct telemetry_history telemetry;
     bool notifies;
     bool other_notice; /* one that the suite does not clear has come since the last restart */
     bool tler_is_fixed;
@@ -160,12 +120,6 @@ struct habits {
         bool is_listed; /* blocks that the host has made bad have come back */
         uint32_t exact; /* BY_ flags: it has listed such blocks without their neighbours */
     } namespaces[1024];
-
-    uint64_t others_act_from[2]; /* on log 07h, and on log 08h */
-    uint32_t telemetry_clock;
-    struct sample {
-        uint32_t taken, block, crc, shape;
-    } samples[2][NEAR_SAMPLES + FAR_SAMPLES];
 };
 
 struct oracle {
@@ -195,7 +149,7 @@ struct oracle {
     struct interval_knowledge intervals;
     struct event_config event_config;
     struct alert_knowledge alert;
-    struct telemetry_knowledge telemetry;
+    struct telemetry_state telemetry;
     struct error_knowledge errors;
     struct feature_knowledge features;
 };
@@ -291,12 +245,6 @@ static inline bool has_others(const struct oracle *o)
     return o->facts.controller->has_others && !o->facts.offline;
 }
 
-static inline bool numbers_host_captures(const struct oracle *o)
-{
-    const struct id_controller *id = o->facts.controller;
-    return (id->lpa & LPA_DATA_AREA_4) || id->ver >= NVME_VERSION(2, 0);
-}
-
 static inline bool may_be_active(const struct oracle *o, uint32_t nsid)
 {
     return nsid_may_be_active(nsid, o->facts.controller->nn, o->facts.active,
@@ -337,21 +285,6 @@ struct question {
 void judge_list(struct oracle *o, const struct command *c, const struct completion *done);
 /* With the listed blocks MARKED, if they are the present namespace's. */
 void judge_listed(struct oracle *o, const struct question *q);
-/* telemetry.c and telemetry_header.c */
-void judge_telemetry(struct oracle *o, const struct command *c, const struct completion *done);
-void judge_header(struct oracle *o, const struct telemetry *h);
-void telemetry_restart(struct oracle *o, enum restart_kind kind);
-void forget_area_4(struct oracle *o);
-void forget_capture(struct oracle *o, struct capture_knowledge *k);
-/*
- * Whether a management controller or another host may have made `count` captures for log 07h, or
- * released log 08h, since its header was last read. If so, the capture is no longer known.
- */
-bool others_explain(struct oracle *o, struct capture_knowledge *k, unsigned count);
-/* What was seen of the capture at `then` has to hold still. */
-void expect_unchanged(struct oracle *o, struct capture_knowledge *k, uint32_t then,
-                      bool other_shape, bool holds, unsigned how, const char *what,
-                      const char *got);
 /* errors.c */
 void judge_error_log(struct oracle *o, const struct command *c, const struct completion *done);
 void command_failed(struct oracle *o, const struct command *c, const struct completion *done);

@@ -123,6 +123,14 @@ CLAUSE(TLER_05, 2, SHALL, "A namespace's TLER limits only the commands for that 
        .sources = {{NVM_1_2, "Figure 96"}});
 CLAUSE(TLER_05, 3, SHALL, "A shared namespace shows the same value through each controller.",
        .sources = {{NVM_1_2, "Figure 91"}}, .no_check = "It needs a second controller.");
+CLAUSE(TLER_05, 4, SHALL,
+       "A Set of feature 05h with NSID FFFFFFFFh reaches every attached namespace, or fails if "
+       "there are several domains.",
+       .sources = {{BASE_2_2, "4.4"}}, .no_check = "That NSID is not sent with this feature.");
+CLAUSE(TLER_05, 5, SHALL, "A Get with that NSID gets Invalid Namespace or Format.",
+       .sources = {{BASE_2_2, "4.4"}}, .no_check = "That NSID is not sent with this feature.");
+CLAUSE(TLER_05, 6, SHALL, "The feature is refused for NSID 0, and for an inactive or invalid one.",
+       .sources = {{BASE_2_2, "4.4"}}, .no_check = "Only active NSIDs are sent with this feature.");
 
 static uint32_t recovery_of(struct test *t, uint32_t nsid)
 {

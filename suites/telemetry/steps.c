@@ -41,7 +41,7 @@ void release_capture(struct test *t)
     read_header(t, LID_CONTROLLER_TELEMETRY, LOG_RELEASE, CAP_07);
 }
 
-/* The oracle tells by it which rule a missing block breaks. */
+/* Where a log ends depends on it. */
 static void show_etdas(struct test *t)
 {
     if ((controller_of(t)->lpa & LPA_DATA_AREA_4) && !device_of(t)->offline)
@@ -154,7 +154,8 @@ struct extent area_blocks(const struct test *t, const struct telemetry *header, 
     return between(1, min64((uint64_t)header->last_block[area] + 1, reachable_blocks(t)));
 }
 
-void file_shall_hold(struct test *t, const struct telemetry *header, unsigned area)
+void check_saved_length(struct test *t, const struct clause *clause, const struct telemetry *header,
+                        unsigned area)
 {
     uint64_t held = captured_length(t, header->lid);
     uint64_t claimed = ((uint64_t)header->last_block[area] + 1) * TELEMETRY_BLOCK;
@@ -168,15 +169,10 @@ void file_shall_hold(struct test *t, const struct telemetry *header, unsigned ar
                         held != ((uint64_t)header->last_block[earlier] + 1) * TELEMETRY_BLOCK,
                     "log-%02x.bin was saved only through area %u; save it with --data-area %u",
                     header->lid, earlier, area);
-    SHALL(t, held >= claimed,
+    CHECK(t, clause, held >= claimed,
           "expected log-%02x.bin to hold the %" PRIu64 " bytes that its header claims through area "
           "%u, got %" PRIu64 ": the drive returned too little, or the file was cut short",
           header->lid, claimed, area, held);
-}
-
-bool has_host_generation(const struct test *t)
-{
-    return (controller_of(t)->lpa & LPA_DATA_AREA_4) || controller_of(t)->ver >= NVME_VERSION(2, 0);
 }
 
 void prefer_area_4(struct test *t)
@@ -197,13 +193,44 @@ struct extent area_4_blocks(struct test *t, const struct telemetry *header)
                    shown ? end_of(area_blocks(t, header, 4)) : 0);
 }
 
-void note_if_alike(struct test *t, bool varied, uint8_t lid)
+static void skip_as_alike(struct test *t)
 {
-    if (!varied)
-        partial(t,
-                "the data of log %02Xh: its blocks are all alike, or there are none, so a change "
-                "or a mix-up might not show",
-                lid);
+    SKIP(t, "its blocks are all alike, or there are none, so a change or a mix-up might not show");
+}
+
+void need_varied_data(struct test *t, const struct reading *reading)
+{
+    if (!reading->varied)
+        try_part(t, case_text(t, "the data of log %02Xh", reading->header.lid), skip_as_alike);
+}
+
+void skip_for_soak(struct test *t)
+{
+    NEED(t, SOAKING, false, "it needs --soak");
+}
+
+void give_way(struct oracle *o, const struct clause *clause, const struct others_act *act)
+{
+    expect(o, clause, false, EXCUSED | BY_OTHERS, "%s", act->what);
+}
+
+static const struct capture_state *state_of(const struct test *t, uint8_t lid)
+{
+    const struct telemetry_state *all = &oracle_of(t)->telemetry;
+    return lid == LID_HOST_TELEMETRY ? &all->host : &all->own;
+}
+
+const char *difference(struct test *t, const struct reading *before, const struct reading *after)
+{
+    const uint8_t lid = after->header.lid;
+    const struct second_read *change = &state_of(t, lid)->last_change;
+    const bool numbered = lid != LID_HOST_TELEMETRY || numbers_host_captures(&oracle_of(t)->facts);
+    if (numbered && after->header.generation != before->header.generation)
+        return case_text(t, "generation number %u for %u", after->header.generation,
+                         before->header.generation);
+    if (after->changes == before->changes)
+        return NULL;
+    return case_text(t, "%s in block %" PRIu64, change->got, change->block);
 }
 
 struct digest {
@@ -263,7 +290,7 @@ struct reading read_capture(struct test *t, uint8_t lid)
         if (header_of(t, lid).generation != h.generation)
             continue;
         DEPEND_ON(t, first_breach(t, TEL_06), whole, "log %02Xh cannot be read whole", lid);
-        return (struct reading){h, digest.crc, digest.varied};
+        return (struct reading){h, digest.crc, digest.varied, state_of(t, lid)->changes};
     }
     skip_for(t, NOT_EXERCISED, (struct reason){.waits_on = first_breach(t, NULL)},
              "the generation number of log %02Xh changes during every read", lid);
@@ -271,12 +298,14 @@ struct reading read_capture(struct test *t, uint8_t lid)
 
 struct reading read_steady_capture(struct test *t, uint8_t lid)
 {
-    read_capture(t, lid);
-    const struct reading reading = read_capture(t, lid);
-    rely_on(t, lid == LID_HOST_TELEMETRY ? TEL_07 : TEL_06);
-    rely_on(t, TEL_08);
+    const struct reading first = read_capture(t, lid);
+    const struct reading second = read_capture(t, lid);
+    /* The controller may replace its own capture at any time. */
+    const bool steady = lid == LID_HOST_TELEMETRY ? !difference(t, &first, &second)
+                                                  : first.changes == second.changes;
+    DEPEND_ON(t, first_breach(t, NULL), steady, "log %02Xh changes from read to read", lid);
     discount_tests(t);
-    return reading;
+    return second;
 }
 
 void for_each_log(struct test *t, void (*body)(struct test *, unsigned))

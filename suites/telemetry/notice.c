@@ -4,6 +4,65 @@
 #include "suites/lba-log/alerts.h"
 #include "suites/telemetry/steps.h"
 
+CLAUSE(TEL_14, 1, SHALL,
+       "With bit 10 of feature 0Bh set, a notice is sent when Data Available goes from 0 to 1.",
+       .sources = {{BASE_2_2, "5.1.25.1.5, Figure 392"}});
+CLAUSE(TEL_14, 2, SHALL, "With that bit clear, none is sent.",
+       .sources = {{BASE_2_2, "5.1.25.1.5, Figure 392"}});
+CLAUSE(TEL_14, 3, SHALL, "The notice has type 2, information 02h and log 08h.",
+       .sources = {{BASE_2_2, "Figure 152"}},
+       .ruling = "An event with a meaningless Dword 0 counts as the notice that was due, and fails "
+                 "only here.");
+CLAUSE(TEL_14, 4, SHALL, "None is sent while Data Available stays 0.",
+       .sources = {{BASE_2_2, "5.1.25.1.5, Figure 392"}});
+CLAUSE(TEL_14, 5, SHALL, "A host can set and clear that bit, and it reads back as it was set.",
+       .sources = {{BASE_2_2, "5.1.25.1.5, Figure 392"}});
+CLAUSE(TEL_14, 6, SHOULD,
+       "A notice whose cause arose with no event request outstanding is sent once there is one.",
+       .sources = {{BASE_2_2, "5.1.2"}});
+
+ON(telemetry_notice_came, it)
+{
+    const struct telemetry_state *k = &o->telemetry;
+    expect(o, TEL_14_3, (it->dw0 & 0xffff07) == (LID_CONTROLLER_TELEMETRY << 16 | TELEMETRY_KIND),
+           CERTAIN, "expected type 2, information 02h and log 08h, got Dword 0 %08Xh", it->dw0);
+    if (k->notice.enabled == NO && !it->may_be_old)
+        expect(o, TEL_14_2, false, 0,
+               "expected no notice with bit 10 of feature 0Bh clear, got one");
+    if (k->notice_due)
+        oracle_reach(o, k->notice.unheard ? TEL_14_6 : TEL_14_1);
+}
+
+static void expect_notice(struct oracle *o, const struct clause *clause, bool came)
+{
+    expect(o, clause, came, 0,
+           "expected a notice within %.1f s of a capture that set Data Available, got %s",
+           seconds(o->facts.grace), came ? "one" : oracle_other_events(o).text);
+}
+
+ON(telemetry_notice_missing, it)
+{
+    if (it->unheard || !o->habits->notifies)
+        expect_notice(o, it->unheard ? TEL_14_6 : TEL_14_1, false);
+}
+
+ON(event_config_reply, it)
+{
+    const bool for_alerts =
+        (o->facts.controller->oacs & OACS_GET_LBA_STATUS) && (it->changed & NOTICE_LBA_STATUS);
+    const bool differs = it->changed & NOTICE_TELEMETRY;
+    if (!(o->facts.controller->lpa & LPA_TELEMETRY))
+        return;
+    if (it->set && differs && it->status && !for_alerts)
+        expect(o, TEL_14_5, false, 0, "expected Set Features 0Bh to work with %08Xh, got %s",
+               it->value, status_phrase(it->status).text);
+    if (!it->set && !it->status && differs && (o->event_config.were_set & NOTICE_TELEMETRY))
+        expect(o, TEL_14_5, false, 0,
+               "expected bit 10 of feature 0Bh to read back as it was set, got %08Xh", it->value);
+    if (!it->set && !it->status && !differs && (o->event_config.were_set & NOTICE_TELEMETRY))
+        oracle_reach(o, TEL_14_5);
+}
+
 static void none_with_only_the_other_bit(struct test *t)
 {
     need_depth(t, (struct cost){.time = SECOND, .captures = 1});
@@ -25,7 +84,7 @@ static void none_without_a_capture(struct test *t)
     do_other_things(t, LID_CONTROLLER_TELEMETRY);
     const bool came = notice_within(t, long_wait(t));
     SKIP_UNLESS(t, !moved_on(t, &before), "the drive has made a capture by itself");
-    SHALL(t, retry_elsewhere_unless(t, !came),
+    CHECK(t, TEL_14_4, retry_elsewhere_unless(t, !came),
           "expected no notice while Data Available stays 0, got one after a Create for log 07h and "
           "other commands");
 }
@@ -44,6 +103,19 @@ static void none_once_a_reset_has_cleared_the_bit(struct test *t)
     provoke_notice(t, SECOND);
 }
 
+/* Only a reset takes the outstanding requests away. */
+static void comes_for_a_late_request(struct test *t)
+{
+    skip_unless_allowed(t, RESET);
+    need_depth(t, cost_of_restart(BY_RESET));
+    reset_controller(t);
+    enable_notice(t, NOTICE_TELEMETRY, true);
+    release_all_captures(t);
+    new_capture(t, LID_CONTROLLER_TELEMETRY);
+    listen_for_events(t);
+    notice_within(t, settings_of(t)->grace);
+}
+
 CASE(TEL_14, "The Telemetry Log Changed notice follows its enable bit",
      .text = "When Data Available goes from 0 to 1, a Telemetry Log Changed notice (information "
              "02h, log 08h) is sent if bit 10 of feature 0Bh is set, and never if it is clear.",
@@ -55,11 +127,40 @@ CASE(TEL_14, "The Telemetry Log Changed notice follows its enable bit",
     judged(t);
     enable_notice(t, NOTICE_TELEMETRY, false);
     pause_for(t, event_lateness(t) + MILLISECOND);
-    provoke_notice(t, quiet_for(notice.took));
+    if (!provoke_notice(t, quiet_for(notice.took)).came)
+        clause_held(t, TEL_14_2);
     if (controller_of(t)->oacs & OACS_GET_LBA_STATUS)
         try_part(t, "with bit 13 set", none_with_only_the_other_bit);
     try_part(t, "other commands", none_without_a_capture);
     try_part(t, "after a reset", none_once_a_reset_has_cleared_the_bit);
+    try_part(t, NULL, comes_for_a_late_request);
+}
+
+CLAUSE(TEL_16, 1, SHALL, "A controller-initiated capture sets Data Available.",
+       .sources = {{TP_4079, "Figure 206"}, {BASE_2_2, "Figure 217"}});
+CLAUSE(TEL_16, 2, SHALL,
+       "A read of log 08h with RAE 0 clears the notice, so that the next capture sends another.",
+       .sources = {{TP_4079, "8.14"}, {BASE_2_2, "Figure 152, 8.1.27"}});
+
+ON(controller_header, it)
+{
+    if (it->capture_due)
+        expect(o, TEL_16_1, it->header->available, 0,
+               "expected a capture to set Data Available within %.1f s, got 0",
+               seconds(o->facts.grace));
+}
+
+/* The first notice of the run is the control for those after it. */
+ON(telemetry_notice_came, it)
+{
+    if (o->habits->notifies && o->telemetry.notice_due)
+        expect_notice(o, TEL_16_2, true);
+}
+
+ON(telemetry_notice_missing, it)
+{
+    if (o->habits->notifies && !it->unheard)
+        expect_notice(o, TEL_16_2, false);
 }
 
 static void capture_sets_available(struct test *t)
@@ -96,7 +197,7 @@ static void notices_in_a_row(struct test *t)
     const bool many =
         afford_depth(t, (struct cost){.time = NOTICES * first.took, .captures = NOTICES});
     if (!many)
-        partial(t, "more than 256 notices: it needs --soak");
+        try_part(t, "more than 256 notices", skip_for_soak);
     const size_t mark = memory_mark(t);
     for (unsigned i = 0; i < (many ? NOTICES : LOG_PARTS); i++, release_to(t, mark)) {
         release_with(t, i % LOG_PARTS);

@@ -2,6 +2,47 @@
 #include "suites/common/interlude.h"
 #include "suites/telemetry/steps.h"
 
+CLAUSE(TEL_11, 1, SHALL, "Data Available is 0 or 1.",
+       .sources = {{TP_4079, "Figure 206"}, {BASE_2_2, "Figure 217"}});
+CLAUSE(TEL_11, 2, SHALL, "Only a successful read of log 08h with RAE 0 clears Data Available.",
+       .sources = {{TP_4079, "Figure 206"}, {BASE_2_2, "Figure 217"}},
+       .ruling = "If MEC or CMIC shows that someone else can reach the drive, an occasional such "
+                 "read that the suite did not cause is no finding.");
+CLAUSE(TEL_11, 3, SHOULD, "Such a read, of any part of the log, does clear it.",
+       .sources = {{TP_4079, "Figure 206, 8.14"}, {BASE_2_2, "Figure 217, 8.1.27"}});
+CLAUSE(TEL_11, 4, SHALL, "Data Available stays 0 until there is a new capture.",
+       .sources = {{TP_4079, "Figure 206"}, {BASE_2_2, "Figure 217"}});
+
+ON(controller_header, it)
+{
+    const struct telemetry_state *k = &o->telemetry;
+    const struct telemetry *h = it->header;
+    const unsigned how = excused_if(o, it->restarted);
+    const char *when = it->restarted ? " after a restart" : "";
+    expect(o, TEL_11_1, h->available <= 1, CERTAIN, "expected Data Available 0 or 1, got %02Xh",
+           h->available);
+    /* Log 07h may have been the first to show the hook's capture. */
+    if (k->state == HELD || (k->asked_for && !k->undisturbed && was_shown_held(k, h)))
+        expect(o, TEL_11_2, h->available, how,
+               "expected Data Available to stay 1 until a read of log 08h with RAE 0 succeeds, got "
+               "0%s",
+               when);
+    if (k->state == RELEASED && !it->moved && !k->asked_for)
+        expect(o, TEL_11_3, !h->available, 0,
+               "expected Data Available 0 after a read with RAE 0, got %u", h->available);
+    if (k->state == CLEAR && !it->moved && (!k->asked_for || it->restarted))
+        expect(o, TEL_11_4, !h->available, how,
+               "expected Data Available to go to 1 only with a new generation number, got it%s "
+               "with %u still",
+               when, h->generation);
+}
+
+ON(others_acted, it)
+{
+    if (it->lid == LID_CONTROLLER_TELEMETRY)
+        give_way(o, TEL_11_2, it);
+}
+
 static void available_is_a_flag(struct test *t)
 {
     header_of(t, LID_CONTROLLER_TELEMETRY);
@@ -91,6 +132,59 @@ CASE(TEL_11, "Data Available holds until it is released",
     try_part(t, "RAE 0 on other parts of the log", any_part_releases);
 }
 
+CLAUSE(TEL_12, 1, SHALL,
+       "The generation number of log 08h goes up by one at each capture, and never goes back.",
+       .sources = {{TP_4079, "Figure 206"}, {BASE_2_2, "Figure 217"}},
+       .ruling = "While a capture is held, the controller may drop a new one, or put it off until "
+                 "a read with RAE 0.");
+CLAUSE(TEL_12, 2, SHALL, "That number rolls over from FFh to 0.",
+       .sources = {{TP_4079, "Figure 206"}, {BASE_2_2, "Figure 217"}});
+CLAUSE(TEL_12, 3, SHALL,
+       "Controller-initiated data is not replaced without a new generation number.",
+       .sources = {{BASE_2_2, "8.1.27"}});
+CLAUSE(TEL_12, 4, SHOULD, "It is not replaced while a host is reading it.",
+       .sources = {{BASE_2_2, "8.1.27"}},
+       .no_check = "The suite allows a new capture at any time.");
+
+/* A number that is ahead by half its range or more has gone back. */
+static bool is_not_behind(uint8_t before, uint8_t after)
+{
+    return (uint8_t)(after - before) < GENERATIONS / 2;
+}
+
+ON(controller_header, it)
+{
+    const struct telemetry_state *k = &o->telemetry;
+    const uint8_t before = k->own.generation;
+    const uint8_t number = it->header->generation;
+    const bool captured = k->asked_for && !it->restarted;
+    if (!k->own.has_generation)
+        return;
+    if (it->moved)
+        expect(o, TEL_12_1, is_not_behind(before, number), CERTAIN | excused_if(o, it->restarted),
+               "expected generation number %u of log 08h, or a later one%s, got %u", before,
+               it->restarted ? ", after the restart" : "", number);
+    if (captured && it->moved)
+        expect(o, before == UINT8_MAX ? TEL_12_2 : TEL_12_1,
+               (uint8_t)(number - before) <= k->asked_for, 0,
+               "expected generation number %u after a controller-initiated capture, got %u",
+               (uint8_t)(before + k->asked_for), number);
+    if (captured && !it->moved && k->state == CLEAR && it->header->available)
+        expect(o, before == UINT8_MAX ? TEL_12_2 : TEL_12_1, false, 0,
+               "expected Data Available to go to 1 only with a new generation number, got it with "
+               "%u still",
+               number);
+}
+
+ON(telemetry_read_again, it)
+{
+    if (it->lid == LID_CONTROLLER_TELEMETRY && !it->other_read)
+        expect(o, TEL_12_3, !*it->got, excused_if(o, it->restarted),
+               "expected block %" PRIu64 " of log 08h to stay as an earlier read with the same "
+               "generation number had it%s, got %s",
+               it->block, it->restarted ? " before the restart" : "", it->got);
+}
+
 static uint8_t step_by_capture(struct test *t)
 {
     uint8_t before = header_of(t, LID_CONTROLLER_TELEMETRY).generation;
@@ -151,6 +245,59 @@ CASE(TEL_12, "The controller generation number steps and rolls to 0",
     try_part(t, "every number", controller_generation_goes_round);
 }
 
+CLAUSE(TEL_13, 1, SHALL, "Areas 1 to 3 of log 08h outlast a controller reset and a power cycle.",
+       .sources = {{TP_4079, "5.14.1.8"}, {BASE_2_2, "5.1.12.1.9"}},
+       .ruling = "Either may cause a new capture, so the data is compared only if the generation "
+                 "number has not moved.");
+CLAUSE(TEL_13, 2, SHALL, "Data Available outlasts them.",
+       .sources = {{TP_4079, "Figure 206"}, {BASE_2_2, "Figure 217"}});
+CLAUSE(TEL_13, 3, SHALL, "The generation number of log 08h outlasts them.",
+       .sources = {{TP_4079, "Figure 206"}, {BASE_2_2, "Figure 217"}});
+CLAUSE(TEL_13, 4, SHALL, "All three outlast the other kinds of reset.",
+       .sources = {{TP_4079, "5.14.1.8, Figure 206"}, {BASE_2_2, "5.1.12.1.9, Figure 217"}},
+       .no_check =
+           "The suite makes no subsystem, function level or hot reset, and activates no firmware.");
+CLAUSE(TEL_13, 5, SHALL, "Data Available outlasts a change of power state.",
+       .sources = {{TP_4079, "Figure 206"}, {BASE_2_2, "Figure 217"}},
+       .no_check = "The suite never sets feature 02h.");
+
+ON(others_acted, it)
+{
+    if (it->lid == LID_CONTROLLER_TELEMETRY)
+        give_way(o, TEL_13_2, it);
+}
+
+/* Restarts the controller, and returns what log 08h then holds. */
+static struct reading check_restart(struct test *t, const struct reading *before, unsigned restart)
+{
+    const struct telemetry *was = &before->header;
+    const char *name = restart_name(restart);
+    restart_controller(t, restart);
+    const struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
+    const bool same = h.generation == was->generation;
+    skip_if_new_controller(t, same && h.available && was->available);
+    CHECK(t, TEL_13_3, is_not_behind(was->generation, h.generation),
+          "expected generation number %u of log 08h, or a later one, after %s, got %u",
+          was->generation, name, h.generation);
+    CHECK(t, TEL_13_2,
+          retry_elsewhere_unless(t, was->available ? h.available : !h.available || !same),
+          "expected Data Available to stay %u over %s, got %u", was->available, name, h.available);
+
+    const struct reading after = read_capture(t, LID_CONTROLLER_TELEMETRY);
+    if (was->available && was->last_block[3] && after.header.generation == was->generation) {
+        const char *change = difference(t, before, &after);
+        skip_if_new_controller(t, !change);
+        CHECK(t, TEL_13_1, retry_elsewhere_unless(t, !change),
+              "expected log 08h to stay as it was over %s, got %s", name, change);
+    }
+    return after;
+}
+
+static void skip_as_replaced(struct test *t)
+{
+    SKIP(t, "the drive makes a new capture each time");
+}
+
 /* A capture whose number is far enough from 0 for starting again to show. */
 static void numbered_capture(struct test *t)
 {
@@ -170,20 +317,12 @@ static void capture_survives(struct test *t, unsigned restart)
         const struct reading before = read_steady_capture(t, LID_CONTROLLER_TELEMETRY);
         DEPEND_ON(t, TEL_11, header_of(t, LID_CONTROLLER_TELEMETRY).available,
                   "reading releases the capture");
-
-        restart_controller(t, restart);
-        struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
-        skip_if_new_controller(t, h.available && h.generation == before.header.generation);
-        judged(t);
-        if (read_capture(t, LID_CONTROLLER_TELEMETRY).header.generation ==
-            before.header.generation) {
-            if (before.header.last_block[3])
-                judged(t);
-            note_if_alike(t, before.varied, LID_CONTROLLER_TELEMETRY);
+        if (check_restart(t, &before, restart).header.generation == before.header.generation) {
+            need_varied_data(t, &before);
             return;
         }
     }
-    partial(t, "the data over %s: the drive makes a new capture each time", restart_name(restart));
+    try_part(t, case_text(t, "the data over %s", restart_name(restart)), skip_as_replaced);
 }
 
 /* What was brought back from flash has to be saved again, and so has a release. */
@@ -193,15 +332,14 @@ static void later_states_survive(struct test *t, unsigned restart)
     need_depth(t, cost_of_restart(restart));
     try_part(t, NULL, prefer_area_4);
     new_capture(t, LID_CONTROLLER_TELEMETRY);
-    read_steady_capture(t, LID_CONTROLLER_TELEMETRY);
+    struct reading reading = read_steady_capture(t, LID_CONTROLLER_TELEMETRY);
     for (unsigned round = 0; round < 3; round++) {
-        if (round == 2)
+        if (round == 2) {
             release_all_captures(t);
+            reading.header = header_of(t, LID_CONTROLLER_TELEMETRY);
+        }
         need_depth(t, cost_of_restart(restart));
-        restart_controller(t, restart);
-        skip_if_new_controller(t, false);
-        read_capture(t, LID_CONTROLLER_TELEMETRY);
-        judged(t);
+        reading = check_restart(t, &reading, restart);
     }
 }
 
@@ -210,12 +348,9 @@ static void survives_a_shutdown(struct test *t)
     skip_unless_restartable(t, BY_POWER_CYCLE);
     need_depth(t, cost_of_restart(BY_POWER_CYCLE));
     new_capture(t, LID_CONTROLLER_TELEMETRY);
-    read_steady_capture(t, LID_CONTROLLER_TELEMETRY);
+    const struct reading before = read_steady_capture(t, LID_CONTROLLER_TELEMETRY);
     shut_down(t, false);
-    power_cycle(t);
-    skip_if_new_controller(t, false);
-    read_capture(t, LID_CONTROLLER_TELEMETRY);
-    judged(t);
+    check_restart(t, &before, BY_POWER_CYCLE);
 }
 
 CASE(TEL_13, "A controller-initiated capture survives resets",
@@ -229,6 +364,17 @@ CASE(TEL_13, "A controller-initiated capture survives resets",
         return;
     for_each_restart(t, later_states_survive);
     try_part(t, NULL, survives_a_shutdown);
+}
+
+CLAUSE(TEL_17, 1, SHALL,
+       "A controller-initiated capture leaves the data and the generation number of log 07h alone.",
+       .sources = {{TP_4079, "Figures 204 to 206"}, {BASE_2_2, "Figures 214, 215, 217"}});
+CLAUSE(TEL_17, 2, SHALL, "Create leaves the data and the generation number of log 08h alone.",
+       .sources = {{TP_4079, "Figures 204 to 206"}, {BASE_2_2, "Figures 214, 215, 217"}});
+
+ON(others_acted, it)
+{
+    give_way(o, TEL_17_1, it);
 }
 
 static void capture_for_the_other(struct test *t, uint8_t lid)
@@ -254,12 +400,12 @@ static void is_left_alone(struct test *t, unsigned lid)
     } while (lid == LID_CONTROLLER_TELEMETRY &&
              after.header.generation != before.header.generation &&
              ++tries < 2 * GENERATION_RETRIES);
-    /* Only so many tries can tell that from the controller's own captures. */
-    SHALL(t, tries < 2 * GENERATION_RETRIES,
-          "expected generation number %u of log 08h to hold over a Create, got %u",
-          before.header.generation, after.header.generation);
-    judged(t);
-    note_if_alike(t, before.varied, (uint8_t)lid);
+    /* Only so many tries can tell a new number from the controller's own captures. */
+    const char *change = difference(t, &before, &after);
+    CHECK(t, lid == LID_HOST_TELEMETRY ? TEL_17_1 : TEL_17_2, retry_elsewhere_unless(t, !change),
+          "expected log %02Xh to stay as it was over a capture for the other log, got %s", lid,
+          change);
+    need_varied_data(t, &before);
 }
 
 CASE(TEL_17, "A capture for one log leaves the other alone",

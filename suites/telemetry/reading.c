@@ -35,7 +35,7 @@ static void more_misshapen_reads(struct test *t, const struct telemetry *h, bool
     if (!has_data(h) || reachable_blocks(t) != UINT64_MAX)
         return;
     if (!afford_depth(t, (struct cost){.errors = 14 * COUNT_OF(places)})) {
-        partial(t, "other sizes and places: it needs --soak");
+        try_part(t, "other sizes and places", skip_for_soak);
         return;
     }
     const size_t mark = memory_mark(t);
@@ -50,6 +50,34 @@ static void more_misshapen_reads(struct test *t, const struct telemetry *h, bool
     }
 }
 
+static bool has_area_4_or_2_1(const struct facts *facts)
+{
+    return has_area_4(facts) || facts->controller->ver >= NVME_VERSION(2, 1);
+}
+
+CLAUSE(TEL_04, 1, SHALL,
+       "A read of log 07h whose length is not a multiple of 512 bytes gets Invalid Field.",
+       .sources = {{TP_4079, "5.14.1.7"}, {BASE_2_2, "5.1.12.1.8"}});
+CLAUSE(TEL_04, 2, SHALL,
+       "A read of log 08h whose length is not a multiple of 512 bytes gets Invalid Field.",
+       .binds = has_area_4_or_2_1, .binds_when = "with LPA bit 6, or from version 2.1",
+       .sources = {{TP_4079, "5.14.1.8"}, {BASE_2_2, "5.1.12.1.9"}});
+
+static void expect_invalid_field(struct oracle *o, const struct clause *clause,
+                                 const struct telemetry_read *read)
+{
+    if (!read->log_is_absent)
+        expect(o, clause, read->status == STATUS_INVALID_FIELD, CERTAIN,
+               "expected Invalid Field for %u bytes at offset %" PRIu64 " of log %02Xh, got %s",
+               read->length, read->offset, read->lid, status_phrase(read->status).text);
+}
+
+ON(telemetry_read, it)
+{
+    if (it->length % TELEMETRY_BLOCK)
+        expect_invalid_field(o, it->lid == LID_HOST_TELEMETRY ? TEL_04_1 : TEL_04_2, it);
+}
+
 static void odd_length_is_refused(struct test *t, unsigned lid)
 {
     static const uint32_t lengths[] = {4, 256, 508, 516, 768};
@@ -57,8 +85,8 @@ static void odd_length_is_refused(struct test *t, unsigned lid)
     struct telemetry h = filled_log(t, (uint8_t)lid);
     for (size_t i = 0; i < COUNT_OF(lengths) && (lengths[i] < TELEMETRY_BLOCK || has_data(&h)); i++)
         misshapen_read(t, lid, 0, lengths[i]);
-    more_misshapen_reads(t, &h, false);
     judged(t);
+    more_misshapen_reads(t, &h, false);
 }
 
 CASE(TEL_04, "A length off a multiple of 512 is refused",
@@ -70,6 +98,20 @@ CASE(TEL_04, "A length off a multiple of 512 is refused",
     for_each_log(t, odd_length_is_refused);
 }
 
+CLAUSE(TEL_05, 1, SHALL,
+       "A read of log 07h at an offset that is not a multiple of 512 bytes gets Invalid Field.",
+       .sources = {{BASE_2_2, "5.1.12.1.8"}});
+CLAUSE(TEL_05, 2, SHALL,
+       "A read of log 08h at an offset that is not a multiple of 512 bytes gets Invalid Field.",
+       .sources = {{TP_4079, "5.14.1.8"}, {BASE_2_2, "5.1.12.1.9"}});
+
+ON(telemetry_read, it)
+{
+    if (it->offset % TELEMETRY_BLOCK && !(it->length % TELEMETRY_BLOCK) &&
+        (o->facts.controller->lpa & LPA_EXTENDED))
+        expect_invalid_field(o, it->lid == LID_HOST_TELEMETRY ? TEL_05_1 : TEL_05_2, it);
+}
+
 static void odd_offset_is_refused(struct test *t, unsigned lid)
 {
     static const uint64_t offsets[] = {4, 256, 516};
@@ -79,8 +121,8 @@ static void odd_offset_is_refused(struct test *t, unsigned lid)
     struct telemetry h = filled_log(t, (uint8_t)lid);
     for (size_t i = 0; i < COUNT_OF(offsets) && (offsets[i] < TELEMETRY_BLOCK || has_data(&h)); i++)
         misshapen_read(t, lid, offsets[i], TELEMETRY_BLOCK);
-    more_misshapen_reads(t, &h, true);
     judged(t);
+    more_misshapen_reads(t, &h, true);
 }
 
 CASE(TEL_05, "An offset off a multiple of 512 is refused",
@@ -93,20 +135,69 @@ CASE(TEL_05, "An offset off a multiple of 512 is refused",
     for_each_log(t, odd_offset_is_refused);
 }
 
-/* What lies past the end is undefined, but the blocks before it must still come. */
-static void read_past_the_end(struct test *t, const struct telemetry *h)
+CLAUSE(TEL_06, 1, SHALL,
+       "Every block that is asked of a telemetry log is returned. The areas all begin at block 1, "
+       "in blocks of 512 bytes.",
+       .sources = {{TP_4079, "5.14.1.7, 5.14.1.8"}, {BASE_2_2, "5.1.12.1.8, 5.1.12.1.9"}});
+CLAUSE(TEL_06, 2, SHALL,
+       "A block of a capture is the same whatever the offset and the length of the read.",
+       .sources = {{TP_4079, "5.14.1.7, 5.14.1.8"},
+                   {BASE_2_2, "5.1.12.1.8, 5.1.12.1.9"},
+                   {BASE_2_2, "Figure 198"}});
+CLAUSE(TEL_06, 3, SHALL, "A read that runs past the end of the log returns the blocks before it.",
+       .sources = {{BASE_2_2, "Figure 198"}});
+CLAUSE(TEL_06, 4, SHALL, "A read writes no more to the host than NUMD asks for.",
+       .sources = {{BASE_2_2, "Figure 198"}},
+       .no_check = "What follows the buffer of a log read is not judged.");
+CLAUSE(TEL_06, 5, SHALL, "A transfer above MDTS gets Invalid Field.",
+       .sources = {{BASE_2_2, "Figure 313 (MDTS)"}}, .no_check = "The suite keeps to MDTS.");
+
+ON(telemetry_read, it)
 {
-    const struct extent area_4 = area_4_blocks(t, h);
-    const uint64_t last = area_4.count ? last_of(area_4) : h->last_block[3];
+    if (it->missing && it->length > TELEMETRY_BLOCK && !it->creates && !it->mcda &&
+        !it->log_is_absent)
+        expect(o, TEL_06_1, false, 0, "expected %u bytes from the start of log %02Xh, got %s",
+               it->length, it->lid, it->missing);
+}
+
+ON(telemetry_block, it)
+{
+    if (it->overruns || !it->in_area_4)
+        expect(o, it->overruns ? TEL_06_3 : TEL_06_1, !*it->missing, 0,
+               "expected block %" PRIu64 " of log %02Xh%s, got %s", it->block, it->lid,
+               it->overruns ? " from a read that runs past the end" : "", it->missing);
+}
+
+ON(telemetry_read_again, it)
+{
+    if (it->other_read)
+        expect(o, TEL_06_2, !*it->got, excused_if(o, it->restarted),
+               "expected block %" PRIu64
+               " of log %02Xh to be as another read of the same capture had it, got %s",
+               it->block, it->lid, it->got);
+}
+
+/* With a generation number, the case tells a new capture by itself. */
+ON(others_acted, it)
+{
+    if (it->lid == LID_HOST_TELEMETRY && !numbers_host_captures(&o->facts))
+        give_way(o, TEL_06_2, it);
+}
+
+/* What lies past the end is undefined, but the blocks before it must still come. */
+static void read_past_the_end(struct test *t, unsigned lid)
+{
+    const struct telemetry h = header_of(t, (uint8_t)lid);
+    const struct extent area_4 = area_4_blocks(t, &h);
+    const uint64_t last = area_4.count ? last_of(area_4) : h.last_block[3];
     const uint64_t first = reachable_blocks(t) == UINT64_MAX ? last : 0;
     if (last + 3 > reachable_blocks(t))
         return;
     const uint32_t length = (uint32_t)(last - first + 3) * TELEMETRY_BLOCK;
-    if (stream_log(t, &(struct stream){.lid = h->lid, .blocks = one_block(last)}).whole)
-        submit(t, cmd_get_log(h->lid, LOG_RAE, first * TELEMETRY_BLOCK, case_buffer(t, length),
-                              length));
-    else
-        partial(t, "past the end of log %02Xh: its last block cannot be read", h->lid);
+    SKIP_UNLESS(t, stream_log(t, &(struct stream){.lid = h.lid, .blocks = one_block(last)}).whole,
+                "its last block cannot be read");
+    submit(t, cmd_get_log(h.lid, LOG_RAE, first * TELEMETRY_BLOCK, case_buffer(t, length), length));
+    header_of(t, h.lid);
 }
 
 /* The first way twice, which shows whether the data holds still at all. */
@@ -156,6 +247,16 @@ static void reads_that_do_more(struct test *t, unsigned lid)
     judged(t);
 }
 
+static void skip_as_saved(struct test *t)
+{
+    SKIP(t, "they need a live drive");
+}
+
+static void skip_without_offsets(struct test *t)
+{
+    SKIP(t, "offsets are not supported");
+}
+
 static void every_block_is_returned(struct test *t, unsigned lid)
 {
     struct telemetry h = filled_log(t, (uint8_t)lid);
@@ -164,11 +265,11 @@ static void every_block_is_returned(struct test *t, unsigned lid)
             skip_unless_allowed(t, lid == LID_HOST_TELEMETRY ? CHANGE : TELEMETRY_CAPTURE);
         SKIP_UNLESS(t, has_data(&h), "areas 1 to 3 are empty");
         if (device_of(t)->offline) {
-            file_shall_hold(t, &h, 3);
-            partial(t, "other chunk sizes: they need a live drive");
+            check_saved_length(t, TEL_06_1, &h, 3);
+            try_part(t, "other chunk sizes", skip_as_saved);
             return;
         }
-        const bool varied = read_capture(t, h.lid).varied;
+        const struct reading reading = read_capture(t, h.lid);
         const struct extent through_3 = area_blocks(t, &h, 3);
         const struct extent area_4 = area_4_blocks(t, &h);
         const uint64_t sample = min64(area_4.count, 64);
@@ -176,14 +277,14 @@ static void every_block_is_returned(struct test *t, unsigned lid)
         read_every_way(t, h.lid, slice(area_4, 0, sample));
         read_every_way(t, h.lid, slice(area_4, area_4.count - sample, sample));
         read_across_the_areas(t, &h, area_4);
-        read_past_the_end(t, &h);
         if (moved_on(t, &h))
             continue;
         judged(t);
-        note_if_alike(t, varied, h.lid);
+        need_varied_data(t, &reading);
+        try_part_with(t, case_text(t, "past the end of log %02Xh", lid), read_past_the_end, lid);
         if (through_3.count < h.last_block[3])
-            partial(t, "log %02Xh past block %" PRIu64 ": offsets are not supported", lid,
-                    through_3.count);
+            try_part(t, case_text(t, "log %02Xh past block %" PRIu64, lid, through_3.count),
+                     skip_without_offsets);
         try_part_with(t, NULL, reads_that_do_more, lid);
         return;
     }

@@ -2,6 +2,45 @@
 #include "suites/common/interlude.h"
 #include "suites/telemetry/steps.h"
 
+CLAUSE(TEL_07, 1, SHALL,
+       "Host-initiated data does not change without Create, whatever other commands come between.",
+       .sources = {{TP_4079, "Figure 204"}, {BASE_2_2, "Figure 214"}},
+       .ruling = "If MEC or CMIC shows that someone else can reach the drive, an occasional "
+                 "capture that the suite did not cause is no finding. What log 07h holds before "
+                 "the first Create is not judged.");
+CLAUSE(TEL_07, 2, SHALL, "A read of log 07h with Create succeeds.",
+       .sources = {{TP_4079, "Figure 204"}, {BASE_2_2, "Figure 214"}});
+CLAUSE(TEL_07, 3, SHALL,
+       "Host-initiated data outlasts a Format NVM, and a firmware download without a commit.",
+       .sources = {{TP_4079, "Figure 204"}, {BASE_2_2, "Figure 214"}},
+       .no_check = "The suite never sends those commands.");
+CLAUSE(TEL_07, 4, SHOULD, "Create completes quickly, within about a second.",
+       .sources = {{BASE_2_2, "8.1.27"}}, .no_check = "Captures are timed only to plan the run.");
+CLAUSE(TEL_07, 5, SHALL, "Each area shows the state of the controller when it was captured.",
+       .sources = {{TP_4079, "8.14"}, {BASE_2_2, "8.1.27"}},
+       .untestable = "The data is vendor specific, so a host cannot tell what it should hold.");
+
+ON(telemetry_read_again, it)
+{
+    if (it->lid == LID_HOST_TELEMETRY && !it->other_read)
+        expect(o, TEL_07_1, !*it->got, excused_if(o, it->restarted),
+               "expected block %" PRIu64 " of log 07h to stay as an earlier read had it%s, got %s",
+               it->block, it->restarted ? " before the restart" : "", it->got);
+}
+
+ON(telemetry_read, it)
+{
+    if (it->asks_for_header && it->creates && !it->mcda && !it->log_is_absent)
+        expect(o, TEL_07_2, !it->missing, 0, "expected the header of log %02Xh from Create, got %s",
+               it->lid, it->missing);
+}
+
+ON(others_acted, it)
+{
+    if (it->lid == LID_HOST_TELEMETRY)
+        give_way(o, TEL_07_1, it);
+}
+
 static void holds_despite_other_things(struct test *t)
 {
     need_depth(t, cost_of_other_things);
@@ -26,6 +65,7 @@ CASE(TEL_07, "Host-initiated data changes only with Create",
     struct telemetry h = header_of(t, LID_HOST_TELEMETRY);
     bool arrived;
     create_capture(t);
+    discount_tests(t);
     read_capture(t, LID_HOST_TELEMETRY);
     try_header(t, LID_CONTROLLER_TELEMETRY, LOG_RAE, &h, &arrived);
     try_header(t, LID_HOST_TELEMETRY, LOG_RELEASE, &h, &arrived);
@@ -37,13 +77,47 @@ CASE(TEL_07, "Host-initiated data changes only with Create",
     const struct reading third = read_capture(t, LID_HOST_TELEMETRY);
     SKIP_UNLESS(t, third.crc != second.crc || third.header.generation != second.header.generation,
                 "Create changes nothing either, so a needless capture would not show");
-    note_if_alike(t, second.varied, LID_HOST_TELEMETRY);
+    need_varied_data(t, &second);
     try_part(t, "other commands and a long wait", holds_despite_other_things);
+}
+
+CLAUSE(TEL_08, 1, SHALL,
+       "Create makes a new capture, and the generation number of log 07h goes up by one.",
+       .sources = {{TP_4079, "Figures 204, 205"}, {BASE_2_2, "Figures 214, 215"}},
+       .ruling = "It applies with LPA bit 6, or from version 2.0.");
+CLAUSE(TEL_08, 2, SHALL, "That number changes at no other time.",
+       .sources = {{TP_4079, "Figure 205"}, {BASE_2_2, "Figure 215"}},
+       .ruling =
+           "It applies with LPA bit 6, or from version 2.0. If MEC or CMIC shows that someone else "
+           "can reach the drive, an occasional step that the suite did not cause is no finding.");
+CLAUSE(TEL_08, 3, SHALL,
+       "A log 07h that controllers share shows another controller's Create in its number.",
+       .sources = {{BASE_2_2, "8.1.27"}}, .no_check = "It takes a second controller.");
+
+/* The number had to go from FFh to 0, or has gone to 0 too early. */
+static bool rolls_over(const struct host_number *n)
+{
+    return n->after_create && (!n->expected || (!n->got && n->expected > 1));
+}
+
+ON(host_generation, it)
+{
+    if (!rolls_over(it))
+        expect(o, it->after_create ? TEL_08_1 : TEL_08_2, it->got == it->expected,
+               excused_if(o, it->restarted),
+               "expected generation number %u in log 07h %s Create, got %u", it->expected,
+               it->after_create ? "after" : "without a", it->got);
+}
+
+ON(others_acted, it)
+{
+    if (it->lid == LID_HOST_TELEMETRY)
+        give_way(o, TEL_08_1, it);
 }
 
 static void skip_without_host_generation(struct test *t)
 {
-    SKIP_AS_INAPPLICABLE_UNLESS(t, has_host_generation(t),
+    SKIP_AS_INAPPLICABLE_UNLESS(t, numbers_host_captures(oracle_facts(oracle_of(t))),
                                 "byte 381 is reserved before version 2.0, unless LPA bit 6 is set");
     skip_unless_allowed(t, CHANGE);
 }
@@ -102,6 +176,24 @@ CASE(
     try_part(t, "every number", steps_all_the_way_round);
 }
 
+CLAUSE(TEL_09, 1, SHALL, "The generation number of log 07h rolls over from FFh to 0.",
+       .sources = {{TP_4079, "Figure 205"}, {BASE_2_2, "Figure 215"}},
+       .ruling = "It applies with LPA bit 6, or from version 2.0.");
+
+ON(host_generation, it)
+{
+    if (rolls_over(it))
+        expect(o, TEL_09_1, it->got == it->expected, CERTAIN | excused_if(o, it->restarted),
+               "expected generation number %u in log 07h after Create, got %u", it->expected,
+               it->got);
+}
+
+ON(others_acted, it)
+{
+    if (it->lid == LID_HOST_TELEMETRY)
+        give_way(o, TEL_09_1, it);
+}
+
 /* It goes early because other cases would carry a number that is near the top past it. */
 CASE(TEL_09, "The host generation number rolls to 0",
      .text = "The host-initiated generation number counts up to FFh, and then rolls over to 0.",
@@ -132,12 +224,36 @@ CASE(TEL_09, "The host generation number rolls to 0",
     judged(t);
 }
 
+CLAUSE(TEL_15, 1, SHALL,
+       "A controller reset leaves the data and the generation number of log 07h as they are.",
+       .sources = {{TP_4079, "Figure 204"}, {BASE_2_2, "Figure 214"}});
+CLAUSE(TEL_15, 2, SHALL, "So does an NVM Subsystem Reset with the power on.",
+       .sources = {{TP_4079, "Figure 204"}, {BASE_2_2, "Figure 214"}},
+       .no_check = "The suite makes no NVM Subsystem Reset.");
+
+ON(others_acted, it)
+{
+    if (it->lid == LID_HOST_TELEMETRY)
+        give_way(o, TEL_15_1, it);
+}
+
+static struct reading survives_a_reset(struct test *t)
+{
+    const struct reading before = read_steady_capture(t, LID_HOST_TELEMETRY);
+    reset_controller(t);
+    try_part(t, NULL, prefer_area_4);
+    const struct reading after = read_capture(t, LID_HOST_TELEMETRY);
+    const char *change = difference(t, &before, &after);
+    skip_if_new_controller(t, !change);
+    CHECK(t, TEL_15_1, retry_elsewhere_unless(t, !change),
+          "expected log 07h to stay as it was over a controller reset, got %s", change);
+    return before;
+}
+
 static void survives_another_reset(struct test *t)
 {
     need_depth(t, cost_of_restart(BY_RESET));
-    reset_controller(t);
-    read_capture(t, LID_HOST_TELEMETRY);
-    judged(t);
+    survives_a_reset(t);
     create_capture(t); /* whose number has to go on from there */
 }
 
@@ -148,13 +264,44 @@ CASE(TEL_15, "Host-initiated data survives a controller reset",
     skip_unless_allowed(t, CHANGE | RESET);
     try_part(t, NULL, prefer_area_4);
     SKIP_UNLESS(t, create_capture(t).last_block[3], "areas 1 to 3 are empty");
-    const struct reading before = read_steady_capture(t, LID_HOST_TELEMETRY);
-    reset_controller(t);
-    try_part(t, NULL, prefer_area_4);
-    read_capture(t, LID_HOST_TELEMETRY);
-    judged(t);
-    note_if_alike(t, before.varied, LID_HOST_TELEMETRY);
+    const struct reading before = survives_a_reset(t);
+    need_varied_data(t, &before);
     try_part(t, NULL, survives_another_reset);
+}
+
+CLAUSE(TEL_19, 1, SHALL, "With MCDAS, Create makes no area above MCDA.",
+       .sources = {{BASE_2_2, "Figures 214, 216"}});
+CLAUSE(TEL_19, 2, SHALL, "MCDA is ignored without Create.",
+       .sources = {{BASE_2_2, "Figures 214, 216"}});
+CLAUSE(TEL_19, 3, SHALL, "A controller without MCDAS ignores MCDA.",
+       .sources = {{BASE_2_2, "Figures 214, 216"}},
+       .no_check = "MCDA is sent only to a controller with MCDAS.");
+CLAUSE(TEL_19, 4, SHALL, "Values of MCDA above 4 are reserved.",
+       .sources = {{BASE_2_2, "Figure 214"}}, .no_check = "They are never sent with Create.");
+
+ON(telemetry_header, it)
+{
+    const uint32_t *last = it->header->last_block;
+    const unsigned top = o->telemetry.behavior.etdas == YES ? 4 : 3;
+    for (unsigned area = it->mcda + 1; it->mcda && it->is_ours && area <= top; area++)
+        expect(o, TEL_19_1, last[area] <= last[it->mcda], CERTAIN,
+               "expected no area %u from Create with MCDA %u, whose area ends at block %u, got one "
+               "that ends at block %u",
+               area, it->mcda, last[it->mcda], last[area]);
+}
+
+ON(telemetry_read, it)
+{
+    if (it->mcda && it->missing && !it->log_is_absent)
+        expect(o, it->creates ? TEL_19_1 : TEL_19_2, false, 0,
+               "expected the header of log %02Xh%s with MCDA %u, got %s", it->lid,
+               it->creates ? " from Create" : "", it->mcda, it->missing);
+}
+
+ON(others_acted, it)
+{
+    if (it->lid == LID_HOST_TELEMETRY)
+        give_way(o, TEL_19_2, it);
 }
 
 static void read_with_mcda(struct test *t, unsigned flags, unsigned mcda)
@@ -186,8 +333,11 @@ static void ignored_without_create(struct test *t)
     static const unsigned values[] = {1, 2, 7};
     for (size_t i = 0; i < COUNT_OF(values); i++)
         read_with_mcda(t, 0, values[i]);
-    read_capture(t, LID_HOST_TELEMETRY);
-    judged(t);
+    const struct reading after = read_capture(t, LID_HOST_TELEMETRY);
+    const char *change = difference(t, &before, &after);
+    CHECK(t, TEL_19_2, retry_elsewhere_unless(t, !change),
+          "expected log 07h to stay as it was over reads with MCDA and without Create, got %s",
+          change);
     SKIP_UNLESS(t, before.header.last_block[3] > before.header.last_block[1],
                 "even a full capture has nothing beyond area 1");
 }
