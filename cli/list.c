@@ -27,6 +27,45 @@ static void list_cases(const struct settings *settings, bool markdown)
     }
 }
 
+static void add_remark(struct text *text, const char *lead, const char *remark, bool markdown)
+{
+    if (remark)
+        text_add(text, markdown ? " *%s:* %s" : " %s: %s", lead, remark);
+}
+
+static void list_clause(const struct clause *clause, bool markdown)
+{
+    SCOPED(text_free) struct text level = {0};
+    SCOPED(text_free) struct text sources = {0};
+    SCOPED(text_free) struct text remarks = {0};
+    describe_level(&level, clause);
+    describe_clause_sources(&sources, clause);
+    add_remark(&remarks, "Ruling", clause->ruling, markdown);
+    add_remark(&remarks, "No check", clause->no_check, markdown);
+    add_remark(&remarks, "Untestable", clause->untestable, markdown);
+    if (markdown)
+        printf("| %s | %s | %s%s | %s |\n", clause->id, text_of(&level), clause->text,
+               text_of(&remarks), text_of(&sources));
+    else /* one line a clause, for scripts */
+        printf("  %-10s %s: %s (%s)%s\n", clause->id, text_of(&level), clause->text,
+               text_of(&sources), text_of(&remarks));
+}
+
+static void list_clauses(const struct rule *rule, bool markdown)
+{
+    SCOPED(text_free) struct text needs = {0};
+    describe_needs(&needs, rule->needs);
+    if (markdown)
+        printf("\n## %s %s\n\n%s\n\nSince %s.%s%s%s\n\n| Clause | Level | Statement | Sources "
+               "|\n|---|---|---|---|\n",
+               rule->id, rule->title, rule->text, release_name(rule->since),
+               needs.length ? " Needs `" : "", text_of(&needs), needs.length ? "`." : "");
+    else
+        printf("%s %s\n", rule->id, rule->title);
+    for (const struct clause *c = first_clause(rule); c; c = next_clause(c))
+        list_clause(c, markdown);
+}
+
 static void list_names(enum ref_kind kind, bool markdown)
 {
     static const char *const headings[] = {
@@ -56,6 +95,12 @@ static int list(const struct arguments *arguments)
     if (!apply_arguments(&settings, arguments, &error) ||
         !read_format(arguments, &markdown, &error))
         return usage_error(error.text);
+    if (argument(arguments, "clauses")) {
+        for (size_t i = 0; i < catalogue_size(); i++)
+            if (settings_select(&settings, catalogue_at(i)->id))
+                list_clauses(catalogue_at(i), markdown);
+        return EXIT_PASSED;
+    }
     list_cases(&settings, markdown);
     for (unsigned kind = REF_DEFECT;
          kind <= REF_PARAMETER && !settings.only.count && !settings.skip.count; kind++)
@@ -66,7 +111,10 @@ static int list(const struct arguments *arguments)
 int list_command(int argc, char **argv)
 {
     const struct option_spec options[] = {
-        option_for("only"), option_for("skip"), {"format", 0, "FORMAT", "text or markdown"}};
+        option_for("only"),
+        option_for("skip"),
+        {"clauses", 0, NULL, "show each rule's clauses, with their levels and sources"},
+        {"format", 0, "FORMAT", "text or markdown"}};
     const struct usage usage = {.synopsis = "list [OPTION]...",
                                 .before = "Shows the cases and, unless some are selected, the "
                                           "names that --device ref:NAME takes.",

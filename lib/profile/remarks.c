@@ -1,5 +1,6 @@
 #include "lib/profile/remarks.h"
 
+#include "lib/rules/clause.h"
 #include "lib/rules/verdicts.h"
 #include "lib/util/text.h"
 
@@ -37,6 +38,20 @@ static bool check_verdict(const char *name, struct error *error)
            failed(error, "'%s' is not a verdict; did you mean '%s'?", name, nearest.best);
 }
 
+static bool check_clause(enum remark_kind kind, const char *id, const char *rule,
+                         struct error *error)
+{
+    const struct clause *clause = find_clause(id);
+    if (kind != WAIVERS)
+        return failed(error, "only a waiver can name a clause; write %s in place of %s", rule, id);
+    if (!clause)
+        return failed(error,
+                      "there is no clause %s; 'nvme-cts list --clauses --only %s' shows them", id,
+                      rule);
+    return has_check(clause) ||
+           failed(error, "%s is not checked, so it can have no finding to waive", id);
+}
+
 bool remark_add(struct remarks *all, enum remark_kind kind, const struct words *known_ids,
                 const char *id, const char *text, struct error *error)
 {
@@ -44,8 +59,11 @@ bool remark_add(struct remarks *all, enum remark_kind kind, const struct words *
     SCOPED_POINTER char *said = kind == EXPECTED ? plain_words(text) : xstrdup(text);
     for (char *p = name; *p; p++)
         *p = (char)(*p == '_' ? '-' : toupper((unsigned char)*p));
-    if (!words_has(known_ids, name))
+    SCOPED_POINTER char *rule = formatted("%.*s", (int)strcspn(name, "."), name);
+    if (!words_has(known_ids, rule))
         return no_such_id(known_ids, name, error);
+    if (strchr(name, '.') && !check_clause(kind, name, rule, error))
+        return false;
     if (!*said)
         return failed(error, "the %s of %s gives no %s", kind == WAIVERS ? "waiver" : "line", name,
                       kind == EXPECTED ? "verdict" : "reason");

@@ -4,7 +4,7 @@
 #include "lib/util/parse.h"
 
 enum remark_kind {
-    WAIVERS,  /* why its finding is accepted */
+    WAIVERS,  /* why its finding is accepted; this kind alone may be about one clause */
     EXCUSES,  /* why this bench cannot run it */
     EXPECTED, /* the name of the verdict that it must get */
     REMARK_KINDS,

@@ -69,6 +69,8 @@ static void describe_body(struct text *body, const json_object *one)
     const bool warns = verdict_at(one, "verdict") == VERDICT_WARN && !case_fails_gate(one);
     if (*text_at(one, "outcome"))
         text_add(body, "%s%s\n", warns ? "WARN " : "", text_at(one, "outcome"));
+    if (*text_at(one, "clause"))
+        text_add(body, "Clause %s\n", text_at(one, "clause"));
     if (flag_at(one, "reproducible"))
         text_add(body, "Rule: %s\nSource: %s (%s)\n", text_at(one, "rule"), text_at(one, "source"),
                  text_at(one, "level"));

@@ -61,6 +61,9 @@ static void put_explanation(json_object *one, const struct run *run, const struc
     const bool ran = !is_skip(r->verdict);
     SCOPED(text_free) struct text text = {0};
     put_string(one, "message", r->message);
+    if (shown_finding(r) && shown_finding(r)->clause)
+        describe_clause(&text, shown_finding(r)->clause);
+    put_taken(one, "clause", &text);
     describe_outcome(&text, run, r);
     put_taken(one, "outcome", &text);
     describe_details(&text, run, r, "");
@@ -191,6 +194,20 @@ static void put_summary(json_object *record, const struct run *run)
     put_number(record, "commands", run->commands);
 }
 
+static void put_clauses(json_object *record, const struct run *run)
+{
+    for (size_t i = 0; i < catalogue_size(); i++) {
+        for (const struct clause *c = first_clause(catalogue_at(i)); c; c = next_clause(c)) {
+            const char *waiver = settings_waiver(run->settings, c->id);
+            json_object *one = put_item(record, "clauses");
+            put_text(one, "id", "%s", c->id);
+            put_text(one, "state", "%s", clause_state_name(state_of_clause(run, c)));
+            if (waiver)
+                put_string(one, "waiver", waiver);
+        }
+    }
+}
+
 json_object *record_of_run(const struct run *run, json_object *cases, bool running)
 {
     json_object *record = record_new("run");
@@ -221,6 +238,7 @@ json_object *record_of_run(const struct run *run, json_object *cases, bool runni
         put_summary(record, run);
     if (json_object_object_add(record, "cases", cases) != 0)
         out_of_memory();
+    put_clauses(record, run);
     return record;
 }
 

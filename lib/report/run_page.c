@@ -105,8 +105,10 @@ static void add_link(xmlNode *node, const json_object *one)
 {
     if (node->children)
         add_text(node, " ");
-    add_text(set_attribute(add_styled(node, "a", "tight"), "href", "#%s", text_at(one, "id")), "%s",
-             text_at(one, "id"));
+    const char *id = text_at(one, "id"); /* a clause's leads to its rule */
+    add_text(
+        set_attribute(add_styled(node, "a", "tight"), "href", "#%.*s", (int)strcspn(id, "."), id),
+        "%s", id);
 }
 
 /* One row for each reason, where it first comes up. */
@@ -129,6 +131,19 @@ static void add_reason(xmlNode *table, const json_object *record, size_t first)
     if (count > most_named)
         add_text(links, " and %zu more", count - most_named);
     add_text(number, "%zu", count);
+}
+
+static bool is_in(const json_object *clause, enum clause_state state)
+{
+    return !strcmp(text_at(clause, "state"), clause_state_name(state));
+}
+
+static size_t clauses_in(const json_object *record, enum clause_state state)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < count_at(record, "clauses"); i++)
+        count += is_in(item_at(record, "clauses", i), state);
+    return count;
 }
 
 static void add_untested(xmlNode *page, const json_object *record)
@@ -159,10 +174,14 @@ static void add_untested(xmlNode *page, const json_object *record)
         add_text(note, "Its demands cover %" PRIu64 " of those. ", number_at(record, "narrowed"));
     if (tally.partial)
         add_text(note, "%u more were exercised only in part, and say so below. ", tally.partial);
-    add_text(note, "No test from outside can decide");
-    for (size_t i = 0; undecidable[i]; i++)
-        add_text(note, "%s%s%s", undecidable[i + 1] ? " " : " or ", undecidable[i],
-                 undecidable[i + 1] ? ";" : ".");
+    if (count_at(record, "clauses"))
+        add_text(note,
+                 "Of the %zu clauses of the texts, %zu held and %zu are broken. The suite has no "
+                 "check for %zu, and no test from outside can decide %zu; 'nvme-cts list "
+                 "--clauses' says why.",
+                 count_at(record, "clauses"), clauses_in(record, CLAUSE_HELD),
+                 clauses_in(record, CLAUSE_BROKEN), clauses_in(record, CLAUSE_NO_CHECK),
+                 clauses_in(record, CLAUSE_UNTESTABLE));
 }
 
 static bool drive_fails(const json_object *one)
@@ -217,24 +236,28 @@ static void add_cost(xmlNode *page, const json_object *record)
                  "after each restart. The notes name any that could not be put back.");
 }
 
-static const char *effect_of_waiver(enum verdict verdict)
+/* Of a case, or of a clause. */
+static const char *effect_of_waiver(const json_object *one)
 {
-    if (verdict == VERDICT_PASS)
+    if (verdict_at(one, "verdict") == VERDICT_PASS || is_in(one, CLAUSE_HELD))
         return "stale: it no longer fails";
-    return verdict == VERDICT_WAIVED ? "applied" : "unused";
+    return verdict_at(one, "verdict") == VERDICT_WAIVED || is_in(one, CLAUSE_BROKEN) ? "applied"
+                                                                                     : "unused";
 }
 
-static const char *effect_of_excuse(enum verdict verdict)
+static const char *effect_of_excuse(const json_object *one)
 {
-    return verdict > NOT_APPLICABLE ? "applied" : "unused";
+    return verdict_at(one, "verdict") > NOT_APPLICABLE ? "applied" : "unused";
 }
 
 static void add_remarks(xmlNode *page, const json_object *record, const char *key,
-                        const char *heading, const char *(*effect)(enum verdict))
+                        const char *heading, const char *(*effect)(const json_object *))
 {
+    const size_t cases = count_at(record, "cases");
     xmlNode *table = NULL;
-    const json_object *one;
-    for (size_t i = 0; (one = item_at(record, "cases", i)); i++) {
+    for (size_t i = 0; i < cases + count_at(record, "clauses"); i++) {
+        const json_object *one =
+            i < cases ? item_at(record, "cases", i) : item_at(record, "clauses", i - cases);
         if (!*text_at(one, key))
             continue;
         if (!table) {
@@ -245,7 +268,7 @@ static void add_remarks(xmlNode *page, const json_object *record, const char *ke
         xmlNode *row = add_node(table, "tr");
         add_link(add_node(row, "td"), one);
         add_text(add_node(row, "td"), "%s", text_at(one, key));
-        add_text(add_styled(row, "td", "tight"), "%s", effect(verdict_at(one, "verdict")));
+        add_text(add_styled(row, "td", "tight"), "%s", effect(one));
     }
 }
 
@@ -257,6 +280,8 @@ static void add_explanation(xmlNode *cell, const json_object *one)
         add_text(set_attribute(add_node(cell, "p"), "class", "%s %s", finding ? "finding" : "soft",
                                verdict_class(verdict_at(one, "verdict"))),
                  "%s", text_at(one, "message"));
+    if (*text_at(one, "clause"))
+        add_text(add_node(cell, "small"), "Clause %s", text_at(one, "clause"));
     if (only_gate_fails(one))
         add_text(add_node(cell, "small"), "A demand is not met: %s", text_at(one, "objection"));
     if (*text_at(one, "done"))

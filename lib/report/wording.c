@@ -16,14 +16,6 @@ extern const char build_commit[] __attribute__((weak));
 #define COMPILER "gcc " __VERSION__
 #endif
 
-const char *const undecidable[] = {
-    "that an asynchronous Error event adds an entry to the error log",
-    "that the error count started at 1",
-    "whether a log is shared between controllers",
-    "that telemetry holds the controller's real state",
-    NULL,
-};
-
 char *run_name(const struct run *run)
 {
     return printable(run->settings->label ? run->settings->label : run->device);
@@ -149,11 +141,11 @@ void describe_outcome(struct text *text, const struct run *run, const struct res
     if (is_skip(r->verdict))
         text_add(text, "%s: ", verdict_name(r->verdict));
     if (r->verdict == VERDICT_WAIVED)
-        add_reason(text, "waived: ", run->expected[result_subject(r)->index].waiver, " (");
+        add_reason(text, "waived: ", shown_finding(r)->waiver, " (");
     text_add(text, "%s%s", message, r->verdict == VERDICT_WAIVED ? ")" : "");
     if (r->verdict > NOT_APPLICABLE && expected->excuse)
         add_reason(text, "; excused: ", expected->excuse, "");
-    if (fails_gate(r) && r->objection == NOT_RUN && expected->waiver)
+    if (fails_gate(r) && r->objection == NOT_RUN && expected->has_waiver)
         text_add(text, "; a waiver covers only a finding, so move its line to [not-run]");
 }
 
@@ -202,6 +194,34 @@ void describe_cuts(struct text *text, const struct result *r)
                  percent_ruled_out(tally->cuts));
 }
 
+void describe_clause(struct text *text, const struct clause *clause)
+{
+    text_add(text, "%s (", clause->id);
+    describe_level(text, clause);
+    text_add(text, "): %s (", clause->text);
+    describe_clause_sources(text, clause);
+    text_add(text, ")");
+}
+
+static void describe_other_finding(struct text *text, const struct result *r,
+                                   const struct finding *f, const char *indent)
+{
+    text_add(text, "%s%s ", indent,
+             f->waiver                  ? "WAIVED"
+             : f->level == VERDICT_FAIL ? "ALSO"
+                                        : "WARN");
+    if (f->rule != r->rule)
+        text_add(text, "%s is broken: ", f->rule->id);
+    text_add(text, "%s", f->message);
+    if (f->waiver)
+        add_reason(text, "; waived: ", f->waiver, "");
+    if (f->clause) {
+        text_add(text, "\n%s  Clause ", indent);
+        describe_clause(text, f->clause);
+    }
+    text_add(text, "\n");
+}
+
 void describe_details(struct text *text, const struct run *run, const struct result *r,
                       const char *indent)
 {
@@ -211,8 +231,9 @@ void describe_details(struct text *text, const struct run *run, const struct res
     describe_cuts(&cuts, r);
     if (cuts.length)
         text_add(text, "%sCUTS %s\n", indent, text_of(&cuts));
-    for (size_t i = 0; i < r->warnings.count; i++)
-        text_add(text, "%sWARN %s\n", indent, r->warnings.items[i]);
+    for (size_t i = 0; i < r->findings.count; i++)
+        if (&r->findings.items[i] != shown_finding(r))
+            describe_other_finding(text, r, &r->findings.items[i], indent);
     for (size_t i = 0; i < r->partial.count; i++)
         text_add(text, "%sPARTIAL %s\n", indent, r->partial.items[i]);
     if (r->stale_waiver) {
@@ -220,6 +241,12 @@ void describe_details(struct text *text, const struct run *run, const struct res
                  r->rule->is_walk ? "only a rule's own waiver covers what a walk finds"
                                   : "it no longer fails");
         add_reason(text, ", but it is waived: ", expected_of(run, r)->waiver, "\n");
+    }
+    for (const struct clause *c = first_clause(r->rule); c; c = next_clause(c)) {
+        if (stale_waiver_of(run, c)) {
+            text_add(text, "%sSTALE WAIVER %s no longer fails", indent, c->id);
+            add_reason(text, ", but it is waived: ", stale_waiver_of(run, c), "\n");
+        }
     }
 }
 

@@ -15,6 +15,8 @@ void describe_options(struct text *text, const struct run *run);
 void describe_objection(struct text *text, const struct run *run, const struct result *result);
 /* One line: a skip starts with its cause, a waived case with its reason. */
 void describe_outcome(struct text *text, const struct run *run, const struct result *result);
+/* As in "VWC-03.2 (shall): The sentence. (Its sources)". */
+void describe_clause(struct text *text, const struct clause *clause);
 /* What an engineer needs beyond that line, each line indented by `indent` and ended. */
 void describe_details(struct text *text, const struct run *run, const struct result *result,
                       const char *indent);
@@ -34,6 +36,3 @@ void describe_nsids(struct text *text, const struct run *run);
 /* How far each kind of command was seen to reach, which is the limit of the undo's promise. */
 void describe_reach(struct text *text, const struct run *run);
 void describe_time(struct text *text, time_t when);
-
-/* Rules of the three texts that no test from outside can decide. It ends with NULL. */
-extern const char *const undecidable[];

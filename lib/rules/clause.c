@@ -1,8 +1,6 @@
 #include "lib/rules/clause.h"
 
 #include "lib/util/paths.h"
-#include "lib/util/text.h"
-
 /* In the order of their IDs. */
 static struct clause *declared;
 static const struct clause *first_of[MOST_RULES];
@@ -70,4 +68,40 @@ bool clause_binds(const struct clause *c, const struct facts *facts)
     const uint32_t ver = facts->controller->ver;
     return c->level == LEVEL_SHALL && ver >= c->shall_from &&
            (!c->shall_before || ver < c->shall_before) && (!c->binds || c->binds(facts));
+}
+
+const struct clause *find_clause(const char *id)
+{
+    const struct clause *clause = declared;
+    while (clause && strcmp(clause->id, id) != 0)
+        clause = clause->next;
+    return clause;
+}
+
+static void describe_bound(struct text *text, const char *word, uint32_t version)
+{
+    if (version)
+        text_add(text, " %s version %u.%u", word, version >> 16, version >> 8 & 0xff);
+}
+
+void describe_level(struct text *text, const struct clause *c)
+{
+    text_add(text, c->level == LEVEL_SHALL ? "shall" : "should");
+    describe_bound(text, "from", c->shall_from);
+    describe_bound(text, "before", c->shall_before);
+    if (c->binds)
+        text_add(text, " %s", c->binds_when);
+    if (c->shall_from || c->shall_before || c->binds)
+        text_add(text, ", else should");
+}
+
+const char *clause_state_name(enum clause_state state)
+{
+    static const char *const names[] = {[CLAUSE_NOT_EXERCISED] = "not exercised",
+                                        [CLAUSE_HELD] = "held",
+                                        [CLAUSE_BROKEN] = "broken",
+                                        [CLAUSE_NOT_APPLICABLE] = "not applicable",
+                                        [CLAUSE_NO_CHECK] = "no check",
+                                        [CLAUSE_UNTESTABLE] = "untestable"};
+    return names[state];
 }

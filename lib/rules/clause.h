@@ -2,6 +2,7 @@
 #pragma once
 
 #include "lib/rules/oracle.h"
+#include "lib/util/text.h"
 
 enum { MOST_CLAUSES = 1024, MOST_SOURCES = 8 };
 
@@ -27,6 +28,18 @@ struct clause {
     struct clause *next;
 };
 
+/* What a run can say of a clause. */
+enum clause_state {
+    CLAUSE_NOT_EXERCISED,
+    CLAUSE_HELD,
+    CLAUSE_BROKEN,
+    CLAUSE_NOT_APPLICABLE,
+    CLAUSE_NO_CHECK,
+    CLAUSE_UNTESTABLE,
+};
+
+const char *clause_state_name(enum clause_state state);
+
 /*
  * The symbol, such as GLS_17_1, is known only in the file that declares it. A number never changes
  * its meaning.
@@ -46,6 +59,11 @@ const struct clause *link_clauses(const struct rule *(*find)(const char *), cons
 /* A rule's clauses, in the order of their numbers; NULL after the last. */
 const struct clause *first_clause(const struct rule *rule);
 const struct clause *next_clause(const struct clause *clause);
+
+/* NULL if there is none of that ID. */
+const struct clause *find_clause(const char *id);
+/* As in "shall from version 2.1, else should". */
+void describe_level(struct text *text, const struct clause *clause);
 
 bool clause_binds(const struct clause *clause, const struct facts *facts);
 

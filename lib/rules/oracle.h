@@ -20,6 +20,7 @@ struct facts {
     const struct rule *focus;
     bool fabrics;
     bool offline;
+    bool errors_from_text;       /* the error log was saved without its reserved bytes */
     bool host_sets_features;     /* after each reset */
     const bool *host_set_lbafee; /* or only that one, which it had found clear; may be NULL */
     bool commands_stray;         /* the undo has seen one change blocks that it did not name */

@@ -101,6 +101,15 @@ static void register_test(const char *suite_name, const char *name)
     stop_unless(CU_get_error() == CUE_SUCCESS, name, CU_get_error_msg());
 }
 
+/* A rule is a shall if a check of one of its clauses can fail it. */
+static enum level level_from_clauses(const struct rule *rule)
+{
+    for (const struct clause *c = first_clause(rule); c; c = next_clause(c))
+        if (has_check(c) && c->level == LEVEL_SHALL)
+            return LEVEL_SHALL;
+    return LEVEL_SHOULD;
+}
+
 __attribute__((constructor(300))) static void build_catalogue(void)
 {
     for (struct rule *rule = declared; rule; rule = rule->next) {
@@ -116,6 +125,9 @@ __attribute__((constructor(300))) static void build_catalogue(void)
     const char *flaw = NULL;
     const struct clause *flawed = link_clauses(catalogue_find, &flaw);
     stop_unless(!flawed, flawed ? flawed->id : "", flaw);
+    for (struct rule *rule = declared; rule; rule = rule->next)
+        if (first_clause(rule))
+            rule->level = level_from_clauses(rule);
 
     /* A registry of its own, since the unit tests fill CUnit's usual one. */
     registry = CU_create_new_registry();
@@ -192,5 +204,13 @@ void describe_sources(struct text *text, const struct rule *rule)
     if (rule->now.specification) {
         text_add(text, "; now ");
         describe_source(text, rule->now);
+    }
+}
+
+void describe_clause_sources(struct text *text, const struct clause *clause)
+{
+    for (size_t i = 0; i < MOST_SOURCES && clause->sources[i].specification; i++) {
+        text_add(text, "%s", i ? "; " : "");
+        describe_source(text, clause->sources[i]);
     }
 }

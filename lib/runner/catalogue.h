@@ -1,7 +1,7 @@
 /* How groups and cases declare themselves, and the catalogue that CUnit keeps of them. */
 #pragma once
 
-#include "lib/rules/rule.h"
+#include "lib/rules/clause.h"
 #include "lib/runner/coverage.h"
 #include "lib/runner/needs.h"
 
@@ -57,3 +57,4 @@ const char *release_name(enum cts_release release);
 void describe_source(struct text *text, struct source source);
 /* The source, and where the rule lives now. */
 void describe_sources(struct text *text, const struct rule *rule);
+void describe_clause_sources(struct text *text, const struct clause *clause);

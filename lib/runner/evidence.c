@@ -56,12 +56,6 @@ void note_check(struct evidence *e)
         keep_step(&e->judged, &history_at(e->steps, i - 1)->exchange);
 }
 
-void give_steps(const struct evidence *e, struct result *result)
-{
-    history_free(result->steps);
-    result->steps = history_copy(e->steps);
-}
-
 void forget_steps(struct test *t)
 {
     t->evidence.steps->count = t->evidence.change_count = 0;

@@ -24,8 +24,6 @@ void note_change(struct evidence *evidence, const char *how, struct extent block
 /* Adds ", with blocks ... written uncorrectable" to a message. */
 void describe_changes(struct text *text, const struct evidence *evidence);
 void note_check(struct evidence *evidence);
-/* Gives a finding or an error the steps so far. */
-void give_steps(const struct evidence *evidence, struct result *result);
 /* Fills in a pass's `done` and `seen`. */
 void describe_pass(const struct evidence *evidence, const struct id_controller *id,
                    struct result *result);

@@ -12,7 +12,11 @@ static bool is_asked_for(const struct settings *settings, const struct rule *rul
 struct expectation expectation_of(const struct settings *settings, const struct rule *rule)
 {
     const char *listed = remark_on(&settings->remarks[EXPECTED], rule->id);
+    bool has_waiver = settings_waiver(settings, rule->id);
+    for (const struct clause *c = first_clause(rule); c; c = next_clause(c))
+        has_waiver = has_waiver || settings_waiver(settings, c->id);
     return (struct expectation){
+        .has_waiver = has_waiver,
         .waiver = settings_waiver(settings, rule->id),
         .excuse = remark_on(&settings->remarks[EXCUSES], rule->id),
         .must_run = any_glob_matches(&settings->must_run, rule->id) && is_asked_for(settings, rule),
@@ -20,6 +24,13 @@ struct expectation expectation_of(const struct settings *settings, const struct 
         .strict = settings->strict,
         .listed = listed,
         .verdict = listed ? verdict_named(listed) : VERDICT_PASS};
+}
+
+const char *waiver_of(const struct settings *settings, const struct rule *rule,
+                      const struct clause *clause)
+{
+    const char *own = clause ? settings_waiver(settings, clause->id) : NULL;
+    return own ? own : settings_waiver(settings, rule->id);
 }
 
 bool is_demanded(const struct expectation *expected)
@@ -44,8 +55,6 @@ enum objection objection_to(const struct expectation *expected, enum verdict ver
         return NOT_RUN;
     if (verdict == VERDICT_WARN && expected->strict && !as_listed)
         return STRICT_WARNING;
-    if (verdict == VERDICT_PASS && expected->strict && expected->waiver)
-        return STALE_WAIVER;
     return NO_OBJECTION;
 }
 

@@ -2,12 +2,13 @@
 #pragma once
 
 #include "lib/profile/settings.h"
-#include "lib/rules/rule.h"
+#include "lib/rules/clause.h"
 #include "lib/rules/verdicts.h"
 
 struct expectation {
     const char *waiver; /* why its finding is accepted; or NULL */
     const char *excuse; /* why this bench cannot run it; or NULL */
+    bool has_waiver;    /* that, or one of a clause */
     bool must_run;
     bool required; /* its feature */
     bool strict;
@@ -28,6 +29,9 @@ enum objection {
 };
 
 struct expectation expectation_of(const struct settings *settings, const struct rule *rule);
+/* Why a finding of that clause is accepted, by its own waiver or its rule's; or NULL. */
+const char *waiver_of(const struct settings *settings, const struct rule *rule,
+                      const struct clause *clause);
 /* Whether leaving the case out narrows the gate. */
 bool is_demanded(const struct expectation *expected);
 enum objection objection_to(const struct expectation *expected, enum verdict verdict,

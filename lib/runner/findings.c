@@ -9,74 +9,141 @@ static struct result *result_of(const struct run *run, const struct rule *rule)
     return NULL;
 }
 
-enum verdict worst_finding(const struct runner *r, const struct rule *rule)
+static enum verdict worst_of(const struct finding_list *list, const struct rule *rule, bool waived_too,
+                             enum verdict worst)
+{
+    for (size_t i = 0; i < list->count; i++) {
+        const struct finding *f = &list->items[i];
+        if (f->rule == rule && (waived_too || !f->waiver) && f->level > worst)
+            worst = f->level;
+    }
+    return worst;
+}
+
+static enum verdict worst_finding(const struct runner *r, const struct rule *rule, bool waived_too)
 {
     const struct result *own = result_of(r->run, rule);
-    const struct result *seen = &r->sightings[rule->index].proof;
-    const enum verdict by_others = seen->message ? seen->found : VERDICT_PASS;
     if (own && own->found == NOT_APPLICABLE)
         return VERDICT_PASS;
-    return own && is_finding(own->found) && own->found > by_others ? own->found : by_others;
+    const enum verdict elsewhere = worst_of(&r->elsewhere, rule, waived_too, VERDICT_PASS);
+    return own && is_finding(own->found) ? worst_of(&own->findings, rule, waived_too, elsewhere)
+                                         : elsewhere;
 }
 
 enum verdict finding_of(const struct test *t, const struct rule *rule)
 {
-    return worst_finding(t->runner, rule);
+    return worst_finding(t->runner, rule, true);
+}
+
+enum verdict open_finding(const struct runner *r, const struct rule *rule)
+{
+    return worst_finding(r, rule, false);
+}
+
+bool is_reported(const struct runner *r, const struct rule *rule, const struct clause *clause,
+                 enum verdict level)
+{
+    const struct result *result = result_of(r->run, rule);
+    const struct finding *own =
+        result && is_finding(result->found) ? finding_for(&result->findings, rule, clause) : NULL;
+    const struct finding *other = finding_for(&r->elsewhere, rule, clause);
+    return (own && own->level >= level) || (other && other->level >= level);
+}
+
+bool was_found(const struct test *t, const struct breach *breach)
+{
+    return is_reported(t->runner, breach->rule, breach->clause, level_of(breach));
+}
+
+void add_finding(struct test *t, struct finding_list *list, struct finding finding, const char *what,
+                 const char *steps)
+{
+    SCOPED(text_free) struct text text = {0};
+    text_add(&text, "%s", what);
+    if (steps)
+        text_add(&text, "; %s", steps);
+    else
+        describe_changes(&text, &t->evidence);
+    SCOPED_POINTER char *message = printable(text_of(&text));
+    finding.message = message;
+    finding.steps = t->evidence.steps;
+    finding.hook_events = t->result->hook_events;
+    finding.waiver = waiver_of(settings_of(t), finding.rule, finding.clause);
+    findings_add(list, &finding);
 }
 
 void report_under(struct test *t, const struct breach *breach, const char *steps)
 {
     struct runner *r = t->runner;
-    struct result *proof = &r->sightings[breach->rule->index].proof;
     const struct rule *finder = t->result->rule;
-    const enum verdict level = breach->how & BINDS ? VERDICT_FAIL : VERDICT_WARN;
-    if (worst_finding(r, breach->rule) >= level)
+    if (was_found(t, breach))
         return;
-    SCOPED(text_free) struct text text = {0};
-    text_add(&text, "%s", breach->text);
-    if (steps)
-        text_add(&text, "; %s", steps);
-    else
-        describe_changes(&text, &t->evidence);
-    result_clear(proof);
-    proof->found = level;
-    proof->message = printable(text_of(&text));
-    proof->found_by = finder->index ? finder : NULL;
-    proof->hook_events = t->result->hook_events;
-    give_steps(&t->evidence, proof);
-    if (level == VERDICT_FAIL && !r->run->expected[breach->rule->index].waiver)
+    add_finding(t, &r->elsewhere,
+                (struct finding){.rule = breach->rule,
+                                 .clause = breach->clause,
+                                 .level = level_of(breach),
+                                 .found_by = finder->index ? finder : NULL},
+                breach->text, steps);
+    if (open_finding(r, breach->rule) == VERDICT_FAIL)
         oracle_know_broken(r->oracle, breach->rule);
 }
 
-void carry_finding(struct test *t, const struct rule *rule)
+void carry_finding(struct test *t, const struct breach *breach)
 {
-    struct result *own = t->result;
-    const struct result *proof = &t->runner->sightings[rule->index].proof;
-    char *message = formatted("%s is broken: %s", rule->id, proof->message);
-    if (own->message && proof->found == VERDICT_WARN) {
-        words_take(&own->warnings, message);
-    } else {
-        if (own->message)
-            words_add(&own->warnings, own->message);
-        result_take_finding(own, proof);
-        free(own->message);
-        own->message = message;
-        own->subject = rule;
-        own->found_by = own->found_by == own->rule ? NULL : own->found_by;
-    }
-    t->failed |= proof->found == VERDICT_FAIL;
+    const struct finding *f = finding_for(&t->runner->elsewhere, breach->rule, breach->clause);
+    findings_add(&t->result->findings, f);
+    t->failed |= f->level == VERDICT_FAIL;
 }
 
-static void adopt_finding(struct runner *r, struct result *result)
+void leave_unsettled(struct test *t, const struct breach *breach)
 {
-    const struct sighting *seen = &r->sightings[result->rule->index];
-    const bool clean = result->found == VERDICT_PASS || result->found > NOT_APPLICABLE;
-    if (seen->proof.message && (clean || seen->proof.found > result->found)) {
-        if (!clean)
-            words_add(&result->warnings, result->message);
-        result_take_finding(result, &seen->proof);
-        result->found = seen->proof.found;
-    }
+    if (breach->clause)
+        t->runner->unsettled[breach->clause->index] = true;
+}
+
+static void adopt_findings(struct runner *r, struct result *result)
+{
+    if (result->found == VERDICT_ERROR || result->found == NOT_APPLICABLE)
+        return;
+    for (size_t i = 0; i < r->elsewhere.count; i++)
+        if (r->elsewhere.items[i].rule == result->rule)
+            findings_add(&result->findings, &r->elsewhere.items[i]);
+    if (result->findings.count)
+        result_from_findings(result);
+}
+
+static bool applies(const struct runner *r, const struct clause *clause)
+{
+    return !clause->applies || clause->applies(oracle_facts(r->oracle));
+}
+
+static bool is_in_doubt(const struct runner *r, const struct clause *clause)
+{
+    for (size_t i = 0; i < r->doubt_count; i++)
+        if (r->doubts[i].clause == clause && !r->doubts[i].was_repeated)
+            return true;
+    return r->unsettled[clause->index];
+}
+
+/* What a case checked on its way to a skip or an error earns nothing. */
+static enum clause_state state_without_finding(const struct runner *r, const struct result *result,
+                                               const struct clause *clause)
+{
+    const bool is_known = !r->session.controller.unknown;
+    if (result->found == NOT_APPLICABLE || (is_known && !applies(r, clause)))
+        return CLAUSE_NOT_APPLICABLE;
+    const bool held = result->found <= VERDICT_FAIL && applies(r, clause) &&
+                      oracle_reached(r->oracle, clause) && !is_in_doubt(r, clause);
+    return held ? CLAUSE_HELD : CLAUSE_NOT_EXERCISED;
+}
+
+static void settle_clauses(struct runner *r, const struct result *result)
+{
+    for (const struct clause *c = first_clause(result->rule); c; c = next_clause(c))
+        r->run->clauses[c->index] = state_without_finding(r, result, c);
+    for (size_t i = 0; i < result->findings.count; i++)
+        if (result->findings.items[i].clause)
+            r->run->clauses[result->findings.items[i].clause->index] = CLAUSE_BROKEN;
 }
 
 /* The rule at the end of the pointers that has a finding or may yet get one; or NULL. */
@@ -84,7 +151,8 @@ static const struct rule *owner_of(const struct runner *r, const struct rule *ru
 {
     for (size_t hops = 0; rule && hops < r->run->count; hops++) {
         const struct result *result = result_of(r->run, rule);
-        if (!result || worst_finding(r, rule) != VERDICT_PASS || result->found == VERDICT_ERROR)
+        if (!result || worst_finding(r, rule, true) != VERDICT_PASS ||
+            result->found == VERDICT_ERROR)
             return rule;
         rule = is_skip(result->found) ? result->reason.waits_on : NULL;
     }
@@ -111,29 +179,33 @@ static void word_reasons(const struct runner *r, struct result *result)
     if (result->found != VERDICT_PASS || result->left_out_count)
         return;
     for (const struct clause *c = first_clause(result->rule); c; c = next_clause(c))
-        if (has_check(c) && !oracle_reached(r->oracle, c) &&
-            (!c->applies || c->applies(oracle_facts(r->oracle))))
+        if (has_check(c) && !oracle_reached(r->oracle, c) && applies(r, c))
             words_take(&result->partial, formatted("%s was not reached: %s", c->id, c->text));
-}
-
-static enum verdict after_waiver(const struct run *run, const struct rule *rule, enum verdict found)
-{
-    return is_finding(found) && run->expected[rule->index].waiver ? VERDICT_WAIVED : found;
 }
 
 static bool finding_fails_gate(const struct runner *r, const struct rule *rule)
 {
-    const enum verdict found = result_of(r->run, rule) ? worst_finding(r, rule) : VERDICT_PASS;
-    return found != VERDICT_PASS &&
-           objection_to(&r->run->expected[rule->index], after_waiver(r->run, rule, found), false);
+    if (!result_of(r->run, rule) || worst_finding(r, rule, true) == VERDICT_PASS)
+        return false;
+    const enum verdict open = open_finding(r, rule);
+    return objection_to(&r->run->expected[rule->index], open ? open : VERDICT_WAIVED, false);
 }
 
 /* Until every case has had its turn, another may yet bring the finding that is counted on. */
 static bool awaits_finding(const struct runner *r, const struct result *result)
 {
     const struct expectation *expected = expected_of(r->run, result);
-    return !r->confirming && (result->found == VERDICT_PASS || result->found == VERDICT_WARN) &&
-           (expected->waiver || (expected->listed && is_finding(expected->verdict)));
+    return !r->run->all_have_run &&
+           (result->found == VERDICT_PASS || result->found == VERDICT_WARN) &&
+           (expected->has_waiver || (expected->listed && is_finding(expected->verdict)));
+}
+
+static bool has_stale_waiver(const struct run *run, const struct result *result)
+{
+    for (const struct clause *c = first_clause(result->rule); c; c = next_clause(c))
+        if (stale_waiver_of(run, c))
+            return true;
+    return result->stale_waiver;
 }
 
 bool settle(struct runner *r, struct result *result)
@@ -141,20 +213,23 @@ bool settle(struct runner *r, struct result *result)
     const enum verdict verdict = result->verdict;
     const enum verdict found = result->found;
     const bool failed_gate = fails_gate(result);
-    const bool was_stale = result->stale_waiver;
-    adopt_finding(r, result);
+    const bool was_stale = result->any_stale_waiver;
+    adopt_findings(r, result);
+    settle_clauses(r, result);
     word_reasons(r, result);
-    result->verdict = after_waiver(r->run, result_subject(result), result->found);
     const struct expectation *expected = expected_of(r->run, result);
     const bool ripe = !awaits_finding(r, result);
     result->objection =
         ripe ? objection_to(expected, result->verdict, result->lacks_feature) : NO_OBJECTION;
     result->stale_waiver =
         ripe && expected->waiver && (result->verdict == VERDICT_PASS || result->subject);
+    result->any_stale_waiver = has_stale_waiver(r->run, result);
+    if (!result->objection && result->any_stale_waiver && expected->strict)
+        result->objection = STALE_WAIVER;
     result->follows = result->objection == NOT_RUN && result->reason.waits_on &&
                       finding_fails_gate(r, result->reason.waits_on);
     if (result->verdict == VERDICT_FAIL && !result->subject)
         oracle_know_broken(r->oracle, result->rule);
     return result->verdict != verdict || result->found != found ||
-           fails_gate(result) != failed_gate || result->stale_waiver != was_stale;
+           fails_gate(result) != failed_gate || result->any_stale_waiver != was_stale;
 }

@@ -1,4 +1,4 @@
-/* A finding belongs to its rule, whoever saw it, once. */
+/* A finding belongs to its clause, whoever saw it, once. */
 #pragma once
 
 #include "lib/rules/oracle.h"
@@ -6,21 +6,30 @@
 
 struct runner;
 
-/* What other cases have seen of one rule. */
-struct sighting {
-    struct result proof;        /* of the worst finding; its message is NULL if there is none */
-    const struct rule *suspect; /* the case that saw what might have been chance */
-    enum verdict suspected;
-    struct cost cost_of_suspect; /* of running that case once more */
+/* What a case has seen of another rule, in a way that might have been chance. */
+struct doubt {
+    const struct rule *rule;
+    const struct clause *clause;
+    enum verdict level;
+    const struct rule *seen_by;
+    bool was_repeated; /* that case has run once more */
 };
 
 /* VERDICT_FAIL, VERDICT_WARN, or VERDICT_PASS if the rule has no finding yet. */
 enum verdict finding_of(const struct test *t, const struct rule *rule);
-enum verdict worst_finding(const struct runner *runner, const struct rule *rule);
-/* Files it under its rule with the case's steps as evidence, unless that has as bad a one. */
+/* The same, of those that no waiver covers. */
+enum verdict open_finding(const struct runner *runner, const struct rule *rule);
+/* Whether that clause has as bad a finding already. */
+bool is_reported(const struct runner *runner, const struct rule *rule, const struct clause *clause,
+                 enum verdict level);
+/* Likewise, for a case. */
+bool was_found(const struct test *t, const struct breach *breach);
+/* Files it under its clause with the case's steps as evidence, unless that has as bad a one. */
 void report_under(struct test *t, const struct breach *breach, const char *steps);
 /* For a walk: takes the finding of a rule that was not selected as its own. */
-void carry_finding(struct test *t, const struct rule *rule);
+void carry_finding(struct test *t, const struct breach *breach);
+/* It may have been real, but makes no finding. Its clause does not count as held. */
+void leave_unsettled(struct test *t, const struct breach *breach);
 
 /*
  * Gives the result the findings of others, follows its pointers, words it, and holds it to what is

@@ -19,10 +19,23 @@ static const char *missing_event(const struct test *t, unsigned needs)
     return NULL;
 }
 
+/* A case that asks would have done more with the permission, so it cannot pass in full. */
 bool may(const struct test *t, unsigned needs)
 {
-    return !(permissions_in(needs) & ~t->runner->run->allow) && !missing_event(t, needs) &&
-           (!(needs & SOAK) || settings_of(t)->soak);
+    const unsigned lacking = permissions_in(needs) & ~t->runner->run->allow;
+    t->result->lacked |= lacking ? permissions_in(needs) : 0;
+    return !lacking && !missing_event(t, needs) && (!(needs & SOAK) || settings_of(t)->soak);
+}
+
+/* With less, the next run would stop one step later. */
+const char *allow_option(const struct test *t, unsigned permissions)
+{
+    static const char *const options[] = {[ALLOW_CHANGE] = "change",
+                                          [ALLOW_CHANGE | ALLOW_WRITE] = "write",
+                                          [ALLOW_RESET] = "reset",
+                                          [ALLOW_CHANGE | ALLOW_RESET] = "change,reset",
+                                          [ALLOW_ALL] = "write,reset"};
+    return options[permissions | permissions_in(t->result->rule->needs)];
 }
 
 void skip_if_offline(struct test *t)
@@ -38,13 +51,7 @@ void skip_unless_allowed(struct test *t, unsigned needs)
     if (wanted)
         skip_if_offline(t);
     if (wanted & ~t->runner->run->allow) {
-        /* Name all that the case takes, or the next run would stop one step later. */
-        static const char *const options[] = {[ALLOW_CHANGE] = "change",
-                                              [ALLOW_CHANGE | ALLOW_WRITE] = "write",
-                                              [ALLOW_RESET] = "reset",
-                                              [ALLOW_CHANGE | ALLOW_RESET] = "change,reset",
-                                              [ALLOW_ALL] = "write,reset"};
-        const char *allow = options[wanted | permissions_in(t->result->rule->needs)];
+        const char *allow = allow_option(t, wanted);
         skip_for(t, NOT_PERMITTED, (struct reason){.allow = allow}, "it needs --allow %s", allow);
     }
     NEED(t, A_HOOK, !missing_event(t, needs), "it needs a --hook that can do %s",

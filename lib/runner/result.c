@@ -68,6 +68,20 @@ struct tally run_tally(const struct run *run, const struct feature *feature,
     return tally;
 }
 
+enum clause_state state_of_clause(const struct run *run, const struct clause *clause)
+{
+    if (!has_check(clause))
+        return clause->untestable ? CLAUSE_UNTESTABLE : CLAUSE_NO_CHECK;
+    return run->clauses[clause->index];
+}
+
+const char *stale_waiver_of(const struct run *run, const struct clause *clause)
+{
+    return run->all_have_run && state_of_clause(run, clause) == CLAUSE_HELD
+               ? settings_waiver(run->settings, clause->id)
+               : NULL;
+}
+
 size_t run_narrowed(const struct run *run)
 {
     size_t count = 0;
@@ -169,11 +183,11 @@ static void free_left_out(struct result *result)
     words_free(&result->partial);
 }
 
-void set_message(struct result *result, char *message)
+void result_error(struct result *result, char *message)
 {
-    if (result->message)
-        words_take(&result->warnings, result->message);
+    free(result->message);
     result->message = message;
+    result->found = result->verdict = VERDICT_ERROR;
 }
 
 void result_skip(struct result *result, enum verdict cause, struct reason reason, const char *text)
@@ -185,15 +199,27 @@ void result_skip(struct result *result, enum verdict cause, struct reason reason
     free_left_out(result);
 }
 
-void result_take_finding(struct result *to, const struct result *from)
+void result_from_findings(struct result *result)
 {
-    free_finding(to);
-    to->message = xstrdup(from->message);
-    to->steps = history_copy(from->steps);
-    to->found_by = from->found_by;
-    to->hook_events = from->hook_events;
-    to->figure.kind = FIGURE_NONE;
-    to->reason.waits_on = NULL;
+    const struct finding *leading = leading_finding(&result->findings);
+    const bool is_carried = leading->rule != result->rule;
+    free_finding(result);
+    result->message = is_carried
+                          ? formatted("%s is broken: %s", leading->rule->id, leading->message)
+                          : xstrdup(leading->message);
+    result->steps = history_copy(leading->steps);
+    result->subject = is_carried ? leading->rule : NULL;
+    result->found_by = leading->found_by == result->rule ? NULL : leading->found_by;
+    result->reason.waits_on = NULL;
+    if (leading->found_by) {
+        result->hook_events = leading->hook_events;
+        result->figure.kind = FIGURE_NONE;
+    }
+    result->verdict = leading->waiver ? VERDICT_WAIVED : leading->level;
+    result->found = VERDICT_WARN;
+    for (size_t i = 0; i < result->findings.count; i++)
+        if (result->findings.items[i].level == VERDICT_FAIL)
+            result->found = VERDICT_FAIL;
 }
 
 void result_clear(struct result *result)
@@ -203,7 +229,7 @@ void result_clear(struct result *result)
     free(result->left_out);
     free(result->reason.text);
     words_free(&result->traits);
-    words_free(&result->warnings);
+    findings_free(&result->findings);
     *result =
         (struct result){.rule = result->rule, .found = VERDICT_ERROR, .verdict = VERDICT_ERROR};
 }

@@ -5,7 +5,7 @@
 #include "lib/profile/settings.h"
 #include "lib/runner/catalogue.h"
 #include "lib/runner/expectation.h"
-#include "lib/session/history.h"
+#include "lib/runner/finding.h"
 #include "lib/undo/undo.h"
 
 #include <time.h>
@@ -49,17 +49,19 @@ struct result {
     enum verdict found;       /* before its waiver */
     enum verdict verdict;     /* the drive's */
     enum objection objection; /* the gate's */
-    bool stale_waiver;        /* it has one, which covers nothing */
+    bool stale_waiver;        /* the rule has one, which covers nothing */
+    bool any_stale_waiver;    /* or one of its clauses has */
     bool unfinished;          /* the run ended without a verdict on it */
     bool follows; /* the objection comes only of another rule's, which is the one to report */
     struct reason reason;    /* of a skip */
-    struct reason *left_out; /* clauses that were not exercised */
+    struct reason *left_out; /* parts that were not exercised */
     size_t left_out_count;
+    struct finding_list findings;    /* the leading one gives the message and the steps */
+    unsigned lacked;             /* the permissions that it would have used, by bit */
     const struct rule *subject;  /* the rule whose finding a walk carries; or NULL */
     char *message;               /* the finding or the reason in words; NULL for a pass */
     const struct rule *found_by; /* the case that met the finding, if it was another */
     bool lacks_feature;          /* the drive lacks the feature of its rule */
-    struct words warnings;       /* those other than `message` */
     struct words partial;        /* `left_out` in words */
     struct words traits;         /* of the profile, that the verdict rests on */
     unsigned hook_events;        /* likewise, by bit */
@@ -105,10 +107,12 @@ struct run {
     struct words notices;
     const char *no_writes; /* why none was made, though they were asked for; one of `notices` */
     bool unrestored;
+    bool all_have_run; /* each case has had its turn, or will get none */
     bool ended_early;
     bool trace_lost;                         /* in part */
     bool repeatable;                         /* nothing wears, and no state outlasts the run */
     struct expectation expected[MOST_RULES]; /* by a rule's index */
+    enum clause_state clauses[MOST_CLAUSES]; /* by index, for those with a check */
     struct result *results;
     size_t count;
 };
@@ -135,6 +139,16 @@ static inline const struct expectation *expected_of(const struct run *run, const
 {
     return &run->expected[r->rule->index];
 }
+
+/* The finding that the message is about, or NULL. */
+static inline const struct finding *shown_finding(const struct result *result)
+{
+    return is_finding(result->found) ? leading_finding(&result->findings) : NULL;
+}
+
+enum clause_state state_of_clause(const struct run *run, const struct clause *clause);
+/* The reason of the clause's own waiver if the run has seen it hold; else NULL. */
+const char *stale_waiver_of(const struct run *run, const struct clause *clause);
 
 void tally_add(struct tally *tally, enum verdict verdict, bool partial);
 unsigned tally_skipped(const struct tally *tally);
@@ -164,10 +178,10 @@ struct run run_new(const struct settings *settings, const char *device, const ch
 #define NOT_RUN_MARK "not run: "
 void run_abandon(struct run *run, const char *why);
 void result_clear(struct result *result);
-/* Takes over `message`. The first warning is the message, until something worse takes its place. */
-void set_message(struct result *result, char *message);
+/* Takes over `message`. The findings stay. */
+void result_error(struct result *result, char *message);
 /* Keeps a copy of `text` as the reason's. */
 void result_skip(struct result *result, enum verdict cause, struct reason reason, const char *text);
-/* Copies the message and the steps. */
-void result_take_finding(struct result *to, const struct result *from);
+/* Gives it the verdict, the message and the steps of its findings, of which it needs one. */
+void result_from_findings(struct result *result);
 void run_free(struct run *run);

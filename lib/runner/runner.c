@@ -59,16 +59,6 @@ static void gated_body(struct test *t)
     t->result->rule->body(t);
 }
 
-static void make_error(struct result *result, const char *message)
-{
-    if (is_skip(result->found)) {
-        free(result->message);
-        result->message = NULL;
-    }
-    set_message(result, printable(message));
-    result->found = result->verdict = VERDICT_ERROR;
-}
-
 struct job {
     struct runner *runner;
     struct result *result;
@@ -83,19 +73,22 @@ static bool namespaces_have_changed(struct runner *r, struct result *result, uin
 {
     struct session *s = &r->session;
     bool doubtful = result->found != VERDICT_PASS || result->left_out_count;
-    for (const struct sighting *seen = r->sightings; seen < r->sightings + MOST_RULES; seen++)
-        doubtful |= seen->proof.found_by == result->rule || seen->suspect == result->rule;
+    for (size_t i = 0; i < r->elsewhere.count; i++)
+        doubtful |= r->elsewhere.items[i].found_by == result->rule;
+    for (size_t i = 0; i < r->doubt_count; i++)
+        doubtful |= r->doubts[i].seen_by == result->rule;
     if (!doubtful || s->commands == commands || s->device->offline || s->link_lost || s->shut_down)
         return false;
     s->case_id = "identify";
     const enum namespace_change change = session_look_again(s);
     if (change == UNCHANGED || s->link_lost)
         return false;
-    for (struct sighting *seen = r->sightings; seen < r->sightings + MOST_RULES; seen++) {
-        if (seen->proof.found_by == result->rule)
-            result_clear(&seen->proof);
-        seen->suspect = seen->suspect == result->rule ? NULL : seen->suspect;
-    }
+    for (size_t i = r->elsewhere.count; i-- > 0;)
+        if (r->elsewhere.items[i].found_by == result->rule)
+            findings_remove(&r->elsewhere, i);
+    for (size_t i = r->doubt_count; i-- > 0;)
+        if (r->doubts[i].seen_by == result->rule)
+            r->doubts[i] = r->doubts[--r->doubt_count];
     result_clear(result);
     if (change == TAKEN_AWAY)
         failed(&r->halt, "a namespace was changed during the run: %s", s->error.text);
@@ -127,16 +120,15 @@ static void attempt_until_decided(void *context)
         for (size_t kind = 0; kind < WRITE_KINDS; kind++)
             if (l->untried[kind].may_pass)
                 l->untried[kind] = (struct untried){0};
-    bool decided = !again && (result->verdict == VERDICT_FAIL || result->verdict == VERDICT_ERROR);
+    bool decided = !again && (result->found == VERDICT_FAIL || result->found == VERDICT_ERROR);
     if (!decided && (again || r->has_open_case))
-        make_error(result, r->halt.text[0] ? r->halt.text : "the host refused every transfer size");
+        result_error(result, printable(r->halt.text[0] ? r->halt.text
+                                                       : "the host refused every transfer size"));
     else if (!decided && device->crashes != crashes) /* while the case was being undone */
-        make_error(result, device->crash.text);
+        result_error(result, printable(device->crash.text));
     if (device->crashes != crashes)
         notice(r, "%s during %s, and its state was lost", device->crash.text, result->rule->id);
-    for (struct sighting *seen = r->sightings; seen < r->sightings + MOST_RULES; seen++)
-        if (seen->suspect == result->rule)
-            seen->cost_of_suspect = cost_minus(session_spent(&r->session), before);
+    r->cost_of[result->rule->index] = cost_minus(session_spent(&r->session), before);
     result->duration = monotonic_now() - start;
     if (r->session.trace)
         fflush(r->session.trace);
@@ -201,20 +193,21 @@ static void run_in_turn(struct runner *r, const struct rig *rig)
 }
 
 /* A case that saw another rule broken, in a way that might have been chance, runs once more. */
-static void confirm_suspicions(struct runner *r)
+static void settle_doubts(struct runner *r, const struct result *own)
 {
-    r->confirming = true;
-    for (struct result *own = r->run->results; own < r->run->results + r->run->count; own++) {
-        const struct sighting *seen = &r->sightings[own->rule->index];
-        struct result again = {.rule = seen->suspect};
-        if (!seen->suspect || halted(r) || own->found == NOT_APPLICABLE ||
-            worst_finding(r, own->rule) >= seen->suspected)
+    for (size_t i = 0; i < r->doubt_count && !halted(r) && own->found != NOT_APPLICABLE; i++) {
+        const struct doubt doubt = r->doubts[i];
+        struct result again = {.rule = doubt.seen_by};
+        if (doubt.rule != own->rule || open_finding(r, doubt.rule) >= doubt.level ||
+            is_reported(r, doubt.rule, doubt.clause, doubt.level))
             continue;
-        if (draw_on_budget(r, seen->cost_of_suspect))
-            run_gated(r, &again);
-        else
+        if (!draw_on_budget(r, r->cost_of[again.rule->index])) {
             notice(r, "%s may have seen %s broken; running it again to be sure needs --soak",
                    again.rule->id, own->rule->id);
+            continue;
+        }
+        run_gated(r, &again);
+        r->doubts[i].was_repeated = again.found != VERDICT_ERROR;
         result_clear(&again);
     }
 }
@@ -255,17 +248,20 @@ static void look_back(struct runner *r)
 {
     for (struct result *old = r->run->results; old < r->run->results + r->run->count; old++) {
         struct result last = {.rule = old->rule};
-        if (!old->rule->after_run || old->found == VERDICT_FAIL || old->found == NOT_APPLICABLE)
+        if (!old->rule->after_run || old->verdict == VERDICT_FAIL || old->found == NOT_APPLICABLE)
             continue;
+        const size_t known = old->findings.count;
+        const enum verdict found = old->found;
         catalogue_run(old->rule, attempt_last_word, &(struct job){r, &last, old->rule->after_run});
-        if (last.found != VERDICT_FAIL &&
-            (last.found != VERDICT_WARN || old->found == last.found)) {
-            result_clear(&last);
-            continue;
+        for (size_t i = 0; i < last.findings.count; i++)
+            findings_add(&old->findings, &last.findings.items[i]);
+        if (last.findings.count) {
+            old->unfinished = false;
+            result_from_findings(old);
         }
-        result_clear(old);
-        *old = last;
-        settle(r, old);
+        result_clear(&last);
+        if (!settle(r, old) && old->findings.count == known && old->found == found)
+            continue;
         if (r->session.observer->case_ends)
             r->session.observer->case_ends(old);
     }
@@ -372,7 +368,9 @@ static void run_all(struct runner *r, const struct rig *rig)
     if (rig->event_check)
         check_events(r, rig->event_check);
     run_in_turn(r, rig);
-    confirm_suspicions(r);
+    run->all_have_run = true;
+    for (size_t i = 0; i < run->count; i++)
+        settle_doubts(r, &run->results[i]);
     settle_again(r);
     if (r->halt.text[0])
         notice(r, "the run ended early: %s", r->halt.text);
@@ -380,8 +378,8 @@ static void run_all(struct runner *r, const struct rig *rig)
     look_back(r);
     undo_free(&r->undo);
     oracle_free(r->oracle);
-    for (size_t i = 0; i < MOST_RULES; i++)
-        result_clear(&r->sightings[i].proof);
+    findings_free(&r->elsewhere);
+    free(r->doubts);
 }
 
 bool run_cases(struct run *run, const struct rig *rig, struct error *error)

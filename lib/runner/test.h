@@ -21,10 +21,13 @@ struct runner {
     bool is_gone;
     bool capture_kept;
     struct oracle *oracle;
-    struct sighting sightings[MOST_RULES];
-    bool confirming;   /* a case is being run again, to see whether what it saw recurs */
-    bool cut_power;    /* at least once */
-    bool survives_cut; /* it has come back from one with its blocks in reach */
+    struct finding_list elsewhere; /* what cases have seen of other rules */
+    struct doubt *doubts;
+    size_t doubt_count;
+    bool unsettled[MOST_CLAUSES];
+    struct cost cost_of[MOST_RULES]; /* of running a case once more */
+    bool cut_power;                  /* at least once */
+    bool survives_cut;               /* it has come back from one with its blocks in reach */
     bool
         counts_only_unsafe; /* a cut has shown under Unsafe Shutdowns, and not under Power Cycles */
     unsigned hung_events;   /* by bit; the hook is not waited for twice */
@@ -43,7 +46,6 @@ struct test {
     bool hearing;
     uint64_t tests_before; /* the oracle's count for this rule */
     bool oracle_spoke;     /* of a breach of it, since then */
-    bool oracle_warned;    /* at any time */
     bool excused;
     bool breached[MOST_RULES];
     const struct rule *first_breached; /* of the other rules, where they bind */
@@ -61,9 +63,8 @@ struct test {
         enum verdict cause; /* VERDICT_PASS if there is none */
         struct reason reason;
         struct error why;
-        bool is_weak;  /* it came from an extra, so a reason of the same rank says more */
-    } skip, part_skip; /* the one that says most, and the last */
-    const char *last_warning;
+        bool is_weak;      /* it came from an extra, so a reason of the same rank says more */
+    } skip, part_skip;     /* the one that says most, and the last */
     uint64_t free_wait;    /* it may wait so long, whatever the default of --max-wait */
     uint32_t reached_nsid; /* I/O is known to get there */
     bool power_cut_prepared;
@@ -88,6 +89,12 @@ void judge_despite_unknowns(struct runner *runner, struct result *result,
 void keep_capture(struct test *t);
 bool draw_on_budget(struct runner *runner, struct cost cost);
 void begin_watching(struct test *t);
+/* Gives it its message, the case's steps and its waiver. `steps` puts those in words, or is NULL.
+ */
+void add_finding(struct test *t, struct finding_list *list, struct finding finding, const char *what,
+                 const char *steps);
+/* The --allow for those permissions and all the others that the case takes. */
+const char *allow_option(const struct test *t, unsigned permissions);
 /* Of the case's own rule. It does not end the case yet. */
 void note_breach(struct test *t, const struct breach *breach);
 void end_if_failed(struct test *t);

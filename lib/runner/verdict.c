@@ -1,19 +1,20 @@
 #include "lib/runner/test.h"
 #include "lib/util/interrupt.h"
 
-enum { MOST_WARNINGS = 5 };
+static const char further_stimuli[] = "further stimuli";
 
-static _Noreturn void decide(struct test *t, enum verdict verdict)
+static _Noreturn void decide(struct test *t)
 {
-    t->result->found = verdict;
     t->decided = true;
     longjmp(t->end_of_case, 1);
 }
 
 void end_if_failed(struct test *t)
 {
-    if (t->failed)
-        decide(t, VERDICT_FAIL);
+    if (!t->failed)
+        return;
+    result_from_findings(t->result);
+    decide(t);
 }
 
 void checked(struct test *t)
@@ -27,29 +28,20 @@ static unsigned own_checks(const struct test *t)
     return checks_counted() - t->spent_checks;
 }
 
-/* `check` tells one check from another. It frees the message. */
-static void note_finding(struct test *t, unsigned how, const char *check, char *message)
+/* A waiver of one clause must not hide the others, so the case goes on after that failure. */
+static void note_finding(struct test *t, const struct clause *clause, enum verdict level,
+                         const char *message)
 {
-    struct result *result = t->result;
     count_check(false, message);
-    if (!t->failed && ((how & BINDS) || !result->message)) {
-        struct text text = {0};
-        text_add(&text, "%s", message);
-        describe_changes(&text, &t->evidence);
-        set_message(result, text_take(&text));
-        give_steps(&t->evidence, result);
-    } else if (!t->failed && check != t->last_warning && result->warnings.count < MOST_WARNINGS) {
-        /* One check that fails for every entry of a list says so once. */
-        words_add(&result->warnings, message);
-    }
-    t->last_warning = check;
-    t->failed |= how & BINDS;
-    free(message);
+    add_finding(t, &t->result->findings,
+                (struct finding){.rule = t->result->rule, .clause = clause, .level = level},
+                message, NULL);
+    t->failed |= level == VERDICT_FAIL && !(clause && settings_waiver(settings_of(t), clause->id));
 }
 
 void note_breach(struct test *t, const struct breach *breach)
 {
-    note_finding(t, breach->how, NULL, printable(breach->text));
+    note_finding(t, breach->clause, level_of(breach), breach->text);
 }
 
 void clause_held(struct test *t, const struct clause *clause)
@@ -64,8 +56,11 @@ void clause_broken(struct test *t, const struct clause *clause, const char *form
     FORMAT_INTO(message, false, format);
     const unsigned how = clause_binds(clause, oracle_facts(oracle_of(t))) ? BINDS : WARNS;
     if (clause->rule == t->result->rule) {
-        note_finding(t, how, format, message);
+        note_finding(t, clause, how ? VERDICT_FAIL : VERDICT_WARN, message);
+        free(message);
         end_if_failed(t);
+        /* What follows a check may rest on it. */
+        SKIP_UNLESS(t, !how, "it ends at the waived failure of %s", clause->id);
         return;
     }
     struct breach breach = {.rule = clause->rule, .clause = clause, .how = how};
@@ -77,7 +72,8 @@ void clause_broken(struct test *t, const struct clause *clause, const char *form
 void fail_or_warn(struct test *t, bool binding, const char *format, ...)
 {
     FORMAT_INTO(message, false, format);
-    note_finding(t, binding ? BINDS : WARNS, format, message);
+    note_finding(t, NULL, binding ? VERDICT_FAIL : VERDICT_WARN, message);
+    free(message);
     end_if_failed(t);
 }
 
@@ -85,11 +81,11 @@ void end_in_error(struct test *t, const char *format, ...)
 {
     end_if_failed(t);
     FORMAT_INTO(message, false, format);
-    set_message(t->result, message);
+    result_error(t->result, message);
     /* A signal is no command's doing. */
     if (t->evidence.steps->count && !interrupted())
-        give_steps(&t->evidence, t->result);
-    decide(t, VERDICT_ERROR);
+        t->result->steps = history_copy(t->evidence.steps);
+    decide(t);
 }
 
 void skip_for(struct test *t, enum verdict cause, struct reason reason, const char *format, ...)
@@ -211,11 +207,11 @@ static void run_part(struct test *t, const char *name, void (*plain)(struct test
     /* Checks on the way to a skip were only preparation, and earn no pass. */
     t->exercised |= completed && own_checks(t) > checks;
     t->spent_checks = checks_counted() - checks;
-    if (!completed && name)
-        leave_out_part(t, name);
-    else if (!completed && before.cause != VERDICT_PASS)
+    if (!completed && (name || t->part_skip.cause == NOT_PERMITTED))
+        leave_out_part(t, name ? name : further_stimuli);
+    if (!completed && !name && before.cause != VERDICT_PASS)
         t->skip = before;
-    else if (!completed)
+    else if (!completed && !name)
         t->skip.is_weak = true;
 }
 
@@ -230,10 +226,24 @@ void try_part_with(struct test *t, const char *name, void (*body)(struct test *,
     run_part(t, name, NULL, body, argument);
 }
 
+static void mention_lacked_permissions(struct test *t)
+{
+    struct result *result = t->result;
+    if (!result->lacked || !result->rule->index || device_of(t)->offline)
+        return;
+    for (size_t i = 0; i < result->left_out_count; i++)
+        if (result->left_out[i].allow)
+            return;
+    const char *allow = allow_option(t, result->lacked);
+    leave_out(result,
+              (struct reason){.text = formatted("%s: it needs --allow %s", further_stimuli, allow),
+                              .allow = allow});
+}
+
 static void conclude(struct test *t, bool completed)
 {
     struct result *result = t->result;
-    if (!result->message && !t->exercised && !(completed && own_checks(t))) {
+    if (!result->findings.count && !t->exercised && !(completed && own_checks(t))) {
         const bool skipped = t->skip.cause != VERDICT_PASS;
         result_skip(result, skipped ? t->skip.cause : NOT_EXERCISED,
                     skipped ? t->skip.reason : (struct reason){.waits_on = t->first_breached},
@@ -246,7 +256,10 @@ static void conclude(struct test *t, bool completed)
         leave_out(result,
                   (struct reason){.text = formatted("deeper stimuli: it needs %s", t->depth_needs),
                                   .remedy = SOAKING});
-    result->found = result->message ? VERDICT_WARN : VERDICT_PASS;
+    mention_lacked_permissions(t);
+    result->found = result->verdict = VERDICT_PASS;
+    if (result->findings.count)
+        result_from_findings(result);
 }
 
 bool attempt(struct runner *runner, struct result *result, void (*body)(struct test *),
@@ -266,7 +279,6 @@ bool attempt(struct runner *runner, struct result *result, void (*body)(struct t
     if (!t->decided && !t->restart)
         conclude(t, completed);
 
-    result->verdict = result->found;
     result->checks = checks_counted() - checks_before;
     if (result->found == VERDICT_PASS && !t->restart)
         describe_pass(&t->evidence, &runner->session.controller, result);

@@ -1,4 +1,4 @@
-/* Checks, skips and clauses. Whatever ends a case or a clause does so with a jump. */
+/* Checks, skips and parts. Whatever ends a case or a part does so with a jump. */
 #pragma once
 
 #include "lib/rules/clause.h"
@@ -25,7 +25,7 @@ void clause_broken(struct test *t, const struct clause *clause, const char *form
 #define SHALL_IF(t, binding, holds, ...) \
     ((holds) ? checked(t) : fail_or_warn(t, binding, __VA_ARGS__))
 
-/* Guards. They end the clause, or the case, as not exercised or as not applicable. */
+/* Guards. They end the part, or the case, as not exercised or as not applicable. */
 #define SKIP_UNLESS(t, holds, ...) NEED(t, NO_REMEDY, holds, __VA_ARGS__)
 #define SKIP_AS_INAPPLICABLE_UNLESS(t, holds, ...) \
     ((holds) ? (void)0 : skip_for(t, NOT_APPLICABLE, (struct reason){0}, __VA_ARGS__))
@@ -44,7 +44,7 @@ void fail_or_warn(struct test *t, bool binding, const char *format, ...) PRINTF_
 _Noreturn void skip_for(struct test *t, enum verdict cause, struct reason reason,
                         const char *format, ...) PRINTF_LIKE(4, 5);
 _Noreturn void skip_for_obstacle(struct test *t, enum verdict cause, const struct error *obstacle);
-/* What has kept clauses from running so far would not have made the case pass. */
+/* What has kept parts from running so far would not have made the case pass. */
 void forget_skips(struct test *t);
 /* For trouble of the host's, which says nothing about the drive. */
 _Noreturn void end_in_error(struct test *t, const char *format, ...) PRINTF_LIKE(2, 3);
@@ -59,7 +59,7 @@ bool retry_elsewhere_unless(struct test *t, bool holds);
 
 /*
  * Runs one part of a rule. If it skips, the case goes on and lists it as partial. A NULL name
- * marks an extra that the rule does not need, whose skip goes unmentioned.
+ * marks an extra that the rule does not need, whose skip is mentioned only if it was not permitted.
  */
 void try_part(struct test *t, const char *name, void (*body)(struct test *));
 void try_part_with(struct test *t, const char *name, void (*body)(struct test *, unsigned),

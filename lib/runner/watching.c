@@ -24,6 +24,7 @@ void begin_watching(struct test *t)
                                 .focus = rule->is_walk ? NULL : rule,
                                 .fabrics = s->device->fabrics,
                                 .offline = s->device->offline,
+                                .errors_from_text = s->device->errors_from_text,
                                 .host_sets_features = s->device->sets_features,
                                 .host_set_lbafee = &s->lbafee.set_by_us,
                                 .commands_stray = t->runner->stray.changed.count,
@@ -74,36 +75,50 @@ static _Noreturn void give_way_to_others(struct test *t, const struct breach *br
 
 static void take_own(struct test *t, const struct breach *breach)
 {
-    const bool binding = breach->how & BINDS;
+    const struct finding *known = finding_for(&t->result->findings, breach->rule, breach->clause);
     if (breach->how & BY_OTHERS)
         give_way_to_others(t, breach);
-    t->excused |= (breach->how & EXCUSED) != 0;
-    if (t->failed || (breach->how & EXCUSED) || (!binding && t->oracle_warned)) {
-        t->oracle_spoke |= !(breach->how & EXCUSED);
+    if (breach->how & EXCUSED) {
+        t->excused = true;
+        return;
+    }
+    if (t->failed || (known && known->level >= level_of(breach))) {
+        t->oracle_spoke = true;
+        /* A case that has failed takes no second look. */
+        if ((breach->how & (CERTAIN | IF_READABLE | IF_UNREADABLE)) == CERTAIN)
+            note_breach(t, breach);
+        else
+            leave_unsettled(t, breach);
         return;
     }
     if (!breach_stands(t, breach))
         return;
     if (!(breach->how & CERTAIN))
-        look_again(t, binding);
+        look_again(t, breach->how & BINDS);
     t->oracle_spoke = true;
-    t->oracle_warned |= !binding;
     note_breach(t, breach);
+}
+
+static bool is_doubted(const struct runner *r, const struct breach *breach)
+{
+    for (size_t i = 0; i < r->doubt_count; i++)
+        if (r->doubts[i].rule == breach->rule && r->doubts[i].clause == breach->clause &&
+            r->doubts[i].level == level_of(breach))
+            return true;
+    return false;
 }
 
 /* A drive may find a bad block, or make a capture, by itself. What might be that has to recur. */
 static void take_another(struct test *t, const struct breach *breach)
 {
-    struct sighting *seen = &t->runner->sightings[breach->rule->index];
-    const enum verdict level = breach->how & BINDS ? VERDICT_FAIL : VERDICT_WARN;
-    const bool known = finding_of(t, breach->rule) >= level;
-    const bool sure =
-        (breach->how & CERTAIN) || (t->runner->confirming && seen->suspected == level);
-    const bool is_news = !known && (sure || seen->suspected < level);
+    struct runner *r = t->runner;
+    const bool doubted = is_doubted(r, breach);
+    const bool sure = (breach->how & CERTAIN) || (r->run->all_have_run && doubted);
+    const bool is_news = !was_found(t, breach) && (sure || !doubted);
     if ((breach->how & EXCUSED) || (is_news && !breach_stands(t, breach)))
         return;
     t->breached[breach->rule->index] = true;
-    if (!t->first_breached && level == VERDICT_FAIL)
+    if (!t->first_breached && (breach->how & BINDS))
         t->first_breached = breach->rule;
     /* Each case reads the same saved pages, and knows what they leave unknown. */
     if (device_of(t)->offline)
@@ -111,8 +126,11 @@ static void take_another(struct test *t, const struct breach *breach)
     if (is_news && sure) {
         report_under(t, breach, NULL);
     } else if (is_news && t->result->rule->index) {
-        seen->suspect = t->result->rule;
-        seen->suspected = level;
+        r->doubts = xresize(r->doubts, r->doubt_count + 1, sizeof *r->doubts);
+        r->doubts[r->doubt_count++] = (struct doubt){.rule = breach->rule,
+                                                     .clause = breach->clause,
+                                                     .level = level_of(breach),
+                                                     .seen_by = t->result->rule};
     }
 }
 

@@ -158,30 +158,30 @@ void learn_abilities(struct test *t, struct walker *w)
     }
 }
 
-static bool is_spoken_of(const struct settings *settings, const char *id)
+static bool is_spoken_of(const struct settings *settings, const struct breach *breach)
 {
-    return !settings_skip(settings, id) &&
-           (settings_select(settings, id) || !settings_waiver(settings, id));
+    return !settings_skip(settings, breach->rule->id) &&
+           (settings_select(settings, breach->rule->id) ||
+            !waiver_of(settings, breach->rule, breach->clause));
 }
 
-/* A replay looks for the same symptom. With fewer steps, it may prove to be another rule's. */
-static bool is_wanted(const struct test *t, const struct walker *w, const struct breach *breach)
+/* A replay looks for the same symptom. With fewer steps, it may prove to be another clause's. */
+static bool is_wanted(const struct walker *w, const struct breach *breach)
 {
-    const struct settings *settings = settings_of(t);
-    const char *id = breach->rule->id;
-    const bool binding = breach->how & BINDS;
     if (w->wanted)
-        return breach->check == w->wanted->check && binding == (w->wanted->how & BINDS) &&
-               is_spoken_of(settings, id);
-    return w->muted[breach->rule->index] < (binding ? VERDICT_FAIL : VERDICT_WARN) &&
-           is_spoken_of(settings, id);
+        return breach->check == w->wanted->check && level_of(breach) == level_of(w->wanted);
+    return w->muted[muted_at(breach)] < level_of(breach) && !w->lost_track_of[breach->rule->index];
 }
 
 static void note_breach(struct test *t, const struct breach *breach)
 {
     struct walker *w = walker_of(t);
-    const bool is_worse = !w->breach.rule || (breach->how & BINDS) > (w->breach.how & BINDS);
-    if (w->step && is_worse && !(breach->how & EXCUSED) && is_wanted(t, w, breach) &&
+    const bool is_worse = !w->breach.rule || level_of(breach) > level_of(&w->breach);
+    if (!w->step || (breach->how & EXCUSED))
+        return;
+    if ((breach->how & (CERTAIN | IF_READABLE | IF_UNREADABLE)) == CERTAIN)
+        leave_unsettled(t, breach); /* a step reports only one */
+    if (is_worse && is_wanted(w, breach) && is_spoken_of(settings_of(t), breach) &&
         breach_stands(t, breach))
         w->breach = *breach;
 }

@@ -114,6 +114,11 @@ static const char *narrate(struct test *t, const struct sequence *sequence, bool
                          : "");
 }
 
+static void skip_for_unconfirmed(struct test *t)
+{
+    SKIP(t, "%s", walker_of(t)->unconfirmed);
+}
+
 /* False if it may have been chance: a drive may find a bad block, or make a capture, by itself. */
 static bool establish(struct test *t, struct course *c, struct breach *breach)
 {
@@ -123,10 +128,14 @@ static bool establish(struct test *t, struct course *c, struct breach *breach)
         return true;
     }
     c->unconfirmed++;
-    partial(t, "%s: an unconfirmed finding, %s (%s)", breach->rule->id,
-            outcome == NOT_AFFORDED ? "whose steps would be repeated with --soak"
-                                    : "which did not come again when its steps were repeated",
-            breach->text);
+    if (outcome == NOT_AFFORDED)
+        leave_unsettled(t, breach);
+    walker_of(t)->unconfirmed =
+        case_text(t, "an unconfirmed finding, %s (%s)",
+                  outcome == NOT_AFFORDED ? "whose steps would be repeated with --soak"
+                                          : "which did not come again when its steps were repeated",
+                  breach->text);
+    try_part(t, breach->rule->id, skip_for_unconfirmed);
     return false;
 }
 
@@ -150,23 +159,22 @@ static void lose_track(struct test *t, struct course *c, const struct rule *brok
     }
     for (size_t i = 0; i < catalogue_size(); i++)
         if (state_of(catalogue_at(i)) == state_of(broken))
-            c->walker->muted[catalogue_at(i)->index] = VERDICT_FAIL;
+            c->walker->lost_track_of[catalogue_at(i)->index] = true;
 }
 
 static void report(struct test *t, struct course *c)
 {
     const struct settings *settings = settings_of(t);
     struct breach breach = c->walker->breach;
-    const enum verdict level = breach.how & BINDS ? VERDICT_FAIL : VERDICT_WARN;
-    if (finding_of(t, breach.rule) < level && !establish(t, c, &breach))
+    const enum verdict level = level_of(&breach);
+    if (!was_found(t, &breach) && !establish(t, c, &breach))
         return;
     const struct rule *rule = breach.rule;
-    const bool is_news = c->walker->muted[rule->index] < level;
-    c->walker->muted[rule->index] = level;
-    if (is_news && !settings_select(settings, rule->id))
-        carry_finding(t, rule);
-    if (level == VERDICT_FAIL && !rule->is_about_form && !settings_waiver(settings, rule->id) &&
-        finding_of(t, rule))
+    c->walker->muted[muted_at(&breach)] = level;
+    if (!settings_select(settings, rule->id))
+        carry_finding(t, &breach);
+    if (level == VERDICT_FAIL && !rule->is_about_form &&
+        !waiver_of(settings, rule, breach.clause) && finding_of(t, rule))
         lose_track(t, c, rule);
 }
 
@@ -204,6 +212,11 @@ static void walk_a_round(struct test *t, struct course *c)
     }
 }
 
+static void skip_if_given_up(struct test *t, unsigned given_up)
+{
+    SKIP_UNLESS(t, !given_up, "it met too many unconfirmed findings");
+}
+
 void walk(struct test *t, const struct walk_plan *plan)
 {
     static const char *const unproven[] = {
@@ -236,8 +249,7 @@ void walk(struct test *t, const struct walk_plan *plan)
         if (w->breach.rule)
             report(t, c);
     }
-    if (c->unconfirmed >= 3 * units(c))
-        partial(t, "the rest of the walk: it met too many unconfirmed findings");
+    try_part_with(t, "the rest of the walk", skip_if_given_up, c->unconfirmed >= 3 * units(c));
     /* What it was not allowed would not have changed that, unless it could not even begin. */
     if (c->taken)
         forget_skips(t);
@@ -245,4 +257,6 @@ void walk(struct test *t, const struct walk_plan *plan)
                 plan->subject == ERRORS ? oracle_why_unlogged(oracle_of(t)).text
                                         : unproven[plan->subject]);
     checked(t);
+    if (plan->clause && c->taken >= c->length)
+        clause_held(t, plan->clause);
 }

@@ -16,6 +16,7 @@ struct budget {
 };
 
 struct walk_plan {
+    const struct clause *clause; /* held if it takes all its steps */
     enum subject subject;
     struct budget budget;
     bool shuts_down; /* before its power cuts, where the back end can */

@@ -33,11 +33,12 @@ struct walker {
     struct spending spent;
     uint64_t waiting_limit; /* for `spent.waiting` */
 
-    /* By rule, the worst that it has reported and is now silent on; in a replay, all but `wanted`.
-     */
-    enum verdict muted[MOST_RULES];
-    const struct breach *wanted;
-    struct breach breach; /* of the step that is being taken */
+    /* By clause, the worst that it has reported and is now silent on. */
+    enum verdict muted[MOST_CLAUSES];
+    bool lost_track_of[MOST_RULES];
+    const struct breach *wanted; /* in a replay, it is silent on all else */
+    struct breach breach;        /* of the step that is being taken */
+    const char *unconfirmed;     /* the last finding that was, in words */
     struct step *step;
     bool step_ended;
 
@@ -61,6 +62,11 @@ struct walker {
     bool hook_captures;
     bool may_release; /* no capture of the drive's own would be lost for good */
 };
+
+static inline size_t muted_at(const struct breach *breach)
+{
+    return breach->clause ? breach->clause->index : MOST_CLAUSES - breach->rule->index;
+}
 
 extern const char walk_key[1];
 
