@@ -110,17 +110,3 @@ const struct facts *oracle_facts(const struct oracle *o);
 uint64_t oracle_proofs(const struct oracle *o, enum subject subject);
 /* The time from which it is overdue; 0 if nothing is required. */
 uint64_t oracle_due(const struct oracle *o, enum duty duty);
-
-/* What the last read of the error log showed of the last command that failed. */
-struct logged {
-    bool failed;
-    bool has_ids;  /* its completion showed the queue and the command ID */
-    bool required; /* it had More set */
-    bool added;    /* the log has a new entry */
-    bool found;    /* `entry` names it */
-    struct error_entry entry;
-};
-
-struct logged oracle_logged(const struct oracle *o);
-/* Why no command that failed in this case has an entry: there is none, or none that names it. */
-struct error oracle_why_unlogged(const struct oracle *o);

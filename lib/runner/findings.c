@@ -9,8 +9,8 @@ static struct result *result_of(const struct run *run, const struct rule *rule)
     return NULL;
 }
 
-static enum verdict worst_of(const struct finding_list *list, const struct rule *rule, bool waived_too,
-                             enum verdict worst)
+static enum verdict worst_of(const struct finding_list *list, const struct rule *rule,
+                             bool waived_too, enum verdict worst)
 {
     for (size_t i = 0; i < list->count; i++) {
         const struct finding *f = &list->items[i];
@@ -55,8 +55,8 @@ bool was_found(const struct test *t, const struct breach *breach)
     return is_reported(t->runner, breach->rule, breach->clause, level_of(breach));
 }
 
-void add_finding(struct test *t, struct finding_list *list, struct finding finding, const char *what,
-                 const char *steps)
+void add_finding(struct test *t, struct finding_list *list, struct finding finding,
+                 const char *what, const char *steps)
 {
     SCOPED(text_free) struct text text = {0};
     text_add(&text, "%s", what);

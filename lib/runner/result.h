@@ -56,16 +56,16 @@ struct result {
     struct reason reason;    /* of a skip */
     struct reason *left_out; /* parts that were not exercised */
     size_t left_out_count;
-    struct finding_list findings;    /* the leading one gives the message and the steps */
-    unsigned lacked;             /* the permissions that it would have used, by bit */
-    const struct rule *subject;  /* the rule whose finding a walk carries; or NULL */
-    char *message;               /* the finding or the reason in words; NULL for a pass */
-    const struct rule *found_by; /* the case that met the finding, if it was another */
-    bool lacks_feature;          /* the drive lacks the feature of its rule */
-    struct words partial;        /* `left_out` in words */
-    struct words traits;         /* of the profile, that the verdict rests on */
-    unsigned hook_events;        /* likewise, by bit */
-    char *done;                  /* these two say what a pass did, and last saw */
+    struct finding_list findings; /* the leading one gives the message and the steps */
+    unsigned lacked;              /* the permissions that it would have used, by bit */
+    const struct rule *subject;   /* the rule whose finding a walk carries; or NULL */
+    char *message;                /* the finding or the reason in words; NULL for a pass */
+    const struct rule *found_by;  /* the case that met the finding, if it was another */
+    bool lacks_feature;           /* the drive lacks the feature of its rule */
+    struct words partial;         /* `left_out` in words */
+    struct words traits;          /* of the profile, that the verdict rests on */
+    unsigned hook_events;         /* likewise, by bit */
+    char *done;                   /* these two say what a pass did, and last saw */
     char *seen;
     struct history *steps; /* that led to a finding or an error; or NULL */
     struct figure figure;

@@ -91,8 +91,8 @@ bool draw_on_budget(struct runner *runner, struct cost cost);
 void begin_watching(struct test *t);
 /* Gives it its message, the case's steps and its waiver. `steps` puts those in words, or is NULL.
  */
-void add_finding(struct test *t, struct finding_list *list, struct finding finding, const char *what,
-                 const char *steps);
+void add_finding(struct test *t, struct finding_list *list, struct finding finding,
+                 const char *what, const char *steps);
 /* The --allow for those permissions and all the others that the case takes. */
 const char *allow_option(const struct test *t, unsigned permissions);
 /* Of the case's own rule. It does not end the case yet. */

@@ -1,6 +1,8 @@
 /* Hands each thing that happens to the parts of the oracle that it bears on. */
 #include "suites/common/state.h"
 
+#include "suites/error-log/state.h"
+
 #include <stdarg.h>
 
 struct oracle *oracle_new(void)
@@ -103,7 +105,7 @@ static void judge_log(struct oracle *o, const struct command *c, const struct co
         (o->facts.controller->lpa & LPA_TELEMETRY))
         note_telemetry(o, c, done->status);
     if (lid == LID_ERRORS)
-        judge_error_log(o, c, done);
+        error_log_was_read(o, c, done);
 }
 
 static void judge_command(struct oracle *o, const struct command *c, const struct completion *done)
@@ -150,11 +152,8 @@ void oracle_restart(struct oracle *o, enum restart_kind kind, bool new_controlle
     intervals_restart(o);
     events_restart(o);
     telemetry_restart(o, kind);
-    errors_restart(o);
+    errors_restart(o, kind);
     features_restart(o);
-    /* A target may give a fresh controller the ID of the one that it has just dropped. */
-    if (o->facts.fabrics && kind == AFTER_CONTROLLER_RESET)
-        o->errors = (struct error_knowledge){0};
 }
 
 uint64_t oracle_due(const struct oracle *o, enum duty duty)

@@ -69,27 +69,6 @@ struct space {
     struct space *next;
 };
 
-enum { MOST_ENTRIES = 256, MOST_FAILURES = 8 };
-
-struct error_knowledge {
-    bool known;
-    bool restarted;
-    bool noisy; /* entries have come with no failed command of this host's */
-    uint64_t newest;
-    uint8_t entries[MOST_ENTRIES * ERROR_ENTRY_SIZE];
-    size_t entry_count;
-    bool failed_since;  /* any command, since they were read */
-    uint64_t failed_at; /* the first of those */
-    struct failure {
-        struct command command;
-        struct completion done;
-        bool has_lba;
-        uint64_t lba;
-    } failures[MOST_FAILURES];
-    size_t failure_count;
-    struct logged logged;
-};
-
 struct feature_knowledge {
     enum answer cache;
 };
@@ -150,7 +129,6 @@ struct oracle {
     struct event_config event_config;
     struct alert_knowledge alert;
     struct telemetry_state telemetry;
-    struct error_knowledge errors;
     struct feature_knowledge features;
 };
 
@@ -285,10 +263,6 @@ struct question {
 void judge_list(struct oracle *o, const struct command *c, const struct completion *done);
 /* With the listed blocks MARKED, if they are the present namespace's. */
 void judge_listed(struct oracle *o, const struct question *q);
-/* errors.c */
-void judge_error_log(struct oracle *o, const struct command *c, const struct completion *done);
-void command_failed(struct oracle *o, const struct command *c, const struct completion *done);
-void errors_restart(struct oracle *o);
 /* features.c */
 void judge_feature(struct oracle *o, const struct command *c, const struct completion *done);
 void features_restart(struct oracle *o);

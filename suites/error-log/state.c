@@ -1,9 +1,41 @@
-/* The error log: its order, its entries, and those that failed commands get. */
+#include "suites/error-log/state.h"
+
 #include "suites/common/state.h"
+
+enum { MOST_ENTRIES = 256, MOST_FAILURES = 8 };
+
+struct error_state {
+    bool known;
+    bool restarted;
+    bool noisy; /* entries have come with no failed command of this host's */
+    uint64_t newest;
+    uint8_t entries[MOST_ENTRIES * ERROR_ENTRY_SIZE];
+    size_t entry_count;
+    bool failed_since;  /* any command, since they were read */
+    uint64_t failed_at; /* the first of those */
+    struct failure failures[MOST_FAILURES];
+    size_t failure_count;
+    struct logged logged;
+};
+
+/* The entries of one read whose counts are above the newest that was known. */
+struct news {
+    struct error_entry entries[MOST_ENTRIES]; /* the newest first */
+    size_t count;
+    uint64_t head;   /* the count of the read's first valid entry, new or not */
+    bool all;        /* none lies beyond the read */
+    bool whole_log;  /* it asked for ELPE + 1 entries */
+    bool consistent; /* the read is in order, and agrees with the earlier ones */
+};
+
+static struct error_state *state_of(struct oracle *o)
+{
+    return REMEMBERED(o, struct error_state);
+}
 
 void command_failed(struct oracle *o, const struct command *c, const struct completion *done)
 {
-    struct error_knowledge *k = &o->errors;
+    struct error_state *k = state_of(o);
     k->failed_at = k->failed_since ? k->failed_at : o->time;
     k->failed_since = true;
     k->logged = (struct logged){.failed = true, .has_ids = done->has_ids, .required = done->more};
@@ -12,7 +44,7 @@ void command_failed(struct oracle *o, const struct command *c, const struct comp
     if (k->failure_count == MOST_FAILURES)
         memmove(k->failures, k->failures + 1, --k->failure_count * sizeof *k->failures);
     struct failure *f = &k->failures[k->failure_count++];
-    *f = (struct failure){.command = *c, .done = *done};
+    *f = (struct failure){.command = *c, .done = *done, .since = k->failed_at};
     const bool reads =
         is_io(c, IO_READ) || (is_io(c, IO_COMPARE) && done->status == STATUS_UNRECOVERED_READ);
     if (!reads || c->nsid != o->facts.ns->nsid || done->status >> 8 != SCT_MEDIA ||
@@ -24,12 +56,12 @@ void command_failed(struct oracle *o, const struct command *c, const struct comp
     f->lba = bad.start;
 }
 
-struct logged oracle_logged(const struct oracle *o)
+struct logged last_logged(struct oracle *o)
 {
-    return o->errors.logged;
+    return state_of(o)->logged;
 }
 
-struct error oracle_why_unlogged(const struct oracle *o)
+struct error why_unlogged(const struct oracle *o)
 {
     const struct error_entry *e = &o->nameless;
     struct error why = {.text = "the drive logs none of the commands that fail"};
@@ -41,279 +73,179 @@ struct error oracle_why_unlogged(const struct oracle *o)
     return why;
 }
 
-static void judge_entry(struct oracle *o, const struct error_entry *e)
+bool names_queue(const struct error_entry *e, const struct failure *f)
 {
-    OLD_EXPECT(
-        o, has_valid_location(e), ERR_05, BINDS | CERTAIN,
-        "expected location FFFFh, or a byte up to 63 with bits 15:11 zero, got %04Xh in the entry "
-        "with count %" PRIu64,
-        e->location, e->count);
-    if (e->sqid == NO_COMMAND)
-        OLD_EXPECT(
-            o, e->cid == NO_COMMAND && e->location == NO_COMMAND, ERR_06, BINDS | CERTAIN,
-            "expected command ID and location FFFFh with SQID FFFFh, got %04Xh and %04Xh in the "
-            "entry with count %" PRIu64,
-            e->cid, e->location, e->count);
-    else
-        OLD_EXPECT(
-            o, e->cid != NO_COMMAND, ERR_06, CERTAIN,
-            "expected a real command ID on queue %u, got FFFFh in the entry with count %" PRIu64,
-            e->sqid, e->count);
-    OLD_EXPECT(o, has_valid_vendor_log(e), ERR_08, BINDS | CERTAIN,
-               "expected vendor log 00h or 80h to FFh, got %02Xh in the entry with count %" PRIu64,
-               e->vendor_log, e->count);
-    OLD_EXPECT(o, e->reserved_clear, ERR_08, CERTAIN,
-               "expected bytes 62:42 zero, got data there in the entry with count %" PRIu64,
-               e->count);
-}
-
-static bool names(const struct error_entry *e, const struct failure *f)
-{
-    const struct completion *done = &f->done;
-    if (e->status != done->status)
-        return false;
-    if (done->has_ids)
-        return e->sqid == done->sqid && e->cid == done->cid;
+    if (f->done.has_ids)
+        return e->sqid == f->done.sqid;
     return e->sqid != NO_COMMAND && !e->sqid == (f->command.queue == ADMIN_QUEUE);
 }
 
-static void judge_lba(struct oracle *o, const struct error_entry *e, const struct failure *f)
-{
-    const struct command *c = &f->command;
-    const bool outside = is_io(c, IO_READ) && !inside(blocks_of(c), whole(o->facts.ns));
-    if (!f->has_lba && !outside)
-        return;
-    OLD_EXPECT(o, e->nsid == c->nsid, ERR_07, binds_if(f->has_lba),
-               "expected namespace %u in the entry for a read that failed, got %u", c->nsid,
-               e->nsid);
-    if (outside) {
-        OLD_EXPECT(o, !e->lba || e->lba == UINT64_MAX || overlap(one_block(e->lba), blocks_of(c)),
-                   ERR_07, WARNS,
-                   "expected LBA %" PRIu64
-                   " in the entry for a read past the namespace, got %" PRIu64,
-                   slba_of(c), e->lba);
-        return;
-    }
-    /* A drive that loses a larger unit may rightly name an earlier block, as a read would show. */
-    const bool earlier = e->lba >= slba_of(c) && e->lba < f->lba;
-    /* A hook may have done less than it said. */
-    const bool unsure = e->lba > f->lba && !(map_flags(&o->in->blocks, f->lba) & BY_COMMAND);
-    if ((earlier || unsure) && o->log.changed_at > o->errors.failed_at)
-        return;
-    struct breach *breach =
-        OLD_EXPECT(o, e->lba == f->lba, ERR_07,
-                   BINDS | (earlier ? IF_READABLE : 0) | (unsure ? IF_UNREADABLE : 0),
-                   "expected LBA %" PRIu64 " in the entry for a read of " BLOCKS ", got %" PRIu64,
-                   f->lba, SPAN(blocks_of(c)), e->lba);
-    if (breach)
-        breach->lba = earlier ? e->lba : f->lba;
-}
-
 /* Without command IDs, another host's or the kernel's own entry may be taken for ours. */
-static void judge_match(struct oracle *o, const struct error_entry *e, const struct failure *f)
+static bool names(const struct error_entry *e, const struct failure *f)
 {
-    const struct command *c = &f->command;
-    o->habits->proofs[ERRORS]++;
-    OLD_EXPECT(o, e->dnr == f->done.dnr, ERR_04, WARNS,
-               "expected DNR %u in the entry for opcode %02Xh, as in its completion, got %u",
-               f->done.dnr, c->opcode, e->dnr);
-    if (from_2_1(o))
-        OLD_EXPECT(o, e->version == 1, ERR_10, BINDS,
-                   "expected log page version 1 in byte 63 of the entry, got %u", e->version);
-    if (e->version)
-        OLD_EXPECT(o, e->opcode == c->opcode && !e->csi, ERR_10, BINDS,
-                   "expected opcode %02Xh and command set 0 in the entry, got %02Xh and %u",
-                   c->opcode, e->opcode, e->csi);
-    judge_lba(o, e, f);
+    return e->status == f->done.status && names_queue(e, f) &&
+           (!f->done.has_ids || e->cid == f->done.cid);
 }
 
-static void judge_mismatch(struct oracle *o, const struct error_entry *e, const struct failure *f)
+/* The first new entry that is not taken, and that names the failure unless that is NULL. */
+static size_t free_entry(const struct news *news, const bool *taken, const struct failure *f)
 {
-    struct error ids;
-    if (f->done.has_ids)
-        failed(&ids, "SQID %u, command ID %04Xh", f->done.sqid, f->done.cid);
-    else
-        failed(&ids, "%s", f->command.queue == IO_QUEUE ? "an I/O queue" : "SQID 0");
-    OLD_EXPECT(
-        o, false, ERR_04, BINDS,
-        "expected %s and status %03Xh in the entry for opcode %02Xh, got SQID %u, command ID "
-        "%04Xh and status %03Xh",
-        ids.text, f->done.status, f->command.opcode, e->sqid, e->cid, e->status);
+    size_t at = 0;
+    while (at < news->count && (taken[at] || (f && !names(&news->entries[at], f))))
+        at++;
+    return at;
 }
 
-/* `fresh` are the entries that are new, newest first; with `all`, none is beyond the read. */
-static void judge_failures(struct oracle *o, const struct error_entry *fresh, size_t count,
-                           bool all, bool whole)
+static size_t required_entries(const struct error_state *k)
 {
-    struct error_knowledge *k = &o->errors;
-    const struct suspect *uncounted =
-        ONE_OF({ERR_09, k->restarted && k->newest && !count}, {ERR_03, FITS}, {ERR_11, IF_BROKEN},
-               {ERR_01, IF_BROKEN});
-    bool taken[MOST_ENTRIES] = {0};
     size_t required = 0;
-    if (k->restarted && k->newest && count)
-        count_test(o, ERR_09);
     for (size_t i = 0; i < k->failure_count; i++)
         required += k->failures[i].done.more;
+    return required;
+}
+
+/* Finds each failed command's entry, from the last command back. */
+static void account_for_failures(struct oracle *o, struct error_state *k, const struct news *news)
+{
+    const size_t count = news->count;
+    struct error_account account = {.required = required_entries(k),
+                                    .added = count,
+                                    .newest = k->newest,
+                                    .restarted = k->restarted,
+                                    .went_back = k->restarted && !count && news->head &&
+                                                 news->head != k->newest};
+    const bool sees_all = news->all || (news->whole_log && k->failure_count == 1);
+    bool taken[MOST_ENTRIES] = {0};
+    bool misnamed = false;
     for (size_t i = k->failure_count; i-- > 0;) {
         const struct failure *f = &k->failures[i];
-        size_t at = 0;
-        while (at < count && (taken[at] || !names(&fresh[at], f)))
-            at++;
+        const size_t at = free_entry(news, taken, f);
+        const size_t other = free_entry(news, taken, NULL);
+        const bool found = at < count;
         /* An entry that it need not make, and that is unlike the command, may be another host's. */
         const bool added =
-            count &&
-            (f->done.more || (k->failure_count == 1 && !k->noisy && fresh[0].sqid != NO_COMMAND));
+            found || (count && f->done.more) ||
+            (count && k->failure_count == 1 && !k->noisy && news->entries[0].sqid != NO_COMMAND);
         if (i + 1 == k->failure_count && count) {
-            k->logged.added = added || at < count;
-            k->logged.found = at < count;
-            k->logged.entry = fresh[at < count ? at : 0];
+            k->logged.added = added;
+            k->logged.found = found;
+            k->logged.entry = news->entries[found ? at : 0];
         }
-        if (at < count || added || (all && f->done.more))
-            old_expect(o, at < count || !all || count >= required, uncounted,
-                       BINDS | excused_if(o, k->restarted),
-                       "expected %zu new entries with counts above %" PRIu64
-                       ", for as many completions with More, got %zu",
-                       required, k->newest, count);
-        if (at < count) {
+        account.any_ours |= added;
+        account.any_due |= added && f->done.more;
+        if (found) {
             taken[at] = true;
-            judge_match(o, &fresh[at], f);
-        } else if (added && count >= required && (all || (whole && k->failure_count == 1))) {
-            judge_mismatch(o, &fresh[0], f);
+            o->habits->proofs[ERRORS]++;
+            JUDGE(o, failure_logged, (&(struct entry_for){f, &news->entries[at]}));
+        } else if (count < account.required || other == count) {
+            account.lacks_entry |= news->all && f->done.more;
+        } else if (added && sees_all && !misnamed) {
+            misnamed = true; /* which leaves it open whose the older entries are */
+            JUDGE(o, failure_misnamed, (&(struct entry_for){f, &news->entries[other]}));
         }
     }
+    JUDGE(o, errors_accounted, &account);
     for (size_t at = count; k->failure_count && at-- > 0;) {
         o->nameless_count += !taken[at];
-        o->nameless = taken[at] ? o->nameless : fresh[at];
+        o->nameless = taken[at] ? o->nameless : news->entries[at];
     }
 }
 
-static const uint8_t *old_entry(const struct error_knowledge *k, uint64_t count)
+/* Whether an entry with an old count may be the old entry, which is written once. */
+static bool may_be_old(const struct error_state *k, const uint8_t *bytes, bool at_head)
 {
-    for (size_t i = 0; i < k->entry_count; i++)
-        if (get64(k->entries + i * ERROR_ENTRY_SIZE) == count)
-            return k->entries + i * ERROR_ENTRY_SIZE;
-    return NULL;
-}
-
-/* An entry is written once, and a new one has a count of its own. True if it is an old one. */
-static bool judge_old_count(struct oracle *o, const uint8_t *bytes, bool at_head)
-{
-    const struct error_knowledge *k = &o->errors;
     const struct error_entry e = error_entry_parse(bytes);
-    const uint8_t *old = old_entry(k, e.count);
-    bool is_ours = false;
+    for (size_t i = 0; i < k->entry_count; i++)
+        if (get64(k->entries + i * ERROR_ENTRY_SIZE) == e.count)
+            return !memcmp(k->entries + i * ERROR_ENTRY_SIZE, bytes, ERROR_ENTRY_SIZE);
     for (size_t i = 0; at_head && i < k->failure_count; i++)
-        is_ours |= names(&e, &k->failures[i]);
-    if (old ? !memcmp(old, bytes, ERROR_ENTRY_SIZE) : !is_ours)
-        return true;
-    old_expect(o, false,
-               ONE_OF({ERR_09, k->restarted}, {ERR_03, at_head && !k->restarted},
-                      {ERR_02, !k->restarted}, {ERR_04, old ? IF_BROKEN : 0}),
-               BINDS | excused_if(o, k->restarted),
-               "expected a count above %" PRIu64 " in a new entry%s, got %" PRIu64, k->newest,
-               k->restarted ? " after the restart" : "", e.count);
-    return false;
+        if (names(&e, &k->failures[i]))
+            return false;
+    return true;
 }
 
-/* False if the log is no list of real entries, newest first. */
-static bool judge_order(struct oracle *o, const uint8_t *bytes, size_t slots)
+static void find_news(struct oracle *o, const struct error_state *k, const uint8_t *log,
+                      size_t slots, struct news *news)
 {
-    const size_t at = first_misplaced(bytes, slots);
-    size_t valid = 0;
-    for (size_t i = 0; i < slots; i++)
-        valid += get64(bytes + i * ERROR_ENTRY_SIZE) != 0;
-    if (at == slots && valid < 2)
-        return true;
-    const struct error_entry e = error_entry_parse(bytes + min64(at, slots - 1) * ERROR_ENTRY_SIZE);
-    OLD_EXPECT(
-        o, at == slots, ERR_02, BINDS | CERTAIN,
-        "expected unique error counts, newest first, got %s entry %zu, whose count is %" PRIu64,
-        is_junk(&e) ? "junk in" : "no lower one in", at, e.count);
-    return at == slots;
-}
-
-static void judge_entries(struct oracle *o, const uint8_t *log, size_t slots)
-{
-    struct error_knowledge *k = &o->errors;
-    const bool orderly = judge_order(o, log, slots);
-    struct error_entry fresh[MOST_ENTRIES];
-    size_t count = 0;
-    uint64_t newest = 0;
+    const bool orderly = first_misplaced(log, slots) == slots;
     bool reaches_old = false;
-    bool sound = orderly;
+    news->count = news->head = 0;
+    news->consistent = orderly;
     for (const uint8_t *bytes = log; bytes < log + slots * ERROR_ENTRY_SIZE;
          bytes += ERROR_ENTRY_SIZE) {
-        const uint64_t number = get64(bytes);
-        const bool at_head = !newest;
-        newest = newest ? newest : number;
-        if (!number || (!orderly && !(at_head && number == k->newest)))
+        const uint64_t count = get64(bytes);
+        const bool at_head = !news->head;
+        news->head = at_head ? count : news->head;
+        if (!count || (!orderly && !(at_head && count == k->newest)))
             continue;
-        if (k->newest && !error_count_follows(number, k->newest)) {
-            reaches_old = true;
-            sound = sound || at_head ? judge_old_count(o, bytes, at_head) && sound : false;
-        } else {
-            fresh[count] = error_entry_parse(bytes);
-            judge_entry(o, &fresh[count++]);
+        if (!k->newest || error_count_follows(count, k->newest)) {
+            news->entries[news->count] = error_entry_parse(bytes);
+            JUDGE(o, new_error_entry, &news->entries[news->count++]);
+            continue;
+        }
+        reaches_old = true;
+        if ((news->consistent || at_head) && !may_be_old(k, bytes, at_head)) {
+            news->consistent = false;
+            JUDGE(o, error_count_reused,
+                  (&(struct reused_count){count, k->newest, at_head, k->restarted}));
         }
     }
-    if (sound && k->newest && !k->restarted && !k->failed_since && slots < k->entry_count && !count)
-        OLD_EXPECT(o, !memcmp(log, k->entries, slots * ERROR_ENTRY_SIZE), ERR_01, BINDS,
-                   "expected a read of %zu entries to begin with count %" PRIu64
-                   " and go on as the whole log does, got others from count %" PRIu64,
-                   slots, k->newest, newest);
-    else if (sound && newest && !count && !k->restarted && newest != k->newest)
-        OLD_EXPECT(o, false, ERR_01, BINDS,
-                   "expected a read of %zu entries to begin with count %" PRIu64
-                   " or a newer one, got %" PRIu64,
-                   slots, k->newest, newest);
+    news->whole_log = slots > o->facts.controller->elpe;
     /* An invalid entry may be anywhere, so only many of them show where the log ends. */
-    const bool whole = slots > o->facts.controller->elpe;
-    if (sound)
-        judge_failures(o, fresh, count, reaches_old || slots >= 4 * count + 4 || (whole && !count),
-                       whole);
-    k->noisy |= k->known && count && !k->failed_since;
-    if (count || slots >= k->entry_count || !sound) {
+    news->all = reaches_old || slots >= 4 * news->count + 4 || (news->whole_log && !news->count);
+}
+
+static void take_entries(struct oracle *o, struct error_state *k, const uint8_t *log, size_t slots)
+{
+    struct news news;
+    find_news(o, k, log, slots, &news);
+    if (news.consistent && k->newest && !news.count && !k->restarted) {
+        const bool within_last = !k->failed_since && slots < k->entry_count;
+        JUDGE(o, error_log_reread,
+              (&(struct log_reread){log, slots, news.head, k->newest,
+                                    within_last ? k->entries : NULL}));
+    }
+    /* The fault may be the short read's own, so a full one has to show that entries are missing. */
+    const bool is_short = !news.whole_log && slots < MOST_ERRORS_READ;
+    if (news.consistent && is_short && news.all && news.count < required_entries(k))
+        return;
+    if (news.consistent)
+        account_for_failures(o, k, &news);
+    k->noisy |= k->known && news.count && !k->failed_since;
+    if (news.count || slots >= k->entry_count || !news.consistent) {
         memcpy(k->entries, log, slots * ERROR_ENTRY_SIZE);
         k->entry_count = slots;
     }
-    k->known = k->known || newest || slots >= min64(4, o->facts.controller->elpe + 1U);
-    k->newest = count || !sound ? newest : k->newest;
-    k->restarted &= !count && sound;
-}
-
-void judge_error_log(struct oracle *o, const struct command *c, const struct completion *done)
-{
-    struct error_knowledge *k = &o->errors;
-    const uint64_t offset = log_offset_of(c);
-    const size_t slots = min64(c->data_length / ERROR_ENTRY_SIZE, MOST_ENTRIES);
-    const bool came =
-        !done->status && !buffer_untouched(c->data, c->data_length - 8, c->data_length);
-    if (!offset)
-        OLD_EXPECT(o, came, ERR_01, BINDS, "expected %zu entries of the error log, got %s", slots,
-                   done->status ? status_phrase(done->status).text : "success without them");
-    /* The rule speaks of reads from the start, so this only warns. */
-    if (came && offset && !k->failed_since &&
-        offset + c->data_length <= k->entry_count * ERROR_ENTRY_SIZE) {
-        const uint8_t *whole = k->entries + offset;
-        uint32_t at = 0;
-        while (at + 1 < c->data_length && c->data[at] == whole[at])
-            at++;
-        OLD_EXPECT(o, c->data[at] == whole[at], ERR_01, WARNS,
-                   "expected the %u bytes at offset %" PRIu64
-                   " of the error log as in one whole read, got %02Xh for %02Xh at byte %u",
-                   c->data_length, offset, c->data[at], whole[at], at);
-    }
-    if (!came || offset)
-        return;
-    judge_entries(o, c->data, slots);
+    k->known = k->known || news.head || slots >= min64(4, o->facts.controller->elpe + 1U);
+    k->newest = news.count || !news.consistent ? news.head : k->newest;
+    k->restarted &= !news.count && news.consistent;
     k->failed_since = false;
     k->failure_count = 0;
 }
 
-/* The entries may be cleared, but the count goes on. */
-void errors_restart(struct oracle *o)
+void error_log_was_read(struct oracle *o, const struct command *c, const struct completion *done)
 {
-    o->errors.failure_count = 0;
-    o->errors.restarted = o->errors.failed_since = true;
+    struct error_state *k = state_of(o);
+    struct log_read read = {.command = c,
+                            .status = done->status,
+                            .came = !done->status &&
+                                    !buffer_untouched(c->data, c->data_length - 8, c->data_length),
+                            .offset = log_offset_of(c),
+                            .slots = min64(c->data_length / ERROR_ENTRY_SIZE, MOST_ENTRIES)};
+    if (!k->failed_since && read.offset + c->data_length <= k->entry_count * ERROR_ENTRY_SIZE)
+        read.known = k->entries + read.offset;
+    JUDGE(o, error_log_read, &read);
+    if (read.came && !read.offset)
+        take_entries(o, k, c->data, read.slots);
+}
+
+/* The entries may be cleared, but the count goes on. */
+void errors_restart(struct oracle *o, enum restart_kind kind)
+{
+    struct error_state *k = state_of(o);
+    k->failure_count = 0;
+    k->restarted = k->failed_since = true;
+    /* A target may give a fresh controller the ID of the one that it has just dropped. */
+    if (o->facts.fabrics && kind == AFTER_CONTROLLER_RESET)
+        *k = (struct error_state){0};
 }

@@ -12,12 +12,6 @@ size_t error_slots(const struct test *t)
     return min64(controller_of(t)->elpe + 1U, MOST_ERRORS_READ);
 }
 
-bool *saw_unbound_entry(struct test *t)
-{
-    static const char key;
-    return run_notes(t, &key, sizeof(bool));
-}
-
 static struct error_log fetch_errors(struct test *t, size_t slots,
                                      struct completion (*send)(struct test *, struct command))
 {
@@ -28,8 +22,6 @@ static struct error_log fetch_errors(struct test *t, size_t slots,
     DEPEND_ON(t, ERR_01, !status && !buffer_untouched(bytes, length - 8, length),
               "the error log cannot be read: %s",
               status ? status_text(t, status) : "success without data");
-    for (size_t i = 0; i < slots; i++)
-        *saw_unbound_entry(t) |= entry_at(&log, i).count && entry_at(&log, i).sqid == NO_COMMAND;
     return log;
 }
 
@@ -174,21 +166,21 @@ struct logged submit_and_look(struct test *t, struct command command)
     const bool refused = submit_to_fail(t, command).status;
     fetch_errors(t, error_slots(t), submit_aside);
     release_to(t, mark);
-    return refused ? oracle_logged(oracle_of(t)) : (struct logged){0};
+    return refused ? last_logged(oracle_of(t)) : (struct logged){0};
 }
 
-struct fault failing_read(struct test *t)
+/* For a drive that logs only what goes wrong with its medium. Skips unless it is logged. */
+static struct fault failing_read(struct test *t)
 {
     const bool can = may(t, can_write_uncorrectable(t) ? WRITE : MEDIA_ERROR);
     SKIP_UNLESS(t, can && afford_depth(t, (struct cost){.errors = 1}), "%s",
-                oracle_why_unlogged(oracle_of(t)).text);
+                why_unlogged(oracle_of(t)).text);
     const struct extent block = clean_area(t, 1);
     make_unreadable(t, block);
     struct fault fault = {"a read of an unreadable block",
                           cmd_transfer(t, IO_READ, empty_payload(t, block), 0), 0, 63};
     fault.command.meant_to_fail = true;
-    SKIP_UNLESS(t, submit_and_look(t, fault.command).added, "%s",
-                oracle_why_unlogged(oracle_of(t)).text);
+    SKIP_UNLESS(t, submit_and_look(t, fault.command).added, "%s", why_unlogged(oracle_of(t)).text);
     return fault;
 }
 
@@ -208,4 +200,55 @@ void skip_unless_found(struct test *t, const struct logged *logged)
 {
     DEPEND_ON(t, first_breach(t, ERR_04), retry_elsewhere_unless(t, logged->found),
               "the command's entry cannot be told");
+}
+
+struct judging {
+    fault_judge *judge;
+    bool judged;
+    bool required;
+};
+
+static struct judging *judging_of(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(struct judging));
+}
+
+static void send_and_judge(struct test *t, struct fault fault)
+{
+    const struct logged logged = submit_and_look(t, fault.command);
+    judging_of(t)->required |= logged.required;
+    judging_of(t)->judged |= logged.required || logged.added;
+    if (logged.required || logged.added)
+        judging_of(t)->judge(t, &fault, &logged);
+}
+
+void judge_fault(struct test *t, unsigned kind)
+{
+    send_and_judge(t, make_fault(t, kind));
+}
+
+static void judge_failing_read(struct test *t)
+{
+    send_and_judge(t, failing_read(t));
+}
+
+bool for_each_logged_fault(struct test *t, fault_judge *judge)
+{
+    skip_unless_allowed(t, CHANGE);
+    *judging_of(t) = (struct judging){.judge = judge};
+    for (unsigned kind = 0; kind < IO_FAULT; kind++)
+        judge_fault(t, kind);
+    try_part_with(t, "an I/O command", judge_fault, IO_FAULT);
+    if (!judging_of(t)->judged)
+        try_part(t, NULL, judge_failing_read);
+    SKIP_UNLESS(t, judging_of(t)->judged, "More is never set, so no entry is required, and %s",
+                why_unlogged(oracle_of(t)).text);
+    return judging_of(t)->required;
+}
+
+void for_each_rarer_fault(struct test *t)
+{
+    for (unsigned kind = IO_FAULT + 1; kind < FAULT_KINDS; kind++)
+        try_part_with(t, NULL, judge_fault, kind);
 }

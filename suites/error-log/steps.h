@@ -3,8 +3,7 @@
 
 #include "lib/nvme/error_log.h"
 #include "lib/runner/case.h"
-
-enum { MOST_ERRORS_READ = 64 }; /* longer reads have crashed drives */
+#include "suites/error-log/state.h"
 
 struct error_log {
     const uint8_t *bytes;
@@ -29,8 +28,6 @@ struct error_log orderly_errors(struct test *t);
 
 /* For .before_run: shows the oracle the entries that the run's own errors would push out. */
 void read_old_errors(struct test *t);
-/* Whether the run has read an entry with SQID FFFFh. */
-bool *saw_unbound_entry(struct test *t);
 
 /* A harmless command that every drive has to refuse, and the bytes of it that are at fault. */
 struct fault {
@@ -56,7 +53,15 @@ struct logged submit_and_look(struct test *t, struct command command);
 void skip_unless_found(struct test *t, const struct logged *logged);
 /* A kind of fault that this drive logs. Skips if there is none. */
 struct fault logged_fault(struct test *t);
-/* For a drive that logs only what goes wrong with its medium. Skips unless it is logged. */
-struct fault failing_read(struct test *t);
 /* Takes the log round and round, and has it judged at each position. Skips where that is dear. */
 void overfill_error_log(struct test *t);
+
+typedef void fault_judge(struct test *t, const struct fault *fault, const struct logged *logged);
+/* Sends each common kind, and judges those that require an entry or get one. True if any required
+ * one. */
+bool for_each_logged_fault(struct test *t, fault_judge *judge);
+/* After that: the kinds from other parts of the firmware, which may fill in entries their own way.
+ */
+void for_each_rarer_fault(struct test *t);
+/* Or one such kind. */
+void judge_fault(struct test *t, unsigned kind);

@@ -5,6 +5,9 @@
 
 GROUP(OCP, .place = 190, .feature = OCP);
 
+CLAUSE(OCP_01, 1, SHALL, "The drive supports the LBA Status Information log.",
+       .sources = {{OCP_2_7, "STD-LOG-11"}});
+
 CASE(OCP_01, "Log 0Eh is supported",
      .text = "A data-centre drive returns the LBA Status Information log, whether or not it has "
              "the Get LBA Status command.",
@@ -13,18 +16,30 @@ CASE(OCP_01, "Log 0Eh is supported",
     uint8_t *header = case_buffer(t, LBA_LOG_UNIT);
     const uint16_t status =
         submit(t, cmd_get_log(LID_LBA_STATUS, LOG_RELEASE, 0, header, LBA_LOG_UNIT)).status;
-    SHALL(t, !status && !buffer_untouched(header, 8, LBA_LOG_UNIT),
+    CHECK(t, OCP_01_1, !status && !buffer_untouched(header, 8, LBA_LOG_UNIT),
           "expected the header of log 0Eh, got %s",
           status ? status_text(t, status) : "success without data");
 }
+
+CLAUSE(OCP_02, 1, SHALL, "The error log has 256 entries, so ELPE is 255.",
+       .sources = {{OCP_2_7, "NVMe-CFG-18"}});
 
 CASE(OCP_02, "The error log has 256 entries",
      .text = "A data-centre drive keeps 256 entries in its error log, so ELPE is 255.",
      .source = {OCP_2_7, "NVMe-CFG-18"}, .since = RELEASE_2)
 {
-    SHALL(t, controller_of(t)->elpe == UINT8_MAX, "expected ELPE 255, got %u",
+    CHECK(t, OCP_02_1, controller_of(t)->elpe == UINT8_MAX, "expected ELPE 255, got %u",
           controller_of(t)->elpe);
 }
+
+static bool has_telemetry(const struct facts *facts)
+{
+    return facts->controller->lpa & LPA_TELEMETRY;
+}
+
+CLAUSE(OCP_03, 1, SHALL, "The error log holds no user data.", .sources = {{OCP_2_7, "STD-LOG-19"}});
+CLAUSE(OCP_03, 2, SHALL, "The telemetry logs hold no user data.",
+       .sources = {{OCP_2_7, "STD-LOG-19"}}, .applies = has_telemetry);
 
 enum { MARKER_SIZE = 8 };
 
@@ -80,7 +95,8 @@ static void look_for_marker(struct test *t, void *context, struct extent blocks,
 static void error_log_has_none(struct test *t)
 {
     const struct error_log log = read_errors(t);
-    SHALL(t, !memmem(log.bytes, log.slots * ERROR_ENTRY_SIZE, search_of(t)->marker, MARKER_SIZE),
+    CHECK(t, OCP_03_1,
+          !memmem(log.bytes, log.slots * ERROR_ENTRY_SIZE, search_of(t)->marker, MARKER_SIZE),
           "expected no user data in the error log, got bytes of a block that was just written");
     SKIP_UNLESS(t, valid_entries(&log), "the log is empty");
 }
@@ -95,14 +111,14 @@ static void telemetry_has_none(struct test *t, unsigned lid)
     const bool whole =
         stream_log(t, &(struct stream){h.lid, {0, searched}, 0, look_for_marker, search_of(t)})
             .whole;
-    SHALL(t, !search_of(t)->found,
+    CHECK(t, OCP_03_2, !search_of(t)->found,
           "expected no user data in log %02Xh, got bytes of a block that was just written in block "
           "%" PRIu64,
           lid, search_of(t)->block);
     DEPEND_ON(t, TEL_06, whole, "the log cannot be read whole");
     SKIP_UNLESS(t, end > 1, "its areas are empty");
     if (searched < end)
-        partial(t, "log %02Xh past 256 MiB: it needs --soak", lid);
+        try_part_with(t, case_text(t, "log %02Xh past 256 MiB", lid), skip_unless_allowed, SOAK);
 }
 
 CASE(OCP_03, "The logs hold no user data",
@@ -117,11 +133,14 @@ CASE(OCP_03, "The logs hold no user data",
     for_each_log(t, telemetry_has_none);
 }
 
+CLAUSE(OCP_04, 1, SHALL, "Both telemetry logs have the scope of the NVM subsystem.",
+       .sources = {{OCP_2_7, "TEL-22"}});
+
 static void shall_have_that_scope(struct test *t, unsigned lid)
 {
     const uint8_t scope = header_of(t, (uint8_t)lid).scope;
-    SHALL(t, scope == SCOPE_SUBSYSTEM, "expected scope 2, the subsystem, in log %02Xh, got %u", lid,
-          scope);
+    CHECK(t, OCP_04_1, scope == SCOPE_SUBSYSTEM,
+          "expected scope 2, the subsystem, in log %02Xh, got %u", lid, scope);
 }
 
 static void in_a_new_capture(struct test *t, unsigned lid)
@@ -146,6 +165,11 @@ CASE(OCP_04, "Telemetry has the scope of the subsystem",
     for_each_log(t, scope_is_the_subsystem);
 }
 
+CLAUSE(OCP_05, 1, SHALL, "Write Uncorrectable takes out only the blocks that it names.",
+       .sources = {{OCP_2_7, "NVMe-IO-11"}});
+CLAUSE(OCP_05, 2, SHALL, "Reading a block that was written uncorrectable counts as no media error.",
+       .sources = {{OCP_2_7, "NVMe-IO-14"}});
+
 static void shall_count_no_media_error(struct test *t, enum io_opcode opcode, struct extent run)
 {
     run.count = min64(run.count, blocks_per_command(t));
@@ -153,7 +177,7 @@ static void shall_count_no_media_error(struct test *t, enum io_opcode opcode, st
     const uint16_t status = submit(t, cmd_transfer(t, opcode, empty_payload(t, run), 0)).status;
     DEPEND_ON(t, ERR_13, status, "%s can still be read", blocks_text(t, run));
     const uint64_t after = read_health(t).media_errors;
-    SHALL(t, retry_elsewhere_unless(t, after == before),
+    CHECK(t, OCP_05_2, retry_elsewhere_unless(t, after == before),
           "expected the health log to stay at %" PRIu64
           " media errors when those blocks are %s, got %" PRIu64,
           before, opcode == IO_READ ? "read" : "compared", after);
@@ -188,7 +212,7 @@ CASE(OCP_05, "Write Uncorrectable is exact, and no media error",
                                     between(end_of(runs[0]), runs[1].start),
                                     between(end_of(runs[1]), end_of(area))};
     for (size_t i = 0; i < COUNT_OF(others); i++)
-        SHALL(t, retry_elsewhere_unless(t, readable(t, others[i])),
+        CHECK(t, OCP_05_1, retry_elsewhere_unless(t, readable(t, others[i])),
               "expected %s to stay readable, got an error", blocks_text(t, others[i]));
 
     for (size_t i = 0; i < COUNT_OF(runs); i++)

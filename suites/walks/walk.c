@@ -1,5 +1,6 @@
 /* The course of a walk: its rounds, its budget and its findings. */
 #include "suites/common/features.h"
+#include "suites/error-log/state.h"
 #include "suites/walks/moves.h"
 
 struct course {
@@ -254,7 +255,7 @@ void walk(struct test *t, const struct walk_plan *plan)
     if (c->taken)
         forget_skips(t);
     SKIP_UNLESS(t, plan->unjudged || oracle_proofs(oracle_of(t), plan->subject) > proofs, "%s",
-                plan->subject == ERRORS ? oracle_why_unlogged(oracle_of(t)).text
+                plan->subject == ERRORS ? why_unlogged(oracle_of(t)).text
                                         : unproven[plan->subject]);
     checked(t);
     if (plan->clause && c->taken >= c->length)

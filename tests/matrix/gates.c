@@ -15,8 +15,9 @@
 #include <sys/mman.h>
 
 /* Quick cases, among them those that the drives below break, and a walk. */
-static const char *const ids[] = {"CAP-01", "GLS-04", "GLS-13", "ORD-02", "RAE-01", "LOG-01",
-                                  "TEL-01", "VWC-02", "VWC-10", "VWC-11", "SEQ-02"};
+static const char *const ids[] = {"CAP-01", "GLS-04", "GLS-13", "ORD-02", "RAE-01",
+                                  "LOG-01", "TEL-01", "VWC-02", "VWC-10", "VWC-11",
+                                  "SEQ-02", "ERR-04", "ERR-08"};
 enum { IDS = COUNT_OF(ids) };
 static const char *const drives[] = {"mdts=5",
                                      "descending",
@@ -29,11 +30,14 @@ static const char *const drives[] = {"mdts=5",
                                      "no-namespace",
                                      "hangs-on-log",
                                      "vwc-4",
+                                     "vendor-log-low,error-reserved-set",
+                                     "error-status-unshifted,error-cid-zero",
                                      NULL};
 
 /* What the user asked for, kept apart from what the product made of it. */
 struct wish {
     bool selected, demanded, excused, waived, listed;
+    unsigned waived_clauses; /* by the bit of each one's number */
     enum verdict verdict;
 };
 
@@ -47,7 +51,9 @@ struct job {
 
 struct report {
     enum verdict found[IDS]; /* before any waiver */
-    size_t broken[IDS];      /* whose rule that finding is about; IDS for one outside `ids` */
+    enum verdict open[IDS];  /* after the user's waivers */
+    unsigned broken[IDS];    /* of its own clauses, by bit */
+    unsigned held[IDS];
     bool has_telemetry;
     bool wrote_nothing;
     enum exit_status status;
@@ -83,11 +89,32 @@ static void write_profiles(const struct job *job, struct text *first, struct tex
                      i % 3 ? "[run]\nmust-run = %s\n" : "[run]\nmust-run = %s*\n", ids[i]);
         if (w->waived)
             text_add(first, "[waivers]\n%s = known\n", ids[i]);
+        for (const struct clause *c = first_clause(catalogue_find(ids[i])); c; c = next_clause(c))
+            if (w->waived_clauses >> c->number & 1)
+                text_add(first, "[waivers]\n%s = known\n", c->id);
         if (w->excused)
             text_add(second, "[not-run]\n%s = no means\n", ids[i]);
         if (w->listed)
             text_add(second, "[expect]\n%s = %s\n", ids[i], verdict_name(w->verdict));
     }
+}
+
+static bool is_waived(const struct job *job, const struct finding *f)
+{
+    const size_t i = place_of(f->rule->id);
+    return i < IDS && (job->wishes[i].waived ||
+                       (f->clause && (job->wishes[i].waived_clauses >> f->clause->number & 1)));
+}
+
+static enum verdict after_waivers(const struct job *job, const struct result *r)
+{
+    enum verdict worst = VERDICT_PASS;
+    for (size_t i = 0; i < r->findings.count; i++)
+        if (!is_waived(job, &r->findings.items[i]) && r->findings.items[i].level > worst)
+            worst = r->findings.items[i].level;
+    if (!is_finding(r->found))
+        return r->found;
+    return worst == VERDICT_PASS ? VERDICT_WAIVED : worst;
 }
 
 static struct report carry_out(const struct job *job, const char *folder)
@@ -105,8 +132,13 @@ static struct report carry_out(const struct job *job, const char *folder)
     trial->run = run_new(&trial->settings, "ref", trial->folder);
     const struct run *run = &trial_run(trial, NULL)->run;
     for (const struct result *r = run->results; r < run->results + run->count; r++) {
-        o.found[place_of(r->rule->id)] = r->found;
-        o.broken[place_of(r->rule->id)] = place_of(result_subject(r)->id);
+        const size_t i = place_of(r->rule->id);
+        o.found[i] = r->found;
+        o.open[i] = after_waivers(job, r);
+        for (const struct clause *c = first_clause(r->rule); c; c = next_clause(c)) {
+            o.broken[i] |= (unsigned)(state_of_clause(run, c) == CLAUSE_BROKEN) << c->number;
+            o.held[i] |= (unsigned)(state_of_clause(run, c) == CLAUSE_HELD) << c->number;
+        }
     }
     o.has_telemetry = run->controller.lpa & LPA_TELEMETRY;
     o.wrote_nothing = run->no_writes;
@@ -120,12 +152,6 @@ static struct report carry_out(const struct job *job, const char *folder)
     return o;
 }
 
-static bool is_waived(const struct job *job, const struct report *o, size_t i)
-{
-    const bool finding = o->found[i] == VERDICT_FAIL || o->found[i] == VERDICT_WARN;
-    return finding && o->broken[i] < IDS && job->wishes[o->broken[i]].waived;
-}
-
 /* Why exit 0 would be wrong, or NULL. `known` has the findings that a baseline accepts. */
 static const char *flaw_of(const struct job *job, const struct report *o, const bool *known)
 {
@@ -133,8 +159,8 @@ static const char *flaw_of(const struct job *job, const struct report *o, const 
     for (size_t i = 0; i < IDS; i++) {
         const struct wish *w = &job->wishes[i];
         const enum verdict found = o->found[i];
-        const bool waived = is_waived(job, o, i);
-        const bool expected = w->listed && w->verdict == (waived ? VERDICT_WAIVED : found);
+        const enum verdict open = o->open[i];
+        const bool expected = w->listed && w->verdict == open;
         any_ran |= w->selected && found <= VERDICT_FAIL;
         if (!w->selected || (known && known[i]))
             continue;
@@ -142,12 +168,12 @@ static const char *flaw_of(const struct job *job, const struct report *o, const 
             return "a case ended in an error";
         if (w->demanded && !w->excused && (found == NOT_EXERCISED || found == NOT_PERMITTED))
             return "a demanded case neither ran nor was excused";
-        if ((found == VERDICT_FAIL || (found == VERDICT_WARN && job->strict)) && !waived &&
-            !expected)
-            return "a failure was neither waived under its own rule nor expected";
+        if ((open == VERDICT_FAIL || (open == VERDICT_WARN && job->strict)) && !expected)
+            return "a failure was neither waived under its own rule or clause nor expected";
         if (w->listed && !expected)
             return "a listed case has another verdict";
-        if (job->strict && w->waived && found == VERDICT_PASS)
+        if (job->strict &&
+            ((w->waived && found == VERDICT_PASS) || (w->waived_clauses & o->held[i])))
             return "a waiver is stale";
         if (job->requires_telemetry && !o->has_telemetry && !strcmp(ids[i], "TEL-01"))
             return "a required feature is missing";
@@ -176,10 +202,13 @@ static void add_wishes(struct job *job, const struct report *plain, struct dice 
         const bool troubled = plain->found[i] != VERDICT_PASS;
         w->demanded = !roll(dice, 3);
         w->excused = !roll(dice, troubled ? 2 : 8);
-        w->waived = !roll(dice, troubled ? 2 : 24);
+        w->waived = !roll(dice, troubled ? 3 : 24);
+        for (const struct clause *c = first_clause(catalogue_find(ids[i])); c; c = next_clause(c))
+            if (has_check(c) && !roll(dice, plain->broken[i] >> c->number & 1 ? 2 : 100))
+                w->waived_clauses |= 1U << c->number;
         w->listed = !roll(dice, 3);
         w->verdict = roll(dice, 24) ? plain->found[i] : (enum verdict)roll(dice, VERDICT_COUNT);
-        if (w->waived && is_finding(w->verdict) && roll(dice, 4))
+        if ((w->waived || w->waived_clauses) && is_finding(w->verdict) && roll(dice, 4))
             w->verdict = VERDICT_WAIVED;
     }
 }
@@ -224,18 +253,23 @@ static bool check_seed(size_t nth)
 
     bool known[IDS];
     const char *regression = NULL;
+    const char *hidden = NULL;
     for (size_t i = 0; i < IDS; i++) {
-        const enum verdict found = is_waived(&job, &after, i) ? VERDICT_WAIVED : after.found[i];
+        const enum verdict found = after.open[i];
         known[i] = (found == VERDICT_FAIL || found == VERDICT_WARN) &&
                    (before.found[i] == VERDICT_FAIL || before.found[i] == found);
         if (found == VERDICT_FAIL && !known[i])
             regression = "a case fails that did not";
+        if (job.drive == plain.drive && !job.wishes[i].waived &&
+            (before.broken[i] & ~job.wishes[i].waived_clauses & ~after.broken[i]))
+            hidden = "they hide the finding of a clause that has none";
     }
     const char *old_flaw = flaw_of(&plain, &before, NULL);
     const char *flaw = flaw_of(&job, &after, NULL);
     const enum exit_status both = merged(old, new, NULL);
     const enum exit_status compared = merged(new, NULL, old);
-    const bool ok = agrees(seed, "the plain run", before.status, old_flaw) &&
+    const bool ok = agrees(seed, "with waivers, the run", EXIT_PASSED, hidden) &&
+                    agrees(seed, "the plain run", before.status, old_flaw) &&
                     agrees(seed, "the run", after.status, flaw) &&
                     agrees(seed, "their merge", both, flaw ? flaw : old_flaw) &&
                     agrees(seed, "the comparison", compared,

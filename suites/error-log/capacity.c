@@ -4,6 +4,13 @@
 
 enum { MOST_WITHOUT_SOAK = 16 };
 
+CLAUSE(ERR_11, 1, SHOULD, "The log keeps ELPE + 1 entries of 64 bytes.", OF_THE_LOG);
+CLAUSE(ERR_11, 2, SHOULD, "A full log takes a new entry in place of its oldest.",
+       .sources = {{BASE_2_2, "5.1.12.1.2"}});
+CLAUSE(ERR_11, 3, SHOULD, "A reset or a power cycle clears the entries.",
+       .sources = {{BASE_2_2, "5.1.12.1.2"}},
+       .no_check = "The suite accepts both outcomes, since OCP demands the opposite.");
+
 /* In pieces, since long reads have crashed drives. It has fewer slots if offsets do not work. */
 static struct error_log read_entries(struct test *t, size_t slots)
 {
@@ -42,15 +49,16 @@ static bool has_gaps(const struct error_log *log)
 static void should_drop_the_oldest(struct test *t, const struct error_log *before,
                                    const struct error_log *after)
 {
-    SHOULD(t, newest_count(after) != newest_count(before),
-           "expected a full log to take a new entry, got count %" PRIu64 " still at its head",
-           newest_count(after));
-    SHOULD(t, has_gaps(after) || valid_entries(after) >= min64(valid_entries(before), after->slots),
-           "expected the log to keep %zu entries when it takes a new one, got %zu",
-           valid_entries(before), valid_entries(after));
+    CHECK(t, ERR_11_2, newest_count(after) != newest_count(before),
+          "expected a full log to take a new entry, got count %" PRIu64 " still at its head",
+          newest_count(after));
+    CHECK(t, ERR_11_2,
+          has_gaps(after) || valid_entries(after) >= min64(valid_entries(before), after->slots),
+          "expected the log to keep %zu entries when it takes a new one, got %zu",
+          valid_entries(before), valid_entries(after));
     const size_t misplaced = first_misplaced(after->bytes, after->slots);
-    SHOULD(
-        t, misplaced == after->slots,
+    CHECK(
+        t, ERR_11_2, misplaced == after->slots,
         "expected the entries read at offsets to go on newest first, got no older one in entry %zu",
         misplaced);
     bool dropped = false;
@@ -58,19 +66,33 @@ static void should_drop_the_oldest(struct test *t, const struct error_log *befor
         const uint64_t count = entry_at(before, i).count;
         if (!count)
             continue;
-        SHOULD(t, !dropped || !has_count(after, count),
-               "expected a full log to drop its oldest entries, got count %" PRIu64
-               " kept and a newer one gone",
-               count);
+        CHECK(t, ERR_11_2, !dropped || !has_count(after, count),
+              "expected a full log to drop its oldest entries, got count %" PRIu64
+              " kept and a newer one gone",
+              count);
         dropped |= !has_count(after, count);
     }
+}
+
+static void skip_if_gaps(struct test *t, unsigned gaps)
+{
+    SKIP_UNLESS(t, !gaps, "the log marks some entries as lost");
+}
+
+static void skip_for_soak(struct test *t)
+{
+    NEED(t, SOAKING, false, "filling its %u entries needs --soak", controller_of(t)->elpe + 1U);
+}
+
+static void skip_for_offsets(struct test *t)
+{
+    SKIP(t, "the drive does not return them at an offset");
 }
 
 CASE(ERR_11, "A full log drops its oldest entry",
      .text = "The error log should keep ELPE + 1 entries. When it is full, a new entry should take "
              "the place of the oldest.",
-     .source = {BASE_2_2, "5.1.12.1.2"}, .level = LEVEL_SHOULD, .needs = CHANGE | SOAK,
-     .since = RELEASE_2)
+     .source = {BASE_2_2, "5.1.12.1.2"}, .needs = CHANGE | SOAK, .since = RELEASE_2)
 {
     skip_unless_allowed(t, CHANGE);
     const size_t capacity = controller_of(t)->elpe + 1U;
@@ -82,12 +104,11 @@ CASE(ERR_11, "A full log drops its oldest entry",
         submit(t, fault.command);
 
     const struct error_log before = read_entries(t, errors);
-    if (has_gaps(&before))
-        partial(t, "how many it keeps: the log marks some entries as lost");
-    else
-        SHOULD(t, valid_entries(&before) >= min64(errors, before.slots),
-               "expected %zu entries after as many errors, as ELPE is %zu, got %zu", errors,
-               capacity - 1, valid_entries(&before));
+    try_part_with(t, "how many it keeps", skip_if_gaps, has_gaps(&before));
+    if (!has_gaps(&before))
+        CHECK(t, ERR_11_1, valid_entries(&before) >= min64(errors, before.slots),
+              "expected %zu entries after as many errors, as ELPE is %zu, got %zu", errors,
+              capacity - 1, valid_entries(&before));
     /* RAE 0 clears an event, and no entry. */
     submit(t, cmd_get_log(LID_ERRORS, LOG_RELEASE, 0, case_buffer(t, ERROR_ENTRY_SIZE),
                           ERROR_ENTRY_SIZE));
@@ -95,27 +116,30 @@ CASE(ERR_11, "A full log drops its oldest entry",
     const struct error_log after = read_entries(t, errors);
     should_drop_the_oldest(t, &before, &after);
     if (errors < capacity)
-        partial(t, "a full log: filling its %zu entries needs --soak", capacity);
+        try_part(t, "a full log", skip_for_soak);
     else if (before.slots < capacity)
-        partial(t, "entries after the first %zu: the drive does not return them at an offset",
-                before.slots);
+        try_part(t, case_text(t, "entries after the first %zu", before.slots), skip_for_offsets);
 }
+
+CLAUSE(ERR_12, 1, SHOULD,
+       "The health log's number of error log entries counts all those of the controller's life.",
+       .sources = {{BASE_2_2, "5.1.12.1.3"}});
 
 CASE(ERR_12, "The error count is within the lifetime total",
      .text = "The newest error count should not be above the health log's number of error log "
              "entries over the drive's life.",
-     .source = {BASE_2_2, "5.1.12.1.3"}, .level = LEVEL_SHOULD, .since = RELEASE_2)
+     .source = {BASE_2_2, "5.1.12.1.3"}, .since = RELEASE_2)
 {
     try_part(t, NULL, provoke_errors);
     try_part(t, NULL, overfill_error_log);
     const struct error_log log = read_errors(t);
     SKIP_UNLESS(t, newest_count(&log), "it needs a valid entry in the log");
     const uint64_t total = read_health(t).error_entries;
-    SHOULD(t, newest_count(&log) <= total,
-           "expected a newest error count of at most %" PRIu64
-           ", the health log's total, got %" PRIu64 "%s",
-           total, newest_count(&log),
-           device_of(t)->offline
-               ? "; a small excess may only mean that the health log was saved first"
-               : "");
+    CHECK(t, ERR_12_1, newest_count(&log) <= total,
+          "expected a newest error count of at most %" PRIu64
+          ", the health log's total, got %" PRIu64 "%s",
+          total, newest_count(&log),
+          device_of(t)->offline
+              ? "; a small excess may only mean that the health log was saved first"
+              : "");
 }

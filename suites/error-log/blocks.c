@@ -1,7 +1,58 @@
 /* ERR: the namespace and the LBA that an entry names. */
 #include "suites/common/namespaces.h"
+#include "suites/common/state.h"
 #include "suites/error-log/steps.h"
 #include "suites/lba-status/steps.h"
+
+#define OF_THE_LBA .sources = {{ECN_003, "Figure 74"}, {NVM_1_2, "4.1.4.1, Figure 106"}}
+
+CLAUSE(ERR_07, 1, SHALL, "The entry for a read of an unreadable block names its namespace.",
+       OF_AN_ENTRY);
+CLAUSE(ERR_07, 2, SHALL, "That entry has the lowest LBA that failed.", OF_THE_LBA);
+CLAUSE(ERR_07, 3, SHOULD, "The entry for a read out of range names its namespace.", OF_AN_ENTRY);
+CLAUSE(ERR_07, 4, SHOULD, "That entry has one of the command's LBAs.", OF_THE_LBA,
+       .ruling = "An LBA of 0 or of all ones is accepted too.");
+CLAUSE(ERR_07, 5, SHALL, "The entry for a failed write or Get LBA Status names its namespace.",
+       OF_AN_ENTRY, .no_check = "The suite judges the namespace only for reads.");
+CLAUSE(ERR_07, 6, SHALL,
+       "The entry for a failed write or a miscompare has the lowest LBA that failed.", OF_THE_LBA,
+       .no_check = "The suite judges the LBA only for reads.");
+
+static void judge_lba(struct oracle *o, const struct error_entry *e, const struct failure *f)
+{
+    const struct command *c = &f->command;
+    /* A drive that loses a larger unit may rightly name an earlier block, as a read would show. */
+    const bool earlier = e->lba >= slba_of(c) && e->lba < f->lba;
+    /* A hook may have done less than it said. */
+    const bool unsure = e->lba > f->lba && !(map_flags(&o->in->blocks, f->lba) & BY_COMMAND);
+    if ((earlier || unsure) && o->log.changed_at > f->since)
+        return;
+    struct breach *breach = expect(
+        o, ERR_07_2, e->lba == f->lba, (earlier ? IF_READABLE : 0) | (unsure ? IF_UNREADABLE : 0),
+        "expected LBA %" PRIu64 " in the entry for a read of " BLOCKS ", got %" PRIu64, f->lba,
+        SPAN(blocks_of(c)), e->lba);
+    if (breach)
+        breach->lba = earlier ? e->lba : f->lba;
+}
+
+ON(failure_logged, it)
+{
+    const struct error_entry *e = it->entry;
+    const struct failure *f = it->failure;
+    const struct command *c = &f->command;
+    const bool outside = is_io(c, IO_READ) && !inside(blocks_of(c), whole(o->facts.ns));
+    if (!f->has_lba && !outside)
+        return;
+    expect(o, f->has_lba ? ERR_07_1 : ERR_07_3, e->nsid == c->nsid, 0,
+           "expected namespace %u in the entry for a read that failed, got %u", c->nsid, e->nsid);
+    if (outside)
+        expect(o, ERR_07_4,
+               !e->lba || e->lba == UINT64_MAX || overlap(one_block(e->lba), blocks_of(c)), 0,
+               "expected LBA %" PRIu64 " in the entry for a read past the namespace, got %" PRIu64,
+               slba_of(c), e->lba);
+    else
+        judge_lba(o, e, f);
+}
 
 static void judge_entry_for(struct test *t, struct command command)
 {
@@ -9,7 +60,7 @@ static void judge_entry_for(struct test *t, struct command command)
     SKIP_UNLESS(t, logged.failed, "the command does not fail");
     SKIP_UNLESS(t, logged.required || logged.added,
                 "More is not set, so no entry is required, and %s",
-                oracle_why_unlogged(oracle_of(t)).text);
+                why_unlogged(oracle_of(t)).text);
     skip_unless_found(t, &logged);
     judged(t);
 }
