@@ -6,7 +6,7 @@ GROUP(ERR, .place = 140, .feature = ERROR_LOG);
 
 static bool has_log_offsets(const struct facts *facts)
 {
-    return facts->controller->lpa & LPA_EXTENDED;
+    return (facts->controller->lpa & LPA_EXTENDED) && facts->controller->elpe;
 }
 
 CLAUSE(ERR_01, 1, SHALL, "The error log can be read.", OF_THE_LOG,
@@ -68,6 +68,18 @@ static void short_reads_give_the_newest(struct test *t)
     SKIP_UNLESS(t, valid >= 2, "it needs two valid entries in the log");
 }
 
+/* A drive that refuses it logs an error. */
+static void read_at_an_offset(struct test *t)
+{
+    SKIP_AS_INAPPLICABLE_UNLESS(t, has_log_offsets(oracle_facts(oracle_of(t))),
+                                "no entry can be read at an offset");
+    skip_unless_allowed(t, CHANGE);
+    need_depth(t, (struct cost){.errors = 1});
+    read_errors(t);
+    submit(t, cmd_get_log(LID_ERRORS, LOG_RAE, ERROR_ENTRY_SIZE, case_buffer(t, ERROR_ENTRY_SIZE),
+                          ERROR_ENTRY_SIZE));
+}
+
 static void whole_log_reads(struct test *t)
 {
     read_errors(t);
@@ -81,6 +93,7 @@ CASE(ERR_01, "A read of n entries gives the newest n",
     try_part(t, "reading the log", whole_log_reads);
     try_part(t, NULL, provoke_errors);
     try_part(t, "shorter reads", short_reads_give_the_newest);
+    try_part(t, NULL, read_at_an_offset);
     try_part(t, NULL, overfill_error_log);
 }
 

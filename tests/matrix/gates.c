@@ -17,7 +17,7 @@
 /* Quick cases, among them those that the drives below break, and a walk. */
 static const char *const ids[] = {"CAP-01", "GLS-04", "GLS-13", "ORD-02", "RAE-01",
                                   "LOG-01", "TEL-01", "VWC-02", "VWC-10", "VWC-11",
-                                  "SEQ-02", "ERR-04", "ERR-08"};
+                                  "SEQ-02", "ERR-04", "ERR-07"};
 enum { IDS = COUNT_OF(ids) };
 static const char *const drives[] = {"mdts=5",
                                      "descending",
@@ -30,7 +30,7 @@ static const char *const drives[] = {"mdts=5",
                                      "no-namespace",
                                      "hangs-on-log",
                                      "vwc-4",
-                                     "vendor-log-low,error-reserved-set",
+                                     "error-nsid-zero,error-lba-is-slba",
                                      "error-status-unshifted,error-cid-zero",
                                      NULL};
 
