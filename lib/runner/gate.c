@@ -52,6 +52,7 @@ void skip_unless_allowed(struct test *t, unsigned needs)
         skip_if_offline(t);
     if (wanted & ~t->runner->run->allow) {
         const char *allow = allow_option(t, wanted);
+        t->result->lacked |= wanted;
         skip_for(t, NOT_PERMITTED, (struct reason){.allow = allow}, "it needs --allow %s", allow);
     }
     NEED(t, A_HOOK, !missing_event(t, needs), "it needs a --hook that can do %s",

@@ -207,7 +207,8 @@ static void run_part(struct test *t, const char *name, void (*plain)(struct test
     /* Checks on the way to a skip were only preparation, and earn no pass. */
     t->exercised |= completed && own_checks(t) > checks;
     t->spent_checks = checks_counted() - checks;
-    if (!completed && (name || t->part_skip.cause == NOT_PERMITTED))
+    /* A lack of --allow is mentioned once, at the end. */
+    if (!completed && (name || (t->part_skip.cause == NOT_PERMITTED && !t->part_skip.reason.allow)))
         leave_out_part(t, name ? name : further_stimuli);
     if (!completed && !name && before.cause != VERDICT_PASS)
         t->skip = before;
