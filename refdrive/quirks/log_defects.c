@@ -61,8 +61,9 @@ static void zero_ratype(struct drive *d)
 static void rnlb_plus_one(struct drive *d)
 {
     struct nvme_lbas_ns_element *element = first_element(d);
-    for (uint32_t i = 0; i < range_count(element); i++)
-        element->lba_rd[i].rnlb = htole32(le32toh(element->lba_rd[i].rnlb) + 1);
+    for (uint32_t e = 0; e < le32toh(d->log.page->nlslne); e++, element = after_element(element))
+        for (uint32_t i = 0; i < range_count(element); i++)
+            element->lba_rd[i].rnlb = htole32(le32toh(element->lba_rd[i].rnlb) + 1);
 }
 
 static void unknown_with_ranges(struct drive *d)

@@ -9,11 +9,6 @@ static void heal_everywhere(struct drive *d, struct volume *ns, uint64_t first, 
             log_outdated(d);
 }
 
-static struct nvme_lbas_ns_element *after_element(struct nvme_lbas_ns_element *element)
-{
-    return (void *)(element->lba_rd + (element->nlrd == UINT32_MAX ? 0 : le32toh(element->nlrd)));
-}
-
 static void number_elements(struct drive *d)
 {
     struct nvme_lbas_ns_element *element = first_element(d);
@@ -54,7 +49,7 @@ static void write_to_first_too(struct drive *d, struct ref_command *c)
 
 const struct quirk namespace_defects[] = {
     {"write-unlists-everywhere", "a write unlists its LBAs in every namespace", "GLS-10",
-     .policy.heal = heal_everywhere},
+     .also = "LOG-07", .policy.heal = heal_everywhere},
     {"second-dslba-32-bits", "DSLBA loses its high half, and only namespace 2 is that large",
      "GLS-09", .set = "nsze=0x1000000,second-nsze=0x200000000,dslba-32-bits"},
     {"second-rslba-32-bits", "RSLBA loses its high half, and only namespace 2 is that large",

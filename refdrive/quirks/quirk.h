@@ -101,6 +101,11 @@ static inline struct nvme_lbas_ns_element *first_element(const struct drive *d)
     return d->log.page->nlslne ? (struct nvme_lbas_ns_element *)(void *)(d->log.page + 1) : NULL;
 }
 
+static inline struct nvme_lbas_ns_element *after_element(struct nvme_lbas_ns_element *element)
+{
+    return (void *)(element->lba_rd + (element->nlrd == UINT32_MAX ? 0 : le32toh(element->nlrd)));
+}
+
 /* NULL unless the reply begins with the header. */
 static inline struct nvme_telemetry_log *header_in(const struct ref_command *c)
 {

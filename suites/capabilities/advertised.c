@@ -75,6 +75,17 @@ ON(any_command, it)
                status_phrase(status).text);
 }
 
+/* RI-04 has the Set of any other value. */
+ON(intervals_set, it)
+{
+    const uint32_t cdw11 = it->command->cdw11;
+    if (!sends_other_lsipi(o, cdw11) && o->intervals.has_lsiri &&
+        (uint16_t)cdw11 == o->intervals.lsiri)
+        expect(o, CAP_03_4, !it->done->status, CERTAIN,
+               "expected Set Features 15h to take its present LSIRI %u, got %s", o->intervals.lsiri,
+               status_phrase(it->done->status).text);
+}
+
 static void command_works(struct test *t)
 {
     const uint16_t status =

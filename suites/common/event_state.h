@@ -71,8 +71,7 @@ struct owed_alert {
 };
 OCCASION(alert_owed, struct owed_alert);
 
-/* The host has waited for events: it got an alert that cannot be an old one, or the time ran out.
- */
+/* A wait for events has brought an alert that cannot be an old one, or its time has run out. */
 struct listened {
     bool got_alert;
 };

@@ -1,4 +1,4 @@
-/* The waiting half of lba_log.h. */
+/* The waiting half of steps.h. */
 #include "suites/common/features.h"
 #include "suites/lba-log/steps.h"
 

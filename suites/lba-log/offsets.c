@@ -77,8 +77,8 @@ CLAUSE(LOG_11, 1, SHOULD, "A read of log 0Eh at an offset beyond its end gets In
        .ruling = "Only an offset more than 8 MiB beyond LSLPLEN is judged.");
 CLAUSE(LOG_11, 2, SHALL, "A read of any other log at an offset beyond its end gets Invalid Field.",
        .sources = {{BASE_2_2, "Figure 200"}},
-       .no_check = "It is not tried on log 01h, and the telemetry logs have a rule of their own "
-                   "for blocks past their end.");
+       .no_check =
+           "It is not tried on log 01h, and either answer is accepted for the telemetry logs.");
 
 ON(log_read, it)
 {
