@@ -71,7 +71,7 @@ static _Noreturn void skip_for_disproof(struct test *t)
         kind == KIND_UNCORRECTABLE ? clause_for_undoing_uncorrectable : clause_for_undoing_writes;
     struct breach breach = {.rule = clause->rule, .clause = clause, .how = BINDS | CERTAIN};
     const struct error why = t->session->error;
-    if (all[kind].blocks.count && finding_of(t, breach.rule) != VERDICT_FAIL) {
+    if (all[kind].blocks.count && !was_found(t, &breach)) {
         rest_finding_on(t, NULL);
         snprintf(breach.text, sizeof breach.text, "in namespace %u, %.280s", all[kind].nsid,
                  why.text);

@@ -95,6 +95,12 @@ void prepare_power_cut(struct test *t)
     t->power_cut_prepared = true;
 }
 
+static void skip_for_safe_shutdown(struct test *t)
+{
+    SKIP(t,
+         "the drive counted no unsafe shutdown, so the hook may let the host shut it down first");
+}
+
 /*
  * Either the link or the drive has to show it. Emulators count no power cycles, or a constant one;
  * but a drive that does count, and has not, was only reset. Some count only unsafe shutdowns, and
@@ -109,8 +115,7 @@ static void end_without_evidence(struct test *t, bool link_went_down, bool annou
     if (known && after.power_cycles != before->power_cycles) {
         if (!announced && before->unsafe_shutdowns &&
             after.unsafe_shutdowns == before->unsafe_shutdowns)
-            partial(t, "a cut without warning: the drive counted no unsafe shutdown, so the hook "
-                       "may let the host shut it down first");
+            try_part(t, "a cut without warning", skip_for_safe_shutdown);
         return;
     }
     const bool was_unsafe = known && after.unsafe_shutdowns > before->unsafe_shutdowns;
