@@ -104,7 +104,6 @@ CASE(ERR_11, "A full log drops its oldest entry",
         submit(t, fault.command);
 
     const struct error_log before = read_entries(t, errors);
-    try_part_with(t, "how many it keeps", skip_if_gaps, has_gaps(&before));
     if (!has_gaps(&before))
         CHECK(t, ERR_11_1, valid_entries(&before) >= min64(errors, before.slots),
               "expected %zu entries after as many errors, as ELPE is %zu, got %zu", errors,
@@ -115,6 +114,7 @@ CASE(ERR_11, "A full log drops its oldest entry",
     submit(t, fault.command);
     const struct error_log after = read_entries(t, errors);
     should_drop_the_oldest(t, &before, &after);
+    try_part_with(t, "how many it keeps", skip_if_gaps, has_gaps(&before));
     if (errors < capacity)
         try_part(t, "a full log", skip_for_soak);
     else if (before.slots < capacity)

@@ -58,9 +58,10 @@ ON(failure_logged, it)
            f->done.dnr, f->command.opcode, it->entry->dnr);
 }
 
-static void sees_command_ids(struct test *t, unsigned has_ids)
+static void sees_command_ids(struct test *t)
 {
-    SKIP_UNLESS(t, has_ids, "this back end hides it; tcp:// and vfio: show it");
+    SKIP_UNLESS(t, oracle_reached(oracle_of(t), ERR_04_3) || last_logged(oracle_of(t)).has_ids,
+                "this back end hides it; tcp:// and vfio: show it");
 }
 
 static void names_the_command(struct test *t, const struct fault *fault,
@@ -69,7 +70,6 @@ static void names_the_command(struct test *t, const struct fault *fault,
     (void)fault;
     DEPEND_ON(t, first_breach(t, ERR_03), logged->added, "no entry is added");
     judged(t);
-    try_part_with(t, "the command ID", sees_command_ids, logged->has_ids);
 }
 
 /* A status of another type, from a command that moves data to the drive. */
@@ -98,6 +98,7 @@ CASE(ERR_04, "The entry names the command and its status",
      .source = {ECN_003, "5.10.1.1, Figure 74"}, .now = {BASE_2_2, "Figure 206"}, .needs = CHANGE)
 {
     for_each_logged_fault(t, names_the_command);
+    try_part(t, "the command ID", sees_command_ids);
     for_each_rarer_fault(t);
     try_part(t, NULL, names_a_failed_compare);
     try_part(t, NULL, names_each_of_a_burst);
