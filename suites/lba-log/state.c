@@ -30,8 +30,8 @@ static void judge_frozen(struct oracle *o, const struct command *c)
         crossed |= known && dword->only_at_offset == !offset;
         if (known && dword->value != got)
             break;
-        *dword =
-            (struct frozen_dword){h->freezes, got, offset && (!known || dword->only_at_offset)};
+        *dword = (struct frozen_dword){got, h->freezes & INT32_MAX,
+                                       offset && (!known || dword->only_at_offset)};
     }
     if (!compared)
         return;

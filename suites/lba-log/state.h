@@ -37,8 +37,9 @@ struct log_history {
     bool pieces_agree; /* a read at an offset has matched one from the start */
     uint32_t freezes;
     struct frozen_dword {
-        uint32_t freeze, value;
-        bool only_at_offset; /* no read from the start has shown it */
+        uint32_t value;
+        unsigned freeze : 31;
+        bool only_at_offset : 1; /* no read from the start has shown it */
     } frozen[MOST_LBA_LOG / 4];
 };
 
