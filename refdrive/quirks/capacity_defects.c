@@ -58,7 +58,7 @@ static bool cut_offset_to_12_bits(struct drive *d, struct ref_command *c)
 
 const struct quirk capacity_defects[] = {
     {"table-of-1024", "beyond 1,024 runs, the lowest is no longer listed", "GLS-19",
-     .also = "LOG-07", .on = IO_COMMAND, .after = overflow_table},
+     .also = "ORD-03 LOG-07", .on = IO_COMMAND, .after = overflow_table},
     {"long-write-unlists-part", "a write unlists only its first 256 blocks", "GLS-11",
      .set = "mdts=8", .policy.heal = heal_256_blocks},
     {"saved-table-32-bits", "bad blocks above 2^32 are not listed after a power cycle", "GLS-18",

@@ -49,7 +49,7 @@ static void write_to_first_too(struct drive *d, struct ref_command *c)
 
 const struct quirk namespace_defects[] = {
     {"write-unlists-everywhere", "a write unlists its LBAs in every namespace", "GLS-10",
-     .also = "LOG-07", .policy.heal = heal_everywhere},
+     .also = "GLS-14 ORD-03 LOG-07", .policy.heal = heal_everywhere},
     {"second-dslba-32-bits", "DSLBA loses its high half, and only namespace 2 is that large",
      "GLS-09", .set = "nsze=0x1000000,second-nsze=0x200000000,dslba-32-bits"},
     {"second-rslba-32-bits", "RSLBA loses its high half, and only namespace 2 is that large",
@@ -60,7 +60,8 @@ const struct quirk namespace_defects[] = {
     {"one-element-counted", "NLSLNE is never more than 1", "LOG-07", .at = AFTER_LOG_BUILT,
      .then = count_one_element},
     {"rl-zero-ends-with-first", "RL 0 goes by the size of namespace 1, which is the smaller",
-     "GLS-08", .set = "nsze=0x80000", .on = LBA_LIST, .after = end_with_first_namespace},
+     "GLS-08", .also = "GLS-16 ORD-03", .set = "nsze=0x80000", .on = LBA_LIST,
+     .after = end_with_first_namespace},
     {"write-leaks-to-first", "a Write to namespace 2 lands in namespace 1 too", "VWC-11",
      .on = WRITE_COMMAND, .after = write_to_first_too},
     {0},

@@ -3,7 +3,7 @@
 
 enum {
     BADNESS = BAD | BY_ANYTHING | TRACKED | SCANNED | MET | UNTRACKED | RESTARTED | DISTURBED |
-              REWRITTEN | UNANNOUNCED | WRITTEN_ELSEWHERE | INVALID
+              REWRITTEN | UNANNOUNCED | INVALID
 };
 
 bool may_be_suspect(const struct oracle *o, struct extent blocks)
@@ -53,7 +53,12 @@ void oracle_damage(struct oracle *o, enum damage kind, struct extent blocks, uin
     log_blocks_changed(o, HAS(o, blocks, .all = MARKED), true);
     alert_damage(o, kind, blocks);
     CHANGE_ALL(o, blocks, 0, MARKED);
-    o->whole.known = false;
+    o->block_changes++;
+}
+
+void forget_bad_blocks(struct oracle *o, struct extent within, struct which which)
+{
+    map_change(&o->in->blocks, within, which, DOUBTFUL, BADNESS);
 }
 
 /* They may have kept their state, or taken a new one. */
@@ -71,7 +76,7 @@ void oracle_doubt(struct oracle *o, struct extent blocks)
     CHANGE_ALL(o, blocks, DOUBTFUL | MAYBE_UNCORRECTABLE | VOLATILE,
                BADNESS | READABLE | ALLOCATED);
     o->causes = BY_ANYTHING;
-    o->whole.known = false;
+    o->block_changes++;
     data_lost(o, blocks);
     log_blocks_changed(o, false, true);
 }
@@ -90,8 +95,6 @@ static void written(struct oracle *o, const struct command *c)
     const bool durable = (c->cdw12 & IO_FUA) || is_uncached(o);
     CHANGE_THOSE(o, blocks, REWRITTEN, BADNESS, .all = BAD);
     CHANGE_THOSE(o, around(o, blocks), DISTURBED, 0, .all = BAD);
-    for (struct space *other = o->spaces; other; other = other->next)
-        map_change(&other->blocks, blocks, WHICH(.all = BAD), WRITTEN_ELSEWHERE, 0);
     CHANGE_ALL(o, blocks, READABLE | (durable ? 0 : VOLATILE),
                DOUBTFUL | MAYBE_UNCORRECTABLE | VOLATILE);
     if (c->opcode == IO_WRITE)
@@ -120,7 +123,7 @@ static void judge_read(struct oracle *o, const struct command *c, const struct c
         !HAS(o, blocks, .none = READABLE) && !HAS(o, around(o, blocks), .all = BAD))
         data_unreadable(o, blocks, done->status);
     CHANGE_ALL(o, blocks, 0, READABLE);
-    o->whole.known = false;
+    o->block_changes++;
     log_blocks_changed(o, false, true);
 }
 
@@ -136,7 +139,7 @@ void judge_io(struct oracle *o, const struct command *c, const struct completion
     }
     if (!changes_blocks(c))
         return;
-    o->whole.known = false;
+    o->block_changes++;
     if (c->opcode != IO_WRITE || done->status)
         CHANGE_ALL(o, whole_units(o, blocks_of(c)), 0, ALLOCATED);
     if (c->opcode == IO_DATASET_MANAGEMENT) {
@@ -165,6 +168,6 @@ void blocks_restart(struct oracle *o, enum restart_kind kind)
     if (kind != AFTER_CONTROLLER_RESET)
         CHANGE_ALL(o, ALL_BLOCKS, 0, VOLATILE | ALLOCATED);
     CHANGE_THOSE(o, ALL_BLOCKS, RESTARTED | MET, TRACKED | SCANNED | UNTRACKED, .all = BAD);
-    o->whole.known = false;
+    o->block_changes++;
     data_restart(o, kind != AFTER_CONTROLLER_RESET);
 }

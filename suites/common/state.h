@@ -43,20 +43,8 @@ enum {
     UNANNOUNCED = 1 << 23, /* lost with a component, and not yet seen in such an element */
     /* Only while one thing is being judged: it is in the reply, or has just gone bad. */
     MARKED = 1 << 24,
-    LED_TO = 1 << 25, /* likewise: the page leads to it, if only by naming its namespace */
-    WRITTEN_ELSEWHERE =
-        1 << 26,       /* its LBA has been written in another namespace since it went bad */
-    INVALID = 1 << 27, /* by Write Uncorrectable, and nothing can have undone that */
-};
-
-/* The last list that had room to spare, for as long as no block has changed. */
-struct whole_list {
-    bool known;
-    struct command command;
-    uint32_t count;
-    uint8_t cmpc;
-    uint64_t reached;
-    uint64_t starts[8];
+    LED_TO = 1 << 25,  /* likewise: the page leads to it, if only by naming its namespace */
+    INVALID = 1 << 26, /* by Write Uncorrectable, and nothing can have undone that */
 };
 
 /* A namespace that the case has worked in. */
@@ -80,9 +68,10 @@ struct habits {
     bool broken[MOST_RULES];
     uint64_t proofs[SUBJECTS];
 
-    uint32_t lists[2]; /* BY_ flags: ATYPE 10h, or 11h, has listed such blocks at all */
-    bool lists_work[2];
-    bool loose; /* it has listed a healthy neighbour */
+    uint32_t lists[2];      /* BY_ flags: ATYPE 10h, or 11h, has listed such blocks at all */
+    bool lists_work;        /* ATYPE 11h has succeeded */
+    unsigned listed_places; /* each enum circumstance in which it has listed bad blocks */
+    bool loose;             /* it has listed a healthy neighbour */
     bool flags_uncorrectable;
     bool tracks_media_error; /* of its own, as it does not flag it so */
     struct log_history lba_log;
@@ -122,8 +111,8 @@ struct oracle {
     struct breach breaches[24];
     size_t breach_count;
 
-    uint32_t causes; /* the BY_ flags of all damage so far */
-    struct whole_list whole;
+    uint32_t causes;        /* the BY_ flags of all damage so far */
+    uint64_t block_changes; /* counts whatever may have changed a list */
     struct log_knowledge log;
     struct interval_knowledge intervals;
     struct event_config event_config;
@@ -209,15 +198,6 @@ static inline bool from_2_1(const struct oracle *o)
     return o->facts.controller->ver >= NVME_VERSION(2, 1);
 }
 
-/*
- * Version 2.1 relaxed the rules for lists, and ATYPE 02h comes from the same text. So an older
- * drive with it has those freedoms. Never make a duty of this.
- */
-static inline bool has_relaxed_lists(const struct oracle *o)
-{
-    return from_2_1(o) || o->facts.controller->atype_allocated;
-}
-
 static inline bool has_others(const struct oracle *o)
 {
     return o->facts.controller->has_others && !o->facts.offline;
@@ -246,23 +226,14 @@ void free_spaces(struct oracle *o);
 /* blocks.c */
 void judge_io(struct oracle *o, const struct command *c, const struct completion *done);
 void blocks_restart(struct oracle *o, enum restart_kind kind);
+/* Nothing more is expected of those, in the present namespace. */
+void forget_bad_blocks(struct oracle *o, struct extent within, struct which which);
 /* Whether something that the host cannot know of may make the drive suspect the blocks. */
 bool may_be_suspect(const struct oracle *o, struct extent blocks);
 /* Whether all have been rewritten since Write Uncorrectable, and nothing has harmed them again. */
 bool were_made_valid(const struct oracle *o, struct extent blocks);
-/* list_form.c and list_contents.c */
-struct question {
-    const struct command *command;
-    uint8_t atype;
-    bool to_end;
-    struct extent range;
-    struct lba_list list;
-    uint64_t reached; /* one past the last block that the list names */
-};
-
+/* lba-status/state.c */
 void judge_list(struct oracle *o, const struct command *c, const struct completion *done);
-/* With the listed blocks MARKED, if they are the present namespace's. */
-void judge_listed(struct oracle *o, const struct question *q);
 /* features.c */
 void judge_feature(struct oracle *o, const struct command *c, const struct completion *done);
 void features_restart(struct oracle *o);

@@ -2,7 +2,7 @@
 #include "lib/util/bytes.h"
 #include "suites/common/features.h"
 #include "suites/common/namespaces.h"
-#include "suites/lba-status/steps.h"
+#include "suites/lba-status/checks.h"
 
 GROUP(ALLOC, .place = 180, .feature = ALLOCATION);
 
@@ -40,6 +40,52 @@ static struct units clean_units(struct test *t, unsigned count)
     return u;
 }
 
+CLAUSE(ALLOC_01, 1, SHALL,
+       "ATYPE 02h reports every block of the range whose unit is allocated, wholly or in part.",
+       .sources = {{NVM_1_2, "4.2.1.1.1"}});
+CLAUSE(ALLOC_01, 2, SHALL, "With RALBAS set, a valid Get LBA Status with ATYPE 02h succeeds.",
+       .sources = {{NVM_1_2, "Figure 120"}});
+CLAUSE(ALLOC_01, 3, SHALL, "With RALBAS clear, ATYPE 02h is refused.",
+       .sources = {{NVM_1_2, "Figure 120"}},
+       .no_check = "The suite sends ATYPE 02h only to a drive that advertises it.");
+CLAUSE(ALLOC_01, 4, SHALL,
+       "Write Uncorrectable, and a Write Zeroes that does not deallocate, allocate their blocks.",
+       .sources = {{NVM_1_2, "2.1.1"}},
+       .no_check = "Only the blocks of a Write are expected to be allocated so far.");
+
+ON(list_asked, q)
+{
+    /* A fabric may refuse a buffer that is longer than MNDW. */
+    if (q->form == VALID_QUESTION && q->is_known && q->atype == ATYPE_ALLOCATED &&
+        q->length == q->command->data_length)
+        expect(o, ALLOC_01_2, !q->status, 0,
+               "expected a valid Get LBA Status with ATYPE 02h to succeed, got %s",
+               status_phrase(q->status).text);
+}
+
+ON(sound_list, q)
+{
+    if (q->atype != ATYPE_ALLOCATED || !q->is_known || !HAS(o, q->answered, .all = ALLOCATED))
+        return;
+    const struct extent missing = FIND(o, q->answered, .all = ALLOCATED, .none = MARKED);
+    /* Blocks that found no room in a list with CMPC 2h are a fault of its form. */
+    const bool is_cut = missing.count && is_full(&q->list) && missing.start >= q->reached;
+    expect(o, is_cut ? form_clause(o, q, ALLOC_01_1) : ALLOC_01_1, !missing.count, CERTAIN,
+           "expected ATYPE 02h to report " BLOCKS
+           ", of a unit that was just written, got a list without them",
+           SPAN(missing));
+}
+
+static void had_free_block(struct test *t, unsigned was_free)
+{
+    SKIP_UNLESS(t, was_free, "none could be found or made");
+}
+
+static void knew_unit(struct test *t, unsigned is_reported)
+{
+    SKIP_UNLESS(t, is_reported, "TLBAAG is not reported");
+}
+
 static void ask_about_unit(struct test *t, struct units u, uint64_t lba)
 {
     const uint64_t size = u.reported ? u.size : 1;
@@ -67,10 +113,8 @@ static void written_blocks_are_reported(struct test *t, unsigned count)
         write_blocks(t, pattern(t, block, 1), 0);
         ask_about_unit(t, u, block.start);
     }
-    if (!was_free)
-        partial(t, "a block that was not allocated before: none could be found or made");
-    if (!u.reported)
-        partial(t, "the rest of the unit: TLBAAG is not reported");
+    try_part_with(t, "a block that was not allocated before", had_free_block, was_free);
+    try_part_with(t, "the rest of the unit", knew_unit, u.reported);
 }
 
 CASE(ALLOC_01, "A written block is reported as allocated",
@@ -81,6 +125,21 @@ CASE(ALLOC_01, "A written block is reported as allocated",
     written_blocks_are_reported(t, 5);
     in_other_namespaces(t, written_blocks_are_reported, 5);
 }
+
+CLAUSE(
+    ALLOC_02, 1, SHALL,
+    "ATYPE 02h leaves out a unit whose blocks the drive itself calls deallocated, through DULBE.",
+    .sources = {{NVM_1_2, "4.2.1.1.1"}});
+CLAUSE(ALLOC_02, 2, SHOULD,
+       "ATYPE 02h leaves out a unit that Dataset Management has deallocated as a whole.",
+       .sources = {{NVM_1_2, "4.2.1.1.1"}}, .ruling = "Deallocation is advisory.");
+CLAUSE(ALLOC_02, 3, SHALL, "ATYPE 02h leaves out a unit that Write Zeroes has deallocated.",
+       .sources = {{NVM_1_2, "4.2.1.1.1"}},
+       .no_check = "The suite does not send Write Zeroes with DEAC.");
+CLAUSE(ALLOC_02, 4, SHALL, "ATYPE 02h leaves out a unit that a format has deallocated.",
+       .sources = {{NVM_1_2, "4.2.1.1.1, 2.1.1"}}, .no_check = "The suite never sends Format NVM.");
+CLAUSE(ALLOC_02, 5, SHALL, "ATYPE 02h leaves out a unit that a sanitize has deallocated.",
+       .sources = {{NVM_1_2, "4.2.1.1.1, 2.1.1"}}, .no_check = "The suite never sends Sanitize.");
 
 /* Whether the drive itself calls each of the blocks deallocated. */
 static bool confirms_deallocation(struct test *t, struct extent blocks)
@@ -137,13 +196,54 @@ CASE(ALLOC_02, "A deallocated unit is not reported",
         SKIP_UNLESS(t, u.reported || !touches(&found, freed[i]),
                     "TLBAAG is not reported, and %" PRIu64 " blocks may be less than a unit",
                     u.size);
-        const bool binding = touches(&found, freed[i]) && confirms_deallocation(t, freed[i]);
-        if (touches(&found, freed[i]))
-            survey(t, ATYPE_ALLOCATED, u.area); /* so that the failure quotes the list */
-        SHALL_IF(t, binding, !touches(&found, freed[i]),
-                 "expected ATYPE 02h to leave out deallocated %s, got them listed",
-                 blocks_text(t, freed[i]));
+        const bool is_listed = touches(&found, freed[i]);
+        const bool is_confirmed = is_listed && confirms_deallocation(t, freed[i]);
+        if (is_listed)
+            survey(t, ATYPE_ALLOCATED, u.area); /* so that the finding quotes the list */
+        CHECK(t, ALLOC_02_1, !is_confirmed,
+              "expected ATYPE 02h to leave out deallocated %s, got them listed",
+              blocks_text(t, freed[i]));
+        CHECK(t, ALLOC_02_2, !is_listed,
+              "expected ATYPE 02h to leave out deallocated %s, got them listed",
+              blocks_text(t, freed[i]));
     }
+}
+
+CLAUSE(ALLOC_03, 1, SHALL, "Descriptors of ATYPE 02h have status 010b, and no others have.",
+       .sources = {{NVM_1_2, "Figure 132"}});
+CLAUSE(ALLOC_03, 2, SHALL,
+       "A list of ATYPE 02h keeps what binds any list as to its range, order, MNDW and CMPC.",
+       .sources = {{NVM_1_2, "4.2.1.2"}});
+CLAUSE(
+    ALLOC_03, 3, SHOULD,
+    "A list of ATYPE 02h keeps what is recommended for any list as to its range, order and CMPC.",
+    .sources = {{NVM_1_2, "4.2.1.2"}});
+CLAUSE(ALLOC_03, 4, SHALL, "From version 2.1, a drive without ATYPE 02h never gives status 010b.",
+       .sources = {{NVM_1_2, "Figure 132"}},
+       .no_check = "The status is compared with the action type only where RALBAS is set.");
+
+const struct clause *form_clause(const struct oracle *o, const struct question *q,
+                                 const struct clause *clause)
+{
+    if (q->atype != ATYPE_ALLOCATED)
+        return clause;
+    return clause_binds(clause, &o->facts) ? ALLOC_03_2 : ALLOC_03_3;
+}
+
+ON(list_entry, entry)
+{
+    const uint8_t status = entry->descriptor.status;
+    const uint8_t atype = entry->question->atype;
+    if (o->facts.controller->atype_allocated)
+        expect(o, ALLOC_03_1,
+               ((status & STATUS_CODE) == STATUS_ALLOCATED) == (atype == ATYPE_ALLOCATED), CERTAIN,
+               "expected status 010b from ATYPE 02h and no other, got %02Xh from ATYPE %02Xh",
+               status, atype);
+}
+
+static void had_several(struct test *t, unsigned descriptors)
+{
+    SKIP_UNLESS(t, descriptors >= 2, "they need units that can be deallocated");
 }
 
 static struct lba_list ask_with_room(struct test *t, struct extent range, uint32_t room)
@@ -167,8 +267,7 @@ static void lists_keep_the_rules(struct test *t)
     for (uint32_t room = 1; room <= min64(all.count, 4); room++)
         ask_with_room(t, area, room);
     judged(t);
-    if (all.count < 2)
-        partial(t, "order and cut lists: they need units that can be deallocated");
+    try_part_with(t, "order and cut lists", had_several, all.count);
 }
 
 static void others_never_say_allocated(struct test *t, unsigned atype)

@@ -18,34 +18,12 @@ struct extent short_run(const struct bulk *bulk, uint32_t index)
     return slice(bulk->area, (uint64_t)index * PITCH + 1, 1 + index % 2);
 }
 
-static const char *why_too_dear(const struct test *t)
+void need_unreadable(struct test *t, uint64_t blocks)
 {
-    return checks_by_reading(t)
-               ? "on a shared namespace, putting each block back takes a read that "
-                 "fails, so it needs --soak"
-               : "saving and putting back that much needs --soak";
-}
-
-bool afford_unreadable(struct test *t, uint64_t blocks, const char *what)
-{
-    const bool affordable = afford(t, cost_of_unreadable(t, blocks));
-    if (!affordable)
-        partial(t, "%s: %s", what, why_too_dear(t));
-    return affordable;
-}
-
-/* Empty if there is no room for it, or if it costs too much. */
-static struct extent place_for_long_run(struct test *t)
-{
-    struct extent area = {0};
-    if (!afford_unreadable(t, LONG_RUN, "a run of more than 65,536 blocks"))
-        return area;
-    if (!find_clean_area(t, LONG_RUN, usual_window(t), NULL, &area))
-        partial(t,
-                "a run of more than 65,536 blocks: there are not that many healthy ones in a row");
-    else
-        return area;
-    return (struct extent){0};
+    NEED(t, SOAKING, afford(t, cost_of_unreadable(t, blocks)), "%s",
+         checks_by_reading(t) ? "on a shared namespace, putting each block back takes a read that "
+                                "fails, so it needs --soak"
+                              : "saving and putting back that much needs --soak");
 }
 
 static enum planting plant_short_runs(struct test *t, enum atype atype, const struct bulk *bulk)
@@ -71,20 +49,55 @@ static bool can_go_deep(struct test *t)
            afford_depth(t, cost_of_unreadable(t, DEEP_RUNS * 3 / 2));
 }
 
+/* What plant_bulk() is going to plant. */
+static struct bulk *plan_of(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(struct bulk));
+}
+
+static void plan_thousands(struct test *t)
+{
+    NEED(t, MORE_ROOM, usual_window(t).count >= 2 * SOAK_RUNS * PITCH,
+         "there is no room for them within --nsid and --write-range");
+    plan_of(t)->runs = SOAK_RUNS;
+}
+
+static void plan_hundreds(struct test *t)
+{
+    const bool deep = can_go_deep(t);
+    if (!deep)
+        need_unreadable(t, RUNS * 3 / 2);
+    plan_of(t)->runs = deep ? DEEP_RUNS : RUNS;
+}
+
+static void plan_long_run(struct test *t)
+{
+    struct extent area;
+    need_unreadable(t, LONG_RUN);
+    NEED(t, MORE_ROOM, find_clean_area(t, LONG_RUN, usual_window(t), NULL, &area),
+         "there are not that many healthy ones in a row");
+    plan_of(t)->long_run = area;
+}
+
 struct bulk plant_bulk(struct test *t, enum atype atype)
 {
-    const bool soaks = may(t, SOAK) && usual_window(t).count >= 2 * SOAK_RUNS * PITCH;
-    if (may(t, SOAK) && !soaks)
-        partial(t, "%d runs: there is no room for them within --nsid and --write-range", SOAK_RUNS);
-    uint32_t runs = soaks ? SOAK_RUNS : DEEP_RUNS;
-    if (!soaks && !can_go_deep(t))
-        runs = afford_unreadable(t, RUNS * 3 / 2, "more than 255 runs") ? RUNS : FEW_RUNS;
-    struct bulk bulk = lay_out(t, runs);
-    bulk.long_run = place_for_long_run(t);
-    const enum planting way = plant_short_runs(t, atype, &bulk);
-    if (bulk.long_run.count)
-        plant_unseen(t, way, bulk.long_run);
-    return bulk;
+    struct bulk *bulk = plan_of(t);
+    skip_unless_allowed(t, WRITE);
+    *bulk = (struct bulk){.runs = FEW_RUNS};
+    if (may(t, SOAK))
+        try_part(t, case_text(t, "%d runs", SOAK_RUNS), plan_thousands);
+    if (bulk->runs == FEW_RUNS)
+        try_part(t, "more than 255 runs", plan_hundreds);
+    forget_skips(t);
+    *bulk = lay_out(t, bulk->runs);
+    try_part(t, "a run of more than 65,536 blocks", plan_long_run);
+    forget_skips(t);
+
+    bulk->way = plant_short_runs(t, atype, bulk);
+    if (bulk->long_run.count)
+        plant_unseen(t, bulk->way, bulk->long_run);
+    return *bulk;
 }
 
 void skip_unless_listed(struct test *t, enum atype atype, const struct bulk *bulk)

@@ -7,10 +7,11 @@ struct bulk {
     struct extent area;
     struct extent long_run; /* its count is 0 if it could not be made; the case is then partial */
     uint32_t runs;          /* short ones */
+    enum planting way;
 };
 
-/* Whether the budget has that many unreadable blocks. If not, `what` is listed as partial. */
-bool afford_unreadable(struct test *t, uint64_t blocks, const char *what);
+/* Takes that many unreadable blocks from the budget, or skips. */
+void need_unreadable(struct test *t, uint64_t blocks);
 /* All in a way that `atype` reports. */
 struct bulk plant_bulk(struct test *t, enum atype atype);
 void skip_unless_listed(struct test *t, enum atype atype, const struct bulk *bulk);

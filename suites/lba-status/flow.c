@@ -11,18 +11,37 @@ struct example {
     struct extent runs[EXAMPLE_RUNS];
 };
 
+struct room {
+    bool is_affordable;
+    struct extent area; /* its count is 0 unless the whole example fits */
+};
+
+static struct room *room_of(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(struct room));
+}
+
+static void find_room_for_long_run(struct test *t)
+{
+    struct extent area;
+    need_unreadable(t, 15125);
+    room_of(t)->is_affordable = true;
+    const struct lba_log log = read_log(t);
+    NEED(t, MORE_ROOM, find_clean_area(t, 30016, usual_window(t), &log, &area),
+         "a shorter one stood in, for lack of room");
+    room_of(t)->area = area;
+}
+
 /* The layout of the worked example, moved to a clean place. */
 static struct example plant_example(struct test *t)
 {
-    struct example d;
     skip_unless_allowed(t, WRITE);
-    struct lba_log log = read_log(t);
-    const bool affordable = afford_unreadable(t, 15125, "the example's run of 15,010 blocks");
-    const bool roomy = affordable && find_clean_area(t, 30016, usual_window(t), &log, &d.area);
-    if (!roomy)
-        d.area = unlogged_area(t, 1536);
-    if (affordable && !roomy)
-        partial(t, "the example's run of 15,010 blocks: a shorter one stood in, for lack of room");
+    try_part(t, "the example's run of 15,010 blocks", find_room_for_long_run);
+    forget_skips(t);
+    const bool affordable = room_of(t)->is_affordable;
+    const bool roomy = room_of(t)->area.count;
+    struct example d = {.area = roomy ? room_of(t)->area : unlogged_area(t, 1536)};
     d.runs[0] = slice(d.area, 10, affordable ? 30 : 3);
     d.runs[1] = slice(d.area, 550, affordable ? 75 : 30);
     d.runs[2] = slice(d.area, 1000, affordable ? 10 : 1);
@@ -99,17 +118,24 @@ static uint64_t recover(struct test *t, const struct example *d, struct task tas
     return blocks;
 }
 
-static void should_read_back(struct test *t, const struct example *d)
+static void check_read_back(struct test *t, const struct clause *clause, const struct example *d)
 {
     for (size_t i = 0; i < EXAMPLE_RUNS; i++) {
         const bool back = repaired(t, d->runs[i]);
         const bool reads = back || readable(t, d->runs[i]);
         DEPEND_ON(t, VWC_11, back || !reads || !stray_write_of(t)->changed.count,
                   "one repair overwrites another");
-        SHOULD(t, back, "expected the flow to find and repair %s, got some %s",
-               blocks_text(t, d->runs[i]), reads ? "with other data" : "still unreadable");
+        CHECK(t, clause, back, "expected the flow to find and repair %s, got some %s",
+              blocks_text(t, d->runs[i]), reads ? "with other data" : "still unreadable");
     }
 }
+
+CLAUSE(
+    FLOW_01, 1, SHOULD,
+    "The first example flow finds every bad block, and those that it rewrites read without error.",
+    .sources = {{TP_4016, "8.NEW.1.1, 5.14.1.NEW"}, {NVM_1_2, "5.2.1.1.1, 4.1.4.5"}},
+    .ruling =
+        "The worked example's counts are read as plain counts, though the fields are 0's based.");
 
 CASE(FLOW_01, "Example flow 1 repairs the worked example",
      .text = "A host that follows the first example flow, which keeps the log frozen throughout, "
@@ -123,8 +149,15 @@ CASE(FLOW_01, "Example flow 1 repairs the worked example",
     for (size_t i = 0; i < plan.count; i++)
         recover(t, &damage, plan.tasks[i]);
     release_log(t);
-    should_read_back(t, &damage);
+    check_read_back(t, FLOW_01_1, &damage);
 }
+
+CLAUSE(
+    FLOW_02, 1, SHOULD,
+    "The second example flow finds and repairs every bad block, even one that goes bad midway.",
+    .sources = {{TP_4016, "8.NEW.1.2"}, {NVM_1_2, "5.2.1.1.2"}},
+    .ruling =
+        "The worked example's counts are read as plain counts, though the fields are 0's based.");
 
 CASE(FLOW_02, "Example flow 2 also catches blocks that go bad midway",
      .text = "A host that follows the second example flow, which releases the log first and asks "
@@ -150,5 +183,5 @@ CASE(FLOW_02, "Example flow 2 also catches blocks that go bad midway",
             left = recover(t, &damage, plan.tasks[i]);
         DEPEND_ON(t, GLS_11, !left, "rewritten blocks stay listed");
     }
-    should_read_back(t, &damage);
+    check_read_back(t, FLOW_02_1, &damage);
 }

@@ -70,7 +70,7 @@ static void survey_add(struct test *t, struct survey *s, const struct lba_list *
 }
 
 static struct survey page_through(struct test *t, uint32_t nsid, enum atype atype,
-                                  struct extent range, bool to_end)
+                                  struct extent range, uint16_t most_rl)
 {
     const uint32_t large = (uint32_t)min64(max_transfer(t), 64 * KIB) - LIST_HEADER_SIZE;
     uint32_t length = room_for(255);
@@ -79,7 +79,7 @@ static struct survey page_through(struct test *t, uint32_t nsid, enum atype atyp
     unsigned stalls = 0;
     for (uint64_t at = range.start, commands = 0; at < end_of(range); commands++) {
         SKIP_UNLESS(t, commands < 20000, "the drive's list does not end after 20,000 commands");
-        uint16_t rl = to_end ? 0 : (uint16_t)min64(end_of(range) - at, UINT16_MAX);
+        uint16_t rl = (uint16_t)min64(end_of(range) - at, most_rl);
         buffer_fill(buffer, 0, length);
         struct lba_list list =
             sound_list(t, cmd_get_lba_status(nsid, (uint8_t)atype, at, rl, buffer, length));
@@ -92,7 +92,7 @@ static struct survey page_through(struct test *t, uint32_t nsid, enum atype atyp
         bool full = list.count == list.room;
         bool paused = !list.count && list.cmpc == CMPC_MORE && ++stalls <= 8;
         if (!paused && (next == at || (list.cmpc == CMPC_COMPLETE && !full)))
-            next = to_end ? end_of(range) : at + rl;
+            next = rl ? at + rl : end_of(range);
         at = next;
         if (full && length < large)
             buffer = case_buffer(t, length = large);
@@ -123,7 +123,7 @@ struct survey page_as_host(struct test *t, enum atype atype, struct extent range
 
 struct survey survey_of(struct test *t, uint32_t nsid, enum atype atype, struct extent range)
 {
-    return page_through(t, nsid, atype, range, false);
+    return page_through(t, nsid, atype, range, UINT16_MAX);
 }
 
 struct survey survey(struct test *t, enum atype atype, struct extent range)
@@ -131,10 +131,15 @@ struct survey survey(struct test *t, enum atype atype, struct extent range)
     return survey_of(t, namespace_of(t)->nsid, atype, range);
 }
 
+struct survey survey_in_parts(struct test *t, enum atype atype, struct extent range, uint16_t part)
+{
+    return page_through(t, namespace_of(t)->nsid, atype, range, part);
+}
+
 struct survey survey_to_end(struct test *t, enum atype atype, uint64_t slba)
 {
     const struct id_namespace *ns = namespace_of(t);
-    return page_through(t, ns->nsid, atype, between(slba, ns->nsze), true);
+    return page_through(t, ns->nsid, atype, between(slba, ns->nsze), 0);
 }
 
 static uint64_t time_to_scan_last(struct test *t, uint64_t blocks)

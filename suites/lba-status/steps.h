@@ -24,6 +24,8 @@ struct survey {
 
 struct survey survey(struct test *t, enum atype atype, struct extent range);
 struct survey survey_of(struct test *t, uint32_t nsid, enum atype atype, struct extent range);
+/* With no command about more than `part` blocks. */
+struct survey survey_in_parts(struct test *t, enum atype atype, struct extent range, uint16_t part);
 /* With RL 0 in every command. */
 struct survey survey_to_end(struct test *t, enum atype atype, uint64_t slba);
 /* As a plain host pages: on from the last descriptor, and believing a 2h. */

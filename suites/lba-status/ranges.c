@@ -1,6 +1,11 @@
 /* GLS: addresses, counts and ranges. */
 #include "suites/common/namespaces.h"
-#include "suites/lba-status/steps.h"
+#include "suites/lba-status/checks.h"
+
+CLAUSE(GLS_06, 1, SHALL, "NLB counts the blocks of a descriptor from 0.",
+       .sources = {{TP_4016, "Figure 5.New_6"}, {NVM_1_2, "Figure 132"}},
+       .ruling = "Extra blocks fail only if each of six runs starts on time and ends exactly one "
+                 "block late.");
 
 /* Whether the descriptor that holds the run's last block ends exactly one block later. */
 static bool one_too_long(const struct survey *found, struct extent run)
@@ -32,12 +37,12 @@ static void nlb_is_zeros_based(struct test *t, unsigned atype)
     for (size_t i = 0; i < COUNT_OF(runs); i++) {
         DEPEND_ON(t, GLS_04, touches(&found, one_block(runs[i].start)), "%s is not reported",
                   blocks_text(t, one_block(runs[i].start)));
+        check_listed(t, GLS_06_1, atype, &found, runs[i], "of a run whose start it lists");
         /* A drive that suspects the block before as well is cautious, not off by one. */
         too_long += one_too_long(&found, runs[i]) && !touches(&found, one_block(runs[i].start - 1));
     }
-    judged(t);
     /* Only over all these lengths and alignments can one block too many be told from a suspect. */
-    SHALL(t, retry_elsewhere_unless(t, too_long < COUNT_OF(runs)),
+    CHECK(t, GLS_06_1, retry_elsewhere_unless(t, too_long < COUNT_OF(runs)),
           "expected a 0's based NLB, such as 7 for %s, got one block too many for each of %zu runs",
           blocks_text(t, runs[0]), COUNT_OF(runs));
 }
@@ -48,6 +53,35 @@ CASE(GLS_06, "NLB is 0's based",
      .source = {TP_4016, "Figure 5.New_6"}, .now = {NVM_1_2, "Figure 132"}, .needs = WRITE)
 {
     for_each_atype_everywhere(t, nlb_is_zeros_based);
+}
+
+CLAUSE(GLS_07, 1, SHALL, "No descriptor starts after the blocks that RL counts.",
+       .sources = {{TP_4016, "Figure 5.New_4"}, {NVM_1_2, "Figure 130"}});
+CLAUSE(GLS_07, 2, SHOULD, "A run of bad blocks is cut at the end of the range.",
+       .sources = {{TP_4016, "Figure 5.New_4"}, {NVM_1_2, "Figure 130"}},
+       .ruling = "A run that is not cut only warns.");
+CLAUSE(GLS_07, 3, SHALL, "RL is a plain count, so the last block of the range is examined.",
+       .sources = {{TP_4016, "Figure 5.New_4"}, {NVM_1_2, "Figure 130"}});
+
+ON(list_entry, entry)
+{
+    const struct question *q = entry->question;
+    const struct extent blocks = entry->descriptor.blocks;
+    const bool starts_after = blocks.start >= end_of(q->range);
+    if (q->is_known && blocks.start >= o->facts.ns->nsze)
+        return; /* there are no such blocks, whatever the range */
+    expect(o, form_clause(o, q, GLS_07_1), !starts_after, CERTAIN,
+           "expected nothing past block %" PRIu64 ", the last of the range, got " BLOCKS,
+           last_of(q->range), SPAN(blocks));
+    if (!starts_after)
+        expect(o, form_clause(o, q, GLS_07_2), end_of(blocks) <= end_of(q->range), CERTAIN,
+               "expected nothing past block %" PRIu64 ", the last of the range, got " BLOCKS,
+               last_of(q->range), SPAN(blocks));
+}
+
+ON(bad_run, run)
+{
+    expect_listed(o, GLS_07_3, run, AT_END_OF_RANGE);
 }
 
 static void range_length_bounds(struct test *t, unsigned atype)
@@ -65,9 +99,10 @@ static void range_length_bounds(struct test *t, unsigned atype)
 
     for (size_t i = 0; i < COUNT_OF(lengths) && lengths[i] <= edge; i++) {
         /* One range ends on it, and one just before it. */
-        survey(t, atype, (struct extent){run.start + 1 - lengths[i], lengths[i]});
+        const struct survey found =
+            survey(t, atype, (struct extent){run.start + 1 - lengths[i], lengths[i]});
+        check_listed(t, GLS_07_3, atype, &found, one_block(run.start), "at the end of the range");
         survey(t, atype, (struct extent){edge - lengths[i], lengths[i]});
-        judged(t);
     }
 }
 
@@ -79,16 +114,58 @@ CASE(GLS_07, "Range Length bounds the answer",
     for_each_atype(t, range_length_bounds);
 }
 
-static uint64_t *farthest_block(struct test *t)
+CLAUSE(GLS_08, 1, SHALL, "RL 0 means every block from SLBA to the last of the namespace.",
+       .sources = {{TP_4016, "Figure 5.New_4"}, {NVM_1_2, "Figure 130"}});
+
+ON(bad_run, run)
+{
+    expect_listed(o, GLS_08_1, run, AT_END_OF_NAMESPACE | FAR_WITH_RL_0);
+}
+
+static const uint64_t distances[] = {8, 70000, 1 << 20, UINT64_MAX};
+
+struct progress {
+    size_t distances_done; /* in this namespace, with this ATYPE */
+    uint64_t farthest;     /* in any */
+};
+
+static struct progress *progress_of(struct test *t)
 {
     static const char key;
-    return case_notes(t, &key, sizeof(uint64_t));
+    return case_notes(t, &key, sizeof(struct progress));
+}
+
+static uint64_t next_slba(struct test *t)
+{
+    const uint64_t last = last_of(writable(t));
+    return last - min64(last, distances[progress_of(t)->distances_done]);
+}
+
+static void ask_from_next_distance(struct test *t, unsigned atype)
+{
+    const struct extent last = one_block(last_of(writable(t)));
+    const char *why = NULL;
+    SKIP_UNLESS(t, atype != ATYPE_SCAN || afford_scan_from(t, next_slba(t), &why), "%s", why);
+    const struct survey found = survey_to_end(t, atype, next_slba(t));
+    check_listed(t, GLS_08_1, atype, &found, last, "which RL 0 has to reach");
+    progress_of(t)->distances_done++;
+}
+
+static void was_last_of_namespace(struct test *t)
+{
+    NEED(t, MORE_ROOM, end_of(writable(t)) == namespace_of(t)->nsze,
+         "it lies outside --write-range");
+}
+
+static void was_beyond_16_bits(struct test *t)
+{
+    NEED(t, MORE_ROOM, progress_of(t)->farthest > 65536,
+         "it needs a larger namespace or --write-range");
 }
 
 static void zero_length_reaches_the_end(struct test *t, unsigned atype)
 {
     skip_unless_allowed(t, WRITE);
-    const uint64_t nsze = namespace_of(t)->nsze;
     NEED(t, MORE_ROOM, writable(t).count, "--write-range lies outside the namespace");
     struct extent last = one_block(last_of(writable(t)));
     if (changed_by_case(t, last) || !reported(t, atype, last)) {
@@ -101,23 +178,16 @@ static void zero_length_reaches_the_end(struct test *t, unsigned atype)
         oracle_listed(oracle_of(t), atype, last);
     }
 
-    const uint64_t distances[] = {8, 70000, 1 << 20, nsze};
-    for (size_t i = 0; i < COUNT_OF(distances) && (!i || distances[i - 1] < last.start); i++) {
-        const uint64_t slba = last.start - min64(last.start, distances[i]);
-        const char *why = NULL;
-        if (atype == ATYPE_SCAN && !afford_scan_from(t, slba, &why)) {
-            SKIP_UNLESS(t, i, "%s", why);
-            partial(t, "ATYPE 10h from SLBA %" PRIu64 ": %s", slba, why);
-            break;
-        }
-        size_t mark = memory_mark(t);
-        survey_to_end(t, atype, slba);
-        judged(t);
-        release_to(t, mark);
-    }
-    if (end_of(last) < nsze)
-        partial(t, "the very last block: it lies outside --write-range");
-    *farthest_block(t) = max64(*farthest_block(t), last.start);
+    struct progress *progress = progress_of(t);
+    progress->distances_done = 0;
+    ask_from_next_distance(t, atype);
+    for (size_t i = 1;
+         i < COUNT_OF(distances) && progress->distances_done == i && distances[i - 1] < last.start;
+         i++)
+        try_part_with(t, case_text(t, "ATYPE %02Xh from SLBA %" PRIu64, atype, next_slba(t)),
+                      ask_from_next_distance, atype);
+    try_part(t, "the very last block", was_last_of_namespace);
+    progress->farthest = max64(progress->farthest, last.start);
 }
 
 CASE(GLS_08, "Range Length 0 reaches the last block",
@@ -126,8 +196,24 @@ CASE(GLS_08, "Range Length 0 reaches the last block",
      .source = {TP_4016, "Figure 5.New_4"}, .now = {NVM_1_2, "Figure 130"}, .needs = WRITE)
 {
     for_each_atype_everywhere(t, zero_length_reaches_the_end);
-    if (*farthest_block(t) <= 65536)
-        partial(t, "beyond 65,536 blocks: it needs a larger namespace or --write-range");
+    try_part(t, "beyond 65,536 blocks", was_beyond_16_bits);
+}
+
+CLAUSE(GLS_09, 1, SHALL, "SLBA and DSLBA are 64 bits wide.",
+       .sources = {{TP_4016, "Figures 5.New_2, 5.New_6"}, {NVM_1_2, "Figures 128, 132"}});
+
+ON(list_entry, entry)
+{
+    const struct question *q = entry->question;
+    if (q->range.start > UINT32_MAX || lacks_high_bits(q, entry->descriptor))
+        expect(o, form_clause(o, q, GLS_09_1), !lacks_high_bits(q, entry->descriptor), CERTAIN,
+               "expected nothing below SLBA %" PRIu64 ", got " BLOCKS, q->range.start,
+               SPAN(entry->descriptor.blocks));
+}
+
+ON(bad_run, run)
+{
+    expect_listed(o, GLS_09_1, run, ABOVE_32_BITS);
 }
 
 static bool has_high_blocks(const struct id_namespace *ns)
@@ -160,8 +246,8 @@ static void addresses_have_64_bits(struct test *t, unsigned atype)
     else
         inject(t, HOOK_MEDIA_ERROR, high);
 
-    survey(t, atype, widened(high, 4, whole(namespace_of(t))));
-    judged(t);
+    struct survey found = survey(t, atype, widened(high, 4, whole(namespace_of(t))));
+    check_listed(t, GLS_09_1, atype, &found, high, "which lie above 2^32");
 
     /* One run, and one range, whose low halves carry. */
     const struct extent across = {boundary - 3, 7};
@@ -170,8 +256,8 @@ static void addresses_have_64_bits(struct test *t, unsigned atype)
         return;
     guard_blocks(t, (struct extent){0, 4});
     plant_unseen(t, by_command ? BY_UNCORRECTABLE : BY_HOOK, across);
-    survey(t, atype, widened(across, 20, whole(namespace_of(t))));
-    judged(t);
+    found = survey(t, atype, widened(across, 20, whole(namespace_of(t))));
+    check_listed(t, GLS_09_1, atype, &found, across, "of a run across 2^32");
 }
 
 CASE(GLS_09, "SLBA and DSLBA carry 64 bits",
@@ -181,87 +267,4 @@ CASE(GLS_09, "SLBA and DSLBA carry 64 bits",
      .needs = WRITE)
 {
     for_each_atype(t, addresses_have_64_bits);
-}
-
-/* The largest other namespace, which shares the most LBAs with this one. */
-static struct id_namespace other_namespace(struct test *t)
-{
-    const struct neighbours others = need_other_namespaces(t, true);
-    struct id_namespace other = {0};
-    for (size_t i = 0; i < others.count; i++)
-        if (others.usable[i].nsze > other.nsze)
-            other = others.usable[i];
-    return other;
-}
-
-static void namespaces_stay_apart(struct test *t, unsigned atype)
-{
-    skip_unless_allowed(t, WRITE);
-    struct id_namespace other = other_namespace(t);
-    struct extent shared = intersection(usual_window(t), whole(&other));
-    struct extent run;
-    bool clean_in_both = false;
-    for (unsigned tries = 0; !clean_in_both && tries < 8; tries++) {
-        SKIP_UNLESS(
-            t,
-            find_clean_area(t, 8, shared.count ? shared : intersection(writable(t), whole(&other)),
-                            NULL, &run),
-            "it needs healthy, writable LBAs that namespace %u has too", other.nsid);
-        struct survey before = survey_of(t, other.nsid, atype, run);
-        clean_in_both = !touches(&before, run);
-    }
-    SKIP_UNLESS(t, clean_in_both, "namespace %u has bad blocks wherever it was tried", other.nsid);
-
-    plant(t, atype, run);
-    survey_of(t, other.nsid, atype, run);
-    judged(t);
-}
-
-/* The same LBAs go bad here, and are written there; and then the other way round. */
-static void writes_stay_apart(struct test *t, unsigned atype)
-{
-    skip_unless_allowed(t, WRITE);
-    const struct neighbours others = others_to_write(t);
-    if (!others.count)
-        need_other_namespaces(t, false);
-    NEED(t, ANOTHER_NAMESPACE, others.count, "it needs a second namespace in --nsid");
-    const uint32_t pair[] = {namespace_of(t)->nsid, others.usable[0].nsid};
-    use_namespace(t, pair[1]);
-    const struct extent theirs = writable(t);
-    for (size_t turn = 0; turn < COUNT_OF(pair); turn++) {
-        struct extent run;
-        use_namespace(t, pair[0]);
-        const struct extent window =
-            overlap(usual_window(t), theirs) ? usual_window(t) : writable(t);
-        bool found = find_clean_area(t, 24, intersection(window, theirs), NULL, &run);
-        use_namespace(t, pair[1]);
-        SKIP_UNLESS(t, found && is_clean(t, run),
-                    "it needs healthy, writable LBAs that namespaces %u and %u both have", pair[0],
-                    pair[1]);
-        use_namespace(t, pair[!turn]);
-        claim_blocks(t, run);
-        use_namespace(t, pair[turn]);
-        plant(t, atype, run);
-
-        use_namespace(t, pair[!turn]);
-        survey(t, atype, run);
-        write_blocks(t, original(t, slice(run, 0, 1)), 0);
-        repair(t, slice(run, 1, 15));
-        if (controller_of(t)->oncs & ONCS_WRITE_ZEROES)
-            write_zeroes(t, slice(run, 16, 8));
-        survey(t, atype, run);
-        use_namespace(t, pair[turn]);
-        survey(t, atype, widened(run, 4, whole(namespace_of(t))));
-        judged(t);
-    }
-}
-
-CASE(GLS_10, "Bad blocks show only in their own namespace",
-     .text = "A list is about the namespace that the command names. Bad blocks of one namespace do "
-             "not show in another, and a write to another does not unlist them.",
-     .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .needs = WRITE)
-{
-    for_each_atype(t, namespaces_stay_apart);
-    try_part_with(t, "a write to another, with ATYPE 11h", writes_stay_apart, ATYPE_TRACKED);
-    try_part_with(t, "a write to another, with ATYPE 10h", writes_stay_apart, ATYPE_SCAN);
 }
