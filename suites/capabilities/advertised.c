@@ -57,22 +57,32 @@ CLAUSE(CAP_03, 3, SHALL, "It lets a host get feature 15h.",
 CLAUSE(CAP_03, 4, SHALL, "It lets a host set that feature.",
        .sources = {{TP_4016, "8.NEW"}, {NVM_1_2, "5.2.1"}});
 
-ON(any_command, it)
+ON(log_read, it)
 {
     const struct command *c = it->command;
     const uint16_t status = it->done->status;
-    if (!(o->facts.controller->oacs & OACS_GET_LBA_STATUS))
-        return;
-    if (is_admin(c, ADMIN_GET_LOG_PAGE) && selector_of(c) == LID_LBA_STATUS &&
-        c->nsid == NSID_ALL && !log_offset_of(c) && c->data_length == LBA_LOG_UNIT)
+    if (!log_offset_of(c) && c->data_length == LBA_LOG_UNIT &&
+        (o->facts.controller->oacs & OACS_GET_LBA_STATUS))
         expect(o, CAP_03_2, !status && !buffer_untouched(c->data, 8, LBA_LOG_UNIT), 0,
                "expected the header of log 0Eh with OACS bit 9 set, got %s",
                status ? status_phrase(status).text : "success without data");
-    if (is_admin(c, ADMIN_GET_FEATURES) && selector_of(c) == FID_LBA_STATUS &&
-        (c->cdw10 >> 8 & 3) == SELECT_CURRENT)
-        expect(o, CAP_03_3, !status, 0,
-               "expected Get Features 15h to work with OACS bit 9 set, got %s",
-               status_phrase(status).text);
+}
+
+ON(intervals_read, done)
+{
+    expect(o, CAP_03_3, !done->status, 0,
+           "expected Get Features 15h to work with OACS bit 9 set, got %s",
+           status_phrase(done->status).text);
+}
+
+ON(intervals_set, it)
+{
+    const uint32_t cdw11 = it->command->cdw11;
+    if (!sends_other_lsipi(o, cdw11) && o->intervals.has_lsiri &&
+        (uint16_t)cdw11 == o->intervals.lsiri)
+        expect(o, CAP_03_4, !it->done->status, CERTAIN,
+               "expected Set Features 15h to take LSIRI %u, or round it, got %s",
+               o->intervals.lsiri, status_phrase(it->done->status).text);
 }
 
 /* RI-04 has the Set of any other value. */
@@ -115,11 +125,8 @@ static void feature_reads(struct test *t)
 static void feature_sets(struct test *t)
 {
     skip_unless_allowed(t, CHANGE);
-    const uint32_t value = feature_value(t, FID_LBA_STATUS);
-    const uint16_t status = set_feature(t, FID_LBA_STATUS, value).status;
-    CHECK(t, CAP_03_4, !status,
-          "expected Set Features 15h to take its current value, %08Xh, got %s", value,
-          status_text(t, status));
+    set_feature(t, FID_LBA_STATUS, feature_value(t, FID_LBA_STATUS));
+    judged(t);
 }
 
 CASE(CAP_03, "The command, the log and the feature all work",

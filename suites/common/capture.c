@@ -61,6 +61,12 @@ static void save_behavior(struct test *t)
         cmd_get_feature(FID_HOST_BEHAVIOR, SELECT_CURRENT, 0, case_buffer(t, HOST_BEHAVIOR_SIZE)));
 }
 
+static void skip_data(struct test *t, unsigned wanted)
+{
+    SKIP_UNLESS(t, wanted, "it may hold user data, and needs --telemetry-data");
+    SKIP(t, "the drive has no offsets to read it with");
+}
+
 static void save_telemetry(struct test *t, unsigned lid, bool with_data)
 {
     const char *path = case_text(t, "%s/log-%02x.bin", folder_of(t), lid);
@@ -81,9 +87,7 @@ static void save_telemetry(struct test *t, unsigned lid, bool with_data)
         if (rename(draft, path) != 0)
             end_in_error(t, "cannot write %s", path);
         if (holds_data && kept < last)
-            partial(t, "the data of log %02Xh: %s", lid,
-                    with_data ? "the drive has no offsets to read it with"
-                              : "it may hold user data, and needs --telemetry-data");
+            try_part_with(t, case_text(t, "the data of log %02Xh", lid), skip_data, with_data);
         checked(t);
         return;
     }

@@ -17,9 +17,13 @@ CLAUSE(TEL_14, 4, SHALL, "None is sent while Data Available stays 0.",
        .sources = {{BASE_2_2, "5.1.25.1.5, Figure 392"}});
 CLAUSE(TEL_14, 5, SHALL, "A host can set and clear that bit, and it reads back as it was set.",
        .sources = {{BASE_2_2, "5.1.25.1.5, Figure 392"}});
-CLAUSE(TEL_14, 6, SHOULD,
-       "A notice whose cause arose with no event request outstanding is sent once there is one.",
-       .sources = {{BASE_2_2, "5.1.2"}});
+
+static void expect_notice(struct oracle *o, const struct clause *clause, bool came)
+{
+    expect(o, clause, came, 0,
+           "expected a notice within %.1f s of a capture that set Data Available, got %s",
+           seconds(o->facts.grace), came ? "one" : oracle_other_events(o).text);
+}
 
 ON(telemetry_notice_came, it)
 {
@@ -30,20 +34,13 @@ ON(telemetry_notice_came, it)
         expect(o, TEL_14_2, false, 0,
                "expected no notice with bit 10 of feature 0Bh clear, got one");
     if (k->notice_due)
-        oracle_reach(o, k->notice.unheard ? TEL_14_6 : TEL_14_1);
-}
-
-static void expect_notice(struct oracle *o, const struct clause *clause, bool came)
-{
-    expect(o, clause, came, 0,
-           "expected a notice within %.1f s of a capture that set Data Available, got %s",
-           seconds(o->facts.grace), came ? "one" : oracle_other_events(o).text);
+        expect_notice(o, TEL_14_1, true);
 }
 
 ON(telemetry_notice_missing, it)
 {
-    if (it->unheard || !o->habits->notifies)
-        expect_notice(o, it->unheard ? TEL_14_6 : TEL_14_1, false);
+    if (!o->habits->notifies && !it->unheard)
+        expect_notice(o, TEL_14_1, false);
 }
 
 ON(event_config_reply, it)
@@ -103,19 +100,6 @@ static void none_once_a_reset_has_cleared_the_bit(struct test *t)
     provoke_notice(t, SECOND);
 }
 
-/* Only a reset takes the outstanding requests away. */
-static void comes_for_a_late_request(struct test *t)
-{
-    skip_unless_allowed(t, RESET);
-    need_depth(t, cost_of_restart(BY_RESET));
-    reset_controller(t);
-    enable_notice(t, NOTICE_TELEMETRY, true);
-    release_all_captures(t);
-    new_capture(t, LID_CONTROLLER_TELEMETRY);
-    listen_for_events(t);
-    notice_within(t, settings_of(t)->grace);
-}
-
 CASE(TEL_14, "The Telemetry Log Changed notice follows its enable bit",
      .text = "When Data Available goes from 0 to 1, a Telemetry Log Changed notice (information "
              "02h, log 08h) is sent if bit 10 of feature 0Bh is set, and never if it is clear.",
@@ -133,7 +117,6 @@ CASE(TEL_14, "The Telemetry Log Changed notice follows its enable bit",
         try_part(t, "with bit 13 set", none_with_only_the_other_bit);
     try_part(t, "other commands", none_without_a_capture);
     try_part(t, "after a reset", none_once_a_reset_has_cleared_the_bit);
-    try_part(t, NULL, comes_for_a_late_request);
 }
 
 CLAUSE(TEL_16, 1, SHALL, "A controller-initiated capture sets Data Available.",
@@ -141,6 +124,9 @@ CLAUSE(TEL_16, 1, SHALL, "A controller-initiated capture sets Data Available.",
 CLAUSE(TEL_16, 2, SHALL,
        "A read of log 08h with RAE 0 clears the notice, so that the next capture sends another.",
        .sources = {{TP_4079, "8.14"}, {BASE_2_2, "Figure 152, 8.1.27"}});
+CLAUSE(TEL_16, 3, SHOULD,
+       "If no event request is outstanding at that capture, its notice is sent once there is one.",
+       .sources = {{BASE_2_2, "5.1.2"}});
 
 ON(controller_header, it)
 {
@@ -154,13 +140,13 @@ ON(controller_header, it)
 ON(telemetry_notice_came, it)
 {
     if (o->habits->notifies && o->telemetry.notice_due)
-        expect_notice(o, TEL_16_2, true);
+        expect_notice(o, o->telemetry.notice.unheard ? TEL_16_3 : TEL_16_2, true);
 }
 
 ON(telemetry_notice_missing, it)
 {
-    if (o->habits->notifies && !it->unheard)
-        expect_notice(o, TEL_16_2, false);
+    if (o->habits->notifies)
+        expect_notice(o, it->unheard ? TEL_16_3 : TEL_16_2, false);
 }
 
 static void capture_sets_available(struct test *t)
@@ -222,11 +208,25 @@ static void release_after_a_reset(struct test *t)
     judged(t);
 }
 
+/* Only a reset takes the outstanding requests away. */
+static void comes_for_a_late_request(struct test *t)
+{
+    skip_unless_allowed(t, RESET);
+    need_depth(t, cost_of_restart(BY_RESET));
+    reset_controller(t);
+    enable_notice(t, NOTICE_TELEMETRY, true);
+    release_all_captures(t);
+    new_capture(t, LID_CONTROLLER_TELEMETRY);
+    listen_for_events(t);
+    notice_within(t, settings_of(t)->grace);
+}
+
 static void next_notices(struct test *t)
 {
     release_allows_another_notice(t);
     try_part(t, "other forms of release", notices_in_a_row);
     try_part(t, NULL, release_after_a_reset);
+    try_part(t, NULL, comes_for_a_late_request);
 }
 
 CASE(TEL_16, "A capture sets Data Available, and a release re-arms the notice",
