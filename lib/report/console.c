@@ -123,13 +123,12 @@ static void print_result(const struct result *r, size_t more)
         printf(" - %s", text_of(&outcome));
     else if (r->message)
         printf(" (%s)\n  %s", text_of(&source), text_of(&outcome));
-    if (shown_finding(r) && shown_finding(r)->clause) {
+    if (shown_finding(r)) {
         SCOPED(text_free) struct text clause = {0};
         describe_clause(&clause, shown_finding(r)->clause);
         printf("\n  Clause %s", text_of(&clause));
-    }
-    if (shown_finding(r))
         printf("\n  Rule: %s", result_subject(r)->text);
+    }
     if (has_steps(r))
         print_steps(r);
     printf("\n%s", text_of(&details));

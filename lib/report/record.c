@@ -56,12 +56,10 @@ static void put_gate(json_object *one, const struct run *run, const struct resul
 
 static void put_explanation(json_object *one, const struct run *run, const struct result *r)
 {
-    /* Of the cases that passed, only these have a picture that says something about the drive. */
-    static const char illustrated[] = "GLS-04 RI-05 TEL-02 DA4-01";
     const bool ran = !is_skip(r->verdict);
     SCOPED(text_free) struct text text = {0};
     put_string(one, "message", r->message);
-    if (shown_finding(r) && shown_finding(r)->clause)
+    if (shown_finding(r))
         describe_clause(&text, shown_finding(r)->clause);
     put_taken(one, "clause", &text);
     describe_outcome(&text, run, r);
@@ -82,7 +80,7 @@ static void put_explanation(json_object *one, const struct run *run, const struc
     put_taken(one, "rests_on", &text);
     put_flag(one, "by_hook", r->hook_events && ran);
     put_flag(one, "by_trait", r->traits.count && ran);
-    if (r->figure.kind != FIGURE_NONE && ran && (r->steps || strstr(illustrated, r->rule->id)))
+    if (r->figure.kind != FIGURE_NONE && ran && (r->steps || r->rule->is_illustrated))
         put_figure(one, &r->figure);
 }
 

@@ -215,10 +215,8 @@ static void describe_other_finding(struct text *text, const struct result *r,
     text_add(text, "%s", f->message);
     if (f->waiver)
         add_reason(text, "; waived: ", f->waiver, "");
-    if (f->clause) {
-        text_add(text, "\n%s  Clause ", indent);
-        describe_clause(text, f->clause);
-    }
+    text_add(text, "\n%s  Clause ", indent);
+    describe_clause(text, f->clause);
     text_add(text, "\n");
 }
 

@@ -16,8 +16,6 @@ struct facts {
     const struct id_namespace *ns;
     const uint32_t *active;
     size_t active_count;
-    /* The rule that the commands are meant to try. It takes any symptom that fits it. */
-    const struct rule *focus;
     bool fabrics;
     bool offline;
     bool errors_from_text;       /* the error log was saved without its reserved bytes */
@@ -39,7 +37,7 @@ enum {
     EXCUSED = 1 << 2,       /* a fabric has given this host a new controller, with its own state */
     IF_UNREADABLE = 1 << 3, /* it stands only if a read of block `lba` then fails */
     IF_READABLE = 1 << 4,
-    BY_OTHERS = 1 << 6, /* with EXCUSED: no fault, but someone else has spoiled the trial */
+    BY_OTHERS = 1 << 5, /* with EXCUSED: no fault, but someone else has spoiled the trial */
 };
 
 struct clause;
@@ -71,8 +69,6 @@ void oracle_begin(struct oracle *o, struct facts facts, uint64_t time);
 void oracle_forget(struct oracle *o, uint64_t time);
 /* Blocks are of that namespace from now on. It goes on knowing those of the earlier ones. */
 void oracle_use(struct oracle *o, const struct id_namespace *ns, uint64_t reach);
-/* The rule has a failure, and so may explain symptoms that could be another's. */
-void oracle_know_broken(struct oracle *o, const struct rule *rule);
 
 /* Each `time` is when the thing was over, by the device's clock. */
 void oracle_command(struct oracle *o, const struct command *command, const struct completion *done,

@@ -84,8 +84,6 @@ void report_under(struct test *t, const struct breach *breach, const char *steps
                                  .level = level_of(breach),
                                  .found_by = finder->index ? finder : NULL},
                 breach->text, steps);
-    if (open_finding(r, breach->rule) == VERDICT_FAIL)
-        oracle_know_broken(r->oracle, breach->rule);
 }
 
 void carry_finding(struct test *t, const struct breach *breach)
@@ -97,8 +95,7 @@ void carry_finding(struct test *t, const struct breach *breach)
 
 void leave_unsettled(struct test *t, const struct breach *breach)
 {
-    if (breach->clause)
-        t->runner->unsettled[breach->clause->index] = true;
+    t->runner->unsettled[breach->clause->index] = true;
 }
 
 static void adopt_findings(struct runner *r, struct result *result)
@@ -142,8 +139,7 @@ static void settle_clauses(struct runner *r, const struct result *result)
     for (const struct clause *c = first_clause(result->rule); c; c = next_clause(c))
         r->run->clauses[c->index] = state_without_finding(r, result, c);
     for (size_t i = 0; i < result->findings.count; i++)
-        if (result->findings.items[i].clause)
-            r->run->clauses[result->findings.items[i].clause->index] = CLAUSE_BROKEN;
+        r->run->clauses[result->findings.items[i].clause->index] = CLAUSE_BROKEN;
 }
 
 /* The rule at the end of the pointers that has a finding or may yet get one; or NULL. */
@@ -228,8 +224,6 @@ bool settle(struct runner *r, struct result *result)
         result->objection = STALE_WAIVER;
     result->follows = result->objection == NOT_RUN && result->reason.waits_on &&
                       finding_fails_gate(r, result->reason.waits_on);
-    if (result->verdict == VERDICT_FAIL && !result->subject)
-        oracle_know_broken(r->oracle, result->rule);
     return result->verdict != verdict || result->found != found ||
            fails_gate(result) != failed_gate || result->any_stale_waiver != was_stale;
 }

@@ -32,7 +32,7 @@ static void explain_idling(struct test *t, struct traffic *traffic)
         SCOPED_POINTER char *pcie =
             formatted("vfio:%s", device->pci_address); /* each cut may renumber a node */
         text_add_shell_word(&text, guest ? "qemu-vfio" : (device->fabrics ? device->direct : pcie));
-        text_add(&text, " --allow write,reset --only 'VWC-*,SEQ-05'");
+        text_add(&text, " --allow write,reset --only %s", t->result->rule->id);
         for (size_t i = 0; !guest && i < min64(t->session->chosen_count, 8); i++)
             text_add(&text, "%s%u", i ? "," : " --nsid ", t->session->chosen[i].nsid);
         if (settings_given(run->settings, "write-range"))

@@ -36,7 +36,7 @@ static void note_finding(struct test *t, const struct clause *clause, enum verdi
     add_finding(t, &t->result->findings,
                 (struct finding){.rule = t->result->rule, .clause = clause, .level = level},
                 message, NULL);
-    t->failed |= level == VERDICT_FAIL && !(clause && settings_waiver(settings_of(t), clause->id));
+    t->failed |= level == VERDICT_FAIL && !settings_waiver(settings_of(t), clause->id);
 }
 
 void note_breach(struct test *t, const struct breach *breach)
@@ -67,14 +67,6 @@ void clause_broken(struct test *t, const struct clause *clause, const char *form
     snprintf(breach.text, sizeof breach.text, "%s", message);
     free(message);
     report_under(t, &breach, NULL);
-}
-
-void fail_or_warn(struct test *t, bool binding, const char *format, ...)
-{
-    FORMAT_INTO(message, false, format);
-    note_finding(t, NULL, binding ? VERDICT_FAIL : VERDICT_WARN, message);
-    free(message);
-    end_if_failed(t);
 }
 
 void end_in_error(struct test *t, const char *format, ...)
@@ -121,12 +113,6 @@ static void leave_out(struct result *result, struct reason reason)
     }
     result->left_out = xresize(result->left_out, result->left_out_count + 1, sizeof reason);
     result->left_out[result->left_out_count++] = reason;
-}
-
-void partial(struct test *t, const char *format, ...)
-{
-    FORMAT_INTO(message, false, format);
-    leave_out(t->result, (struct reason){.text = message});
 }
 
 static void leave_out_part(struct test *t, const char *name)

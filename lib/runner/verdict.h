@@ -15,16 +15,6 @@ void clause_held(struct test *t, const struct clause *clause);
 void clause_broken(struct test *t, const struct clause *clause, const char *format, ...)
     PRINTF_LIKE(3, 4);
 
-/*
- * Checks. A broken shall ends the case; a broken should is noted and the case goes on. A case
- * that made no check cannot pass. The message reads "expected ..., got ...", and its arguments
- * are evaluated only on a violation.
- */
-#define SHALL(t, holds, ...) SHALL_IF(t, true, holds, __VA_ARGS__)
-#define SHOULD(t, holds, ...) SHALL_IF(t, false, holds, __VA_ARGS__)
-#define SHALL_IF(t, binding, holds, ...) \
-    ((holds) ? checked(t) : fail_or_warn(t, binding, __VA_ARGS__))
-
 /* Guards. They end the part, or the case, as not exercised or as not applicable. */
 #define SKIP_UNLESS(t, holds, ...) NEED(t, NO_REMEDY, holds, __VA_ARGS__)
 #define SKIP_AS_INAPPLICABLE_UNLESS(t, holds, ...) \
@@ -39,8 +29,8 @@ void clause_broken(struct test *t, const struct clause *clause, const char *form
              : skip_for(t, NOT_EXERCISED, (struct reason){.waits_on = (rule)}, __VA_ARGS__))
 #define SKIP(t, ...) skip_for(t, NOT_EXERCISED, (struct reason){0}, __VA_ARGS__)
 
+/* For work that has no clause, and succeeds by getting this far. */
 void checked(struct test *t);
-void fail_or_warn(struct test *t, bool binding, const char *format, ...) PRINTF_LIKE(3, 4);
 _Noreturn void skip_for(struct test *t, enum verdict cause, struct reason reason,
                         const char *format, ...) PRINTF_LIKE(4, 5);
 _Noreturn void skip_for_obstacle(struct test *t, enum verdict cause, const struct error *obstacle);
@@ -48,8 +38,6 @@ _Noreturn void skip_for_obstacle(struct test *t, enum verdict cause, const struc
 void forget_skips(struct test *t);
 /* For trouble of the host's, which says nothing about the drive. */
 _Noreturn void end_in_error(struct test *t, const char *format, ...) PRINTF_LIKE(2, 3);
-/* Notes a part of the rule that this run could not exercise. */
-void partial(struct test *t, const char *format, ...) PRINTF_LIKE(2, 3);
 
 /*
  * For a check that a drive could miss by chance, as by finding a bad block of its own. The first

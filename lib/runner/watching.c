@@ -15,13 +15,11 @@ void begin_watching(struct test *t)
 {
     const struct session *s = t->session;
     const struct settings *settings = settings_of(t);
-    const struct rule *rule = t->result->rule;
     oracle_begin(oracle_of(t),
                  (struct facts){.controller = &s->controller,
                                 .ns = &s->ns,
                                 .active = s->active,
                                 .active_count = s->active_count,
-                                .focus = rule->is_walk ? NULL : rule,
                                 .fabrics = s->device->fabrics,
                                 .offline = s->device->offline,
                                 .errors_from_text = s->device->errors_from_text,

@@ -5,7 +5,7 @@
 
 /*
  * Fails the case if the oracle has seen its rule broken. Skips unless it has seen the rule put to
- * the test, since the clause began or this was last called.
+ * the test, since the part began or this was last called.
  */
 void judged(struct test *t);
 /* Whether that would not skip. */

@@ -3,6 +3,8 @@
 #include "suites/lba-log/steps.h"
 #include "suites/telemetry/steps.h"
 
+extern rule_id CAP_02, CAP_04, CAP_07;
+
 GROUP(CAP, .place = 10);
 
 CLAUSE(CAP_01, 1, SHALL,

@@ -1,5 +1,7 @@
 #include "suites/common/blocks.h"
 
+extern rule_id ERR_13, VWC_01, VWC_08;
+
 uint64_t blocks_per_command(struct test *t)
 {
     uint32_t stride = data_stride(namespace_of(t));

@@ -1,5 +1,7 @@
 #include "suites/common/features.h"
 
+extern rule_id AEN_01, CAP_03, CAP_06, TEL_14, TLER_01;
+
 uint16_t get_feature(struct test *t, uint8_t fid, enum select select, uint32_t *value)
 {
     uint32_t nsid = fid == FID_ERROR_RECOVERY ? namespace_of(t)->nsid : 0;

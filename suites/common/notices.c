@@ -3,6 +3,8 @@
 #include "suites/lba-log/alerts.h"
 #include "suites/telemetry/steps.h"
 
+extern rule_id TEL_16;
+
 bool notice_within(struct test *t, uint64_t duration)
 {
     return await_notice(t, INFO_TELEMETRY, LID_CONTROLLER_TELEMETRY, now(t) + duration,

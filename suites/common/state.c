@@ -3,8 +3,6 @@
 
 #include "suites/error-log/state.h"
 
-#include <stdarg.h>
-
 struct oracle *oracle_new(void)
 {
     struct oracle *o = xcalloc(1, sizeof *o);
@@ -43,49 +41,6 @@ void oracle_begin(struct oracle *o, struct facts facts, uint64_t time)
     free_spaces(o);
     oracle_use(o, facts.ns, facts.reach);
     oracle_forget(o, time);
-}
-
-void oracle_know_broken(struct oracle *o, const struct rule *rule)
-{
-    o->habits->broken[rule->index] = true;
-}
-
-const struct rule *blame(const struct oracle *o, const struct suspect *suspects)
-{
-    const struct rule *first = NULL;
-    const struct rule *broken = NULL;
-    for (const struct suspect *s = suspects; s->rule; s++) {
-        if (s->fit == FITS && s->rule == o->facts.focus)
-            return s->rule;
-        first = !first && s->fit == FITS ? s->rule : first;
-        broken = !broken && s->fit && o->habits->broken[s->rule->index] ? s->rule : broken;
-    }
-    return broken ? broken : first;
-}
-
-void count_test(struct oracle *o, const struct rule *rule)
-{
-    o->habits->tests[rule->index]++;
-}
-
-struct breach *old_expect(struct oracle *o, bool holds, const struct suspect *suspects,
-                          unsigned how, const char *format, ...)
-{
-    for (const struct suspect *s = suspects; holds && s->rule; s++)
-        o->habits->tests[s->rule->index] += s->fit == FITS;
-    const struct rule *rule = holds ? NULL : blame(o, suspects);
-    for (size_t i = 0; rule && i < o->breach_count; i++)
-        if (o->breaches[i].rule == rule && (o->breaches[i].how & BINDS) >= (how & BINDS))
-            return NULL;
-    if (!rule || o->breach_count == COUNT_OF(o->breaches))
-        return NULL;
-    struct breach *breach = &o->breaches[o->breach_count++];
-    *breach = (struct breach){.rule = rule, .check = format, .how = how, .nsid = o->facts.ns->nsid};
-    va_list args;
-    va_start(args, format);
-    vsnprintf(breach->text, sizeof breach->text, format, args);
-    va_end(args);
-    return breach;
 }
 
 void oracle_wait(struct oracle *o, uint64_t time)

@@ -65,7 +65,6 @@ struct feature_knowledge {
 struct habits {
     uint64_t tests[MOST_RULES];
     bool reached[MOST_CLAUSES];
-    bool broken[MOST_RULES];
     uint64_t proofs[SUBJECTS];
 
     uint32_t lists[2];      /* BY_ flags: ATYPE 10h, or 11h, has listed such blocks at all */
@@ -121,35 +120,8 @@ struct oracle {
     struct feature_knowledge features;
 };
 
-/*
- * One symptom can have several causes. It goes to the rule that the case is about if it fits that,
- * else to one that has failed already, else to the first that it fits.
- */
-struct suspect {
-    const struct rule *rule;
-    int fit; /* a condition, or one of these */
-};
-
-enum { FITS = 1, IF_BROKEN = 2 };
-
-#define ONE_OF(...) ((const struct suspect[]){__VA_ARGS__, {0}})
-#define ONLY(rule) ONE_OF({rule, FITS})
-
-const struct rule *blame(const struct oracle *o, const struct suspect *suspects);
-/* Counts a test of each rule that fits. Or returns the new breach; NULL if the rule has one. */
-struct breach *old_expect(struct oracle *o, bool holds, const struct suspect *suspects,
-                          unsigned how, const char *format, ...) PRINTF_LIKE(5, 6);
-/* Make it only where the drive could have got the rule wrong, since a case passes by it. */
-#define OLD_EXPECT(o, holds, rule, ...) old_expect(o, holds, ONLY(rule), __VA_ARGS__)
-void count_test(struct oracle *o, const struct rule *rule);
-
 #define BLOCKS "blocks %" PRIu64 "-%" PRIu64
 #define SPAN(extent) (extent).start, last_of(extent)
-
-static inline unsigned binds_if(bool binding)
-{
-    return binding ? BINDS : WARNS;
-}
 
 /* For state that has to outlast a restart. */
 static inline unsigned excused_if(const struct oracle *o, bool restarted)
@@ -223,7 +195,7 @@ static inline bool not_behind(uint32_t before, uint32_t after, uint32_t range)
 /* spaces.c */
 void free_spaces(struct oracle *o);
 
-/* blocks.c */
+/* block_state.c */
 void judge_io(struct oracle *o, const struct command *c, const struct completion *done);
 void blocks_restart(struct oracle *o, enum restart_kind kind);
 /* Nothing more is expected of those, in the present namespace. */
@@ -234,6 +206,6 @@ bool may_be_suspect(const struct oracle *o, struct extent blocks);
 bool were_made_valid(const struct oracle *o, struct extent blocks);
 /* lba-status/state.c */
 void judge_list(struct oracle *o, const struct command *c, const struct completion *done);
-/* features.c */
+/* feature_state.c */
 void judge_feature(struct oracle *o, const struct command *c, const struct completion *done);
 void features_restart(struct oracle *o);

@@ -3,6 +3,8 @@
 #include "suites/error-log/steps.h"
 #include "suites/lba-status/steps.h"
 
+extern rule_id ERR_03, ERR_10;
+
 CLAUSE(ERR_04, 1, SHALL, "The entry for a failed command has the status of its completion.",
        OF_AN_ENTRY);
 CLAUSE(ERR_04, 2, SHALL, "The entry names the command's submission queue.", OF_AN_ENTRY);

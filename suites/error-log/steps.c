@@ -4,6 +4,8 @@
 #include "lib/runner/test.h"
 #include "suites/lba-status/steps.h"
 
+extern rule_id ERR_01, ERR_02, ERR_03, ERR_04;
+
 size_t error_slots(const struct test *t)
 {
     const uint64_t most_in_any_log = 256;

@@ -2,6 +2,8 @@
 
 #include "lib/util/stalls.h"
 
+extern rule_id TLER_01, TLER_04;
+
 void set_limit(struct test *t, uint16_t tler)
 {
     uint32_t wanted = (feature_value(t, FID_ERROR_RECOVERY) & DULBE) | tler;

@@ -1,5 +1,7 @@
 #include "suites/lba-log/alerts.h"
 
+extern rule_id AEN_01, AEN_03, AEN_06, AEN_09;
+
 bool await_notice(struct test *t, uint8_t info, uint8_t lid, uint64_t deadline, struct event *event)
 {
     /* Bounded, since a drive may send other events without end. */

@@ -5,6 +5,8 @@
 #include "suites/lba-log/alerts.h"
 #include "suites/telemetry/steps.h"
 
+extern rule_id AEN_03, TEL_14;
+
 CLAUSE(AEN_07, 1, SHALL,
        "A read of log 0Eh with RAE 1 leaves the event pending, as does a read that fails, so no "
        "further alert is sent.",
@@ -255,8 +257,7 @@ static void telemetry_notice_is_not_masked(struct test *t)
 CASE(AEN_10, "A reset leaves no notice masked",
      .text = "A notice that was left uncleared before a controller reset should not mask new ones "
              "after it.",
-     .source = {BASE_2_2, "3.7.2, 5.1.2"}, .level = LEVEL_SHOULD, .needs = WRITE | RESET,
-     .since = RELEASE_3)
+     .source = {BASE_2_2, "3.7.2, 5.1.2"}, .needs = WRITE | RESET, .since = RELEASE_3)
 {
     skip_unless_allowed(t, WRITE | RESET);
     log_lag(t);

@@ -4,6 +4,8 @@
 #include "suites/lba-log/steps.h"
 #include "suites/lba-status/bulk.h"
 
+extern rule_id GLS_11, RAE_03;
+
 static bool offers_write_uncorrectable(const struct facts *facts)
 {
     return facts->controller->oncs & ONCS_WRITE_UNCORRECTABLE;
@@ -265,8 +267,7 @@ static void element_goes(struct test *t, unsigned atype)
 CASE(LOG_08, "A namespace with nothing to report has no element",
      .text = "Once its bad blocks have been rewritten and Get LBA Status has covered them, a "
              "namespace should have no element in the log.",
-     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .level = LEVEL_SHOULD,
-     .needs = WRITE)
+     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = WRITE)
 {
     size_t count;
     writable_namespaces(t, &count);

@@ -4,6 +4,8 @@
 #include "suites/common/state.h"
 #include "suites/lba-log/steps.h"
 
+extern rule_id GEN_04, LOG_07;
+
 GROUP(GEN, .place = 70, .feature = GET_LBA_STATUS);
 
 enum { LSGC_RANGE = 65536 };
@@ -104,7 +106,7 @@ static bool has_only_old_ranges(struct test *t, const struct lba_log *old,
 CASE(GEN_02, "LSGC holds still while nothing is new",
      .text = "LSGC should hold still while the log has nothing new.",
      .source = {TP_4016, "Figure 5.14.1.NEW_Figure_1"}, .now = {NVM_1_2, "Figure 109"},
-     .level = LEVEL_SHOULD, .needs = WRITE)
+     .needs = WRITE)
 {
     skip_unless_allowed(t, WRITE);
     uint16_t start = read_log(t).lsgc;

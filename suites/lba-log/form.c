@@ -3,6 +3,8 @@
 #include "suites/common/state.h"
 #include "suites/lba-log/steps.h"
 
+extern rule_id LOG_07;
+
 GROUP(LOG, .place = 50, .feature = GET_LBA_STATUS);
 
 enum trouble { TRACKED_BLOCKS, FAILED_COMPONENT, TROUBLES };
@@ -264,8 +266,8 @@ ON(log_element, e)
 CASE(LOG_05, "Reserved bytes of the log are zero",
      .text =
          "The reserved bytes of the log's header, elements and range descriptors should be zero.",
-     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .level = LEVEL_SHOULD,
-     .needs = WRITE, .applies = with_lba_log, .is_about_form = true)
+     .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = WRITE,
+     .applies = with_lba_log, .is_about_form = true)
 {
     SKIP_UNLESS(t, !device_of(t)->lba_log_from_text,
                 "the tool that printed the log leaves the reserved bytes out");
@@ -298,7 +300,7 @@ ON(log_element, e)
 CASE(LOG_10, "Adjacent ranges are merged",
      .text = "Adjacent ranges should be merged into one range descriptor.",
      .source = {TP_4016, "Figure 5.14.1.NEW_Figure_3"}, .now = {NVM_1_2, "Figure 111"},
-     .level = LEVEL_SHOULD, .needs = WRITE, .applies = with_lba_log)
+     .needs = WRITE, .applies = with_lba_log)
 {
     judge_logs(t, true);
 }

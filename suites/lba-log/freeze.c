@@ -4,6 +4,8 @@
 #include "suites/common/state.h"
 #include "suites/lba-log/steps.h"
 
+extern rule_id LOG_06, LOG_07, RAE_03;
+
 GROUP(RAE, .place = 60, .feature = GET_LBA_STATUS);
 
 /* Long enough for an unfrozen log to have moved, even if the control was lucky with its timing. */

@@ -2,6 +2,8 @@
 #include "suites/common/features.h"
 #include "suites/common/state.h"
 
+extern rule_id CAP_03;
+
 GROUP(RI, .place = 80, .feature = GET_LBA_STATUS);
 
 enum { VALUES = 65536 };
@@ -378,7 +380,8 @@ static void ask_again(struct test *t, struct rounding *r)
 CASE(RI_05, "LSIRI is rounded to the closest supported value",
      .text = "An unsupported LSIRI becomes the closest value that the controller supports. A tie "
              "may go either way.",
-     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .needs = CHANGE)
+     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .needs = CHANGE,
+     .is_illustrated = true)
 {
     skip_unless_allowed(t, CHANGE);
     const struct intervals start = current(t);

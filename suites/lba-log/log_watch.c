@@ -2,6 +2,8 @@
 #include "suites/common/features.h"
 #include "suites/lba-log/steps.h"
 
+extern rule_id LOG_07;
+
 static const uint64_t interval_unit = 100 * MILLISECOND;
 
 /* A drive with only the log need not have the feature, and then gets the grace time alone. */

@@ -4,6 +4,8 @@
 #include "suites/lba-log/steps.h"
 #include "suites/lba-status/bulk.h"
 
+extern rule_id CAP_02;
+
 CLAUSE(LOG_06, 1, SHALL,
        "With LPA bit 2, a read of a part of the frozen log returns the same bytes as a read of all "
        "of it.",
@@ -93,8 +95,8 @@ ON(log_read, it)
 
 CASE(LOG_11, "An offset beyond the log is refused",
      .text = "A read of log 0Eh at an offset well beyond its end should get Invalid Field.",
-     .source = {BASE_2_2, "Figure 200"}, .level = LEVEL_SHOULD, .needs = CHANGE,
-     .applies = with_lba_log, .since = RELEASE_2)
+     .source = {BASE_2_2, "Figure 200"}, .needs = CHANGE, .applies = with_lba_log,
+     .since = RELEASE_2)
 {
     skip_unless_allowed(t, CHANGE);
     skip_without_offsets(t);

@@ -4,6 +4,8 @@
 #include "suites/common/state.h"
 #include "suites/lba-log/alerts.h"
 
+extern rule_id AEN_07;
+
 GROUP(AEN, .place = 90, .feature = GET_LBA_STATUS);
 
 CLAUSE(AEN_01, 1, SHALL,
@@ -316,8 +318,7 @@ static void every_release_restarts_it(struct test *t)
 CASE(AEN_05, "An alert waits out LSIRI from the last release",
      .text = "An alert should come no sooner than LSIRI after the last read of log 0Eh with RAE 0. "
              "That is binding on a drive with no alert threshold.",
-     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .level = LEVEL_SHOULD,
-     .needs = WRITE)
+     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .needs = WRITE)
 {
     log_lag(t);
     struct extent blocks = unlogged_area(t, 8);

@@ -4,6 +4,8 @@
 #include "suites/common/state.h"
 #include "suites/lba-log/alerts.h"
 
+extern rule_id AEN_01, AEN_02, GEN_02, GLS_01;
+
 CLAUSE(
     AEN_02, 1, SHALL,
     "No alert is sent while bit 13 of feature 0Bh is clear, whether it was cleared or never set.",
@@ -141,8 +143,7 @@ static void no_reminder(struct test *t)
 CASE(AEN_06, "No second alert comes while LSGC is unchanged",
      .text = "No second alert should come while LSGC is unchanged. That is binding on a drive with "
              "no alert threshold.",
-     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .level = LEVEL_SHOULD,
-     .needs = WRITE)
+     .source = {TP_4016, "5.21.1.NEW"}, .now = {NVM_1_2, "4.1.3.5"}, .needs = WRITE)
 {
     skip_unless_allowed(t, WRITE);
     const struct extent blocks = unlogged_area(t, 8);

@@ -4,6 +4,8 @@
 
 #include "suites/common/features.h"
 
+extern rule_id CAP_03, LOG_01, LOG_04, OCP_01;
+
 enum { FIRST_READ = 4096 };
 
 static uint16_t read_piece(struct test *t, unsigned flags, uint8_t *bytes, uint64_t offset,

@@ -4,6 +4,8 @@
 #include "suites/common/namespaces.h"
 #include "suites/lba-status/checks.h"
 
+extern rule_id ALLOC_02;
+
 GROUP(ALLOC, .place = 180, .feature = ALLOCATION);
 
 /* Some units in a row. `size` is a guess if the drive does not report it. */

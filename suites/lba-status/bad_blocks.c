@@ -42,7 +42,8 @@ static void uncorrectable_is_reported(struct test *t, unsigned atype)
 CASE(GLS_04, "A scan reports blocks written uncorrectable",
      .text = "A scan (ATYPE 10h) reports every block in its range that Write Uncorrectable has "
              "written. From version 2.3 this is only recommended.",
-     .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .needs = WRITE)
+     .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .needs = WRITE,
+     .is_illustrated = true)
 {
     uncorrectable_is_reported(t, ATYPE_SCAN);
     in_other_namespaces(t, uncorrectable_is_reported, ATYPE_SCAN);
@@ -51,8 +52,7 @@ CASE(GLS_04, "A scan reports blocks written uncorrectable",
 CASE(GLS_05, "Blocks written uncorrectable are tracked",
      .text = "ATYPE 11h should report blocks that Write Uncorrectable has written, although a "
              "drive may leave them to a scan.",
-     .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .level = LEVEL_SHOULD,
-     .needs = WRITE)
+     .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .needs = WRITE)
 {
     uncorrectable_is_reported(t, ATYPE_TRACKED);
     in_other_namespaces(t, uncorrectable_is_reported, ATYPE_TRACKED);
@@ -134,7 +134,7 @@ ON(bad_block_list, q)
 CASE(GLS_15, "ATYPE 11h does not scan",
      .text = "ATYPE 11h makes no scan, so it should not know of untracked blocks before ATYPE 10h "
              "has covered them. That is binding on a drive with no background scan.",
-     .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"}, .level = LEVEL_SHOULD,
+     .source = {TP_4016, "5.New"}, .now = {NVM_1_2, "4.2.1.1.2"},
      .needs = WRITE | COMPONENT_FAILURE)
 {
     struct extent lost = lose_blocks(t, HOOK_COMPONENT_FAILURE);

@@ -1,5 +1,7 @@
 #include "suites/lba-status/bulk.h"
 
+extern rule_id GLS_19;
+
 /*
  * Past 8 bits and a page of descriptors; on an emulator, past a table of 1,024; and with --soak,
  * past 64 KiB of descriptors, which takes a plain model half a minute.

@@ -1,6 +1,8 @@
 /* CMPC: the completion condition and the size of the buffer. */
 #include "suites/lba-status/checks.h"
 
+extern rule_id CMPC_05;
+
 GROUP(CMPC, .place = 40, .feature = GET_LBA_STATUS);
 
 /* Planted runs, and how many descriptors this drive takes to report them. */

@@ -166,7 +166,7 @@ static void slba_past_the_end_is_refused(struct test *t, unsigned atype)
 CASE(GLS_17, "An SLBA past the namespace is refused",
      .text =
          "An SLBA beyond the namespace should be refused, with LBA Out of Range or Invalid Field.",
-     .source = {NVM_1_2, "Figure 17"}, .level = LEVEL_SHOULD, .needs = CHANGE)
+     .source = {NVM_1_2, "Figure 17"}, .needs = CHANGE)
 {
     skip_unless_command_works(t);
     for_each_atype_everywhere(t, slba_past_the_end_is_refused);

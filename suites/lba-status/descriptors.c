@@ -1,6 +1,8 @@
 /* GLS: the status and the reserved bytes of descriptors. */
 #include "suites/lba-status/checks.h"
 
+extern rule_id GLS_04, GLS_16;
+
 static bool is_from_2_1(const struct facts *facts)
 {
     return facts->controller->ver >= NVME_VERSION(2, 1);
@@ -160,7 +162,7 @@ CASE(GLS_13, "Reserved bytes of the list are zero",
      .text =
          "The reserved bytes and bits of the list's header and of each descriptor should be zero.",
      .source = {TP_4016, "Figures 5.New_5, 5.New_6"}, .now = {NVM_1_2, "Figures 131, 132"},
-     .level = LEVEL_SHOULD, .needs = WRITE, .is_about_form = true)
+     .needs = WRITE, .is_about_form = true)
 {
     try_part(t, "the header", reserved_in_any_list);
     for_each_atype(t, reserved_in_descriptors);

@@ -2,6 +2,8 @@
 #include "suites/lba-log/steps.h"
 #include "suites/lba-status/bulk.h"
 
+extern rule_id FLOW_01, FLOW_02, GLS_11, LOG_03, LOG_07, VWC_11;
+
 GROUP(FLOW, .place = 100, .feature = GET_LBA_STATUS);
 
 enum { EXAMPLE_RUNS = 4, MOST_ROUNDS = 8 };
@@ -140,8 +142,7 @@ CLAUSE(
 CASE(FLOW_01, "Example flow 1 repairs the worked example",
      .text = "A host that follows the first example flow, which keeps the log frozen throughout, "
              "should find and repair every block of the worked example.",
-     .source = {TP_4016, "8.NEW.1.1"}, .now = {NVM_1_2, "5.2.1.1.1"}, .level = LEVEL_SHOULD,
-     .needs = WRITE)
+     .source = {TP_4016, "8.NEW.1.1"}, .now = {NVM_1_2, "5.2.1.1.1"}, .needs = WRITE)
 {
     struct example damage = plant_example(t);
     struct lba_log log = read_all_with_rae(t, &damage);
@@ -162,8 +163,7 @@ CLAUSE(
 CASE(FLOW_02, "Example flow 2 also catches blocks that go bad midway",
      .text = "A host that follows the second example flow, which releases the log first and asks "
              "again after rewriting, should also repair blocks that go bad midway.",
-     .source = {TP_4016, "8.NEW.1.2"}, .now = {NVM_1_2, "5.2.1.1.2"}, .level = LEVEL_SHOULD,
-     .needs = WRITE)
+     .source = {TP_4016, "8.NEW.1.2"}, .now = {NVM_1_2, "5.2.1.1.2"}, .needs = WRITE)
 {
     struct example damage = plant_example(t);
     struct lba_log log = read_all_with_rae(t, &damage);

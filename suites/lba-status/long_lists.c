@@ -2,6 +2,8 @@
 #include "suites/lba-status/bulk.h"
 #include "suites/lba-status/checks.h"
 
+extern rule_id GLS_04;
+
 CLAUSE(GLS_19, 1, SHALL, "However many runs of bad blocks there are, they are all reported.",
        .sources = {{TP_4016, "Figure 5.New_5"}, {NVM_1_2, "Figure 131"}},
        .ruling = "More than 65,535 runs are never tried. With ATYPE 11h, a run that is not tracked "

@@ -182,8 +182,7 @@ static void neighbours_are_merged(struct test *t, unsigned atype)
 
 CASE(ORD_04, "Adjacent blocks are merged",
      .text = "Adjacent blocks of the same status should share one descriptor.",
-     .source = {TP_4016, "Figure 5.New_6"}, .now = {NVM_1_2, "Figure 132"}, .level = LEVEL_SHOULD,
-     .needs = WRITE)
+     .source = {TP_4016, "Figure 5.New_6"}, .now = {NVM_1_2, "Figure 132"}, .needs = WRITE)
 {
     for_each_atype(t, neighbours_are_merged);
 }

@@ -2,6 +2,8 @@
 #include "suites/common/namespaces.h"
 #include "suites/lba-status/checks.h"
 
+extern rule_id GLS_04;
+
 CLAUSE(GLS_06, 1, SHALL, "NLB counts the blocks of a descriptor from 0.",
        .sources = {{TP_4016, "Figure 5.New_6"}, {NVM_1_2, "Figure 132"}},
        .ruling = "Extra blocks fail only if each of six runs starts on time and ends exactly one "

@@ -4,6 +4,8 @@
 
 #include <math.h>
 
+extern rule_id CMPC_05, GLS_01, GLS_04, GLS_05, GLS_16;
+
 enum { RUN_SPACING = 128, MOST_DESCRIPTORS = 1 << 18 };
 
 struct command cmd_list(struct test *t, enum atype atype, struct extent range, uint32_t length)

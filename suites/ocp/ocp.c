@@ -3,6 +3,8 @@
 #include "suites/lba-status/steps.h"
 #include "suites/telemetry/steps.h"
 
+extern rule_id ERR_13, TEL_06, VWC_01;
+
 GROUP(OCP, .place = 190, .feature = OCP);
 
 CLAUSE(OCP_01, 1, SHALL, "The drive supports the LBA Status Information log.",

@@ -108,7 +108,7 @@ static void existing_area_4_includes_area_3(struct test *t, unsigned lid)
 CASE(DA4_01, "With ETDAS 1, area 4 ends at or after area 3",
      .text = "In a capture made with ETDAS 1, area 4 ends at or after the last block of area 3.",
      .source = {TP_4079, "Figures 205, 206"}, .now = {BASE_2_2, "Figures 215, 217"},
-     .needs = CHANGE)
+     .needs = CHANGE, .is_illustrated = true)
 {
     for_each_log(t, area_4_includes_area_3);
     try_part_with(t, NULL, existing_area_4_includes_area_3, LID_HOST_TELEMETRY);
@@ -326,7 +326,7 @@ CASE(DA4_06, "Without the capability, area 4's field is zero",
      .text = "On a controller without Data Area 4, bytes 19:16 of both telemetry headers should be "
              "zero.",
      .source = {TP_4079, "Figures 205, 206"}, .now = {BASE_2_2, "Figures 215, 217"},
-     .level = LEVEL_SHOULD, .applies = with_telemetry_alone, .is_about_form = true)
+     .applies = with_telemetry_alone, .is_about_form = true)
 {
     judge_headers(t);
 }

@@ -2,6 +2,8 @@
 #include "suites/common/interlude.h"
 #include "suites/telemetry/steps.h"
 
+extern rule_id TEL_16;
+
 CLAUSE(TEL_11, 1, SHALL, "Data Available is 0 or 1.",
        .sources = {{TP_4079, "Figure 206"}, {BASE_2_2, "Figure 217"}});
 CLAUSE(TEL_11, 2, SHALL, "Only a successful read of log 08h with RAE 0 clears Data Available.",

@@ -49,7 +49,8 @@ ON(telemetry_header, it)
 CASE(TEL_02, "The last blocks of the areas ascend",
      .text =
          "Area 2 ends at or after the last block of area 1, and area 3 at or after that of area 2.",
-     .source = {TP_4079, "Figures 205, 206"}, .now = {BASE_2_2, "Figures 215, 217"})
+     .source = {TP_4079, "Figures 205, 206"}, .now = {BASE_2_2, "Figures 215, 217"},
+     .is_illustrated = true)
 {
     judge_headers(t);
 }
@@ -76,7 +77,7 @@ ON(telemetry_header, it)
 CASE(TEL_03, "Reserved header bytes are zero",
      .text = "The reserved bytes of both telemetry headers should be zero.",
      .source = {TP_4079, "Figures 205, 206"}, .now = {BASE_2_2, "Figures 215, 217"},
-     .level = LEVEL_SHOULD, .is_about_form = true)
+     .is_about_form = true)
 {
     judge_headers(t);
 }

@@ -5,6 +5,8 @@
 #include "suites/lba-log/steps.h"
 #include "suites/telemetry/steps.h"
 
+extern rule_id CAP_06;
+
 GROUP(HBS, .place = 130, .feature = DATA_AREA_4);
 
 static const uint8_t *current_behavior(struct test *t)
@@ -152,8 +154,7 @@ static void every_reserved_value(struct test *t)
 
 CASE(HBS_02, "Reserved values of ETDAS and ACRE are refused",
      .text = "Values of ETDAS and ACRE above 1 are reserved, and should be refused.",
-     .source = {TP_4079, "Figure 316"}, .now = {BASE_2_2, "Figure 408"}, .level = LEVEL_SHOULD,
-     .needs = CHANGE)
+     .source = {TP_4079, "Figure 316"}, .now = {BASE_2_2, "Figure 408"}, .needs = CHANGE)
 {
     skip_unless_allowed(t, CHANGE);
     should_refuse(t, HBS_ETDAS, 2);

@@ -2,6 +2,8 @@
 #include "suites/common/interlude.h"
 #include "suites/telemetry/steps.h"
 
+extern rule_id TEL_09;
+
 CLAUSE(TEL_07, 1, SHALL,
        "Host-initiated data does not change without Create, whatever other commands come between.",
        .sources = {{TP_4079, "Figure 204"}, {BASE_2_2, "Figure 214"}},

@@ -1,6 +1,8 @@
 /* TEL: the lengths and offsets of reads, and the blocks that they return. */
 #include "suites/telemetry/steps.h"
 
+extern rule_id TEL_07;
+
 static void try_controller_capture(struct test *t)
 {
     controller_capture(t);

@@ -2,6 +2,8 @@
 
 #include "lib/util/crc32c.h"
 
+extern rule_id CAP_07, HBS_01, TEL_06, TEL_07, TEL_11, TEL_16;
+
 uint16_t try_header(struct test *t, uint8_t lid, unsigned flags, struct telemetry *header,
                     bool *arrived)
 {

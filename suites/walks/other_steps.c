@@ -2,6 +2,8 @@
 #include "suites/telemetry/steps.h"
 #include "suites/walks/walker.h"
 
+extern rule_id AEN_01, CAP_06, TEL_14;
+
 void read_features(struct test *t, struct walker *w, struct step *step)
 {
     uint32_t value = 0;

@@ -170,7 +170,8 @@ static bool is_wanted(const struct walker *w, const struct breach *breach)
 {
     if (w->wanted)
         return breach->check == w->wanted->check && level_of(breach) == level_of(w->wanted);
-    return w->muted[muted_at(breach)] < level_of(breach) && !w->lost_track_of[breach->rule->index];
+    return w->muted[breach->clause->index] < level_of(breach) &&
+           !w->lost_track_of[breach->rule->index];
 }
 
 static void note_breach(struct test *t, const struct breach *breach)

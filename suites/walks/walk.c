@@ -171,7 +171,7 @@ static void report(struct test *t, struct course *c)
     if (!was_found(t, &breach) && !establish(t, c, &breach))
         return;
     const struct rule *rule = breach.rule;
-    c->walker->muted[muted_at(&breach)] = level;
+    c->walker->muted[breach.clause->index] = level;
     if (!settings_select(settings, rule->id))
         carry_finding(t, &breach);
     if (level == VERDICT_FAIL && !rule->is_about_form &&

@@ -63,11 +63,6 @@ struct walker {
     bool may_release; /* no capture of the drive's own would be lost for good */
 };
 
-static inline size_t muted_at(const struct breach *breach)
-{
-    return breach->clause ? breach->clause->index : MOST_CLAUSES - breach->rule->index;
-}
-
 extern const char walk_key[1];
 
 static inline struct walker *walker_of(struct test *t)

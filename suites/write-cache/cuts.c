@@ -4,6 +4,8 @@
 #include "suites/common/blocks.h"
 #include "suites/common/namespaces.h"
 
+extern rule_id VWC_08;
+
 enum { SMALL_PART = 64, SHAPES = 6 };
 
 /* What the first few cuts put at stake besides the small writes. */

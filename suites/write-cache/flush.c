@@ -4,6 +4,8 @@
 #include "suites/write-cache/power_loss.h"
 #include "suites/write-cache/steps.h"
 
+extern rule_id VWC_03;
+
 CLAUSE(VWC_08, 1, SHALL, "Flush succeeds, whether or not a volatile write cache is enabled.",
        .sources = {{BASE_2_2, "7.2"}});
 CLAUSE(VWC_08, 2, SHALL, "Flush succeeds on a write-protected namespace.",

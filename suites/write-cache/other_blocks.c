@@ -5,6 +5,8 @@
 #include "suites/write-cache/steps.h"
 #include "suites/write-cache/write_stream.h"
 
+extern rule_id VWC_01;
+
 CLAUSE(VWC_11, 1, SHALL,
        "A Write, Write Zeroes, Write Uncorrectable or deallocation changes the data of no block "
        "that it does not name.",

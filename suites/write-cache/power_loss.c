@@ -4,6 +4,8 @@
 #include "suites/write-cache/cuts.h"
 #include "suites/write-cache/steps.h"
 
+extern rule_id VWC_07;
+
 void expect_to_survive(struct oracle *o, const struct clause *clause,
                        const struct block_found *block, const char *why)
 {

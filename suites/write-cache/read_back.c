@@ -3,6 +3,8 @@
 #include "suites/common/state.h"
 #include "suites/write-cache/steps.h"
 
+extern rule_id VWC_11;
+
 GROUP(VWC, .place = 170, .feature = WRITE_CACHE);
 
 CLAUSE(VWC_01, 1, SHALL, "A read that is sent after a write has completed returns that write.",

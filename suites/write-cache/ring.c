@@ -3,6 +3,8 @@
 #include "lib/util/bytes.h"
 #include "suites/common/blocks.h"
 
+extern rule_id VWC_01, VWC_11;
+
 enum { NUMBER_AT = sizeof PATTERN_MARK - 1 };
 
 /* Writes by their numbers. 0 stands for what the block held before the case. */

@@ -3,6 +3,8 @@
 #include "suites/common/areas.h"
 #include "suites/common/features.h"
 
+extern rule_id VWC_10;
+
 bool has_cache(struct test *t)
 {
     return controller_of(t)->write_cache && !namespace_of(t)->no_write_cache;

@@ -13,6 +13,8 @@
 #include <string.h>
 #include <unistd.h>
 
+extern rule_id HBS_03;
+
 enum ending { WHOLE, WHOLE_OR_SAID, SAID, ONE_BLOCK_SAID };
 
 /* From a command on, for a while, commands get that status. A media error strikes only reads. */

@@ -116,7 +116,7 @@ static void compare_with_the_oracle(struct test *t)
     const struct lba_log log = glance_at_log(t);
     for (uint64_t lba = 0; lba < FIELD; lba++) {
         const bool logged = lead_to(t, &log, one_block(lba)).kind == BY_RANGE;
-        SHALL(t,
+        CHECK(t, trial_clause,
               touches(&scanned, one_block(lba)) == field.bad[lba] &&
                   touches(&tracked, one_block(lba)) == field.bad[lba] && logged == field.bad[lba],
               "expected block %" PRIu64 " %s, got the opposite", lba,

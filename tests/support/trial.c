@@ -73,12 +73,15 @@ struct trial *trial_of(const char *names, const char *profile)
     return trial_run(trial_new(names, profile), NULL);
 }
 
+static struct rule trial_rule = {.title = "A test", .id = "GLS-99", .applies = to_any_drive};
+const struct clause trial_clause[1] = {
+    {.text = "It holds.", .id = "GLS-99.1", .rule = &trial_rule}};
+
 struct trial *trial_with_body(const char *names, const char *profile, void (*body)(struct test *))
 {
-    static struct rule rule = {.title = "A test", .id = "GLS-99", .applies = to_any_drive};
     struct trial *trial = trial_new(names, profile);
-    rule.body = body;
-    trial->run.results[0].rule = &rule;
+    trial_rule.body = body;
+    trial->run.results[0].rule = &trial_rule;
     trial->run.count = 1;
     return trial_run(trial, NULL);
 }

@@ -19,7 +19,8 @@ struct trial {
 struct trial *trial_new(const char *names, const char *profile);
 struct trial *trial_run(struct trial *trial, const struct observer *observer);
 struct trial *trial_of(const char *names, const char *profile);
-/* Runs `body` as the only case. */
+/* Runs `body` as the only case, which has this one clause. */
+extern const struct clause trial_clause[1];
 struct trial *trial_with_body(const char *names, const char *profile, void (*body)(struct test *));
 void trial_free(struct trial *trial);
 

@@ -57,7 +57,7 @@ static void is_surprised_once(struct test *t)
     const struct extent area = clean_area(t, 8);
     make_unreadable(t, area);
     first_place = first_place ? first_place : area.start;
-    SHALL(t, retry_elsewhere_unless(t, area.start != first_place),
+    CHECK(t, trial_clause, retry_elsewhere_unless(t, area.start != first_place),
           "expected another place, got the same");
 }
 
@@ -72,7 +72,7 @@ static void changes_much_and_fails(struct test *t)
     make_unreadable(t, (struct extent){110, 40});
     set_feature(t, FID_WRITE_CACHE, 0);
     set_host_behavior(t, 1, 1);
-    SHALL(t, false, "expected this, got that");
+    CHECK(t, trial_clause, false, "expected this, got that");
 }
 
 TEST_OF_RUN(a_failing_case_is_undone_with_its_metadata,
