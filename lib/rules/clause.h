@@ -14,6 +14,7 @@ struct clause {
     uint32_t shall_before;
     bool (*binds)(const struct facts *);
     const char *binds_when; /* that function in words, as in "with LPA bit 6" */
+    bool needs_trait; /* it asks for a trait of the profile, so the clause only warns by default */
     /* False if it says nothing of this drive, although its rule applies. May be NULL. */
     bool (*applies)(const struct facts *);
     struct source sources[MOST_SOURCES];

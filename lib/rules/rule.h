@@ -19,7 +19,6 @@ struct rule {
     const char *text;  /* in full sentences */
     struct source source;
     struct source now;      /* where the rule lives in the current revision, if that is elsewhere */
-    enum level level;       /* the strongest of its checked clauses */
     enum cts_release since; /* which brought its ID */
     unsigned needs;
     /* Its row in the summary. It applies to the drives that have it, unless `applies` is set. */
@@ -43,7 +42,8 @@ struct rule {
 
     void (*body)(struct test *);
     const char *id;
-    size_t index; /* from 1; 0 for work that is no case */
+    size_t index;     /* from 1; 0 for work that is no case */
+    enum level level; /* from its clauses */
     const struct group *group;
     struct rule *next;
 };

@@ -101,11 +101,11 @@ static void register_test(const char *suite_name, const char *name)
     stop_unless(CU_get_error() == CUE_SUCCESS, name, CU_get_error_msg());
 }
 
-/* A rule is a shall if a check of one of its clauses can fail it. */
+/* A rule is a shall if a check of one of its clauses can fail it by default. */
 static enum level level_from_clauses(const struct rule *rule)
 {
     for (const struct clause *c = first_clause(rule); c; c = next_clause(c))
-        if (has_check(c) && c->level == LEVEL_SHALL)
+        if (has_check(c) && c->level == LEVEL_SHALL && !c->needs_trait)
             return LEVEL_SHALL;
     return LEVEL_SHOULD;
 }
@@ -126,8 +126,7 @@ __attribute__((constructor(300))) static void build_catalogue(void)
     const struct clause *flawed = link_clauses(catalogue_find, &flaw);
     stop_unless(!flawed, flawed ? flawed->id : "", flaw);
     for (struct rule *rule = declared; rule; rule = rule->next)
-        if (first_clause(rule))
-            rule->level = level_from_clauses(rule);
+        rule->level = level_from_clauses(rule);
 
     /* A registry of its own, since the unit tests fill CUnit's usual one. */
     registry = CU_create_new_registry();

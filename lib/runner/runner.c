@@ -184,7 +184,8 @@ static void run_in_turn(struct runner *r, const struct rig *rig)
             observer->case_begins(next, finished, run->count);
         const bool seemed_sound = !r->session.pace.bad_every;
         judge_despite_unknowns(r, next, run_gated);
-        if (seemed_sound && r->session.pace.bad_every && run->has_forecast && !halted(r))
+        if (rig->forecast && seemed_sound && r->session.pace.bad_every && run->has_forecast &&
+            !halted(r))
             forecast(r, rig);
         settle(r, next);
         if (observer->case_ends)

@@ -267,7 +267,8 @@ CASE(AEN_04, "The alert is a notice 05h for log 0Eh",
 CLAUSE(AEN_05, 1, SHALL,
        "An alert comes no sooner than LSIRI, in units of 100 ms, after the last read with RAE 0, "
        "which restarts the interval.",
-       .binds = has_no_alert_threshold, .binds_when = "with no-alert-threshold in the profile",
+       .binds = has_no_alert_threshold, .needs_trait = true,
+       .binds_when = "with no-alert-threshold in the profile",
        .sources = {{TP_4016, "5.21.1.NEW"}, {NVM_1_2, "4.1.3.5"}},
        .ruling = "An alert may be 20% early, or late by a quarter of LSIRI minus LSIPI.");
 

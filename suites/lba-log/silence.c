@@ -108,7 +108,8 @@ CASE(AEN_02, "No alert comes while the notice is disabled",
 }
 
 CLAUSE(AEN_06, 1, SHALL, "No second alert is sent while LSGC is unchanged.",
-       .binds = has_no_alert_threshold, .binds_when = "with no-alert-threshold in the profile",
+       .binds = has_no_alert_threshold, .needs_trait = true,
+       .binds_when = "with no-alert-threshold in the profile",
        .sources = {{TP_4016, "5.21.1.NEW"}, {NVM_1_2, "4.1.3.5"}});
 
 /* For an alert that has come. False if LSGC has moved, as that of a lagging log may. */

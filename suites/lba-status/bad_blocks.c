@@ -109,7 +109,7 @@ static bool has_no_background_scan(const struct facts *facts)
 
 CLAUSE(GLS_15, 1, SHALL,
        "ATYPE 11h makes no scan, so it lacks untracked blocks until ATYPE 10h has covered them.",
-       .binds = has_no_background_scan,
+       .binds = has_no_background_scan, .needs_trait = true,
        .binds_when = "if the profile states that there is no background scan",
        .sources = {{TP_4016, "5.New"}, {NVM_1_2, "4.2.1.1.2"}});
 CLAUSE(GLS_15, 2, SHOULD, "ATYPE 11h returns the tracked blocks without significant delay.",
