@@ -15,12 +15,17 @@ ON(bad_run, run)
         expect_listed(o, run->question->atype == ATYPE_SCAN ? GLS_04_1 : GLS_05_1, run, NEWLY_BAD);
 }
 
+static struct extent *area_of(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(struct extent));
+}
+
 static void long_run_is_reported(struct test *t, unsigned atype)
 {
     need_unreadable(t, 300);
-    const struct extent area = clean_area(t, 332);
-    write_uncorrectable(t, slice(area, 16, 300));
-    survey(t, atype, area);
+    write_uncorrectable(t, slice(*area_of(t), 400, 300));
+    survey(t, atype, *area_of(t));
     judged(t);
 }
 
@@ -29,7 +34,7 @@ static void uncorrectable_is_reported(struct test *t, unsigned atype)
     skip_unless_allowed(t, WRITE);
     SKIP_AS_INAPPLICABLE_UNLESS(t, has_write_uncorrectable(t),
                                 "Write Uncorrectable is not supported");
-    const struct extent area = clean_area(t, 384);
+    const struct extent area = *area_of(t) = clean_area(t, 768);
     const struct extent runs[] = {slice(area, 9, 1), slice(area, 128, 8), slice(area, 261, 33)};
     for (size_t i = 0; i < COUNT_OF(runs); i++)
         write_uncorrectable(t, runs[i]);
