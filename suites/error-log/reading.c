@@ -75,7 +75,7 @@ static void read_at_an_offset(struct test *t)
                                 "no entry can be read at an offset");
     skip_unless_allowed(t, CHANGE);
     need_depth(t, (struct cost){.errors = 1});
-    read_errors(t);
+    orderly_errors(t);
     submit(t, cmd_get_log(LID_ERRORS, LOG_RAE, ERROR_ENTRY_SIZE, case_buffer(t, ERROR_ENTRY_SIZE),
                           ERROR_ENTRY_SIZE));
 }
