@@ -1,6 +1,7 @@
 /* The whole suite and both reports, on a drive whose answers the fuzzer corrupts. */
 #include "lib/report/junit.h"
 #include "lib/report/page.h"
+#include "lib/report/record_file.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/support/trial.h"
 
@@ -71,7 +72,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     trial->device->ops = &ops;
     next_lie();
     trial_run(trial, NULL);
-    if (!junit_write(&trial->run, &error) || !page_write_run(&trial->run, &error))
+    SCOPED(json_release)
+    json_object *record = record_of_run(&trial->run, records_of_cases(&trial->run), false);
+    if (!save_xml(junit_of(record), trial->run.out, JUNIT_NAME, &error) ||
+        !page_write_run(record, trial->run.out, &error))
         abort();
     trial_free(trial);
     free(profile);
