@@ -29,7 +29,7 @@ struct expectation expectation_of(const struct settings *settings, const struct 
 const char *waiver_of(const struct settings *settings, const struct rule *rule,
                       const struct clause *clause)
 {
-    const char *own = clause ? settings_waiver(settings, clause->id) : NULL;
+    const char *own = settings_waiver(settings, clause->id);
     return own ? own : settings_waiver(settings, rule->id);
 }
 

@@ -102,8 +102,8 @@ static void write_profiles(const struct job *job, struct text *first, struct tex
 static bool is_waived(const struct job *job, const struct finding *f)
 {
     const size_t i = place_of(f->rule->id);
-    return i < IDS && (job->wishes[i].waived ||
-                       (f->clause && (job->wishes[i].waived_clauses >> f->clause->number & 1)));
+    return i < IDS &&
+           (job->wishes[i].waived || (job->wishes[i].waived_clauses >> f->clause->number & 1));
 }
 
 static enum verdict after_waivers(const struct job *job, const struct result *r)
