@@ -1,6 +1,8 @@
 #include "cli/cli.h"
 #include "lib/util/version.h"
 
+#include <malloc.h>
+
 static const struct {
     const char *name;
     int (*function)(int, char **);
@@ -58,5 +60,8 @@ static int dispatch(int argc, char **argv)
 
 int main(int argc, char **argv)
 {
+    /* Large buffers go back to the system at once, so that their holes do not add to the peak. */
+    mallopt(M_MMAP_THRESHOLD, MIB);
+    mallopt(M_TRIM_THRESHOLD, 4 * MIB);
     return finish_output(dispatch(argc, argv));
 }
