@@ -56,7 +56,8 @@ static void note_harm(struct runner *r, const struct ledger *l, const char *id, 
     if (!found->unforetold.count || (events & ~(1U << HOOK_POWER_CYCLE)) || stray->changed.count)
         return;
     if (found->changed.count || (by_cut && found->unreadable.count && !stray->unreadable.count)) {
-        *stray = (struct stray_write){found->changed, found->unreadable, l->nsid, ""};
+        *stray =
+            (struct stray_write){found->changed, found->changed_to, found->unreadable, l->nsid, ""};
         snprintf(stray->cause, sizeof stray->cause, "the %s of %s",
                  by_cut ? "power cuts" : "commands", id);
     }
@@ -115,7 +116,8 @@ static void note_reach(struct runner *r, enum write_kind kind, const struct tria
                " away; from now on %" PRIu64 " on each side are saved and put back",
                write_kind_name(kind), harms[reach->harm], trial->reached, reach->span);
     if (trial->changed.count && !stray->changed.count) {
-        *stray = (struct stray_write){.changed = trial->changed, .nsid = r->session.ns.nsid};
+        *stray = (struct stray_write){
+            .changed = trial->changed, .changed_to = trial->changed_to, .nsid = r->session.ns.nsid};
         snprintf(stray->cause, sizeof stray->cause, "%s for blocks %" PRIu64 "-%" PRIu64,
                  write_kind_name(kind), trial->blocks.start, last_of(trial->blocks));
     }
@@ -137,7 +139,8 @@ static bool has_leaked(struct runner *r, struct ledger *tried, enum write_kind k
     for (size_t each = 0; each < WRITE_KINDS; each++)
         tried->untried[each] = untried;
     if (hit->found.changed.count && !r->stray.changed.count) {
-        r->stray = (struct stray_write){.changed = hit->found.changed, .nsid = hit->nsid};
+        r->stray = (struct stray_write){
+            .changed = hit->found.changed, .changed_to = hit->found.changed_to, .nsid = hit->nsid};
         snprintf(r->stray.cause, sizeof r->stray.cause, "%s for namespace %u",
                  write_kind_name(kind), tried->nsid);
     }

@@ -377,7 +377,8 @@ struct stray_write compare_neighbours(struct test *t, struct extent blocks)
 {
     struct undo *undo = &t->runner->undo;
     struct stray_write harm = {.nsid = undo->in->nsid, .cause = "a power cut"};
-    const bool seen = undo_find_harm(undo, blocks, &harm.changed, &harm.unreadable);
+    const bool seen =
+        undo_find_harm(undo, blocks, &harm.changed, &harm.changed_to, &harm.unreadable);
     end_unless_alive(t);
     skip_unless_passed(t, seen);
     SKIP_UNLESS(t, !harm.changed.count || !undo->in->beside_others,

@@ -34,6 +34,7 @@ struct extent writable(struct test *t);
 /* The first block that the run has seen change although no command named it. */
 struct stray_write {
     struct extent changed; /* the count of each is 0 if there is none */
+    const char *changed_to;
     struct extent unreadable;
     uint32_t nsid;
     char cause[96];

@@ -29,6 +29,14 @@ enum contents contents_of(const struct undo *undo, const struct blocks *saved,
     return blank ? BLANK_NOW : OTHER_DATA;
 }
 
+const char *contents_name(enum contents contents)
+{
+    if (contents == TEST_DATA)
+        return "test data that was written for another block";
+    return contents == BLANK_NOW ? "a blank block"
+                                 : "data or metadata that is neither its own nor test data";
+}
+
 /* One piece, while it is being looked at. */
 struct piece {
     struct blocks saved;
@@ -191,7 +199,7 @@ bool has_witness(struct undo *undo, struct extent blocks, bool blanking)
 }
 
 bool undo_find_harm(struct undo *undo, struct extent blocks, struct extent *changed,
-                    struct extent *unreadable)
+                    const char **changed_to, struct extent *unreadable)
 {
     struct look look = {.undo = undo, .warned = true};
     for (struct extent piece; !changed->count && (piece = undo_first_piece(undo, blocks)).count;
@@ -202,9 +210,12 @@ bool undo_find_harm(struct undo *undo, struct extent blocks, struct extent *chan
         for (uint64_t lba = piece.start; lba < end_of(piece); lba++) {
             const enum contents contents = found[lba - piece.start];
             struct extent *first = contents == UNREADABLE_NOW ? unreadable : changed;
-            if (contents != AS_SAVED && !first->count && !extents_have(&undo->in->owned, lba) &&
-                !extents_have(&undo->in->settled, lba))
-                *first = one_block(lba);
+            if (contents == AS_SAVED || first->count || extents_have(&undo->in->owned, lba) ||
+                extents_have(&undo->in->settled, lba))
+                continue;
+            *first = one_block(lba);
+            if (first == changed)
+                *changed_to = contents_name(contents);
         }
     }
     return true;

@@ -12,6 +12,9 @@ enum contents {
     OTHER_DATA,
 };
 
+/* For a block that can be read and is not as it was saved. */
+const char *contents_name(enum contents contents);
+
 struct look {
     struct undo *undo;
     bool whole;     /* even at a block that a proof has given up */
@@ -34,7 +37,7 @@ enum contents *look_at(struct look *look, struct extent piece);
 bool has_witness(struct undo *undo, struct extent blocks, bool blanking);
 /* The first blocks that the run has never written, and that differ. False if it cannot look. */
 bool undo_find_harm(struct undo *undo, struct extent blocks, struct extent *changed,
-                    struct extent *unreadable);
+                    const char **changed_to, struct extent *unreadable);
 /* Beside other hosts, the run must stop if a saved one among the blocks holds someone else's data.
  */
 enum saving undo_check_ours(struct undo *undo, struct extent blocks);

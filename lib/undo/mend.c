@@ -91,8 +91,10 @@ static void note_difference(struct mending *m, uint64_t lba, enum contents conte
     if (contents == UNREADABLE_NOW && !found->unreadable.count)
         found->unreadable = block;
     if (contents != UNREADABLE_NOW && !found->changed.count &&
-        (contents != BLANK_NOW || has_witness(m->undo, block, true)))
+        (contents != BLANK_NOW || has_witness(m->undo, block, true))) {
         found->changed = block;
+        found->changed_to = contents_name(contents);
+    }
 }
 
 /*

@@ -187,8 +187,10 @@ static void note_harm(struct probe *p, uint64_t lba, enum contents contents)
         p->harm = contents == UNREADABLE_NOW ? HARM_UNREADABLE : readable;
     p->trial->reached = max64(p->trial->reached, distance);
     if (contents != UNREADABLE_NOW && !p->trial->changed.count &&
-        (overlap(p->patch.where, one_block(lba)) || has_witness(p->undo, one_block(lba), true)))
+        (overlap(p->patch.where, one_block(lba)) || has_witness(p->undo, one_block(lba), true))) {
         p->trial->changed = one_block(lba);
+        p->trial->changed_to = contents_name(contents);
+    }
 }
 
 static enum contents read_block(const struct probe *p, const struct blocks *expected)

@@ -8,6 +8,7 @@ struct trial_of_reach {
     uint64_t watched;      /* blocks on each side, or 0 if the drive refused a command */
     uint64_t reached;      /* how far from `blocks` the farthest harm lay */
     struct extent changed; /* a block whose data they changed, if there is one */
+    const char *changed_to;
 };
 
 /*

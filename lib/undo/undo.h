@@ -60,7 +60,8 @@ struct findings {
     struct extent_set unforetold; /* the strays beyond the reach that the drive had shown */
     struct extent_set blanked;    /* the strays that were blank */
     struct extent changed;        /* one of the strays that held other data */
-    struct extent unreadable;     /* and one that could not be read */
+    const char *changed_to;
+    struct extent unreadable; /* and one that could not be read */
 };
 
 /* Blocks that did not read as they were written. */

@@ -128,7 +128,8 @@ static void check_read_back(struct test *t, const struct clause *clause, const s
         DEPEND_ON(t, VWC_11, back || !reads || !stray_write_of(t)->changed.count,
                   "one repair overwrites another");
         CHECK(t, clause, back, "expected the flow to find and repair %s, got some %s",
-              blocks_text(t, d->runs[i]), reads ? "with other data" : "still unreadable");
+              blocks_text(t, d->runs[i]),
+              reads ? "readable, but not with their original data" : "still unreadable");
     }
 }
 

@@ -83,10 +83,8 @@ static void check_margins(struct test *t)
     if (!stray->changed.count)
         return;
     rest_finding_on(t, NULL);
-    CHECK(t, VWC_11_1, false,
-          "expected %s of namespace %u to keep its data after %s, got data that differs "
-          "from its saved copy",
-          blocks_text(t, stray->changed), stray->nsid, stray->cause);
+    CHECK(t, VWC_11_1, false, "expected %s of namespace %u to keep its data after %s, got %s",
+          blocks_text(t, stray->changed), stray->nsid, stray->cause, stray->changed_to);
 }
 
 CASE(VWC_11, "A command changes no other block",
@@ -118,10 +116,10 @@ static void check_unharmed(struct test *t, const struct stray_write *harm)
     const struct extent blocks = harm->changed.count ? harm->changed : harm->unreadable;
     if (blocks.count)
         rest_finding_on(t, NULL);
-    CHECK(t, VWC_12_1, !harm->changed.count,
-          "expected %s of namespace %u, which nothing was writing, to keep its data over %s, got "
-          "data that differs from its saved copy",
-          blocks_text(t, blocks), harm->nsid, harm->cause);
+    CHECK(
+        t, VWC_12_1, !harm->changed.count,
+        "expected %s of namespace %u, which nothing was writing, to keep its data over %s, got %s",
+        blocks_text(t, blocks), harm->nsid, harm->cause, harm->changed_to);
     CHECK(t, VWC_12_2, !harm->unreadable.count,
           "expected %s of namespace %u, which nothing was writing, to keep its data over %s, got a "
           "read that fails",

@@ -191,6 +191,7 @@ row() {
     local row
     for row in "telemetry-offset-ignored TEL-06 got what a read of block " \
         "host-data-drifts TEL-07 h at byte " "write-spills VWC-11 got zeros" \
+        "write-strays VWC-11 got test data that was written for another block" \
         "torn-blocks VWC-06 got the suite's test data, but not" \
         "mptr-rounded MSGL-02 bytes of metadata wrong, from byte "; do
         read -ra row <<<"$row"
