@@ -7,13 +7,15 @@
 #define OF_THE_LBA .sources = {{ECN_003, "Figure 74"}, {NVM_1_2, "4.1.4.1, Figure 106"}}
 
 CLAUSE(ERR_07, 1, SHALL, "The entry for a read of an unreadable block names its namespace.",
-       OF_AN_ENTRY);
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
 CLAUSE(ERR_07, 2, SHALL, "That entry has the lowest LBA that failed.", OF_THE_LBA);
-CLAUSE(ERR_07, 3, SHOULD, "The entry for a read out of range names its namespace.", OF_AN_ENTRY);
+CLAUSE(ERR_07, 3, SHOULD, "The entry for a read out of range names its namespace.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
 CLAUSE(ERR_07, 4, SHOULD, "That entry has one of the command's LBAs.", OF_THE_LBA,
        .ruling = "An LBA of 0 or of all ones is accepted too.");
 CLAUSE(ERR_07, 5, SHALL, "The entry for a failed write or Get LBA Status names its namespace.",
-       OF_AN_ENTRY, .no_check = "The suite judges the namespace only for reads.");
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}},
+       .no_check = "The suite judges the namespace only for reads.");
 CLAUSE(ERR_07, 6, SHALL,
        "The entry for a failed write or a miscompare has the lowest LBA that failed.", OF_THE_LBA,
        .no_check = "The suite judges the LBA only for reads.");

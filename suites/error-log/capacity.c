@@ -4,7 +4,8 @@
 
 enum { MOST_WITHOUT_SOAK = 16 };
 
-CLAUSE(ERR_11, 1, SHOULD, "The log keeps ELPE + 1 entries of 64 bytes.", OF_THE_LOG);
+CLAUSE(ERR_11, 1, SHOULD, "The log keeps ELPE + 1 entries of 64 bytes.",
+       .sources = {{ECN_003, "5.10.1.1"}, {BASE_2_2, "5.1.12.1.2"}});
 CLAUSE(ERR_11, 2, SHOULD, "A full log takes a new entry in place of its oldest.",
        .sources = {{BASE_2_2, "5.1.12.1.2"}});
 CLAUSE(ERR_11, 3, SHOULD, "A reset or a power cycle clears the entries.",

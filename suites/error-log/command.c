@@ -6,15 +6,20 @@
 extern rule_id ERR_03, ERR_10;
 
 CLAUSE(ERR_04, 1, SHALL, "The entry for a failed command has the status of its completion.",
-       OF_AN_ENTRY);
-CLAUSE(ERR_04, 2, SHALL, "The entry names the command's submission queue.", OF_AN_ENTRY);
-CLAUSE(ERR_04, 3, SHALL, "The entry has the command's identifier.", OF_AN_ENTRY);
-CLAUSE(ERR_04, 4, SHOULD, "The entry has the DNR bit of the completion.", OF_AN_ENTRY);
-CLAUSE(ERR_04, 5, SHALL, "The entry has the More and CRD fields of the completion.", OF_AN_ENTRY,
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
+CLAUSE(ERR_04, 2, SHALL, "The entry names the command's submission queue.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
+CLAUSE(ERR_04, 3, SHALL, "The entry has the command's identifier.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
+CLAUSE(ERR_04, 4, SHOULD, "The entry has the DNR bit of the completion.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
+CLAUSE(ERR_04, 5, SHALL, "The entry has the More and CRD fields of the completion.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}},
        .no_check = "The suite does not compare them yet.");
 CLAUSE(ERR_04, 6, SHOULD, "Bit 0 of the entry's status is the phase tag of the completion.",
        .sources = {{ECN_003, "Figure 74"}}, .no_check = "Later revisions make it optional.");
-CLAUSE(ERR_04, 7, SHALL, "The entry tells one I/O submission queue from another.", OF_AN_ENTRY,
+CLAUSE(ERR_04, 7, SHALL, "The entry tells one I/O submission queue from another.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}},
        .no_check = "The suite uses one I/O queue, so a constant 1 passes.");
 CLAUSE(ERR_04, 8, SHALL,
        "The Command Specific Information field holds what the failed command defines for it.",

@@ -3,10 +3,13 @@
 #include "suites/error-log/steps.h"
 
 CLAUSE(ERR_03, 1, SHALL, "A command that completes with More set adds an entry to the error log.",
-       OF_THE_LOG, .ruling = "An entry is required only if More was set, but any entry is judged.");
-CLAUSE(ERR_03, 2, SHALL, "A new entry has a higher count than those before it.", OF_AN_ENTRY);
+       .sources = {{ECN_003, "5.10.1.1"}, {BASE_2_2, "5.1.12.1.2"}},
+       .ruling = "An entry is required only if More was set, but any entry is judged.");
+CLAUSE(ERR_03, 2, SHALL, "A new entry has a higher count than those before it.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
 CLAUSE(ERR_03, 3, SHALL, "An asynchronous event of the type Error has an entry in the log.",
-       OF_THE_LOG, .no_check = "The suite causes no such event, as a wrong doorbell write would.");
+       .sources = {{ECN_003, "5.10.1.1"}, {BASE_2_2, "5.1.12.1.2"}},
+       .no_check = "The suite causes no such event, as a wrong doorbell write would.");
 
 ON(errors_accounted, account)
 {
@@ -51,7 +54,8 @@ CASE(ERR_03, "A completion with More adds an entry",
     try_part(t, NULL, overfill_error_log);
 }
 
-CLAUSE(ERR_09, 1, SHALL, "The error count is retained across a loss of power.", OF_AN_ENTRY);
+CLAUSE(ERR_09, 1, SHALL, "The error count is retained across a loss of power.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
 
 ON(errors_accounted, account)
 {

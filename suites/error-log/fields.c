@@ -13,10 +13,12 @@ static void judge_entries(struct test *t)
 }
 
 CLAUSE(ERR_05, 1, SHALL, "The error location is FFFFh, or a byte up to 63 with bits 15:11 zero.",
-       OF_AN_ENTRY);
-CLAUSE(ERR_05, 2, SHOULD, "The error location points at the field that was at fault.", OF_AN_ENTRY);
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
+CLAUSE(ERR_05, 2, SHOULD, "The error location points at the field that was at fault.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
 CLAUSE(ERR_05, 3, SHALL, "The error location gives the lowest byte and bit of that field.",
-       OF_AN_ENTRY, .no_check = "The suite accepts any byte of the field, and any bit.");
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}},
+       .no_check = "The suite accepts any byte of the field, and any bit.");
 
 ON(new_error_entry, e)
 {
@@ -55,13 +57,15 @@ CASE(ERR_05, "The error location is valid",
 }
 
 CLAUSE(ERR_06, 1, SHALL, "An entry with SQID FFFFh has FFFFh as its command ID and its location.",
-       OF_AN_ENTRY);
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
 CLAUSE(ERR_06, 2, SHOULD, "An entry that names a queue has a command ID other than FFFFh.",
-       OF_AN_ENTRY);
-CLAUSE(ERR_06, 3, SHALL, "An error that is about no command has SQID FFFFh.", OF_AN_ENTRY,
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
+CLAUSE(ERR_06, 3, SHALL, "An error that is about no command has SQID FFFFh.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}},
        .no_check = "The suite causes no such error, as a wrong doorbell write would.");
 CLAUSE(ERR_06, 4, SHALL, "An error that is about no command has the status that fits it best.",
-       OF_AN_ENTRY, .untestable = "Which status fits best is a matter of judgement.");
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}},
+       .untestable = "Which status fits best is a matter of judgement.");
 
 ON(new_error_entry, e)
 {
@@ -92,8 +96,10 @@ CASE(ERR_06, "An error without a command says FFFFh throughout",
     try_part(t, "SQID FFFFh", has_seen_no_command);
 }
 
-CLAUSE(ERR_08, 1, SHALL, "An entry's vendor log byte is 0, or from 80h to FFh.", OF_AN_ENTRY);
-CLAUSE(ERR_08, 2, SHOULD, "An entry's reserved bytes 62:42 are zero.", OF_AN_ENTRY);
+CLAUSE(ERR_08, 1, SHALL, "An entry's vendor log byte is 0, or from 80h to FFh.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
+CLAUSE(ERR_08, 2, SHOULD, "An entry's reserved bytes 62:42 are zero.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
 CLAUSE(ERR_08, 3, SHALL, "The transport type is 0 unless the error is the transport's.",
        .sources = {{BASE_2_2, "Figure 206"}}, .no_check = "The suite does not read byte 29 yet.");
 CLAUSE(ERR_08, 4, SHALL,

@@ -9,9 +9,11 @@ static bool has_log_offsets(const struct facts *facts)
     return (facts->controller->lpa & LPA_EXTENDED) && facts->controller->elpe;
 }
 
-CLAUSE(ERR_01, 1, SHALL, "The error log can be read.", OF_THE_LOG,
+CLAUSE(ERR_01, 1, SHALL, "The error log can be read.",
+       .sources = {{ECN_003, "5.10.1.1"}, {BASE_2_2, "5.1.12.1.2"}},
        .ruling = "At most 64 entries are read at once, since longer reads have crashed drives.");
-CLAUSE(ERR_01, 2, SHALL, "A read of n entries returns the n newest.", OF_THE_LOG);
+CLAUSE(ERR_01, 2, SHALL, "A read of n entries returns the n newest.",
+       .sources = {{ECN_003, "5.10.1.1"}, {BASE_2_2, "5.1.12.1.2"}});
 CLAUSE(ERR_01, 3, SHOULD, "A read at an offset returns the same bytes as a read from the start.",
        .sources = {{BASE_2_2, "5.1.12, 5.1.12.1.2"}}, .applies = has_log_offsets,
        .ruling = "The text on the error log speaks of reads from the start, so this only warns.");
@@ -97,16 +99,21 @@ CASE(ERR_01, "A read of n entries gives the newest n",
     try_part(t, NULL, overfill_error_log);
 }
 
-CLAUSE(ERR_02, 1, SHALL, "The entries run from the newest to the oldest.", OF_THE_LOG,
+CLAUSE(ERR_02, 1, SHALL, "The entries run from the newest to the oldest.",
+       .sources = {{ECN_003, "5.10.1.1"}, {BASE_2_2, "5.1.12.1.2"}},
        .ruling = "There may be gaps between the counts, and the count may roll over to 1.");
 CLAUSE(ERR_02, 2, SHALL,
-       "An error count identifies one error, and so stands for one unchanging entry.", OF_AN_ENTRY);
-CLAUSE(ERR_02, 3, SHALL, "An entry that is unused or lost has an error count of 0.", OF_AN_ENTRY,
+       "An error count identifies one error, and so stands for one unchanging entry.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});
+CLAUSE(ERR_02, 3, SHALL, "An entry that is unused or lost has an error count of 0.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}},
        .ruling =
            "An entry with several impossible fields counts as unused, and is reported only here.");
-CLAUSE(ERR_02, 4, SHALL, "Errors on several queues at once get a count each.", OF_AN_ENTRY,
+CLAUSE(ERR_02, 4, SHALL, "Errors on several queues at once get a count each.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}},
        .no_check = "The suite sends one command at a time.");
-CLAUSE(ERR_02, 5, SHALL, "The error count starts at 1.", OF_AN_ENTRY,
+CLAUSE(ERR_02, 5, SHALL, "The error count starts at 1.",
+       .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}},
        .untestable = "It takes a drive that has never logged an error.");
 CLAUSE(ERR_02, 6, SHALL, "After its highest value the error count rolls over to 1.",
        .sources = {{BASE_2_2, "Figure 206"}}, .untestable = "No test can cause so many errors.");

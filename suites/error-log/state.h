@@ -1,12 +1,7 @@
-/* What a host can know of the error log: its last entries, and the commands that have failed since.
- */
+/* What a host can know of the error log: its last entries, and the commands that failed since. */
 #pragma once
 
 #include "suites/common/check.h"
-
-/* The sources of most clauses. */
-#define OF_THE_LOG .sources = {{ECN_003, "5.10.1.1"}, {BASE_2_2, "5.1.12.1.2"}}
-#define OF_AN_ENTRY .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}}
 
 enum { MOST_ERRORS_READ = 64 }; /* longer reads have crashed drives */
 
