@@ -20,6 +20,7 @@ enum target {
     IO_COMMAND, /* any */
 };
 
+/* Its first fields are those of struct ref_name, in refdrive.h. */
 struct quirk {
     const char *name;
     const char *summary;
