@@ -3,8 +3,6 @@
 #include "suites/lba-log/steps.h"
 #include "suites/telemetry/steps.h"
 
-extern rule_id CAP_02, CAP_04, CAP_07;
-
 GROUP(CAP, .place = 10);
 
 CLAUSE(CAP_01, 1, SHALL,
@@ -77,6 +75,7 @@ ON(intervals_read, done)
            status_phrase(done->status).text);
 }
 
+/* RI-04 has the Set of any other value. */
 ON(intervals_set, it)
 {
     const uint32_t cdw11 = it->command->cdw11;
@@ -85,17 +84,6 @@ ON(intervals_set, it)
         expect(o, CAP_03_4, !it->done->status, CERTAIN,
                "expected Set Features 15h to take LSIRI %u, or round it, got %s",
                o->intervals.lsiri, status_phrase(it->done->status).text);
-}
-
-/* RI-04 has the Set of any other value. */
-ON(intervals_set, it)
-{
-    const uint32_t cdw11 = it->command->cdw11;
-    if (!sends_other_lsipi(o, cdw11) && o->intervals.has_lsiri &&
-        (uint16_t)cdw11 == o->intervals.lsiri)
-        expect(o, CAP_03_4, !it->done->status, CERTAIN,
-               "expected Set Features 15h to take its present LSIRI %u, got %s", o->intervals.lsiri,
-               status_phrase(it->done->status).text);
 }
 
 static void command_works(struct test *t)

@@ -1,6 +1,5 @@
 /* CAP: the logs that are not about one namespace. */
 #include "suites/common/nsids.h"
-#include "suites/error-log/steps.h"
 #include "suites/lba-log/steps.h"
 #include "suites/telemetry/steps.h"
 

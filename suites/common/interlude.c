@@ -15,10 +15,8 @@ static void release_small_logs(struct test *t)
 
 static void release_telemetry(struct test *t, unsigned lid)
 {
-    struct telemetry header;
-    bool arrived;
     end_unless_supported(t, TELEMETRY);
-    try_header(t, (uint8_t)lid, LOG_RELEASE, &header, &arrived);
+    try_header(t, (uint8_t)lid, LOG_RELEASE);
 }
 
 static void set_unchanged(struct test *t, unsigned fid)

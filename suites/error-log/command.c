@@ -3,7 +3,7 @@
 #include "suites/error-log/steps.h"
 #include "suites/lba-status/steps.h"
 
-extern rule_id ERR_03, ERR_10;
+extern rule_id ERR_03;
 
 CLAUSE(ERR_04, 1, SHALL, "The entry for a failed command has the status of its completion.",
        .sources = {{ECN_003, "Figure 74"}, {BASE_2_2, "Figure 206"}});

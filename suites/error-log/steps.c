@@ -129,7 +129,7 @@ struct fault make_fault(struct test *t, unsigned kind)
     return fault;
 }
 
-static void provoke(struct test *t, unsigned kind)
+void provoke_error(struct test *t, unsigned kind)
 {
     submit(t, make_fault(t, kind).command);
 }
@@ -137,8 +137,8 @@ static void provoke(struct test *t, unsigned kind)
 void provoke_errors(struct test *t)
 {
     for (unsigned kind = 0; kind < IO_FAULT; kind++)
-        provoke(t, kind);
-    try_part_with(t, NULL, provoke, IO_FAULT);
+        provoke_error(t, kind);
+    try_part_with(t, NULL, provoke_error, IO_FAULT);
 }
 
 void overfill_error_log(struct test *t)

@@ -45,6 +45,7 @@ enum { BAD_ATYPE = IO_FAULT + 1, BAD_SLBA, BAD_NSID, BAD_LENGTH, BAD_OFFSET, FAU
 
 /* Skips if this drive cannot be sent that kind. */
 struct fault make_fault(struct test *t, unsigned kind);
+void provoke_error(struct test *t, unsigned kind);
 /* Sends one of each kind. */
 void provoke_errors(struct test *t);
 

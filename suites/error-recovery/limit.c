@@ -1,5 +1,4 @@
 /* TLER: how the time limit ends a command with Limited Retry. */
-#include "suites/common/check.h"
 #include "suites/common/namespaces.h"
 #include "suites/error-recovery/steps.h"
 

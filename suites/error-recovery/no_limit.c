@@ -1,5 +1,4 @@
 /* TLER: recovery where no limit applies. */
-#include "suites/common/check.h"
 #include "suites/error-recovery/steps.h"
 
 CLAUSE(TLER_03, 1, SHALL, "With TLER 0 and without Limited Retry, recovery is not cut short.",

@@ -1,7 +1,6 @@
 /* MSGL: the two forms of the metadata pointer. */
 #include "suites/common/areas.h"
 #include "suites/common/blocks.h"
-#include "suites/common/check.h"
 #include "suites/common/namespaces.h"
 
 GROUP(MSGL, .place = 160, .feature = METADATA_POINTER);

@@ -69,11 +69,9 @@ static void available_survives_reads(struct test *t)
 
 static void release_clears_available(struct test *t)
 {
-    struct telemetry h = new_capture(t, LID_CONTROLLER_TELEMETRY);
-    bool arrived;
-    try_header(t, LID_HOST_TELEMETRY, LOG_RELEASE, &h,
-               &arrived); /* the other log releases nothing */
-    h = header_of(t, LID_CONTROLLER_TELEMETRY);
+    new_capture(t, LID_CONTROLLER_TELEMETRY);
+    try_header(t, LID_HOST_TELEMETRY, LOG_RELEASE); /* the other log releases nothing */
+    const struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
     /* Nor does a read that fails. */
     uint8_t *odd = case_buffer(t, TELEMETRY_BLOCK);
     submit_to_fail(t, cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RELEASE, 0, odd, 256));
@@ -148,12 +146,6 @@ CLAUSE(TEL_12, 4, SHOULD, "It is not replaced while a host is reading it.",
        .sources = {{BASE_2_2, "8.1.27"}},
        .no_check = "The suite allows a new capture at any time.");
 
-/* A number that is ahead by half its range or more has gone back. */
-static bool is_not_behind(uint8_t before, uint8_t after)
-{
-    return (uint8_t)(after - before) < GENERATIONS / 2;
-}
-
 ON(controller_header, it)
 {
     const struct telemetry_state *k = &o->telemetry;
@@ -163,7 +155,8 @@ ON(controller_header, it)
     if (!k->own.has_generation)
         return;
     if (it->moved)
-        expect(o, TEL_12_1, is_not_behind(before, number), CERTAIN | excused_if(o, it->restarted),
+        expect(o, TEL_12_1, not_behind(before, number, GENERATIONS),
+               CERTAIN | excused_if(o, it->restarted),
                "expected generation number %u of log 08h, or a later one%s, got %u", before,
                it->restarted ? ", after the restart" : "", number);
     if (captured && it->moved)
@@ -278,7 +271,7 @@ static struct reading check_restart(struct test *t, const struct reading *before
     const struct telemetry h = header_of(t, LID_CONTROLLER_TELEMETRY);
     const bool same = h.generation == was->generation;
     skip_if_new_controller(t, same && h.available && was->available);
-    CHECK(t, TEL_13_3, is_not_behind(was->generation, h.generation),
+    CHECK(t, TEL_13_3, not_behind(was->generation, h.generation, GENERATIONS),
           "expected generation number %u of log 08h, or a later one, after %s, got %u",
           was->generation, name, h.generation);
     CHECK(t, TEL_13_2,
@@ -379,14 +372,6 @@ ON(others_acted, it)
     give_way(o, TEL_17_1, it);
 }
 
-static void capture_for_the_other(struct test *t, uint8_t lid)
-{
-    if (lid == LID_HOST_TELEMETRY)
-        new_capture(t, LID_CONTROLLER_TELEMETRY);
-    else
-        create_capture(t);
-}
-
 static void is_left_alone(struct test *t, unsigned lid)
 {
     skip_unless_allowed(t, lid == LID_HOST_TELEMETRY ? TELEMETRY_CAPTURE : CHANGE);
@@ -397,7 +382,7 @@ static void is_left_alone(struct test *t, unsigned lid)
     unsigned tries = 0;
     do {
         before = read_steady_capture(t, (uint8_t)lid);
-        capture_for_the_other(t, (uint8_t)lid);
+        new_capture(t, lid == LID_HOST_TELEMETRY ? LID_CONTROLLER_TELEMETRY : LID_HOST_TELEMETRY);
         after = read_capture(t, (uint8_t)lid);
     } while (lid == LID_CONTROLLER_TELEMETRY &&
              after.header.generation != before.header.generation &&

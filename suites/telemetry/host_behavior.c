@@ -5,16 +5,7 @@
 #include "suites/lba-log/steps.h"
 #include "suites/telemetry/steps.h"
 
-extern rule_id CAP_06;
-
 GROUP(HBS, .place = 130, .feature = DATA_AREA_4);
-
-static const uint8_t *current_behavior(struct test *t)
-{
-    const uint8_t *behavior = host_behavior(t);
-    DEPEND_ON(t, CAP_06, behavior, "feature 16h cannot be read");
-    return behavior;
-}
 
 CLAUSE(HBS_01, 1, SHALL, "With LPA bit 6, a host can set and clear ETDAS.",
        .sources = {{TP_4079, "Figure 316"}, {BASE_2_2, "Figure 408"}});
@@ -239,11 +230,6 @@ static void keep_it_busy(struct test *t)
     try_part(t, NULL, write_and_fail_to_read);
 }
 
-static void send_fault(struct test *t, unsigned kind)
-{
-    submit(t, make_fault(t, kind).command);
-}
-
 static void run_out_of_time(struct test *t)
 {
     skip_unless_allowed(t, SLOW_RECOVERY);
@@ -264,7 +250,7 @@ static void after_acre_was_set(struct test *t, unsigned by_reset)
         try_part(t, NULL, prefer_area_4);
     keep_it_busy(t);
     for (unsigned kind = IO_FAULT + 1; kind < FAULT_KINDS; kind++)
-        try_part_with(t, NULL, send_fault, kind);
+        try_part_with(t, NULL, provoke_error, kind);
     try_part(t, NULL, run_out_of_time);
     judged(t);
 }
@@ -361,7 +347,7 @@ ON(behavior_got, it)
 
 static void set_both(struct test *t)
 {
-    DEPEND_ON(t, HBS_01, make_host_behavior(t, HBS_ETDAS, 1), "ETDAS cannot be set to 1");
+    set_etdas(t, 1);
     set_host_behavior(t, HBS_ACRE, 1);
 }
 

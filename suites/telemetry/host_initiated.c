@@ -64,13 +64,12 @@ CASE(TEL_07, "Host-initiated data changes only with Create",
 {
     skip_unless_allowed(t, CHANGE);
     try_part(t, NULL, prefer_area_4);
-    struct telemetry h = header_of(t, LID_HOST_TELEMETRY);
-    bool arrived;
+    header_of(t, LID_HOST_TELEMETRY);
     create_capture(t);
     discount_tests(t);
     read_capture(t, LID_HOST_TELEMETRY);
-    try_header(t, LID_CONTROLLER_TELEMETRY, LOG_RAE, &h, &arrived);
-    try_header(t, LID_HOST_TELEMETRY, LOG_RELEASE, &h, &arrived);
+    try_header(t, LID_CONTROLLER_TELEMETRY, LOG_RAE);
+    try_header(t, LID_HOST_TELEMETRY, LOG_RELEASE);
     pause_for(t, 100 * MILLISECOND);
     const struct reading second = read_capture(t, LID_HOST_TELEMETRY);
     judged(t);
@@ -306,24 +305,17 @@ ON(others_acted, it)
         give_way(o, TEL_19_2, it);
 }
 
-static void read_with_mcda(struct test *t, unsigned flags, unsigned mcda)
-{
-    struct telemetry h;
-    bool arrived;
-    try_header(t, LID_HOST_TELEMETRY, LOG_RAE | flags | LOG_MCDA(mcda), &h, &arrived);
-}
-
 static void creates_no_more_than_asked(struct test *t)
 {
     const struct telemetry full = create_capture(t);
     const unsigned top = area_4_blocks(t, &full).count ? 4 : 3;
     bool could_show = false;
     for (unsigned mcda = 1; mcda < top; mcda++) {
-        read_with_mcda(t, LOG_CREATE, mcda);
+        try_header(t, LID_HOST_TELEMETRY, LOG_RAE | LOG_CREATE | LOG_MCDA(mcda));
         judged(t);
         could_show |= full.last_block[top] > full.last_block[mcda];
     }
-    read_with_mcda(t, LOG_CREATE, top);
+    try_header(t, LID_HOST_TELEMETRY, LOG_RAE | LOG_CREATE | LOG_MCDA(top));
     SKIP_UNLESS(t, could_show, "even a full capture has nothing beyond area 1");
 }
 
@@ -334,7 +326,7 @@ static void ignored_without_create(struct test *t)
     /* 7 is reserved, but here the field is not even looked at. */
     static const unsigned values[] = {1, 2, 7};
     for (size_t i = 0; i < COUNT_OF(values); i++)
-        read_with_mcda(t, 0, values[i]);
+        try_header(t, LID_HOST_TELEMETRY, LOG_RAE | LOG_MCDA(values[i]));
     const struct reading after = read_capture(t, LID_HOST_TELEMETRY);
     const char *change = difference(t, &before, &after);
     CHECK(t, TEL_19_2, retry_elsewhere_unless(t, !change),
@@ -349,13 +341,8 @@ CASE(TEL_19, "Create makes no area above MCDA",
              "Create, MCDA is ignored.",
      .source = {BASE_2_2, "Figures 214, 216"}, .needs = CHANGE, .since = RELEASE_2)
 {
-    const uint32_t mcdas = 1 << 16;
-    uint32_t entry = 0;
     skip_if_offline(t);
-    SKIP_AS_INAPPLICABLE_UNLESS(t,
-                                supported_entry(t, LID_SUPPORTED, LID_HOST_TELEMETRY, &entry) &&
-                                    (entry & ENTRY_SUPPORTED) && (entry & mcdas),
-                                "MCDA is not supported (log 00h has no MCDAS)");
+    SKIP_AS_INAPPLICABLE_UNLESS(t, has_mcdas(t), "MCDA is not supported (log 00h has no MCDAS)");
     skip_unless_allowed(t, CHANGE);
     try_part(t, NULL, prefer_area_4);
     try_part(t, "with Create", creates_no_more_than_asked);

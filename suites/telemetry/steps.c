@@ -2,27 +2,22 @@
 
 #include "lib/util/crc32c.h"
 
-extern rule_id CAP_07, HBS_01, TEL_06, TEL_07, TEL_11, TEL_16;
+extern rule_id CAP_06, CAP_07, HBS_01, TEL_06, TEL_07, TEL_11, TEL_16;
 
-uint16_t try_header(struct test *t, uint8_t lid, unsigned flags, struct telemetry *header,
-                    bool *arrived)
+void try_header(struct test *t, uint8_t lid, unsigned flags)
 {
-    size_t mark = memory_mark(t);
-    uint8_t *bytes = case_buffer(t, TELEMETRY_BLOCK);
-    uint16_t status = submit(t, cmd_get_log(lid, flags, 0, bytes, TELEMETRY_BLOCK)).status;
-    *arrived =
-        status == STATUS_SUCCESS && !buffer_untouched(bytes, TELEMETRY_BLOCK - 8, TELEMETRY_BLOCK);
-    *header = telemetry_parse(lid, bytes);
-    release_to(t, mark);
-    return status;
+    submit(t, cmd_get_log(lid, flags, 0, case_buffer(t, TELEMETRY_BLOCK), TELEMETRY_BLOCK));
 }
 
 static struct telemetry read_header(struct test *t, uint8_t lid, unsigned flags,
                                     const struct rule *owner)
 {
-    struct telemetry header;
-    bool arrived;
-    uint16_t status = try_header(t, lid, flags, &header, &arrived);
+    const size_t mark = memory_mark(t);
+    uint8_t *bytes = case_buffer(t, TELEMETRY_BLOCK);
+    const uint16_t status = submit(t, cmd_get_log(lid, flags, 0, bytes, TELEMETRY_BLOCK)).status;
+    const bool arrived = !status && !buffer_untouched(bytes, TELEMETRY_BLOCK - 8, TELEMETRY_BLOCK);
+    const struct telemetry header = telemetry_parse(lid, bytes);
+    release_to(t, mark);
     DEPEND_ON(t, owner, arrived, "reading log %02Xh gives %s", lid,
               status ? status_text(t, status) : "no header");
     return header;
@@ -143,6 +138,21 @@ struct telemetry new_capture(struct test *t, uint8_t lid)
     struct telemetry header = controller_capture(t);
     DEPEND_ON(t, TEL_16, header.available, "a capture does not set Data Available");
     return header;
+}
+
+bool has_mcdas(struct test *t)
+{
+    const uint32_t mcdas = 1 << 16;
+    uint32_t entry = 0;
+    return supported_entry(t, LID_SUPPORTED, LID_HOST_TELEMETRY, &entry) &&
+           (entry & ENTRY_SUPPORTED) && (entry & mcdas);
+}
+
+uint8_t *current_behavior(struct test *t)
+{
+    uint8_t *behavior = host_behavior(t);
+    DEPEND_ON(t, CAP_06, behavior, "feature 16h cannot be read");
+    return behavior;
 }
 
 void set_etdas(struct test *t, uint8_t etdas)

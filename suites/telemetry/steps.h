@@ -10,9 +10,8 @@
 enum { GENERATION_RETRIES = 4 };
 enum { GENERATIONS = 256 };
 
-/* Returns the status, and sets `header` if one arrived. */
-uint16_t try_header(struct test *t, uint8_t lid, unsigned flags, struct telemetry *header,
-                    bool *arrived);
+/* Leaves the reply to the checks. */
+void try_header(struct test *t, uint8_t lid, unsigned flags);
 /* With RAE 1. Skips if it cannot be read. */
 struct telemetry header_of(struct test *t, uint8_t lid);
 struct telemetry create_capture(struct test *t);
@@ -33,6 +32,10 @@ void release_with(struct test *t, enum log_part part);
 bool moved_on(struct test *t, const struct telemetry *header);
 /* Releases captures until none is held, as the drive may have put some off. Skips if one stays. */
 void release_all_captures(struct test *t);
+/* Whether log 00h says that Create takes an MCDA. */
+bool has_mcdas(struct test *t);
+/* As host_behavior(), but skips if it cannot be read. */
+uint8_t *current_behavior(struct test *t);
 /* Skips unless ETDAS then has that value. */
 void set_etdas(struct test *t, uint8_t etdas);
 

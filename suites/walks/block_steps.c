@@ -38,16 +38,11 @@ void flush_cache(struct test *t, struct walker *w, struct step *step)
 {
     for (size_t i = 0; i < w->place_count; i++) {
         /* Now and then the first alone, which must not count for the others. */
-        if (!opens_namespace(w, i) || (i && step->dice % 4 == 0))
+        if (i && (w->nsids[i] == w->nsids[i - 1] || step->dice % 4 == 0))
             continue;
         use_namespace(t, w->nsids[i]);
         flush(t);
     }
-}
-
-static void read_piece(struct test *t, struct extent blocks)
-{
-    submit(t, cmd_transfer(t, IO_READ, empty_payload(t, blocks), 0));
 }
 
 /* Around the bad blocks, since each read that fails is a logged error. */
@@ -58,14 +53,14 @@ void read_healthy(struct test *t, struct walker *w, struct step *step)
         for (end = first; end < min64(step->at.count, first + blocks_per_command(t)) && !bad[end];)
             end++;
         if (end > first)
-            read_piece(t, slice(step->blocks, first, end - first));
+            read_blocks(t, slice(step->blocks, first, end - first), 0);
     }
 }
 
 void read_bad(struct test *t, struct walker *w, struct step *step)
 {
     (void)w;
-    read_piece(t, next_piece(t, step->blocks, 0));
+    read_blocks(t, next_piece(t, step->blocks, 0), 0);
 }
 
 void make_bad(struct test *t, struct walker *w, struct step *step)

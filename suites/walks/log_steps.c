@@ -273,7 +273,7 @@ void send_fault(struct test *t, struct walker *w, struct step *step)
 {
     if (w->place_count)
         use_namespace(t, w->nsids[step->dice / 16 % w->place_count]);
-    submit(t, make_fault(t, step->dice % (w->place_count ? IO_FAULT + 1 : IO_FAULT)).command);
+    provoke_error(t, step->dice % (w->place_count ? IO_FAULT + 1 : IO_FAULT));
 }
 
 void read_error_log(struct test *t, struct walker *w, struct step *step)
@@ -284,7 +284,6 @@ void read_error_log(struct test *t, struct walker *w, struct step *step)
         step->errors == READ_TAIL && w->plan->subject == ERRORS && has_offsets(t) && some < slots;
     const bool whole = step->errors == READ_ALL || step->errors == READ_TAIL;
     get_log(t, LID_ERRORS, LOG_RAE, 0, (whole ? slots : some) * ERROR_ENTRY_SIZE);
-    if (!at_offset)
-        return;
-    get_log(t, LID_ERRORS, LOG_RAE, some * ERROR_ENTRY_SIZE, ERROR_ENTRY_SIZE);
+    if (at_offset)
+        get_log(t, LID_ERRORS, LOG_RAE, some * ERROR_ENTRY_SIZE, ERROR_ENTRY_SIZE);
 }

@@ -2,7 +2,7 @@
 #include "suites/telemetry/steps.h"
 #include "suites/walks/walker.h"
 
-extern rule_id AEN_01, CAP_06, TEL_14;
+extern rule_id AEN_01, TEL_14;
 
 void read_features(struct test *t, struct walker *w, struct step *step)
 {
@@ -53,8 +53,7 @@ void set_interval(struct test *t, struct walker *w, struct step *step)
 
 void switch_etdas(struct test *t, struct walker *w, struct step *step)
 {
-    uint8_t *behavior = host_behavior(t);
-    DEPEND_ON(t, CAP_06, behavior, "feature 16h cannot be read");
+    uint8_t *behavior = current_behavior(t);
     behavior[HBS_ETDAS] = step->on;
     if (!submit(t, cmd_set_feature(FID_HOST_BEHAVIOR, 0, 0, behavior)).status)
         w->now.etdas = step->on;
@@ -64,9 +63,8 @@ void misset_behavior(struct test *t, struct walker *w, struct step *step)
 {
     (void)w;
     static const uint8_t reserved[] = {2, 3, 0x80, 0xff};
-    uint8_t *behavior = host_behavior(t);
+    uint8_t *behavior = current_behavior(t);
     uint8_t *wrong = case_buffer(t, HOST_BEHAVIOR_SIZE);
-    DEPEND_ON(t, CAP_06, behavior, "feature 16h cannot be read");
     memcpy(wrong, behavior, HOST_BEHAVIOR_SIZE);
     /* The other field changes too, which a refusal must not let through. */
     wrong[HBS_ETDAS] =

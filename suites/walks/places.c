@@ -82,8 +82,11 @@ static void add_other_namespaces(struct test *t, struct walker *w, bool ends)
     }
 }
 
-void choose_places(struct test *t, struct walker *w, bool ends)
+void choose_places(struct test *t)
 {
+    struct walker *w = walker_of(t);
+    /* A drive that does not come back from a cut should at least keep its partition table. */
+    const bool ends = !w->plan->budget.cuts || !may(t, POWER_CYCLE);
     take_place(t, w, main_place(t, w));
     if (ends) {
         add_place(t, w, (struct extent){0, SMALL_PLACE});
@@ -110,8 +113,9 @@ void prepare_stream(struct test *t, struct walker *w)
         stream_add(&w->stream, ring_new(t, w->ring), w->ring);
 }
 
-void move_main_place(struct test *t, struct walker *w)
+void move_main_place(struct test *t)
 {
+    struct walker *w = walker_of(t);
     if (!w->place_count)
         return;
     const struct extent place = main_place(t, w);

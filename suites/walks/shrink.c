@@ -112,11 +112,6 @@ static void shorten_ranges(struct test *t, struct shrinking *s)
     }
 }
 
-static void move_elsewhere(struct test *t)
-{
-    move_main_place(t, walker_of(t));
-}
-
 enum shrinkage confirm_and_shrink(struct test *t, struct walker *w, struct sequence *sequence,
                                   struct breach *breach)
 {
@@ -132,7 +127,7 @@ enum shrinkage confirm_and_shrink(struct test *t, struct walker *w, struct seque
     keep_steps(t);
     w->wanted = &wanted;
     w->waiting_limit = UINT64_MAX / 2;
-    try_part(t, NULL, move_elsewhere);
+    try_part(t, NULL, move_main_place);
 
     /* The last few steps first, to spare the drive all the others. */
     const size_t few = min64(sequence->count, 24);

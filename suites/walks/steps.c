@@ -1,8 +1,13 @@
 /* Which steps a walk can take, and taking one. */
 #include "suites/telemetry/steps.h"
 #include "suites/walks/walker.h"
+#include "suites/write-cache/steps.h"
 
-const char walk_key[1];
+struct walker *walker_of(struct test *t)
+{
+    static const char key;
+    return case_notes(t, &key, sizeof(struct walker));
+}
 
 /* What the drive and the run have to offer. */
 enum {
@@ -108,25 +113,23 @@ static unsigned offers(struct test *t, struct walker *w)
     try_part(t, NULL, try_log);
     if (notices)
         try_part(t, about_events ? "events" : NULL, try_events);
-    const bool offered[] = {
-        has_places,
-        (id->oacs & OACS_GET_LBA_STATUS) && has_places,
-        id->atype_allocated,
-        w->able[READ_LOG],
-        id->lpa & LPA_EXTENDED,
-        id->lpa & LPA_TELEMETRY,
-        (id->lpa & LPA_TELEMETRY) && (id->lpa & LPA_DATA_AREA_4),
-        can_write_uncorrectable(t),
-        id->oncs & ONCS_WRITE_ZEROES,
-        has_deallocation(t),
-        id->write_cache && has_places && !namespace_of(t)->no_write_cache,
-        w->able[AWAIT_EVENTS],
-        has_places && !get_feature(t, FID_ERROR_RECOVERY, SELECT_CURRENT, &ignored),
-        device_of(t)->ops->shut_down,
-    };
     unsigned has = 0;
-    for (size_t i = 0; i < COUNT_OF(offered); i++)
-        has |= offered[i] ? 1U << i : 0;
+    has |= has_places ? HAS_PLACES : 0;
+    has |= (id->oacs & OACS_GET_LBA_STATUS) && has_places ? HAS_LISTS : 0;
+    has |= id->atype_allocated ? HAS_ALLOCATION : 0;
+    has |= w->able[READ_LOG] ? HAS_LOG : 0;
+    has |= id->lpa & LPA_EXTENDED ? HAS_OFFSETS : 0;
+    has |= id->lpa & LPA_TELEMETRY ? HAS_TELEMETRY : 0;
+    has |= (id->lpa & LPA_TELEMETRY) && (id->lpa & LPA_DATA_AREA_4) ? HAS_AREA_4 : 0;
+    has |= can_write_uncorrectable(t) ? HAS_UNCORRECTABLE : 0;
+    has |= id->oncs & ONCS_WRITE_ZEROES ? HAS_ZEROES : 0;
+    has |= has_deallocation(t) ? HAS_DEALLOCATION : 0;
+    has |= has_places && has_cache(t) ? HAS_CACHE : 0;
+    has |= w->able[AWAIT_EVENTS] ? HAS_EVENTS : 0;
+    has |= has_places && !get_feature(t, FID_ERROR_RECOVERY, SELECT_CURRENT, &ignored)
+               ? HAS_RECOVERY
+               : 0;
+    has |= device_of(t)->ops->shut_down ? HAS_SHUTDOWN : 0;
     return has;
 }
 

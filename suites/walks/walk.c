@@ -1,6 +1,6 @@
 /* The course of a walk: its rounds, its budget and its findings. */
-#include "suites/common/features.h"
 #include "suites/error-log/state.h"
+#include "suites/telemetry/steps.h"
 #include "suites/walks/moves.h"
 
 struct course {
@@ -13,33 +13,22 @@ struct course {
     unsigned unconfirmed;
 };
 
-static void find_places(struct test *t)
-{
-    /* A drive that does not come back from a cut should at least keep its partition table. */
-    struct walker *w = walker_of(t);
-    choose_places(t, w, !w->plan->budget.cuts || !may(t, POWER_CYCLE));
-}
-
 static void prepare(struct test *t, struct walker *w)
 {
-    const uint32_t mcdas = 1 << 16;
     const struct settings *settings = settings_of(t);
     const enum subject subject = w->plan->subject;
-    uint32_t entry = 0;
     declares(t, "no-alert-threshold");
     declares(t, "no-background-scan");
-    w->has_mcda = (nvm_controller_of(t)->lpa & LPA_TELEMETRY) &&
-                  supported_entry(t, LID_SUPPORTED, LID_HOST_TELEMETRY, &entry) &&
-                  (entry & ENTRY_SUPPORTED) && (entry & mcdas);
+    w->has_mcda = (nvm_controller_of(t)->lpa & LPA_TELEMETRY) && has_mcdas(t);
     if (settings_given(settings, "seed")) {
         char text[64];
         snprintf(text, sizeof text, "the walks have --seed %" PRIu64, settings->seed);
         announce(t, text);
     }
     if (subject == TELEMETRY_LOGS || subject == ERRORS)
-        try_part(t, subject == ERRORS ? "I/O commands" : NULL, find_places);
+        try_part(t, subject == ERRORS ? "I/O commands" : NULL, choose_places);
     else
-        find_places(t);
+        choose_places(t);
     learn_abilities(t, w);
     if (subject == DATA && w->able[CUT_POWER] && settings->hook)
         prepare_stream(t, w);

@@ -63,14 +63,8 @@ struct walker {
     bool may_release; /* no capture of the drive's own would be lost for good */
 };
 
-extern const char walk_key[1];
-
-static inline struct walker *walker_of(struct test *t)
-{
-    return case_notes(t, walk_key, sizeof(struct walker));
-}
-
 /* steps.c */
+struct walker *walker_of(struct test *t);
 /* Finds out which actions this drive and this run allow. */
 void learn_abilities(struct test *t, struct walker *w);
 /* Heals the places and puts the features back, so that the same steps do the same again. */
@@ -86,12 +80,6 @@ static inline void collect_events(struct test *t, const struct walker *w)
     for (unsigned i = 0;
          w->listening && i < EVENT_QUEUE_DEPTH && await_event(t, 0, &(struct event){0});)
         i++;
-}
-
-/* Whether the place is the first of its namespace. */
-static inline bool opens_namespace(const struct walker *w, size_t place)
-{
-    return !place || w->nsids[place] != w->nsids[place - 1];
 }
 
 /* Each action has one of these, in block_steps.c, log_steps.c or other_steps.c. */
@@ -110,9 +98,9 @@ enum shrinkage confirm_and_shrink(struct test *t, struct walker *w, struct seque
                                   struct breach *breach);
 
 /* places.c */
-/* With `ends`, also at both ends of the namespace and around block 2^32. */
-void choose_places(struct test *t, struct walker *w, bool ends);
-/* Call it outside any clause, whose memory would go. */
+/* Unless it will cut the power, also at both ends of the namespace and around block 2^32. */
+void choose_places(struct test *t);
+/* Call it outside any part, whose memory would go. */
 void prepare_stream(struct test *t, struct walker *w);
 /* Moves the main place, so that a fault of the medium there cannot explain a finding. */
-void move_main_place(struct test *t, struct walker *w);
+void move_main_place(struct test *t);

@@ -1,7 +1,6 @@
 #include "suites/write-cache/cuts.h"
 
 #include "suites/common/areas.h"
-#include "suites/common/blocks.h"
 #include "suites/common/namespaces.h"
 
 extern rule_id VWC_08;

@@ -30,3 +30,7 @@ void write_in_many_shapes(struct test *t, struct cuts *cuts);
 void flush_rings(struct test *t, struct cuts *cuts);
 /* Writes on until the power is gone, unless the drive has been shut down. */
 void cut_and_check(struct test *t, struct cuts *cuts);
+
+/* After power loss, the block holds its last durable write or a later one. `why` it was durable. */
+void expect_to_survive(struct oracle *o, const struct clause *clause,
+                       const struct block_found *block, const char *why);

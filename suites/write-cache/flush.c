@@ -1,7 +1,5 @@
 /* VWC: the Flush command. What it makes durable in one namespace is in power_loss.c. */
-#include "suites/common/state.h"
 #include "suites/write-cache/cuts.h"
-#include "suites/write-cache/power_loss.h"
 #include "suites/write-cache/steps.h"
 
 extern rule_id VWC_03;

@@ -1,6 +1,4 @@
 /* VWC: which writes survive power loss. */
-#include "suites/write-cache/power_loss.h"
-
 #include "suites/write-cache/cuts.h"
 #include "suites/write-cache/steps.h"
 

@@ -1,5 +1,4 @@
 /* VWC: the Volatile Write Cache feature, 06h. */
-#include "suites/common/check.h"
 #include "suites/common/features.h"
 
 CLAUSE(VWC_10, 1, SHALL, "A controller with a volatile write cache has feature 06h.",
