@@ -52,7 +52,7 @@ struct breach {
     char text[320]; /* "expected ..., got ..." */
 };
 
-enum damage { BY_WRITE_UNCORRECTABLE, BY_MEDIA_ERROR, BY_COMPONENT_FAILURE, DAMAGE_KINDS };
+enum damage { BY_WRITE_UNCORRECTABLE, BY_MEDIA_ERROR, BY_COMPONENT_FAILURE };
 enum subject { LISTS, LBA_LOG, TELEMETRY_LOGS, ERRORS, DATA, SUBJECTS };
 enum restart_kind { AFTER_CONTROLLER_RESET, AFTER_POWER_LOSS, AFTER_SHUTDOWN };
 /* Things that a drive has to do by some time. */

@@ -37,16 +37,6 @@ static void enable(struct oracle *o, struct notice_knowledge *n, enum answer ena
     n->enabled = enabled;
 }
 
-static void events_enable(struct oracle *o, enum answer alerts, enum answer notices)
-{
-    if (alerts != o->alert.notice.enabled)
-        forget_causes(o);
-    if (notices != YES)
-        o->telemetry.notice_due = 0;
-    enable(o, &o->alert.notice, alerts);
-    enable(o, &o->telemetry.notice, notices);
-}
-
 void judge_event_config(struct oracle *o, bool set, uint32_t value, uint16_t status)
 {
     struct event_config *k = &o->event_config;
@@ -60,7 +50,13 @@ void judge_event_config(struct oracle *o, bool set, uint32_t value, uint16_t sta
     k->were_set |= set ? reply.changed : 0;
     k->known = true;
     k->value = value;
-    events_enable(o, answer_of(value & NOTICE_LBA_STATUS), answer_of(value & NOTICE_TELEMETRY));
+    const enum answer alerts = answer_of(value & NOTICE_LBA_STATUS);
+    if (alerts != o->alert.notice.enabled)
+        forget_causes(o);
+    if (!(value & NOTICE_TELEMETRY))
+        o->telemetry.notice_due = 0;
+    enable(o, &o->alert.notice, alerts);
+    enable(o, &o->telemetry.notice, answer_of(value & NOTICE_TELEMETRY));
 }
 
 void notice_release(struct oracle *o, struct notice_knowledge *n)
@@ -219,7 +215,7 @@ static void judge_alert(struct oracle *o, const struct arrival *alert)
     JUDGE(o, alert_came, alert);
     JUDGE(o, alert_owed, &owed);
     if (!alert->may_be_old)
-        JUDGE(o, listened, &(struct listened){.got_alert = true});
+        JUDGE(o, listened, &(bool){true});
     a->saw_lsgc = false;
     a->damaged &= o->log.frozen != NO || o->time > alert->time + o->facts.lateness;
     /* An alert may freeze the log. */
@@ -289,7 +285,7 @@ void oracle_silence(struct oracle *o, uint64_t time)
     const uint64_t alert = event_due(o, ALERT);
     if (!o->listening)
         return;
-    JUDGE(o, listened, &(struct listened){.got_alert = false});
+    JUDGE(o, listened, &(bool){false});
     if (notice && time >= notice) {
         o->telemetry.notice_due = 0;
         JUDGE(o, telemetry_notice_missing, &o->telemetry.notice);

@@ -72,10 +72,7 @@ struct owed_alert {
 OCCASION(alert_owed, struct owed_alert);
 
 /* A wait for events has brought an alert that cannot be an old one, or its time has run out. */
-struct listened {
-    bool got_alert;
-};
-OCCASION(listened, struct listened);
+OCCASION(listened, bool); /* whether it brought one */
 
 /* No alert is due before that time. */
 uint64_t soonest_alert(const struct alert_knowledge *a);

@@ -17,9 +17,7 @@ static bool is_usable(struct test *t, uint32_t nsid, bool asking, struct id_name
     ask.nsid = nsid;
     const bool answers = submit_if_possible(t, ask, &done);
     release_to(t, mark);
-    if (!answers)
-        return failed(why, "%s", obstacle(t));
-    return true;
+    return answers || failed(why, "%s", obstacle(t));
 }
 
 struct neighbours other_namespaces(struct test *t, bool asking)

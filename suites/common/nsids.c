@@ -1,15 +1,10 @@
 #include "suites/common/nsids.h"
 
-static bool is_active(const struct test *t, uint32_t nsid)
+static void add_if_absent(const struct test *t, struct nsids *nsids, uint32_t nsid)
 {
     size_t count;
     const uint32_t *active = active_namespaces(t, &count);
-    return nsid_may_be_active(nsid, controller_of(t)->nn, active, count);
-}
-
-static void add_if_absent(const struct test *t, struct nsids *nsids, uint32_t nsid)
-{
-    if (nsid && nsid != NSID_ALL && !is_active(t, nsid))
+    if (nsid && nsid != NSID_ALL && !nsid_may_be_active(nsid, controller_of(t)->nn, active, count))
         nsids->at[nsids->count++] = nsid;
 }
 

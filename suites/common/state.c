@@ -29,7 +29,7 @@ void oracle_forget(struct oracle *o, uint64_t time)
     CHANGE_EVERYWHERE(o, 0, ~(uint32_t)(WAS_HEALTHY | DOUBTFUL | MAYBE_UNCORRECTABLE), 0);
     o->causes = ANYWHERE(o, .all = DOUBTFUL) ? BY_ANYTHING : 0;
     o->log.may_advise_scan = true;
-    features_restart(o);
+    o->cache_enabled = o->facts.controller->write_cache ? UNKNOWN : NO;
     events_begin(o);
     telemetry_forget(o);
 }
@@ -61,6 +61,24 @@ static void judge_log(struct oracle *o, const struct command *c, const struct co
         note_telemetry(o, c, done->status);
     if (lid == LID_ERRORS)
         error_log_was_read(o, c, done);
+}
+
+static void judge_feature(struct oracle *o, const struct command *c, const struct completion *done)
+{
+    const struct id_controller *id = o->facts.controller;
+    const bool set = c->opcode == ADMIN_SET_FEATURES;
+    const enum select select = set ? SELECT_CURRENT : (enum select)(c->cdw10 >> 8 & 3);
+    const uint32_t value = set ? c->cdw11 : done->dw0;
+    const uint8_t fid = selector_of(c);
+    if (fid == FID_LBA_STATUS && (id->oacs & OACS_GET_LBA_STATUS))
+        judge_intervals(o, c, select, done);
+    if (fid == FID_HOST_BEHAVIOR)
+        note_behavior(o, c, done->status);
+    if (fid == FID_EVENTS && select == SELECT_CURRENT)
+        judge_event_config(o, set, value, done->status);
+    /* It is off if that is the last that the drive has said, by a Get or by taking a Set. */
+    if (fid == FID_WRITE_CACHE && !done->status && select == SELECT_CURRENT && id->write_cache)
+        o->cache_enabled = answer_of(value & 1);
 }
 
 static void judge_command(struct oracle *o, const struct command *c, const struct completion *done)
@@ -108,7 +126,7 @@ void oracle_restart(struct oracle *o, enum restart_kind kind, bool new_controlle
     events_restart(o);
     telemetry_restart(o, kind);
     errors_restart(o, kind);
-    features_restart(o);
+    o->cache_enabled = o->facts.controller->write_cache ? UNKNOWN : NO;
 }
 
 uint64_t oracle_due(const struct oracle *o, enum duty duty)

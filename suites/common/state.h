@@ -57,10 +57,6 @@ struct space {
     struct space *next;
 };
 
-struct feature_knowledge {
-    enum answer cache;
-};
-
 /* What outlasts a case: the drive's habits, and room that is too large to clear each time. */
 struct habits {
     uint64_t tests[MOST_RULES];
@@ -117,7 +113,7 @@ struct oracle {
     struct event_config event_config;
     struct alert_knowledge alert;
     struct telemetry_state telemetry;
-    struct feature_knowledge features;
+    enum answer cache_enabled;
 };
 
 #define BLOCKS "blocks %" PRIu64 "-%" PRIu64
@@ -156,7 +152,7 @@ static inline struct namespace_habits *habits_here(const struct oracle *o)
 
 static inline bool is_uncached(const struct oracle *o)
 {
-    return o->features.cache == NO || o->facts.ns->no_write_cache;
+    return o->cache_enabled == NO || o->facts.ns->no_write_cache;
 }
 
 /* As far as a drive may suspect other blocks for them, or lose others with them. */
@@ -206,6 +202,3 @@ bool may_be_suspect(const struct oracle *o, struct extent blocks);
 bool were_made_valid(const struct oracle *o, struct extent blocks);
 /* lba-status/state.c */
 void judge_list(struct oracle *o, const struct command *c, const struct completion *done);
-/* feature_state.c */
-void judge_feature(struct oracle *o, const struct command *c, const struct completion *done);
-void features_restart(struct oracle *o);

@@ -25,10 +25,10 @@ CLAUSE(
     .sources = {{BASE_2_2, "5.1.2"}},
     .no_check = "An alert that comes just after such a read is taken to have been on its way.");
 
-ON(listened, it)
+ON(listened, got_alert)
 {
     if (o->alert.notice.spent)
-        expect(o, AEN_07_1, !it->got_alert, 0,
+        expect(o, AEN_07_1, !*got_alert, 0,
                "expected the event to stay pending until a read with RAE 0, got another alert");
 }
 

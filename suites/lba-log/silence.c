@@ -11,10 +11,10 @@ CLAUSE(
     "No alert is sent while bit 13 of feature 0Bh is clear, whether it was cleared or never set.",
     .sources = {{TP_4016, "Figure 1 (OAES), Figure 4"}, {NVM_1_2, "Figure 98"}});
 
-ON(listened, it)
+ON(listened, got_alert)
 {
-    if (o->alert.notice.enabled == NO && (it->got_alert || o->causes))
-        expect(o, AEN_02_1, !it->got_alert, 0,
+    if (o->alert.notice.enabled == NO && (*got_alert || o->causes))
+        expect(o, AEN_02_1, !*got_alert, 0,
                "expected no alert while bit 13 of feature 0Bh is clear, got one");
 }
 

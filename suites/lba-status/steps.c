@@ -56,19 +56,13 @@ static void survey_add(struct test *t, struct survey *s, const struct lba_list *
     SKIP_UNLESS(t, total <= MOST_DESCRIPTORS, "the drive reports more than %d runs of bad blocks",
                 MOST_DESCRIPTORS);
     if (!s->blocks || total > capacity_for(s->count)) {
-        struct survey old = *s;
+        const struct extent *old = s->blocks;
         s->blocks = case_memory(t, capacity_for(total), sizeof *s->blocks);
-        s->status = case_memory(t, capacity_for(total), 1);
-        for (size_t i = 0; old.blocks && i < old.count; i++) {
-            s->blocks[i] = old.blocks[i];
-            s->status[i] = old.status[i];
-        }
+        if (old)
+            memcpy(s->blocks, old, s->count * sizeof *old);
     }
-    for (uint32_t i = 0; i < list->count; i++) {
-        struct descriptor d = descriptor_at(list, i);
-        s->blocks[s->count] = d.blocks;
-        s->status[s->count++] = d.status;
-    }
+    for (uint32_t i = 0; i < list->count; i++)
+        s->blocks[s->count++] = descriptor_at(list, i).blocks;
 }
 
 static struct survey page_through(struct test *t, uint32_t nsid, enum atype atype,

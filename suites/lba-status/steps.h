@@ -18,7 +18,6 @@ struct lba_list get_lba_status(struct test *t, enum atype atype, struct extent r
 /* Everything that the drive reports for a range, over as many commands as that takes. */
 struct survey {
     struct extent *blocks;
-    uint8_t *status;
     size_t count;
 };
 
