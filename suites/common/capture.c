@@ -1,6 +1,7 @@
 #include "suites/common/capture.h"
 
 #include "lib/util/files.h"
+#include "suites/common/parts.h"
 #include "suites/error-log/steps.h"
 #include "suites/lba-log/steps.h"
 #include "suites/telemetry/steps.h"
@@ -61,12 +62,6 @@ static void save_behavior(struct test *t)
         cmd_get_feature(FID_HOST_BEHAVIOR, SELECT_CURRENT, 0, case_buffer(t, HOST_BEHAVIOR_SIZE)));
 }
 
-static void skip_data(struct test *t, unsigned wanted)
-{
-    SKIP_UNLESS(t, wanted, "it may hold user data, and needs --telemetry-data");
-    SKIP(t, "the drive has no offsets to read it with");
-}
-
 static void save_telemetry(struct test *t, unsigned lid, bool with_data)
 {
     const char *path = case_text(t, "%s/log-%02x.bin", folder_of(t), lid);
@@ -87,7 +82,9 @@ static void save_telemetry(struct test *t, unsigned lid, bool with_data)
         if (rename(draft, path) != 0)
             end_in_error(t, "cannot write %s", path);
         if (holds_data && kept < last)
-            try_part_with(t, case_text(t, "the data of log %02Xh", lid), skip_data, with_data);
+            note_part(t, case_text(t, "the data of log %02Xh", lid), false, NO_REMEDY,
+                      with_data ? "the drive has no offsets to read it with"
+                                : "it may hold user data, and needs --telemetry-data");
         checked(t);
         return;
     }

@@ -1,5 +1,6 @@
 /* LOG: the form of the LBA Status Information log. */
 #include "suites/common/namespaces.h"
+#include "suites/common/parts.h"
 #include "suites/common/state.h"
 #include "suites/lba-log/steps.h"
 
@@ -76,12 +77,7 @@ static void judge_as_found(struct test *t)
     skip_unless_sound(t, &log);
 }
 
-static void skip_for_lack(struct test *t, unsigned of_ranges)
-{
-    SKIP(t, "it needs a log with %s", of_ranges ? "ranges" : "namespace elements");
-}
-
-static void judge_logs(struct test *t, bool needs_ranges)
+static void judge_logs(struct test *t, const char *needed)
 {
     try_part(t, "the log as it was", judge_as_found);
     if (!device_of(t)->offline) {
@@ -89,7 +85,7 @@ static void judge_logs(struct test *t, bool needs_ranges)
         try_part_with(t, NULL, judge_after, FAILED_COMPONENT);
     }
     /* It gives the reason for a skip, should no log have had anything to judge. */
-    try_part_with(t, NULL, skip_for_lack, needs_ranges);
+    note_part(t, NULL, false, NO_REMEDY, case_text(t, "it needs a log with %s", needed));
 }
 
 CLAUSE(LOG_01, 1, SHALL,
@@ -123,7 +119,7 @@ CASE(LOG_01, "The log's length holds its elements",
      .source = {TP_4016, "Figure 5.14.1.NEW_Figure_1"}, .now = {NVM_1_2, "Figure 109"},
      .needs = WRITE, .applies = with_lba_log)
 {
-    judge_logs(t, false);
+    judge_logs(t, "namespace elements");
 }
 
 CLAUSE(LOG_02, 1, SHALL,
@@ -141,19 +137,15 @@ ON(log_element, e)
            "expected an attached namespace in element %u, got NEID %u", e->index, e->neid);
 }
 
-static void unattached_namespace(struct test *t)
-{
-    SKIP(t, "the suite detaches none, and cannot see into one");
-}
-
 CASE(LOG_02, "Elements name attached namespaces only",
      .text = "The log has no element for a namespace that is not attached to the controller.",
      .source = {TP_4016, "5.14.1.NEW"}, .now = {NVM_1_2, "4.1.4.5"}, .needs = WRITE,
      .applies = with_lba_log)
 {
-    judge_logs(t, false);
+    judge_logs(t, "namespace elements");
     if (oracle_reached(oracle_of(t), LOG_02_1))
-        try_part(t, "an unattached namespace with bad blocks", unattached_namespace);
+        note_part(t, "an unattached namespace with bad blocks", false, NO_REMEDY,
+                  "the suite detaches none, and cannot see into one");
 }
 
 CLAUSE(LOG_03, 1, SHALL,
@@ -171,7 +163,7 @@ CASE(LOG_03, "The recommended action type is defined",
      .source = {TP_4016, "Figure 5.14.1.NEW_Figure_2"}, .now = {NVM_1_2, "Figure 110"},
      .needs = WRITE, .applies = with_lba_log, .is_about_form = true)
 {
-    judge_logs(t, false);
+    judge_logs(t, "namespace elements");
 }
 
 CLAUSE(LOG_04, 1, SHALL,
@@ -211,11 +203,6 @@ ON(log_page, it)
                it->stray_range);
 }
 
-static void lacks_last_block(struct test *t)
-{
-    SKIP(t, "it is bad already, or not writable");
-}
-
 /* So that the oracle knows their sizes. */
 static void identify_namespaces(struct test *t)
 {
@@ -234,10 +221,11 @@ CASE(LOG_04, "Ranges lie inside their namespace",
      .needs = WRITE, .applies = with_lba_log)
 {
     identify_namespaces(t);
-    judge_logs(t, false);
+    judge_logs(t, "namespace elements");
     if (may(t, WRITE) && oracle_reached(oracle_of(t), LOG_04_2) &&
         !sample_of(t, TRACKED_BLOCKS)->has_last_block)
-        try_part(t, "the namespace's last block", lacks_last_block);
+        note_part(t, "the namespace's last block", false, NO_REMEDY,
+                  "it is bad already, or not writable");
 }
 
 CLAUSE(LOG_05, 1, SHOULD,
@@ -271,7 +259,7 @@ CASE(LOG_05, "Reserved bytes of the log are zero",
 {
     SKIP_UNLESS(t, !device_of(t)->lba_log_from_text,
                 "the tool that printed the log leaves the reserved bytes out");
-    judge_logs(t, false);
+    judge_logs(t, "namespace elements");
 }
 
 CLAUSE(LOG_10, 1, SHOULD, "Adjacent blocks share one range descriptor, as far as RNLB allows.",
@@ -302,5 +290,5 @@ CASE(LOG_10, "Adjacent ranges are merged",
      .source = {TP_4016, "Figure 5.14.1.NEW_Figure_3"}, .now = {NVM_1_2, "Figure 111"},
      .needs = WRITE, .applies = with_lba_log)
 {
-    judge_logs(t, true);
+    judge_logs(t, "ranges");
 }

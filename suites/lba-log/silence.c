@@ -1,6 +1,7 @@
 /* AEN: when no alert may come. */
 #include "suites/common/interlude.h"
 #include "suites/common/namespaces.h"
+#include "suites/common/parts.h"
 #include "suites/common/state.h"
 #include "suites/lba-log/alerts.h"
 
@@ -70,12 +71,6 @@ static void disabled_by_a_reset(struct test *t)
     stay_silent(t, quiet_for(interval));
 }
 
-static void first_silence_shows_nothing(struct test *t, unsigned never_set)
-{
-    SKIP_UNLESS(t, never_set, "the bit was set already");
-    SKIP(t, "alerts come later than the wait allowed for");
-}
-
 /* It goes early because the other cases set the bit. */
 CASE(AEN_02, "No alert comes while the notice is disabled",
      .text = "No LBA Status Information alert is sent while bit 13 of feature 0Bh is clear, "
@@ -96,7 +91,9 @@ CASE(AEN_02, "No alert comes while the notice is disabled",
     const uint64_t took = control.took;
     skip_unless_it_came(t, control);
     if (!never_set || took > quiet_for(interval))
-        try_part_with(t, "never set", first_silence_shows_nothing, never_set);
+        note_part(t, "never set", false, NO_REMEDY,
+                  never_set ? "alerts come later than the wait allowed for"
+                            : "the bit was set already");
 
     enable_notice(t, NOTICE_LBA_STATUS, false);
     DEPEND_ON(t, AEN_01, !notices_enabled(t), "the bit cannot be cleared");

@@ -2,6 +2,7 @@
 #include "lib/util/bytes.h"
 #include "suites/common/features.h"
 #include "suites/common/namespaces.h"
+#include "suites/common/parts.h"
 #include "suites/lba-status/checks.h"
 
 extern rule_id ALLOC_02;
@@ -78,16 +79,6 @@ ON(sound_list, q)
            SPAN(missing));
 }
 
-static void had_free_block(struct test *t, unsigned was_free)
-{
-    SKIP_UNLESS(t, was_free, "none could be found or made");
-}
-
-static void knew_unit(struct test *t, unsigned is_reported)
-{
-    SKIP_UNLESS(t, is_reported, "TLBAAG is not reported");
-}
-
 static void ask_about_unit(struct test *t, struct units u, uint64_t lba)
 {
     const uint64_t size = u.reported ? u.size : 1;
@@ -115,8 +106,9 @@ static void written_blocks_are_reported(struct test *t, unsigned count)
         write_blocks(t, pattern(t, block, 1), 0);
         ask_about_unit(t, u, block.start);
     }
-    try_part_with(t, "a block that was not allocated before", had_free_block, was_free);
-    try_part_with(t, "the rest of the unit", knew_unit, u.reported);
+    note_part(t, "a block that was not allocated before", was_free, NO_REMEDY,
+              "none could be found or made");
+    note_part(t, "the rest of the unit", u.reported, NO_REMEDY, "TLBAAG is not reported");
 }
 
 CASE(ALLOC_01, "A written block is reported as allocated",
@@ -243,11 +235,6 @@ ON(list_entry, entry)
                status, atype);
 }
 
-static void had_several(struct test *t, unsigned descriptors)
-{
-    SKIP_UNLESS(t, descriptors >= 2, "they need units that can be deallocated");
-}
-
 static struct lba_list ask_with_room(struct test *t, struct extent range, uint32_t room)
 {
     return raw_list(t, cmd_list(t, ATYPE_ALLOCATED, range, room_for(room)));
@@ -269,7 +256,8 @@ static void lists_keep_the_rules(struct test *t)
     for (uint32_t room = 1; room <= min64(all.count, 4); room++)
         ask_with_room(t, area, room);
     judged(t);
-    try_part_with(t, "order and cut lists", had_several, all.count);
+    note_part(t, "order and cut lists", all.count >= 2, NO_REMEDY,
+              "they need units that can be deallocated");
 }
 
 static void others_never_say_allocated(struct test *t, unsigned atype)

@@ -1,4 +1,5 @@
 /* GLS: lists that are longer than a firmware's tables and narrower fields. */
+#include "suites/common/parts.h"
 #include "suites/lba-status/bulk.h"
 #include "suites/lba-status/checks.h"
 
@@ -24,11 +25,6 @@ static bool are_all_due(struct test *t, enum atype atype)
            (atype == ATYPE_SCAN && controller_of(t)->ver < NVME_VERSION(2, 3));
 }
 
-static void has_more_than_255(struct test *t, unsigned descriptors)
-{
-    SKIP_UNLESS(t, descriptors > 255, "the drive joins runs that lie close together");
-}
-
 static void lists_short_runs(struct test *t, unsigned atype)
 {
     const struct bulk *bulk = planted(t);
@@ -45,7 +41,8 @@ static void lists_short_runs(struct test *t, unsigned atype)
                 check_listed(t, GLS_19_1, atype, &pages[k], run, "one of many runs");
     }
     if (bulk->runs > 255)
-        try_part_with(t, "more than 255 descriptors", has_more_than_255, (unsigned)pages[1].count);
+        note_part(t, "more than 255 descriptors", pages[1].count > 255, NO_REMEDY,
+                  "the drive joins runs that lie close together");
 }
 
 /* Only RL 0 can show it in one descriptor. */

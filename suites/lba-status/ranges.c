@@ -1,5 +1,6 @@
 /* GLS: addresses, counts and ranges. */
 #include "suites/common/namespaces.h"
+#include "suites/common/parts.h"
 #include "suites/lba-status/checks.h"
 
 extern rule_id GLS_04;
@@ -153,18 +154,6 @@ static void ask_from_next_distance(struct test *t, unsigned atype)
     progress_of(t)->distances_done++;
 }
 
-static void was_last_of_namespace(struct test *t)
-{
-    NEED(t, MORE_ROOM, end_of(writable(t)) == namespace_of(t)->nsze,
-         "it lies outside --write-range");
-}
-
-static void was_beyond_16_bits(struct test *t)
-{
-    NEED(t, MORE_ROOM, progress_of(t)->farthest > 65536,
-         "it needs a larger namespace or --write-range");
-}
-
 static void zero_length_reaches_the_end(struct test *t, unsigned atype)
 {
     skip_unless_allowed(t, WRITE);
@@ -188,7 +177,8 @@ static void zero_length_reaches_the_end(struct test *t, unsigned atype)
          i++)
         try_part_with(t, case_text(t, "ATYPE %02Xh from SLBA %" PRIu64, atype, next_slba(t)),
                       ask_from_next_distance, atype);
-    try_part(t, "the very last block", was_last_of_namespace);
+    note_part(t, "the very last block", end_of(writable(t)) == namespace_of(t)->nsze, MORE_ROOM,
+              "it lies outside --write-range");
     progress->farthest = max64(progress->farthest, last.start);
 }
 
@@ -198,7 +188,8 @@ CASE(GLS_08, "Range Length 0 reaches the last block",
      .source = {TP_4016, "Figure 5.New_4"}, .now = {NVM_1_2, "Figure 130"}, .needs = WRITE)
 {
     for_each_atype_everywhere(t, zero_length_reaches_the_end);
-    try_part(t, "beyond 65,536 blocks", was_beyond_16_bits);
+    note_part(t, "beyond 65,536 blocks", progress_of(t)->farthest > 65536, MORE_ROOM,
+              "it needs a larger namespace or --write-range");
 }
 
 CLAUSE(GLS_09, 1, SHALL, "SLBA and DSLBA are 64 bits wide.",
