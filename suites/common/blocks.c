@@ -144,9 +144,7 @@ void flush(struct test *t)
     DEPEND_ON(t, VWC_08, status == STATUS_SUCCESS, "Flush ends with %s", status_text(t, status));
 }
 
-/* Applies `step` to each command's worth of the blocks, until it returns false. */
-static bool in_pieces(struct test *t, struct extent blocks,
-                      bool (*step)(struct test *, struct extent))
+bool in_pieces(struct test *t, struct extent blocks, bool (*step)(struct test *, struct extent))
 {
     bool ok = true;
     for (uint64_t done = 0; ok && done < blocks.count;) {

@@ -32,6 +32,8 @@ void write_zeroes(struct test *t, struct extent blocks);
 bool has_deallocation(struct test *t);
 void deallocate_blocks(struct test *t, struct extent blocks);
 void flush(struct test *t);
+/* Applies `step` to each command's worth of the blocks, until it returns false. */
+bool in_pieces(struct test *t, struct extent blocks, bool (*step)(struct test *, struct extent));
 /* Whether all of any number of blocks can be read. */
 bool readable(struct test *t, struct extent blocks);
 /* Skips if a read of this case has met unwritten blocks, which DULBE makes unreadable. */

@@ -7,8 +7,7 @@ extern rule_id TEL_16;
 
 bool notice_within(struct test *t, uint64_t duration)
 {
-    return await_notice(t, INFO_TELEMETRY, LID_CONTROLLER_TELEMETRY, now(t) + duration,
-                        &(struct event){0});
+    return await_notice(t, LID_CONTROLLER_TELEMETRY, now(t) + duration, &(struct event){0});
 }
 
 void clear_notice(struct test *t)

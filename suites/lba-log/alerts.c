@@ -2,12 +2,13 @@
 
 extern rule_id AEN_01, AEN_03, AEN_06, AEN_09;
 
-bool await_notice(struct test *t, uint8_t info, uint8_t lid, uint64_t deadline, struct event *event)
+bool await_notice(struct test *t, uint8_t lid, uint64_t deadline, struct event *event)
 {
+    const uint32_t kind = lid == LID_LBA_STATUS ? ALERT_KIND : TELEMETRY_KIND;
     /* Bounded, since a drive may send other events without end. */
     for (unsigned others = 0; await_event(t, deadline, event); others++) {
         if ((uint8_t)(event->dw0 >> 16) == lid || is_garbled_event(event->dw0) ||
-            (event->dw0 & 0xff07) == ((uint32_t)info << 8 | EVENT_NOTICE))
+            (event->dw0 & 0xff07) == kind)
             return true;
         SKIP_UNLESS(t, others < 1000, "the drive sends other events without end");
     }
@@ -27,7 +28,7 @@ bool waits_are_dear(struct test *t)
 
 static bool alert_by(struct test *t, uint64_t deadline, struct event *event)
 {
-    bool came = await_notice(t, INFO_LBA_STATUS, LID_LBA_STATUS, deadline, event);
+    bool came = await_notice(t, LID_LBA_STATUS, deadline, event);
     *has_alerted(t) |= came;
     return came;
 }
@@ -43,8 +44,7 @@ void enable_alerts(struct test *t)
 
 bool alert_within(struct test *t, uint64_t duration)
 {
-    struct event event;
-    return alert_by(t, now(t) + duration, &event);
+    return alert_by(t, now(t) + duration, &(struct event){0});
 }
 
 struct release clear_alert(struct test *t)
@@ -90,12 +90,6 @@ bool await_alert(struct test *t, struct event *event)
     return alert_by(t, max64(usual, oracle_due(oracle_of(t), ALERT)), event);
 }
 
-void untrack(struct test *t, struct extent blocks)
-{
-    repair(t, blocks);
-    reported(t, ATYPE_TRACKED, blocks);
-}
-
 uint64_t ask_for_lsiri(struct test *t, uint16_t lsiri)
 {
     const uint32_t lsipi = feature_value(t, FID_LBA_STATUS) >> 16;
@@ -137,15 +131,10 @@ void fail_a_component(struct test *t)
 
 struct alert alert_since(struct test *t, struct release since)
 {
-    struct alert alert = {0};
     struct event event;
-    alert.came = await_alert(t, &event);
-    if (alert.came) {
-        alert.took = event.time - min64(since.time, event.time);
-        return alert;
-    }
-    alert.lsgc_moved = glance_at_log(t).lsgc != since.lsgc;
-    return alert;
+    if (await_alert(t, &event))
+        return (struct alert){.came = true, .took = event.time - min64(since.time, event.time)};
+    return (struct alert){.lsgc_moved = glance_at_log(t).lsgc != since.lsgc};
 }
 
 static struct alert raise_alert(struct test *t, struct release since, struct extent blocks,

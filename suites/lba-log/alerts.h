@@ -1,14 +1,12 @@
 /* Provoking and awaiting LBA Status Information alerts. */
 #pragma once
 
+#include "suites/common/event_state.h"
 #include "suites/common/features.h"
 #include "suites/lba-log/steps.h"
 
-enum { EVENT_NOTICE = 2, INFO_TELEMETRY = 0x02, INFO_LBA_STATUS = 0x05 };
-
 /* Waits for an event about that log, even a misspelt one; other events are passed over. */
-bool await_notice(struct test *t, uint8_t info, uint8_t lid, uint64_t deadline,
-                  struct event *event);
+bool await_notice(struct test *t, uint8_t lid, uint64_t deadline, struct event *event);
 
 /* Listens, shortens LSIRI and sets the enable bit. */
 void enable_alerts(struct test *t);
@@ -16,8 +14,6 @@ void enable_alerts(struct test *t);
 uint64_t ask_for_lsiri(struct test *t, uint16_t lsiri);
 /* Skips unless depth can be had for so many waits of the current interval. */
 void need_intervals(struct test *t, unsigned count);
-/* Rewrites the blocks, and lets Get LBA Status take them off the tracked list. */
-void untrack(struct test *t, struct extent blocks);
 
 /* A read of the log with RAE 0, from which the drive's interval runs. */
 struct release {

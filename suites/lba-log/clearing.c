@@ -164,7 +164,7 @@ static bool notice_comes(struct test *t, uint8_t lid, uint64_t patience)
     for (unsigned others = 0; others < 1000 && await_event(t, deadline, &event); others++) {
         if (is_garbled_event(event.dw0))
             return true;
-        if ((event.dw0 & 7) != EVENT_NOTICE)
+        if ((event.dw0 & 7) != NOTICE)
             continue;
         SKIP_UNLESS(t, (uint8_t)(event.dw0 >> 16) == lid, "another notice came first");
         return true;

@@ -50,17 +50,15 @@ ON(leads, it)
 enum { RUNS = 6, MOST_ELSEWHERE = 48 };
 
 struct planted {
-    struct extent runs[RUNS];
-    bool exempt[RUNS]; /* seen with RATYPE 10h, which a read with RAE 0 releases */
-    struct bulk bulk;  /* these too, if it has any runs */
-    bool bulk_exempt;
-    bool last_by_hook; /* the last run has a media error */
-    struct elsewhere {
+    struct planted_run {
         uint32_t nsid;
         struct extent blocks;
-        bool exempt;
-    } elsewhere[MOST_ELSEWHERE];
-    size_t elsewhere_count;
+        bool exempt;               /* seen with RATYPE 10h, which a read with RAE 0 releases */
+    } runs[RUNS + MOST_ELSEWHERE]; /* those of other namespaces come last */
+    size_t count;
+    struct bulk bulk; /* these too, if it has any runs */
+    bool bulk_exempt;
+    bool last_by_hook; /* the last of the first namespace has a media error */
 };
 
 static bool leads_to_bulk(struct test *t, const struct lba_log *log, struct planted *s)
@@ -81,15 +79,10 @@ static bool leads_to_all(struct test *t, const struct lba_log *log, struct watch
     struct planted *s = w->context;
     bool all = true;
     skip_unless_sound(t, log);
-    for (size_t i = 0; i < RUNS; i++) {
-        struct lead lead = lead_to(t, log, s->runs[i]);
-        s->exempt[i] |= lead.ratype == ATYPE_SCAN;
-        all = all && (s->exempt[i] || lead.kind != NO_LEAD);
-    }
-    for (struct elsewhere *e = s->elsewhere; e < s->elsewhere + s->elsewhere_count; e++) {
-        const struct lead lead = lead_in(t, log, e->nsid, e->blocks);
-        e->exempt |= lead.ratype == ATYPE_SCAN;
-        all = all && (e->exempt || lead.kind != NO_LEAD);
+    for (struct planted_run *run = s->runs; run < s->runs + s->count; run++) {
+        const struct lead lead = lead_in(t, log, run->nsid, run->blocks);
+        run->exempt |= lead.ratype == ATYPE_SCAN;
+        all = all && (run->exempt || lead.kind != NO_LEAD);
     }
     return leads_to_bulk(t, log, s) && all;
 }
@@ -155,10 +148,10 @@ static void choose_runs(struct test *t, struct planted *s)
         struct extent area;
         if (i < RUNS - 2 || !find_clean_area(t, 32, far_end(t), NULL, &area))
             area = unlogged_area(t, 32);
-        s->runs[i] = run_in(area, 0);
+        s->runs[s->count++] = (struct planted_run){namespace_of(t)->nsid, run_in(area, 0), false};
     }
-    s->runs[1].count = 1;
-    s->runs[2].count = 19;
+    s->runs[1].blocks.count = 1;
+    s->runs[2].blocks.count = 19;
 }
 
 static struct planted *planted_in(struct test *t)
@@ -171,20 +164,19 @@ static void give_last_run_a_media_error(struct test *t)
 {
     struct planted *s = planted_in(t);
     skip_unless_allowed(t, MEDIA_ERROR);
-    plant_unseen(t, BY_HOOK, s->runs[RUNS - 1]);
-    s->last_by_hook = reported(t, ATYPE_TRACKED, s->runs[RUNS - 1]);
+    plant_unseen(t, BY_HOOK, s->runs[RUNS - 1].blocks);
+    s->last_by_hook = reported(t, ATYPE_TRACKED, s->runs[RUNS - 1].blocks);
 }
 
 static void plant_elsewhere(struct test *t, unsigned runs)
 {
     struct planted *s = planted_in(t);
-    for (unsigned i = 0; i < runs && s->elsewhere_count < MOST_ELSEWHERE; i++) {
+    for (unsigned i = 0; i < runs && s->count < COUNT_OF(s->runs); i++) {
         struct extent blocks;
         if (!i || !find_clean_area(t, 8, far_end(t), NULL, &blocks))
             blocks = unlogged_area(t, 8);
         plant(t, ATYPE_TRACKED, blocks);
-        s->elsewhere[s->elsewhere_count++] =
-            (struct elsewhere){namespace_of(t)->nsid, blocks, false};
+        s->runs[s->count++] = (struct planted_run){namespace_of(t)->nsid, blocks, false};
     }
 }
 
@@ -209,7 +201,7 @@ CASE(LOG_07, "The log leads to every tracked block",
     read_log(t);
     try_part(t, NULL, give_last_run_a_media_error);
     for (size_t i = 0; i < RUNS - (size_t)s->last_by_hook; i++)
-        plant(t, ATYPE_TRACKED, s->runs[i]);
+        plant(t, ATYPE_TRACKED, s->runs[i].blocks);
     in_other_namespaces(t, plant_elsewhere, 3);
     /* A log that is blank beside a media error of the drive's own is surely wrong. */
     raw_list(t, cmd_list(t, ATYPE_TRACKED, ALL_BLOCKS, room_for(255)));
@@ -220,10 +212,10 @@ CASE(LOG_07, "The log leads to every tracked block",
         return;
     *log_has_thawed(t) = true;
     /* After a read with RAE 0 as well, unless that has released them. */
-    if (await_log(t, &watch) || !s->exempt[0])
+    if (await_log(t, &watch) || !s->runs[0].exempt)
         judged_in_this_run(t);
     /* A drive that advises a scan for everything shows each block only once. */
-    if (!s->exempt[0])
+    if (!s->runs[0].exempt)
         leads_to_every_namespace(t, &watch.log);
 }
 

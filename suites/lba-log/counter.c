@@ -227,10 +227,8 @@ static uint16_t walk_on(struct test *t, struct walk *w)
     struct extent next = w->places[w->steps % 2];
     struct extent previous = w->places[(w->steps + 1) % 2];
     struct lba_log log = {.lsgc = w->lsgc};
-    if (w->steps++) {
-        repair(t, previous);
-        reported(t, ATYPE_TRACKED, previous);
-    }
+    if (w->steps++)
+        untrack(t, previous);
     if (!step(t, next, &log)) {
         SKIP_UNLESS(t, lead_to(t, &log, next).kind == BY_RANGE,
                     "the log gives no range for new bad blocks, so LSGC need not move");

@@ -138,8 +138,7 @@ CASE(RAE_02, "A frozen log ignores repairs",
     struct watch shown = plant_and_await(t, true);
 
     read_frozen_log(t);
-    repair(t, shown.blocks);
-    reported(t, ATYPE_TRACKED, shown.blocks);
+    untrack(t, shown.blocks);
     reported(t, ATYPE_SCAN, shown.blocks);
     wait_out_the_lag(t, max64(control.took, shown.took));
 

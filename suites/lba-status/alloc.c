@@ -155,16 +155,10 @@ static bool confirms_deallocation(struct test *t, struct extent blocks)
     return all;
 }
 
-static void fill(struct test *t, struct extent blocks)
+static bool fill(struct test *t, struct extent piece)
 {
-    for (uint64_t done = 0; done < blocks.count; done += blocks_per_command(t)) {
-        const size_t mark = memory_mark(t);
-        write_blocks(
-            t,
-            pattern(t, slice(blocks, done, min64(blocks.count - done, blocks_per_command(t))), 1),
-            0);
-        release_to(t, mark);
-    }
+    write_blocks(t, pattern(t, piece, 1), 0);
+    return true;
 }
 
 CASE(ALLOC_02, "A deallocated unit is not reported",
@@ -177,7 +171,7 @@ CASE(ALLOC_02, "A deallocated unit is not reported",
     const struct units u = clean_units(t, 5);
     SKIP_UNLESS(t, u.area.count,
                 "its units of %" PRIu64 " blocks are too large to save and put back", u.size);
-    fill(t, u.area);
+    in_pieces(t, u.area, fill);
     DEPEND_ON(t, ALLOC_01, reported(t, ATYPE_ALLOCATED, u.area), "written blocks are not reported");
 
     /* One unit exactly, and one with a block of each neighbour. */

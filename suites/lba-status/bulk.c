@@ -38,9 +38,9 @@ static enum planting plant_short_runs(struct test *t, enum atype atype, const st
     return way;
 }
 
-static struct bulk lay_out(struct test *t, uint32_t runs)
+static struct extent area_for(struct test *t, uint32_t runs)
 {
-    return (struct bulk){.area = clean_area(t, (uint64_t)runs * PITCH + 1), .runs = runs};
+    return clean_area(t, (uint64_t)runs * PITCH + 1);
 }
 
 /* A hook that is a program would be called for each run. */
@@ -92,7 +92,7 @@ struct bulk plant_bulk(struct test *t, enum atype atype)
     if (bulk->runs == FEW_RUNS)
         try_part(t, "more than 255 runs", plan_hundreds);
     forget_skips(t);
-    *bulk = lay_out(t, bulk->runs);
+    bulk->area = area_for(t, bulk->runs);
     try_part(t, "a run of more than 65,536 blocks", plan_long_run);
     forget_skips(t);
 
@@ -114,7 +114,7 @@ void skip_unless_listed(struct test *t, enum atype atype, const struct bulk *bul
 struct bulk plant_many_runs(struct test *t, enum atype atype)
 {
     need_depth(t, cost_of_unreadable(t, RUNS * 3 / 2));
-    const struct bulk bulk = lay_out(t, RUNS);
+    const struct bulk bulk = {.area = area_for(t, RUNS), .runs = RUNS};
     plant_short_runs(t, atype, &bulk);
     skip_unless_listed(t, atype, &bulk);
     DEPEND_ON(t, first_breach(t, NULL), !first_breach(t, NULL), "long lists cannot be trusted");

@@ -234,10 +234,8 @@ static void addresses_have_64_bits(struct test *t, unsigned atype)
     by_command = by_command && reported(t, atype, control);
     if (!by_command)
         plant(t, atype, control);
-    if (by_command)
-        write_uncorrectable(t, high);
-    else
-        inject(t, HOOK_MEDIA_ERROR, high);
+    const enum planting way = by_command ? BY_UNCORRECTABLE : BY_HOOK;
+    plant_unseen(t, way, high);
 
     struct survey found = survey(t, atype, widened(high, 4, whole(namespace_of(t))));
     check_listed(t, GLS_09_1, atype, &found, high, "which lie above 2^32");
@@ -248,7 +246,7 @@ static void addresses_have_64_bits(struct test *t, unsigned atype)
         (!changed_by_case(t, across) && !is_clean(t, across)))
         return;
     guard_blocks(t, (struct extent){0, 4});
-    plant_unseen(t, by_command ? BY_UNCORRECTABLE : BY_HOOK, across);
+    plant_unseen(t, way, across);
     found = survey(t, atype, widened(across, 20, whole(namespace_of(t))));
     check_listed(t, GLS_09_1, atype, &found, across, "of a run across 2^32");
 }

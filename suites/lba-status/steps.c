@@ -218,6 +218,12 @@ bool reported(struct test *t, enum atype atype, struct extent blocks)
     return all;
 }
 
+void untrack(struct test *t, struct extent blocks)
+{
+    repair(t, blocks);
+    reported(t, ATYPE_TRACKED, blocks);
+}
+
 void plant_unseen(struct test *t, enum planting way, struct extent blocks)
 {
     if (way == BY_HOOK)

@@ -40,6 +40,8 @@ bool afford_scan_from(struct test *t, uint64_t slba, const char **why);
 struct extent first_blocks(struct test *t);
 /* Whether a question about just these blocks returns them all. */
 bool reported(struct test *t, enum atype atype, struct extent blocks);
+/* Rewrites the blocks, and lets Get LBA Status take them off the tracked list. */
+void untrack(struct test *t, struct extent blocks);
 
 enum planting { BY_UNCORRECTABLE, BY_UNCORRECTABLE_AND_SCAN, BY_HOOK };
 
