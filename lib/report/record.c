@@ -84,6 +84,14 @@ static void put_explanation(json_object *one, const struct run *run, const struc
         put_figure(one, &r->figure);
 }
 
+static int print_kept_line(json_object *one, struct printbuf *buffer, int level, int flags)
+{
+    const char *line = text_at(one, "line");
+    (void)level;
+    (void)flags;
+    return printbuf_memappend(buffer, line, (int)strlen(line));
+}
+
 json_object *record_of_case(const struct run *run, const struct result *r)
 {
     static char not_yet[] = NOT_RUN_MARK "the run had not finished it";
@@ -109,10 +117,11 @@ json_object *record_of_case(const struct run *run, const struct result *r)
 
     /* It is turned into text once, as one line, however often the file is written. */
     const char *line = json_object_to_json_string_ext(one, JSON_C_TO_STRING_NOSLASHESCAPE);
-    if (!line)
+    json_object *kept = line ? json_object_new_string(line) : NULL;
+    /* In a member, since json-c 0.19 cannot free an object that has user data. */
+    if (!kept || json_object_object_add(one, "line", kept) != 0)
         out_of_memory();
-    json_object_set_serializer(one, json_object_userdata_to_json_string, xstrdup(line),
-                               json_object_free_userdata);
+    json_object_set_serializer(one, print_kept_line, NULL, NULL);
     return one;
 }
 
