@@ -18,6 +18,23 @@ void admit_traffic(struct test *t, struct extent blocks, bool with_zeroes)
         admit_write(t, nsid, KIND_ZEROES, blocks);
 }
 
+/* As in "VWC-*,SEQ-05". */
+static void add_cases_of(struct text *text, const struct feature *feature)
+{
+    SCOPED(text_free) struct text globs = {0};
+    const struct group *last = NULL;
+    for (size_t i = 0; i < catalogue_size(); i++) {
+        const struct rule *rule = catalogue_at(i);
+        const char *comma = globs.length ? "," : "";
+        if (rule->group->feature == feature && rule->group != last)
+            text_add(&globs, "%s%s-*", comma, rule->group->name);
+        else if (rule->group->feature != feature && rule->feature == feature)
+            text_add(&globs, "%s%s", comma, rule->id);
+        last = rule->group;
+    }
+    text_add_shell_word(text, text_of(&globs));
+}
+
 static void explain_idling(struct test *t, struct traffic *traffic)
 {
     const struct device *device = device_of(t);
@@ -32,7 +49,8 @@ static void explain_idling(struct test *t, struct traffic *traffic)
         SCOPED_POINTER char *pcie =
             formatted("vfio:%s", device->pci_address); /* each cut may renumber a node */
         text_add_shell_word(&text, guest ? "qemu-vfio" : (device->fabrics ? device->direct : pcie));
-        text_add(&text, " --allow write,reset --only %s", t->result->rule->id);
+        text_add(&text, " --allow write,reset --only ");
+        add_cases_of(&text, t->result->rule->feature);
         for (size_t i = 0; !guest && i < min64(t->session->chosen_count, 8); i++)
             text_add(&text, "%s%u", i ? "," : " --nsid ", t->session->chosen[i].nsid);
         if (settings_given(run->settings, "write-range"))
