@@ -210,8 +210,8 @@ static void describe_other_finding(struct text *text, const struct result *r,
              f->waiver                  ? "WAIVED"
              : f->level == VERDICT_FAIL ? "ALSO"
                                         : "WARN");
-    if (f->rule != r->rule)
-        text_add(text, "%s is broken: ", f->rule->id);
+    if (f->clause->rule != r->rule)
+        text_add(text, "%s is broken: ", f->clause->rule->id);
     text_add(text, "%s", f->message);
     if (f->waiver)
         add_reason(text, "; waived: ", f->waiver, "");

@@ -26,11 +26,10 @@ struct expectation expectation_of(const struct settings *settings, const struct 
         .verdict = listed ? verdict_named(listed) : VERDICT_PASS};
 }
 
-const char *waiver_of(const struct settings *settings, const struct rule *rule,
-                      const struct clause *clause)
+const char *waiver_of(const struct settings *settings, const struct clause *clause)
 {
     const char *own = settings_waiver(settings, clause->id);
-    return own ? own : settings_waiver(settings, rule->id);
+    return own ? own : settings_waiver(settings, clause->rule->id);
 }
 
 bool is_demanded(const struct expectation *expected)

@@ -30,8 +30,7 @@ enum objection {
 
 struct expectation expectation_of(const struct settings *settings, const struct rule *rule);
 /* Why a finding of that clause is accepted, by its own waiver or its rule's; or NULL. */
-const char *waiver_of(const struct settings *settings, const struct rule *rule,
-                      const struct clause *clause);
+const char *waiver_of(const struct settings *settings, const struct clause *clause);
 /* Whether leaving the case out narrows the gate. */
 bool is_demanded(const struct expectation *expected);
 enum objection objection_to(const struct expectation *expected, enum verdict verdict,

@@ -1,17 +1,16 @@
 #include "lib/runner/finding.h"
 
-struct finding *finding_for(const struct finding_list *list, const struct rule *rule,
-                            const struct clause *clause)
+struct finding *finding_for(const struct finding_list *list, const struct clause *clause)
 {
     for (size_t i = 0; i < list->count; i++)
-        if (list->items[i].rule == rule && list->items[i].clause == clause)
+        if (list->items[i].clause == clause)
             return &list->items[i];
     return NULL;
 }
 
 void findings_add(struct finding_list *list, const struct finding *finding)
 {
-    const struct finding *old = finding_for(list, finding->rule, finding->clause);
+    const struct finding *old = finding_for(list, finding->clause);
     if (old && old->level >= finding->level)
         return;
     if (old)

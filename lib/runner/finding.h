@@ -6,7 +6,6 @@
 #include "lib/session/history.h"
 
 struct finding {
-    const struct rule *rule;
     const struct clause *clause;
     enum verdict level;          /* VERDICT_WARN or VERDICT_FAIL */
     char *message;               /* safe to print */
@@ -27,8 +26,7 @@ static inline enum verdict level_of(const struct breach *breach)
 }
 
 /* NULL if there is none. */
-struct finding *finding_for(const struct finding_list *list, const struct rule *rule,
-                            const struct clause *clause);
+struct finding *finding_for(const struct finding_list *list, const struct clause *clause);
 /* Keeps a copy, unless its clause has as bad a one. */
 void findings_add(struct finding_list *list, const struct finding *finding);
 void findings_remove(struct finding_list *list, size_t index);

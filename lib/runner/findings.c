@@ -14,7 +14,7 @@ static enum verdict worst_of(const struct finding_list *list, const struct rule 
 {
     for (size_t i = 0; i < list->count; i++) {
         const struct finding *f = &list->items[i];
-        if (f->rule == rule && (waived_too || !f->waiver) && f->level > worst)
+        if (f->clause->rule == rule && (waived_too || !f->waiver) && f->level > worst)
             worst = f->level;
     }
     return worst;
@@ -40,19 +40,18 @@ enum verdict open_finding(const struct runner *r, const struct rule *rule)
     return worst_finding(r, rule, false);
 }
 
-bool is_reported(const struct runner *r, const struct rule *rule, const struct clause *clause,
-                 enum verdict level)
+bool is_reported(const struct runner *r, const struct clause *clause, enum verdict level)
 {
-    const struct result *result = result_of(r->run, rule);
+    const struct result *result = result_of(r->run, clause->rule);
     const struct finding *own =
-        result && is_finding(result->found) ? finding_for(&result->findings, rule, clause) : NULL;
-    const struct finding *other = finding_for(&r->elsewhere, rule, clause);
+        result && is_finding(result->found) ? finding_for(&result->findings, clause) : NULL;
+    const struct finding *other = finding_for(&r->elsewhere, clause);
     return (own && own->level >= level) || (other && other->level >= level);
 }
 
 bool was_found(const struct test *t, const struct breach *breach)
 {
-    return is_reported(t->runner, breach->rule, breach->clause, level_of(breach));
+    return is_reported(t->runner, breach->clause, level_of(breach));
 }
 
 void add_finding(struct test *t, struct finding_list *list, struct finding finding,
@@ -68,7 +67,7 @@ void add_finding(struct test *t, struct finding_list *list, struct finding findi
     finding.message = message;
     finding.steps = t->evidence.steps;
     finding.hook_events = t->result->hook_events;
-    finding.waiver = waiver_of(settings_of(t), finding.rule, finding.clause);
+    finding.waiver = waiver_of(settings_of(t), finding.clause);
     findings_add(list, &finding);
 }
 
@@ -79,8 +78,7 @@ void report_under(struct test *t, const struct breach *breach, const char *steps
     if (was_found(t, breach))
         return;
     add_finding(t, &r->elsewhere,
-                (struct finding){.rule = breach->rule,
-                                 .clause = breach->clause,
+                (struct finding){.clause = breach->clause,
                                  .level = level_of(breach),
                                  .found_by = finder->index ? finder : NULL},
                 breach->text, steps);
@@ -88,7 +86,7 @@ void report_under(struct test *t, const struct breach *breach, const char *steps
 
 void carry_finding(struct test *t, const struct breach *breach)
 {
-    const struct finding *f = finding_for(&t->runner->elsewhere, breach->rule, breach->clause);
+    const struct finding *f = finding_for(&t->runner->elsewhere, breach->clause);
     findings_add(&t->result->findings, f);
     t->failed |= f->level == VERDICT_FAIL;
 }
@@ -103,7 +101,7 @@ static void adopt_findings(struct runner *r, struct result *result)
     if (result->found == VERDICT_ERROR || result->found == NOT_APPLICABLE)
         return;
     for (size_t i = 0; i < r->elsewhere.count; i++)
-        if (r->elsewhere.items[i].rule == result->rule)
+        if (r->elsewhere.items[i].clause->rule == result->rule)
             findings_add(&result->findings, &r->elsewhere.items[i]);
     if (result->findings.count)
         result_from_findings(result);

@@ -8,7 +8,6 @@ struct runner;
 
 /* What a case has seen of another rule, in a way that might have been chance. */
 struct doubt {
-    const struct rule *rule;
     const struct clause *clause;
     enum verdict level;
     const struct rule *seen_by;
@@ -20,8 +19,7 @@ enum verdict finding_of(const struct test *t, const struct rule *rule);
 /* The same, of those that no waiver covers. */
 enum verdict open_finding(const struct runner *runner, const struct rule *rule);
 /* Whether that clause has as bad a finding already. */
-bool is_reported(const struct runner *runner, const struct rule *rule, const struct clause *clause,
-                 enum verdict level);
+bool is_reported(const struct runner *runner, const struct clause *clause, enum verdict level);
 /* Likewise, for a case. */
 bool was_found(const struct test *t, const struct breach *breach);
 /* Files it under its clause with the case's steps as evidence, unless that has as bad a one. */

@@ -202,13 +202,13 @@ void result_skip(struct result *result, enum verdict cause, struct reason reason
 void result_from_findings(struct result *result)
 {
     const struct finding *leading = leading_finding(&result->findings);
-    const bool is_carried = leading->rule != result->rule;
+    const bool is_carried = leading->clause->rule != result->rule;
     free_finding(result);
-    result->message = is_carried
-                          ? formatted("%s is broken: %s", leading->rule->id, leading->message)
-                          : xstrdup(leading->message);
+    result->message =
+        is_carried ? formatted("%s is broken: %s", leading->clause->rule->id, leading->message)
+                   : xstrdup(leading->message);
     result->steps = history_copy(leading->steps);
-    result->subject = is_carried ? leading->rule : NULL;
+    result->subject = is_carried ? leading->clause->rule : NULL;
     result->found_by = leading->found_by == result->rule ? NULL : leading->found_by;
     result->reason.waits_on = NULL;
     if (leading->found_by) {

@@ -199,8 +199,8 @@ static void settle_doubts(struct runner *r, const struct result *own)
     for (size_t i = 0; i < r->doubt_count && !halted(r) && own->found != NOT_APPLICABLE; i++) {
         const struct doubt doubt = r->doubts[i];
         struct result again = {.rule = doubt.seen_by};
-        if (doubt.rule != own->rule || open_finding(r, doubt.rule) >= doubt.level ||
-            is_reported(r, doubt.rule, doubt.clause, doubt.level))
+        if (doubt.clause->rule != own->rule || open_finding(r, own->rule) >= doubt.level ||
+            is_reported(r, doubt.clause, doubt.level))
             continue;
         if (!draw_on_budget(r, r->cost_of[again.rule->index])) {
             notice(r, "%s may have seen %s broken; running it again to be sure needs --soak",

@@ -33,8 +33,7 @@ static void note_finding(struct test *t, const struct clause *clause, enum verdi
                          const char *message)
 {
     count_check(false, message);
-    add_finding(t, &t->result->findings,
-                (struct finding){.rule = t->result->rule, .clause = clause, .level = level},
+    add_finding(t, &t->result->findings, (struct finding){.clause = clause, .level = level},
                 message, NULL);
     t->failed |= level == VERDICT_FAIL && !settings_waiver(settings_of(t), clause->id);
 }

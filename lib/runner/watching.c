@@ -73,7 +73,7 @@ static _Noreturn void give_way_to_others(struct test *t, const struct breach *br
 
 static void take_own(struct test *t, const struct breach *breach)
 {
-    const struct finding *known = finding_for(&t->result->findings, breach->rule, breach->clause);
+    const struct finding *known = finding_for(&t->result->findings, breach->clause);
     if (breach->how & BY_OTHERS)
         give_way_to_others(t, breach);
     if (breach->how & EXCUSED) {
@@ -100,8 +100,7 @@ static void take_own(struct test *t, const struct breach *breach)
 static bool is_doubted(const struct runner *r, const struct breach *breach)
 {
     for (size_t i = 0; i < r->doubt_count; i++)
-        if (r->doubts[i].rule == breach->rule && r->doubts[i].clause == breach->clause &&
-            r->doubts[i].level == level_of(breach))
+        if (r->doubts[i].clause == breach->clause && r->doubts[i].level == level_of(breach))
             return true;
     return false;
 }
@@ -125,10 +124,8 @@ static void take_another(struct test *t, const struct breach *breach)
         report_under(t, breach, NULL);
     } else if (is_news && t->result->rule->index) {
         r->doubts = xresize(r->doubts, r->doubt_count + 1, sizeof *r->doubts);
-        r->doubts[r->doubt_count++] = (struct doubt){.rule = breach->rule,
-                                                     .clause = breach->clause,
-                                                     .level = level_of(breach),
-                                                     .seen_by = t->result->rule};
+        r->doubts[r->doubt_count++] = (struct doubt){
+            .clause = breach->clause, .level = level_of(breach), .seen_by = t->result->rule};
     }
 }
 

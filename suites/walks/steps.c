@@ -164,8 +164,7 @@ void learn_abilities(struct test *t, struct walker *w)
 static bool is_spoken_of(const struct settings *settings, const struct breach *breach)
 {
     return !settings_skip(settings, breach->rule->id) &&
-           (settings_select(settings, breach->rule->id) ||
-            !waiver_of(settings, breach->rule, breach->clause));
+           (settings_select(settings, breach->rule->id) || !waiver_of(settings, breach->clause));
 }
 
 /* A replay looks for the same symptom. With fewer steps, it may prove to be another clause's. */

@@ -163,8 +163,8 @@ static void report(struct test *t, struct course *c)
     c->walker->muted[breach.clause->index] = level;
     if (!settings_select(settings, rule->id))
         carry_finding(t, &breach);
-    if (level == VERDICT_FAIL && !rule->is_about_form &&
-        !waiver_of(settings, rule, breach.clause) && finding_of(t, rule))
+    if (level == VERDICT_FAIL && !rule->is_about_form && !waiver_of(settings, breach.clause) &&
+        finding_of(t, rule))
         lose_track(t, c, rule);
 }
 
