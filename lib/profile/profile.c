@@ -52,9 +52,8 @@ static bool check_section(const char *line, struct error *error)
         nearest_offer(&nearest, sections[i]);
     for (size_t kind = 0; kind < REMARK_KINDS; kind++)
         nearest_offer(&nearest, remark_sections[kind]);
-    bool ok = !nearest.distance ||
-              failed(error, "unknown section [%s]; did you mean [%s]?", inner, nearest.best);
-    return ok;
+    return !nearest.distance ||
+           failed(error, "unknown section [%s]; did you mean [%s]?", inner, nearest.best);
 }
 
 /*
@@ -125,7 +124,7 @@ static int take_pair(void *user, const char *raw_section, const char *raw_name, 
     (void)head;
     struct reading *r = user;
     SCOPED_POINTER char *section = normal_name(raw_section);
-    char *name = normal_name(raw_name);
+    SCOPED_POINTER char *name = normal_name(raw_name);
     enum remark_kind kind = 0;
     while (kind < REMARK_KINDS && strcmp(section, remark_sections[kind]) != 0)
         kind++;
@@ -137,7 +136,6 @@ static int take_pair(void *user, const char *raw_section, const char *raw_name, 
                                            name, value, &r->error)
                               : set_key(r, section, name, value)))
         note_mistake(r);
-    free(name);
     return true;
 }
 

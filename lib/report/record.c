@@ -5,6 +5,17 @@
 #include "lib/report/wording.h"
 #include "lib/util/version.h"
 
+#include <sys/utsname.h>
+
+/* The Makefile links it in where git can tell it. */
+extern const char build_commit[] __attribute__((weak));
+
+#ifdef __clang__
+#define COMPILER "clang " __clang_version__
+#else
+#define COMPILER "gcc " __VERSION__
+#endif
+
 json_object *record_new(const char *kind)
 {
     json_object *record = json_object_new_object();
@@ -215,12 +226,26 @@ static void put_clauses(json_object *record, const struct run *run)
     }
 }
 
+static void put_when_and_where(json_object *record, time_t started)
+{
+    struct tm parts;
+    struct utsname host = {0};
+    char stamp[32] = "";
+    const char *commit = build_commit ? build_commit : "";
+    if (gmtime_r(&started, &parts))
+        strftime(stamp, sizeof stamp, "%Y-%m-%dT%H:%M:%S", &parts);
+    uname(&host);
+    put_string(record, "started", stamp);
+    put_string(record, "host", host.nodename);
+    put_text(record, "kernel", "%s %s %s", host.sysname, host.release, host.machine);
+    put_text(record, "build", CTS_VERSION "%s%.60s, " COMPILER, *commit ? ", commit " : "", commit);
+}
+
 json_object *record_of_run(const struct run *run, json_object *cases, bool running)
 {
     json_object *record = record_new("run");
     SCOPED(text_free) struct text text = {0};
     SCOPED_POINTER char *name = run_name(run);
-    const struct host host = describe_host();
     const char *ending = run->ended_early ? "ended early" : "finished";
     put_string(record, "state", running ? "running" : ending);
     if (!running)
@@ -233,11 +258,7 @@ json_object *record_of_run(const struct run *run, json_object *cases, bool runni
     put_flag(record, "repeatable", run->repeatable);
     describe_options(&text, run);
     put_taken(record, "options", &text);
-    describe_time(&text, run->started);
-    put_taken(record, "started", &text);
-    put_string(record, "host", host.name);
-    put_string(record, "kernel", host.kernel);
-    put_string(record, "build", host.build);
+    put_when_and_where(record, run->started);
     if (run->identified)
         put_drive(put_object(record, "drive"), run);
     put_words(record, "notes", &run->notices);

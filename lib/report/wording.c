@@ -2,19 +2,8 @@
 
 #include "lib/device/hook.h"
 #include "lib/report/folder.h"
-#include "lib/util/version.h"
 
 #include <math.h>
-#include <sys/utsname.h>
-
-/* The Makefile links it in where git can tell it. */
-extern const char build_commit[] __attribute__((weak));
-
-#ifdef __clang__
-#define COMPILER "clang " __clang_version__
-#else
-#define COMPILER "gcc " __VERSION__
-#endif
 
 char *run_name(const struct run *run)
 {
@@ -281,27 +270,4 @@ void describe_reach(struct text *text, const struct run *run)
             text_add(text, " harmed no other block");
         text_add(text, ", of %" PRIu64 " KiB on each side", seen->watched / KIB);
     }
-}
-
-struct host describe_host(void)
-{
-    struct utsname names = {0};
-    struct host host;
-    uname(&names);
-    snprintf(host.name, sizeof host.name, "%s", names.nodename);
-    snprintf(host.kernel, sizeof host.kernel, "%s %s %s", names.sysname, names.release,
-             names.machine);
-    const char *commit = build_commit ? build_commit : "";
-    snprintf(host.build, sizeof host.build, CTS_VERSION "%s%.60s, " COMPILER,
-             *commit ? ", commit " : "", commit);
-    return host;
-}
-
-void describe_time(struct text *text, time_t when)
-{
-    struct tm parts;
-    char stamp[32] = "";
-    if (gmtime_r(&when, &parts))
-        strftime(stamp, sizeof stamp, "%Y-%m-%dT%H:%M:%S", &parts);
-    text_add(text, "%s", stamp);
 }

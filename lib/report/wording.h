@@ -23,16 +23,7 @@ void describe_details(struct text *text, const struct run *run, const struct res
 void describe_cuts(struct text *text, const struct result *r);
 /* The hook events and traits that the verdict rests on, into an empty `text`. */
 void describe_reliance(struct text *text, const struct run *run, const struct result *result);
-
-struct host {
-    char name[72];
-    char kernel[200];
-    char build[256];
-};
-
-struct host describe_host(void);
 /* As in "1,2,4"; nothing for a run in one namespace. */
 void describe_nsids(struct text *text, const struct run *run);
 /* How far each kind of command was seen to reach, which is the limit of the undo's promise. */
 void describe_reach(struct text *text, const struct run *run);
-void describe_time(struct text *text, time_t when);

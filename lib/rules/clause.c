@@ -1,14 +1,10 @@
 #include "lib/rules/clause.h"
 
 #include "lib/util/paths.h"
+
 /* In the order of their IDs. */
 static struct clause *declared;
 static const struct clause *first_of[MOST_RULES];
-
-static int compare(const struct clause *a, const struct clause *b)
-{
-    return strverscmp(a->id, b->id);
-}
 
 void declare_clause(struct clause *clause, const char *rule)
 {
@@ -16,7 +12,7 @@ void declare_clause(struct clause *clause, const char *rule)
     id[strcspn(id, "_")] = '-';
     clause->id = id;
     struct clause **link = &declared;
-    while (*link && compare(*link, clause) < 0)
+    while (*link && strverscmp((*link)->id, id) < 0)
         link = &(*link)->next;
     clause->next = *link;
     *link = clause;
@@ -26,7 +22,7 @@ static const char *flaw_of(const struct clause *c)
 {
     if (!c->rule)
         return "no CASE declares its rule";
-    if (c->next && !compare(c, c->next))
+    if (c->next && !strcmp(c->id, c->next->id))
         return "its number is taken twice";
     if (!ends_with(c->text, "."))
         return "its text is no sentence";

@@ -22,9 +22,7 @@ static unsigned generation_of(struct session *s)
     const struct command get =
         cmd_get_log(LID_CONTROLLER_TELEMETRY, LOG_RAE, 0, header, TELEMETRY_BLOCK);
     const bool came = (s->controller.lpa & LPA_TELEMETRY) && session_succeeds(s, &get);
-    const unsigned generation =
-        came ? telemetry_parse(LID_CONTROLLER_TELEMETRY, header).generation : 0;
-    return generation;
+    return came ? telemetry_parse(LID_CONTROLLER_TELEMETRY, header).generation : 0;
 }
 
 static uint64_t clamped(uint64_t value, uint64_t least, uint64_t most)

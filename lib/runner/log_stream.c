@@ -50,7 +50,6 @@ static struct stream_end stream_at_offsets(struct test *t, const struct stream *
         uint64_t arrived = completion.status ? 0 : blocks_arrived(buffer, count);
         end.status = completion.status;
         end.whole = arrived == count;
-        end.missed = completion.status ? part : one_block(part.start + arrived);
         if (end.whole && s->take)
             s->take(t, s->context, part, buffer);
         done += count;
@@ -74,7 +73,7 @@ static struct stream_end stream_from_start(struct test *t, const struct stream *
     if (arrived == count && s->take)
         s->take(t, s->context, s->blocks, buffer + s->blocks.start * TELEMETRY_BLOCK);
     release_to(t, mark);
-    return (struct stream_end){arrived == count, status, status ? s->blocks : one_block(arrived)};
+    return (struct stream_end){arrived == count, status};
 }
 
 struct stream_end stream_log(struct test *t, const struct stream *s)

@@ -14,8 +14,7 @@ struct stream {
 
 struct stream_end {
     bool whole;
-    uint16_t status;      /* of the last command */
-    struct extent missed; /* the blocks that were refused, or the first that did not arrive */
+    uint16_t status; /* of the last command */
 };
 
 /* Reads with RAE 1 and never with Create. */

@@ -291,8 +291,7 @@ static bool may_begin_despite_leftovers(struct runner *r)
                "an earlier run left an unfinished undo journal for this drive; finish it with: %s",
                command);
     }
-    const bool any = folders.count;
-    return !any || !writes ||
+    return !folders.count || !writes ||
            failed(&r->session.error, "nothing is written to a drive with an unfinished undo "
                                      "journal; restore it, or give it up with 'restore --discard'");
 }

@@ -18,8 +18,9 @@ static bool agree(enum verdict a, enum verdict b)
     return a == b || (is_skip(a) && is_skip(b));
 }
 
-static char *blame_fields(struct runner *r, const struct result *with_none, enum verdict with_all,
-                          void (*run)(struct runner *, struct result *))
+static char *name_deciding_fields(struct runner *r, const struct result *with_none,
+                                  enum verdict with_all,
+                                  void (*run)(struct runner *, struct result *))
 {
     const unsigned unknown = r->session.controller.unknown;
     SCOPED(text_free) struct text names = {0};
@@ -33,9 +34,8 @@ static char *blame_fields(struct runner *r, const struct result *with_none, enum
         result_clear(&alone);
         result_clear(&without);
     }
-    char *message = formatted("it depends on %s, which the saved pages leave unknown",
-                              names.length ? text_of(&names) : "Identify Controller");
-    return message;
+    return formatted("it depends on %s, which the saved pages leave unknown",
+                     names.length ? text_of(&names) : "Identify Controller");
 }
 
 void judge_despite_unknowns(struct runner *r, struct result *result,
@@ -46,7 +46,7 @@ void judge_despite_unknowns(struct runner *r, struct result *result,
         return;
     struct result other = supposing(r, result->rule, r->session.controller.unknown, run);
     if (!agree(other.verdict, result->verdict)) {
-        SCOPED_POINTER char *message = blame_fields(r, result, other.verdict, run);
+        SCOPED_POINTER char *message = name_deciding_fields(r, result, other.verdict, run);
         result_clear(result);
         result_skip(result, NOT_EXERCISED, (struct reason){0}, message);
     } else if (result->verdict == NOT_APPLICABLE && other.verdict != NOT_APPLICABLE) {

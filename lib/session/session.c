@@ -32,7 +32,7 @@ uint64_t session_timeout(const struct session *s, const struct command *c)
     return scan || capture ? 300 * SECOND : 30 * SECOND;
 }
 
-static void blame(struct session *s, const struct command *command, const char *cause)
+static void fail_command(struct session *s, const struct command *command, const char *cause)
 {
     SCOPED(text_free) struct text text = {0};
     describe_command(&text, command);
@@ -102,7 +102,7 @@ enum outcome session_submit_once(struct session *s, const struct command *comman
     if (outcome == TOO_LARGE)
         s->max_transfer = (uint32_t)max64(command->data_length / 2 / smallest_transfer, 1) * 4096;
     if (outcome != DELIVERED)
-        blame(s, command, s->device->error.text);
+        fail_command(s, command, s->device->error.text);
     s->link_lost |= outcome == LINK_LOST;
     return outcome;
 }
@@ -138,7 +138,7 @@ enum outcome session_submit(struct session *s, const struct command *command,
     SCOPED_POINTER char *cause =
         formatted("path status %03Xh (%s), for longer than --ready-timeout", completion->status,
                   status_name(completion->status));
-    blame(s, command, cause);
+    fail_command(s, command, cause);
     return HOST_ERROR;
 }
 
@@ -150,7 +150,7 @@ static bool succeeded(struct session *s, const struct command *command, uint16_t
         state_behind(status)
             ? formatted("the namespace %s (status %03Xh)", state_behind(status), status)
             : formatted("status %03Xh (%s)", status, status_name(status));
-    blame(s, command, cause);
+    fail_command(s, command, cause);
     return false;
 }
 
