@@ -4,27 +4,18 @@
 #include "cli/cli.h"
 #include "lib/runner/runner.h"
 #include "lib/util/interrupt.h"
+#include "lib/util/paths.h"
 
-#include <dirent.h>
 #include <fnmatch.h>
-#include <unistd.h>
 
-static int is_page(const struct dirent *entry)
+/* False if the folder has no pages. */
+static bool name_pages(const char *folder, struct text *names)
 {
-    return fnmatch("@(id-*|log-*|feature-*).bin", entry->d_name, FNM_EXTMATCH) == 0;
-}
-
-/* Adds the names of the folder's pages to `names`, and returns how many there are. */
-static int pages_in(const char *folder, struct text *names)
-{
-    struct dirent **entries = NULL;
-    const int count = scandir(folder, &entries, is_page, versionsort);
-    for (int i = 0; i < count; i++) {
-        text_join(names, " ", entries[i]->d_name);
-        free(entries[i]);
-    }
-    free(entries);
-    return count;
+    SCOPED(words_free) struct words entries = entries_of(folder);
+    for (size_t i = 0; i < entries.count; i++)
+        if (fnmatch("@(id-*|log-*|feature-*).bin", entries.items[i], FNM_EXTMATCH) == 0)
+            text_join(names, " ", entries.items[i]);
+    return names->length;
 }
 
 static bool read_settings(struct settings *settings, const struct arguments *arguments,
@@ -38,8 +29,7 @@ static bool read_settings(struct settings *settings, const struct arguments *arg
     const char *device = settings->devices.items[0];
     if (is_guest(device) || !strncmp(device, "dump:", 5))
         return failed(error, "--device: capture takes a live drive, not a guest or saved pages");
-    const bool used = pages_in(settings->out, &names) > 0;
-    if (used)
+    if (name_pages(settings->out, &names))
         return failed(
             error,
             "--out: %s holds saved pages already, which are never replaced; give another folder",
@@ -65,7 +55,7 @@ static int conclude(const struct run *run)
     }
     SCOPED_POINTER char *dump = formatted("dump:%s", run->out);
     SCOPED_POINTER char *safe = printable(dump);
-    pages_in(run->out, &names);
+    name_pages(run->out, &names);
     add_program(&next, "run");
     text_add(&next, " -d ");
     text_add_shell_word(&next, safe);

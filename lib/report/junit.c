@@ -1,6 +1,7 @@
 #include "lib/report/junit.h"
 
 #include "lib/report/wording.h"
+
 struct totals {
     unsigned tests, failures, errors, skipped;
 };

@@ -349,15 +349,9 @@ static void add_heading(xmlNode *page, const struct comparison *c)
     SCOPED(text_free) struct text detail = {0};
     enum verdict tone;
     const char *words = overall_verdict(c, &tone, &detail);
-    xmlNode *header = add_node(page, "header");
-    xmlNode *title = add_node(header, "div");
-    add_text(add_styled(title, "p", "soft"), "NVMe conformance report");
-    add_text(add_node(title, "h1"), "%zu drive%s by %zu requirements", c->runs->count,
-             c->runs->count == 1 ? "" : "s", c->row_count);
-    xmlNode *box =
-        set_attribute(add_node(header, "div"), "class", "conclusion %s", verdict_class(tone));
-    add_text(add_node(box, "strong"), "%s", words);
-    add_text(box, "%s", text_of(&detail));
+    SCOPED_POINTER char *title = formatted("%zu drive%s by %zu requirements", c->runs->count,
+                                           c->runs->count == 1 ? "" : "s", c->row_count);
+    add_text(add_header(page, title, tone, words), "%s", text_of(&detail));
 }
 
 static void add_doubts(xmlNode *page, const struct past_runs *runs, const char *whose)

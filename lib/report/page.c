@@ -46,6 +46,18 @@ bool page_finish(xmlNode *content, const char *folder, struct error *error)
     return save_html(content->doc, folder, PAGE_NAME, error);
 }
 
+xmlNode *add_header(xmlNode *page, const char *title, enum verdict tone, const char *conclusion)
+{
+    xmlNode *header = add_node(page, "header");
+    xmlNode *left = add_node(header, "div");
+    add_text(add_styled(left, "p", "soft"), "NVMe conformance report");
+    add_text(add_node(left, "h1"), "%s", title);
+    xmlNode *box =
+        set_attribute(add_node(header, "div"), "class", "conclusion %s", verdict_class(tone));
+    add_text(add_node(box, "strong"), "%s", conclusion);
+    return box;
+}
+
 xmlNode *add_table(xmlNode *parent, const char *class, const char *const *headings)
 {
     xmlNode *table = add_styled(parent, "table", class);

@@ -9,6 +9,8 @@
 xmlNode *page_begin(const char *title);
 bool page_finish(xmlNode *content, const char *folder, struct error *error);
 
+/* Returns the box with the conclusion, for what else there is to say of it. */
+xmlNode *add_header(xmlNode *page, const char *title, enum verdict tone, const char *conclusion);
 /* Returns the <tbody>. `headings` ends with NULL. */
 xmlNode *add_table(xmlNode *parent, const char *class, const char *const *headings);
 xmlNode *add_badge(xmlNode *parent, enum verdict verdict);

@@ -24,13 +24,8 @@ static const char *name_of(const json_object *record)
 static void add_heading(xmlNode *page, const json_object *record)
 {
     const struct tally tally = tally_at(record, "counts");
-    xmlNode *header = add_node(page, "header");
-    xmlNode *title = add_node(header, "div");
-    add_text(add_styled(title, "p", "soft"), "NVMe conformance report");
-    add_text(add_node(title, "h1"), "%s", name_of(record));
-    xmlNode *box = set_attribute(add_node(header, "div"), "class", "conclusion %s",
-                                 verdict_class(verdict_at(record, "tone")));
-    add_text(add_node(box, "strong"), "%s", text_at(record, "conclusion"));
+    xmlNode *box = add_header(page, name_of(record), verdict_at(record, "tone"),
+                              text_at(record, "conclusion"));
     add_tally(box, &tally);
     if (tally_missed(&tally))
         add_text(add_styled(box, "strong", "gaps"), "%u of %u not exercised", tally_missed(&tally),
