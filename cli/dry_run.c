@@ -1,7 +1,7 @@
 /* run --dry-run: the settings as a profile, and below it what the run would cost each drive. */
 #include "cli/cli.h"
 #include "lib/profile/profile.h"
-#include "lib/runner/forecast.h"
+#include "lib/runner/runner.h"
 
 static void forecast_for(const struct settings *settings, const char *name, struct words *notes)
 {

@@ -1,9 +1,7 @@
 /* nvme-cts report */
 #include "cli/cli.h"
 #include "lib/report/earlier.h"
-#include "lib/report/junit.h"
 #include "lib/report/merge.h"
-#include "lib/report/page.h"
 #include "lib/undo/leftovers.h"
 #include "lib/util/paths.h"
 

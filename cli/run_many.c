@@ -1,9 +1,7 @@
 /* Several drives at once, each in its own process and folder, so that none holds up another. */
 #include "cli/cli.h"
 #include "lib/report/earlier.h"
-#include "lib/report/junit.h"
 #include "lib/report/merge.h"
-#include "lib/report/page.h"
 #include "lib/util/interrupt.h"
 
 #include <fcntl.h>

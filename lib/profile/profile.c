@@ -6,7 +6,6 @@
 #include <ctype.h>
 #include <fcntl.h>
 #include <ini.h>
-#include <strings.h>
 #include <sys/stat.h>
 #include <unistd.h>
 

@@ -1,6 +1,5 @@
 #include "lib/runner/catalogue.h"
 
-#include "lib/rules/clause.h"
 #include <CUnit/CUnit.h>
 #include <ctype.h>
 

@@ -1,4 +1,3 @@
-#include "lib/runner/cleanup.h"
 
 #include "lib/runner/test.h"
 #include "lib/undo/audit.h"

@@ -1,4 +1,4 @@
-#include "lib/runner/forecast.h"
+#include "lib/runner/runner.h"
 
 #include "lib/device/ref.h"
 #include "lib/nvme/buffer.h"

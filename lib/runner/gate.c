@@ -3,7 +3,6 @@
  * what it may change is journalled first, so no case can forget.
  */
 #include "lib/device/hook.h"
-#include "lib/rules/clause.h"
 #include "lib/runner/test.h"
 #include "lib/undo/contents.h"
 #include "lib/undo/features.h"

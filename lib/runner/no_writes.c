@@ -1,6 +1,4 @@
-#include "lib/runner/no_writes.h"
-
-#include "lib/runner/needs.h"
+#include "lib/runner/test.h"
 
 /* How well a case's reason explains it. A hook or --soak would not have lifted any other cause. */
 enum weight { SAYS_NOTHING, INAPPLICABLE, LACKS_MEANS, MET_OBSTACLE };

@@ -1,7 +1,5 @@
 #include "lib/runner/runner.h"
 
-#include "lib/runner/cleanup.h"
-#include "lib/runner/no_writes.h"
 #include "lib/runner/test.h"
 #include "lib/undo/leftovers.h"
 #include "lib/util/interrupt.h"

@@ -28,3 +28,7 @@ struct rig {
  * False, with every case an error, if it could not even begin.
  */
 bool run_cases(struct run *run, const struct rig *rig, struct error *error);
+
+/* What a run will cost, found by rehearsing it on a model that is made to resemble the drive. */
+/* For struct rig. It sends the drive only commands that need no permission. */
+void forecast_cost(struct run *run, struct session *session, struct words *notes);

@@ -1,4 +1,3 @@
-#include "lib/device/hook.h"
 #include "lib/runner/test.h"
 
 void skip_for_hook(struct test *t, enum hook_event event)
