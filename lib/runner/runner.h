@@ -29,6 +29,8 @@ struct rig {
  */
 bool run_cases(struct run *run, const struct rig *rig, struct error *error);
 
-/* What a run will cost, found by rehearsing it on a model that is made to resemble the drive. */
-/* For struct rig. It sends the drive only commands that need no permission. */
+/*
+ * What a run will cost, found by rehearsing it on a model that is made to resemble the drive.
+ * It sends the drive only commands that need no permission.
+ */
 void forecast_cost(struct run *run, struct session *session, struct words *notes);

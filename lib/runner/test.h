@@ -112,6 +112,7 @@ void claim_or_skip(struct test *t, uint32_t nsid);
 void admit_write(struct test *t, uint32_t nsid, enum write_kind kind, struct extent blocks);
 
 /* What the runner does to the drive between cases: trials of reach, and the undo. */
+
 /* Undoes a case, which had those hook events. If that fails, the run halts. */
 void clean_up(struct runner *runner, const char *id, unsigned hook_events);
 /* Tries the kinds of command that the last case was started again for. */
@@ -121,6 +122,8 @@ void finish_undo(struct runner *runner);
 /* Whatever is printed for later use has to name the drive where it is now. */
 void follow_drive(struct runner *runner);
 
-/* A run that was asked to write and could not must not look like one that did. */
-/* Sets `no_writes`, unless no selected case would have written. Each must have its verdict. */
+/*
+ * A run that was asked to write and could not must not look like one that did.
+ * Sets `no_writes`, unless no selected case would have written. Each must have its verdict.
+ */
 void explain_no_writes(struct run *run, const struct session *session);

@@ -101,7 +101,7 @@ static void write_profiles(const struct job *job, struct text *first, struct tex
 
 static bool is_waived(const struct job *job, const struct finding *f)
 {
-    const size_t i = place_of(f->rule->id);
+    const size_t i = place_of(f->clause->rule->id);
     return i < IDS &&
            (job->wishes[i].waived || (job->wishes[i].waived_clauses >> f->clause->number & 1));
 }
