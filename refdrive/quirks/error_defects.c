@@ -14,6 +14,13 @@ static void short_read_skips_newest(struct drive *d, struct ref_command *c)
         reply_with(c, d->errors + 1, c->length, 0);
 }
 
+static void short_read_lags(struct drive *d, struct ref_command *c)
+{
+    if (d->memory[0] != d->error_count)
+        short_read_skips_newest(d, c);
+    d->memory[0] = d->error_count;
+}
+
 static void repeat_count(struct drive *d)
 {
     d->errors[0].error_count = htole64((d->error_count + 1) / 2);
@@ -178,6 +185,8 @@ const struct quirk error_defects[] = {
      .before = refuse_field},
     {"short-read-not-newest", "a short read leaves out the newest entry", "ERR-01",
      .set = "elpe=63", .on = ERROR_LOG, .after = short_read_skips_newest},
+    {"short-read-lags", "a short read lacks the newest entry until the log is read again", "ERR-01",
+     .set = "elpe=63", .on = ERROR_LOG, .after = short_read_lags},
     {"error-count-repeats", "pairs of entries share a count", "ERR-02 ERR-03", LOGGED,
      .then = repeat_count},
     {"errors-oldest-first", "the oldest entry comes first", "ERR-02", .on = ERROR_LOG,

@@ -56,6 +56,14 @@ ON(error_log_reread, read)
                read->slots, read->newest, read->head);
 }
 
+ON(short_read_lacked_entry, slots)
+{
+    expect(o, ERR_01_2, false, 0,
+           "expected a read of %zu entries to have one for each completion with More before it, "
+           "got one of them only in a later read",
+           *slots);
+}
+
 static void short_reads_give_the_newest(struct test *t)
 {
     skip_if_offline(t);
@@ -68,6 +76,18 @@ static void short_reads_give_the_newest(struct test *t)
         valid = valid_entries(&whole);
     }
     SKIP_UNLESS(t, valid >= 2, "it needs two valid entries in the log");
+}
+
+/* No whole read comes between the error and the short read, to bring the log up to date. */
+static void short_read_comes_first(struct test *t)
+{
+    SKIP_AS_INAPPLICABLE_UNLESS(t, error_slots(t) > 2, "the log is too small for a short read");
+    skip_unless_allowed(t, CHANGE);
+    need_depth(t, (struct cost){.errors = 1});
+    orderly_errors(t);
+    submit(t, make_fault(t, 0).command);
+    read_newest_errors(t, 2);
+    read_errors(t);
 }
 
 /* A drive that refuses it logs an error. */
@@ -95,6 +115,7 @@ CASE(ERR_01, "A read of n entries gives the newest n",
     try_part(t, "reading the log", whole_log_reads);
     try_part(t, NULL, provoke_errors);
     try_part(t, "shorter reads", short_reads_give_the_newest);
+    try_part(t, NULL, short_read_comes_first);
     try_part(t, NULL, read_at_an_offset);
     try_part(t, NULL, overfill_error_log);
 }

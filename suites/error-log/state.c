@@ -15,6 +15,7 @@ struct error_state {
     uint64_t failed_at; /* the first of those */
     struct failure failures[MOST_FAILURES];
     size_t failure_count;
+    size_t lacking_slots; /* the size of a short read that lacked an entry for those, or 0 */
     struct logged logged;
 };
 
@@ -207,8 +208,13 @@ static void take_entries(struct oracle *o, struct error_state *k, const uint8_t 
     }
     /* The fault may be the short read's own, so a full one has to show that entries are missing. */
     const bool is_short = !news.whole_log && slots < MOST_ERRORS_READ;
-    if (news.consistent && is_short && news.all && news.count < required_entries(k))
+    const bool enough = news.count >= required_entries(k);
+    if (news.consistent && is_short && news.all && !enough) {
+        k->lacking_slots = k->restarted ? 0 : slots;
         return;
+    }
+    if (news.consistent && enough && k->lacking_slots)
+        JUDGE(o, short_read_lacked_entry, &k->lacking_slots);
     if (news.consistent)
         account_for_failures(o, k, &news);
     k->noisy |= k->known && news.count && !k->failed_since;
@@ -220,7 +226,7 @@ static void take_entries(struct oracle *o, struct error_state *k, const uint8_t 
     k->newest = news.count || !news.consistent ? news.head : k->newest;
     k->restarted &= !news.count && news.consistent;
     k->failed_since = false;
-    k->failure_count = 0;
+    k->failure_count = k->lacking_slots = 0;
 }
 
 void error_log_was_read(struct oracle *o, const struct command *c, const struct completion *done)
@@ -243,7 +249,7 @@ void error_log_was_read(struct oracle *o, const struct command *c, const struct 
 void errors_restart(struct oracle *o, enum restart_kind kind)
 {
     struct error_state *k = state_of(o);
-    k->failure_count = 0;
+    k->failure_count = k->lacking_slots = 0;
     k->restarted = k->failed_since = true;
     /* A target may give a fresh controller the ID of the one that it has just dropped. */
     if (o->facts.fabrics && kind == AFTER_CONTROLLER_RESET)

@@ -34,6 +34,9 @@ struct log_reread {
 };
 OCCASION(error_log_reread, struct log_reread);
 
+/* A read has an entry that was already due in an earlier one, of so many entries, without it. */
+OCCASION(short_read_lacked_entry, size_t);
+
 OCCASION(new_error_entry, struct error_entry);
 
 /* An entry that the host has not seen before, with a count that is not above the newest. */
