@@ -29,7 +29,7 @@ E2E_TESTS ?= broken dump reports rough sent tcp
 endif
 # The commit chooses which names a stride takes, so that none is left out for ever.
 ifndef OFFSET
-OFFSET := $(shell echo $$((0x0$$(test -e .git && git rev-parse -q --verify HEAD | cut -c 1-4))))
+OFFSET := $(shell echo $$((0x0$$(test -e .git && git rev-parse -q --verify HEAD 2>/dev/null | cut -c 1-4))))
 endif
 QUICK := $(if $(LONG),,1)
 export QUICK STRIDE OFFSET
