@@ -20,6 +20,8 @@ struct option_spec {
     const char *help;
 };
 
+struct arguments;
+
 struct usage {
     const char *synopsis;
     const char *before; /* the text above the options, and below them */
@@ -83,6 +85,10 @@ int run_one(const struct settings *settings, const char *device, const struct fo
 int run_many(const struct settings *settings, const struct folder *top, const struct words *notes);
 /* The journal of a run into `out` that was killed is the only copy of some user data. */
 bool check_no_journal(const char *device, const char *out, struct error *error);
+
+/* run_reports.c */
+/* Complains itself if it fails. */
+bool write_reports(const struct run *run);
 /* Writes reports in which every case is an error. */
 void report_not_run(const struct settings *settings, const char *device, const char *out,
                     const char *why);
