@@ -200,11 +200,25 @@ CLAUSE(GEN_04, 2, SHALL, "From FFFFh, LSGC rolls over to 0.",
        .sources = {{TP_4016, "Figure 5.14.1.NEW_Figure_1"}, {NVM_1_2, "Figure 109"}},
        .ruling = "A counter that takes larger steps than one need not be seen at 0.");
 
+struct last_lsgc_read {
+    uint64_t block_changes;
+};
+
 ON(lsgc_read, lsgc)
 {
-    if (o->log.has_lsgc && !o->log.restarted && *lsgc != o->log.lsgc)
-        expect(o, GEN_04_1, not_behind(o->log.lsgc, *lsgc, LSGC_RANGE), CERTAIN,
-               "expected LSGC to hold or advance from %u, modulo 2^16, got %u", o->log.lsgc, *lsgc);
+    struct last_lsgc_read *last = REMEMBERED(o, struct last_lsgc_read);
+    uint16_t *stride = &o->habits->lba_log.lsgc_stride;
+    const uint64_t changes = o->block_changes - last->block_changes;
+    const uint16_t moved = (uint16_t)(*lsgc - o->log.lsgc);
+    const bool advanced = not_behind(o->log.lsgc, *lsgc, LSGC_RANGE);
+    last->block_changes = o->block_changes;
+    /* Where it may have gone half way round, no value shows that it went back. */
+    if (!o->log.has_lsgc || o->log.restarted || !moved || changes * *stride >= LSGC_RANGE / 2)
+        return;
+    expect(o, GEN_04_1, advanced, CERTAIN,
+           "expected LSGC to hold or advance from %u, modulo 2^16, got %u", o->log.lsgc, *lsgc);
+    if (advanced && (!*stride || moved < *stride))
+        *stride = moved;
 }
 
 ON(new_ranges, it)

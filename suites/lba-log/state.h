@@ -31,8 +31,9 @@ struct log_knowledge {
 
 /* What outlasts a case. */
 struct log_history {
-    bool log_shows; /* it has led to new blocks */
-    bool log_keeps; /* and not by an element that a release takes away */
+    uint16_t lsgc_stride; /* the least that LSGC has been seen to advance by; or 0 */
+    bool log_shows;       /* it has led to new blocks */
+    bool log_keeps;       /* and not by an element that a release takes away */
     bool was_frozen;
     bool pieces_agree; /* a read at an offset has matched one from the start */
     uint32_t freezes;

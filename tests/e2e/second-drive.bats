@@ -39,3 +39,12 @@ switches() {
         done
     done
 }
+
+@test "an LSGC with large steps may go half way round between two reads" {
+    [[ $DATA ]] || skip "it needs the second drive"
+    sed 's/(u16)(s->lsgc + 1)/(u16)(s->lsgc + 37)/' "$DATA/second-drive/model.c" >strides.c
+    grep -q 'lsgc + 37' strides.c
+    cc -std=c11 -O2 -shared -fPIC -I"$TOP/include" strides.c -o strides.so
+    run -0 "$CTS" run -d model:./strides.so --out out
+    equal "$(verdict out GEN-04)" pass
+}
